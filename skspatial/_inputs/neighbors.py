@@ -1,0 +1,164 @@
+"""Weights built from a rule. No result here depends on the order of the rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import Delaunay, KDTree, QhullError
+
+from skspatial._inputs.locations import Locations
+from skspatial._parallel import check_memory
+
+
+def _links(
+    rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
+) -> sparse.csr_array:
+    links = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+    links.data[:] = 1
+    return links
+
+
+def without_diagonal(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Return a copy in which no row is its own neighbour."""
+    result = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
+    result.eliminate_zeros()
+    result.sort_indices()
+    return result
+
+
+def nearest(train: Locations, k: int, new: Locations | None = None) -> sparse.csr_array:
+    """Link each row (of ``new``, if given) to its k nearest other training rows.
+
+    Rows tied for the last place share what weight is left, so each row sums to k.
+    """
+    tree = KDTree(train.metric())
+    points = tree.data if new is None else new.metric()
+    fix = "Ask for fewer neighbours in w, or merge the rows that share a location."
+    check_memory(100.0 * len(points) * k, f"w={k}", fix)
+    tolerance = train.tolerance()
+    reach = tree.query(points, [k + (new is None)])[0][:, 0]
+    counts = tree.query_ball_point(points, reach + tolerance, return_length=True)
+    check_memory(100.0 * counts.sum(), f"w={k} with its ties", fix)
+    columns = np.concatenate(tree.query_ball_point(points, reach + tolerance))
+    rows = np.repeat(np.arange(len(points)), counts)
+    if new is None:
+        rows, columns = rows[rows != columns], columns[rows != columns]
+    distance = np.linalg.norm(points[rows] - tree.data[columns], axis=1)
+    tied = distance >= reach[rows] - tolerance
+    left = k - np.bincount(rows[~tied], minlength=len(points))
+    share = left / np.bincount(rows[tied], minlength=len(points))
+    weights = np.where(tied, share[rows], 1.0)
+    return sparse.csr_array((weights, (rows, columns)), shape=(len(points), tree.n))
+
+
+def has_polygons(locations: Locations) -> bool:
+    """Tell whether every row has an area."""
+    shapes = locations.shapes
+    return shapes is not None and bool((shapely.get_dimensions(shapes) == 2).all())
+
+
+def touching(train: Locations, new: Locations, *, rook: bool) -> sparse.csr_array:
+    """Link polygons that share a point, or for ``rook`` more than points."""
+    assert train.shapes is not None and new.shapes is not None
+    rows, columns = shapely.STRtree(train.shapes).query(new.shapes, "intersects")
+    if rook:
+        shared = shapely.intersection(
+            shapely.make_valid(new.shapes)[rows],
+            shapely.make_valid(train.shapes)[columns],
+        )
+        rows, columns = (ends[shapely.length(shared) > 0] for ends in (rows, columns))
+    return _links(rows, columns, (len(new.xy), len(train.xy)))
+
+
+@dataclass(frozen=True)
+class _Mesh:
+    """The Delaunay triangles of the distinct sites, less the flat ones."""
+
+    origin: np.ndarray
+    sites: np.ndarray
+    occupants: sparse.csr_array
+    triangles: np.ndarray
+    centres: np.ndarray
+    radii: np.ndarray
+    tolerance: float
+
+
+def _triangulate(locations: Locations) -> _Mesh:
+    points = locations.planar()
+    origin = points.min(axis=0)
+    sites, site_of = np.unique(points - origin, axis=0, return_inverse=True)
+    tolerance = 100 * locations.tolerance()
+    try:
+        mesh = Delaunay(sites)
+        triangles = mesh.simplices
+        # Qhull leaves out a site that it cannot tell from another.
+        twin = np.arange(len(sites))
+        twin[mesh.coplanar[:, 0]] = mesh.coplanar[:, 2]
+        site_of = twin[site_of]
+    except QhullError:  # fewer than three sites, or all on a line
+        triangles = np.empty((0, 3), dtype=int)
+    b, c = (sites[triangles[:, i]] - sites[triangles[:, 0]] for i in (1, 2))
+    cross = b[:, 0] * c[:, 1] - b[:, 1] * c[:, 0]
+    b2, c2 = (b**2).sum(axis=1), (c**2).sum(axis=1)
+    solid = np.abs(cross) > tolerance * np.sqrt(np.maximum(b2, c2))
+    offset = np.column_stack([c[:, 1] * b2 - b[:, 1] * c2, b[:, 0] * c2 - c[:, 0] * b2])
+    offset = offset[solid] / (2 * cross[solid, None])
+    triangles = triangles[solid]
+    occupants = _links(np.arange(len(points)), site_of, (len(points), len(sites)))
+    centres, radii = sites[triangles[:, 0]] + offset, np.hypot(*offset.T)
+    return _Mesh(origin, sites, occupants, triangles, centres, radii, tolerance)
+
+
+def _site_links(mesh: _Mesh, queen: bool) -> sparse.csr_array:
+    shape = (len(mesh.sites), len(mesh.sites))
+    if not len(mesh.triangles):
+        order = np.argsort(mesh.sites[:, np.ptp(mesh.sites, axis=0).argmax()])
+        return _links(order[:-1], order[1:], shape)
+    # Triangles with one circumcircle are an arbitrary cut of one face, as a square
+    # of a lattice is. Its diagonals are all links (queen) or none.
+    pairs = KDTree(mesh.centres).query_pairs(mesh.tolerance, output_type="ndarray")
+    alike = _links(pairs[:, 0], pairs[:, 1], (len(mesh.centres),) * 2)
+    n_faces, face = connected_components(alike, directed=False)
+    face, start = np.repeat(face, 3), mesh.triangles.ravel()
+    if queen:
+        corners = _links(start, face, (shape[0], n_faces))
+        return corners @ corners.T
+    end = np.roll(mesh.triangles, 1, axis=1).ravel()
+    sides = np.column_stack([np.minimum(start, end), np.maximum(start, end), face])
+    sides, uses = np.unique(sides, axis=0, return_counts=True)
+    return _links(sides[uses == 1, 0], sides[uses == 1, 1], shape)
+
+
+def voronoi_neighbors(locations: Locations, *, queen: bool) -> sparse.csr_array:
+    """Link rows at one site, and rows whose Voronoi cells touch."""
+    mesh = _triangulate(locations)
+    links = _site_links(mesh, queen)
+    links = links + links.T + sparse.eye_array(len(mesh.sites))
+    crowd = mesh.occupants.sum(axis=0)
+    check_memory(
+        40.0 * (crowd @ links @ crowd),
+        "Linking the rows at neighbouring sites",
+        "Pass a sparser w, or merge the rows that share a location.",
+    )
+    result = without_diagonal(mesh.occupants @ links @ mesh.occupants.T)
+    result.data[:] = 1
+    return result
+
+
+def natural_neighbors(train: Locations, new: Locations) -> sparse.csr_array:
+    """Link each new point to the rows whose Voronoi cells it would cut into."""
+    mesh = _triangulate(train)
+    points = new.planar(train) - mesh.origin
+    inside = KDTree(points).query_ball_point(
+        mesh.centres, np.maximum(mesh.radii - mesh.tolerance, 0)
+    )
+    counts = np.fromiter(map(len, inside), dtype=int, count=len(inside))
+    rows = np.concatenate([[], *inside]).astype(int).repeat(3)
+    corners = mesh.triangles.repeat(counts, axis=0).ravel()
+    links = _links(rows, corners, (len(points), len(mesh.sites))) @ mesh.occupants.T
+    # A point at a site, or far outside the hull, lies in no circumcircle.
+    result = sparse.csr_array(links + nearest(train, min(3, len(train.xy)), new))
+    result.data[:] = 1
+    return result

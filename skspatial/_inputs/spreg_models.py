@@ -1,0 +1,67 @@
+"""Read innovations and designs from fitted spreg models, by their attributes."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+
+def is_spreg_model(candidate: Any) -> bool:
+    """Recognise an instance of a spreg class without importing spreg."""
+    return any(
+        cls.__module__.split(".")[0] == "spreg" for cls in type(candidate).__mro__
+    )
+
+
+def _dense(matrix: Any) -> np.ndarray:
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, float)
+
+
+def _check_cross_section(model: Any) -> None:
+    name = type(model).__name__
+    if hasattr(model, "bigE") or hasattr(model, "bigy"):
+        problem = "a system of equations (SUR). Pass one equation's residuals as values"
+    elif hasattr(model, "t") or "panel" in type(model).__module__:
+        problem = "a panel model. Pass one period's residuals as values"
+    elif "probit" in type(model).__module__:
+        problem = "a probit model, whose residuals are not continuous. Fit a linear one"
+    elif not hasattr(model, "u"):
+        problem = "not a regression with residuals. Pass a model such as spreg.OLS"
+    else:
+        return
+    raise ValueError(
+        f"Only spreg's cross-section regressions can be examined, and {name} is "
+        f"{problem}."
+    )
+
+
+def innovations(model: Any) -> np.ndarray:
+    """Return the errors that the model takes to be independent."""
+    _check_cross_section(model)
+    return np.array(getattr(model, "e_filtered", model.u), dtype=float).ravel()
+
+
+def design(model: Any) -> np.ndarray | None:
+    """Return the regressors, with endogenous ones replaced by their first stage."""
+    if getattr(model, "multi", None):
+        regimes = np.asarray(model.regimes).ravel()
+        blocks = []
+        for regime, part in model.multi.items():
+            if (columns := design(part)) is None:
+                return None
+            block = np.zeros((len(regimes), columns.shape[1]))
+            block[regimes == regime] = columns
+            blocks.append(block)
+        return np.hstack(blocks)
+    if hasattr(model, "h") and hasattr(model, "z") and not hasattr(model, "e_filtered"):
+        instruments = _dense(model.h)
+        scaled = instruments / np.maximum(np.abs(instruments).max(axis=0), 1e-300)
+        return scaled @ np.linalg.lstsq(scaled, _dense(model.z))[0]
+    return _dense(model.x) if hasattr(model, "x") else None
+
+
+def is_least_squares(model: Any) -> bool:
+    """Tell OLS, with or without regimes, from models with estimated filters."""
+    parts = getattr(model, "multi", None) or {0: model}
+    marks = ("rho", "lam", "e_filtered", "yend", "z", "transform")
+    return not any(hasattr(part, mark) for part in parts.values() for mark in marks)

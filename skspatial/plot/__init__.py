@@ -1,0 +1,12 @@
+"""Maps and charts from arrays and frames. They need the ``plot`` extra."""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        "Plots need matplotlib. Install it with `pip install matplotlib`."
+    ) from error
+
+from skspatial.plot._maps import map_categories, map_values
+
+__all__ = ["map_categories", "map_values"]

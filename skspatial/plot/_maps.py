@@ -1,0 +1,130 @@
+"""Maps of one value or one category per row."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas as gpd
+import matplotlib.pyplot as plt
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import CenteredNorm, Normalize, to_rgba_array
+from matplotlib.patches import Patch
+
+BACKGROUND = "#c8c8c8"
+
+
+def plain(label: Any) -> str:
+    """Keep matplotlib from reading a user's label as mathematics."""
+    return str(label).replace("$", r"\$")
+
+
+def new_axes(ax: Axes | None, size: tuple[float, float] = (7.5, 5.5)) -> Axes:
+    """Return ``ax``, or the axes of a new figure."""
+    return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
+
+
+def unwrapped(geometry: gpd.GeoSeries, like: gpd.GeoSeries) -> gpd.GeoSeries:
+    """Use longitudes from 0 to 360 if ``like`` straddles the antimeridian."""
+    if like.crs is None or not like.crs.is_geographic:
+        return geometry
+    lon = shapely.get_coordinates(like.to_numpy())[:, 0]
+    if np.ptp(lon % 360) >= np.ptp(lon) - 1:
+        return geometry
+    return geometry.transform(lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
+
+
+def _draw(geometry: gpd.GeoSeries, colors: Any, ax: Axes, title: str) -> None:
+    geometry = unwrapped(geometry, geometry).reset_index(drop=True)
+    if (geometry.geom_type == "Point").all():
+        size = float(np.clip(12000 / len(geometry), 2, 45))
+        ax.scatter(geometry.x, geometry.y, color=colors, s=size, linewidths=0)
+    else:
+        edge = 0.4 if len(geometry) < 1000 else 0
+        geometry.plot(ax=ax, color=colors, edgecolor="white", linewidth=edge)
+    if geometry.crs is not None and geometry.crs.is_geographic:
+        latitude = np.clip(geometry.total_bounds[[1, 3]].mean(), -80, 80)
+        ax.set(xlabel="longitude", ylabel="latitude")
+        ax.set_aspect(1 / np.cos(np.radians(latitude)))
+    else:
+        ax.set(xlabel="x", ylabel="y", aspect="equal")
+    ax.ticklabel_format(useOffset=False, style="plain")
+    ax.locator_params(nbins=5)
+    ax.set_title(plain(title))
+
+
+def map_values(
+    geometry: gpd.GeoSeries,
+    values: Any,
+    *,
+    label: str,
+    title: str = "",
+    center: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Colour each row by a number; missing values are grey.
+
+    Parameters
+    ----------
+    geometry : GeoSeries of length n
+    values : array-like of shape (n,)
+    label : str
+        The caption of the colour bar.
+    title : str
+    center : float, optional
+        The middle of a diverging scale. Without it the scale is sequential.
+    ax : Axes, optional
+    """
+    ax = new_axes(ax)
+    values = np.ma.masked_invalid(np.asarray(values, dtype=float))
+    norm = Normalize() if center is None else CenteredNorm(center)
+    norm.autoscale(values)
+    cmap = plt.get_cmap("viridis" if center is None else "coolwarm")
+    scale = ScalarMappable(norm, cmap.with_extremes(bad=BACKGROUND))
+    # The colour bar widens the range of constant values, so it comes first.
+    ax.figure.colorbar(scale, ax=ax, label=plain(label), shrink=0.7)
+    _draw(geometry, scale.to_rgba(values), ax, title)
+    return ax
+
+
+def map_categories(
+    geometry: gpd.GeoSeries,
+    codes: Any,
+    *,
+    names: Sequence[str],
+    colors: Sequence[Any] | None = None,
+    title: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """Colour each row by a category, with a legend beside the map.
+
+    Parameters
+    ----------
+    geometry : GeoSeries of length n
+    codes : array-like of shape (n,)
+        Positions in ``names``, or -1 for grey.
+    names : sequence of str
+    colors : sequence of colours, optional
+    title : str
+    ax : Axes, optional
+    """
+    ax = new_axes(ax)
+    if colors is None:
+        cmap = plt.get_cmap("tab10" if len(names) <= 10 else "tab20")
+        colors = [cmap(code % cmap.N) for code in range(len(names))]
+    palette = to_rgba_array([*colors, BACKGROUND])
+    _draw(geometry, palette[np.asarray(codes)], ax, title)
+    handles = [
+        Patch(color=color, label=plain(name))
+        for color, name in zip(colors, names, strict=True)
+    ]
+    if handles:
+        ax.legend(
+            handles=handles[:24],
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+            fontsize="small",
+        )
+    return ax
