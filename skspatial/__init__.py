@@ -1,3 +1,7 @@
 """Find where a spatial model is wrong, and then model it."""
 
+from skspatial.scan import NormalScan, VarianceScan
+
 __version__ = "0.1.0"
+
+__all__ = ["NormalScan", "VarianceScan"]

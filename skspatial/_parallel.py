@@ -1,6 +1,7 @@
 """Long work as joblib tasks, with a progress bar and a memory check."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from numbers import Integral
 from typing import Any, TypeVar
 
 import psutil
@@ -19,8 +20,9 @@ def shares_memory() -> bool:
 
 def run_tasks(
     function: Callable[..., Result],
-    tasks: Sequence[tuple[Any, ...]],
+    tasks: Iterable[tuple[Any, ...]],
     *,
+    n_tasks: int | None = None,
     n_jobs: int | None,
     verbose: bool = False,
     description: str = "",
@@ -29,16 +31,24 @@ def run_tasks(
 
     Tasks run on threads unless ``joblib.parallel_config`` names another backend, so
     they must return their results and not write to their arguments. Ctrl-C takes
-    effect between tasks: keep each under a second.
+    effect between tasks: keep each under a second. Give ``n_tasks`` to have the tasks
+    read only as they are needed.
     """
-    if len(tasks) == 1 and shares_memory():
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be a count, or -1 for all cores, not {n_jobs!r}."
+        )
+    if n_tasks is None:
+        tasks = list(tasks)
+        n_tasks = len(tasks)
+    if n_tasks == 1 and shares_memory():
         # Starting a pool takes longer than a small fit.
         results = (function(*task) for task in tasks)
     else:
         pool = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
         results = pool(delayed(function)(*task) for task in tasks)
     if verbose:
-        results = tqdm(results, total=len(tasks), desc=description, unit="task")
+        results = tqdm(results, total=n_tasks, desc=description, unit="task")
     yield from results
 
 

@@ -1,0 +1,373 @@
+"""What the two scan estimators share: validation, results and presentation."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.utils.validation import check_is_fitted
+
+from skspatial._base import SpatialEstimator, SpatialTransformerMixin
+from skspatial._inputs import (
+    Locations,
+    Table,
+    as_matrix,
+    check_flag,
+    check_option,
+    examine,
+    examine_new,
+    feature_names,
+    frame_or_ids,
+    link_new_rows,
+    make_generator,
+    match_training_rows,
+    read_table,
+    resolve_weights,
+)
+from skspatial._summary import Summary, make_summary
+from skspatial.scan._clusters import Cluster, find_clusters, moments
+from skspatial.scan._options import (
+    graph_windows,
+    metric_windows,
+    read_settings,
+    scan_points,
+)
+from skspatial.scan._outlines import outline
+from skspatial.scan._scores import VARIANCE, VARIANCE_FLOOR, WEIGHTED_MEAN
+from skspatial.scan._windows import GraphWindows, MetricWindows, window_distance
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class BaseScan(SpatialTransformerMixin, SpatialEstimator):
+    """A scan test. Subclasses choose the statistic."""
+
+    __metadata_request__predict: ClassVar = {"geometry": True}
+
+    _kind: ClassVar[int]
+    _subject: ClassVar[str]
+
+    def __init__(
+        self,
+        *,
+        window: str = "circle",
+        shapes: Any = None,
+        angles: Any = None,
+        penalty: float = 0,
+        min_cluster_size: int = 2,
+        max_cluster_size: float = 0.5,
+        max_radius: float | None = None,
+        centers: Any = None,
+        w: Any = None,
+        alternative: str = "two-sided",
+        permutations: int = 999,
+        early_stopping: bool = False,
+        alpha: float = 0.05,
+        secondary: str | None = "iterative",
+        max_clusters: int | None = None,
+        estimator: Any = None,
+        passthrough: bool = False,
+        coords: Any = None,
+        crs: Any = None,
+        random_state: Any = None,
+        n_jobs: int | None = -1,
+        verbose: bool = False,
+    ) -> None:
+        self.window = window
+        self.shapes = shapes
+        self.angles = angles
+        self.penalty = penalty
+        self.min_cluster_size = min_cluster_size
+        self.max_cluster_size = max_cluster_size
+        self.max_radius = max_radius
+        self.centers = centers
+        self.w = w
+        self.alternative = alternative
+        self.permutations = permutations
+        self.early_stopping = early_stopping
+        self.alpha = alpha
+        self.secondary = secondary
+        self.max_clusters = max_clusters
+        self.estimator = estimator
+        self.passthrough = passthrough
+        self.coords = coords
+        self.crs = crs
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit(self, X: Any, y: Any, geometry: Any, precision: Any) -> Self:
+        check_option("window", self.window, ["circle", "ellipse", "graph"])
+        if self.window != "ellipse" and not (
+            self.shapes is None and self.angles is None
+        ):
+            raise ValueError(
+                "shapes and angles describe ellipses: set window='ellipse'."
+            )
+        X = frame_or_ids(X, self.w, y)
+        bare = self.estimator is None
+        table = read_table(self, X, geometry, reset=True, bare_coordinates=bare)
+        settings = read_settings(self, len(table))
+        if check_flag("passthrough", self.passthrough):
+            as_matrix(table.columns)
+        windows: GraphWindows | MetricWindows
+        if self.window == "graph":
+            self._graph = resolve_weights(self.w, table)
+            windows = graph_windows(self, self._graph, table.locations)
+        else:
+            windows, sites = metric_windows(self, table.located("A scan"))
+        examined = examine(X, y, table, self.estimator)
+        weights = _read_precision(precision, table)
+
+        clusters, self.null_distribution_ = find_clusters(
+            windows,
+            self._kind if weights is None else WEIGHTED_MEAN,
+            examined.values,
+            precision=weights,
+            design=examined.design,
+            settings=settings,
+            generator=make_generator(self.random_state),
+        )
+        self._rows = table.remember(fingerprints=self._matches_rows(table.locations))
+        self._source, self._projected = examined.source, examined.design is not None
+        self.estimator_, self.values_ = examined.estimator, examined.values
+        self._describe(clusters)
+        if isinstance(windows, GraphWindows):
+            self._describe_graph(clusters, windows, table.locations)
+        else:
+            self._describe_metric(clusters, windows, sites, table.located("A scan"))
+        self._fit_moments(weights)
+        return self
+
+    def _matches_rows(self, locations: Locations | None) -> bool:
+        """Tell whether only their columns can identify training rows."""
+        return self.window == "graph" and locations is None
+
+    def _describe(self, clusters: list[Cluster]) -> None:
+        """Store the results that do not depend on the kind of window."""
+        tests = [(c.statistic, c.pvalue, c.gumbel_pvalue) for c in clusters]
+        self.statistic_, self.pvalue_, self.gumbel_pvalue_ = (*tests, (0.0, 1.0, 1.0))[
+            0
+        ]
+        table = pd.DataFrame(
+            np.reshape(tests, (-1, 3)), columns=["statistic", "pvalue", "gumbel_pvalue"]
+        )
+        inside = np.reshape([c.inside for c in clusters], (-1, 2))
+        outside = np.reshape([c.outside for c in clusters], (-1, 2))
+        moment = int(self._kind == VARIANCE)
+        self.members_ = [cluster.members for cluster in clusters]
+        self.clusters_ = table.assign(
+            significant=table["pvalue"] <= self.alpha,
+            n_obs=np.array([len(members) for members in self.members_], dtype=int),
+            direction=np.where(inside[:, moment] > outside[:, moment], "high", "low"),
+            mean_inside=inside[:, 0],
+            mean_outside=outside[:, 0],
+            std_inside=inside[:, 1],
+            std_outside=outside[:, 1],
+        ).rename_axis("cluster")
+        self.n_clusters_ = int(self.clusters_["significant"].sum())
+        self.labels_ = np.full(len(self.values_), -1)
+        for label in range(self.n_clusters_):
+            self.labels_[self.members_[label]] = label
+
+    def _describe_metric(
+        self,
+        clusters: list[Cluster],
+        windows: MetricWindows,
+        sites: np.ndarray,
+        locations: Locations,
+    ) -> None:
+        centers = [cluster.center for cluster in clusters]
+        shapes = windows.shapes[[cluster.shape for cluster in clusters]]
+        radii = np.array([cluster.radius for cluster in clusters])
+        self.clusters_ = self.clusters_.assign(
+            center_x=sites[centers, 0],
+            center_y=sites[centers, 1],
+            radius=locations.distance(radii) if self.window == "circle" else radii,
+            shape=shapes[:, 0],
+            angle=shapes[:, 1],
+        )
+        # A margin keeps rim rows inside after a round trip through another CRS.
+        margin = 1e-7 * np.ptp(windows.points, axis=0).max()
+        self._windows = []
+        for label in range(self.n_clusters_):
+            center, radius = windows.centers[centers[label]], radii[label]
+            gaps = window_distance(windows.points, center, shapes[label]) - radius
+            slack = windows.tolerance * shapes[label, 0]
+            gap = gaps.min(where=gaps > slack, initial=2 * margin)
+            self._windows.append((center, shapes[label], radius + max(gap / 2, slack)))
+
+    def _describe_graph(
+        self,
+        clusters: list[Cluster],
+        windows: GraphWindows,
+        locations: Locations | None,
+    ) -> None:
+        rows = windows.centers[[cluster.center for cluster in clusters]]
+        self.clusters_["center_row"] = rows
+        if locations is not None:
+            self.clusters_[["center_x", "center_y"]] = locations.xy[rows]
+        self.clusters_["radius"] = np.array([c.radius for c in clusters], dtype=int)
+        # A new row is in a window if it has a neighbour short of the rim.
+        self._interiors = [
+            np.flatnonzero(windows.hops(cluster.center) < cluster.radius)
+            for cluster in clusters[: self.n_clusters_]
+        ]
+
+    def _fit_moments(self, precision: np.ndarray | None) -> None:
+        """Fit the normal models that ``score`` compares. Label -1 indexes the last."""
+        values, labels = self.values_, self.labels_
+        self._mean_precision = 1.0 if precision is None else float(precision.mean())
+        weights = np.ones(len(values)) if precision is None else precision
+        weights = weights / self._mean_precision
+        self._null_moments = mean, spread = moments(values, weights)
+        about = mean if self._kind == VARIANCE else None
+        groups = [labels == label for label in (*range(self.n_clusters_), -1)]
+        fitted = np.array(
+            [
+                moments(values[g], weights[g], about) if g.any() else (mean, spread)
+                for g in groups
+            ]
+        )
+        if self._kind == VARIANCE:
+            fitted[:, 0] = mean
+        else:
+            fitted[:, 1] = np.sqrt(np.mean(fitted[labels, 1] ** 2))
+        fitted[:, 1] = np.maximum(fitted[:, 1], spread * np.sqrt(VARIANCE_FLOOR))
+        self._cluster_moments = fitted
+
+    def _training_rows(self) -> Table:
+        check_is_fitted(self, "clusters_")
+        return Table.recall(self._rows)
+
+    def _read(self, X: Any, geometry: Any, features: bool) -> Table:
+        features = self._matches_rows(self._training_rows().locations) or features
+        X = frame_or_ids(X, self.w)
+        return read_table(self, X, geometry, reset=False, features=features)
+
+    def _labels(self, table: Table) -> np.ndarray:
+        labels = np.full(len(table), -1)
+        if self.window == "graph":
+            links = link_new_rows(self.w, self._graph, self._rows, table)
+            for label, rows in reversed(list(enumerate(self._interiors))):
+                labels[links[:, rows].sum(axis=1) > 0] = label
+            seen, rows = match_training_rows(self._rows, table).nonzero()
+            labels[seen] = self.labels_[rows]
+            return labels
+        train = self._training_rows().located("A scan")
+        points = scan_points(table.located("A scan"), train, self.window)
+        for label, (center, shape, reach) in reversed(list(enumerate(self._windows))):
+            labels[window_distance(points, center, shape) <= reach] = label
+        return labels
+
+    def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
+        """Return the first significant cluster whose window holds each row, or -1."""
+        return self._labels(self._read(X, geometry, features=False))
+
+    def fit_predict(self, X: Any, y: Any, **fit_params: Any) -> np.ndarray:
+        """Fit, and return ``labels_``."""
+        return self.fit(X, y, **fit_params).labels_
+
+    def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
+        """Return an indicator per significant cluster, after any passed features."""
+        table = self._read(X, geometry, features=self.passthrough)
+        indicators = self._labels(table)[:, None] == np.arange(self.n_clusters_)
+        features = [as_matrix(table.columns)] if self.passthrough else []
+        return np.hstack([*features, indicators], dtype=float)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the columns of ``transform``."""
+        features = feature_names(self, input_features)
+        names = [f"{self._subject}_cluster_{i}" for i in range(self.n_clusters_)]
+        return np.array((features if self.passthrough else []) + names, dtype=object)
+
+    def _score(self, X: Any, y: Any, geometry: Any, precision: Any) -> float:
+        X = frame_or_ids(X, self.w, y)
+        table = self._read(X, geometry, features=self.estimator is not None)
+        values = examine_new(X, y, table, self.estimator_)
+        weights = _read_precision(precision, table)
+        scale = 1 if weights is None else np.sqrt(self._mean_precision / weights)
+        mean, spread = self._cluster_moments[self._labels(table)].T
+        null_mean, null_spread = self._null_moments
+        gain = stats.norm.logpdf(values, mean, spread * scale)
+        gain -= stats.norm.logpdf(values, null_mean, null_spread * scale)
+        return float(gain.mean()) if self.n_clusters_ else 0.0
+
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """Return ``clusters_`` with each cluster's window as its geometry."""
+        locations = self._training_rows().located("A map of the clusters")
+        outlines = [
+            outline(cluster, self.members_[label], self.window, locations)
+            for label, cluster in self.clusters_.iterrows()
+        ]
+        frame = self.clusters_.copy()
+        return gpd.GeoDataFrame(frame, geometry=outlines, crs=locations.crs)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Map the significant clusters, high in red and low in blue."""
+        from skspatial.plot import map_clusters
+
+        return map_clusters(
+            self._training_rows().located("A map of the clusters").geometry(),
+            self.labels_,
+            self.to_geodataframe(),
+            subject=self._subject,
+            title=f"Clusters in the {self._subject} of the {self._source}",
+            ax=ax,
+        )
+
+    def _neighbor_correlation(self) -> float:
+        """Return Moran's I of the tested values if it is far above chance, else 0."""
+        rows = self._training_rows()
+        if self.window == "graph":
+            links = self._graph
+        else:
+            links = resolve_weights(min(6, len(rows) - 1), rows)
+        z = stats.zscore(self.values_)
+        moran = float(z @ (links @ z) / links.sum())
+        return moran if moran > 3 * np.sqrt(2 / links.nnz) else 0.0
+
+    def summary(self) -> Summary:
+        """Report the test and its clusters."""
+        check_is_fitted(self, "clusters_")
+        facts = {
+            "Tested": self._source,
+            "Rows": len(self.values_),
+            "Windows": self.window,
+            "Alternative": self.alternative,
+            "Permutations": f"{len(self.null_distribution_)}"
+            + (", projected off the design" if self._projected else ""),
+            "Statistic": self.statistic_,
+            "p-value": self.pvalue_,
+            "Gumbel p-value": self.gumbel_pvalue_,
+            f"Clusters at alpha={self.alpha:g}": self.n_clusters_,
+        }
+        notes = []
+        if (self.permutations + 1) * self.alpha < 1:
+            notes.append("No p-value can reach alpha with so few permutations.")
+        if (moran := self._neighbor_correlation()) > 0.2:
+            notes.append(
+                f"The tested values are strongly autocorrelated (Moran's I is "
+                f"{moran:.2f}), and spatial dependence imitates clusters in the "
+                f"{self._subject}. Fit a lag or error model, and scan its innovations."
+            )
+        moment = "std" if self._kind == VARIANCE else "mean"
+        shown = ["direction", "n_obs", "statistic", "pvalue", "gumbel_pvalue"]
+        shown += [f"{moment}_inside", f"{moment}_outside"]
+        tables = {"Clusters": self.clusters_[shown]} if len(self.clusters_) else {}
+        title = f"Scan test for clusters in the {self._subject}"
+        return make_summary(title, facts, tables, notes)
+
+
+def _read_precision(precision: Any, table: Table) -> np.ndarray | None:
+    if precision is None:
+        return None
+    weights = table.vector(precision, "precision")
+    if weights.min() <= 0:
+        raise ValueError(
+            f"precision must be positive, and {(weights <= 0).sum()} rows are not. "
+            "Drop those rows."
+        )
+    return weights

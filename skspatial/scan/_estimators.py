@@ -1,0 +1,191 @@
+"""The public scan tests."""
+
+import inspect
+from typing import Any, Self, TypeVar
+
+from skspatial.scan._base import BaseScan
+from skspatial.scan._scores import MEAN, VARIANCE
+
+_SHARED_DOC = """
+    Parameters
+    ----------
+    window : {"circle", "ellipse", "graph"}, default="circle"
+        Graph windows grow by hops along ``w``. A window takes all the rows at its
+        radius or none of them.
+    shapes : sequence of float, optional
+        Axis ratios of the ellipses, where 1 is the circle. The default is SaTScan's
+        (1, 1.5, 2, 3, 4, 5).
+    angles : int, sequence of int or sequence of float, optional
+        The number of evenly spaced directions of the long axis, for all shapes or for
+        each; or, as floats, the directions in degrees anticlockwise from east. The
+        default is three times the axis ratio, as in SaTScan.
+    penalty : float, default=0
+        An ellipse of ratio s has its score multiplied by (4s / (s + 1)²) ** penalty.
+    min_cluster_size : int, default=2
+        The fewest rows in a window.
+    max_cluster_size : float or int, default=0.5
+        The most rows in a window, as a share or a count.
+    max_radius : float, optional
+        The greatest radius or long semi-axis, in the coordinates' units (metres for
+        longitude and latitude), or the most hops.
+    centers : array-like, optional
+        Points, (x, y) pairs or row positions. The default is every row's site.
+    w : W, Graph, sparse matrix, int or str, optional
+        The links of graph windows.
+    alternative : {"two-sided", "high", "low"}, default="two-sided"
+    permutations : int, default=999
+    early_stopping : bool, default=False
+        Stop permuting once the p-value must exceed ``alpha`` (Besag and Clifford).
+        The decision at ``alpha`` is the same, and the p-value stays valid.
+    alpha : float, default=0.05
+        Clusters with a p-value at most this are significant.
+    secondary : {"iterative", "hierarchical", None}, default="iterative"
+        Iterative deletes each cluster's rows and scans the rest anew. Hierarchical
+        takes the centres' best windows that share no row with a better one.
+    max_clusters : int, optional
+        Stop after this many clusters.
+    estimator : regressor, optional
+        If given, a clone is fitted to the features of X and its residuals are tested.
+    passthrough : bool, default=False
+        Whether ``transform`` puts the features before the indicators.
+    coords : pair of str or int, optional
+        The columns of X that hold x and y.
+    crs : str or CRS, optional
+        The CRS of locations that carry none.
+    random_state : int, RandomState or Generator, optional
+    n_jobs : int, default=-1
+        The number of joblib workers. It changes no result.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    statistic_, pvalue_, gumbel_pvalue_ : float
+        The log-likelihood ratio of the most likely cluster, its permutation p-value,
+        and an estimate of that from a Gumbel law fitted to the permutations.
+    clusters_ : DataFrame
+        The most likely cluster, significant or not, then the other significant ones.
+        It is empty if no window differs from the rest in the direction asked for.
+    n_clusters_ : int
+        The number of significant clusters.
+    members_ : list of ndarray
+        The row positions of each cluster in ``clusters_``.
+    labels_ : ndarray of shape (n_samples,)
+        Each row's significant cluster, or -1.
+    null_distribution_ : ndarray of shape (permutations,)
+        The statistic under each permutation of the first scan.
+    values_ : ndarray of shape (n_samples,)
+        The values that were tested.
+    estimator_ : regressor or None
+        The fitted clone of ``estimator``.
+"""
+
+
+Scan = TypeVar("Scan", bound=type)
+
+
+def _with_shared_doc(cls: Scan) -> Scan:
+    own = inspect.cleandoc(cls.__doc__ or "")
+    cls.__doc__ = own.replace("{shared}", inspect.cleandoc(_SHARED_DOC))
+    return cls
+
+
+@_with_shared_doc
+class NormalScan(BaseScan):
+    """Find where values or residuals are too high or too low.
+
+    The statistic is that of SaTScan's normal model. When the design behind residuals
+    is known, each permutation is projected off it.
+
+    {shared}
+
+    References
+    ----------
+    López, Chasco and Le Gallo (2015). Exploring scan methods to test spatial structure
+    with an application to housing prices in Madrid. Papers in Regional Science 94.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skspatial import NormalScan
+    >>> rng = np.random.default_rng(0)
+    >>> xy = rng.uniform(size=(200, 2))
+    >>> y = rng.normal(size=200) + 3 * (np.hypot(*(xy - 0.5).T) < 0.2)
+    >>> scan = NormalScan(random_state=0).fit(xy, y)
+    >>> scan.pvalue_
+    0.001
+    >>> scan.predict([[0.5, 0.5], [0.9, 0.1]])
+    array([ 0, -1])
+    """
+
+    _kind = MEAN
+    _subject = "mean"
+
+    def fit(
+        self, X: Any, y: Any, *, geometry: Any = None, precision: Any = None
+    ) -> Self:
+        """Scan y over the locations of X.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,) or fitted model
+            Values, a fitted spreg or skspatial model, or the response of ``estimator``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+        precision : array-like of shape (n_samples,), optional
+            Positive weights, proportional to the inverse variance of each value.
+        """
+        return self._fit(X, y, geometry, precision)
+
+    def score(
+        self, X: Any, y: Any, *, geometry: Any = None, precision: Any = None
+    ) -> float:
+        """Return the log-likelihood per row that the fitted cluster means gain on y."""
+        return self._score(X, y, geometry, precision)
+
+
+@_with_shared_doc
+class VarianceScan(BaseScan):
+    """Find where values or residuals are too noisy or too quiet.
+
+    Variances are taken about one common mean. Spatial dependence and clusters in the
+    mean both imitate variance clusters, so model those first.
+
+    {shared}
+
+    References
+    ----------
+    Chasco, Le Gallo and López (2018). A scan test for spatial groupwise
+    heteroscedasticity in cross-sectional models with an application on houses prices
+    in Madrid. Regional Science and Urban Economics 68.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skspatial import VarianceScan
+    >>> rng = np.random.default_rng(0)
+    >>> xy = rng.uniform(size=(300, 2))
+    >>> y = rng.normal(scale=np.where(np.hypot(*xy.T) < 0.5, 4, 1))
+    >>> scan = VarianceScan(random_state=0).fit(xy, y)
+    >>> scan.clusters_.loc[0, "direction"], scan.pvalue_
+    ('high', 0.001)
+    """
+
+    _kind = VARIANCE
+    _subject = "variance"
+
+    def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
+        """Scan y over the locations of X.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,) or fitted model
+            Values, a fitted spreg or skspatial model, or the response of ``estimator``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+        """
+        return self._fit(X, y, geometry, None)
+
+    def score(self, X: Any, y: Any, *, geometry: Any = None) -> float:
+        """Return the log-likelihood per row that the fitted variances gain on y."""
+        return self._score(X, y, geometry, None)
