@@ -18,7 +18,7 @@ def segment_edges(largest: int) -> np.ndarray:
     """Cut the sizes 1..largest into runs over which a bound changes little."""
     edges = [0]
     while (size := edges[-1]) < largest:
-        length = max(1, size // 4) if size < 64 else 16 * max(1, int(size**0.5) // 12)
+        length = max(1, size // 3) if size < 48 else 16 * max(1, int(size**0.5) // 7)
         edges.append(min(largest, size + length))
     return np.array(edges, dtype=np.int64)
 

@@ -163,7 +163,7 @@ class Scanner:
         self, sample: Sample, seed: int, start: int, stop: int
     ) -> list[np.ndarray]:
         n = sample.observed.shape[1]
-        step = LANES * max(1, 400_000 // (LANES * n))
+        step = LANES * max(1, 700_000 // (LANES * n))
         tasks = [
             (sample, seed, first, min(step, stop - first), self.settings.largest(n))
             for first in range(start, stop, step)

@@ -35,6 +35,11 @@ def _reach(
         if j >= end:
             break
         total, top = add(total, load(gates, 2 * segment)), fill(-32768)
+        while j + np.uint64(16) <= end:
+            for step in range(16):  # a fixed count, which LLVM unrolls in full
+                total = add(total, load(block, fan[j + np.uint64(step)] >> 1))
+                top = where_at_least(top, total, top, total)
+            j += np.uint64(16)
         while j < end:
             total = add(total, load(block, fan[j] >> 1))
             top = where_at_least(top, total, top, total)

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from skspatial.scan._order import drop_rows, order_by_distance, order_by_hops
 
-_TILE_ENTRIES = 400_000
+_TILE_ENTRIES = 700_000
 
 
 class Tile(NamedTuple):
@@ -164,7 +164,7 @@ class MetricWindows:
                 )
                 numbers = numbers[distance <= reach + 4 * tolerance]
                 near = np.ascontiguousarray(near[:, numbers])
-            bits = min(max(depth.bit_length(), 7), 12)
+            bits = min(max(depth.bit_length() - 2, 7), 12)
             part = slice(position * len(centers), (position + 1) * len(centers))
             order_by_distance(
                 near,

@@ -1,0 +1,130 @@
+"""Error laws and spatial processes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from skspatial._inputs import (
+    check_integer,
+    check_option,
+    make_generator,
+    read_vector,
+    read_weights,
+    standardize_rows,
+)
+from skspatial._parallel import check_memory
+
+
+def _mixture(rng: np.random.Generator, *parts: np.ndarray) -> np.ndarray:
+    shares = rng.dirichlet(np.ones(len(parts)), size=len(parts[0]))
+    return (shares * np.column_stack(parts)).sum(axis=1)
+
+
+_LAWS: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
+    "normal": lambda rng, n: rng.normal(size=n),
+    "chi2(1)": lambda rng, n: rng.chisquare(1, n),
+    "chi2(2)": lambda rng, n: rng.chisquare(2, n),
+    "beta": lambda rng, n: rng.beta(0.5, 0.5, n),
+    "lognormal": lambda rng, n: rng.lognormal(size=n),
+    "binomial": lambda rng, n: rng.binomial(n, 0.1, n).astype(float),
+    "chi2(1)+t": lambda rng, n: _mixture(
+        rng, rng.chisquare(1, n), rng.standard_t(2, n)
+    ),
+    "chi2(2)+t": lambda rng, n: _mixture(
+        rng, rng.chisquare(2, n), rng.standard_t(2, n)
+    ),
+    "chi2(2)+t+uniform": lambda rng, n: _mixture(
+        rng, rng.chisquare(2, n), rng.standard_t(2, n), rng.uniform(size=n)
+    ),
+    "heteroskedastic": lambda rng, n: rng.normal(scale=np.sqrt(rng.uniform(size=n))),
+}
+ERROR_LAWS = tuple(_LAWS)
+
+
+def make_errors(n: int, law: str = "normal", *, random_state: Any = None) -> np.ndarray:
+    """Draw independent errors from a law of the scan papers. They are not centred.
+
+    Parameters
+    ----------
+    n : int
+    law : str, default="normal"
+        One of ``ERROR_LAWS``. "beta" is Beta(1/2, 1/2) and "binomial" is B(n, 0.1).
+        Names with a plus average their parts with uniform random shares, and t has two
+        degrees of freedom. "heteroskedastic" is normal with variances from U(0, 1).
+    random_state : int, RandomState or Generator, optional
+
+    Examples
+    --------
+    >>> make_errors(4, "binomial", random_state=0).shape
+    (4,)
+    """
+    check_option("law", law, ERROR_LAWS)
+    return _LAWS[law](make_generator(random_state), check_integer("n", n, 1))
+
+
+def make_dependent(
+    w: Any,
+    process: str = "sar",
+    parameter: Any = 0.5,
+    *,
+    mean: Any = 0.0,
+    errors: Any = None,
+    homoskedastic: bool = False,
+    row_standardize: bool = True,
+    random_state: Any = None,
+) -> np.ndarray:
+    """Draw a spatially dependent response.
+
+    Parameters
+    ----------
+    w : W, Graph or sparse matrix
+    process : {"sar", "sem", "sma"}, default="sar"
+        With P = diag(parameter) W, the response is (I - P)⁻¹ (mean + errors),
+        mean + (I - P)⁻¹ errors, or mean + (I + P) errors.
+    parameter : float or array-like of shape (n,), default=0.5
+    mean : float or array-like of shape (n,), default=0
+    errors : array-like of shape (n,), optional
+        The default is standard normal.
+    homoskedastic : bool, default=False
+        Divide each row by the standard deviation that the process gives it, as in
+        Theorem 2 of Chasco et al. (2018). For "sar" that includes the mean. It needs
+        an n-by-n array.
+    row_standardize : bool, default=True
+    random_state : int, RandomState or Generator, optional
+
+    Examples
+    --------
+    >>> from skspatial.datasets import make_lattice
+    >>> cells, w = make_lattice(100)
+    >>> make_dependent(w, "sem", 0.8, random_state=0).shape
+    (100,)
+    """
+    check_option("process", process, ["sar", "sem", "sma"])
+    matrix = read_weights(w)[0]
+    matrix = standardize_rows(matrix) if row_standardize else matrix
+    n = matrix.shape[0]
+    if errors is None:
+        errors = make_errors(n, random_state=random_state)
+    parameter, mean, errors = (
+        read_vector(np.full(n, given) if np.ndim(given) == 0 else given, n, None, name)
+        for name, given in (
+            ("parameter", parameter),
+            ("mean", mean),
+            ("errors", errors),
+        )
+    )
+    identity, pull = sparse.eye_array(n), sparse.diags_array(parameter) @ matrix
+    if process == "sma":
+        spread = (identity + pull).dot
+    else:
+        spread = splu(sparse.csc_array(identity - pull)).solve
+    scale = np.ones(n)
+    if homoskedastic:
+        check_memory(24.0 * n * n, "homoskedastic=True", "Use a smaller map.")
+        scale = np.linalg.norm(spread(np.eye(n)), axis=1)
+    if process == "sar":
+        return spread(mean + errors) / scale
+    return mean + spread(errors) / scale

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+import spreg
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import LinearRegression, PoissonRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures
+
+from skspatial import NormalScan
+from skspatial._inputs import column_basis, examine
+from skspatial.datasets import make_dependent, make_lattice
+from tests.inputs.test_table import Reader
+from tests.simulations.scan import as_libpysal
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:::spreg"),
+    pytest.mark.filterwarnings("ignore:::libpysal"),
+]
+
+CELLS, MATRIX = make_lattice(100)
+RNG = np.random.default_rng(0)
+X = RNG.normal(size=(100, 2))
+Y = make_dependent(MATRIX, mean=X @ [1, 2], random_state=RNG)[:, None]
+REGIMES = np.where(CELLS["x"] > 6, "east", "west").tolist()
+FRAME = CELLS.assign(x=X[:, 0], y=X[:, 1])
+TABLE = Reader().fit(FRAME).table_
+ENDOGENOUS = {"yend": X[:, :1] ** 2 + X[:, 1:] ** 3, "q": X[:, 1:] ** 3}
+SEPARATE = {"regimes": REGIMES, "regime_err_sep": True}
+POOLED = {"regimes": REGIMES, "regime_err_sep": False}
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "rank"),
+    [
+        ("OLS", {}, 3),
+        ("OLS", {"slx_lags": 1}, 5),
+        ("TSLS", ENDOGENOUS, 4),
+        ("GM_Lag", {}, 4),
+        ("ML_Lag", {}, 3),
+        ("ML_Error", {}, 3),
+        ("GM_Error_Het", {}, 3),
+        ("GM_Endog_Error", ENDOGENOUS, 3),
+        ("GM_Combo", {}, 3),
+        ("GMM_Error", {"add_wy": True}, 3),
+        ("OLS_Regimes", SEPARATE, 6),
+        ("OLS_Regimes", POOLED, 6),
+        ("ML_Lag_Regimes", POOLED, 6),
+        ("ML_Lag_Regimes", SEPARATE | {"regime_lag_sep": True}, 6),
+        ("GM_Lag_Regimes", POOLED, 7),
+        ("GM_Lag_Regimes", SEPARATE | {"regime_lag_sep": True}, 8),
+        ("ML_Error_Regimes", POOLED, 6),
+        ("GM_Error_Regimes", SEPARATE, 6),
+        ("GM_Combo_Het_Regimes", POOLED, 6),
+    ],
+)
+def test_spreg_models_give_innovations_and_a_design(name, options, rank):
+    model = getattr(spreg, name)(Y, X, w=as_libpysal(MATRIX), **options)
+    examined = examine(FRAME, model, TABLE)
+    filtered = "Error" in name or "Combo" in name
+    assert_array_equal(
+        examined.values, (model.e_filtered if filtered else model.u).ravel()
+    )
+    assert examined.exact == name.startswith("OLS")
+    basis = column_basis(examined.design)
+    assert basis.shape == (100, rank)
+    if not filtered:
+        assert_allclose(basis.T @ examined.values, 0, atol=1e-7)
+
+
+def test_panel_sur_and_probit_models_are_refused():
+    w = as_libpysal(MATRIX)
+    long_y, long_x = RNG.normal(size=(200, 1)), RNG.normal(size=(200, 2))
+    design = np.column_stack([np.ones(100), X])
+    models = {
+        "panel": spreg.Panel_FE_Lag(long_y, long_x, w),
+        "a panel": spreg.GM_KKP(long_y, long_x, w),
+        "SUR": spreg.SUR({0: Y, 1: Y**2}, {0: design, 1: design}),
+        "probit": spreg.Probit((long_y[:100] > 0).astype(float), X),
+        "not a regression": spreg.Skater_reg(),
+    }
+    for message, model in models.items():
+        with pytest.raises(ValueError, match=message):
+            examine(FRAME, model, TABLE)
+
+
+def test_a_linear_estimator_scans_as_spreg_ols_does():
+    ols = NormalScan(random_state=0).fit(FRAME, spreg.OLS(Y, X))
+    linear = NormalScan(estimator=LinearRegression(), random_state=0).fit(FRAME, Y)
+    assert_allclose(linear.null_distribution_, ols.null_distribution_)
+    assert linear.statistic_ == pytest.approx(ols.statistic_)
+    assert not hasattr(linear.estimator, "coef_")
+
+
+def test_only_linear_estimators_have_a_design():
+    squares = make_pipeline(PolynomialFeatures(2), LinearRegression())
+    assert column_basis(examine(FRAME, Y, TABLE, squares).design).shape == (100, 6)
+    for estimator in (RandomForestRegressor(5), PoissonRegressor()):
+        examined = examine(FRAME, Y**2, TABLE, estimator)
+        assert examined.design is None
+        assert not examined.exact
+
+
+@pytest.mark.parametrize(
+    ("y", "estimator", "message"),
+    [
+        (X @ [1, 2], LinearRegression(), "fits y exactly"),
+        (spreg.OLS(Y, X), LinearRegression(), "estimator= is set too"),
+        (spreg.OLS(Y[1:], X[1:]), None, "99 rows and X has 100"),
+        (LinearRegression(), None, "Pass it as estimator="),
+        (Y, spreg.OLS, "SpregRegressor"),
+        (X, None, "one number per row"),
+        (None, None, "requires y"),
+    ],
+)
+def test_bad_targets_are_named(y, estimator, message):
+    with pytest.raises(ValueError, match=message):
+        examine(FRAME, y, TABLE, estimator)

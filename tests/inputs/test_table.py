@@ -1,0 +1,138 @@
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import BaseEstimator
+
+from skspatial._inputs import as_matrix, feature_names, read_table
+
+XY = np.array([[0.0, 40], [1, 41], [2, 40], [3, 43]])
+FRAME = gpd.GeoDataFrame(
+    {"a": [1, 2, 3, 4], "b": [5.0, 6, 7, 9]},
+    geometry=gpd.points_from_xy(*XY.T),
+    crs=4326,
+    index=list("pqrs"),
+)
+
+
+class Reader(BaseEstimator):
+    def __init__(self, coords=None, crs=None):
+        self.coords, self.crs = coords, crs
+
+    def fit(self, X, geometry=None):
+        self.table_ = read_table(self, X, geometry, reset=True)
+        return self
+
+    def read(self, X, geometry=None):
+        return read_table(self, X, geometry, reset=False)
+
+
+def test_argument_beats_coords_which_beat_the_geometry_column():
+    assert_array_equal(Reader().fit(FRAME).table_.locations.xy, XY)
+    reader = Reader(coords=("a", "b"))
+    assert_array_equal(reader.fit(FRAME).table_.locations.xy, FRAME[["a", "b"]])
+    assert reader.table_.locations.crs is None
+    assert_array_equal(reader.fit(FRAME, XY + 1).table_.locations.xy, XY + 1)
+    assert reader.table_.columns.shape == (4, 0)
+
+
+def test_coords_that_lie_on_the_geometry_take_its_crs():
+    frame = FRAME.assign(lon=XY[:, 0], lat=XY[:, 1])
+    assert Reader(coords=("lon", "lat")).fit(frame).table_.locations.geographic
+
+
+def test_geometry_in_a_plain_frame_or_array_is_found():
+    assert Reader().fit(pd.DataFrame(FRAME)).table_.locations.geographic
+    with pytest.warns(UserWarning, match="no CRS"):
+        reader = Reader().fit(FRAME.to_numpy())
+    assert_array_equal(as_matrix(reader.table_.columns), FRAME[["a", "b"]])
+    assert feature_names(reader) == ["x0", "x1"]
+
+
+def test_pandas_inputs_align_by_label_or_are_refused():
+    table = Reader().fit(FRAME[["a"]], FRAME.geometry[::-1]).table_
+    assert_array_equal(table.locations.xy, XY)
+    assert_array_equal(table.vector(FRAME["b"][::-1]), FRAME["b"])
+    with pytest.raises(ValueError, match="index of y does not match"):
+        table.vector(FRAME["b"].reset_index(drop=True))
+    with pytest.raises(ValueError, match="index of geometry does not match"):
+        Reader().fit(FRAME[["a"]], FRAME.geometry.reset_index(drop=True))
+
+
+def test_new_rows_take_the_training_columns_and_crs():
+    reader = Reader().fit(FRAME)
+    table = reader.read(FRAME[["geometry", "b", "a"]].to_crs(3857).assign(extra="x"))
+    assert list(table.columns) == ["a", "b"]
+    assert_allclose(table.locations.xy, XY, atol=1e-9)
+    with pytest.raises(ValueError, match="lacks the columns 'a'"):
+        reader.read(FRAME.drop(columns="a"))
+    with pytest.raises(ValueError, match="Keep the locations inside X"):
+        reader.read(FRAME[["a", "b"]])
+
+
+def test_a_polygon_cut_by_the_antimeridian_has_its_centroid_there():
+    halves = shapely.MultiPolygon(
+        [shapely.box(178, 0, 180, 2), shapely.box(-180, 0, -178, 2)]
+    )
+    table = Reader().fit(gpd.GeoSeries([halves], crs=4326)).table_
+    assert_allclose(table.locations.xy, [[180, 1]])
+
+
+def test_degree_columns_without_a_crs_warn():
+    frame = pd.DataFrame(XY, columns=["longitude", "lat"])
+    with pytest.warns(UserWarning, match="EPSG:4326"):
+        Reader(coords=(0, 1)).fit(frame)
+    assert Reader(coords=(0, 1), crs=4326).fit(frame).table_.locations.geographic
+
+
+@pytest.mark.parametrize(
+    ("reader", "X", "message"),
+    [
+        (
+            Reader(),
+            FRAME.set_geometry([None, *FRAME.geometry[1:]]),
+            "missing or empty.*'p'",
+        ),
+        (Reader(), FRAME.set_geometry([shapely.Point()] * 4), "missing or empty"),
+        (Reader(), FRAME.set_geometry([shapely.Point(np.inf, 0)] * 4), "infinite"),
+        (Reader(crs=3857), FRAME, "but the geometry is in"),
+        (Reader(crs="nowhere"), FRAME, "not a coordinate reference"),
+        (Reader((0, 1), 4326), XY * [1, 3], "look swapped"),
+        (Reader((0, 1), 4326), XY * 1e4, "look projected"),
+        (Reader((0, 1), 4326), pd.DataFrame(XY, columns=["lat", "lon"]), "swapped"),
+        (Reader(("a", "z")), FRAME, "'z', which is not a column"),
+        (Reader("a"), FRAME, "two columns"),
+        (Reader(), FRAME[["a", "a"]], "repeats the columns 'a'"),
+        (Reader(), FRAME[:0], "empty"),
+    ],
+)
+def test_bad_locations_are_named(reader, X, message):
+    with pytest.raises(ValueError, match=message):
+        reader.fit(X)
+
+
+@pytest.mark.parametrize(
+    "dtype",
+    ["Int64", "Float32", "boolean", "bool", "float32", "int64[pyarrow]", object],
+)
+def test_numeric_dtypes_become_floats(dtype):
+    assert as_matrix(pd.DataFrame({"a": [0, 1]}).astype(dtype)).tolist() == [[0], [1]]
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        (pd.array([1, None], "Int64"), "missing"),
+        (pd.array([1, None], "double[pyarrow]"), "missing"),
+        (np.array([1, None]), "missing"),
+        (["1,5", "2,25"], "decimal comma"),
+        (pd.array(["1.234", "2"], "string[pyarrow]"), "text such as '1.234'"),
+        (pd.Categorical([1, 2]), "categorical"),
+        (pd.to_datetime(["2020-01-01"] * 2), "dates"),
+    ],
+)
+def test_other_columns_are_named(column, message):
+    with pytest.raises(ValueError, match=f"Column 'area' of X.*{message}"):
+        as_matrix(pd.DataFrame({"area": column}))

@@ -1,0 +1,142 @@
+from unittest import mock
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
+from scipy import stats
+from sklearn.linear_model import LinearRegression
+
+from skspatial import NormalScan, VarianceScan
+from skspatial.scan import _search
+from skspatial.scan._windows import MetricWindows
+from tests.scan import naive
+from tests.simulations import scan as simulation
+from tests.simulations.tools import least_squares
+
+
+def two_spots(n=90, seed=0):
+    rng = np.random.default_rng(seed)
+    xy = rng.uniform(size=(n, 2))
+    spots = [np.hypot(*(xy - center).T) < 0.22 for center in (0.25, 0.75)]
+    return xy, rng.normal(size=n) + 5 * spots[0] - 3 * spots[1]
+
+
+@pytest.mark.parametrize("window", ["circle", "graph"])
+@pytest.mark.parametrize("regress", [False, True])
+def test_iterating_deletes_rows_keeps_centers_and_refits(window, regress):
+    xy, y = two_spots()
+    xy[::9] = xy[1::9]
+    X = np.random.default_rng(1).normal(size=(90, 2))
+    estimator = LinearRegression() if regress else None
+    scan = NormalScan(
+        window=window, w=5, estimator=estimator, alpha=0.9, random_state=0
+    )
+    scan.fit(X, y, geometry=xy)
+    assert scan.n_clusters_ >= 3
+    distances = np.array([naive.ellipse_distance(xy, center) for center in xy])
+    if window == "graph":
+        distances = np.array([naive.hops(scan._graph.toarray(), c) for c in range(90)])
+    rows = np.arange(90)
+    for label in range(3):
+        design = np.column_stack([np.ones(90), X])[rows]
+        values = least_squares(design, y[rows]) if regress else y[rows]
+        masks = naive.windows(distances[:, rows], 2, len(rows) // 2)
+        statistic, inside = naive.scan(naive.mean_score, values, masks)
+        assert scan.clusters_.loc[label, "statistic"] == pytest.approx(statistic)
+        assert_array_equal(scan.members_[label], rows[inside])
+        rows = np.delete(rows, inside)
+
+
+def test_iterating_orders_the_rows_once():
+    xy, y = two_spots()
+    with mock.patch.object(
+        MetricWindows, "fans", autospec=True, side_effect=MetricWindows.fans
+    ) as fans:
+        assert NormalScan(random_state=0).fit(xy, y).n_clusters_ >= 2
+    assert fans.call_count == 1
+
+
+@pytest.mark.parametrize("size", [0.5, 60])
+def test_workers_batches_and_reuse_change_no_result(size):
+    xy, y = two_spots(2200)
+    options = {"max_cluster_size": size, "max_clusters": 4, "permutations": 99}
+    first = NormalScan(**options, random_state=0, n_jobs=1).fit(xy, y)
+    with mock.patch.multiple(_search, FAN_BUDGET=0, BATCH_BUDGET=0):
+        second = NormalScan(**options, random_state=0, n_jobs=2).fit(xy, y)
+    assert_frame_equal(first.clusters_, second.clusters_, check_exact=True)
+    assert_array_equal(first.null_distribution_, second.null_distribution_)
+
+
+def test_hierarchical_clusters_share_one_null_and_no_rows():
+    scan = NormalScan(secondary="hierarchical", random_state=0).fit(*two_spots())
+    assert scan.clusters_["direction"].tolist()[:2] == ["high", "low"]
+    assert np.bincount(np.concatenate(scan.members_)).max() == 1
+    for cluster in scan.clusters_.itertuples():
+        beaten = (scan.null_distribution_ >= cluster.statistic).sum()
+        assert cluster.pvalue == (1 + beaten) / 1000
+
+
+def test_exact_ties_count_against_the_cluster():
+    xy = np.column_stack([np.arange(12.0), np.zeros(12)])
+    scan = NormalScan(min_cluster_size=1).fit(xy, np.eye(12)[3])
+    assert scan.pvalue_ == 1
+    assert scan.n_clusters_ == 0
+    assert len(scan.clusters_) == 1
+    assert (scan.labels_ == -1).all()
+
+
+def test_values_at_the_mean_score_finitely():
+    xy = np.column_stack([np.arange(20.0), np.zeros(20)])
+    scan = VarianceScan().fit(xy, np.r_[np.zeros(10), np.tile([-1, 1], 5)])
+    assert np.isfinite([scan.statistic_, *scan.null_distribution_]).all()
+    assert np.isfinite(scan.score(xy, np.arange(20)))
+
+
+def test_equal_deviations_have_no_variance_cluster():
+    scan = VarianceScan().fit(two_spots()[0], np.arange(90) % 2)
+    assert (scan.statistic_, scan.pvalue_, len(scan.clusters_)) == (0, 1, 0)
+    assert scan.plot().get_title().endswith("None is significant")
+
+
+def test_gumbel_pvalue_matches_moments_and_goes_below_the_permutation_floor():
+    scan = NormalScan(random_state=0).fit(*two_spots())
+    null = scan.null_distribution_
+    scale = null.std(ddof=1) / stats.gumbel_r.std()
+    law = stats.gumbel_r(null.mean() - scale * stats.gumbel_r.mean(), scale)
+    assert_allclose(scan.gumbel_pvalue_, law.sf(scan.statistic_))
+    assert 0 < scan.gumbel_pvalue_ < 1e-6
+
+
+def test_early_stopping_keeps_the_decision():
+    rng, stopped = np.random.default_rng(0), 0
+    for shift in np.linspace(0, 1.5, 20):
+        xy = rng.uniform(size=(60, 2))
+        y = rng.normal(size=60) + shift * (xy[:, 0] > 0.5)
+        full, early = (
+            NormalScan(early_stopping=flag, random_state=1).fit(xy, y)
+            for flag in (False, True)
+        )
+        used = len(early.null_distribution_)
+        assert_array_equal(early.null_distribution_, full.null_distribution_[:used])
+        assert early.pvalue_ == (full.pvalue_ if full.pvalue_ <= 0.05 else 50 / used)
+        stopped += used < 999
+    assert 0 < stopped < 20
+
+
+@pytest.mark.parametrize(
+    ("tested", "law"), [("values", "lognormal"), ("OLS, districts", "normal")]
+)
+def test_size_is_near_five_percent(tested, law):
+    for size in simulation.independent_errors(tested, law, 300, n=100).values():
+        assert 0.015 < size < 0.095
+
+
+def test_projection_restores_power():
+    power = simulation.with_districts(2.5, 60, n=100)
+    assert power["projected"] > power["plain"] + 0.1
+
+
+def test_a_lag_model_removes_false_variance_clusters():
+    size = simulation.after_dependence("sar", 60, n=100)
+    assert size["after the model"] < 0.14 < size["after OLS"]
