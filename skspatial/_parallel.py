@@ -7,9 +7,12 @@ from typing import Any, TypeVar
 import psutil
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
+from numba import njit
 from tqdm import tqdm
 
 Result = TypeVar("Result")
+
+kernel = njit(nogil=True, cache=True, error_model="numpy")
 
 
 def shares_memory() -> bool:

@@ -1,8 +1,16 @@
 """Turn frames, weights and fitted models into plain arrays, or a clear error."""
 
-from skspatial._inputs.columns import as_matrix, read_vector, select_columns
+from skspatial._inputs.columns import (
+    as_labels,
+    as_matrix,
+    check_gram,
+    check_independent,
+    list_some,
+    read_vector,
+)
 from skspatial._inputs.locations import Locations
-from skspatial._inputs.new_rows import link_new_rows, match_training_rows
+from skspatial._inputs.neighbors import nearest_with_ties
+from skspatial._inputs.new_rows import lag_new_rows, link_new_rows, match_training_rows
 from skspatial._inputs.parameters import (
     check_flag,
     check_integer,
@@ -18,7 +26,15 @@ from skspatial._inputs.residuals import (
     examine_new,
     is_spreg_model,
 )
-from skspatial._inputs.table import Table, feature_names, read_points, read_table
+from skspatial._inputs.spreg_models import lag_model_data
+from skspatial._inputs.table import (
+    Table,
+    column_names,
+    feature_names,
+    pick_columns,
+    read_points,
+    read_table,
+)
 from skspatial._inputs.weights import (
     frame_or_ids,
     is_rule,
@@ -32,12 +48,16 @@ __all__ = [
     "Examined",
     "Locations",
     "Table",
+    "as_labels",
     "as_matrix",
     "check_flag",
+    "check_gram",
+    "check_independent",
     "check_integer",
     "check_number",
     "check_option",
     "column_basis",
+    "column_names",
     "examine",
     "examine_new",
     "feature_names",
@@ -45,15 +65,19 @@ __all__ = [
     "is_integer",
     "is_rule",
     "is_spreg_model",
+    "lag_model_data",
+    "lag_new_rows",
     "link_new_rows",
+    "list_some",
     "make_generator",
     "match_training_rows",
+    "nearest_with_ties",
+    "pick_columns",
     "read_points",
     "read_table",
     "read_vector",
     "read_weights",
     "resolve_weights",
-    "select_columns",
     "standardize_rows",
     "warn_islands",
 ]

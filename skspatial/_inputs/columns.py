@@ -132,3 +132,39 @@ def select_columns(selection: Any, labels: Sequence[Any], name: str) -> list[Any
     if len(set(chosen)) < len(chosen):
         raise ValueError(f"{name} names a column twice: {list_some(chosen)}.")
     return chosen
+
+
+def as_labels(column: pd.Series) -> np.ndarray:
+    """Return a column of categories as objects, none of them missing."""
+    missing = column.isna().to_numpy()
+    if missing.any():
+        raise ValueError(
+            f"Column {column.name!r} of X has missing (NaN) labels in {missing.sum()} "
+            f"rows ({list_some(column.index[missing])}). Drop those rows or label them."
+        )
+    return column.to_numpy(dtype=object)
+
+
+def check_independent(matrix: np.ndarray, names: Sequence[str]) -> None:
+    """Refuse features that are collinear with each other or with the intercept."""
+    size = np.abs(matrix).max(axis=0)
+    constant = np.ptp(matrix, axis=0) <= 4 * np.finfo(float).eps * size
+    if constant.any():
+        raise ValueError(
+            f"The columns {list_some(np.array(names)[constant], 12)} are constant, and "
+            "so collinear with the intercept. Drop them."
+        )
+    centered = matrix - matrix.mean(axis=0)
+    check_gram(centered.T @ centered, names, "")
+
+
+def check_gram(gram: np.ndarray, names: Sequence[str], where: str) -> None:
+    """Name the columns behind a singular matrix of cross products."""
+    scale = np.sqrt(gram.diagonal())
+    values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
+    involved = np.linalg.norm(vectors[:, values < 1e-12], axis=1) > 1e-5
+    if involved.any():
+        raise ValueError(
+            f"The columns {list_some(np.array(names)[involved], 12)} are collinear"
+            f"{where}. Drop one of them."
+        )

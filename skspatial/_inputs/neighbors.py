@@ -28,6 +28,34 @@ def without_diagonal(matrix: sparse.csr_array) -> sparse.csr_array:
     return result
 
 
+def nearest_with_ties(
+    tree: KDTree, points: np.ndarray, k: int, tolerance: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Find each point's k nearest rows, and any as near as the last.
+
+    Returns the point and the row of each pair, sorted, and whether the pair is at the
+    last distance.
+    """
+    pending, width, pairs = np.arange(len(points)), k + 1, []
+    while len(pending):
+        check_memory(
+            80.0 * len(pending) * width,
+            f"Finding {k} nearest rows and their ties",
+            "Lower w or zoom, or merge the rows that share a location.",
+        )
+        distance, rows = tree.query(points[pending], width)
+        reach = distance[:, [k - 1]]
+        inside = distance <= reach + tolerance
+        done = ~inside[:, -1]
+        inside &= done[:, None]
+        owner = pending[np.nonzero(inside)[0]]
+        pairs.append((owner, rows[inside], (distance >= reach - tolerance)[inside]))
+        pending, width = pending[~done], min(2 * width, tree.n + 1)
+    owner, rows, last = map(np.concatenate, zip(*pairs, strict=True))
+    order = np.argsort(owner * tree.n + rows, kind="stable")
+    return owner[order], rows[order], last[order]
+
+
 def nearest(train: Locations, k: int, new: Locations | None = None) -> sparse.csr_array:
     """Link each row (of ``new``, if given) to its k nearest other training rows.
 
@@ -35,18 +63,9 @@ def nearest(train: Locations, k: int, new: Locations | None = None) -> sparse.cs
     """
     tree = KDTree(train.metric())
     points = tree.data if new is None else new.metric()
-    fix = "Ask for fewer neighbours in w, or merge the rows that share a location."
-    check_memory(100.0 * len(points) * k, f"w={k}", fix)
-    tolerance = train.tolerance()
-    reach = tree.query(points, [k + (new is None)])[0][:, 0]
-    counts = tree.query_ball_point(points, reach + tolerance, return_length=True)
-    check_memory(100.0 * counts.sum(), f"w={k} with its ties", fix)
-    columns = np.concatenate(tree.query_ball_point(points, reach + tolerance))
-    rows = np.repeat(np.arange(len(points)), counts)
-    if new is None:
-        rows, columns = rows[rows != columns], columns[rows != columns]
-    distance = np.linalg.norm(points[rows] - tree.data[columns], axis=1)
-    tied = distance >= reach[rows] - tolerance
+    found = nearest_with_ties(tree, points, k + (new is None), train.tolerance())
+    keep = slice(None) if new else found[0] != found[1]
+    rows, columns, tied = (array[keep] for array in found)
     left = k - np.bincount(rows[~tied], minlength=len(points))
     share = left / np.bincount(rows[tied], minlength=len(points))
     weights = np.where(tied, share[rows], 1.0)

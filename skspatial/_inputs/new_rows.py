@@ -12,7 +12,7 @@ from skspatial._inputs import neighbors
 from skspatial._inputs.locations import Locations
 from skspatial._inputs.parameters import is_integer
 from skspatial._inputs.table import Table
-from skspatial._inputs.weights import is_rule, match_ids, read_weights
+from skspatial._inputs.weights import is_rule, match_ids, read_weights, standardize_rows
 
 
 def _sites(train: Table, new: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -128,3 +128,34 @@ def link_new_rows(
     links.eliminate_zeros()
     links.sort_indices()
     return links
+
+
+def lag_new_rows(
+    w: Any,
+    fitted: sparse.csr_array,
+    rows: dict[str, Any],
+    new: Table,
+    values: np.ndarray,
+    *,
+    standardize: bool,
+) -> np.ndarray:
+    """Return the spatial lag, at new rows, of values known at the training rows.
+
+    A training island keeps its lag of zero. Any other row with no training neighbours
+    takes the average lag.
+    """
+    prepare = standardize_rows if standardize else sparse.csr_array
+    links = link_new_rows(w, fitted, rows, new)
+    lag = prepare(links) @ values
+    alone = links.sum(axis=1) == 0
+    if alone.any():
+        islands = (fitted.sum(axis=1) == 0).astype(float)
+        alone &= match_training_rows(rows, new) @ islands == 0
+    if alone.any():
+        warnings.warn(
+            f"{alone.sum()} rows have no neighbours among the training rows, so they "
+            "take the average spatial lag.",
+            stacklevel=4,
+        )
+        lag[alone] = (prepare(fitted) @ values).mean(axis=0)
+    return lag

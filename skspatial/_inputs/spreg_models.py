@@ -65,3 +65,18 @@ def is_least_squares(model: Any) -> bool:
     parts = getattr(model, "multi", None) or {0: model}
     marks = ("rho", "lam", "e_filtered", "yend", "z", "transform")
     return not any(hasattr(part, mark) for part in parts.values() for mark in marks)
+
+
+def lag_model_data(model: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a plain lag model's response, its features, and the Wy that it used."""
+    _check_cross_section(model)
+    extras = hasattr(model, "e_filtered") or getattr(model, "regimes", None) is not None
+    if extras or not hasattr(model, "rho") or len(model.betas) != model.x.shape[1] + 1:
+        raise ValueError(
+            f"{type(model).__name__} is not a plain lag model. Pass an ML_Lag, a GM_Lag "
+            "without other endogenous variables, or the response itself."
+        )
+    x, betas = _dense(model.x), np.ravel(model.betas)
+    y = np.array(model.y, dtype=float).ravel()
+    lag = (y - x @ betas[:-1] - np.ravel(model.u)) / betas[-1]
+    return y, x[:, np.ptp(x, axis=0) > 0], lag

@@ -330,6 +330,29 @@ def read_table(
     return Table(pd.DataFrame(plain[others]), labelled, locations)
 
 
+def pick_columns(estimator: Any, selection: Any, name: str) -> list[Any]:
+    """Return the labels of the training columns that a parameter names."""
+    if selection is None:
+        return []
+    layout = estimator._layout
+    chosen = select_columns(selection, layout["labels"], name)
+    taken = [label for label in chosen if label not in layout["others"]]
+    if taken:
+        raise ValueError(
+            f"{name} names {list_some(taken)}, which holds locations. To use a "
+            "coordinate here as well, copy it to another column."
+        )
+    return chosen
+
+
+def column_names(estimator: Any, labels: list[Any]) -> list[str]:
+    """Name some of a fitted estimator's columns other than the locations."""
+    names = dict(
+        zip(estimator._layout["others"], feature_names(estimator), strict=True)
+    )
+    return [names[label] for label in labels]
+
+
 def feature_names(estimator: Any, input_features: Any = None) -> list[str]:
     """Name a fitted estimator's columns other than the locations."""
     check_is_fitted(estimator)

@@ -7,8 +7,9 @@ import numpy as np
 from numba import njit
 
 from skspatial._inputs import column_basis
+from skspatial._parallel import kernel
 from skspatial.scan._lanes import LANES
-from skspatial.scan._scores import VARIANCE, WEIGHTED_MEAN, kernel
+from skspatial.scan._scores import VARIANCE, WEIGHTED_MEAN
 
 
 @njit(nogil=True, cache=True, fastmath={"reassoc"})
@@ -50,9 +51,9 @@ def _refit(
     terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, ones: np.ndarray, kind: int
 ) -> None:
     """Project each permuted vector off the design, and standardise it."""
+    before = len(kept) - _dot(kept, kept)
     for p in range(len(terms)):
         values = terms[p, 0]
-        before = _dot(values, values)
         for column in basis:
             slope = _dot(column, values)
             for i in range(len(values)):
@@ -86,9 +87,9 @@ class Sample:
     """Values prepared for a scan.
 
     ``observed`` holds their summands and, in a second plane, any precision weights.
-    ``source`` is what gets permuted. With a design, that is the part of the values
-    orthogonal to ``basis``. The other part, ``kept``, is zero after least squares, and
-    stays in place in the manner of Freedman and Lane.
+    ``source`` is what gets permuted; with a design, it estimates the errors. ``kept`` is
+    the part of the values in the span of ``basis``. It is zero after least squares, and
+    otherwise stays in place, in the manner of Freedman and Lane.
     """
 
     kind: int
@@ -105,12 +106,27 @@ def design_basis(design: np.ndarray | None, n: int) -> np.ndarray:
     return np.ascontiguousarray(column_basis(np.column_stack([np.ones(n), design])).T)
 
 
+def huber_errors(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Return the residuals of Huber's regression, given those of least squares.
+
+    Least squares smears an outlier over its district. Permuting those residuals and
+    projecting them again would smear it twice, and misstate the null distribution.
+    """
+    errors = residuals.copy()
+    for _ in range(15):
+        errors -= np.median(errors)
+        limit = 2 * np.median(np.abs(errors))
+        errors -= np.clip(errors, -limit, limit) @ basis.T @ basis
+    return errors
+
+
 def prepare(
     kind: int, values: np.ndarray, precision: np.ndarray | None, basis: np.ndarray
 ) -> Sample:
     """Standardise the values, and set up their permutations."""
     values = values - values.mean()
     values /= np.abs(values).max()
+    values /= values.std()
     weights = (
         np.ones(len(values)) if precision is None else precision / precision.mean()
     )
@@ -121,7 +137,11 @@ def prepare(
         return Sample(kind, observed, observed)
     kept = basis.T @ (basis @ values)
     return Sample(
-        kind, observed, np.stack([values - kept, weights][:planes]), basis, kept
+        kind,
+        observed,
+        np.stack([huber_errors(values - kept, basis), weights][:planes]),
+        basis,
+        kept,
     )
 
 

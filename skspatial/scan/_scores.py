@@ -9,6 +9,8 @@ import math
 import numpy as np
 from numba import njit
 
+from skspatial._parallel import kernel
+
 MEAN, WEIGHTED_MEAN, VARIANCE = 0, 1, 2
 
 # No fitted variance falls below this share of the overall one, so scores are finite.
@@ -18,8 +20,6 @@ TIE = 1e-9
 
 # Level 0 is a score of 0, and level j is FIRST_LEVEL * LEVEL_RATIO ** (j - 1).
 N_LEVELS, FIRST_LEVEL, LEVEL_RATIO = 512, 0.5, 1.025
-
-kernel = njit(nogil=True, cache=True, error_model="numpy")
 
 
 @kernel

@@ -12,6 +12,7 @@ limits.
 import numpy as np
 from numba import njit
 
+from skspatial._parallel import kernel
 from skspatial.scan._lanes import (
     LANES,
     add,
@@ -21,7 +22,7 @@ from skspatial.scan._lanes import (
     store,
     where_at_least,
 )
-from skspatial.scan._scores import best_window, kernel, level_of
+from skspatial.scan._scores import best_window, level_of
 
 
 @njit(inline="always")

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skspatial import NormalScan, VarianceScan
 from skspatial.scan import _search
 from skspatial.scan._limits import LEVELS, segment_edges, sum_limits
-from skspatial.scan._permute import design_basis, draw, prepare
+from skspatial.scan._permute import design_basis, draw, huber_errors, prepare
 from skspatial.scan._scores import MEAN, VARIANCE, WEIGHTED_MEAN
 from skspatial.scan._windows import MetricWindows, Tile
 from tests.scan import naive
@@ -178,7 +178,9 @@ def test_projected_permutations_equal_a_refit():
     design = np.column_stack([np.ones(30), rng.normal(size=(30, 3))])
     maker = np.eye(30) - design @ np.linalg.pinv(design)
     residuals = maker @ rng.normal(size=30)
-    plain = draw(prepare(MEAN, residuals, None, design_basis(None, 30)), 7, 0, 9, 15)[0]
+    errors = huber_errors(residuals, design_basis(design, 30))
+    assert_allclose(maker @ errors, residuals, atol=1e-12)
+    plain = draw(prepare(MEAN, errors, None, design_basis(None, 30)), 7, 0, 9, 15)[0]
     refitted = plain[:, 0] @ maker
     z = refitted / refitted.std(axis=1, keepdims=True)
     for kind, expected in ((MEAN, z), (VARIANCE, z**2)):

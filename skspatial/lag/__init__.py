@@ -1,0 +1,7 @@
+"""Lag models whose dependence varies over space."""
+
+from skspatial.lag._expansion import ExpansionSLM
+from skspatial.lag._stability import LagStabilityTest
+from skspatial.lag._zoom import ZoomSLM
+
+__all__ = ["ExpansionSLM", "LagStabilityTest", "ZoomSLM"]

@@ -1,0 +1,142 @@
+"""The matrix A = I - diag(rho) W: its determinant, and traces of its inverse."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import ArpackNoConvergence, eigs, spilu, splu
+
+from skspatial._parallel import check_memory
+from skspatial.lag._lu import analyse, factor, selected_inverse
+
+# The imaginary part of f(x + ih) / h is the derivative, with no cancellation.
+COMPLEX_STEP = 1e-20
+
+
+def elimination_rank(links: sparse.csr_array) -> np.ndarray:
+    """Return each row's place in SuperLU's order that keeps the factors sparse."""
+    both = sparse.csc_array((links + links.T) != 0, dtype=float)
+    dominant = sparse.csc_array(both + sparse.diags_array(both.sum(axis=0) + 1))
+    # Only the order is wanted, so the factorisation may drop everything.
+    options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+    return spilu(dominant, drop_tol=1, fill_factor=1, **options).perm_c.astype(np.int64)
+
+
+class _Pattern:
+    """Factors and inverts matrices that have their entries where ``links`` has."""
+
+    def __init__(self, links: sparse.csr_array) -> None:
+        self.n, self.rank = links.shape[0], elimination_rank(links)
+        self.rows, self.columns = links.tocoo().coords
+        self.starts, self.below, self.slots = analyse(
+            self.n, self.rank[self.rows], self.rank[self.columns]
+        )
+        check_memory(64.0 * len(self.below), "Factorising w", "Use a sparser w.")
+        paired = self.slots >= self.n
+        self.mirrors = np.where(
+            paired, self.n + ((self.slots - self.n) ^ 1), self.slots
+        )
+
+    def factors(self, entries: np.ndarray, diagonal: float) -> np.ndarray:
+        values = np.zeros(self.n + 2 * len(self.below), dtype=entries.dtype)
+        values[: self.n] = diagonal
+        values[self.slots] = entries
+        factor(self.starts, self.below, values)
+        return values
+
+    def transposed_inverse(self, entries: np.ndarray, diagonal: float) -> np.ndarray:
+        """Return the inverse at (j, i) for each entry (i, j)."""
+        factors = self.factors(entries, diagonal)
+        return selected_inverse(self.starts, self.below, factors)[self.mirrors]
+
+
+class Filter:
+    """Exact, sparse operations on A for any rho per row. G stands for W A⁻¹."""
+
+    def __init__(self, w: sparse.csr_array) -> None:
+        self.w, self.n = w, w.shape[0]
+        self._pattern = _Pattern(w)
+        self._row_sums = w.sum(axis=1)
+
+    def _entries(self, rho: np.ndarray) -> np.ndarray:
+        return -rho[self._pattern.rows] * self.w.data
+
+    def _pivots(self, rho: np.ndarray) -> np.ndarray:
+        return self._pattern.factors(self._entries(rho), 1)[: self.n]
+
+    def _matrix(self, rho: np.ndarray) -> sparse.csr_array:
+        return sparse.eye_array(self.n) - sparse.diags_array(rho) @ self.w
+
+    def log_determinant(self, rho: np.ndarray) -> float:
+        return float(np.log(np.abs(self._pivots(rho))).sum())
+
+    def solve(self, rho: np.ndarray, sides: np.ndarray) -> np.ndarray:
+        return splu(sparse.csc_array(self._matrix(rho))).solve(sides)
+
+    def _contracts(self, size: np.ndarray) -> bool:
+        """For rho >= 0, the radius is below 1 just when every pivot is positive."""
+        return bool(
+            (size * self._row_sums).max() < 1 or self._pivots(size).min() > 1e-12
+        )
+
+    def admissible(self, rho: np.ndarray) -> bool:
+        """Tell whether the spectral radius of diag(rho) W is below 1."""
+        if self._contracts(np.abs(rho)):
+            return True
+        if rho.min() >= 0 or rho.max() <= 0:
+            return False
+        pull = sparse.diags_array(rho) @ self.w
+        if self.n <= 300:
+            return bool(np.abs(np.linalg.eigvals(pull.toarray())).max() < 1)
+        # On a large map, a region that explodes by itself is not saved by another.
+        if not all(self._contracts(np.maximum(sign * rho, 0)) for sign in (1, -1)):
+            return False
+        try:
+            values = eigs(
+                pull, 2, v0=np.ones(self.n), tol=1e-8, return_eigenvectors=False
+            )
+        except ArpackNoConvergence:
+            return False
+        return bool(np.abs(values).max() < 1)
+
+    def spectral_radius(self) -> float:
+        """Return the spectral radius of W, rounded up."""
+        low, high = 0.0, float(self._row_sums.max())
+        for _ in range(30):
+            middle = (low + high) / 2
+            below = self._contracts(np.full(self.n, 1 / middle))
+            low, high = (low, middle) if below else (middle, high)
+        return high
+
+    def traces(
+        self, rho: np.ndarray, terms: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return diag(G), and tr(G_i G_j) where G_i is diag(terms[:, i]) G.
+
+        The second is the derivative of tr(G_i) along term j.
+        """
+        slopes = np.empty(terms.shape)
+        for j, term in enumerate(terms.T):
+            entries = self._entries(rho + 1j * COMPLEX_STEP * term)
+            products = self.w.data * self._pattern.transposed_inverse(entries, 1)
+            slopes[:, j] = np.bincount(self._pattern.rows, products.imag, self.n)
+        diagonal = np.bincount(self._pattern.rows, products.real, self.n)
+        return diagonal, terms.T @ slopes / COMPLEX_STEP
+
+    @cached_property
+    def _square_pattern(self) -> _Pattern:
+        closed = sparse.eye_array(self.n) + (self.w != 0)
+        n_links = (np.diff(self.w.indptr).astype(float) ** 2).sum()
+        check_memory(
+            40 * min(n_links, self.n**2), "Standard errors", "Use a sparser w."
+        )
+        return _Pattern(sparse.csr_array(closed.T @ closed))
+
+    def row_variances(self, rho: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """Return the variance of each row of Wy, for errors of this scale per row."""
+        pattern = self._square_pattern
+        root = sparse.diags_array(1 / scale) @ self._matrix(rho)
+        where = pattern.rows, pattern.columns
+        inverse = pattern.transposed_inverse(sparse.csr_array(root.T @ root)[where], 0)
+        covariance = sparse.csr_array((inverse, where), shape=self.w.shape)
+        return (self.w @ covariance).multiply(self.w).sum(axis=1)

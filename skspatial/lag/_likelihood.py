@@ -1,0 +1,121 @@
+"""Maximum likelihood for y = diag(Q gamma) W y + X beta + e, on plain arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from tqdm import tqdm
+
+from skspatial.lag._filter import Filter
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model. ``scale`` is each row's error deviation, up to a factor."""
+
+    rho: np.ndarray
+    residuals: np.ndarray
+    scale: np.ndarray
+    loglik: float
+    status: str = "converged"
+    n_iter: int = 0
+
+    @property
+    def sigma2(self) -> float:
+        return float(np.mean((self.residuals / self.scale) ** 2))
+
+
+def orthonormal(columns: np.ndarray) -> np.ndarray:
+    """Return orthonormal columns whose leading ones span the same leading columns."""
+    return np.linalg.qr(columns)[0]
+
+
+def _ascent(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
+    """Return Newton's step, turned uphill where the surface is not concave."""
+    values, vectors = np.linalg.eigh(hessian)
+    curvature = np.maximum(np.abs(values), 1e-12 * np.abs(values).max() + 1e-300)
+    return vectors @ (vectors.T @ gradient / curvature)
+
+
+def maximize(
+    filter_: Filter,
+    y: np.ndarray,
+    design: np.ndarray,
+    terms: np.ndarray,
+    *,
+    start: np.ndarray | None = None,
+    scale: np.ndarray | None = None,
+    max_iter: int = 100,
+    progress: str = "",
+) -> Fit:
+    """Maximise equation A.1 of López et al. (2009), with beta and sigma² profiled out.
+
+    ``start`` is an admissible rho per row within the span of ``terms``.
+    """
+    n, terms = len(y), orthonormal(terms)
+    scale = np.ones(n) if scale is None else scale
+    basis = orthonormal(design / scale[:, None])
+    columns = np.column_stack([y, terms * (filter_.w @ y)[:, None]]) / scale[:, None]
+    columns -= basis @ (basis.T @ columns)
+    response, lags = columns[:, 0], columns[:, 1:]
+
+    def loglik(gamma: np.ndarray) -> float:
+        rho = terms @ gamma
+        if not filter_.admissible(rho):
+            return -np.inf
+        variance = max(np.mean((response - lags @ gamma) ** 2), 1e-300)
+        normal = -n / 2 * (np.log(2 * np.pi * variance) + 1) - np.log(scale).sum()
+        return float(normal + filter_.log_determinant(rho))
+
+    gamma = terms.T @ (np.zeros(n) if start is None else start * (1 - 1e-9))
+    value, status, n_iter = loglik(gamma), "iteration limit", 0
+    with tqdm(desc=progress, unit=" steps", disable=not progress) as bar:
+        while n_iter < max_iter:
+            n_iter += 1
+            bar.update()
+            errors = response - lags @ gamma
+            precision, pull = n / (errors @ errors), lags.T @ errors
+            diagonal, products = filter_.traces(terms @ gamma, terms)
+            gradient = precision * pull - terms.T @ diagonal
+            hessian = 2 / n * precision**2 * np.outer(pull, pull)
+            step = _ascent(gradient, hessian - precision * lags.T @ lags - products)
+            gain = gradient @ step
+            for _ in range(40):
+                if (trial := loglik(gamma + step)) >= value - 1e-12 * abs(value):
+                    gamma, value = gamma + step, trial
+                    break
+                step /= 2
+            if gain < 1e-8:
+                status = "converged"
+                break
+            if np.abs(terms @ step).max() < 1e-9:
+                status = "boundary"
+                break
+    return Fit(
+        terms @ gamma, (response - lags @ gamma) * scale, scale, value, status, n_iter
+    )
+
+
+def maximize_with_variance(
+    filter_: Filter,
+    y: np.ndarray,
+    design: np.ndarray,
+    terms: np.ndarray,
+    variance_terms: np.ndarray,
+) -> Fit:
+    """Also fit a log variance that is linear in ``variance_terms``, by scoring.
+
+    Squared residuals are set against one less their leverage, as in REML, so that a
+    flexible mean cannot drive a corner's variance to zero.
+    """
+    drift, log_variance = orthonormal(variance_terms), np.zeros(len(y))
+    fit = maximize(filter_, y, design, terms)
+    for _ in range(50):
+        room = 1 - (orthonormal(design / fit.scale[:, None]) ** 2).sum(axis=1)
+        squares = (fit.residuals / fit.scale) ** 2
+        step = drift @ (drift.T @ (squares * room.sum() / squares.sum() - room))
+        if np.abs(step).max() < 1e-3:
+            break
+        log_variance += step / max(1, np.abs(step).max())
+        scale = np.exp(log_variance / 2)
+        fit = maximize(filter_, y, design, terms, start=fit.rho, scale=scale)
+    return fit

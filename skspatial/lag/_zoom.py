@@ -1,0 +1,348 @@
+"""The lag model fitted anew about every row."""
+
+import warnings
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+from tqdm import trange
+
+from skspatial._inputs import (
+    Locations,
+    Table,
+    as_matrix,
+    check_integer,
+    check_option,
+    feature_names,
+    make_generator,
+    read_table,
+    standardize_rows,
+)
+from skspatial._parallel import check_memory
+from skspatial._summary import Summary, make_summary
+from skspatial.lag._base import (
+    LagRegressor,
+    check_regression,
+    read_links,
+    scaled_design,
+)
+from skspatial.lag._filter import Filter
+from skspatial.lag._likelihood import maximize
+from skspatial.lag._local import BOUND, DROPPED, UNIDENTIFIED
+from skspatial.lag._windows import LocalFits, LocalModels
+
+_STATUS = {
+    DROPPED: "dropped column",
+    BOUND: "rho at bound",
+    UNIDENTIFIED: "rho unidentified",
+}
+_RHO_LIMIT = 0.9999
+_LARGEST_AUTO_ZOOM = 800
+_VALIDATION_ROWS = 1500
+
+
+class BootstrapResult(NamedTuple):
+    """The standard deviation of the local rho, against that under a constant rho."""
+
+    statistic: float
+    pvalue: float
+    null_distribution: np.ndarray
+
+
+def trusted_zoom(n_features: int) -> int:
+    """Return the least zoom at which simulated 95% intervals cover about 90%."""
+    return max(40, 8 * (n_features + 2))
+
+
+class ZoomSLM(LagRegressor):
+    """A spatial lag model fitted by maximum likelihood on each row's nearest rows.
+
+    Parameters
+    ----------
+    w : W, Graph, sparse matrix, int or str, default=5
+    zoom : int or "auto", default="auto"
+        The rows in a window; any as near as the last join it. "auto" minimises the
+        leave-one-out error over sizes up to 800. A size below 40, or below 8 rows per
+        parameter, gives a warning.
+    edges : {"keep", "cut"}, default="keep"
+        "keep" lags y over the whole sample. "cut", as in the paper, uses the window's
+        own re-standardised weights, which biases rho towards zero.
+    prediction : {"neighbors", "reduced"}, default="neighbors"
+        Whether predictions lag the training rows' observed y, or its expectation.
+    row_standardize : bool, default=True
+    coords : pair of str or int, optional
+        The columns of X that hold x and y.
+    crs : str or CRS, optional
+        The CRS of locations that carry none.
+    n_jobs : int, default=-1
+        The number of joblib workers. It changes no result.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    rho_, intercept_, sigma2_, residuals_ : ndarray of shape (n_samples,)
+    coef_ : ndarray of shape (n_samples, n_features)
+        NaN where a column is constant or collinear within the window.
+    rho_errors_, intercept_errors_, coef_errors_ : ndarray
+        Local standard errors.
+    status_ : ndarray of str of shape (n_samples,)
+        "ok", or any of "dropped column", "rho at bound" and "rho unidentified". An
+        unidentified rho takes the whole sample's value.
+    zoom_ : int
+    zoom_scores_ : Series or None
+        The leave-one-out RMSE of each size that "auto" tried.
+
+    References
+    ----------
+    López, Angulo and Mur (2009). Maps of continuous spatial dependence. Région et
+    Développement 30.
+
+    Examples
+    --------
+    >>> from skspatial import ZoomSLM
+    >>> from skspatial.datasets import load_baltimore
+    >>> houses = load_baltimore()
+    >>> model = ZoomSLM(zoom=80).fit(houses[["SQFT", "geometry"]], houses["PRICE"])
+    >>> model.rho_.shape
+    (211,)
+    """
+
+    def __init__(
+        self,
+        *,
+        w: Any = 5,
+        zoom: int | str = "auto",
+        edges: str = "keep",
+        prediction: str = "neighbors",
+        row_standardize: bool = True,
+        coords: Any = None,
+        crs: Any = None,
+        n_jobs: int | None = -1,
+        verbose: bool = False,
+    ) -> None:
+        self.w = w
+        self.zoom = zoom
+        self.edges = edges
+        self.prediction = prediction
+        self.row_standardize = row_standardize
+        self.coords = coords
+        self.crs = crs
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
+        """Fit a model about every row.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+        """
+        check_option("edges", self.edges, ["keep", "cut"])
+        self._check_prediction()
+        table = read_table(self, X, geometry, reset=True)
+        locations = table.located("ZoomSLM")
+        features, y = as_matrix(table.columns), table.target(y)
+        table.require_rows(features.shape[1] + 3, "a lag model with these features")
+        check_regression(features, feature_names(self), y)
+        links, filter_ = read_links(self, table)
+
+        design = scaled_design(features)[0]
+        overall = maximize(filter_, y, design, np.ones((len(y), 1)))
+        lag = filter_.w @ y
+        self._overall = np.linalg.lstsq(design, y - overall.rho * lag)[0]
+        bound = _RHO_LIMIT / (1 if self.row_standardize else filter_.spectral_radius())
+        fallback = float(np.clip(overall.rho[0], -bound, bound))
+        self._rules = (self.edges == "cut", bool(self.row_standardize), bound, fallback)
+        self._matrix, self._y, self._links = features, y, links
+        models = self._models(locations)
+
+        self.zoom_scores_ = None
+        if self.zoom == "auto":
+            self.zoom_scores_ = self._validate(models, locations, design, lag)
+            self.zoom_ = int(self.zoom_scores_.idxmin())
+        else:
+            name = "zoom, unless 'auto',"
+            self.zoom_ = min(
+                check_integer(name, self.zoom, design.shape[1] + 2), len(y)
+            )
+        self._check_zoom()
+        fits = models.fit(
+            locations.metric(),
+            self.zoom_,
+            errors=True,
+            n_jobs=self.n_jobs,
+            progress="Local models" if self.verbose else "",
+        )
+        self._describe(fits, models.back)
+        trend = fits.trend(design, self._overall)
+        self.residuals_ = y - trend - self.rho_ * lag
+        self._keep_training(table, links, y, filter_.solve(self.rho_, trend))
+        return self
+
+    def _weights(self) -> Any:
+        return standardize_rows(self._links) if self._rules[1] else self._links
+
+    def _models(self, locations: Locations) -> LocalModels:
+        return LocalModels.build(
+            self._weights(),
+            *scaled_design(self._matrix),
+            self._y,
+            locations.metric(),
+            locations.tolerance(),
+            self._rules,
+        )
+
+    def _validate(
+        self,
+        models: LocalModels,
+        locations: Locations,
+        design: np.ndarray,
+        lag: np.ndarray,
+    ) -> pd.Series:
+        """Score sizes by predicting rows, evenly spread, that the fit has not seen."""
+        n, least = len(design), trusted_zoom(design.shape[1] - 1)
+        rows = np.lexsort([self._y, *locations.xy.T])[:: -(-n // _VALIDATION_ROWS)]
+        most = min(n, max(least, _LARGEST_AUTO_ZOOM))
+        count = 1 + max(0, round(np.log(most / least) / np.log(1.5)))
+        scores = {}
+        for zoom in (
+            np.geomspace(most, min(least, most), count).round().astype(int)[::-1]
+        ):
+            fits = models.fit(
+                locations.metric()[rows],
+                int(zoom),
+                left_out=rows,
+                n_jobs=self.n_jobs,
+                progress=f"Trying zoom={zoom}" if self.verbose else "",
+            )
+            predicted = fits.trend(design[rows], self._overall) + fits.rho * lag[rows]
+            scores[int(zoom)] = np.sqrt(np.mean((self._y[rows] - predicted) ** 2))
+        return pd.Series(scores, name="rmse").rename_axis("zoom")
+
+    def _check_zoom(self) -> None:
+        check_memory(16.0 * self.zoom_**2, f"zoom={self.zoom_}", "Lower zoom.")
+        least = trusted_zoom(self._matrix.shape[1])
+        if self.zoom not in ("auto", self.zoom_):
+            warnings.warn(
+                f"zoom={self.zoom} exceeds the {self.zoom_} rows, so every window is the "
+                "whole sample. Lower zoom.",
+                stacklevel=3,
+            )
+        elif self.zoom_ < least:
+            warnings.warn(
+                f"A zoom of {self.zoom_} rows is too small to trust: rho is biased and its"
+                f" intervals are too short. Use at least {least}, or ExpansionSLM.",
+                stacklevel=3,
+            )
+
+    def _user_parameters(self, fits: LocalFits, back: np.ndarray) -> np.ndarray:
+        """Return the local intercept and slopes in the user's units."""
+        beta = fits.estimates[:, :-2]
+        return np.where(np.isnan(beta), np.nan, np.nan_to_num(beta) @ back.T)
+
+    def _describe(self, fits: LocalFits, back: np.ndarray) -> None:
+        beta = self._user_parameters(fits, back)
+        errors = np.where(np.isnan(beta), np.nan, fits.errors[:, :-1])
+        self.intercept_, self.coef_ = beta[:, 0], beta[:, 1:]
+        self.intercept_errors_, self.coef_errors_ = errors[:, 0], errors[:, 1:]
+        self.rho_, self.rho_errors_ = fits.rho.copy(), fits.errors[:, -1]
+        self.sigma2_ = fits.estimates[:, -1].copy()
+        words = [
+            ", ".join(word for bit, word in _STATUS.items() if code & bit) or "ok"
+            for code in range(8)
+        ]
+        self.status_ = np.array(words, dtype=object)[fits.status]
+
+    def _fit_about(self, X: Any, geometry: Any) -> tuple[Table, np.ndarray, LocalFits]:
+        """Fit a model on the training rows nearest to each new row."""
+        table = read_table(self, X, geometry, reset=False)
+        back = scaled_design(self._matrix)[1]
+        design = np.column_stack([np.ones(len(table)), as_matrix(table.columns)]) @ back
+        models = self._models(Table.recall(self._rows).located("ZoomSLM"))
+        points = table.located("ZoomSLM").metric()
+        return table, design, models.fit(points, self.zoom_, n_jobs=self.n_jobs)
+
+    def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
+        """Predict each row from a model of the training rows nearest to it."""
+        table, design, fits = self._fit_about(X, geometry)
+        return fits.trend(design, self._overall) + fits.rho * self._lag(table)
+
+    def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
+        """Return the local rho, intercept, slopes and sigma² at each row.
+
+        They are those that ``predict`` uses, so none is NaN: a column that is constant
+        in a window has the whole sample's slope there, and a collinear one has zero.
+        """
+        fits = self._fit_about(X, geometry)[2]
+        borrowed = np.where(np.isnan(fits.levels), 0, self._overall)
+        beta = np.nan_to_num(fits.estimates[:, :-2]) + borrowed
+        beta[:, 0] -= np.nansum(fits.levels * self._overall, axis=1)
+        beta = beta @ scaled_design(self._matrix)[1].T
+        return np.column_stack([fits.rho, beta, fits.estimates[:, -1]])
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the columns of ``transform``."""
+        slopes = [f"coef_{name}" for name in feature_names(self, input_features)]
+        return np.array(["rho", "intercept", *slopes, "sigma2"], dtype=object)
+
+    def test_constant_rho(
+        self, n_bootstrap: int = 199, *, random_state: Any = None
+    ) -> BootstrapResult:
+        """Test whether the local rho varies more than it would under one lag model.
+
+        Each draw flips the signs of that model's innovations at random, which allows
+        for a variance that drifts, and refits every window.
+
+        Parameters
+        ----------
+        n_bootstrap : int, default=199
+        random_state : int, RandomState or Generator, optional
+
+        Returns
+        -------
+        BootstrapResult
+            ``statistic``, ``pvalue`` and ``null_distribution``.
+        """
+        check_is_fitted(self, "rho_")
+        null = np.empty(check_integer("n_bootstrap", n_bootstrap, 1))
+        generator, n = make_generator(random_state), len(self._y)
+        locations = Table.recall(self._rows).located("ZoomSLM")
+        models, filter_ = self._models(locations), Filter(self._weights())
+        rho, trend = (
+            np.full(n, self._rules[3]),
+            scaled_design(self._matrix)[0] @ self._overall,
+        )
+        innovations = self._y - rho * (filter_.w @ self._y) - trend
+        for draw in trange(len(null), desc="Bootstrap", disable=not self.verbose):
+            y = filter_.solve(rho, trend + generator.choice([-1, 1], n) * innovations)
+            again = models.with_response(y)
+            null[draw] = again.fit(
+                locations.metric(), self.zoom_, n_jobs=self.n_jobs
+            ).rho.std()
+        statistic = float(self.rho_.std())
+        pvalue = (1 + int((null >= statistic - 1e-8).sum())) / (len(null) + 1)
+        return BootstrapResult(statistic, pvalue, null)
+
+    def summary(self) -> Summary:
+        """Report the spread of the local estimates, and the windows' status."""
+        check_is_fitted(self, "rho_")
+        local = np.column_stack([self.rho_, self.intercept_, self.coef_, self.sigma2_])
+        spread = pd.DataFrame(local, columns=self.get_feature_names_out()).describe().T
+        errors = [self.rho_errors_, self.intercept_errors_, *self.coef_errors_.T]
+        spread["median std_error"] = [*pd.DataFrame(errors).median(axis=1), np.nan]
+        facts = {
+            "Rows": len(self.rho_),
+            "Zoom": self.zoom_,
+            "Edges": self.edges,
+            "Whole-sample rho": self._rules[3],
+        }
+        tables = {
+            "Local estimates": spread.drop(columns=["count", "mean", "std"]),
+            "Status": pd.Series(self.status_).value_counts().to_frame("windows"),
+        }
+        note = "Local estimates vary by chance alone. See test_constant_rho()."
+        return make_summary("Lag model in moving windows", facts, tables, [note])

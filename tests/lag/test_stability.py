@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+import spreg
+
+from skspatial import LagStabilityTest
+from tests.lag.samples import columbus, market
+from tests.simulations import lag as simulation
+from tests.simulations.scan import as_libpysal
+
+X, Y, W = market()
+
+
+@pytest.mark.parametrize(
+    ("null_degree", "degree", "df", "statistic"),
+    [(0, 1, 2, 2.2896), (0, 2, 4, 7.3676), (1, 2, 2, 6.8473)],
+)
+def test_columbus(null_degree, degree, df, statistic):
+    X, y, w = columbus()
+    test = LagStabilityTest(
+        w=w,
+        degree=degree,
+        null_degree=null_degree,
+        interactions=False,
+        coords=("X", "Y"),
+    ).fit(X, y)
+    assert test.df_ == df
+    assert test.statistic_ == pytest.approx(statistic, abs=5.1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:::spreg")
+@pytest.mark.parametrize("model", [spreg.ML_Lag, spreg.GM_Lag])
+def test_a_spreg_model_gives_the_same_test_and_checks_w(model):
+    w = as_libpysal(W)
+    fitted = model(Y[:, None], X[["area", "age"]].to_numpy(), w=w)
+    test = LagStabilityTest(w=w).fit(X.assign(note="text"), fitted)
+    assert test.statistic_ == pytest.approx(LagStabilityTest().fit(X, Y).statistic_)
+    with pytest.raises(ValueError, match="not the weights"):
+        LagStabilityTest(w=4).fit(X, fitted)
+
+
+def test_bad_input_is_named():
+    with pytest.raises(ValueError, match="not a plain lag model"):
+        LagStabilityTest().fit(X, spreg.OLS(Y[:, None], X[["area"]].to_numpy()))
+    with pytest.raises(ValueError, match="above null_degree"):
+        LagStabilityTest(null_degree=1).fit(X, Y)
+    two_values = X.assign(side=np.arange(150) % 2)
+    with pytest.raises(ValueError, match="adds no term"):
+        LagStabilityTest(degree=2, null_degree=1, indicators="side").fit(two_values, Y)
+
+
+def test_only_the_robust_test_holds_its_size_when_slopes_drift():
+    size = simulation.rejections("slopes", 1, 100, n=225)
+    assert size["robust"] < 0.12 < 0.5 < size["raw"]
+
+
+def test_the_robust_test_finds_a_drifting_rho():
+    assert simulation.rejections("rho", 1, 20)["robust"] > 0.7

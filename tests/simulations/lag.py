@@ -1,0 +1,116 @@
+"""Size, coverage and bias of the lag models: python -m tests.simulations.lag"""
+
+import warnings
+
+import numpy as np
+
+from skspatial import ExpansionSLM, LagStabilityTest, ZoomSLM
+from skspatial.datasets import make_dependent, make_lattice, make_rho_surface
+from tests.simulations.tools import generator, main, tabulate
+
+
+def draws_on_lattice(n, rho, draws, rng, *, level=1, slope=1, scale=1, features=1):
+    """Yield the paper's samples: y = rho Wy + 1 + x + e on a rook lattice."""
+    cells, w = make_lattice(n, "square")
+    for _ in range(draws):
+        x = rng.normal(size=(n, features))
+        errors = scale * rng.normal(size=n)
+        y = make_dependent(w, "sar", rho, mean=level + slope * x[:, 0], errors=errors)
+        yield {"w": w, "coords": (0, 1)}, np.column_stack([cells[["x", "y"]], x]), y
+
+
+def eastward(n):
+    """Return each cell's position from -1 in the west to 1 in the east."""
+    side = round(n**0.5)
+    return np.tile(np.linspace(-1, 1, side), side)
+
+
+def rejections(drift, degree, draws, n=400):
+    rng = generator("lag", drift, degree, n)
+    found = [
+        [
+            LagStabilityTest(degree=degree, robust=robust, **where).fit(X, y).pvalue_
+            for robust in (False, True)
+        ]
+        for where, X, y in draws_on_lattice(
+            n, rho, draws, rng, **options.get(drift, {})
+        )
+    ]
+    return dict(
+        zip(["raw", "robust"], np.mean(np.array(found) <= 0.05, 0), strict=True)
+    )
+
+
+def gamma_intervals(degree, draws):
+    east = eastward(400) * 9.5
+    gamma = np.array([0.5, 0.02, 0, -0.002, 0, 0][: 3 * degree])
+    rho = 0.5 + 0.02 * east - 0.002 * east**2 * (degree == 2)
+    covered = []
+    for where, X, y in draws_on_lattice(400, rho, draws, generator("gamma", degree)):
+        fitted = ExpansionSLM(degree=degree, **where).fit(X, y).params_[2:]
+        covered.append(np.abs(fitted["estimate"] - gamma) <= 1.96 * fitted["std_error"])
+    return dict(zip(fitted.index, np.mean(covered, axis=0), strict=True))
+
+
+def local_errors(rho, zoom, edges, draws, rng, features=1):
+    errors, covered = [], []
+    for where, X, y in draws_on_lattice(400, rho, draws, rng, features=features):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "A zoom of")
+            model = ZoomSLM(zoom=zoom, edges=edges, n_jobs=1, **where).fit(X, y)
+        errors.append(model.rho_ - rho)
+        covered.append(np.abs(errors[-1]) <= 1.96 * model.rho_errors_)
+    rmse = np.sqrt(np.mean(np.square(errors)))
+    return {"bias": np.mean(errors), "RMSE": rmse, "coverage": np.mean(covered)}
+
+
+def on_paraboloid(edges, zoom, draws):
+    rho = make_rho_surface(400, "paraboloid")
+    return local_errors(rho, zoom, edges, draws, generator("paraboloid", zoom))
+
+
+def at_constant_rho(features, zoom, draws):
+    return local_errors(0.5, zoom, "keep", draws, generator("zoom", features), features)
+
+
+def bootstrap_rejections(drift, draws, n=225):
+    rng = generator("bootstrap", drift)
+    found = [
+        ZoomSLM(zoom=49, n_jobs=1, **where)
+        .fit(X, y)
+        .test_constant_rho(19, random_state=rng)
+        for where, X, y in draws_on_lattice(
+            n, rho, draws, rng, **options.get(drift, {})
+        )
+    ]
+    return {"rejects": np.mean([result.pvalue <= 0.05 for result in found])}
+
+
+DRIFTS = ["none", "slopes", "variance", "rho"]
+
+
+def size(draws=2000):
+    cells = [(drift, degree) for drift in DRIFTS for degree in (1, 2)]
+    tabulate(rejections, cells, draws, ["drift", "degree"])
+
+
+def coverage(draws=2000):
+    tabulate(gamma_intervals, [(1,), (2,)], draws, ["degree"])
+
+
+def paraboloid(draws=300):
+    cells = [(edges, zoom) for zoom in (49, 100) for edges in ("keep", "cut")]
+    tabulate(on_paraboloid, cells, draws, ["edges", "zoom"])
+
+
+def zoom(draws=200):
+    cells = [(k, zoom) for k in (1, 4, 10) for zoom in (15, 25, 40, 50, 100)]
+    tabulate(at_constant_rho, cells, draws, ["features", "zoom"])
+
+
+def bootstrap(draws=400):
+    tabulate(bootstrap_rejections, [(drift,) for drift in DRIFTS], draws, ["drift"])
+
+
+if __name__ == "__main__":
+    main(__doc__, size, coverage, paraboloid, zoom, bootstrap)
