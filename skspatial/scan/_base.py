@@ -133,11 +133,14 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         self._rows = table.remember(fingerprints=self._matches_rows(table.locations))
         self._source, self._projected = examined.source, examined.design is not None
         self.estimator_, self.values_ = examined.estimator, examined.values
-        self._describe(clusters)
+        self.members_ = [cluster.members for cluster in clusters]
+        self.n_clusters_ = sum(cluster.pvalue <= self.alpha for cluster in clusters)
         if isinstance(windows, GraphWindows):
-            self._describe_graph(clusters, windows, table.locations)
+            where = self._keep_graph_windows(clusters, windows, table.locations)
         else:
-            self._describe_metric(clusters, windows, sites, table.located("A scan"))
+            locations = table.located("A scan")
+            where = self._keep_metric_windows(clusters, windows, sites, locations)
+        self._describe(clusters, where)
         self._fit_moments(weights)
         return self
 
@@ -145,50 +148,45 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Tell whether only their columns can identify training rows."""
         return self.window == "graph" and locations is None
 
-    def _describe(self, clusters: list[Cluster]) -> None:
-        """Store the results that do not depend on the kind of window."""
+    def _describe(self, clusters: list[Cluster], where: dict[str, np.ndarray]) -> None:
+        """Store the tests, the table with its windows' columns, and the labels."""
         tests = [(c.statistic, c.pvalue, c.gumbel_pvalue) for c in clusters]
         self.statistic_, self.pvalue_, self.gumbel_pvalue_ = (*tests, (0.0, 1.0, 1.0))[
             0
         ]
-        table = pd.DataFrame(
-            np.reshape(tests, (-1, 3)), columns=["statistic", "pvalue", "gumbel_pvalue"]
-        )
+        statistic, pvalue, gumbel_pvalue = np.reshape(tests, (-1, 3)).T
         inside = np.reshape([c.inside for c in clusters], (-1, 2))
         outside = np.reshape([c.outside for c in clusters], (-1, 2))
-        moment = int(self._kind == VARIANCE)
-        self.members_ = [cluster.members for cluster in clusters]
-        self.clusters_ = table.assign(
-            significant=table["pvalue"] <= self.alpha,
-            n_obs=np.array([len(members) for members in self.members_], dtype=int),
-            direction=np.where(inside[:, moment] > outside[:, moment], "high", "low"),
-            mean_inside=inside[:, 0],
-            mean_outside=outside[:, 0],
-            std_inside=inside[:, 1],
-            std_outside=outside[:, 1],
-        ).rename_axis("cluster")
-        self.n_clusters_ = int(self.clusters_["significant"].sum())
+        high = (inside > outside)[:, int(self._kind == VARIANCE)]
+        columns = {
+            "statistic": statistic,
+            "pvalue": pvalue,
+            "gumbel_pvalue": gumbel_pvalue,
+            "significant": pvalue <= self.alpha,
+            "n_obs": np.array([len(members) for members in self.members_], dtype=int),
+            "direction": np.where(high, "high", "low"),
+            "mean_inside": inside[:, 0],
+            "mean_outside": outside[:, 0],
+            "std_inside": inside[:, 1],
+            "std_outside": outside[:, 1],
+        }
+        index = pd.RangeIndex(len(clusters), name="cluster")
+        self.clusters_ = pd.DataFrame(columns | where, index)
         self.labels_ = np.full(len(self.values_), -1)
         for label in range(self.n_clusters_):
             self.labels_[self.members_[label]] = label
 
-    def _describe_metric(
+    def _keep_metric_windows(
         self,
         clusters: list[Cluster],
         windows: MetricWindows,
         sites: np.ndarray,
         locations: Locations,
-    ) -> None:
+    ) -> dict[str, np.ndarray]:
+        """Store the windows for ``predict``, and return their columns of the table."""
         centers = [cluster.center for cluster in clusters]
         shapes = windows.shapes[[cluster.shape for cluster in clusters]]
         radii = np.array([cluster.radius for cluster in clusters])
-        self.clusters_ = self.clusters_.assign(
-            center_x=sites[centers, 0],
-            center_y=sites[centers, 1],
-            radius=locations.distance(radii) if self.window == "circle" else radii,
-            shape=shapes[:, 0],
-            angle=shapes[:, 1],
-        )
         # A margin keeps rim rows inside after a round trip through another CRS.
         margin = 1e-7 * np.ptp(windows.points, axis=0).max()
         self._windows = []
@@ -198,23 +196,31 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             slack = windows.tolerance * shapes[label, 0]
             gap = gaps.min(where=gaps > slack, initial=2 * margin)
             self._windows.append((center, shapes[label], radius + max(gap / 2, slack)))
+        return {
+            "center_x": sites[centers, 0],
+            "center_y": sites[centers, 1],
+            "radius": locations.distance(radii) if self.window == "circle" else radii,
+            "shape": shapes[:, 0],
+            "angle": shapes[:, 1],
+        }
 
-    def _describe_graph(
+    def _keep_graph_windows(
         self,
         clusters: list[Cluster],
         windows: GraphWindows,
         locations: Locations | None,
-    ) -> None:
-        rows = windows.centers[[cluster.center for cluster in clusters]]
-        self.clusters_["center_row"] = rows
-        if locations is not None:
-            self.clusters_[["center_x", "center_y"]] = locations.xy[rows]
-        self.clusters_["radius"] = np.array([c.radius for c in clusters], dtype=int)
+    ) -> dict[str, np.ndarray]:
+        """Store the windows for ``predict``, and return their columns of the table."""
         # A new row is in a window if it has a neighbour short of the rim.
         self._interiors = [
             np.flatnonzero(windows.hops(cluster.center) < cluster.radius)
             for cluster in clusters[: self.n_clusters_]
         ]
+        rows = windows.centers[[cluster.center for cluster in clusters]]
+        where = {"center_row": rows}
+        if locations is not None:
+            where["center_x"], where["center_y"] = locations.xy[rows].T
+        return where | {"radius": np.array([c.radius for c in clusters], dtype=int)}
 
     def _fit_moments(self, precision: np.ndarray | None) -> None:
         """Fit the normal models that ``score`` compares. Label -1 indexes the last."""

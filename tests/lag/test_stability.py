@@ -48,8 +48,8 @@ def test_bad_input_is_named():
         LagStabilityTest(degree=2, null_degree=1, indicators="side").fit(two_values, Y)
 
 
-def test_only_the_robust_test_holds_its_size_when_slopes_drift():
-    size = simulation.rejections("slopes", 1, 100, n=225)
+def test_only_the_robust_test_holds_its_size_when_the_intercept_drifts():
+    size = simulation.rejections("intercept", 1, 100, n=225)
     assert size["robust"] < 0.12 < 0.5 < size["raw"]
 
 

@@ -25,6 +25,18 @@ def eastward(n):
     return np.tile(np.linspace(-1, 1, side), side)
 
 
+def drifting(drift, n, draws, rng):
+    """Yield samples in which one part of the model drifts from west to east."""
+    east = eastward(n)
+    options = {
+        "intercept": {"level": 1 + east},
+        "slopes": {"slope": 1 + east},
+        "variance": {"scale": np.exp(east)},
+    }
+    rho = 0.5 + 0.3 * east * (drift == "rho")
+    return draws_on_lattice(n, rho, draws, rng, **options.get(drift, {}))
+
+
 def rejections(drift, degree, draws, n=400):
     rng = generator("lag", drift, degree, n)
     found = [
@@ -32,9 +44,7 @@ def rejections(drift, degree, draws, n=400):
             LagStabilityTest(degree=degree, robust=robust, **where).fit(X, y).pvalue_
             for robust in (False, True)
         ]
-        for where, X, y in draws_on_lattice(
-            n, rho, draws, rng, **options.get(drift, {})
-        )
+        for where, X, y in drifting(drift, n, draws, rng)
     ]
     return dict(
         zip(["raw", "robust"], np.mean(np.array(found) <= 0.05, 0), strict=True)
@@ -79,14 +89,12 @@ def bootstrap_rejections(drift, draws, n=225):
         ZoomSLM(zoom=49, n_jobs=1, **where)
         .fit(X, y)
         .test_constant_rho(19, random_state=rng)
-        for where, X, y in draws_on_lattice(
-            n, rho, draws, rng, **options.get(drift, {})
-        )
+        for where, X, y in drifting(drift, n, draws, rng)
     ]
     return {"rejects": np.mean([result.pvalue <= 0.05 for result in found])}
 
 
-DRIFTS = ["none", "slopes", "variance", "rho"]
+DRIFTS = ["none", "intercept", "slopes", "variance", "rho"]
 
 
 def size(draws=2000):
