@@ -9,7 +9,7 @@ from skspatial._inputs.columns import (
     read_vector,
 )
 from skspatial._inputs.locations import Locations
-from skspatial._inputs.neighbors import nearest_with_ties
+from skspatial._inputs.neighbors import nearest, nearest_with_ties
 from skspatial._inputs.new_rows import lag_new_rows, link_new_rows, match_training_rows
 from skspatial._inputs.parameters import (
     check_flag,
@@ -71,6 +71,7 @@ __all__ = [
     "list_some",
     "make_generator",
     "match_training_rows",
+    "nearest",
     "nearest_with_ties",
     "pick_columns",
     "read_points",

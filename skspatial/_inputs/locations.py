@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
@@ -45,6 +46,15 @@ class Locations:
             [ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)]
         )
 
+    @classmethod
+    def from_metric(cls, points: np.ndarray, crs: pyproj.CRS | None) -> "Locations":
+        """Invert ``metric``, for points on or below the ground."""
+        if points.shape[1] == 2:
+            return cls(points, crs)
+        x, y, z = points.T
+        angles = [np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]
+        return cls(np.degrees(np.column_stack(angles)), crs)
+
     def distance(self, chord: Any) -> Any:
         """Turn a straight-line distance in ``metric()`` into one along the ground."""
         if not self.geographic:
@@ -58,21 +68,30 @@ class Locations:
         half_angle = np.minimum(distance / (2 * EARTH_RADIUS), np.pi / 2)
         return 2 * EARTH_RADIUS * np.sin(half_angle)
 
-    def projection(self) -> pyproj.Proj:
-        """Return the azimuthal equidistant projection about the rows' middle."""
-        x, y, z = self.metric().mean(axis=0)
-        return pyproj.Proj(
-            proj="aeqd",
-            lon_0=np.degrees(np.arctan2(y, x)),
-            lat_0=np.degrees(np.arctan2(z, np.hypot(x, y))),
-            R=EARTH_RADIUS,
-        )
+    @cached_property
+    def _middle(self) -> np.ndarray:
+        return self.from_metric(self.metric().mean(axis=0)[None], self.crs).xy[0]
+
+    def _projection(self) -> pyproj.Proj:
+        lon, lat = self._middle
+        return pyproj.Proj(proj="aeqd", lon_0=lon, lat_0=lat, R=EARTH_RADIUS)
 
     def planar(self, about: "Locations | None" = None) -> np.ndarray:
-        """Return flat coordinates; new rows pass the training rows as ``about``."""
+        """Return flat coordinates; new rows pass the training rows as ``about``.
+
+        Longitude and latitude are projected equidistantly about the rows' middle.
+        """
         if not self.geographic:
             return self.xy
-        return np.column_stack((about or self).projection()(*self.xy.T))
+        return np.column_stack((about or self)._projection()(*self.xy.T))
+
+    def from_planar(self, points: np.ndarray) -> np.ndarray:
+        """Invert ``planar``. Longitudes run on across the antimeridian."""
+        if not self.geographic:
+            return points
+        lon, lat = self._projection()(*points.T, inverse=True)
+        start = self.xy[0, 0] + (self._middle[0] - self.xy[0, 0] + 180) % 360 - 360
+        return np.column_stack([start + (lon - start) % 360, lat])
 
     def tolerance(self) -> float:
         """Return the difference below which two distances count as equal.

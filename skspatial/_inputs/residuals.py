@@ -42,6 +42,8 @@ class Examined:
 
 def column_basis(design: np.ndarray) -> np.ndarray:
     """Return orthonormal columns that span a design, whatever its units and rank."""
+    if not design.shape[1]:
+        return design
     constant = (np.ptp(design, axis=0) == 0) & (design[0] != 0)
     if constant.any():
         design = np.where(constant, 1.0, design - design.mean(axis=0))

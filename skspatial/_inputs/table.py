@@ -91,10 +91,12 @@ class Table:
 
     def remember(self, *, fingerprints: bool = True) -> dict[str, Any]:
         """Return what a fitted estimator keeps of its rows, as plain values."""
+        place = self.locations
         return {
             "index": self.index.copy(),
             "labelled": self.labelled,
-            "locations": None if self.locations is None else dict(vars(self.locations)),
+            "locations": place
+            and {"xy": place.xy, "crs": place.crs, "shapes": place.shapes},
             "fingerprints": self.fingerprints() if fingerprints else None,
         }
 
@@ -254,7 +256,7 @@ def read_table(
     *,
     reset: bool,
     bare_coordinates: bool = False,
-    features: bool = True,
+    features: bool | list[Any] = True,
 ) -> Table:
     """Read X for an estimator that has ``coords`` and ``crs`` parameters.
 
@@ -265,8 +267,8 @@ def read_table(
         are then put in that column order and CRS.
     bare_coordinates : bool
         In ``fit``, take a two-column X as coordinates if no locations are given.
-    features : bool
-        False if new rows need only their locations.
+    features : bool or list
+        The training columns that new rows need besides locations: all, none or these.
     """
     if not reset:
         check_is_fitted(estimator)
@@ -291,13 +293,13 @@ def read_table(
     if reset:
         bare = bare_coordinates and geometry is None and not shapes
         layout = _new_layout(estimator, frame, shapes, bare)
-        crs, plain = located.read_crs(estimator.crs), frame
+        crs, plain, others = located.read_crs(estimator.crs), frame, layout["others"]
     else:
         layout = estimator._layout
         crs = layout["crs"]
-        wanted = layout["others"] if features else []
+        others = layout["others"] if features is True else features or []
         has_coords = geometry is None and (estimator.coords is not None or not shapes)
-        wanted = wanted + (layout["coords"] if has_coords else [])
+        wanted = others + (layout["coords"] if has_coords else [])
         plain = _match_layout(estimator, frame, shapes, wanted)
 
     locations = None
@@ -326,7 +328,6 @@ def read_table(
             " none. scikit-learn does not carry geometry= to predict under scoring= or"
             f" cross_val_predict. {_NO_LOCATIONS}"
         )
-    others = layout["others"] if reset or features else []
     return Table(pd.DataFrame(plain[others]), labelled, locations)
 
 
@@ -345,12 +346,12 @@ def pick_columns(estimator: Any, selection: Any, name: str) -> list[Any]:
     return chosen
 
 
-def column_names(estimator: Any, labels: list[Any]) -> list[str]:
+def column_names(
+    estimator: Any, labels: list[Any], input_features: Any = None
+) -> list[str]:
     """Name some of a fitted estimator's columns other than the locations."""
-    names = dict(
-        zip(estimator._layout["others"], feature_names(estimator), strict=True)
-    )
-    return [names[label] for label in labels]
+    names = feature_names(estimator, input_features)
+    return [names[estimator._layout["others"].index(label)] for label in labels]
 
 
 def feature_names(estimator: Any, input_features: Any = None) -> list[str]:

@@ -7,7 +7,14 @@ except ImportError as error:
         "Plots need matplotlib. Install it with `pip install matplotlib`."
     ) from error
 
+from skspatial.plot._charts import plot_dendrogram, plot_spectrum
 from skspatial.plot._clusters import map_clusters
 from skspatial.plot._maps import map_categories, map_values
 
-__all__ = ["map_categories", "map_clusters", "map_values"]
+__all__ = [
+    "map_categories",
+    "map_clusters",
+    "map_values",
+    "plot_dendrogram",
+    "plot_spectrum",
+]

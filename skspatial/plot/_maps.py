@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import CenteredNorm, Normalize, to_rgba_array
+from matplotlib.colors import CenteredNorm, Normalize, to_hex, to_rgba_array
 from matplotlib.patches import Patch
 
 BACKGROUND = "#c8c8c8"
@@ -18,6 +18,12 @@ BACKGROUND = "#c8c8c8"
 def plain(label: Any) -> str:
     """Keep matplotlib from reading a user's label as mathematics."""
     return str(label).replace("$", r"\$")
+
+
+def category_colors(count: int) -> list[str]:
+    """Return distinct colours, which repeat after twenty."""
+    cmap = plt.get_cmap("tab10" if count <= 10 else "tab20")
+    return [to_hex(cmap(code % cmap.N)) for code in range(count)]
 
 
 def new_axes(ax: Axes | None, size: tuple[float, float] = (7.5, 5.5)) -> Axes:
@@ -110,9 +116,7 @@ def map_categories(
     ax : Axes, optional
     """
     ax = new_axes(ax)
-    if colors is None:
-        cmap = plt.get_cmap("tab10" if len(names) <= 10 else "tab20")
-        colors = [cmap(code % cmap.N) for code in range(len(names))]
+    colors = category_colors(len(names)) if colors is None else colors
     palette = to_rgba_array([*colors, BACKGROUND])
     _draw(geometry, palette[np.asarray(codes)], ax, title)
     handles = [

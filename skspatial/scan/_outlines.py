@@ -2,11 +2,9 @@
 
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 
 from skspatial._inputs import Locations
-from skspatial._inputs.locations import EARTH_RADIUS
 from skspatial.scan._windows import stretch
 
 _SIDES = 180
@@ -28,14 +26,6 @@ def outline(
     radius = cluster["radius"] / np.cos(np.pi / _SIDES) ** 2
     unstretch = np.linalg.inv(stretch(cluster["shape"], cluster["angle"])[:2, :2])
     ring = radius * np.column_stack([np.cos(turn), np.sin(turn)]) @ unstretch.T
-    if not locations.geographic:
-        return shapely.Polygon(center + ring)
-    if window == "circle":
-        flat = pyproj.Proj(
-            proj="aeqd", lon_0=center[0], lat_0=center[1], R=EARTH_RADIUS
-        )
-    else:
-        flat = locations.projection()
-    lon, lat = flat(*(ring + flat(*center)).T, inverse=True)
-    lon = center[0] + (lon - center[0] + 180) % 360 - 180
-    return shapely.Polygon(np.column_stack([lon, lat]))
+    place = Locations(center[None], locations.crs)
+    plane = place if window == "circle" else locations
+    return shapely.Polygon(plane.from_planar(place.planar(plane) + ring))

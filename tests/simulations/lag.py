@@ -97,7 +97,7 @@ def bootstrap_rejections(drift, draws, n=225):
 DRIFTS = ["none", "intercept", "slopes", "variance", "rho"]
 
 
-def size(draws=2000):
+def size(draws=1000):
     cells = [(drift, degree) for drift in DRIFTS for degree in (1, 2)]
     tabulate(rejections, cells, draws, ["drift", "degree"])
 
@@ -111,12 +111,12 @@ def paraboloid(draws=300):
     tabulate(on_paraboloid, cells, draws, ["edges", "zoom"])
 
 
-def zoom(draws=200):
+def zoom(draws=100):
     cells = [(k, zoom) for k in (1, 4, 10) for zoom in (15, 25, 40, 50, 100)]
     tabulate(at_constant_rho, cells, draws, ["features", "zoom"])
 
 
-def bootstrap(draws=400):
+def bootstrap(draws=200):
     tabulate(bootstrap_rejections, [(drift,) for drift in DRIFTS], draws, ["drift"])
 
 

@@ -62,18 +62,18 @@ def as_libpysal(w):
     return weights
 
 
-def after_dependence(process, draws, n=225):
+def after_dependence(process, draws, n=225, parameter=0.8, **windows):
     rng = generator("scan", process)
     cells, w = make_lattice(n)
     xy, weights, found = cells[["x", "y"]].to_numpy(), as_libpysal(w), []
     for _ in range(draws):
         x = rng.uniform(size=n)
-        y = make_dependent(w, process, 0.8, mean=2 + 3 * x, random_state=rng)
+        y = make_dependent(w, process, parameter, mean=2 + 3 * x, random_state=rng)
         plain = rejects(
-            "variance", xy, y, rng, x[:, None], estimator=LinearRegression()
+            "variance", xy, y, rng, x[:, None], estimator=LinearRegression(), **windows
         )
         model = fit_spatial_model(process, y, x, weights)
-        found.append([plain, rejects("variance", xy, model, rng)])
+        found.append([plain, rejects("variance", xy, model, rng, **windows)])
     return dict(zip(["after OLS", "after the model"], np.mean(found, 0), strict=True))
 
 

@@ -1,0 +1,228 @@
+"""The experiments of López et al. (2015) and Chasco et al. (2018)."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import stats
+
+from skspatial import NormalScan, datasets
+from skspatial._inputs import Locations
+from skspatial.scan._clusters import permutation_pvalue
+from skspatial.scan._options import metric_windows
+from skspatial.scan._permute import design_basis, prepare
+from skspatial.scan._scores import MEAN, VARIANCE
+from skspatial.scan._search import Scanner, Settings
+from tests.replication.report import PUBLISHED, compare
+from tests.simulations.tools import (
+    generator,
+    least_squares,
+    markdown,
+    run_cells,
+    standardized,
+)
+
+SIZES, LATTICES = [36, 49, 100, 225], ["hexagon", "random"]
+ELLIPSES = {
+    MEAN: {"shapes": (1, 1.5, 2, 3, 4, 5, 10), "angles": 18},
+    VARIANCE: {"shapes": (1, 2, 3, 4), "angles": np.arange(10.0, 180, 20)},
+}
+PERMUTATIONS = 199
+OTHER_TESTS = ["Moran", "LM-err", "LM-lag", "RESET"]
+
+
+class Map:
+    """A lattice, and the scan's driver on it with its windows kept between draws."""
+
+    def __init__(self, kind, lattice, n, side, rng):
+        cells, w = datasets.make_lattice(n, lattice, random_state=rng)
+        self.kind, self.n, self.rng = kind, n, rng
+        self.xy, self.w = cells[["x", "y"]].to_numpy(), standardized(w).toarray()
+        options = NormalScan(window="ellipse", **ELLIPSES[kind])
+        self.settings = Settings(
+            side=side, permutations=PERMUTATIONS, early_stopping=True, n_jobs=1
+        )
+        windows = metric_windows(options, Locations(self.xy))[0]
+        self.scanner, self.w_sparse = Scanner(windows, n, self.settings), w
+
+    def cluster(self, residuals):
+        """Return the rows of the most likely cluster, or None if p > 0.05.
+
+        As in the papers, the residuals are permuted without a projection.
+        """
+        sample = prepare(self.kind, residuals, None, design_basis(None, self.n))
+        found = self.scanner.scan(sample, int(self.rng.integers(2**63)))
+        best = found.scores.argmax()
+        if permutation_pvalue(found.scores[best], found.null, self.settings) > 0.05:
+            return None
+        return self.scanner.windows.members(
+            best, found.shapes[best], found.sizes[best]
+        )[0]
+
+    def response(self, process, x):
+        name, *details = process
+        mean, errors = 2 + 3 * x, self.rng.normal(size=self.n)
+        if name == "errors":
+            return mean + datasets.make_errors(self.n, *details, random_state=self.rng)
+        if name == "regimes":
+            return 2 + datasets.make_regimes(self.xy, *details) * x + errors
+        if name == "variances":
+            return mean + np.sqrt(datasets.make_variances(self.xy, *details)) * errors
+        parameter, even = details
+        return datasets.make_dependent(
+            self.w_sparse, name, parameter, mean=mean, errors=errors, homoskedastic=even
+        )
+
+
+def samples(kind, lattice, n, process, draws, side=0):
+    """Yield a map, a design, y and its residuals. Random maps last for 100 draws."""
+    rng = generator("replication", kind, lattice, n, process, side)
+    for draw in range(draws):
+        if draw == 0 or (lattice == "random" and draw % 100 == 0):
+            place = Map(kind, lattice, n, side, rng)
+        design = np.column_stack([np.ones(n), rng.uniform(size=n)])
+        y = place.response(process, design[:, 1])
+        yield place, design, y, least_squares(design, y)
+
+
+def classical_statistics(w, design, y, residuals):
+    """Return Moran's z², LM-err, LM-lag and the RESET F, in their textbook forms."""
+    n, sigma2, fitted = len(y), residuals.var(), y - residuals
+    basis, even = np.linalg.qr(design)[0], (w + w.T) / 2
+    inner, trace = basis.T @ even @ basis, 2 * (even**2).sum()
+    mean = -np.trace(inner) / (n - 2)
+    squares = trace / 2 - 2 * ((even @ basis) ** 2).sum() + (inner**2).sum()
+    variance = 2 * (squares - (n - 2) * mean**2) / ((n - 2) * n)
+    error_score = residuals @ w @ residuals / sigma2
+    lag_information = (least_squares(design, w @ fitted) ** 2).sum() / sigma2 + trace
+    curved = least_squares(np.vander(design[:, 1], 4), y)
+    return [
+        (error_score / n - mean) ** 2 / variance,
+        error_score**2 / trace,
+        (residuals @ w @ y / sigma2) ** 2 / lag_information,
+        (sigma2 / curved.var() - 1) * (n - 4) / 2,
+    ]
+
+
+def rejection_rate(kind, lattice, n, process, side, draws):
+    drawn = samples(kind, lattice, n, process, draws, side)
+    return np.mean(
+        [place.cluster(residuals) is not None for place, _, _, residuals in drawn]
+    )
+
+
+def five_tests(lattice, n, process, draws):
+    critical = [stats.chi2.isf(0.05, 1)] * 3 + [stats.f.isf(0.05, 2, n - 4)]
+    found = [
+        [
+            place.cluster(data[-1]) is not None,
+            *np.greater(classical_statistics(place.w, *data), critical),
+        ]
+        for place, *data in samples(MEAN, lattice, n, process, draws)
+    ]
+    return np.mean(found, axis=0)
+
+
+def sensibility(lattice, n, pattern, draws):
+    """Return the power, and equation 13: how often each cell is in the cluster found."""
+    drawn = samples(VARIANCE, lattice, n, ("variances", pattern), draws)
+    found = [place.cluster(residuals) for place, _, _, residuals in drawn]
+    found = [rows for rows in found if rows is not None]
+    counts = np.bincount(np.concatenate([np.empty(0, int), *found]), minlength=n)
+    return len(found) / draws, counts / max(len(found), 1)
+
+
+def mean_table_1(draws, _):
+    laws = ["normal", "chi2(1)", "beta", "lognormal", "binomial", "chi2(1)+t"]
+    laws.append("heteroskedastic")
+    cells = [
+        (MEAN, lattice, n, ("errors", law), side)
+        for lattice, side, n, law in product(LATTICES, (0, 1), SIZES, laws)
+    ]
+    rows = {"lattice": LATTICES, "alternative": ["two-sided", "high"], "n": SIZES}
+    compare("2015 table 1", run_cells(rejection_rate, cells, draws), draws, rows, laws)
+
+
+def _five_test_table(name, rows, processes, groups, draws):
+    cells = [
+        (*where, process) for where in product(LATTICES, SIZES) for process in processes
+    ]
+    columns = [f"{group} {test}" for group in groups for test in ["scan", *OTHER_TESTS]]
+    rows = {"lattice": LATTICES, "n": SIZES} | rows
+    compare(name, run_cells(five_tests, cells, draws), draws, rows, columns)
+
+
+def mean_table_2(draws, _):
+    levels = ["0.2", "0.5", "0.9"]
+    processes = [
+        (name, float(level), False) for level in levels for name in ("sem", "sar")
+    ]
+    _five_test_table(
+        "2015 table 2", {"parameter": levels}, processes, ["SEM", "SAR"], draws
+    )
+
+
+def mean_table_5(draws, _):
+    levels = ["low", "strong"]
+    processes = [("regimes", count, level) for level in levels for count in (2, 4)]
+    _five_test_table("2015 table 5", {"level": levels}, processes, ["2:", "4:"], draws)
+
+
+def _variance_table(name, processes, columns, draws):
+    cells = [(VARIANCE, *cell, 0) for cell in product(LATTICES, SIZES, processes)]
+    rows = {"lattice": LATTICES, "n": SIZES}
+    compare(name, run_cells(rejection_rate, cells, draws), draws, rows, columns)
+
+
+def variance_table_1(draws, _):
+    laws = ["normal", "chi2(2)", "beta", "lognormal", "binomial", "chi2(2)+t"]
+    laws += ["chi2(2)+t+uniform", "heteroskedastic"]
+    _variance_table("2018 table 1", [("errors", law) for law in laws], laws, draws)
+
+
+def variance_table_3(draws, _):
+    dependent = list(product((False, True), ("sar", "sem"), (0.2, 0.5, 0.8)))
+    regimes = list(product((2, 4), ("low", "strong")))
+    processes = [(name, level, even) for even, name, level in dependent]
+    processes += [("regimes", *details) for details in regimes]
+    columns = [f"{'H' * even}{name.upper()} {level}" for even, name, level in dependent]
+    columns += [f"{count} {level}" for count, level in regimes]
+    _variance_table("2018 table 3", processes, columns, draws)
+
+
+def variance_table_2(draws, figures):
+    cells = list(product(LATTICES, SIZES, range(1, 10)))
+    results = dict(zip(cells, run_cells(sensibility, cells, draws), strict=True))
+    power = pd.Series({cell: result[0] for cell, result in results.items()})
+    power = power.rename_axis(["lattice", "n", "pattern"])
+    print(f"\n2018 table 2\n\n{markdown(power.unstack().add_prefix('SGWH'))}\n")
+    digits = {}
+    for n, theirs in zip(SIZES, PUBLISHED["2018 table 2, leading digits"], strict=True):
+        ours = np.sort(np.floor(10 * power[:, n, :].to_numpy() + 1e-9))
+        digits[n] = [
+            " ".join(f"{d:.0f}" for d in v) for v in (ours, 10 * np.array(theirs))
+        ]
+    print(
+        markdown(pd.DataFrame(digits, ["ours", "theirs"]).T.rename_axis("n")),
+        flush=True,
+    )
+
+    figure = Figure(figsize=(13, 4.6), layout="constrained")
+    axes = figure.subplots(2, 6)
+    for ax, (n, pattern) in zip(
+        axes.flat, product((100, 225), range(1, 7)), strict=True
+    ):
+        lattice = datasets.make_lattice(n)[0]
+        lattice.plot(
+            results["hexagon", n, pattern][1], ax=ax, cmap="Greys", vmin=0, vmax=1
+        )
+        truth = lattice[datasets.make_variances(lattice, pattern) > 0.5]
+        truth.dissolve().boundary.plot(ax=ax, color="red", linewidth=1.2)
+        ax.set_title(f"SGWH{pattern}, n = {n}")
+        ax.set_axis_off()
+    figure.colorbar(ax.collections[0], ax=axes, label="share of detected clusters")
+    figure.suptitle(
+        "How often each cell is in the cluster found (red: the true cluster)"
+    )
+    figure.savefig(figures / "sensibility.png", dpi=80)
