@@ -8,6 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 32
@@ -106,3 +107,20 @@ def any_nonzero(typing_context: Any, value: Any) -> Any:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(lanes), generate
+
+
+@intrinsic
+def borrow(typing_context: Any, array: Any) -> Any:
+    """Return a kernel's argument as an array whose references are not counted.
+
+    Counting is atomic, and numba does it for every view and call in a loop. The caller
+    keeps the argument alive, so the result is good until the kernel returns.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(signature.args[0])(context, builder, arguments[0])
+        fields = [view.meminfo.type(None), view.parent, view.nitems, view.itemsize]
+        fields += [view.data, view.shape, view.strides]
+        return cgutils.make_anonymous_struct(builder, fields, arguments[0].type)
+
+    return array(array), generate

@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from skspatial._parallel import kernel
+from skspatial.scan._lanes import borrow
 
 MEAN, WEIGHTED_MEAN, VARIANCE = 0, 1, 2
 
@@ -137,7 +138,8 @@ def score_fans(
     sizes: np.ndarray,
 ) -> None:
     """Write each fan's best window; only the leaders' are exact without every_fan."""
-    leader = 0.0
+    fans, columns, terms = borrow(fans), borrow(columns), borrow(terms)
+    leader, edges, limits = 0.0, borrow(edges), borrow(limits)
     for i in range(len(fans)):
         stop, floor = min(counts[i], edges[-1]), leader / factors[i]
         score, sizes[i], _, _ = best_window(

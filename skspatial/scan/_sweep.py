@@ -17,6 +17,7 @@ from skspatial.scan._lanes import (
     LANES,
     add,
     any_nonzero,
+    borrow,
     fill,
     load,
     store,
@@ -101,6 +102,9 @@ def sweep(
     (blocks, planes, n, 32). ``local``, ``gates`` and ``reach`` are scratch space.
     Returns the number of entries that were scored in float64.
     """
+    fans, columns, terms = borrow(fans), borrow(columns), borrow(terms)
+    edges, limits, rounding = borrow(edges), borrow(limits), borrow(rounding)
+    local, gates = borrow(local), borrow(gates)
     settled, rules = 0, (kind, smallest, side, edges, limits)
     sums, sum_gates, masses, mass_gates = local[0], gates[0], local[-1], gates[-1]
     for b in range(len(blocks)):

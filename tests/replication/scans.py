@@ -9,11 +9,13 @@ from scipy import stats
 
 from skspatial import NormalScan, datasets
 from skspatial._inputs import Locations
-from skspatial.scan._clusters import permutation_pvalue
+from skspatial.scan._limits import segment_edges, sum_limits
 from skspatial.scan._options import metric_windows
-from skspatial.scan._permute import design_basis, prepare
-from skspatial.scan._scores import MEAN, VARIANCE
-from skspatial.scan._search import Scanner, Settings
+from skspatial.scan._permute import design_basis, draw, prepare
+from skspatial.scan._scores import MEAN, VARIANCE, score_fans
+from skspatial.scan._search import exceeds
+from skspatial.scan._sweep import aligned_lanes, sweep
+from skspatial.scan._windows import Tile
 from tests.replication.report import PUBLISHED, compare
 from tests.simulations.tools import (
     generator,
@@ -33,32 +35,50 @@ OTHER_TESTS = ["Moran", "LM-err", "LM-lag", "RESET"]
 
 
 class Map:
-    """A lattice, and the scan's driver on it with its windows kept between draws."""
+    """A lattice with its windows, on which the scan's kernels decide test after test."""
 
     def __init__(self, kind, lattice, n, side, rng):
-        cells, w = datasets.make_lattice(n, lattice, random_state=rng)
+        cells, self.w_sparse = datasets.make_lattice(n, lattice, random_state=rng)
         self.kind, self.n, self.rng = kind, n, rng
-        self.xy, self.w = cells[["x", "y"]].to_numpy(), standardized(w).toarray()
-        options = NormalScan(window="ellipse", **ELLIPSES[kind])
-        self.settings = Settings(
-            side=side, permutations=PERMUTATIONS, early_stopping=True, n_jobs=1
+        self.xy, self.w = (
+            cells[["x", "y"]].to_numpy(),
+            standardized(self.w_sparse).toarray(),
         )
-        windows = metric_windows(options, Locations(self.xy))[0]
-        self.scanner, self.w_sparse = Scanner(windows, n, self.settings), w
+        options = NormalScan(window="ellipse", **ELLIPSES[kind])
+        windows = metric_windows(options, Locations(self.xy))[0].among(
+            np.ones(n, bool), n
+        )
+        fans = windows.fans(Tile(np.arange(n), np.arange(len(windows.shapes))), n // 2)
+        self.fans = fans.entries, fans.counts, np.ones(len(fans.counts)), fans.rows
+        edges = segment_edges(n // 2)
+        self.rules = kind, 2, side, edges, sum_limits(kind, n, n // 2, side)
+        self.scratch = (
+            aligned_lanes(1, n),
+            aligned_lanes(1, len(edges) - 1, 2),
+            aligned_lanes(),
+        )
 
     def cluster(self, residuals):
         """Return the rows of the most likely cluster, or None if p > 0.05.
 
-        As in the papers, the residuals are permuted without a projection.
+        As in the papers, the residuals are permuted without a projection. Only scores
+        that reach the observed one are settled, and only until the test is decided.
         """
         sample = prepare(self.kind, residuals, None, design_basis(None, self.n))
-        found = self.scanner.scan(sample, int(self.rng.integers(2**63)))
-        best = found.scores.argmax()
-        if permutation_pvalue(found.scores[best], found.null, self.settings) > 0.05:
-            return None
-        return self.scanner.windows.members(
-            best, found.shapes[best], found.sizes[best]
-        )[0]
+        scores, sizes = (
+            np.empty(len(self.fans[0])),
+            np.empty(len(self.fans[0]), np.int64),
+        )
+        score_fans(*self.fans, sample.observed, False, *self.rules, scores, sizes)
+        seed, best, beaten = int(self.rng.integers(2**63)), scores.argmax(), 0
+        for start in range(0, PERMUTATIONS, 32):
+            null = np.full(min(32, PERMUTATIONS - start), 0.999 * scores[best])
+            piece = draw(sample, seed, start, len(null), self.n // 2)
+            sweep(*self.fans, *piece, *self.rules, *self.scratch, null)
+            beaten += exceeds(null, scores[best]).sum()
+            if (1 + beaten) / (1 + PERMUTATIONS) > 0.05:
+                return None
+        return np.sort(self.fans[0][best, : sizes[best]] >> 1)
 
     def response(self, process, x):
         name, *details = process
@@ -78,8 +98,8 @@ class Map:
 def samples(kind, lattice, n, process, draws, side=0):
     """Yield a map, a design, y and its residuals. Random maps last for 100 draws."""
     rng = generator("replication", kind, lattice, n, process, side)
-    for draw in range(draws):
-        if draw == 0 or (lattice == "random" and draw % 100 == 0):
+    for number in range(draws):
+        if number == 0 or (lattice == "random" and number % 100 == 0):
             place = Map(kind, lattice, n, side, rng)
         design = np.column_stack([np.ones(n), rng.uniform(size=n)])
         y = place.response(process, design[:, 1])
