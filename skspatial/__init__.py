@@ -1,19 +1,25 @@
 """Find where a spatial model is wrong, and then model it."""
 
+from skspatial import datasets
 from skspatial.autocorrelation import GQSpatialTest
 from skspatial.lag import ExpansionSLM, LagStabilityTest, ZoomSLM
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.submarkets import FunctionalRegression, FunctionalSubmarkets
+from skspatial.workflow import Diagnosis, SpregRegressor, diagnose
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Diagnosis",
     "ExpansionSLM",
     "FunctionalRegression",
     "FunctionalSubmarkets",
     "GQSpatialTest",
     "LagStabilityTest",
     "NormalScan",
+    "SpregRegressor",
     "VarianceScan",
     "ZoomSLM",
+    "datasets",
+    "diagnose",
 ]

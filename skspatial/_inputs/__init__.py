@@ -25,6 +25,7 @@ from skspatial._inputs.residuals import (
     examine,
     examine_new,
     is_spreg_model,
+    model_order,
 )
 from skspatial._inputs.spreg_models import lag_model_data
 from skspatial._inputs.table import (
@@ -41,6 +42,7 @@ from skspatial._inputs.weights import (
     read_weights,
     resolve_weights,
     standardize_rows,
+    to_libpysal,
     warn_islands,
 )
 
@@ -71,6 +73,7 @@ __all__ = [
     "list_some",
     "make_generator",
     "match_training_rows",
+    "model_order",
     "nearest",
     "nearest_with_ties",
     "pick_columns",
@@ -80,5 +83,6 @@ __all__ = [
     "read_weights",
     "resolve_weights",
     "standardize_rows",
+    "to_libpysal",
     "warn_islands",
 ]

@@ -57,6 +57,17 @@ def _is_ours(model: Any) -> bool:
     return hasattr(model, "_null_design")
 
 
+def model_order(model: Any, table: Table) -> np.ndarray:
+    """Return the fitted model's row for each row of the table."""
+    if is_spreg_model(model):
+        return np.arange(len(table))
+    check_is_fitted(model, "residuals_")
+    order = np.arange(len(model.residuals_))
+    if model._rows["labelled"]:
+        order = pd.Series(order, index=model._rows["index"])
+    return table.vector(order, f"The {type(model).__name__} model").astype(int)
+
+
 def _from_model(model: Any, table: Table) -> Examined:
     name = type(model).__name__
     if is_spreg_model(model):
@@ -64,11 +75,7 @@ def _from_model(model: Any, table: Table) -> Examined:
         exact = spreg_models.is_least_squares(model)
         source = f"{'residuals' if exact else 'innovations'} of {name}"
         return Examined(values, source, spreg_models.design(model), exact)
-    check_is_fitted(model)
-    order = np.arange(len(model.residuals_))
-    if model._rows["labelled"]:
-        order = pd.Series(order, index=model._rows["index"])
-    order = table.vector(order, f"The {name} model").astype(int)
+    order = model_order(model, table)
     inner = getattr(model, "model_", None)
     exact = is_spreg_model(inner) and spreg_models.is_least_squares(inner)
     design = model._null_design()

@@ -1,5 +1,6 @@
 """Read innovations and designs from fitted spreg models, by their attributes."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -41,30 +42,57 @@ def innovations(model: Any) -> np.ndarray:
     return np.array(getattr(model, "e_filtered", model.u), dtype=float).ravel()
 
 
-def design(model: Any) -> np.ndarray | None:
-    """Return the regressors, with endogenous ones replaced by their first stage."""
-    if getattr(model, "multi", None):
-        regimes = np.asarray(model.regimes).ravel()
-        blocks = []
-        for regime, part in model.multi.items():
-            if (columns := design(part)) is None:
-                return None
-            block = np.zeros((len(regimes), columns.shape[1]))
-            block[regimes == regime] = columns
-            blocks.append(block)
-        return np.hstack(blocks)
+def _by_regime(
+    model: Any, read: Callable[[Any], np.ndarray | None]
+) -> np.ndarray | None:
+    """Lay the columns of separately fitted regimes side by side."""
+    if not getattr(model, "multi", None):
+        return read(model)
+    regimes, blocks = np.asarray(model.regimes).ravel(), []
+    for regime, part in model.multi.items():
+        if (columns := read(part)) is None:
+            return None
+        blocks.append(np.zeros((len(regimes), columns.shape[1])))
+        blocks[-1][regimes == regime] = columns
+    return np.hstack(blocks)
+
+
+def _exogenous(model: Any) -> np.ndarray | None:
+    return _dense(model.x) if hasattr(model, "x") else None
+
+
+def _first_stage(model: Any) -> np.ndarray | None:
     if hasattr(model, "h") and hasattr(model, "z") and not hasattr(model, "e_filtered"):
         instruments = _dense(model.h)
         scaled = instruments / np.maximum(np.abs(instruments).max(axis=0), 1e-300)
         return scaled @ np.linalg.lstsq(scaled, _dense(model.z))[0]
-    return _dense(model.x) if hasattr(model, "x") else None
+    return _exogenous(model)
+
+
+def exogenous(model: Any) -> np.ndarray | None:
+    """Return the exogenous regressors."""
+    return _by_regime(model, _exogenous)
+
+
+def design(model: Any) -> np.ndarray | None:
+    """Return the regressors, with endogenous ones replaced by their first stage."""
+    return _by_regime(model, _first_stage)
+
+
+def _has(model: Any, *names: str) -> bool:
+    parts = getattr(model, "multi", None) or {0: model}
+    return any(hasattr(part, name) for part in parts.values() for name in names)
+
+
+def spatial_terms(model: Any) -> set[str]:
+    """Return those of "lag" and "error" that the model has."""
+    marks = {"lag": "rho", "error": "e_filtered"}
+    return {term for term, name in marks.items() if _has(model, name)}
 
 
 def is_least_squares(model: Any) -> bool:
     """Tell OLS, with or without regimes, from models with estimated filters."""
-    parts = getattr(model, "multi", None) or {0: model}
-    marks = ("rho", "lam", "e_filtered", "yend", "z", "transform")
-    return not any(hasattr(part, mark) for part in parts.values() for mark in marks)
+    return not _has(model, "rho", "lam", "e_filtered", "yend", "z", "transform")
 
 
 def lag_model_data(model: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -156,3 +156,18 @@ def warn_islands(matrix: sparse.csr_array, index: pd.Index) -> None:
             f"in w ({list_some(index[islands])}). Their spatial lag is zero.",
             stacklevel=3,
         )
+
+
+def to_libpysal(matrix: sparse.csr_array, *, standardize: bool) -> Any:
+    """Return a new ``W``, for spreg and esda, whose ids are positions."""
+    from libpysal.weights import W
+
+    ends = matrix.indptr[1:-1]
+    columns, weights = (
+        {row: part.tolist() for row, part in enumerate(np.split(array, ends))}
+        for array in (matrix.indices, matrix.data)
+    )
+    w = W(columns, weights, id_order=list(columns), silence_warnings=True)
+    if standardize:
+        w.transform = "r"
+    return w

@@ -21,21 +21,25 @@ from skspatial._inputs import (
     standardize_rows,
     warn_islands,
 )
-from skspatial.lag._filter import Filter
 from skspatial.lag._likelihood import orthonormal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def read_links(estimator: Any, table: Table) -> tuple[sparse.csr_array, Filter]:
-    """Return the weights as given, and a filter on them as the model uses them."""
-    standardize = check_flag("row_standardize", estimator.row_standardize)
+def read_links(estimator: Any, table: Table) -> sparse.csr_array:
+    """Return a lag model's weights as given, and warn of islands."""
+    check_flag("row_standardize", estimator.row_standardize)
     links = resolve_weights(estimator.w, table)
     if not links.nnz:
         raise ValueError("w has no links among these rows, so rho cannot be estimated.")
     warn_islands(links, table.index)
-    return links, Filter(standardize_rows(links) if standardize else links)
+    return links
+
+
+def as_modelled(estimator: Any, links: sparse.csr_array) -> sparse.csr_array:
+    """Return the weights as the model uses them."""
+    return standardize_rows(links) if estimator.row_standardize else links
 
 
 def scaled_design(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

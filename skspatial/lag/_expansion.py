@@ -24,6 +24,7 @@ from skspatial._inputs import (
 from skspatial._summary import Summary, make_summary
 from skspatial.lag._base import (
     LagRegressor,
+    as_modelled,
     check_regression,
     read_links,
     scaled_design,
@@ -231,7 +232,8 @@ class ExpansionSLM(LagRegressor):
         needed = n_terms(recipe, degree) + features.shape[1] + 2
         table.require_rows(needed, f"degree={self.degree}")
         check_regression(features, column_names(self, self._features), y)
-        links, filter_ = read_links(self, table)
+        links = read_links(self, table)
+        filter_ = Filter(as_modelled(self, links))
 
         design, back = scaled_design(features)
         ladder = _Ladder(filter_, y, design, expand(frame, recipe)[:, : sizes[-1]])

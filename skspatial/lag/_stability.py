@@ -18,11 +18,19 @@ from skspatial._inputs import (
     column_names,
     is_spreg_model,
     lag_model_data,
+    model_order,
     pick_columns,
     read_table,
 )
 from skspatial._summary import Summary, make_summary
-from skspatial.lag._base import check_regression, map_rho, read_links, scaled_design
+from skspatial.lag._base import (
+    as_modelled,
+    check_regression,
+    map_rho,
+    read_links,
+    scaled_design,
+)
+from skspatial.lag._filter import Filter
 from skspatial.lag._information import information
 from skspatial.lag._likelihood import maximize, maximize_with_variance
 from skspatial.lag._terms import expand, indicator_frame, make_recipe, n_terms
@@ -108,9 +116,11 @@ class LagStabilityTest(SpatialEstimator):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Return the response, the features and, from a fitted model, its Wy."""
         lag = None
-        if is_spreg_model(y):
-            response, features, lag = lag_model_data(y)
-            response = table.vector(response, f"The {type(y).__name__} model")
+        if is_spreg_model(model := getattr(y, "model_", y)):
+            response, features, lag = lag_model_data(model)
+            table.vector(response, f"The {type(model).__name__} model")
+            order = model_order(y, table)
+            response, features, lag = response[order], features[order], lag[order]
             names = [f"x{position}" for position in range(features.shape[1])]
         else:
             labels = [label for label in table.columns if label not in indicators]
@@ -135,7 +145,7 @@ class LagStabilityTest(SpatialEstimator):
             "degree, above null_degree,", self.degree, null_degree + 1
         )
         robust = check_flag("robust", self.robust)
-        bare = is_spreg_model(y) and self.indicators is None
+        bare = is_spreg_model(getattr(y, "model_", y)) and self.indicators is None
         table = read_table(self, X, geometry, reset=True, bare_coordinates=bare)
         indicators = pick_columns(self, self.indicators, "indicators")
         y, features, lag = self._read_regression(table, y, indicators)
@@ -154,7 +164,7 @@ class LagStabilityTest(SpatialEstimator):
         if robust:
             design = column_basis((design[:, :, None] * terms[:, None]).reshape(n, -1))
         table.require_rows(design.shape[1] + size + 1, f"degree={degree}, {robust=}")
-        _, filter_ = read_links(self, table)
+        filter_ = Filter(as_modelled(self, read_links(self, table)))
         if lag is not None and not np.allclose(
             filter_.w @ y, lag, 1e-6, 1e-5 * y.std()
         ):

@@ -17,12 +17,12 @@ from skspatial._inputs import (
     feature_names,
     make_generator,
     read_table,
-    standardize_rows,
 )
 from skspatial._parallel import check_memory
 from skspatial._summary import Summary, make_summary
 from skspatial.lag._base import (
     LagRegressor,
+    as_modelled,
     check_regression,
     read_links,
     scaled_design,
@@ -147,8 +147,15 @@ class ZoomSLM(LagRegressor):
         locations = table.located("ZoomSLM")
         features, y = as_matrix(table.columns), table.target(y)
         table.require_rows(features.shape[1] + 3, "a lag model with these features")
+        if self.zoom != "auto":
+            asked = check_integer(
+                "zoom, unless 'auto',", self.zoom, features.shape[1] + 3
+            )
+            self.zoom_ = min(asked, len(y))
+            check_memory(16.0 * self.zoom_**2, f"zoom={self.zoom_}", "Lower zoom.")
         check_regression(features, feature_names(self), y)
-        links, filter_ = read_links(self, table)
+        links = read_links(self, table)
+        filter_ = Filter(as_modelled(self, links))
 
         design = scaled_design(features)[0]
         overall = maximize(filter_, y, design, np.ones((len(y), 1)))
@@ -164,11 +171,6 @@ class ZoomSLM(LagRegressor):
         if self.zoom == "auto":
             self.zoom_scores_ = self._validate(models, locations, design, lag)
             self.zoom_ = int(self.zoom_scores_.idxmin())
-        else:
-            name = "zoom, unless 'auto',"
-            self.zoom_ = min(
-                check_integer(name, self.zoom, design.shape[1] + 2), len(y)
-            )
         self._check_zoom()
         fits = models.fit(
             locations.metric(),
@@ -183,12 +185,9 @@ class ZoomSLM(LagRegressor):
         self._keep_training(table, links, y, filter_.solve(self.rho_, trend))
         return self
 
-    def _weights(self) -> Any:
-        return standardize_rows(self._links) if self._rules[1] else self._links
-
     def _models(self, locations: Locations) -> LocalModels:
         return LocalModels.build(
-            self._weights(),
+            as_modelled(self, self._links),
             *scaled_design(self._matrix),
             self._y,
             locations.metric(),
@@ -224,7 +223,6 @@ class ZoomSLM(LagRegressor):
         return pd.Series(scores, name="rmse").rename_axis("zoom")
 
     def _check_zoom(self) -> None:
-        check_memory(16.0 * self.zoom_**2, f"zoom={self.zoom_}", "Lower zoom.")
         least = trusted_zoom(self._matrix.shape[1])
         if self.zoom not in ("auto", self.zoom_):
             warnings.warn(
@@ -311,7 +309,10 @@ class ZoomSLM(LagRegressor):
         null = np.empty(check_integer("n_bootstrap", n_bootstrap, 1))
         generator, n = make_generator(random_state), len(self._y)
         locations = Table.recall(self._rows).located("ZoomSLM")
-        models, filter_ = self._models(locations), Filter(self._weights())
+        models, filter_ = (
+            self._models(locations),
+            Filter(as_modelled(self, self._links)),
+        )
         rho, trend = (
             np.full(n, self._rules[3]),
             scaled_design(self._matrix)[0] @ self._overall,

@@ -8,13 +8,15 @@ except ImportError as error:
     ) from error
 
 from skspatial.plot._charts import plot_dendrogram, plot_spectrum
-from skspatial.plot._clusters import map_clusters
-from skspatial.plot._maps import map_categories, map_values
+from skspatial.plot._clusters import map_clusters, outline_clusters
+from skspatial.plot._maps import map_categories, map_values, pair_of_axes
 
 __all__ = [
     "map_categories",
     "map_clusters",
     "map_values",
+    "outline_clusters",
+    "pair_of_axes",
     "plot_dendrogram",
     "plot_spectrum",
 ]

@@ -3,14 +3,19 @@
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from scipy.cluster import hierarchy
 
-from skspatial.plot._maps import BACKGROUND, category_colors, new_axes, plain
+from skspatial.plot._maps import (
+    BACKGROUND,
+    category_colors,
+    new_axes,
+    pair_of_axes,
+    plain,
+)
 
 
 def plot_spectrum(
@@ -33,11 +38,7 @@ def plot_spectrum(
     title : str
     axes : pair of Axes, optional
     """
-    if axes is None:
-        axes = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")[1]
-    if np.size(axes) != 2:
-        raise ValueError("This plot has two panels. Pass a pair of axes, or none.")
-    left, right = np.ravel(axes)
+    left, right = pair_of_axes(axes, (10, 4))
     styles = {
         -1: ("low block", "C0"),
         0: ("dropped", BACKGROUND),

@@ -1,5 +1,7 @@
 """The map of a scan's clusters."""
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 from matplotlib import colormaps
@@ -7,6 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from skspatial.plot._maps import map_categories, unwrapped
+
+
+def _significant(clusters: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, list[Any]]:
+    """Return the significant clusters and their colours, the strongest darkest."""
+    significant = clusters[clusters["significant"]]
+    shades = np.linspace(0.85, 0.5, len(significant))
+    return significant, [
+        colormaps["Reds" if direction == "high" else "Blues"](shade)
+        for direction, shade in zip(significant["direction"], shades, strict=True)
+    ]
 
 
 def map_clusters(
@@ -32,12 +44,7 @@ def map_clusters(
     title : str
     ax : Axes, optional
     """
-    significant = clusters[clusters["significant"]]
-    shades = np.linspace(0.85, 0.5, len(significant))
-    colors = [
-        colormaps["Reds" if direction == "high" else "Blues"](shade)
-        for direction, shade in zip(significant["direction"], shades, strict=True)
-    ]
+    significant, colors = _significant(clusters)
     names = [
         f"{label}: {row.direction} {subject}, {row.n_obs} rows, p = {row.pvalue:.3g}"
         for label, row in significant.iterrows()
@@ -49,6 +56,14 @@ def map_clusters(
     ax = map_categories(
         geometry, labels, names=names, colors=colors, title=title, ax=ax
     )
+    return outline_clusters(geometry, labels, clusters, ax)
+
+
+def outline_clusters(
+    geometry: gpd.GeoSeries, labels: np.ndarray, clusters: gpd.GeoDataFrame, ax: Axes
+) -> Axes:
+    """Draw and number the windows on a map. The arguments are ``map_clusters``'."""
+    significant, colors = _significant(clusters)
     view, aspect = ax.axis(), ax.get_aspect()
     captions = {"xlabel": ax.get_xlabel(), "ylabel": ax.get_ylabel()}
     windows = unwrapped(clusters.geometry, geometry)
@@ -57,7 +72,7 @@ def map_clusters(
         style = (
             {"color": colors[label]} if colors else {"color": "k", "linestyle": "--"}
         )
-        rims.loc[[label]].plot(ax=ax, linewidth=1, aspect=None, **style)
+        rims.loc[[label]].plot(ax=ax, linewidth=1.5, aspect=None, **style)
     points = unwrapped(geometry, geometry).representative_point()
     for label in significant.index[:24]:
         members = points[labels == label]

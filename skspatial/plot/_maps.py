@@ -31,6 +31,16 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (7.5, 5.5)) -> Axes:
     return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
 
+def pair_of_axes(axes: Any, size: tuple[float, float]) -> tuple[Axes, Axes]:
+    """Return two given axes, or those of a new figure."""
+    if axes is None:
+        axes = plt.subplots(1, 2, figsize=size, layout="constrained")[1]
+    if np.size(axes) != 2:
+        raise ValueError("This plot has two panels. Pass a pair of axes, or none.")
+    left, right = np.ravel(axes)
+    return left, right
+
+
 def unwrapped(geometry: gpd.GeoSeries, like: gpd.GeoSeries) -> gpd.GeoSeries:
     """Use longitudes from 0 to 360 if ``like`` straddles the antimeridian."""
     if like.crs is None or not like.crs.is_geographic:

@@ -85,6 +85,7 @@ def _directions(angles: Any, ratios: list[float]) -> list[np.ndarray]:
             raise ValueError("angles look like radians. Convert them with np.degrees.")
         return [np.unique(degrees % 180) for ratio in ratios if ratio > 1]
     counts = [check_integer("A count in angles", count, 1) for count in counts]
+    check_memory(1000.0 * sum(counts), f"{sum(counts)} directions", "Lower angles.")
     return [np.arange(count) * 180 / count for count in counts]
 
 

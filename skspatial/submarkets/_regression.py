@@ -197,6 +197,10 @@ class FunctionalRegression(
         labels, roles = self._assign_roles(table)
         columns = np.column_stack([as_matrix(table.columns[labels]), table.target(y)])
         table.require_rows(len(labels) + 2, "a regression on these columns")
+        if is_integer(self.zones):  # before k-means, which would take long
+            self._check_memory(
+                min(self.zones, len(table)), len(labels), len(roles.varying)
+            )
         zones = self._find_zones(table)
         table.require_rows(len(zones) + len(labels) + 1, f"a fit in {len(zones)} zones")
         self._check_memory(len(zones), len(labels), len(roles.varying))
@@ -278,14 +282,14 @@ class FunctionalRegression(
         self, data: ZoneData, roles: surface.Roles, zones: Table
     ) -> tuple[Basis, Solution]:
         (kernel, tried), count = self._kernel(zones), self._cut_off()
-        self.cv_results_, self.bandwidth_ = None, float(tried[min(1, len(tried) - 1)])
+        self.cv_results_, self.bandwidth_ = None, float(tried[(len(tried) - 1) // 2])
         smoother, known = kernel(self.bandwidth_), surface.identified_zones(data, roles)
         if not known.any():
             raise ValueError(
                 "No zone has enough variation for slopes of its own. Use larger zones, "
                 "fewer varying features or method='kernel'."
             )
-        borrow = smoother[:, known] + 1e-100
+        borrow = (smoother[:, known] + 1e-100) * data.counts[known]
         borrow /= borrow.sum(axis=1, keepdims=True)
         borrow[known] = np.eye(known.sum())
         most = len(zones) if count is None else count

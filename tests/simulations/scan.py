@@ -6,10 +6,10 @@ import warnings
 
 import numpy as np
 import spreg
-from libpysal.weights import WSP
 from sklearn.linear_model import LinearRegression, Ridge
 
 from skspatial import NormalScan, VarianceScan
+from skspatial._inputs import to_libpysal
 from skspatial.datasets import make_dependent, make_errors, make_lattice
 from tests.simulations.tools import generator, least_squares, main, tabulate
 
@@ -57,9 +57,7 @@ def fit_spatial_model(process, y, x, w):
 
 
 def as_libpysal(w):
-    weights = WSP(w).to_W()
-    weights.transform = "r"
-    return weights
+    return to_libpysal(w, standardize=True)
 
 
 def after_dependence(process, draws, n=225, parameter=0.8, **windows):

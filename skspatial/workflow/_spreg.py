@@ -1,0 +1,256 @@
+"""spreg's models as scikit-learn regressors."""
+
+import contextlib
+import io
+import warnings
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from skspatial._base import SpatialEstimator, SpatialRegressorMixin
+from skspatial._inputs import (
+    Table,
+    as_matrix,
+    check_integer,
+    check_option,
+    feature_names,
+    lag_new_rows,
+    read_table,
+    spreg_models,
+    to_libpysal,
+)
+from skspatial._parallel import check_memory
+from skspatial._summary import Summary, make_summary
+from skspatial.lag._base import as_modelled, check_regression, read_links
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MODELS = ["OLS", "ML_Lag", "GM_Lag", "ML_Error", "GMM_Error"]
+_MODELS += [
+    f"GM_{kind}{end}" for kind in ("Error", "Combo") for end in ("", "_Het", "_Hom")
+]
+_ROW_PARAMETERS = {"y", "x", "w", "yend", "q", "regimes", "gwk", "slx_vars"}
+
+
+class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
+    """One of spreg's OLS, lag, error or combo models, quiet and able to predict.
+
+    A prediction is ``x beta + rho lag(y) + lambda lag(u)``, where the lags run over the
+    row's training neighbours and u holds their residuals.
+
+    Parameters
+    ----------
+    model : spreg class or its name, optional
+        OLS (the default), ML_Lag, GM_Lag, ML_Error, GMM_Error, or GM_Error or GM_Combo
+        with their Het and Hom forms.
+    w : W, Graph, sparse matrix, int or str, default=5
+        OLS uses it only for ``slx_lags`` and spatial diagnostics.
+    model_params : dict, optional
+        More arguments for the class, other than those that hold data for each row.
+    prediction : {"neighbors", "reduced"}, default="neighbors"
+        "reduced" uses no observed y or residual.
+    row_standardize : bool, default=True
+    coords : pair of str or int, optional
+        The columns of X that hold x and y.
+    crs : str or CRS, optional
+        The CRS of locations that carry none.
+
+    Attributes
+    ----------
+    model_ : spreg model
+    intercept_ : float
+    coef_ : ndarray of shape (n_features,)
+    slx_coef_ : ndarray of shape (slx_lags, n_features)
+    rho_, lambda_ : float
+        Zero if the model has no such term.
+    residuals_ : ndarray of shape (n_samples,)
+        The innovations.
+
+    Examples
+    --------
+    >>> from skspatial import SpregRegressor
+    >>> from skspatial.datasets import load_columbus
+    >>> areas = load_columbus()
+    >>> X = areas[["INC", "HOVAL", "geometry"]]
+    >>> round(SpregRegressor("ML_Lag", w="queen").fit(X, areas["CRIME"]).rho_, 3)
+    0.423
+    """
+
+    def __init__(
+        self,
+        model: Any = None,
+        *,
+        w: Any = 5,
+        model_params: dict[str, Any] | None = None,
+        prediction: str = "neighbors",
+        row_standardize: bool = True,
+        coords: Any = None,
+        crs: Any = None,
+    ) -> None:
+        self.model = model
+        self.w = w
+        self.model_params = model_params
+        self.prediction = prediction
+        self.row_standardize = row_standardize
+        self.coords = coords
+        self.crs = crs
+
+    def _read_model(self) -> tuple[str, dict[str, Any]]:
+        name = (
+            "OLS" if self.model is None else getattr(self.model, "__name__", self.model)
+        )
+        if spreg_models.is_spreg_model(self.model):
+            raise ValueError(
+                "model must be a class such as spreg.ML_Lag, not a fit of it."
+            )
+        check_option("model", name, _MODELS)
+        check_option("prediction", self.prediction, ["neighbors", "reduced"])
+        options = dict(self.model_params or {})
+        if refused := sorted(_ROW_PARAMETERS & set(options)):
+            raise ValueError(
+                f"model_params holds {refused}, which cannot follow the rows into folds "
+                "or predictions. Fit spreg directly for such a model."
+            )
+        return name, options
+
+    def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
+        """Fit the spreg model.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+        """
+        import spreg  # slow to import, and not needed by the rest of the package
+
+        name, options = self._read_model()
+        n_lags = check_integer("slx_lags", options.get("slx_lags", 0))
+        table = read_table(self, X, geometry, reset=True)
+        features, y, names = (
+            as_matrix(table.columns),
+            table.target(y),
+            feature_names(self),
+        )
+        n, k = features.shape
+        table.require_rows(k * (1 + n_lags) + 3, f"{name} with these features")
+        check_regression(features, names, y)
+        if name.startswith("ML_"):
+            check_memory(
+                48.0 * n * n, name, "Set model to a GM class, or use ExpansionSLM."
+            )
+        if not k and (name == "GM_Lag" or "Combo" in name or options.get("add_wy")):
+            raise ValueError(f"{name} needs a feature, whose lag instruments Wy.")
+        self._links, self._slx = None, [features]
+        if name != "OLS" or n_lags or options.get("spat_diag") or options.get("moran"):
+            self._links = read_links(self, table)
+            w = as_modelled(self, self._links)
+            options["w"] = to_libpysal(self._links, standardize=self.row_standardize)
+            for _ in range(n_lags):
+                self._slx.append(w @ self._slx[-1])
+        if name == "OLS" and not k:
+            options.setdefault("nonspat_diag", False)
+
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Method 'bounded'")
+            warnings.filterwarnings("ignore", category=DeprecationWarning)
+            model = getattr(spreg, name)(
+                y[:, None], features, **{"name_x": names} | options
+            )
+        betas, self.model_ = np.ravel(model.betas), model
+        self.intercept_, self.coef_ = float(betas[0]), betas[1 : 1 + k]
+        self.slx_coef_ = betas[1 + k : 1 + k * (1 + n_lags)].reshape(n_lags, k)
+        self.rho_ = float(np.ravel(getattr(model, "rho", 0))[0])
+        self.lambda_ = float(betas[-1]) if hasattr(model, "e_filtered") else 0.0
+        self.residuals_ = spreg_models.innovations(model)
+        self._rows = table.remember()
+        self._check_reading(y)
+        return self
+
+    def _lagged_part(self, prediction: str) -> np.ndarray:
+        """Return the values, per training row, whose lag is added to x beta."""
+        model = self.model_
+        check_option("prediction", prediction, ["neighbors", "reduced"])
+        part = sum(
+            (x @ theta for x, theta in zip(self._slx, self.slx_coef_, strict=False)),
+            np.zeros(len(self.residuals_)),
+        )
+        if prediction == "neighbors":
+            return part + np.ravel(self.rho_ * model.y + self.lambda_ * model.u)
+        if self.rho_ and getattr(model, "predy_e", None) is None:
+            raise ValueError(f"rho is {self.rho_:.3g}, so there is no reduced form.")
+        return part + self.rho_ * np.ravel(getattr(model, "predy_e", 0))
+
+    def _check_reading(self, y: np.ndarray) -> None:
+        """Make sure that predictions use the model that spreg fitted."""
+        fitted = self.intercept_ + self._slx[0] @ self.coef_
+        if self._links is not None:
+            w = as_modelled(self, self._links)
+            fitted += w @ self._lagged_part("neighbors")
+        if not np.allclose(y - fitted, self.residuals_, atol=1e-6 * y.std()):
+            raise ValueError(
+                "spreg did not fit the model that was asked for: it failed, or changed w "
+                "(as method='ord' does to binary weights). Review model_params."
+            )
+
+    def _null_design(self) -> np.ndarray | None:
+        return spreg_models.design(self.model_)
+
+    def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
+        """Predict from the features and the training neighbours of each row."""
+        table = read_table(self, X, geometry, reset=False)
+        trend = self.intercept_ + as_matrix(table.columns) @ self.coef_
+        values = self._lagged_part(self.prediction)
+        if self._links is None or not values.any():
+            return trend
+        return trend + lag_new_rows(
+            self.w,
+            self._links,
+            self._rows,
+            table,
+            values,
+            standardize=self.row_standardize,
+        )
+
+    def summary(self) -> Summary:
+        """Report the estimates. ``model_.summary`` has spreg's full report."""
+        check_is_fitted(self, "model_")
+        model = self.model_
+        names = ["intercept", *feature_names(self)]
+        for lag in range(len(self.slx_coef_)):
+            names += ["W" * (lag + 1) + f" {name}" for name in feature_names(self)]
+        names += ["rho"] * hasattr(model, "rho") + ["lambda"] * hasattr(
+            model, "e_filtered"
+        )
+        tests = np.array(getattr(model, "z_stat", None) or model.t_stat)
+        columns = {
+            "estimate": model.betas,
+            "std_error": model.std_err,
+            "pvalue": tests[:, 1],
+        }
+        table = pd.DataFrame(
+            {name: pd.Series(np.ravel(c)) for name, c in columns.items()}
+        )
+        facts = {
+            "Rows": len(self.residuals_),
+            "Innovation RMSE": float(np.sqrt(np.mean(self.residuals_**2))),
+        }
+        title = f"spreg.{type(model).__name__}"
+        return make_summary(title, facts, {"Parameters": table.set_axis(names)})
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Map the innovations."""
+        from skspatial.plot import map_values
+
+        check_is_fitted(self, "model_")
+        geometry = Table.recall(self._rows).located("A map").geometry()
+        title, label = (
+            f"Errors of {type(self.model_).__name__}",
+            "y less its prediction",
+        )
+        return map_values(
+            geometry, self.residuals_, label=label, title=title, center=0, ax=ax
+        )

@@ -1,0 +1,178 @@
+from unittest import mock
+
+import numpy as np
+import pytest
+import spreg
+from libpysal import io
+from libpysal.examples import get_path
+from libpysal.graph import Graph
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
+from sklearn.linear_model import LinearRegression
+
+from skspatial import ExpansionSLM, GQSpatialTest
+from skspatial.datasets import load_columbus, make_dependent, make_lattice
+from tests.simulations import gq as simulation
+
+CELLS, W = make_lattice(36, "random", random_state=0)
+Y = make_dependent(W, "sar", 0.7, mean=3, random_state=0)
+
+
+def twin(w, y, design):
+    n, vectors = len(y), np.linalg.eigh((w + w.T) / 2)[1]
+    size, variances, df = (n - round(n / 3)) // 2, [], []
+    for block in (vectors[:, -size:], vectors[:, :size]):
+        rotated, regressors = block.T @ y, block.T @ design
+        fit = regressors @ np.linalg.lstsq(regressors, rotated)[0]
+        df.append(size - design.shape[1])
+        variances.append(((rotated - fit) ** 2).sum() / df[-1])
+    return variances[0] / variances[1], tuple(df)
+
+
+@pytest.mark.parametrize("columns", [0, 1, 3])
+def test_statistic_equals_the_twin(columns):
+    w = W * np.random.default_rng(0).uniform(1, 2, (36, 36))
+    design = np.column_stack([np.ones(36), CELLS[["x", "y"]]])[:, :columns]
+    statistic, df = twin(w.toarray(), Y, design)
+    options = {
+        "w": w,
+        "center": columns > 0,
+        "estimator": LinearRegression() if columns > 1 else None,
+    }
+    upper = stats.f.sf(statistic, *df)
+    expected = {
+        "positive": upper,
+        "negative": 1 - upper,
+        "two-sided": 2 * min(upper, 1 - upper),
+    }
+    for alternative, pvalue in expected.items():
+        test = GQSpatialTest(alternative=alternative, **options).fit(CELLS, Y)
+        assert (test.statistic_, test.pvalue_) == pytest.approx((statistic, pvalue))
+        assert test.df_ == df
+    if columns == 3:
+        ols = GQSpatialTest(w=w).fit(None, spreg.OLS(Y[:, None], design[:, 1:]))
+        assert ols.statistic_ == pytest.approx(statistic)
+        assert "are exact" in ols.summary()
+
+
+@pytest.mark.parametrize(
+    ("standardize", "response", "features", "moran", "pvalue"),
+    [
+        (True, "CRIME", ["INC", "HOVAL"], 0.222109406579, 0.00507825275686),
+        (True, "HOVAL", [], 0.180093114317, 0.0214085213498),
+        (False, "CRIME", ["INC", "HOVAL"], 0.233114779936, 0.00237303028919),
+        (False, "HOVAL", [], 0.221344073356, 0.00560346114673),
+    ],
+)
+def test_moran_equals_spdep(standardize, response, features, moran, pvalue):
+    """The figures are lm.morantest.exact's, from spdep 1.2.7 on columbus.gal."""
+    areas, file = load_columbus(), io.open(get_path("columbus.gal"))
+    test = GQSpatialTest(
+        w=file.read(), row_standardize=standardize, alternative="positive"
+    )
+    file.close()
+    test.set_params(estimator=LinearRegression() if features else None)
+    test.fit(areas[[*features, "geometry"]], areas[response])
+    assert_allclose(test.moran_[["statistic", "pvalue"]], [moran, pvalue], rtol=1e-8)
+
+
+def test_a_constant_that_vanishes_in_a_block_costs_it_nothing():
+    ring = sparse.csr_array(np.roll(np.eye(21), 1, axis=1))
+    assert GQSpatialTest(w=ring).fit(None, Y[:21]).df_ == (6, 8)
+
+
+@pytest.mark.parametrize("drop", [0, 0.2, 1 / 3, 0.5])
+def test_row_order_changes_nothing_despite_tied_eigenvalues(drop):
+    cells, w = make_lattice(49, "square")
+    y = np.random.default_rng(0).normal(size=49)
+    first = GQSpatialTest(w="rook", drop=drop).fit(cells, y)
+    for seed in range(5):
+        order = np.random.default_rng(seed).permutation(49)
+        bare = GQSpatialTest(w=w[order][:, order], drop=drop).fit(None, y[order])
+        assert bare.pvalue_ == pytest.approx(first.pvalue_)
+        placed = GQSpatialTest(w="rook", drop=drop).fit_transform(
+            cells.iloc[order], y[order]
+        )
+        assert_allclose(placed, first.transform(cells)[order])
+
+
+@pytest.mark.parametrize("setting", simulation.SETTINGS)
+def test_size_is_exact(setting):
+    assert_allclose(
+        list(simulation.sizes_on(setting, 20000).values()), 0.05, atol=0.005
+    )
+
+
+@pytest.mark.parametrize("process", ["sar", "sma"])
+def test_exact_power_equals_simulated_power(process):
+    exact, simulated = np.reshape(
+        list(simulation.powers_on(16, process, 20000).values()), (-1, 2)
+    ).T
+    assert_allclose(exact, simulated, atol=0.012)
+
+
+def test_power_with_asymmetric_weights_and_a_design():
+    xy = CELLS[["x", "y"]].to_numpy()
+    bench = simulation.Bench(W, xy)
+    y = np.linalg.solve(
+        np.eye(36) - 0.17 * W.toarray(),
+        np.random.default_rng(0).normal(size=(36, 20000)),
+    )
+    assert bench.test.power(0.17) == pytest.approx(bench.gq_rate(y.T), abs=0.012)
+    assert_allclose(bench.test.power([0, 0], alpha=0.1), 0.1)
+    with pytest.raises(ValueError, match=r"delta must be a number in \(.*0.25\)"):
+        bench.test.power(0.5)
+
+
+def test_permutation_pvalue_is_near_the_exact_one_for_normal_values():
+    y = np.random.default_rng(3).normal(size=36)
+    test = GQSpatialTest(w=W, permutations=4999, random_state=0).fit(None, y)
+    assert test.permutation_pvalue_ == pytest.approx(test.pvalue_, abs=0.05)
+    assert test.fit(None, CELLS["x"]).permutation_pvalue_ == 2 / 5000
+
+
+def test_summary_says_when_the_pvalue_is_approximate():
+    test = GQSpatialTest(estimator=ExpansionSLM(degree=0)).fit(CELLS, Y)
+    assert not test.exact_
+    assert "only approximate" in test.summary()
+
+
+def test_transform_extends_eigenvectors_through_neighbours():
+    cells = make_lattice(49)[0].set_axis([f"c{i}" for i in range(49)])
+    graph, y = Graph.build_contiguity(cells), np.random.default_rng(0).normal(size=49)
+    w = graph.sparse.toarray()
+    test = GQSpatialTest(w=graph, n_components=3).fit(cells[:-1], y[:-1])
+    vectors, values = test.transform(cells), test.eigenvalues_[:-4:-1]
+    assert_allclose(w[:, :-1] @ vectors[:-1], vectors * values, atol=1e-10)
+    assert_array_equal(vectors[:-1], test.components_.T)
+    assert test.score(cells[:-1], y[:-1]) == pytest.approx(-np.log(test.pvalue_))
+
+
+def test_repeated_fits_reuse_the_eigenvectors():
+    with mock.patch("numpy.linalg.eigh", side_effect=np.linalg.eigh) as eigh:
+        for y in (Y, Y**2):
+            GQSpatialTest(w=W * 1.234).fit(None, y)
+    assert eigh.call_count == 1
+
+
+def test_plot_has_the_series_and_both_power_curves():
+    series, power = GQSpatialTest(w=W).fit(None, Y).plot()
+    assert sum(len(dots.get_offsets()) for dots in series.collections) == 36
+    assert [line.get_label() for line in power.lines[:2]] == ["GQ", "Moran's I"]
+
+
+@pytest.mark.parametrize(
+    ("options", "y", "message"),
+    [
+        ({"w": sparse.csr_array((36, 36))}, Y, "no links"),
+        ({"drop": 0.95}, Y, "no degrees of freedom"),
+        ({"w": sparse.csr_array(1 - np.eye(36))}, Y, "no degrees of freedom"),
+        ({}, np.ones(36), "constant"),
+        ({"max_rows": 30}, Y, "max_rows=30. Use esda.Moran"),
+        ({"n_components": 30}, Y, "Lower n_components"),
+        ({"drop": 1}, Y, "drop"),
+    ],
+)
+def test_bad_input_is_named(options, y, message):
+    with pytest.raises(ValueError, match=message):
+        GQSpatialTest(**options).fit(CELLS, y)

@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
+from sklearn.cluster import AgglomerativeClustering
+from sklearn.linear_model import LinearRegression
+from sklearn.metrics import adjusted_rand_score
+
+from skspatial import FunctionalSubmarkets
+from skspatial.datasets import make_lattice, make_market
+from tests.simulations.submarkets import COLUMNS, FEATURES, OPTIONS
+
+SALES = make_market(4000, 40, surface="planted", random_state=0)
+X, Y = SALES[COLUMNS], SALES["log_price"]
+
+
+def fit(X=X, y=Y, **options):
+    return FunctionalSubmarkets(**(OPTIONS | {"n_bootstrap": 0} | options)).fit(X, y)
+
+
+@pytest.mark.parametrize(
+    "criterion", ["both", "characteristics", "prices", "difference"]
+)
+def test_criteria_equal_sklearns_ward(criterion):
+    model = fit(criterion=criterion, n_submarkets=5)
+    x = stats.zscore(SALES.groupby("zone")["log_area"].mean().to_numpy())
+    beta = stats.zscore(model.regression_.slopes_["log_area"].to_numpy())
+    gap = beta - np.sign(x @ beta) * x
+    columns = {
+        "both": [x, beta],
+        "characteristics": [x],
+        "prices": [beta],
+        "difference": [gap],
+    }
+    expected = AgglomerativeClustering(5).fit_predict(np.transpose(columns[criterion]))
+    assert adjusted_rand_score(expected, model.zones_["submarket"]) == 1
+    assert model.submarkets_["mean_log_area"].is_monotonic_decreasing
+    assert model.submarkets_["n_obs"].tolist() == np.bincount(model.labels_).tolist()
+
+
+def test_planted_submarkets_are_found_and_stable():
+    model = fit(n_bootstrap=30, random_state=0)
+    assert adjusted_rand_score(SALES["quadrant"], model.labels_) > 0.9
+    assert_array_equal(model.predict(X), model.labels_)
+    too_many = fit(n_submarkets=9, n_bootstrap=30, random_state=0)
+    assert model.zones_["stability"].mean() > 0.9 > too_many.zones_["stability"].mean()
+
+
+def test_contiguous_submarkets_are_connected():
+    def pieces(contiguous):
+        model = fit(criterion="prices", n_submarkets=6, contiguous=contiguous)
+        joined = model.to_geodataframe().dissolve("submarket").buffer(1e-9)
+        return joined.count_geometries().sum()
+
+    assert pieces(True) == 6 < pieces(False)
+
+
+def test_disconnected_zones_are_never_bridged():
+    chains = sparse.block_diag([sparse.eye_array(size, k=1) for size in (30, 9, 1)])
+    part = np.repeat([0, 1, 2], [30, 9, 1])
+    zones = fit(contiguous=chains, n_submarkets=5).zones_.assign(part=part)
+    assert (zones.groupby("submarket")["part"].nunique() == 1).all()
+    assert (zones["submarket"].diff() != 0).sum() == 5
+    with pytest.raises(ValueError, match="3 disconnected parts"):
+        fit(contiguous=chains, n_submarkets=2)
+    with pytest.warns(UserWarning, match="3 disconnected parts"):
+        assert "3 parts" in fit(contiguous=chains).summary()
+
+
+def test_polygon_zones_are_contiguous_where_they_touch():
+    cells = make_lattice(64, "square")[0].query("x != 4")
+    rng = np.random.default_rng(0)
+    frame = cells[["geometry"]].assign(log_area=rng.normal(size=56), zone=cells["x"])
+    with pytest.raises(ValueError, match="2 disconnected parts"):
+        fit(frame, rng.normal(size=56), contiguous=True, n_submarkets=1)
+
+
+def test_score_is_that_of_one_ols_per_submarket():
+    model, predicted = fit(), np.empty(len(Y))
+    for label in range(model.n_submarkets_):
+        rows = model.labels_ == label
+        predicted[rows] = (
+            LinearRegression()
+            .fit(X[FEATURES][rows], Y[rows])
+            .predict(X[FEATURES][rows])
+        )
+    assert_allclose(model.predict_response(X), predicted)
+    assert model.score(X, Y) == pytest.approx(1 - np.var(Y - predicted) / np.var(Y))
+
+
+def test_transform_passes_features_but_not_zones():
+    model = fit(n_submarkets=2, passthrough=True).set_output(transform="pandas")
+    assert list(model.transform(X)) == [*FEATURES, "submarket_0", "submarket_1"]
+    assert_array_equal(model.transform(X)["submarket_1"], model.labels_)
+
+
+def test_an_unseen_zone_joins_the_nearest():
+    model = fit()
+    assert np.mean(model.predict(X.assign(zone=-5)) == model.labels_) > 0.95
+
+
+def test_map_and_dendrogram_name_every_submarket():
+    model = FunctionalSubmarkets(n_submarkets=3).fit(X.drop(columns="zone"), Y)
+    for ax in (model.plot(), model.plot_dendrogram()):
+        assert len(ax.get_legend().get_texts()) == 3
+
+
+def test_too_many_submarkets_are_refused():
+    with pytest.raises(ValueError, match="exceeds the 40 zones"):
+        fit(n_submarkets=41)

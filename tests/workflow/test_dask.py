@@ -1,0 +1,44 @@
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, get_task_stream
+from numpy.testing import assert_array_equal
+from sklearn.base import clone
+
+from skspatial import NormalScan, VarianceScan, ZoomSLM
+from tests.catalog import houses, name, outputs
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.mark.filterwarnings("ignore:Port 8787")
+@pytest.mark.parametrize(
+    ("estimator", "task", "result"),
+    [
+        (
+            NormalScan(max_clusters=2, random_state=0),
+            "_scan_tile",
+            "null_distribution_",
+        ),
+        (
+            VarianceScan(max_clusters=2, random_state=0),
+            "_scan_tile",
+            "null_distribution_",
+        ),
+        (ZoomSLM(zoom=60), "fit_chunk", "rho_errors_"),
+    ],
+    ids=name,
+)
+def test_workers_do_the_work_and_change_nothing(client, estimator, task, result):
+    X, y = houses(1500)
+    local = clone(estimator).fit(X, y)
+    with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
+        remote = clone(estimator).fit(X, y)
+    assert sum(task in str(done["key"]) for done in stream.data) > 1
+    assert_array_equal(getattr(remote, result), getattr(local, result))
+    assert np.array_equal(outputs(remote, X), outputs(local, X))
