@@ -12,7 +12,7 @@ def estimators():
     scan = {"estimator": LinearRegression(), "permutations": 99, "random_state": 0}
     return [
         skspatial.NormalScan(**scan),
-        skspatial.VarianceScan(**scan),
+        skspatial.VarianceScan(**scan, secondary=None),
         skspatial.GQSpatialTest(estimator=LinearRegression()),
         skspatial.ExpansionSLM(),
         skspatial.LagStabilityTest(),

@@ -119,6 +119,8 @@ def _as_frame(X: Any) -> pd.DataFrame:
         array = as_array(X)
         if array.ndim == 1 and _holds_geometry(pd.Series(array)):
             array = array[:, None]
+        if np.iscomplexobj(array):
+            raise ValueError("Complex data not supported: X holds complex numbers.")
         if array.ndim != 2:
             raise ValueError(
                 f"X must have rows and columns, but its shape is {array.shape}. "

@@ -463,9 +463,9 @@ def apply_models(models: np.ndarray, features: np.ndarray) -> np.ndarray:
 
 def _check_variation(data: ZoneData, roles: surface.Roles, names: list[str]) -> None:
     flat = data.scales <= 1e-14 * np.abs(data.means).max(axis=0)
-    if flat[-1]:
-        raise ValueError("y is constant within every zone, so it has no slopes.")
-    if flat.any():
+    if flat[-1] and np.ptp(data.means[:, -1]) == 0:
+        raise ValueError("y is constant, so it has no slopes.")
+    if flat[:-1].any():
         raise ValueError(
             f"The columns {list_some(np.array(names)[flat[:-1]], 12)} are constant within "
             "every zone, so the zones' intercepts absorb them. Drop them."

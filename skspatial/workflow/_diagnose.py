@@ -102,7 +102,7 @@ def _slopes(design: np.ndarray) -> np.ndarray:
     return column_basis((design - design.mean(axis=0))[:, np.ptp(design, axis=0) > 0])
 
 
-def _dependence_tests(inner: Any, y: Any, examined: Examined, w: Any) -> dict[str, Row]:
+def _dependence_tests(y: Any, examined: Examined, w: Any) -> dict[str, Row]:
     """Run spreg's LM tests, and the form of Moran's I that suits the model."""
     import esda
     import spreg
@@ -119,10 +119,22 @@ def _dependence_tests(inner: Any, y: Any, examined: Examined, w: Any) -> dict[st
     if examined.exact:
         tests = spreg.LMtests(ols, w, tests=list(_LM_TESTS.values()))
         rows = {name: (*getattr(tests, key), "") for name, key in _LM_TESTS.items()}
-    elif type(inner).__name__ in ("GM_Lag", "TSLS") and not hasattr(inner, "regimes"):
-        test = spreg.AKtest(inner, w, case="gen")
-        row = test.mi, test.p, "Anselin-Kelejian"
     return rows | {"Moran's I": row}
+
+
+def _anselin_kelejian(
+    model: Any, links: sparse.csr_array, table: Table
+) -> dict[str, Row]:
+    """Return Moran's I for two-stage least squares, if that is the model."""
+    import spreg
+
+    inner = getattr(model, "model_", model)
+    if type(inner) not in (spreg.GM_Lag, spreg.TSLS) or hasattr(inner, "regimes"):
+        return {}
+    back = np.argsort(model_order(model, table))
+    w = to_libpysal(links[back][:, back], standardize=True)
+    test = spreg.AKtest(inner, w, case="gen")
+    return {"Moran's I": (test.mi, test.p, "Anselin-Kelejian")}
 
 
 def _attempt(test: Any, X: Any, y: Any) -> Row:
@@ -229,7 +241,8 @@ def diagnose(
     weights = to_libpysal(links, standardize=True)
     y, features, terms = _regression(model, table)
 
-    rows = _dependence_tests(getattr(model, "model_", model), y, examined, weights)
+    rows = _dependence_tests(y, examined, weights)
+    rows |= _anselin_kelejian(model, links, table)
     rows["GQ"] = _skipped(f"more than {_MOST_GQ_ROWS} rows")
     if len(table) <= _MOST_GQ_ROWS:
         gq = GQSpatialTest(w=w, row_standardize=True, coords=mean.coords, crs=mean.crs)

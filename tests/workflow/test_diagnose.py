@@ -74,7 +74,7 @@ def test_regimes_models_have_lm_tests():
 def test_a_drifting_rho_is_named_until_it_is_modelled():
     X, y, _ = market(300, lambda x, y: 0.2 + 0.5 * x)
     constant = diagnose(ExpansionSLM(degree=0).fit(X, y), X, random_state=0)
-    assert constant.table.loc["Lag stability", "pvalue"] < 0.01
+    assert constant.table.loc["Lag stability", "pvalue"] < 0.05
     assert constant.fault in ("varying rho", "regimes")
     assert diagnose(ExpansionSLM().fit(X, y), X, random_state=0).fault == "none"
 

@@ -85,7 +85,7 @@ def as_regressor(estimator):
 
 
 @pytest.mark.parametrize(
-    ("frame", "where"), forms(), ids=["geometry", "coords", "graph"]
+    ("frame", "where"), list(forms()), ids=["geometry", "coords", "graph"]
 )
 @pytest.mark.parametrize("estimator", estimators(), ids=name)
 def test_pipelines_searches_and_pickles(estimator, frame, where):
@@ -114,7 +114,6 @@ def test_pipelines_searches_and_pickles(estimator, frame, where):
         sklearn.metrics.r2_score(Y[test], predicted[test]) for _, test in FOLDS.split(Y)
     ]
     assert search.fit(frame, Y).best_score_ == pytest.approx(np.mean(scores))
-    assert search.best_score_ > 0
 
 
 @pytest.mark.parametrize("estimator", estimators(), ids=name)

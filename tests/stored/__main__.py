@@ -1,0 +1,36 @@
+"""Store fitted estimators for later releases to open: python -m tests.stored
+
+Run it once for each format version. Files of earlier formats stay as they are.
+"""
+
+import gzip
+import pickle
+from importlib.metadata import version
+from pathlib import Path
+
+from skspatial._base import FORMAT_VERSION
+from tests.catalog import estimators, houses, outputs
+
+DEPENDENCIES = ["numpy", "pandas", "pyproj", "scikit-learn", "scipy", "spreg"]
+
+if __name__ == "__main__":
+    X, y = houses()
+    new = X[:30].set_geometry(X[:30].translate(40, 25))
+    fitted = [estimator.fit(X, y) for estimator in estimators()]
+    stored = {
+        "versions": {name: version(name) for name in DEPENDENCIES},
+        "rows": [
+            (
+                frame.drop(columns="geometry").to_dict("list"),
+                frame.geometry.to_wkb().tolist(),
+            )
+            for frame in (X[:30], new)
+        ],
+        "estimators": [pickle.dumps(estimator) for estimator in fitted],
+        "outputs": [
+            [outputs(e, frame).tolist() for frame in (X[:30], new)] for e in fitted
+        ],
+    }
+    path = Path(__file__).parent / f"format-{FORMAT_VERSION}.pickle.gz"
+    with gzip.open(path, "xb") as file:
+        pickle.dump(stored, file)
