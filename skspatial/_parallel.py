@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 Result = TypeVar("Result")
 
-kernel = njit(nogil=True, cache=True, error_model="numpy")
+kernel: Any = njit(nogil=True, cache=True, error_model="numpy")
 
 
 def shares_memory() -> bool:

@@ -89,7 +89,7 @@ class Locations:
         """Invert ``planar``. Longitudes run on across the antimeridian."""
         if not self.geographic:
             return points
-        lon, lat = self._projection()(*points.T, inverse=True)
+        lon, lat = self._projection()(points[:, 0], points[:, 1], inverse=True)
         start = self.xy[0, 0] + (self._middle[0] - self.xy[0, 0] + 180) % 360 - 360
         return np.column_stack([start + (lon - start) % 360, lat])
 

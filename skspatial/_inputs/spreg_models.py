@@ -101,7 +101,7 @@ def lag_model_data(model: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     extras = hasattr(model, "e_filtered") or getattr(model, "regimes", None) is not None
     if extras or not hasattr(model, "rho") or len(model.betas) != model.x.shape[1] + 1:
         raise ValueError(
-            f"{type(model).__name__} is not a plain lag model. Pass an ML_Lag, a GM_Lag "
+            f"{type(model).__name__} is not a plain lag model. Pass ML_Lag, or GM_Lag "
             "without other endogenous variables, or the response itself."
         )
     x, betas = _dense(model.x), np.ravel(model.betas)

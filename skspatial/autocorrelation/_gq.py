@@ -140,8 +140,8 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         table.require_rows(4, "the GQ test")
         if n > check_integer("max_rows", self.max_rows, 1):
             raise ValueError(
-                f"X has {n} rows, more than max_rows={self.max_rows}. {other}, which are "
-                "accurate at this size, or raise max_rows."
+                f"X has {n} rows, more than max_rows={self.max_rows}. {other}, which "
+                "are accurate at this size, or raise max_rows."
             )
         check_memory(80.0 * n * n, "The GQ test", f"{other}, and lower max_rows.")
 
@@ -187,9 +187,9 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         if min(test.df) < 1:
             raise ValueError(
                 "A block has no degrees of freedom left: the high and low blocks hold "
-                f"{(self.blocks_ > 0).sum()} and {(self.blocks_ < 0).sum()} eigenvalues, "
-                f"and the design has {self._basis.shape[1]} columns. Lower drop, use "
-                "fewer regressors, or use weights with fewer tied eigenvalues."
+                f"{(self.blocks_ > 0).sum()} and {(self.blocks_ < 0).sum()} "
+                f"eigenvalues, and the design has {self._basis.shape[1]} columns. Lower "
+                "drop, use fewer regressors, or use weights with fewer tied eigenvalues."
             )
         residuals = values - self._basis @ (self._basis.T @ values)
         if np.abs(residuals @ vectors[:, self.blocks_ != 0]).max() < 1e-12 * np.ptp(
@@ -336,8 +336,8 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         note = "The p-values are exact if the errors are normal with one variance."
         if not self.exact_:
             note = (
-                f"The p-values are only approximate for the {self._source}. After a lag "
-                "or error model on the same weights they tend to be too large."
+                f"The p-values are only approximate for the {self._source}. After a "
+                "lag or error model on the same weights they tend to be too large."
             )
         facts = {name: value for name, value in facts.items() if value is not None}
         return make_summary("Spatial Goldfeld-Quandt test", facts, notes=[note])

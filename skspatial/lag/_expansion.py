@@ -41,7 +41,7 @@ from skspatial.lag._terms import (
 )
 
 STATUS_NOTES = {
-    "iteration limit": "The fit did not converge within max_iter steps. Raise max_iter.",
+    "iteration limit": "The fit did not converge in max_iter steps. Raise max_iter.",
     "boundary": "The fit did not converge: it stopped at the edge of the admissible "
     "region, where the spectral radius of diag(rho) W is 1, so its standard errors and "
     "tests do not hold. Lower degree, or reconsider w and the features.",

@@ -15,7 +15,7 @@ DROPPED, BOUND, UNIDENTIFIED = 1, 2, 4
 
 @njit(nogil=True, cache=True, fastmath={"reassoc"})
 def _remove(vector: np.ndarray, basis: np.ndarray, loadings: np.ndarray) -> float:
-    """Project a vector off orthonormal (or zero) rows, and return its sum of squares."""
+    """Project a vector off orthonormal (or zero) rows; return its sum of squares."""
     for j in range(len(basis)):
         row, loading = basis[j], 0.0
         for i in range(len(vector)):

@@ -207,7 +207,7 @@ class LagStabilityTest(SpatialEstimator):
             "p-value": self.pvalue_,
         }
         note = (
-            "Drift in the slopes or the variance also makes this test reject. Confirm a "
+            "Drift in the intercept, slopes or variance misleads this test. Check a "
             "rejection with robust=True."
         )
         title = f"{'Robust' if self.robust else 'Raw'} LM test of a stable rho"

@@ -226,14 +226,14 @@ class ZoomSLM(LagRegressor):
         least = trusted_zoom(self._matrix.shape[1])
         if self.zoom not in ("auto", self.zoom_):
             warnings.warn(
-                f"zoom={self.zoom} exceeds the {self.zoom_} rows, so every window is the "
-                "whole sample. Lower zoom.",
+                f"zoom={self.zoom} exceeds the {self.zoom_} rows, so every window is "
+                "the whole sample. Lower zoom.",
                 stacklevel=3,
             )
         elif self.zoom_ < least:
             warnings.warn(
-                f"A zoom of {self.zoom_} rows is too small to trust: rho is biased and its"
-                f" intervals are too short. Use at least {least}, or ExpansionSLM.",
+                f"A zoom of {self.zoom_} rows is too small to trust: rho is biased and "
+                f"its intervals are too short. Use at least {least}, or ExpansionSLM.",
                 stacklevel=3,
             )
 

@@ -112,7 +112,8 @@ def find_clusters(
         np.ones(len(values)) if precision is None else precision / precision.mean()
     )
     noise = 1e-10 * np.ptp(values)
-    values, clusters = values.copy(), []
+    values = values.copy()
+    clusters: list[Cluster] = []
     first_null = np.zeros(settings.permutations)
     while settings.largest(n := int(scanner.alive.sum())) >= settings.smallest:
         alive = scanner.alive

@@ -7,9 +7,12 @@ whatever registers the CPU has, down to scalars.
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+# Callers do not pass the typing context, which numba's annotation has them do.
+intrinsic: Any = extending.intrinsic
 
 LANES = 32
 _VECTOR = ir.VectorType(ir.IntType(16), LANES)

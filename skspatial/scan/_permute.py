@@ -87,9 +87,9 @@ class Sample:
     """Values prepared for a scan.
 
     ``observed`` holds their summands and, in a second plane, any precision weights.
-    ``source`` is what gets permuted; with a design, it estimates the errors. ``kept`` is
-    the part of the values in the span of ``basis``. It is zero after least squares, and
-    otherwise stays in place, in the manner of Freedman and Lane.
+    ``source`` is what gets permuted; with a design, it estimates the errors. ``kept``
+    is the part of the values in the span of ``basis``. It is zero after least squares,
+    and otherwise stays in place, in the manner of Freedman and Lane.
     """
 
     kind: int

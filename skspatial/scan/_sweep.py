@@ -30,7 +30,7 @@ from skspatial.scan._scores import best_window, level_of
 def _reach(
     fan: np.ndarray, stop: int, edges: np.ndarray, block: np.ndarray, gates: np.ndarray
 ) -> object:
-    """Return, per lane, one more than the last segment in which it leaves its limits."""
+    """Return, per lane, one more than the last segment where it leaves its limits."""
     total = reach = fill(0)
     for segment in range(len(edges) - 1):
         j, end = np.uint64(edges[segment]), np.uint64(min(edges[segment + 1], stop))

@@ -218,8 +218,8 @@ class FunctionalRegression(
         )
         if self.first_stage_ is not None and self.first_stage_ < 10:
             warnings.warn(
-                f"The instruments are weak (first-stage F is {self.first_stage_:.1f}), so "
-                "the slopes may be biased. Lower n_components, or find stronger ones.",
+                f"The instruments are weak (first-stage F is {self.first_stage_:.1f}),"
+                " so the slopes may be biased. Lower n_components, or find others.",
                 stacklevel=2,
             )
         return self
@@ -310,7 +310,7 @@ class FunctionalRegression(
         slopes = basis.per_zone(fit.coefficients, len(data.scales))[:, :k] * units
         intercepts = data.means[:, -1] - (slopes * data.means[:, :k]).sum(axis=1)
         self._models = np.column_stack([intercepts, slopes])
-        # A feature's slopes are its profiles times coefficients of covariance root root'.
+        # Slopes are profiles times coefficients, whose covariance is root @ root.T.
         self._roots = [
             (basis.profiles[:, own], fit.root[own] * units[j])
             for j, own in enumerate(basis.variables == np.arange(k)[:, None])
@@ -384,8 +384,8 @@ class FunctionalRegression(
         lost = (rows < 0) | (columns < 0).any() | (links.sum(axis=1) == 0)
         if lost.any():
             raise ValueError(
-                f"The zones {list_some(pd.unique(labels[lost]))} were not in the fit, and "
-                "w links them to none that were. Add them to w, or fit with locations."
+                f"The zones {list_some(pd.unique(labels[lost]))} were not in the fit, "
+                "and w links them to none that were. Add them to w, or give locations."
             )
         return standardize_rows(links)
 
@@ -467,8 +467,8 @@ def _check_variation(data: ZoneData, roles: surface.Roles, names: list[str]) -> 
         raise ValueError("y is constant, so it has no slopes.")
     if flat[:-1].any():
         raise ValueError(
-            f"The columns {list_some(np.array(names)[flat[:-1]], 12)} are constant within "
-            "every zone, so the zones' intercepts absorb them. Drop them."
+            f"The columns {list_some(np.array(names)[flat[:-1]], 12)} are constant "
+            "within every zone, so the zones' intercepts absorb them. Drop them."
         )
     gram = data.products.sum(axis=0)
     for others in (roles.varying, roles.instruments):

@@ -142,7 +142,7 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
         }
         model = FunctionalRegression(**shared).fit(X, y, geometry=geometry)
         self.regression_, self.n_features_in_ = model, model.n_features_in_
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if hasattr(model, "feature_names_in_"):
             self.feature_names_in_ = model.feature_names_in_
 
@@ -338,7 +338,7 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
         cells, names = self.to_geodataframe(), []
         for label, row in self.submarkets_.iterrows():
             facts = [
-                f"mean {name} {row[f'mean_{name}']:.3g}, slope {row[f'slope_{name}']:.2g}"
+                f"{name} {row[f'mean_{name}']:.3g}, slope {row[f'slope_{name}']:.2g}"
                 for name in self.regression_.slopes_.columns[:1]
             ]
             names.append("\n".join([f"{label}: {row['n_obs']:.0f} rows", *facts]))

@@ -139,7 +139,7 @@ def leave_zones_out(data: ZoneData, basis: Basis, cuts: np.ndarray) -> np.ndarra
 
 @dataclass(frozen=True)
 class Solution:
-    """Coefficients, a square root of their covariance, and the instruments' strength."""
+    """Coefficients, a root of their covariance, and the instruments' strength."""
 
     coefficients: np.ndarray
     root: np.ndarray

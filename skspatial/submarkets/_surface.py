@@ -1,4 +1,4 @@
-"""The slope surface on plain arrays: kernels, their components, and the choice of both."""
+"""The slope surface on plain arrays: kernels, components, and the choice of both."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -68,6 +68,7 @@ def _basis(
     """Give each variable the profiles of the varying feature in its position."""
     n_zones = len(profiles[0])
     constant = roles.controls + (variables if pooled else [])
+    parts: list[tuple[np.ndarray, int, np.ndarray]]
     parts = [(np.ones((n_zones, 1)), variable, np.zeros(1)) for variable in constant]
     for position, variable in enumerate(variables if roles.varying else []):
         own = profiles[position % len(profiles)]
@@ -127,7 +128,8 @@ def cross_validate(
         int
     )
     cuts = cuts[cuts <= most] if n_components is None else np.array([n_components])
-    error, rows = leave_zones_out if by_zone else leave_one_out, []
+    error = leave_zones_out if by_zone else leave_one_out
+    rows: list[tuple[float, int, float]] = []
     for bandwidth in tqdm(bandwidths, desc="Bandwidths", disable=not verbose):
         profiles = kernel_profiles(data, roles, kernel(bandwidth), cuts[-1])
         basis = _basis(roles, profiles, roles.instruments or roles.varying, pooled=True)

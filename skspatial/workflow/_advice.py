@@ -13,11 +13,11 @@ NEXT_STEPS = {
     "spatial dependence would explain. Add the mean scan's clusters as dummies or as "
     "regimes (NormalScan.transform gives them), refit, and diagnose again.",
     "lag": "Neighbours' responses affect each other. Add a spatial lag of y "
-    "(spreg.ML_Lag, or spreg.GM_Combo if the errors are modelled too) and diagnose again.",
+    "(spreg.ML_Lag, or spreg.GM_Combo after an error model) and diagnose again.",
     "error": "Neighbours share errors. Add a spatial error term (spreg.ML_Error, or "
-    "spreg.GM_Combo if y is lagged too) and diagnose again.",
-    "dependence": "The values are spatially dependent. Fit a lag or error model, or try "
-    "other weights if this is one, and diagnose again.",
+    "spreg.GM_Combo after a lag model) and diagnose again.",
+    "dependence": "The values are spatially dependent. Fit a lag or error model, or "
+    "try other weights if this is one, and diagnose again.",
     "varying rho": "The strength of the dependence changes over the map. Fit "
     "ExpansionSLM or ZoomSLM, and diagnose again.",
     "variance": "The mean and the dependence look right, but the errors are noisier in "

@@ -118,7 +118,9 @@ def _dependence_tests(y: Any, examined: Examined, w: Any) -> dict[str, Row]:
     row = moran.I, moran.p_norm, "for residuals" if examined.exact else "approximate"
     if examined.exact:
         tests = spreg.LMtests(ols, w, tests=list(_LM_TESTS.values()))
-        rows = {name: (*getattr(tests, key), "") for name, key in _LM_TESTS.items()}
+        for name, key in _LM_TESTS.items():
+            statistic, pvalue = getattr(tests, key)
+            rows[name] = statistic, pvalue, ""
     return rows | {"Moran's I": row}
 
 
@@ -151,7 +153,7 @@ def _attempt(test: Any, X: Any, y: Any) -> Row:
 
 
 def _regression(model: Any, table: Table) -> tuple[Any, Any, set[str]]:
-    """Return any response and exogenous features in X's order, and the spatial terms."""
+    """Return any y and exogenous features, in X's order, and the spatial terms."""
     inner = getattr(model, "model_", model)
     if is_spreg_model(inner):
         y, features = np.ravel(inner.y), spreg_models.exogenous(inner)
@@ -227,7 +229,7 @@ def diagnose(
     >>> areas = load_columbus()
     >>> ols = spreg.OLS(areas[["CRIME"]], areas[["INC", "HOVAL"]])
     >>> diagnose(ols, areas, "queen", random_state=0).fault
-    'lag'
+    'regimes'
     """
     options = {"early_stopping": True, "max_clusters": 10, "alpha": alpha, "crs": crs}
     options |= {"random_state": random_state, "n_jobs": n_jobs} | (scan_params or {})

@@ -111,8 +111,8 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         options = dict(self.model_params or {})
         if refused := sorted(_ROW_PARAMETERS & set(options)):
             raise ValueError(
-                f"model_params holds {refused}, which cannot follow the rows into folds "
-                "or predictions. Fit spreg directly for such a model."
+                f"model_params holds {refused}, which cannot follow the rows into "
+                "folds or predictions. Fit spreg directly for such a model."
             )
         return name, options
 
@@ -193,8 +193,8 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             fitted += w @ self._lagged_part("neighbors")
         if not np.allclose(y - fitted, self.residuals_, atol=1e-6 * y.std()):
             raise ValueError(
-                "spreg did not fit the model that was asked for: it failed, or changed w "
-                "(as method='ord' does to binary weights). Review model_params."
+                "spreg did not fit the model that was asked for: it failed, or changed "
+                "w (as method='ord' does to binary weights). Review model_params."
             )
 
     def _null_design(self) -> np.ndarray | None:

@@ -62,9 +62,7 @@ def against_spreg(rows=3000):
         zoom = ZoomSLM(w=w, zoom=60, edges=edges, coords=COORDS)
         ours = warm_seconds(lambda zoom=zoom: zoom.fit(X, y))
         print(f"zoom=60, edges={edges}: {ours:.3f} s, {peer / ours:.0f} times faster")
-    print(
-        f"  windows whose rho agrees to 1e-4: {np.mean(abs(zoom.rho_ - rho) < 1e-4):.1%}"
-    )
+    print(f"  share of rho within 1e-4: {np.mean(abs(zoom.rho_ - rho) < 1e-4):.1%}")
 
 
 def fit_all(model):

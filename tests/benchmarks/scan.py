@@ -193,9 +193,7 @@ def inner_loop(_):
 
         with ThreadPoolExecutor(cores) as pool:
             taken = np.mean(list(pool.map(one_core, range(cores))))
-        print(
-            f"  load and add alone, from {cache}: {taken / 400 / fans.size * 1e9:.2f} ns"
-        )
+        print(f"  load and add, from {cache}: {taken / 400 / fans.size * 1e9:.2f} ns")
 
 
 PARTS = [circles, ellipses, secondary, memory, scaling, compiling, inner_loop]

@@ -35,7 +35,7 @@ OTHER_TESTS = ["Moran", "LM-err", "LM-lag", "RESET"]
 
 
 class Map:
-    """A lattice with its windows, on which the scan's kernels decide test after test."""
+    """A lattice with its windows, on which the scan's kernels decide each test."""
 
     def __init__(self, kind, lattice, n, side, rng):
         cells, self.w_sparse = datasets.make_lattice(n, lattice, random_state=rng)
@@ -145,7 +145,7 @@ def five_tests(lattice, n, process, draws):
 
 
 def sensibility(lattice, n, pattern, draws):
-    """Return the power, and equation 13: how often each cell is in the cluster found."""
+    """Return the power, and equation 13: how often a cell is in the cluster."""
     drawn = samples(VARIANCE, lattice, n, ("variances", pattern), draws)
     found = [place.cluster(residuals) for place, _, _, residuals in drawn]
     found = [rows for rows in found if rows is not None]
