@@ -14,7 +14,7 @@ EXAMPLE = re.compile(r"```python\n(.*?)```(?:\s*!\[[^\]]*\]\((\S+?)\))?", re.DOT
 
 
 def run_examples(page, save=False):
-    """Run a page's Python blocks in turn. An image right after a block is its figure."""
+    """Run a page's Python blocks in turn. An image after a block is its figure."""
     names, examples = {}, EXAMPLE.findall(page.read_text(encoding="utf-8"))
     for code, image in examples:
         exec(compile(code, str(page), "exec"), names)

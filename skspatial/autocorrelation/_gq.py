@@ -188,8 +188,8 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             raise ValueError(
                 "A block has no degrees of freedom left: the high and low blocks hold "
                 f"{(self.blocks_ > 0).sum()} and {(self.blocks_ < 0).sum()} "
-                f"eigenvalues, and the design has {self._basis.shape[1]} columns. Lower "
-                "drop, use fewer regressors, or use weights with fewer tied eigenvalues."
+                f"eigenvalues, and the design has {self._basis.shape[1]} columns. "
+                "Lower drop, use fewer regressors, or use weights with fewer ties."
             )
         residuals = values - self._basis @ (self._basis.T @ values)
         if np.abs(residuals @ vectors[:, self.blocks_ != 0]).max() < 1e-12 * np.ptp(
