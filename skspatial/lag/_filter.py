@@ -70,8 +70,11 @@ class Filter:
     def log_determinant(self, rho: np.ndarray) -> float:
         return float(np.log(np.abs(self._pivots(rho))).sum())
 
-    def solve(self, rho: np.ndarray, sides: np.ndarray) -> np.ndarray:
-        return splu(sparse.csc_array(self._matrix(rho))).solve(sides)
+    def solve(
+        self, rho: np.ndarray, sides: np.ndarray, *, transposed: bool = False
+    ) -> np.ndarray:
+        factors = splu(sparse.csc_array(self._matrix(rho)))
+        return factors.solve(sides, "T" if transposed else "N")
 
     def _contracts(self, size: np.ndarray) -> bool:
         """For rho >= 0, the radius is below 1 just when every pivot is positive."""

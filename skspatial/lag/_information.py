@@ -35,6 +35,32 @@ class Information:
         return max(float(full - null), 0.0)
 
 
+def _lost_to_design(
+    filter_: Filter, fit: Fit, basis: np.ndarray, terms: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return what the traces and the diagonals lose when each G_i becomes M G_i M.
+
+    M projects off the design's orthonormal ``basis``, U.
+    """
+    scale = fit.scale[:, None]
+    lagged = filter_.w @ filter_.solve(fit.rho, basis * scale) / scale
+    right = terms.T[:, :, None] * lagged  # G_i U
+    left = np.array(  # G_i' U
+        [
+            scale
+            * filter_.solve(
+                fit.rho, filter_.w.T @ (basis * term / scale), transposed=True
+            )
+            for term in terms.T[:, :, None]
+        ]
+    )
+    inner = basis.T @ right
+    both = (right + left).reshape(len(right), -1)
+    twice = (inner + inner.transpose(0, 2, 1)).reshape(len(right), -1)
+    diagonals = (basis * (right + left - basis @ inner)).sum(axis=2).T
+    return both @ both.T - twice @ twice.T / 2, diagonals
+
+
 def information(
     filter_: Filter,
     fit: Fit,
@@ -46,7 +72,7 @@ def information(
     """Evaluate at a fit. Its rho may use fewer ``terms``, as a null model's does.
 
     The gamma block is tr(G_i G_j) + tr(G_i' G_j) + (G_i X beta)'(G_j X beta) / sigma²,
-    which is garbled in the paper's equation A.4. With ``variance_terms``, the score is
+    which is garbled in the paper's equation A.4. With ``variance_terms``, both are
     also corrected for the degrees of freedom that a wide design uses up.
     """
     n, terms, scale = len(y), orthonormal(terms), fit.scale[:, None]
@@ -58,18 +84,21 @@ def information(
     diagonal, products = filter_.traces(fit.rho, terms)
     variances = filter_.row_variances(fit.rho, fit.scale) / fit.scale**2
 
-    sigma2, expected = fit.sigma2, diagonal
-    if variance_terms is not None:
-        sigma2 *= n / (n - basis.shape[1])
-        lagged = filter_.w @ filter_.solve(fit.rho, basis * scale) / scale
-        expected = diagonal - (basis * lagged).sum(axis=1)
-    score = terms.T @ (lag * fit.residuals / (sigma2 * fit.scale**2) - expected)
-
-    free = mean_lags - basis @ (basis.T @ mean_lags)
-    drift = orthonormal(np.ones((n, 1)) if variance_terms is None else variance_terms)
-    shared = drift.T @ (terms * diagonal[:, None])
     matrix = (products + products.T) / 2 + terms.T @ (terms * variances[:, None])
-    matrix += free.T @ free / sigma2 - 2 * shared.T @ shared
+    sigma2, diagonals, room = fit.sigma2, terms * diagonal[:, None], np.ones((n, 1))
+    drift = room
+    if variance_terms is not None:
+        lost_matrix, lost_diagonals = _lost_to_design(filter_, fit, basis, terms)
+        matrix, diagonals = matrix - lost_matrix, diagonals - lost_diagonals
+        drift, room = variance_terms, 1 - (basis**2).sum(axis=1, keepdims=True)
+        sigma2 *= n / room.sum()
+    score = terms.T @ (lag * fit.residuals / (sigma2 * fit.scale**2)) - diagonals.sum(
+        axis=0
+    )
+
+    free, shared = mean_lags - basis @ (basis.T @ mean_lags), drift.T @ diagonals
+    matrix += free.T @ free / sigma2
+    matrix -= 2 * shared.T @ np.linalg.solve(drift.T @ (drift * room), shared)
     return Information(terms, score, matrix, mean_lags, diagonal)
 
 

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
 import spreg
+from numpy.testing import assert_allclose
 
 from skspatial import LagStabilityTest
+from skspatial.lag._filter import Filter
+from skspatial.lag._information import _lost_to_design
+from skspatial.lag._likelihood import Fit
 from tests.lag.samples import columbus, market
 from tests.simulations import lag as simulation
 from tests.simulations.scan import as_libpysal
@@ -55,3 +59,28 @@ def test_only_the_robust_test_holds_its_size_when_the_intercept_drifts():
 
 def test_the_robust_test_finds_a_drifting_rho():
     assert simulation.rejections("rho", 1, 20)["robust"] > 0.7
+
+
+def test_the_correction_for_the_design_equals_its_dense_form():
+    rng = np.random.default_rng(0)
+    rho, scale, terms = (
+        rng.uniform(size=150),
+        rng.lognormal(size=150),
+        rng.normal(size=(150, 2)),
+    )
+    basis = np.linalg.qr(rng.normal(size=(150, 3)))[0]
+    g = (
+        W
+        @ np.linalg.inv(np.eye(150) - rho[:, None] * W.toarray())
+        * scale
+        / scale[:, None]
+    )
+    maker, whole = np.eye(150) - basis @ basis.T, terms.T[:, :, None] * g
+    projected = maker @ whole @ maker
+
+    def traces(gs):
+        return np.array([[np.trace(a @ b + a @ b.T) for a in gs] for b in gs])
+
+    matrix, diagonals = _lost_to_design(Filter(W), Fit(rho, Y, scale, 0), basis, terms)
+    assert_allclose(matrix, traces(whole) - traces(projected))
+    assert_allclose(diagonals, np.diagonal(whole - projected, 0, 1, 2).T, atol=1e-12)
