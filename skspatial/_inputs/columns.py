@@ -78,7 +78,11 @@ def align_rows(values: Any, n_rows: int, index: pd.Index | None, name: str) -> A
             f"{name} has {len(values)} rows and X has {n_rows}: the lengths are "
             f"inconsistent. Pass one {name} value for each row of X."
         )
-    if index is None or not isinstance(values, pd.Series) or values.index.equals(index):
+    if (
+        index is None
+        or not isinstance(values, pd.Series | pd.DataFrame)
+        or values.index.equals(index)
+    ):
         return values
     if index.is_unique and values.index.is_unique:
         positions = values.index.get_indexer(index)

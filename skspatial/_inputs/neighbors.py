@@ -12,9 +12,10 @@ from skspatial._inputs.locations import Locations
 from skspatial._parallel import check_memory
 
 
-def _links(
+def binary_links(
     rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
 ) -> sparse.csr_array:
+    """Return a matrix with a one at each pair."""
     links = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
     links.data[:] = 1
     return links
@@ -88,7 +89,7 @@ def touching(train: Locations, new: Locations, *, rook: bool) -> sparse.csr_arra
             shapely.make_valid(train.shapes)[columns],
         )
         rows, columns = (ends[shapely.length(shared) > 0] for ends in (rows, columns))
-    return _links(rows, columns, (len(new.xy), len(train.xy)))
+    return binary_links(rows, columns, (len(new.xy), len(train.xy)))
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ def _triangulate(locations: Locations) -> _Mesh:
     offset = np.column_stack([c[:, 1] * b2 - b[:, 1] * c2, b[:, 0] * c2 - c[:, 0] * b2])
     offset = offset[solid] / (2 * cross[solid, None])
     triangles = triangles[solid]
-    occupants = _links(np.arange(len(points)), site_of, (len(points), len(sites)))
+    occupants = binary_links(np.arange(len(points)), site_of, (len(points), len(sites)))
     centres, radii = sites[triangles[:, 0]] + offset, np.hypot(*offset.T)
     return _Mesh(origin, sites, occupants, triangles, centres, radii, tolerance)
 
@@ -134,20 +135,20 @@ def _site_links(mesh: _Mesh, queen: bool) -> sparse.csr_array:
     shape = (len(mesh.sites), len(mesh.sites))
     if not len(mesh.triangles):
         order = np.argsort(mesh.sites[:, np.ptp(mesh.sites, axis=0).argmax()])
-        return _links(order[:-1], order[1:], shape)
+        return binary_links(order[:-1], order[1:], shape)
     # Triangles with one circumcircle are an arbitrary cut of one face, as a square
     # of a lattice is. Its diagonals are all links (queen) or none.
     pairs = KDTree(mesh.centres).query_pairs(mesh.tolerance, output_type="ndarray")
-    alike = _links(pairs[:, 0], pairs[:, 1], (len(mesh.centres),) * 2)
+    alike = binary_links(pairs[:, 0], pairs[:, 1], (len(mesh.centres),) * 2)
     n_faces, face = connected_components(alike, directed=False)
     face, start = np.repeat(face, 3), mesh.triangles.ravel()
     if queen:
-        corners = _links(start, face, (shape[0], n_faces))
+        corners = binary_links(start, face, (shape[0], n_faces))
         return corners @ corners.T
     end = np.roll(mesh.triangles, 1, axis=1).ravel()
     sides = np.column_stack([np.minimum(start, end), np.maximum(start, end), face])
     sides, uses = np.unique(sides, axis=0, return_counts=True)
-    return _links(sides[uses == 1, 0], sides[uses == 1, 1], shape)
+    return binary_links(sides[uses == 1, 0], sides[uses == 1, 1], shape)
 
 
 def voronoi_neighbors(locations: Locations, *, queen: bool) -> sparse.csr_array:
@@ -176,7 +177,9 @@ def natural_neighbors(train: Locations, new: Locations) -> sparse.csr_array:
     counts = np.fromiter(map(len, inside), dtype=int, count=len(inside))
     rows = np.concatenate([[], *inside]).astype(int).repeat(3)
     corners = mesh.triangles.repeat(counts, axis=0).ravel()
-    links = _links(rows, corners, (len(points), len(mesh.sites))) @ mesh.occupants.T
+    links = (
+        binary_links(rows, corners, (len(points), len(mesh.sites))) @ mesh.occupants.T
+    )
     # A point at a site, or far outside the hull, lies in no circumcircle.
     result = sparse.csr_array(links + nearest(train, min(3, len(train.xy)), new))
     result.data[:] = 1

@@ -26,12 +26,6 @@ def _sites(train: Table, new: Table) -> tuple[np.ndarray, np.ndarray]:
     return site_of, np.where(distance <= tolerance, closest, -1)
 
 
-def _label_positions(train: Table, new: Table) -> np.ndarray:
-    if train.labelled and new.labelled and train.index.is_unique:
-        return train.index.get_indexer(new.index)
-    return np.full(len(new), -1)
-
-
 def match_training_rows(rows: dict[str, Any], new: Table) -> sparse.csr_array:
     """Mark, in a new-by-training matrix, the training rows that each row may be.
 
@@ -40,26 +34,32 @@ def match_training_rows(rows: dict[str, Any], new: Table) -> sparse.csr_array:
     """
     train = Table.recall(rows)
     train_site, new_site = _sites(train, new)
-    train_print = rows["fingerprints"]
-    new_print = new.fingerprints()
+    train_print, new_print = rows["fingerprints"], new.fingerprints()
     if train_print is None:
         train_print, new_print = np.zeros(len(train)), np.zeros(len(new))
-    position = _label_positions(train, new)
-    unnamed = train.locations is None and not (train.labelled and new.labelled)
-    if unnamed and np.array_equal(train_print, new_print):
-        position = np.arange(len(new))
-    same = (position >= 0) & (train_site[position] == new_site)
-    if train.locations is None:
-        same &= train_print[position] == new_print
+    labelled = train.labelled and new.labelled and train.index.is_unique
+    position = train.index.get_indexer(new.index) if labelled else np.full(len(new), -1)
+    same, shape = (
+        (position >= 0) & (train_site[position] == new_site),
+        (len(new), len(train)),
+    )
+
+    if train.locations is None and labelled:
+        # Integer labels may be a new frame's row numbers, so the columns must agree.
+        if new.index.dtype.kind in "iu" and not new.index.equals(train.index):
+            same &= train_print[position] == new_print
+        return neighbors.binary_links(np.flatnonzero(same), position[same], shape)
+    if train.locations is None and np.array_equal(train_print, new_print):
+        return sparse.eye_array(len(new), format="csr")
     pairs = pd.merge(
         pd.DataFrame({"site": new_site, "print": new_print})[~same].reset_index(),
         pd.DataFrame({"site": train_site, "print": train_print}).reset_index(),
         on=["site", "print"],
     )
     first = np.concatenate([np.flatnonzero(same), pairs["index_x"]])
-    second = np.concatenate([position[same], pairs["index_y"]])
-    shape = (len(new), len(train))
-    return sparse.csr_array((np.ones(len(first)), (first, second)), shape=shape)
+    return neighbors.binary_links(
+        first, np.concatenate([position[same], pairs["index_y"]]), shape
+    )
 
 
 def _by_rule(rule: Any, train: Locations, new: Locations) -> sparse.csr_array:

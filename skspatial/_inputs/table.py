@@ -251,6 +251,15 @@ def _record(estimator: Any, layout: dict[str, Any], frame: pd.DataFrame) -> None
         estimator.feature_names_in_ = np.asarray(frame.columns, dtype=object)
 
 
+def _align_geometry(geometry: Any, n_rows: int, index: pd.Index | None) -> Any:
+    """Put the ``geometry=`` argument in X's order."""
+    if isinstance(geometry, gpd.GeoDataFrame):
+        geometry = geometry.geometry
+    if isinstance(geometry, str) or not hasattr(geometry, "__len__"):
+        raise ValueError("geometry= must hold one shapely geometry for each row.")
+    return align_rows(geometry, n_rows, index, "geometry")
+
+
 def read_table(
     estimator: Any,
     X: Any,
@@ -277,19 +286,11 @@ def read_table(
     frame = _as_frame(X)
     labelled = isinstance(X, pd.DataFrame | pd.Series)
     shapes = [label for label, column in frame.items() if _holds_geometry(column)]
-    if isinstance(geometry, gpd.GeoDataFrame):
-        geometry = geometry.geometry
     if geometry is not None:
-        if isinstance(geometry, str) or not hasattr(geometry, "__len__"):
-            raise ValueError("geometry= must hold one shapely geometry for each row.")
-        if isinstance(geometry, pd.DataFrame):
-            order = pd.Series(np.arange(len(geometry)), index=geometry.index)
-            index = frame.index if labelled else None
-            geometry = geometry.iloc[align_rows(order, len(frame), index, "geometry")]
-        elif labelled or not isinstance(geometry, pd.Series):
-            geometry = align_rows(geometry, len(frame), frame.index, "geometry")
-        else:
-            align_rows(geometry, len(frame), None, "geometry")
+        geometry = _align_geometry(
+            geometry, len(frame), frame.index if labelled else None
+        )
+        if not labelled and isinstance(geometry, pd.Series):
             frame, labelled = frame.set_axis(geometry.index), True
 
     if reset:

@@ -231,9 +231,11 @@ class GraphWindows:
         )
         used = np.zeros(n, dtype=bool)
         used[fans.entries >> 1] = True
-        entries = 2 * (np.cumsum(used) - 1)[fans.entries >> 1] + (fans.entries & 1)
-        rows = np.flatnonzero(used).astype(np.uint32)
-        return replace(fans, rows=rows, entries=entries.astype(fans.entries.dtype))
+        local = Fans.empty(np.flatnonzero(used), len(tile.centers), depth)
+        local.entries[:] = 2 * (np.cumsum(used) - 1)[fans.entries >> 1] + (
+            fans.entries & 1
+        )
+        return replace(fans, rows=local.rows, entries=local.entries)
 
     def hops(self, center: int) -> np.ndarray:
         """Return each row's number of hops from a centre."""

@@ -146,3 +146,10 @@ def test_new_rows_outside_fixed_weights_fall_back_on_distance():
         assert_array_equal(links(KNN(XY, k=4), POINTS, new), links(4, POINTS, new))
     with pytest.raises(ValueError, match="not among the ids"):
         links(KNN(XY, k=4), POINTS[["a"]], pd.DataFrame({"a": [0.5]}))
+
+
+def test_without_locations_labels_alone_tell_training_rows_from_their_twins():
+    graph, frame = Graph.build_knn(NAMED, k=4), pd.DataFrame({"a": 1.0}, NAMED.index)
+    expected = graph.sparse.toarray()[:, :45]
+    assert_array_equal(links(graph, frame[:45], frame), expected)
+    assert_array_equal(links(graph, frame[:45], frame.assign(a=2.0)), expected)
