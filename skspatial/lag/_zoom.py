@@ -51,7 +51,7 @@ class BootstrapResult(NamedTuple):
 
 
 def trusted_zoom(n_features: int) -> int:
-    """Return the least zoom at which simulated 95% intervals cover about 90%."""
+    """Return the least zoom at which simulated 95% intervals cover about 92%."""
     return max(40, 8 * (n_features + 2))
 
 

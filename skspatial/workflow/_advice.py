@@ -9,9 +9,9 @@ from scipy import stats
 from skspatial.scan import NormalScan, VarianceScan
 
 NEXT_STEPS = {
-    "regimes": "The model is too high or too low in parts of the map, by more than "
-    "spatial dependence would explain. Add the mean scan's clusters as dummies or as "
-    "regimes (NormalScan.transform gives them), refit, and diagnose again.",
+    "regimes": "The model is too high or too low in parts of the map, and that fits "
+    "better than spatial dependence does. Add the mean scan's clusters as dummies or "
+    "as regimes (mean_scan.transform gives them), refit, and diagnose again.",
     "lag": "Neighbours' responses affect each other. Add a spatial lag of y "
     "(spreg.ML_Lag, or spreg.GM_Combo after an error model) and diagnose again.",
     "error": "Neighbours share errors. Add a spatial error term (spreg.ML_Error, or "
