@@ -178,12 +178,13 @@ def _stability(
     return _attempt(test, np.hstack([place.planar(), features]), y)
 
 
-def _losh(values: np.ndarray, w: Any) -> np.ndarray:
+def _losh(values: np.ndarray, links: sparse.csr_array) -> np.ndarray:
+    """Return esda's LOSH. An island is lent a link to itself, or all would be NaN."""
     import esda
 
-    with np.errstate(invalid="ignore", divide="ignore"):
-        losh = esda.LOSH(connectivity=w).fit(values)
-    return np.asarray(losh.Hi, dtype=float)
+    islands = links.sum(axis=1) == 0
+    w = to_libpysal(links + sparse.diags_array(1.0 * islands), standardize=True)
+    return np.where(islands, np.nan, esda.LOSH(connectivity=w).fit(values).Hi)
 
 
 def diagnose(
@@ -252,7 +253,7 @@ def diagnose(
     for name, scan in (("Mean scan", mean), ("Variance scan", variance)):
         scan.fit(locations, model)
         rows[name] = scan.statistic_, scan.pvalue_, f"{scan.n_clusters_} significant"
-    losh = _losh(examined.values, weights)
+    losh = _losh(examined.values, links)
     rows["LOSH"] = np.nanmax(losh), np.nan, "the largest; see plot()"
     rows["Lag stability"] = _stability(y, features, terms, links, table)
 

@@ -4,6 +4,7 @@ import pytest
 import spreg
 from libpysal.weights import KNN
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 from skspatial import (
     ExpansionSLM,
@@ -83,3 +84,10 @@ def test_a_drifting_rho_is_named_until_it_is_modelled():
 def test_the_true_fault_is_named_most_often(fault):
     shares = simulation.verdicts(fault, 10)
     assert max(shares, key=shares.get) == fault
+
+
+def test_an_island_spoils_no_other_rows_local_variance():
+    w = sparse.diags_array(1.0 * (np.arange(300) > 0)) @ W
+    with pytest.warns(UserWarning, match="1 of 300 rows are islands"):
+        found = diagnose(spreg.OLS(*DATA), X, w)
+    assert np.flatnonzero(np.isnan(found.losh)).tolist() == [0]
