@@ -166,21 +166,19 @@ def order_by_hops(
 
 
 @kernel
-def drop_rows(
-    fans: np.ndarray,
-    counts: np.ndarray,
-    alive: np.ndarray,
-    kept: np.ndarray,
-    kept_counts: np.ndarray,
-) -> None:
-    """Copy fans without their deleted rows."""
+def drop_rows(fans: np.ndarray, counts: np.ndarray, alive: np.ndarray) -> None:
+    """Close up fans over their deleted rows, with no branch to mispredict.
+
+    A deleted entry hands its right to end a window to the entry before it.
+    """
     for c in range(len(fans)):
-        size = 0
-        for j in range(counts[c]):
-            entry = fans[c, j]
-            if alive[np.uint64(entry >> 1)]:
-                kept[c, np.uint64(size)] = entry
-                size += 1
-            elif size:
-                kept[c, np.uint64(size - 1)] |= entry & 1
-        kept_counts[c] = size
+        size, last = 0, 0
+        for j in range(np.uint64(counts[c])):
+            entry = np.int64(fans[c, j])
+            stays = np.int64(alive[np.uint64(entry >> 1)])
+            last = (entry & -stays) | ((last | (entry & 1)) & (stays - 1))
+            size += stays
+            fans[c, np.uint64(max(size - 1, 0))] = last
+        for j in range(size, counts[c]):
+            fans[c, j] = 0
+        counts[c] = size

@@ -86,9 +86,10 @@ def _scan_tile(
 ) -> tuple[Fans | None, np.ndarray, Any]:
     """Sweep one tile. ``floor`` holds scores that the permutations have reached."""
     _, smallest, _, edges, limits = shared.rules
-    if fans is not None and shared.rows_changed:
-        fans = fans.without(shared.alive, edges[-1])
-    if fans is None:
+    # Fans are kept only when tasks share memory, so they may be changed in place.
+    if fans is None or (
+        shared.rows_changed and not fans.drop_deleted(shared.alive, edges[-1])
+    ):
         fans = shared.windows.fans(tile, shared.depth if keep else int(edges[-1]))
     factors = np.repeat(shared.windows.factors[tile.shapes], len(tile.centers))
     where = (fans.entries, fans.counts, factors, shared.position[fans.rows])
@@ -131,6 +132,7 @@ class Scanner:
         # Windows reach farther once rows are deleted, so iterating sorts deeper.
         wanted = min(n, 2 * largest + 64) if settings.secondary == "iterative" else 0
         self._depth = max(largest, min(wanted, affordable))
+        self._spare_depth = self._depth > largest
         self._fits = np.cumsum(sizes) * entry_bytes * self._depth <= FAN_BUDGET
         self.windows = windows
         self._keep_rows(np.ones(n, dtype=bool))
@@ -238,11 +240,11 @@ class Scanner:
                 settings.secondary == "hierarchical",
                 self._rows_changed,
             )
-            keep = len(ends) > 2 or settings.secondary == "iterative"
+            keep = len(ends) > 2 or self._spare_depth
             best, findings = self._run_pass(
                 shared,
                 self._permutations(sample, seed, start, stop),
-                keep or len(self.alive) <= 512,
+                keep,
                 f"{label}, permutations {start + 1}-{stop}",
             )
             null = np.concatenate([null, best])

@@ -39,18 +39,12 @@ class Fans:
             np.empty(n_fans, dtype=bool),
         )
 
-    def without(self, alive: np.ndarray, largest: int) -> Self | None:
-        """Drop deleted rows, or return None if that leaves a fan too short."""
-        kept = replace(
-            self, entries=np.zeros_like(self.entries), counts=np.empty_like(self.counts)
-        )
-        drop_rows(
-            self.entries, self.counts, alive[self.rows], kept.entries, kept.counts
-        )
-        closed = kept.entries[:, largest - 1] & 1 == 1
-        return (
-            kept if (self.complete | closed | (kept.counts > largest)).all() else None
-        )
+    def drop_deleted(self, alive: np.ndarray, largest: int) -> bool:
+        """Drop deleted rows in place, and tell if every fan is still long enough."""
+        if not (remaining := alive[self.rows]).all():
+            drop_rows(self.entries, self.counts, remaining)
+        closed = (self.entries[:, largest - 1] & 1) == 1
+        return bool((self.complete | closed | (self.counts > largest)).all())
 
     def has_window(self, smallest: int, largest: int) -> bool:
         return bool((self.entries[:, smallest - 1 : largest] & 1).any())

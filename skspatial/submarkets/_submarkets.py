@@ -236,29 +236,27 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
         self, labels: np.ndarray, means: np.ndarray, stability: np.ndarray
     ) -> None:
         slopes, zones = self.regression_.slopes_, self.regression_.zones_
-        means_frame = pd.DataFrame(means, slopes.index, slopes.columns).add_prefix(
-            "mean_"
+        names = [f"{kind}_{name}" for kind in ("mean", "slope") for name in slopes]
+        values = np.hstack([means, slopes])
+        columns = dict(zones.drop(columns="intercept").items())
+        columns |= {"submarket": labels, "stability": stability}
+        self.zones_ = pd.DataFrame(columns | dict(zip(names, values.T, strict=True)))
+
+        groups = pd.DataFrame(np.hstack([values, ward.standardize(values)])).groupby(
+            labels
         )
-        values = means_frame.join(slopes.add_prefix("slope_"))
-        zones = zones.drop(columns="intercept").assign(
-            submarket=labels, stability=stability
+        (mean, score), spread = (
+            np.hsplit(groups.mean().to_numpy(), 2),
+            groups.std().to_numpy(),
         )
-        self.zones_ = zones.join(values)
-        scores = pd.DataFrame(
-            ward.standardize(values.to_numpy()), values.index, values.columns
-        )
-        sizes = zones.groupby("submarket").agg(
-            n_zones=("n_obs", "size"),
-            n_obs=("n_obs", "sum"),
-            stability=("stability", "mean"),
-        )
-        self.submarkets_ = sizes.join(
-            [
-                values.groupby(labels).mean(),
-                values.groupby(labels).std().add_suffix("_std"),
-                scores.groupby(labels).mean().add_suffix("_z"),
-            ]
-        ).rename_axis("submarket")
+        table = {
+            "n_zones": np.bincount(labels),
+            "n_obs": np.bincount(self.labels_),
+            "stability": np.bincount(labels, stability) / np.bincount(labels),
+        }
+        for suffix, block in (("", mean), ("_std", spread), ("_z", score)):
+            table |= {name + suffix: block[:, j] for j, name in enumerate(names)}
+        self.submarkets_ = pd.DataFrame(table).rename_axis("submarket")
 
     def _fit_hedonic_models(self) -> None:
         """Fit OLS per submarket. What one cannot identify keeps the pooled value."""

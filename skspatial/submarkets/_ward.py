@@ -4,9 +4,10 @@ import heapq
 
 import numpy as np
 from scipy import sparse
-from scipy.cluster.hierarchy import fcluster
+from scipy.cluster import hierarchy
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import pdist
 from sklearn.cluster import ward_tree
 from sklearn.metrics import silhouette_score
 
@@ -35,14 +36,14 @@ def ward_linkage(points: np.ndarray, adjacency: sparse.csr_array | None) -> np.n
     scikit-learn would bridge such parts, so each gets a tree of its own.
     """
     n = len(points)
-    part = np.zeros(n, dtype=int)
-    if adjacency is not None:
-        part = connected_components(adjacency, directed=False)[1]
+    if adjacency is None:  # scikit-learn calls this too, with checks that cost more
+        return hierarchy.ward(pdist(points)) if n > 1 else np.empty((0, 4))
+    part = connected_components(adjacency, directed=False)[1]
     nodes = [np.flatnonzero(part == p).tolist() for p in range(part.max() + 1)]
     sequences = []
     for p, zones in enumerate(nodes):
         if len(zones) > 1:
-            links = None if adjacency is None else adjacency[zones][:, zones]
+            links = adjacency[zones][:, zones]
             tree = ward_tree(points[zones], connectivity=links, return_distance=True)
             sequences.append(
                 [(h, p, *pair) for pair, h in zip(tree[0], tree[-1], strict=True)]
@@ -68,7 +69,7 @@ def cut(linkage: np.ndarray, count: int) -> np.ndarray:
         return np.arange(count)
     ranked = linkage.copy()
     ranked[:, 2] = np.arange(len(linkage))
-    return fcluster(ranked, len(linkage) - count + 0.5, "distance") - 1
+    return hierarchy.fcluster(ranked, len(linkage) - count + 0.5, "distance") - 1
 
 
 def best_count(points: np.ndarray, linkage: np.ndarray, least: int) -> int:

@@ -103,7 +103,7 @@ def ellipses(binary):
 
 def secondary(_):
     xy, values = lucas()
-    scan = NormalScan(max_clusters=12, random_state=0)
+    scan = NormalScan(max_cluster_size=0.05, max_clusters=12, random_state=0)
     reused = fit_seconds(scan, xy, values, repeats=3)
     with mock.patch.object(_search, "FAN_BUDGET", 0):
         rebuilt = fit_seconds(scan, xy, values, repeats=3)

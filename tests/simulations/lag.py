@@ -98,7 +98,7 @@ DRIFTS = ["none", "intercept", "slopes", "variance", "rho"]
 
 
 def size(draws=1000):
-    cells = [(drift, degree) for drift in DRIFTS for degree in (1, 2)]
+    cells = [("none", 2)] + [(drift, 1) for drift in DRIFTS]
     tabulate(rejections, cells, draws, ["drift", "degree"])
 
 
