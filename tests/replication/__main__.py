@@ -16,9 +16,7 @@ def chained_variance_scan(draws, _):
     def chained(process, parameter, draws):
         return after_dependence(process, draws, 100, parameter, **windows)
 
-    cells = [
-        (process, level) for process in ("sar", "sem") for level in (0.2, 0.5, 0.8)
-    ]
+    cells = [(process, level) for process in ("sar", "sem") for level in (0.5, 0.8)]
     tabulate(chained, cells, draws, ["process", "parameter"])
 
 

@@ -1,31 +1,38 @@
 """Table 1 of López, Angulo and Mur (2009)."""
 
-import warnings
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
+from scipy import stats
 
-from skspatial import ExpansionSLM
-from skspatial.datasets import make_rho_surface
+from skspatial.datasets import make_lattice, make_rho_surface
+from skspatial.lag._filter import Filter
+from skspatial.lag._information import information
+from skspatial.lag._likelihood import maximize
+from skspatial.lag._terms import expand, make_recipe
 from tests.replication.report import compare
-from tests.simulations.lag import draws_on_lattice
-from tests.simulations.tools import generator, run_cells
+from tests.simulations.tools import generator, run_cells, standardized
 
 SURFACES = [f"H{number}" for number in range(9)]
 
 
 def rejection_rates(surface, n, draws, rho=0.5):
+    """Run ExpansionSLM's three LM tests, on one set of factorised weights."""
     rng, found = generator("replication", surface, n), []
-    for start in range(0, draws, 50):  # H1 is random, and is drawn anew
+    cells, w = make_lattice(n, "square")
+    filter_, xy = Filter(standardized(w)), cells[["x", "y"]]
+    terms, sizes = expand(xy, make_recipe(xy, 2, interactions=True)), [1, 3, 6]
+    for _ in range(draws):
         local = make_rho_surface(n, surface, rho=rho, random_state=rng)
-        for where, X, y in draws_on_lattice(n, local, min(50, draws - start), rng):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)
-                found.append(
-                    ExpansionSLM(**where).fit(X, y).tests_["lm_pvalue"] <= 0.05
-                )
-    return np.mean(found, axis=0)
+        design = np.column_stack([np.ones(n), rng.normal(size=n)])
+        y = filter_.solve(local, design.sum(axis=1) + rng.normal(size=n))
+        fits = [maximize(filter_, y, design, terms[:, :size]) for size in sizes[:2]]
+        infos = [information(filter_, fit, y, design, terms) for fit in fits]
+        pairs = combinations(range(3), 2)
+        found.append(
+            [infos[a].lagrange_multiplier(sizes[a], sizes[b]) for a, b in pairs]
+        )
+    return np.mean(found >= stats.chi2.isf(0.05, [2, 5, 3]), axis=0)
 
 
 def lag_table_1(draws, _):

@@ -39,7 +39,7 @@ class Map:
 
     def __init__(self, kind, lattice, n, side, rng):
         cells, self.w_sparse = datasets.make_lattice(n, lattice, random_state=rng)
-        self.kind, self.n, self.rng = kind, n, rng
+        self.kind, self.n, self.rng, self.spreads = kind, n, rng, {}
         self.xy, self.w = (
             cells[["x", "y"]].to_numpy(),
             standardized(self.w_sparse).toarray(),
@@ -90,9 +90,13 @@ class Map:
         if name == "variances":
             return mean + np.sqrt(datasets.make_variances(self.xy, *details)) * errors
         parameter, even = details
-        return datasets.make_dependent(
-            self.w_sparse, name, parameter, mean=mean, errors=errors, homoskedastic=even
-        )
+        if process not in self.spreads:  # make_dependent, with its inverse kept
+            spread = np.linalg.inv(np.eye(self.n) - parameter * self.w)
+            self.spreads[process] = spread / (
+                np.linalg.norm(spread, axis=1, keepdims=True) if even else 1
+            )
+        spread = self.spreads[process]
+        return spread @ (mean + errors) if name == "sar" else mean + spread @ errors
 
 
 def samples(kind, lattice, n, process, draws, side=0):
