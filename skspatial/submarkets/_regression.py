@@ -269,10 +269,14 @@ class FunctionalRegression(
             self.bandwidth_, count = surface.best_setting(self.cv_results_)
         smoother, exogenous = kernel(self.bandwidth_), None
         if self.endogenous_w:
-            exogenous = surface.kernel_profiles(data, roles, smoother, 2 * count)
+            exogenous = surface.kernel_profiles(data, roles, smoother, 2 * count + 6)
             smoother = surface.diffusion_kernel(zoning.zone_weights(self.w, zones))[0](
                 1
             )
+            if self._cut_off() is None:
+                most = min(count + 3, exogenous[0].shape[1])
+                found = surface.kernel_profiles(data, roles, smoother, most)
+                count = surface.instrumented_cut_off(data, roles, found, exogenous)
         profiles = surface.kernel_profiles(data, roles, smoother, count)
         return surface.fit_surface(
             data, roles, profiles, pooled=True, exogenous_profiles=exogenous

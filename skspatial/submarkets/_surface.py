@@ -148,6 +148,30 @@ def best_setting(scores: pd.DataFrame) -> tuple[float, int]:
     return float(row["bandwidth"]), int(row["n_components"])
 
 
+def instrumented_cut_off(
+    data: ZoneData,
+    roles: Roles,
+    profiles: list[np.ndarray],
+    exogenous: list[np.ndarray],
+) -> int:
+    """Choose how many components of endogenous weights to keep.
+
+    Only their projections on the instruments are scored, since the components
+    themselves would be rewarded for following the zones' shocks.
+    """
+    projected = []
+    for variable, own, sources in zip(roles.varying, profiles, exogenous, strict=False):
+        root = np.sqrt(data.products[:, variable, [variable]])
+        sources = np.column_stack([np.ones(len(own)), sources])
+        projected.append(sources @ np.linalg.lstsq(root * sources, root * own)[0])
+    basis = _basis(
+        roles, projected or profiles, roles.instruments or roles.varying, True
+    )
+    return int(
+        leave_zones_out(data, basis, np.arange(profiles[0].shape[1] + 1)).argmin()
+    )
+
+
 def fit_surface(
     data: ZoneData,
     roles: Roles,

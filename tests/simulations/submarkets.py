@@ -37,7 +37,8 @@ def against_zone_ols(surface, draws):
         # With all its components the sieve is zone-by-zone OLS with common controls.
         sieve = FunctionalRegression(method="sieve", **OPTIONS).fit(X, y)
         separate.append(sieve.slopes_["log_area"] - truth)
-    ours, theirs = rms(errors), rms(separate)
+    # Medians over the markets, since a two-sale zone can ruin the mean for OLS.
+    ours, theirs = (np.median([rms(e) for e in found]) for found in (errors, separate))
     return {
         "RMSE": ours,
         "zone OLS": theirs,
