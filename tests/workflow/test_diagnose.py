@@ -89,5 +89,5 @@ def test_the_true_fault_is_named_most_often(fault):
 def test_an_island_spoils_no_other_rows_local_variance():
     w = sparse.diags_array(1.0 * (np.arange(300) > 0)) @ W
     with pytest.warns(UserWarning, match="1 of 300 rows are islands"):
-        found = diagnose(spreg.OLS(*DATA), X, w)
+        found = diagnose(Y, X, w)
     assert np.flatnonzero(np.isnan(found.losh)).tolist() == [0]
