@@ -19,7 +19,7 @@ def main(arguments: list[str] | None = None) -> None:
     features = ["SQFT", "LOTSZ", "NBATH", "AGE", "DWELL", "AC"]
     print(f"OLS of log price on {', '.join(features)}, for 211 Baltimore sales.")
     print("The first scan on a machine compiles its kernels, which takes a moment.")
-    ols = spreg.OLS(np.log(houses[["PRICE"]].to_numpy()), houses[features].to_numpy())
+    ols = spreg.OLS(np.log(houses[["PRICE"]]), houses[features], nonspat_diag=False)
     scans = [NormalScan(random_state=0), VarianceScan(random_state=0)]
     for scan in scans:
         print(f"\n{scan.fit(houses, ols).summary()}")

@@ -172,7 +172,7 @@ def drop_rows(fans: np.ndarray, counts: np.ndarray, alive: np.ndarray) -> None:
     A deleted entry hands its right to end a window to the entry before it.
     """
     for c in range(len(fans)):
-        size, last = 0, 0
+        size, last = np.int64(0), np.int64(0)
         for j in range(np.uint64(counts[c])):
             entry = np.int64(fans[c, j])
             stays = np.int64(alive[np.uint64(entry >> 1)])

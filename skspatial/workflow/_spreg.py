@@ -157,6 +157,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Method 'bounded'")
             warnings.filterwarnings("ignore", "An input array is")  # a pseudo R²
+            warnings.filterwarnings("ignore", "Casting complex")  # a condition number
             warnings.filterwarnings("ignore", category=DeprecationWarning)
             model = getattr(spreg, name)(
                 y[:, None], features, **{"name_x": names} | options
