@@ -63,7 +63,7 @@ class FunctionalRegression(
         longitude and latitude). With ``w``, the number of steps along it.
     n_components : int or "auto", default="auto"
         The cut-off, for each varying feature. "auto" chooses it and the bandwidth by
-        leave-one-out error.
+        leave-one-out error, with a small penalty for each component.
     w : W, Graph, sparse matrix, int or str, optional
         Weights between the zones, by label or in sorted order, in place of distance.
     instruments : column or list of columns, optional

@@ -136,12 +136,16 @@ def cross_validate(
         usable = np.unique(np.minimum(cuts, basis.levels.max(initial=0)))
         scores = np.sqrt(np.maximum(error(data, basis, usable), 0)) * data.scales[-1]
         rows += zip([bandwidth] * len(usable), usable, scores, strict=True)
-    return pd.DataFrame(rows, columns=["bandwidth", "n_components", "rmse"])
+    table = pd.DataFrame(rows, columns=["bandwidth", "n_components", "rmse"])
+    # The least of many errors is often a rough surface's luck, so each parameter is
+    # charged a further 1/n of the mean squared error.
+    charge = table["n_components"] * len(roles.varying) / data.counts.sum()
+    return table.assign(penalized_rmse=table["rmse"] * np.sqrt(1 + charge))
 
 
 def best_setting(scores: pd.DataFrame) -> tuple[float, int]:
     """Return the best bandwidth and cut-off; among equals, the smoothest."""
-    best = scores[scores["rmse"] <= scores["rmse"].min() * (1 + 1e-7)]
+    best = scores[(error := scores["penalized_rmse"]) <= error.min() * (1 + 1e-7)]
     row = best.sort_values(["n_components", "bandwidth"], ascending=[True, False]).iloc[
         0
     ]

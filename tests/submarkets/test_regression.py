@@ -47,7 +47,7 @@ def test_cross_validation_is_exact_leave_one_out():
         assert setting.rmse == pytest.approx(simulation.rms(errors[several]))
     assert (
         model.n_components_
-        == model.cv_results_.set_index("n_components")["rmse"].idxmin()
+        == model.cv_results_.set_index("n_components")["penalized_rmse"].idxmin()
     )
 
 
