@@ -86,18 +86,20 @@ def circles(binary):
         print(line)
 
 
-def ellipses(binary):
-    xy, values = lucas()
+def ellipses(binary, rows=ROWS // 2, counts=(10, 40)):
+    """SaTScan would take hours, so it runs on half the rows and few permutations."""
+    xy, values = lucas(rows)
     scan = NormalScan(window="ellipse", secondary=None)
-    ours = fit_seconds(scan, xy, values, repeats=3)
-    print(f"Ellipses, {ROWS} rows: NormalScan takes {ours:.1f} s")
+    ours = fit_seconds(scan, xy, values, repeats=1)
+    print(f"Ellipses, {rows} rows: NormalScan takes {ours:.1f} s")
     if binary:
-        setup, statistic = satscan.run(binary, xy, values, permutations=0, ellipse=True)
-        nine, _ = satscan.run(binary, xy, values, permutations=9, ellipse=True)
+        (few, statistic), (more, _) = (
+            satscan.run(binary, xy, values, permutations=count, ellipse=True)
+            for count in counts
+        )
         check_agreement(statistic, scan)
-        rounds = [math.ceil(count / os.cpu_count()) for count in (9, 999)]
-        peer = setup + (nine - setup) * rounds[1] / rounds[0]
-        print(f"  SaTScan: {setup:.0f} s with no permutations, {nine:.0f} s with 9")
+        peer = more + (more - few) * (999 - counts[1]) / (counts[1] - counts[0])
+        print(f"  SaTScan: {few:.0f} s and {more:.0f} s for {counts} permutations")
         print(f"  extrapolated to 999: {peer:.0f} s, {peer / ours:.0f} times as long")
 
 

@@ -22,6 +22,7 @@ def chained_variance_scan(draws, _):
 
 TABLES = [
     scans.mean_table_1,
+    scans.tie_rules,
     scans.mean_table_2,
     scans.mean_table_5,
     scans.variance_table_1,

@@ -157,6 +157,22 @@ def sensibility(lattice, n, pattern, draws):
     return len(found) / draws, counts / max(len(found), 1)
 
 
+def tie_rules(draws, _):
+    """Compare counting ties with ignoring them, in a cell of the 2015 Table 1."""
+    scan = NormalScan(window="ellipse", permutations=PERMUTATIONS, secondary=None)
+    scan.set_params(n_jobs=1, random_state=generator("ties"), **ELLIPSES[MEAN])
+    found = []
+    for place, _, _, residuals in samples(
+        MEAN, "hexagon", 36, ("errors", "lognormal"), draws
+    ):
+        scan.fit(place.xy, residuals)
+        above = scan.null_distribution_ > scan.statistic_ * (1 + 1e-9)
+        found.append([scan.pvalue_ <= 0.05, above.mean() < 0.05])
+    print(
+        "\nSize counting ties, and ignoring them:", *np.mean(found, axis=0), flush=True
+    )
+
+
 def mean_table_1(draws, _):
     laws = ["normal", "chi2(1)", "beta", "lognormal", "binomial", "chi2(1)+t"]
     laws.append("heteroskedastic")
