@@ -32,6 +32,7 @@ TABLES = [
     gq.gq_table_1,
     gq.gq_power,
     lag.lag_table_1,
+    lag.lag_constants,
 ]
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from tests.simulations.tools import generator, run_cells, standardized
 SURFACES = [f"H{number}" for number in range(9)]
 
 
-def rejection_rates(surface, n, draws, rho=0.5):
+def rejection_rates(surface, n, draws, rho=0.5, beta=1):
     """Run ExpansionSLM's three LM tests, on one set of factorised weights."""
     rng, found = generator("replication", surface, n), []
     cells, w = make_lattice(n, "square")
@@ -25,7 +25,7 @@ def rejection_rates(surface, n, draws, rho=0.5):
     for _ in range(draws):
         local = make_rho_surface(n, surface, rho=rho, random_state=rng)
         design = np.column_stack([np.ones(n), rng.normal(size=n)])
-        y = filter_.solve(local, design.sum(axis=1) + rng.normal(size=n))
+        y = filter_.solve(local, beta * design.sum(axis=1) + rng.normal(size=n))
         fits = [maximize(filter_, y, design, terms[:, :size]) for size in sizes[:2]]
         infos = [information(filter_, fit, y, design, terms) for fit in fits]
         pairs = combinations(range(3), 2)
@@ -40,3 +40,21 @@ def lag_table_1(draws, _):
     tests = ["0 v 1", "0 v 2", "1 v 2"]
     columns = [f"{size}: {test}" for size in ("7x7", "20x20") for test in tests]
     compare("lag table 1", ours, draws, {"surface": SURFACES}, columns)
+
+
+def lag_constants(draws, _):
+    """Try other values of the constants that the paper leaves out, on 7 x 7 cells."""
+    print("\nsurface, rho, beta: rejections")
+    for surface, rho, beta in (
+        ("H2", 0.5, 3),
+        ("H4", 1, 3),
+        ("H5", 0.1, 3),
+        ("H6", 0.1, 3),
+    ):
+        print(
+            surface,
+            rho,
+            beta,
+            rejection_rates(surface, 49, draws // 5, rho, beta),
+            flush=True,
+        )
