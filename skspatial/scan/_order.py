@@ -178,7 +178,7 @@ def drop_rows(fans: np.ndarray, counts: np.ndarray, alive: np.ndarray) -> None:
             stays = np.int64(alive[np.uint64(entry >> 1)])
             last = (entry & -stays) | ((last | (entry & 1)) & (stays - 1))
             size += stays
-            fans[c, np.uint64(max(size - 1, 0))] = last
+            fans[c, np.uint64(size - np.int64(size > 0))] = last
         for j in range(size, counts[c]):
             fans[c, j] = 0
         counts[c] = size
