@@ -23,16 +23,16 @@ BATCH_BUDGET = 330_000_000
 class Settings:
     """The choices that shape a scan, validated. ``side`` is 1, -1 or 0 for both."""
 
-    smallest: int = 2
-    max_size: float | int = 0.5
-    side: int = 0
-    permutations: int = 999
-    alpha: float = 0.05
-    secondary: str | None = None
-    max_clusters: int | None = None
-    early_stopping: bool = False
-    n_jobs: int | None = -1
-    verbose: bool = False
+    smallest: int
+    max_size: float | int
+    side: int
+    permutations: int
+    alpha: float
+    secondary: str | None
+    max_clusters: int | None
+    early_stopping: bool
+    n_jobs: int | None
+    verbose: bool
 
     def largest(self, n: int) -> int:
         """Return the most rows in a window, which leaves two of the n outside."""

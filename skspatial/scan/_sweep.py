@@ -95,17 +95,16 @@ def sweep(
     gates: np.ndarray,
     reach: np.ndarray,
     best: np.ndarray,
-) -> int:
+) -> None:
     """Raise ``best`` to each permutation's greatest score over the fans.
 
     ``terms`` has shape (permutations, planes, n) and ``blocks`` is its rounded form,
     (blocks, planes, n, 32). ``local``, ``gates`` and ``reach`` are scratch space.
-    Returns the number of entries that were scored in float64.
     """
     fans, columns, terms = borrow(fans), borrow(columns), borrow(terms)
     edges, limits, rounding = borrow(edges), borrow(limits), borrow(rounding)
     local, gates = borrow(local), borrow(gates)
-    settled, rules = 0, (kind, smallest, side, edges, limits)
+    rules = kind, smallest, side, edges, limits
     sums, sum_gates, masses, mass_gates = local[0], gates[0], local[-1], gates[-1]
     for b in range(len(blocks)):
         first, scales = b * LANES, rounding[b]
@@ -138,7 +137,6 @@ def sweep(
                     score, _, excess, extra_mass = best_window(
                         fan, end, columns, terms[p], floor, *rules
                     )
-                    settled += end
                     # A sum this far out may have wrapped back inside its limits.
                     drift = max(
                         abs(excess) * scales[0, 0] + scales[0, 1],
@@ -151,7 +149,6 @@ def sweep(
                     best[p] = score * factor
                     level = level_of(score)
                     _set_gates(gates, lane, level, limits, edges, smallest, scales)
-    return settled
 
 
 def aligned_lanes(*shape: int) -> np.ndarray:
