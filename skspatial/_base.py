@@ -1,16 +1,24 @@
 """Base classes that give every estimator the same behaviour inside scikit-learn."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
 from sklearn.metrics import r2_score
+from sklearn.utils.validation import check_is_fitted
 
-from skspatial._inputs import read_vector
-
-# Raise this when fitted attributes change, and migrate older states in __setstate__.
-FORMAT_VERSION = 1
+from skspatial._inputs import (
+    FittedModel,
+    Layout,
+    Table,
+    feature_names,
+    read_new,
+    read_training,
+    read_vector,
+)
+from skspatial._migration import FORMAT_VERSION, migrate
 
 
 class SpatialEstimator(BaseEstimator):
@@ -18,6 +26,42 @@ class SpatialEstimator(BaseEstimator):
 
     __metadata_request__fit: ClassVar = {"geometry": True}
     __metadata_request__score: ClassVar = {"geometry": True}
+
+    coords: Any
+    crs: Any
+    _layout: Layout
+
+    def _read_training(
+        self, X: Any, geometry: Any, *, bare_coordinates: bool = False
+    ) -> Table:
+        """Read the X of ``fit``, and record its columns."""
+        table, layout = read_training(
+            X,
+            geometry,
+            owner=type(self).__name__,
+            coords=self.coords,
+            crs=self.crs,
+            bare_coordinates=bare_coordinates,
+        )
+        self._layout, self.n_features_in_ = layout, len(layout["labels"])
+        vars(self).pop("feature_names_in_", None)
+        if layout["named"]:
+            self.feature_names_in_ = np.asarray(layout["labels"], dtype=object)
+        return table
+
+    def _read_new(
+        self, X: Any, geometry: Any, columns: list[Any] | None = None
+    ) -> Table:
+        """Read new rows, which need these training columns, or else all."""
+        check_is_fitted(self)
+        return read_new(X, geometry, self._layout, columns)
+
+    def _names(
+        self, labels: list[Any] | None = None, input_features: Any = None
+    ) -> list[str]:
+        """Name the features that some of the training columns give, or else all."""
+        check_is_fitted(self)
+        return feature_names(self._layout, labels, input_features)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
@@ -30,7 +74,7 @@ class SpatialEstimator(BaseEstimator):
                 f"This {type(self).__name__} was stored in format {version}, and this "
                 f"release reads formats up to {FORMAT_VERSION}. Upgrade skspatial."
             )
-        super().__setstate__(state)
+        super().__setstate__(migrate(type(self), state, version))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -55,7 +99,7 @@ class SpatialRegressorMixin(RegressorMixin):
     """A regressor that scores with ``geometry=`` and can be examined by our tests.
 
     After ``fit`` it holds its innovations in ``residuals_`` and
-    ``Table.remember()`` in ``_rows``.
+    ``Table.remember()`` in ``_rows``, and ``_describe_model`` gives the rest.
     """
 
     __metadata_request__predict: ClassVar = {"geometry": True}
@@ -73,6 +117,12 @@ class SpatialRegressorMixin(RegressorMixin):
             )
         return float(r2_score(observed, predicted, sample_weight=sample_weight))
 
-    def _null_design(self) -> np.ndarray | None:
-        """Return the columns that the fit made ``residuals_`` orthogonal to."""
-        return None
+    def _describe_model(self) -> FittedModel:
+        raise NotImplementedError
+
+    def __skspatial_model__(self) -> FittedModel:
+        """Describe the fit to the tests and to ``diagnose``."""
+        check_is_fitted(self, "residuals_")
+        rows = Table.recall(self._rows)
+        xy = None if rows.locations is None else rows.locations.xy
+        return replace(self._describe_model(), labels=rows.labels, xy=xy)

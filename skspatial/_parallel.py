@@ -1,24 +1,31 @@
-"""Long work as joblib tasks, with a progress bar and a memory check."""
+"""Long work as joblib tasks, with a progress bar."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from numbers import Integral
 from typing import Any, TypeVar
 
-import psutil
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
-from numba import njit
 from tqdm import tqdm
 
 Result = TypeVar("Result")
-
-kernel: Any = njit(nogil=True, cache=True, error_model="numpy")
 
 
 def shares_memory() -> bool:
     """Tell whether tasks would run in this process."""
     backend, _ = get_active_backend(prefer="threads")
     return bool(getattr(backend, "supports_sharedmem", False))
+
+
+def _on_workers(calls: Iterator[Any], n_jobs: int | None) -> Iterator[Any]:
+    backend, _ = get_active_backend(prefer="threads")
+    if getattr(backend, "supports_return_generator", False):
+        yield from Parallel(n_jobs, prefer="threads", return_as="generator")(calls)
+        return
+    with Parallel(n_jobs, prefer="threads") as pool:
+        while batch := list(islice(calls, 8 * effective_n_jobs(n_jobs))):
+            yield from pool(batch)
 
 
 def run_tasks(
@@ -46,24 +53,9 @@ def run_tasks(
         n_tasks = len(tasks)
     if n_tasks == 1 and shares_memory():
         # Starting a pool takes longer than a small fit.
-        results = (function(*task) for task in tasks)
+        results: Iterable[Result] = (function(*task) for task in tasks)
     else:
-        pool = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
-        results = pool(delayed(function)(*task) for task in tasks)
+        results = _on_workers((delayed(function)(*task) for task in tasks), n_jobs)
     if verbose:
         results = tqdm(results, total=n_tasks, desc=description, unit="task")
     yield from results
-
-
-def available_memory() -> int:
-    """Return the bytes that can be allocated without swapping."""
-    return int(psutil.virtual_memory().available)
-
-
-def check_memory(n_bytes: float, what: str, fix: str) -> None:
-    """Refuse work that needs more memory than is free."""
-    if n_bytes > 2**26 and n_bytes > (free := available_memory()):
-        raise MemoryError(
-            f"{what} needs about {n_bytes / 1e9:,.1f} GB of memory, and "
-            f"{free / 1e9:,.1f} GB is free. {fix}"
-        )

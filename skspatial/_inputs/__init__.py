@@ -1,16 +1,25 @@
 """Turn frames, weights and fitted models into plain arrays, or a clear error."""
 
-from skspatial._inputs.columns import (
+from skspatial._inputs.columns import as_matrix, check_gram, check_independent
+from skspatial._inputs.labels import (
+    as_index,
     as_labels,
-    as_matrix,
-    check_gram,
-    check_independent,
+    find_labels,
     list_some,
-    read_vector,
+    read_levels,
 )
+from skspatial._inputs.layout import Layout, column_names, feature_names, pick_columns
 from skspatial._inputs.locations import Locations
+from skspatial._inputs.models.examine import examine, examine_new, is_model
+from skspatial._inputs.models.fitted import (
+    FittedModel,
+    column_basis,
+    slope_basis,
+    with_constant,
+)
+from skspatial._inputs.models.from_spreg import from_spreg, is_spreg_model
 from skspatial._inputs.neighbors import nearest, nearest_with_ties
-from skspatial._inputs.new_rows import lag_new_rows, link_new_rows, match_training_rows
+from skspatial._inputs.new_rows import lag_new_rows, link_new_rows
 from skspatial._inputs.parameters import (
     check_flag,
     check_integer,
@@ -19,23 +28,10 @@ from skspatial._inputs.parameters import (
     is_integer,
     make_generator,
 )
-from skspatial._inputs.residuals import (
-    Examined,
-    column_basis,
-    examine,
-    examine_new,
-    is_spreg_model,
-    model_order,
-)
-from skspatial._inputs.spreg_models import lag_model_data
-from skspatial._inputs.table import (
-    Table,
-    column_names,
-    feature_names,
-    pick_columns,
-    read_points,
-    read_table,
-)
+from skspatial._inputs.reading import read_new, read_points, read_training
+from skspatial._inputs.recognition import match_training_rows
+from skspatial._inputs.regression import as_modelled, check_regression, read_links
+from skspatial._inputs.table import Table, read_vector
 from skspatial._inputs.weights import (
     frame_or_ids,
     is_rule,
@@ -47,42 +43,52 @@ from skspatial._inputs.weights import (
 )
 
 __all__ = [
-    "Examined",
+    "FittedModel",
+    "Layout",
     "Locations",
     "Table",
+    "as_index",
     "as_labels",
     "as_matrix",
+    "as_modelled",
     "check_flag",
     "check_gram",
     "check_independent",
     "check_integer",
     "check_number",
     "check_option",
+    "check_regression",
     "column_basis",
     "column_names",
     "examine",
     "examine_new",
     "feature_names",
+    "find_labels",
     "frame_or_ids",
+    "from_spreg",
     "is_integer",
+    "is_model",
     "is_rule",
     "is_spreg_model",
-    "lag_model_data",
     "lag_new_rows",
     "link_new_rows",
     "list_some",
     "make_generator",
     "match_training_rows",
-    "model_order",
     "nearest",
     "nearest_with_ties",
     "pick_columns",
+    "read_levels",
+    "read_links",
+    "read_new",
     "read_points",
-    "read_table",
+    "read_training",
     "read_vector",
     "read_weights",
     "resolve_weights",
+    "slope_basis",
     "standardize_rows",
     "to_libpysal",
     "warn_islands",
+    "with_constant",
 ]

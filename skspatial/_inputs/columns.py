@@ -8,13 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from skspatial._inputs.labels import list_some
 from skspatial._inputs.parameters import is_integer
-
-
-def list_some(labels: Any, most: int = 5) -> str:
-    """Write the first few labels for an error message."""
-    shown = ", ".join(map(repr, pd.Index(labels)[:most].tolist()))
-    return shown + (", ..." if len(labels) > most else "")
 
 
 def _check_dtype(column: pd.Series, name: str) -> None:
@@ -22,8 +17,8 @@ def _check_dtype(column: pd.Series, name: str) -> None:
         raise ValueError(f"Complex data not supported: {name} holds complex numbers.")
     if isinstance(column.dtype, pd.CategoricalDtype):
         raise ValueError(
-            f"{name} is categorical. Encode it, for example with "
-            "pd.get_dummies(..., drop_first=True), or drop it."
+            f"{name} is categorical, where numbers are needed. Convert it with "
+            "astype(float), or make it a category in fit too."
         )
     if column.dtype.kind in "mM":
         raise ValueError(f"{name} holds dates or durations. Convert it to a number.")
@@ -31,7 +26,7 @@ def _check_dtype(column: pd.Series, name: str) -> None:
         return
     text = next((value for value in column if isinstance(value, str)), None)
     if text is not None:
-        fix = "Convert it with pd.to_numeric, encode it with pd.get_dummies or drop it."
+        fix = "Convert it with pd.to_numeric or astype('category'), or drop it."
         if re.fullmatch(r"\s*[-+]?[\d. ]*,\d+\s*", text):
             fix = "If that is a decimal comma, read the file with decimal=','."
         raise ValueError(f"{name} holds text such as {text!r}, not numbers. {fix}")
@@ -71,53 +66,6 @@ def as_array(values: Any) -> np.ndarray:
     return np.asarray(values)
 
 
-def align_rows(values: Any, n_rows: int, index: pd.Index | None, name: str) -> Any:
-    """Check the length of per-row values, and put pandas ones in X's order."""
-    if len(values) != n_rows:
-        raise ValueError(
-            f"{name} has {len(values)} rows and X has {n_rows}: the lengths are "
-            f"inconsistent. Pass one {name} value for each row of X."
-        )
-    if (
-        index is None
-        or not isinstance(values, pd.Series | pd.DataFrame)
-        or values.index.equals(index)
-    ):
-        return values
-    if index.is_unique and values.index.is_unique:
-        positions = values.index.get_indexer(index)
-        if (positions >= 0).all():
-            return values.iloc[positions]
-    raise ValueError(
-        f"The index of {name} does not match the index of X. Give both the same "
-        f"unique labels, or pass {name}.to_numpy() to pair the rows by position."
-    )
-
-
-def read_vector(
-    values: Any, n_rows: int, index: pd.Index | None, name: str = "y"
-) -> np.ndarray:
-    """Return one finite float for each row of X, in X's order."""
-    if values is None:
-        raise ValueError(
-            f"This estimator requires {name} to be passed, but the target {name} is "
-            "None."
-        )
-    if not isinstance(values, pd.Series | pd.DataFrame):
-        values = as_array(values)
-    if values.ndim == 2 and values.shape[1] == 1:
-        is_frame = isinstance(values, pd.DataFrame)
-        values = values.iloc[:, 0] if is_frame else values[:, 0]
-    if values.ndim != 1:
-        raise ValueError(
-            f"{name} must hold one number per row, but its shape is {values.shape}. "
-            "Pass a single column."
-        )
-    column = pd.Series(align_rows(values, n_rows, index, name), index=index)
-    label = name if column.name is None else f"{name} (column {column.name!r})"
-    return as_floats(column, label)
-
-
 def select_columns(selection: Any, labels: Sequence[Any], name: str) -> list[Any]:
     """Return the labels that one or several column names or positions pick."""
     several = isinstance(selection, list | tuple | range | np.ndarray | pd.Index)
@@ -136,17 +84,6 @@ def select_columns(selection: Any, labels: Sequence[Any], name: str) -> list[Any
     if len(set(chosen)) < len(chosen):
         raise ValueError(f"{name} names a column twice: {list_some(chosen)}.")
     return chosen
-
-
-def as_labels(column: pd.Series) -> np.ndarray:
-    """Return a column of categories as objects, none of them missing."""
-    missing = column.isna().to_numpy()
-    if missing.any():
-        raise ValueError(
-            f"Column {column.name!r} of X has missing (NaN) labels in {missing.sum()} "
-            f"rows ({list_some(column.index[missing])}). Drop those rows or label them."
-        )
-    return column.to_numpy(dtype=object)
 
 
 def check_independent(matrix: np.ndarray, names: Sequence[str]) -> None:

@@ -1,7 +1,6 @@
 """Where the rows are: coordinates, their CRS, and distances between them."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,9 +11,12 @@ import pandas as pd
 import pyproj
 import shapely
 
-from skspatial._inputs.columns import as_matrix, list_some
+from skspatial._inputs.columns import as_matrix
+from skspatial._inputs.labels import list_some
+from skspatial._warnings import warn
 
 EARTH_RADIUS = 6_371_008.8
+_FAR_EXTENTS = 4
 _DEGREE_NAMES = re.compile(r"(^|[^a-z])(lon|long|lng|longitude|lat|latitude)($|[^a-z])")
 
 
@@ -103,6 +105,11 @@ class Locations:
         extent = np.ptp(points, axis=0).max()
         return float(1e-12 * extent + 32 * np.finfo(float).eps * np.abs(points).max())
 
+    def bounds(self) -> np.ndarray:
+        """Return the least and the greatest corner of ``metric()``."""
+        points = self.metric()
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
     def geometry(self, index: pd.Index | None = None) -> gpd.GeoSeries:
         """Return the rows' shapes, or points where they have none."""
         shapes = shapely.points(self.xy) if self.shapes is None else self.shapes
@@ -121,6 +128,11 @@ def read_crs(crs: Any) -> pyproj.CRS | None:
 
 
 def _checked(locations: Locations, source: str) -> Locations:
+    if locations.crs is not None and locations.crs.is_geocentric:
+        raise ValueError(
+            f"The CRS of {source} is geocentric, so its x and y are not a map. Convert "
+            "it with to_crs(4326)."
+        )
     if locations.crs is None or not locations.geographic:
         return locations
     if not np.isclose(locations.crs.axis_info[0].unit_conversion_factor, np.pi / 180):
@@ -143,10 +155,24 @@ def warn_if_degrees(locations: Locations, reason: str) -> None:
     """Warn that coordinates without a CRS are within the range of lon/lat."""
     extent = np.abs(locations.xy).max(axis=0)
     if locations.crs is None and extent.min() <= 90 and extent.max() <= 360:
-        warnings.warn(
+        warn(
             f"{reason}, but no CRS is known, so distances are planar. For longitude "
             "and latitude (in that order) pass crs='EPSG:4326'.",
-            stacklevel=5,
+        )
+
+
+def warn_if_far(new: Locations, bounds: np.ndarray) -> None:
+    """Warn of new rows that are absurdly far from the training rows' ``bounds``."""
+    points, size = new.metric(), np.linalg.norm(bounds[1] - bounds[0])
+    gaps = np.linalg.norm(points - np.clip(points, *bounds), axis=1)
+    far = gaps > _FAR_EXTENTS * size
+    if not new.geographic and np.abs(bounds).max() > 3600:
+        far |= (gaps > 0.01 * size) & (np.abs(points) <= 360).all(axis=1)  # degrees
+    if size > 0 and far.any():
+        warn(
+            f"{far.sum()} of {len(far)} rows lie far from the rows of the fit, by up "
+            f"to {gaps.max() / size:.3g} times their extent. Check the units, the CRS "
+            "and the order of the coordinates."
         )
 
 
@@ -164,10 +190,25 @@ def from_columns(columns: pd.DataFrame, crs: pyproj.CRS | None) -> Locations:
     return locations
 
 
+def _crosses_antimeridian(shape: shapely.Geometry) -> bool:
+    """Tell a shape on both sides of 180° from one that is merely very wide."""
+    west, _, east, _ = shapely.bounds(shapely.get_parts(shape)).T
+    if not ((west < 0) & (east > 0)).any():
+        return True
+    if np.abs(shapely.get_coordinates(shape)[:, 0]).min() < 150 or east.max() >= 180:
+        return False
+    warn(
+        "A shape jumps between longitudes near 180 and -180, and is taken to cross the "
+        "antimeridian. Split it there or, if it circles the globe, use segmentize(10)."
+    )
+    return True
+
+
 def _centroids(shapes: np.ndarray, geographic: bool) -> np.ndarray:
     if geographic:
         west, _, east, _ = shapely.bounds(shapes).T
-        split = (west < -90) & (east > 90)  # cut in two by the antimeridian
+        split = (west < -90) & (east > 90)
+        split[split] = [_crosses_antimeridian(shape) for shape in shapes[split]]
         shapes = shapes.copy()
         shapes[split] = shapely.transform(
             shapes[split], lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]])

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from skspatial._inputs.locations import Locations
-from skspatial._parallel import check_memory
+from skspatial._memory import check_memory
 
 
 def binary_links(
@@ -71,25 +70,6 @@ def nearest(train: Locations, k: int, new: Locations | None = None) -> sparse.cs
     share = left / np.bincount(rows[tied], minlength=len(points))
     weights = np.where(tied, share[rows], 1.0)
     return sparse.csr_array((weights, (rows, columns)), shape=(len(points), tree.n))
-
-
-def has_polygons(locations: Locations) -> bool:
-    """Tell whether every row has an area."""
-    shapes = locations.shapes
-    return shapes is not None and bool((shapely.get_dimensions(shapes) == 2).all())
-
-
-def touching(train: Locations, new: Locations, *, rook: bool) -> sparse.csr_array:
-    """Link polygons that share a point, or for ``rook`` more than points."""
-    assert train.shapes is not None and new.shapes is not None
-    rows, columns = shapely.STRtree(train.shapes).query(new.shapes, "intersects")
-    if rook:
-        shared = shapely.intersection(
-            shapely.make_valid(new.shapes)[rows],
-            shapely.make_valid(train.shapes)[columns],
-        )
-        rows, columns = (ends[shapely.length(shared) > 0] for ends in (rows, columns))
-    return binary_links(rows, columns, (len(new.xy), len(train.xy)))
 
 
 @dataclass(frozen=True)

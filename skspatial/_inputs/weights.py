@@ -1,6 +1,5 @@
 """Any form of ``w=`` as a sparse matrix over the rows of X."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,12 +7,15 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial._inputs import neighbors
-from skspatial._inputs.columns import list_some
+from skspatial._inputs.contiguity import contiguous
+from skspatial._inputs.identity import align_rows, match_weights
+from skspatial._inputs.labels import as_index, list_some
 from skspatial._inputs.parameters import check_integer, check_option, is_integer
 from skspatial._inputs.table import Table
+from skspatial._warnings import warn
 
 _FORMS = (
-    "a libpysal W or Graph, a scipy sparse matrix, a number of nearest neighbours, "
+    "a libpysal W or Graph, a square matrix, a number of nearest neighbours, "
     "'queen', 'rook' or 'delaunay'"
 )
 
@@ -28,6 +30,13 @@ def read_weights(w: Any) -> tuple[sparse.csr_array, pd.Index]:
     # Attributes, not classes, so that importing this module does not load libpysal.
     if sparse.issparse(w):
         matrix, ids = w, range(w.shape[0])
+    elif isinstance(w, pd.DataFrame):
+        matrix, ids = (
+            align_rows(w.T, len(w), w.index, "w's columns").T.to_numpy(),
+            w.index,
+        )
+    elif isinstance(w, np.ndarray | list) and np.ndim(w) == 2:
+        matrix, ids = np.asarray(w), range(len(w))
     elif hasattr(w, "unique_ids"):
         matrix, ids = w.sparse, w.unique_ids
     elif hasattr(w, "id_order") and hasattr(w, "sparse"):
@@ -45,7 +54,7 @@ def read_weights(w: Any) -> tuple[sparse.csr_array, pd.Index]:
         )
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    return matrix, pd.Index(ids)
+    return matrix, as_index(ids)
 
 
 def frame_or_ids(X: Any, w: Any, y: Any = None) -> Any:
@@ -62,69 +71,35 @@ def _from_rule(rule: Any, table: Table) -> sparse.csr_array:
     if is_integer(rule):
         k = check_integer("w", rule, 1)
         table.require_rows(k + 1, f"w={k} (nearest neighbours)")
-        return neighbors.nearest(locations, k)
+        links = neighbors.nearest(locations, k)
+        _warn_if_crowded(links, locations.xy, k)
+        return links
     check_option("A rule for w", rule, ["queen", "rook", "delaunay"])
-    if rule != "delaunay" and neighbors.has_polygons(locations):
-        links = neighbors.touching(locations, locations, rook=rule == "rook")
-        return neighbors.without_diagonal(links)
-    return neighbors.voronoi_neighbors(locations, queen=rule == "queen")
+    if rule == "delaunay":
+        return neighbors.voronoi_neighbors(locations, queen=False)
+    return contiguous(locations, rook=rule == "rook")
 
 
-def _link_length(matrix: sparse.csr_array, points: np.ndarray) -> float:
-    """Return the mean squared length of the links, relative to that of any pair."""
-    rows, columns = neighbors.without_diagonal(matrix).nonzero()
-    spread = 2 * points.var(axis=0).sum()
-    if not len(rows) or spread == 0:
-        return 0.0
-    return float(((points[rows] - points[columns]) ** 2).sum(axis=1).mean() / spread)
+def _warn_if_crowded(links: sparse.csr_array, xy: np.ndarray, k: int) -> None:
+    if np.mean((xy == xy[links.indices[links.indptr[:-1]]]).all(axis=1)) > 0.5:
+        crowd = pd.DataFrame(xy).groupby([0, 1])[0].transform("size")
+        if (share := np.mean(crowd > k)) > 0.5:
+            warn(
+                f"{share:.0%} of the rows share their location with at least {k} "
+                f"others, so w={k} links them to no other location. Raise w, or pass "
+                "w='delaunay'."
+            )
 
 
 def match_ids(
     w: Any, matrix: sparse.csr_array, ids: pd.Index, table: Table
 ) -> np.ndarray:
     """Return the row of fixed weights that belongs to each row of the table."""
-    by_position = np.arange(len(table))
-    by_label = None
-    if table.labelled and table.index.is_unique:
-        found = ids.get_indexer(table.index)
-        by_label = found if (found >= 0).all() else None
-    if by_label is None:
-        if len(table) == len(ids):
-            return by_position
-        raise ValueError(
-            f"w has {len(ids)} rows and X has {len(table)}, and X has no index of "
-            f"unique labels that are all ids of w ({list_some(ids)}). Pass a DataFrame "
-            "indexed by those ids, build w on these rows, or pass a rule such as w=5."
-        )
-    if not ids.equals(pd.RangeIndex(len(ids))):
-        return by_label
-
-    # The ids 0..n-1 may be labels, or merely positions in some frame.
-    points = None if table.locations is None else table.locations.metric()
-    if len(table) < len(ids):
-        part = matrix[by_label][:, by_label]
-        if points is not None and part.nnz > 50 and _link_length(part, points) > 0.6:
-            warnings.warn(
-                "Matched by X's index, the neighbours in w lie about as far apart as "
-                "any two rows. If w was built on a frame with other labels, rebuild "
-                "it with use_index=True.",
-                stacklevel=4,
-            )
-        return by_label
-    if (by_label == by_position).all():
-        return by_label
-    if points is not None:
-        relabelled = _link_length(matrix[by_label][:, by_label], points)
-        return by_label if relabelled <= _link_length(matrix, points) else by_position
-    if sparse.issparse(w):
-        return by_position
-    if hasattr(w, "unique_ids"):
-        return by_label
-    raise ValueError(
-        "The ids of w are 0..n-1 and the index of X is a shuffle of them, so the rows "
-        "could match by label or by position. Use X.sort_index() for labels or "
-        "X.reset_index(drop=True) for positions, or give the locations."
-    )
+    # A Graph's ids are always a frame's labels, a matrix has none, and a W's may be.
+    tie = "label" if hasattr(w, "unique_ids") or isinstance(w, pd.DataFrame) else None
+    if sparse.issparse(w) or isinstance(w, np.ndarray | list):
+        tie = "position"
+    return match_weights(matrix, ids, table, tie)
 
 
 def resolve_weights(
@@ -151,10 +126,10 @@ def warn_islands(matrix: sparse.csr_array, index: pd.Index) -> None:
     """Warn once about the rows that have no neighbours."""
     islands = matrix.sum(axis=1) == 0
     if islands.any():
-        warnings.warn(
+        warn(
             f"{islands.sum()} of {len(islands)} rows are islands, with no neighbours "
-            f"in w ({list_some(index[islands])}). Their spatial lag is zero.",
-            stacklevel=3,
+            f"in w ({list_some(index[islands])}). Their spatial lag is zero, which "
+            "distorts a model of a y far from zero.",
         )
 
 

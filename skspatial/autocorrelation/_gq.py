@@ -10,25 +10,24 @@ from sklearn.utils.validation import check_is_fitted
 from skspatial._base import SpatialEstimator, SpatialTransformerMixin
 from skspatial._inputs import (
     Table,
-    as_matrix,
     check_flag,
     check_integer,
     check_number,
     check_option,
     column_basis,
     examine,
-    feature_names,
     frame_or_ids,
+    is_integer,
     is_rule,
     link_new_rows,
     make_generator,
     match_training_rows,
-    read_table,
     resolve_weights,
     standardize_rows,
 )
-from skspatial._parallel import check_memory
+from skspatial._memory import check_memory
 from skspatial._summary import Summary, make_summary
+from skspatial._warnings import warn
 from skspatial.autocorrelation._spectrum import blocks, spectrum, tie_groups
 from skspatial.autocorrelation._statistics import GoldfeldQuandt, Moran, exact_power
 
@@ -37,6 +36,14 @@ if TYPE_CHECKING:
 
 _SIDES = {"two-sided": 0, "high": 1, "greater": 1, "low": -1, "less": -1}
 _SIDES |= {"positive": 1, "negative": -1}
+
+
+def _warn_if_other_weights(fitted: Any, tested: Any) -> None:
+    if ((fitted != 0) != (tested != 0)).nnz:
+        warn(
+            "The model was fitted with other weights than this test's default, w=5. "
+            "Pass w=model.w to test it on its own."
+        )
 
 
 class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
@@ -77,6 +84,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     Attributes
     ----------
     statistic_, pvalue_ : float
+        NaN, with a warning, if a block has no degrees of freedom.
     permutation_pvalue_ : float or None
     df_ : tuple of int
         The degrees of freedom of the high and the low block.
@@ -156,7 +164,8 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         X : GeoDataFrame, DataFrame, array-like of shape (n_samples, n_features) or None
             None is allowed if ``w`` fixes the rows.
         y : array-like of shape (n_samples,) or fitted model
-            Values, a fitted spreg or skspatial model, or the response of ``estimator``.
+            Values, a fitted spreg, statsmodels or skspatial model, or the response of
+            ``estimator``.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
         """
         check_option("alternative", self.alternative, list(_SIDES))
@@ -166,16 +175,18 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             check_flag(name, getattr(self, name))
         X = frame_or_ids(X, self.w, y)
         bare = self.estimator is None and is_rule(self.w)
-        table = read_table(self, X, geometry, reset=True, bare_coordinates=bare)
+        table = self._read_training(X, geometry, bare_coordinates=bare)
         self._check_size(table)
         if self.passthrough:
-            as_matrix(table.columns)
+            table.features()
         self._links = resolve_weights(self.w, table)
         if not self._links.nnz:
             raise ValueError("w has no links among these rows, so none can be tested.")
         examined = examine(X, y, table, self.estimator)
+        if examined.links is not None and is_integer(self.w) and self.w == 5:
+            _warn_if_other_weights(examined.links, self._links)
 
-        n, values, side = len(table), examined.values, _SIDES[self.alternative]
+        n, values, side = len(table), examined.innovations, _SIDES[self.alternative]
         design = [np.ones((n, int(self.center)))]
         design += [] if examined.design is None else [examined.design]
         self._basis = column_basis(np.hstack(design))
@@ -184,37 +195,44 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         self.eigenvalues_, vectors = spectrum(self._weights(), self._order)
         self.blocks_ = blocks(self.eigenvalues_, drop)
         test = GoldfeldQuandt.build(vectors, self.blocks_, self._basis)
-        if min(test.df) < 1:
-            raise ValueError(
-                "A block has no degrees of freedom left: the high and low blocks hold "
-                f"{(self.blocks_ > 0).sum()} and {(self.blocks_ < 0).sum()} "
-                f"eigenvalues, and the design has {self._basis.shape[1]} columns. "
-                "Lower drop, use fewer regressors, or use weights with fewer ties."
-            )
         residuals = values - self._basis @ (self._basis.T @ values)
-        if np.abs(residuals @ vectors[:, self.blocks_ != 0]).max() < 1e-12 * np.ptp(
-            values
-        ):
-            raise ValueError("The values vary in neither block. Lower drop.")
-
-        self._keep_components(vectors)
-        self.statistic_, self.df_ = float(test.statistic(residuals)), test.df
-        self.pvalue_, self.permutation_pvalue_ = (
-            test.pvalue(self.statistic_, side),
-            None,
-        )
-        if permutations:
-            self.permutation_pvalue_ = test.permutation_pvalue(
-                residuals, permutations, side, make_generator(self.random_state)
+        moran = Moran.build(self._weights(), self._basis)
+        if not len(moran.eigenvalues) or np.ptp(moran.eigenvalues) < 1e-10:
+            raise ValueError(
+                "There are no degrees of freedom: given the design, every y has the "
+                "same Moran's I. Use sparser weights, or fewer regressors."
             )
-        self.moran_ = pd.Series(
-            Moran.build(self._weights(), self._basis).test(residuals, side)
-        )
+        self._keep_components(vectors)
+        self.df_, self.statistic_, self.pvalue_ = test.df, np.nan, np.nan
+        self.permutation_pvalue_ = np.nan if permutations else None
+        if problem := self._obstacle(residuals @ vectors):
+            warn(f"{problem} GQ is undefined here; moran_ holds exact Moran's I.")
+        else:
+            self.statistic_ = float(test.statistic(residuals))
+            self.pvalue_ = test.pvalue(self.statistic_, side)
+            if permutations:
+                self.permutation_pvalue_ = test.permutation_pvalue(
+                    residuals, permutations, side, make_generator(self.random_state)
+                )
+        self.moran_ = pd.Series(moran.test(residuals, side))
         self.filtered_, self._filtered_residuals = values @ vectors, residuals @ vectors
         self.exact_, self.estimator_ = examined.exact, examined.estimator
         self._source = examined.source
         self._rows = table.remember(fingerprints=self._needs_columns(table))
         return self
+
+    def _obstacle(self, filtered: np.ndarray) -> str:
+        """Say why the blocks' variances cannot be compared, if they cannot."""
+        if min(self.df_) < 1:
+            return (
+                "A block has no degrees of freedom left: the high and low blocks hold "
+                f"{(self.blocks_ > 0).sum()} and {(self.blocks_ < 0).sum()} "
+                f"eigenvalues, and the design has {self._basis.shape[1]} columns. "
+                "Lower drop, use fewer regressors, or use weights with fewer ties."
+            )
+        if np.abs(filtered[self.blocks_ != 0]).max() < 1e-12 * np.abs(filtered).max():
+            return "The values vary in neither block. Lower drop."
+        return ""
 
     def _needs_columns(self, train: Table) -> bool:
         """Tell whether new rows must bring the training columns."""
@@ -243,7 +261,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         check_is_fitted(self, "components_")
         features = self._needs_columns(Table.recall(self._rows))
         X = frame_or_ids(X, self.w)
-        table = read_table(self, X, geometry, reset=False, features=features)
+        table = self._read_new(X, geometry, None if features else [])
         links = link_new_rows(self.w, self._links, self._rows, table)
         links = standardize_rows(links) if self.row_standardize else links
         vectors = self.components_.T
@@ -251,28 +269,28 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         itself = standardize_rows(match_training_rows(self._rows, table))
         seen = itself.sum(axis=1) > 0
         result[seen] = (itself @ vectors)[seen]
-        return (
-            np.hstack([as_matrix(table.columns), result])
-            if self.passthrough
-            else result
-        )
+        return np.hstack([table.features(), result]) if self.passthrough else result
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``."""
-        features = feature_names(self, input_features)
+        features = self._names(None, input_features)
         names = [f"eigenvector_{i}" for i in range(len(self.components_))]
         return np.array((features if self.passthrough else []) + names, dtype=object)
 
     def score(self, X: Any, y: Any, *, geometry: Any = None) -> float:
-        """Return minus the log p-value of this test, run anew on X and y."""
+        """Return minus the log p-value of this test, run anew on X and y.
+
+        Where GQ is undefined, the p-value is Moran's.
+        """
         self._check_new_columns(X, y, geometry)
         test = clone(self).set_params(permutations=0, n_components=None)
-        pvalue = test.fit(X, y, geometry=geometry).pvalue_
+        test.fit(X, y, geometry=geometry)
+        pvalue = test.moran_["pvalue"] if np.isnan(test.pvalue_) else test.pvalue_
         return float(-np.log(max(pvalue, np.finfo(float).tiny)))
 
     def _check_new_columns(self, X: Any, y: Any, geometry: Any) -> None:
         X, features = frame_or_ids(X, self.w, y), self.estimator is not None
-        read_table(self, X, geometry, reset=False, features=features)
+        self._read_new(X, geometry, None if features else [])
 
     def delta_range(self, process: str = "sar") -> tuple[float, float]:
         """Return the open interval of delta in which a process on w is invertible."""
@@ -312,6 +330,8 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         w, side = self._weights(), _SIDES[self.alternative]
         statistic: GoldfeldQuandt | Moran
         if test == "gq":
+            if min(self.df_) < 1:
+                raise ValueError("GQ is undefined on this map. Pass test='moran'.")
             vectors = spectrum(w, self._order)[1]
             statistic = GoldfeldQuandt.build(vectors, self.blocks_, self._basis)
         else:
@@ -339,8 +359,10 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
                 f"The p-values are only approximate for the {self._source}. After a "
                 "lag or error model on the same weights they tend to be too large."
             )
-        facts = {name: value for name, value in facts.items() if value is not None}
-        return make_summary("Spatial Goldfeld-Quandt test", facts, notes=[note])
+        problem = self._obstacle(self._filtered_residuals)
+        notes = [f"{problem} GQ is undefined here.", note] if problem else [note]
+        facts = {name: value for name, value in facts.items() if pd.notna(value)}
+        return make_summary("Spatial Goldfeld-Quandt test", facts, notes=notes)
 
     def plot(self, ax: Any = None) -> "tuple[Axes, Axes]":
         """Draw the filtered series by eigenvalue, and the power, on a pair of axes."""
@@ -354,6 +376,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         curves = {
             name: self.power(deltas, test=test)
             for name, test in (("GQ", "gq"), ("Moran's I", "moran"))
+            if test == "moran" or min(self.df_) > 0
         }
         return plot_spectrum(
             self.eigenvalues_,

@@ -1,4 +1,4 @@
-"""Lag models whose dependence varies over space."""
+"""Spatial lag models whose dependence varies over the map."""
 
 from skspatial.lag._expansion import ExpansionSLM
 from skspatial.lag._stability import LagStabilityTest

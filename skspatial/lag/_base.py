@@ -12,34 +12,16 @@ from skspatial._base import (
     SpatialTransformerMixin,
 )
 from skspatial._inputs import (
+    FittedModel,
     Table,
-    check_flag,
-    check_independent,
+    as_modelled,
     check_option,
     lag_new_rows,
-    resolve_weights,
-    standardize_rows,
-    warn_islands,
+    with_constant,
 )
-from skspatial.lag._likelihood import orthonormal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def read_links(estimator: Any, table: Table) -> sparse.csr_array:
-    """Return a lag model's weights as given, and warn of islands."""
-    check_flag("row_standardize", estimator.row_standardize)
-    links = resolve_weights(estimator.w, table)
-    if not links.nnz:
-        raise ValueError("w has no links among these rows, so rho cannot be estimated.")
-    warn_islands(links, table.index)
-    return links
-
-
-def as_modelled(estimator: Any, links: sparse.csr_array) -> sparse.csr_array:
-    """Return the weights as the model uses them."""
-    return standardize_rows(links) if estimator.row_standardize else links
 
 
 def scaled_design(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -48,19 +30,6 @@ def scaled_design(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     back = np.diag(np.append(1, 1 / spread))
     back[0, 1:] = -mean / spread
     return np.column_stack([np.ones(len(features)), (features - mean) / spread]), back
-
-
-def check_regression(features: np.ndarray, names: list[str], y: np.ndarray) -> None:
-    """Refuse collinear features, and a y that leaves nothing for a lag to explain."""
-    check_independent(features, names)
-    if np.ptp(y) == 0:
-        raise ValueError("y is constant, so rho cannot be estimated.")
-    basis, centered = orthonormal(scaled_design(features)[0]), y - y.mean()
-    if np.abs(centered - basis @ (basis.T @ centered)).max() < 1e-11 * np.ptp(y):
-        raise ValueError(
-            "The features fit y exactly, so rho cannot be estimated. Check that y is "
-            "not among them."
-        )
 
 
 def map_rho(estimator: Any, title: str, ax: "Axes | None") -> "Axes":
@@ -78,6 +47,8 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
     w: Any
     row_standardize: bool
     prediction: str
+    residuals_: np.ndarray
+    _matrix: np.ndarray
 
     def _keep_training(
         self, table: Table, links: sparse.csr_array, y: np.ndarray, mean: np.ndarray
@@ -85,6 +56,21 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
         """Store what prediction needs; ``mean`` is the reduced form, A⁻¹ X beta."""
         self._rows, self._links = table.remember(), links
         self._y, self._reduced_form = y, mean
+
+    def _lag_model(self, design: np.ndarray | None, *, varying: bool) -> FittedModel:
+        weights = as_modelled(self, self._links)
+        return FittedModel(
+            type(self).__name__,
+            self.residuals_,
+            self._y,
+            exogenous=with_constant(self._matrix) if design is None else design,
+            design=design,
+            terms=frozenset({"lag", "varying rho"} if varying else {"lag"}),
+            links=self._links,
+            weights=weights,
+            lagged=self._y,
+            lags=weights @ self._y,
+        )
 
     def _check_prediction(self) -> None:
         check_option("prediction", self.prediction, ["neighbors", "reduced"])

@@ -1,7 +1,5 @@
 """The lag model whose rho is a polynomial in coordinates or other indicators."""
 
-import warnings
-from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -11,27 +9,27 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial._inputs import (
+    FittedModel,
     Table,
-    as_matrix,
+    as_modelled,
     check_flag,
     check_integer,
     check_number,
+    check_regression,
     column_names,
-    feature_names,
     pick_columns,
-    read_table,
+    read_links,
+    with_constant,
 )
 from skspatial._summary import Summary, make_summary
+from skspatial._warnings import warn
 from skspatial.lag._base import (
     LagRegressor,
-    as_modelled,
-    check_regression,
-    read_links,
     scaled_design,
 )
 from skspatial.lag._filter import Filter
-from skspatial.lag._information import Information, estimates, information
-from skspatial.lag._likelihood import Fit, maximize
+from skspatial.lag._information import estimates
+from skspatial.lag._ladder import DRIFT_WARNING, Ladder
 from skspatial.lag._terms import (
     expand,
     indicator_frame,
@@ -46,56 +44,6 @@ STATUS_NOTES = {
     "region, where the spectral radius of diag(rho) W is 1, so its standard errors and "
     "tests do not hold. Lower degree, or reconsider w and the features.",
 }
-_TEST_COLUMNS = ["null_degree", "degree", "df", "lm", "lm_pvalue", "lr", "lr_pvalue"]
-
-
-class _Ladder:
-    """Fits of rising degree, each started from the one below, and their tests."""
-
-    def __init__(
-        self, filter_: Filter, y: np.ndarray, design: np.ndarray, terms: np.ndarray
-    ) -> None:
-        self.filter, self.y, self.design, self.terms = filter_, y, design, terms
-        self.fits: list[Fit] = []
-        self.infos: list[Information] = []
-
-    def climb(self, sizes: list[int], max_iter: int, verbose: bool) -> None:
-        """Fit the degrees not yet fitted; ``sizes`` counts each degree's terms."""
-        for degree in range(len(self.fits), len(sizes)):
-            fit = maximize(
-                self.filter,
-                self.y,
-                self.design,
-                self.terms[:, : sizes[degree]],
-                start=self.fits[-1].rho if self.fits else None,
-                max_iter=max_iter,
-                progress=f"Degree {degree}" if verbose else "",
-            )
-            self.fits.append(fit)
-            self.infos.append(
-                information(self.filter, fit, self.y, self.design, self.terms)
-            )
-
-    def tests(self, sizes: list[int]) -> pd.DataFrame:
-        rows = []
-        for null, degree in combinations(range(len(sizes)), 2):
-            df = sizes[degree] - sizes[null]
-            if null < len(self.fits) and df:
-                lm = self.infos[null].lagrange_multiplier(sizes[null], sizes[degree])
-                lr = np.nan
-                if degree < len(self.fits):
-                    lr = max(2 * (self.fits[degree].loglik - self.fits[null].loglik), 0)
-                lm_pvalue, lr_pvalue = stats.chi2.sf([lm, lr], df)
-                rows.append((null, degree, df, lm, lm_pvalue, lr, lr_pvalue))
-        return pd.DataFrame(rows, columns=_TEST_COLUMNS).set_index(_TEST_COLUMNS[:2])
-
-
-def choose_degree(tests: pd.DataFrame, alpha: float) -> int:
-    """Apply the three LM tests of López et al. (2009), section 4."""
-    rejected = set(tests.index[tests["lm_pvalue"] <= alpha])
-    if not rejected & {(0, 1), (0, 2)}:
-        return 0
-    return 1 if (0, 1) in rejected and (1, 2) not in rejected else 2
 
 
 class ExpansionSLM(LagRegressor):
@@ -109,6 +57,9 @@ class ExpansionSLM(LagRegressor):
     w : W, Graph, sparse matrix, int or str, default=5
     degree : int or "auto", default=1
         0 is the usual lag model. "auto" picks 0, 1 or 2 by three LM tests.
+    trend : bool, default=False
+        Whether the intercept drifts with the same terms as rho. Without it, as in the
+        paper, rho depends on the origin of y, so set it for a y such as log price.
     interactions : bool, default=True
         Whether Q has cross terms.
     indicators : column or list of columns, optional
@@ -136,6 +87,8 @@ class ExpansionSLM(LagRegressor):
     gamma_ : ndarray of shape (n_terms,)
         For a constant, the centred indicators, their squares and then cross terms, in
         the indicators' units (metres for longitude and latitude).
+    trend_coef_ : ndarray
+        With ``trend``, the coefficients of the terms that the features do not span.
     rho_, residuals_ : ndarray of shape (n_samples,)
         The residuals are the innovations, e.
     params_ : DataFrame
@@ -170,6 +123,7 @@ class ExpansionSLM(LagRegressor):
         *,
         w: Any = 5,
         degree: int | str = 1,
+        trend: bool = False,
         interactions: bool = True,
         indicators: Any = None,
         alpha: float = 0.05,
@@ -182,6 +136,7 @@ class ExpansionSLM(LagRegressor):
     ) -> None:
         self.w = w
         self.degree = degree
+        self.trend = trend
         self.interactions = interactions
         self.indicators = indicators
         self.alpha = alpha
@@ -195,7 +150,7 @@ class ExpansionSLM(LagRegressor):
     def _indicator_frame(self, table: Table, train: Table) -> pd.DataFrame:
         if self.degree == 0 and not self._indicators and train.locations is None:
             return table.columns[[]]
-        names = column_names(self, self._indicators)
+        names = column_names(self._layout, self._indicators)
         return indicator_frame(table, self._indicators, names, train.locations)
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
@@ -210,68 +165,72 @@ class ExpansionSLM(LagRegressor):
         auto = self.degree == "auto"
         degree = 2 if auto else check_integer("degree, unless 'auto',", self.degree)
         alpha = check_number("alpha", self.alpha, 0, 1)
-        climbing = check_integer("max_iter", self.max_iter, 1), self.verbose
+        max_iter = check_integer("max_iter", self.max_iter, 1)
+        trend = check_flag("trend", self.trend)
         self._check_prediction()
-        table = read_table(self, X, geometry, reset=True)
-        self._indicators = pick_columns(self, self.indicators, "indicators")
+        table = self._read_training(X, geometry)
+        self._indicators = pick_columns(self._layout, self.indicators, "indicators")
         self._features = [c for c in table.columns if c not in self._indicators]
-        features, y = as_matrix(table.columns[self._features]), table.target(y)
+        features, y = table.features(self._features), table.target(y)
         table.require_rows(features.shape[1] + 3 + degree, f"degree={self.degree}")
 
         frame = self._indicator_frame(table, table)
         interactions = check_flag("interactions", self.interactions)
         recipe = make_recipe(frame, max(degree, 2), interactions)
         sizes = [n_terms(recipe, d) for d in range(max(degree, 2) + 1)]
-        sizes = [size for size in sizes if size + features.shape[1] + 2 <= len(table)]
+        others = features.shape[1] + 2 - trend
+        sizes = [size for size in sizes if size * (1 + trend) + others <= len(table)]
         if auto:
             degree = len(sizes) - 1
         elif degree and sizes[-1] == 1 == n_terms(recipe, degree):
             raise ValueError(
                 "The indicators are constant, so rho cannot vary with them."
             )
-        needed = n_terms(recipe, degree) + features.shape[1] + 2
+        needed = n_terms(recipe, degree) * (1 + trend) + others
         table.require_rows(needed, f"degree={self.degree}")
-        check_regression(features, column_names(self, self._features), y)
-        links = read_links(self, table)
+        check_regression(features, self._names(self._features), y)
+        links = read_links(self, table, y)
         filter_ = Filter(as_modelled(self, links))
 
         design, back = scaled_design(features)
-        ladder = _Ladder(filter_, y, design, expand(frame, recipe)[:, : sizes[-1]])
-        if auto:
-            ladder.climb(sizes[:2], *climbing)
-            degree = choose_degree(ladder.tests(sizes), alpha)
-        ladder.climb(sizes[: degree + 1], *climbing)
-        self.degree_, self.tests_ = degree, ladder.tests(sizes)
+        terms = expand(frame, recipe)[:, : sizes[-1]]
+        ladder = Ladder(filter_, y, design, terms, sizes, trend, max_iter, self.verbose)
+        degree = ladder.choose_degree(alpha) if auto else degree
+        self.degree_, self.tests_ = degree, ladder.tests(degree)
         self._recipe = recipe | {"terms": recipe["terms"][: sizes[degree]]}
         self._describe(ladder, back)
-        self._matrix = features
-        mean = filter_.solve(self.rho_, self.intercept_ + features @ self.coef_)
-        self._keep_training(table, links, y, mean)
+        self._matrix = np.column_stack([features, terms[:, self._trend]])
+        systematic = y - self.rho_ * (filter_.w @ y) - self.residuals_
+        self._keep_training(table, links, y, filter_.solve(self.rho_, systematic))
+        self._drifts = self.converged_ and ladder.intercept_drifts(degree)
+        if self._drifts:
+            warn(DRIFT_WARNING)
         if not self.converged_:
-            warnings.warn(STATUS_NOTES[self._status], ConvergenceWarning, stacklevel=2)
+            warn(STATUS_NOTES[self._status], ConvergenceWarning)
         return self
 
-    def _describe(self, ladder: _Ladder, back: np.ndarray) -> None:
+    def _describe(self, ladder: Ladder, back: np.ndarray) -> None:
         """Store the chosen fit in the user's units."""
-        fit, info = ladder.fits[self.degree_], ladder.infos[self.degree_]
-        units, k = term_units(self._recipe), len(back)
+        degree, units, k = self.degree_, term_units(self._recipe), len(back)
+        fit, info = ladder.fit(degree, degree), ladder.information(degree, degree)
+        design, self._trend = ladder.design(degree)
         systematic = ladder.y - fit.rho * (ladder.filter.w @ ladder.y) - fit.residuals
         terms = ladder.terms[:, : len(units)]
-        scaled, covariance = estimates(fit, info, systematic, ladder.design, terms)
-        convert = np.diag(np.append(np.ones(k), 1 / units))
+        scaled, covariance = estimates(fit, info, systematic, design, terms)
+        convert = np.diag(np.r_[np.ones(k), 1 / units[self._trend], 1 / units])
         convert[:k, :k] = back
         values, self.covariance_ = convert @ scaled, convert @ covariance @ convert.T
-        errors = np.sqrt(self.covariance_.diagonal())
-        names = ["intercept", *column_names(self, self._features)]
-        names += [f"gamma_{term['name']}" for term in self._recipe["terms"]]
+        variances = self.covariance_.diagonal()
+        errors = np.sqrt(np.where(variances > 0, variances, np.nan))
+        names = ["intercept", *self._names(self._features)]
+        term_names = [term["name"] for term in self._recipe["terms"]]
+        names += [f"trend_{term_names[position]}" for position in self._trend]
+        names += [f"gamma_{name}" for name in term_names]
         self.params_ = pd.DataFrame({"estimate": values, "std_error": errors}, names)
         self.params_["z"] = self.params_["estimate"] / self.params_["std_error"]
         self.params_["pvalue"] = 2 * stats.norm.sf(self.params_["z"].abs())
-        self.intercept_, self.coef_, self.gamma_ = (
-            float(values[0]),
-            values[1:k],
-            values[k:],
-        )
+        self.intercept_, self.coef_ = float(values[0]), values[1:k]
+        self.trend_coef_, self.gamma_ = np.split(values[k:], [len(self._trend)])
         self.rho_, self.residuals_, self.sigma2_ = fit.rho, fit.residuals, fit.sigma2
         self.loglik_, self.aic_ = fit.loglik, 2 * (len(values) - fit.loglik)
         self.n_iter_, self._status = fit.n_iter, fit.status
@@ -279,34 +238,41 @@ class ExpansionSLM(LagRegressor):
         total = ladder.filter.solve(fit.rho, np.ones(len(fit.rho)))
         self._multipliers = np.column_stack([1 + fit.rho * info.diagonal, total])
 
-    def _null_design(self) -> np.ndarray:
-        return np.column_stack([np.ones(len(self._matrix)), self._matrix])
+    def _describe_model(self) -> FittedModel:
+        return self._lag_model(with_constant(self._matrix), varying=self.degree_ > 0)
 
-    def _local_rho(self, table: Table) -> np.ndarray:
-        if self.degree_ == 0:
-            return np.full(len(table), self.gamma_[0])
-        frame = self._indicator_frame(table, Table.recall(self._rows))
-        rho = expand(frame, self._recipe) @ (self.gamma_ * term_units(self._recipe))
-        return np.clip(rho, self.rho_.min(), self.rho_.max())
+    def _local_parameters(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's intercept and rho."""
+        terms, units = np.ones((len(table), 1)), term_units(self._recipe)
+        if self.degree_:
+            frame = self._indicator_frame(table, Table.recall(self._rows))
+            terms = expand(frame, self._recipe)
+        rho = terms @ (self.gamma_ * units)
+        held = np.clip(rho, self.rho_.min(), self.rho_.max())
+        drift = terms[:, self._trend] @ (self.trend_coef_ * units[self._trend])
+        if self.trend:  # the trend offsets rho's drift times the level of y
+            drift += (rho - held) * self._y.mean()
+        return self.intercept_ + drift, held
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict from the features and the training neighbours of each row.
 
         Outside the training area, rho stays within the range that it has inside.
         """
-        table = read_table(self, X, geometry, reset=False)
-        trend = self.intercept_ + as_matrix(table.columns[self._features]) @ self.coef_
-        return trend + self._local_rho(table) * self._lag(table)
+        table = self._read_new(X, geometry)
+        intercept, rho = self._local_parameters(table)
+        mean = intercept + table.features(self._features) @ self.coef_
+        return mean + rho * self._lag(table)
 
     def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Return each row's local rho and its lagged y."""
-        table = read_table(self, X, geometry, reset=False)
-        as_matrix(table.columns[self._features])
-        return np.column_stack([self._local_rho(table), self._lag(table)])
+        table = self._read_new(X, geometry)
+        table.features(self._features)
+        return np.column_stack([self._local_parameters(table)[1], self._lag(table)])
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``."""
-        feature_names(self, input_features)
+        self._names(None, input_features)
         return np.array(["rho", "lagged_y"], dtype=object)
 
     def impacts(self, *, per_row: bool = False) -> pd.DataFrame:
@@ -324,7 +290,7 @@ class ExpansionSLM(LagRegressor):
         check_is_fitted(self, "params_")
         direct, total = self._multipliers.T
         kinds = {"direct": direct, "indirect": total - direct, "total": total}
-        names = column_names(self, self._features)
+        names = self._names(self._features)
         if not per_row:
             means = {kind: scale.mean() * self.coef_ for kind, scale in kinds.items()}
             return pd.DataFrame(means, index=names)
@@ -344,7 +310,7 @@ class ExpansionSLM(LagRegressor):
             "Rows": len(self.rho_),
             "Degree": self.degree_,
             "Local rho": f"{self.rho_.min():.3f} to {self.rho_.max():.3f}",
-            "sigma²": self.sigma2_,
+            "Error variance": self.sigma2_,
             "Log-likelihood": self.loglik_,
             "AIC": self.aic_,
             "Converged": self.converged_,
@@ -353,4 +319,8 @@ class ExpansionSLM(LagRegressor):
             k: t for k, t in tables.items() if len(t)
         }
         notes = [] if self.converged_ else [STATUS_NOTES[self._status]]
+        if self._drifts:
+            notes.append(DRIFT_WARNING)
+        elif self.degree_ and not self.trend:
+            notes.append("Without trend=True, this rho depends on the origin of y.")
         return make_summary("Lag model with an expanded rho", facts, tables, notes)

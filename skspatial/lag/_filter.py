@@ -6,11 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigs, spilu, splu
 
-from skspatial._parallel import check_memory
+from skspatial._memory import check_memory
 from skspatial.lag._lu import analyse, factor, selected_inverse
 
 # The imaginary part of f(x + ih) / h is the derivative, with no cancellation.
 COMPLEX_STEP = 1e-20
+# Standard errors factor A'A, which squares how near to singular A is.
+_MARGIN = 5e-7
 
 
 def elimination_rank(links: sparse.csr_array) -> np.ndarray:
@@ -83,7 +85,8 @@ class Filter:
         )
 
     def admissible(self, rho: np.ndarray) -> bool:
-        """Tell whether the spectral radius of diag(rho) W is below 1."""
+        """Tell whether the spectral radius of diag(rho) W is safely below 1."""
+        rho = rho * (1 + _MARGIN)
         if self._contracts(np.abs(rho)):
             return True
         if rho.min() >= 0 or rho.max() <= 0:

@@ -8,6 +8,11 @@ from skspatial.lag._filter import Filter
 from skspatial.lag._likelihood import Fit, orthonormal
 
 
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """Invert an information matrix. On the admissible region's edge it may be NaN."""
+    return np.linalg.pinv(matrix) if np.isfinite(matrix).all() else matrix * np.nan
+
+
 @dataclass(frozen=True)
 class Information:
     """The score and information for gamma, with the other parameters partialled out.
@@ -24,7 +29,7 @@ class Information:
 
     def step(self, size: int) -> np.ndarray:
         """Return one scoring step in the first ``size`` terms."""
-        return np.linalg.lstsq(self.matrix[:size, :size], self.score[:size])[0]
+        return _inverse(self.matrix[:size, :size]) @ self.score[:size]
 
     def lagrange_multiplier(self, null_size: int, size: int) -> float:
         """Equation 13 of López et al. (2009), in Neyman's C(alpha) form.
@@ -115,6 +120,6 @@ def estimates(
     loadings = np.vstack(
         [-to_beta @ info.mean_lags[:, :size], to_gamma @ info.terms[:, :size]]
     )
-    covariance = loadings @ np.linalg.pinv(info.matrix[:size, :size]) @ loadings.T
+    covariance = loadings @ _inverse(info.matrix[:size, :size]) @ loadings.T
     covariance[: len(to_beta), : len(to_beta)] += fit.sigma2 * to_beta @ to_beta.T
     return np.concatenate([to_beta @ systematic, to_gamma @ fit.rho]), covariance

@@ -3,17 +3,16 @@
 import math
 
 import numpy as np
-from numba import njit
 
-from skspatial._parallel import kernel
+from skspatial._kernels import kernel
 from skspatial.lag._filter import COMPLEX_STEP
 from skspatial.lag._lu import analyse, factor, solve
 
 # Bits of a window's status.
-DROPPED, BOUND, UNIDENTIFIED = 1, 2, 4
+DROPPED, BOUND, UNIDENTIFIED, CUT_OFF = 1, 2, 4, 8
 
 
-@njit(nogil=True, cache=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def _remove(vector: np.ndarray, basis: np.ndarray, loadings: np.ndarray) -> float:
     """Project a vector off orthonormal (or zero) rows; return its sum of squares."""
     for j in range(len(basis)):
@@ -88,6 +87,15 @@ def _local_links(
             for entry in range(first, count):
                 values[entry] /= total
     return rows[:count], columns[:count], values[:count], lag
+
+
+@kernel
+def _n_linked(rows: np.ndarray) -> int:
+    """Count the distinct rows among sorted ones."""
+    count = min(len(rows), 1)
+    for entry in range(1, len(rows)):
+        count += rows[entry] != rows[entry - 1]
+    return count
 
 
 @kernel
@@ -220,6 +228,8 @@ def fit_windows(
             rest = max(y_squares - slope * slope * lag_squares, 1e-14 * y_squares)
             rho = _best_rho(pattern, values, slope, lag_squares, rest, bound)
             status[c] = BOUND if abs(rho) == bound else 0
+        if cut and _n_linked(rows) < m:
+            status[c] |= CUT_OFF
         sigma2 = 0.0
         for i in range(m):
             residuals[i] -= rho * free_lag[i]

@@ -10,7 +10,7 @@ and A[j, i]. It may be real or complex.
 
 import numpy as np
 
-from skspatial._parallel import kernel
+from skspatial._kernels import kernel
 
 
 @kernel

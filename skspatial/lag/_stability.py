@@ -1,42 +1,54 @@
 """The LM test of a constant rho."""
 
-import warnings
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialEstimator
 from skspatial._inputs import (
+    FittedModel,
     Table,
-    as_matrix,
+    as_modelled,
     check_flag,
     check_integer,
+    check_regression,
     column_basis,
     column_names,
-    is_spreg_model,
-    lag_model_data,
-    model_order,
+    examine,
+    is_integer,
+    is_model,
     pick_columns,
-    read_table,
+    read_links,
+    slope_basis,
 )
 from skspatial._summary import Summary, make_summary
+from skspatial._warnings import warn
 from skspatial.lag._base import (
-    as_modelled,
-    check_regression,
     map_rho,
-    read_links,
     scaled_design,
 )
 from skspatial.lag._filter import Filter
 from skspatial.lag._information import information
+from skspatial.lag._ladder import DRIFT_WARNING, intercept_drifts, with_trend
 from skspatial.lag._likelihood import maximize, maximize_with_variance
 from skspatial.lag._terms import expand, indicator_frame, make_recipe, n_terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def why_untestable(model: FittedModel) -> str:
+    """Say what keeps a model from being the null of the test, if anything does."""
+    if model.exogenous is None:
+        return "is not linear in its features"
+    if model.endogenous is not None:
+        return "has endogenous regressors"
+    if "varying rho" in model.terms:
+        return "has a rho that varies already"
+    return "has a spatial error term" if "error" in model.terms else ""
 
 
 class LagStabilityTest(SpatialEstimator):
@@ -47,11 +59,15 @@ class LagStabilityTest(SpatialEstimator):
     Parameters
     ----------
     w : W, Graph, sparse matrix, int or str, default=5
-        After a spreg model, the weights that it was fitted with.
+        After a spreg lag model, the weights that it was fitted with. After one of ours,
+        the default is the model's own.
     degree : int, default=1
         The degree of rho's polynomial under the alternative.
     null_degree : int, default=0
         Its degree under the null.
+    trend : bool, default=False
+        Let the intercept drift with the terms of ``degree`` under the null too, which
+        frees the test of the origin of y. ``robust`` implies it.
     interactions : bool, default=True
         Whether the polynomial has cross terms.
     indicators : column or list of columns, optional
@@ -94,6 +110,7 @@ class LagStabilityTest(SpatialEstimator):
         w: Any = 5,
         degree: int = 1,
         null_degree: int = 0,
+        trend: bool = False,
         interactions: bool = True,
         indicators: Any = None,
         robust: bool = False,
@@ -104,6 +121,7 @@ class LagStabilityTest(SpatialEstimator):
         self.w = w
         self.degree = degree
         self.null_degree = null_degree
+        self.trend = trend
         self.interactions = interactions
         self.indicators = indicators
         self.robust = robust
@@ -112,23 +130,40 @@ class LagStabilityTest(SpatialEstimator):
         self.crs = crs
 
     def _read_regression(
-        self, table: Table, y: Any, indicators: list[Any]
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Return the response, the features and, from a fitted model, its Wy."""
-        lag = None
-        if is_spreg_model(model := getattr(y, "model_", y)):
-            response, features, lag = lag_model_data(model)
-            table.vector(response, f"The {type(model).__name__} model")
-            order = model_order(y, table)
-            response, features, lag = response[order], features[order], lag[order]
+        self, X: Any, y: Any, table: Table, indicators: list[Any]
+    ) -> tuple[np.ndarray, np.ndarray, FittedModel | None]:
+        """Return the response, the features, and any model that they came from."""
+        model = None
+        if is_model(y):
+            model = examine(X, y, table)
+            if problem := why_untestable(model):
+                raise ValueError(
+                    f"{model.name} is not a plain lag model or OLS: it {problem}. Pass "
+                    "such a model, or the response itself."
+                )
+            assert model.exogenous is not None
+            response, features = model.y, slope_basis(model.exogenous)
             names = [f"x{position}" for position in range(features.shape[1])]
         else:
             labels = [label for label in table.columns if label not in indicators]
-            features, response = as_matrix(table.columns[labels]), table.vector(y)
-            names = column_names(self, labels)
+            features, response = table.features(labels), table.vector(y)
+            names = self._names(labels)
         table.require_rows(features.shape[1] + 4, "the test")
         check_regression(features, names, response)
-        return response, features, lag
+        return response, features, model
+
+    def _read_weights(
+        self, table: Table, y: np.ndarray, model: FittedModel | None
+    ) -> sparse.csr_array:
+        if model and model.weights is not None and is_integer(self.w) and self.w == 5:
+            return model.weights
+        weights = as_modelled(self, read_links(self, table, y))
+        if model and not model.was_fitted_with(weights):
+            raise ValueError(
+                "w is not the weights that the model was fitted with. Pass those, and "
+                "row_standardize=False if they were not row-standardised."
+            )
+        return weights
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
         """Fit the null model by maximum likelihood, and test it.
@@ -136,8 +171,8 @@ class LagStabilityTest(SpatialEstimator):
         Parameters
         ----------
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-        y : array-like of shape (n_samples,) or fitted spreg lag model
-            A model brings its own response and features.
+        y : array-like of shape (n_samples,) or fitted model
+            OLS or a lag model brings its own response and features.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
         """
         null_degree = check_integer("null_degree", self.null_degree)
@@ -145,11 +180,14 @@ class LagStabilityTest(SpatialEstimator):
             "degree, above null_degree,", self.degree, null_degree + 1
         )
         robust = check_flag("robust", self.robust)
-        bare = is_spreg_model(getattr(y, "model_", y)) and self.indicators is None
-        table = read_table(self, X, geometry, reset=True, bare_coordinates=bare)
-        indicators = pick_columns(self, self.indicators, "indicators")
-        y, features, lag = self._read_regression(table, y, indicators)
-        frame = indicator_frame(table, indicators, column_names(self, indicators), None)
+        trend = check_flag("trend", self.trend)
+        bare = is_model(y) and self.indicators is None
+        table = self._read_training(X, geometry, bare_coordinates=bare)
+        indicators = pick_columns(self._layout, self.indicators, "indicators")
+        y, features, model = self._read_regression(X, y, table, indicators)
+        frame = indicator_frame(
+            table, indicators, column_names(self._layout, indicators), None
+        )
         recipe = make_recipe(
             frame, degree, check_flag("interactions", self.interactions)
         )
@@ -163,15 +201,10 @@ class LagStabilityTest(SpatialEstimator):
         design = scaled_design(features)[0]
         if robust:
             design = column_basis((design[:, :, None] * terms[:, None]).reshape(n, -1))
+        elif trend:
+            design = with_trend(design, terms)[0]
         table.require_rows(design.shape[1] + size + 1, f"degree={degree}, {robust=}")
-        filter_ = Filter(as_modelled(self, read_links(self, table)))
-        if lag is not None and not np.allclose(
-            filter_.w @ y, lag, 1e-6, 1e-5 * y.std()
-        ):
-            raise ValueError(
-                "w is not the weights that the model was fitted with. Pass those, and "
-                "row_standardize=False if they were not row-standardised."
-            )
+        filter_ = Filter(self._read_weights(table, y, model))
 
         if robust:
             fit = maximize_with_variance(
@@ -180,12 +213,15 @@ class LagStabilityTest(SpatialEstimator):
         else:
             fit = maximize(filter_, y, design, terms[:, :null_size])
         if fit.status != "converged":
-            warnings.warn(
+            warn(
                 f"The null model did not converge ({fit.status}), so the p-value does "
                 "not hold. Lower null_degree, or reconsider w and the features.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
+        elif not (robust or trend) and intercept_drifts(
+            filter_, y, design, terms, fit, null_size
+        ):
+            warn(DRIFT_WARNING)
         info = information(filter_, fit, y, design, terms, terms if robust else None)
         self.statistic_ = info.lagrange_multiplier(null_size, size)
         self.df_ = size - null_size
@@ -207,8 +243,8 @@ class LagStabilityTest(SpatialEstimator):
             "p-value": self.pvalue_,
         }
         note = (
-            "Drift in the intercept, slopes or variance misleads this test. Check a "
-            "rejection with robust=True."
+            f"Drift in the {'' if self.trend else 'intercept, '}slopes or variance "
+            "misleads this test. Check a rejection with robust=True."
         )
         title = f"{'Robust' if self.robust else 'Raw'} LM test of a stable rho"
         return make_summary(title, facts, notes=[] if self.robust else [note])

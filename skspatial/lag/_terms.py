@@ -4,7 +4,6 @@ A recipe is a plain dict, so that a fitted model can make the same columns for n
 """
 
 import re
-import warnings
 from collections import Counter
 from itertools import combinations_with_replacement
 from math import comb
@@ -13,8 +12,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skspatial._inputs import Locations, Table, as_labels, as_matrix, list_some
-from skspatial._parallel import check_memory
+from skspatial._inputs import (
+    Locations,
+    Table,
+    as_labels,
+    as_matrix,
+    find_labels,
+    list_some,
+    read_levels,
+)
+from skspatial._memory import check_memory
+from skspatial._warnings import warn
 
 
 def indicator_frame(
@@ -34,14 +42,18 @@ def _levels(column: pd.Series) -> list[Any] | None:
         text = [value for value in column.unique() if isinstance(value, str)]
         if not text or any(re.fullmatch(r"[-+]?\d*[.,]\d+", value) for value in text):
             return None
-    present = set(as_labels(column))
-    order = column.cat.categories if declared else sorted(present, key=str)
+    order = sorted(set(as_labels(column)), key=str)
+    present = read_levels(column, column.cat.categories if declared else order)[1]
     if len(present) > max(2, len(column) // 4):
         raise ValueError(
             f"The indicator {column.name!r} has {len(present)} categories in "
             f"{len(column)} rows. Merge them, or convert the column to numbers."
         )
-    return [level for level in order if level in present]
+    return present
+
+
+def _codes(column: pd.Series, levels: list[Any]) -> np.ndarray:
+    return find_labels(levels, as_labels(column), f"the indicator {column.name!r}")
 
 
 def _monomials(
@@ -55,6 +67,13 @@ def _monomials(
 def make_recipe(frame: pd.DataFrame, degree: int, interactions: bool) -> dict[str, Any]:
     """List the terms up to a degree, less those that earlier terms already span."""
     levels = {name: _levels(column) for name, column in frame.items()}
+    frame = frame.assign(
+        **{
+            name: np.array(found, object)[_codes(frame[name], found)]
+            for name, found in levels.items()
+            if found is not None
+        }
+    )
     numeric = [name for name in frame if levels[name] is None]
     ranges = {}
     for name, values in zip(numeric, as_matrix(frame[numeric]).T, strict=True):
@@ -77,31 +96,37 @@ def make_recipe(frame: pd.DataFrame, degree: int, interactions: bool) -> dict[st
                 terms.append(term | {"level": (name, level, share)})
     recipe = {"ranges": ranges, "levels": levels, "terms": terms}
 
-    basis, kept = np.empty((len(frame), 0)), []
-    for term, column in zip(terms, expand(frame, recipe).T, strict=True):
+    kept = new_directions(expand(frame, recipe), np.empty((len(frame), 0)))
+    return recipe | {"terms": [terms[position] for position in kept]}
+
+
+def new_directions(columns: np.ndarray, basis: np.ndarray) -> list[int]:
+    """List the columns that neither an orthonormal basis nor earlier columns span."""
+    kept = []
+    for position, column in enumerate(columns.T):
         rest = column - basis @ (basis.T @ column)
         if (size := np.linalg.norm(rest)) > 1e-6 * np.linalg.norm(column):
             basis = np.column_stack([basis, rest / size])
-            kept.append(term)
-    return recipe | {"terms": kept}
+            kept.append(position)
+    return kept
 
 
 def expand(frame: pd.DataFrame, recipe: dict[str, Any]) -> np.ndarray:
     """Return the terms, scaled. Indicators stay within their training range."""
-    scaled, unseen = {}, {}
+    scaled, codes, unseen = {}, {}, {}
     for name, (low, high, mean, spread) in recipe["ranges"].items():
         scaled[name] = (
             np.clip(as_matrix(frame[[name]])[:, 0], low, high) - mean
         ) / spread
     for name, levels in recipe["levels"].items():
         if levels is not None:
-            unseen[name] = ~pd.Index(as_labels(frame[name])).isin(levels)
+            codes[name] = _codes(frame[name], levels)
+            unseen[name] = codes[name] < 0
             if unseen[name].any():
-                warnings.warn(
+                warn(
                     f"The indicator {name!r} has categories that the fit did not see "
                     f"({list_some(frame[name][unseen[name]].unique())}). They take the "
                     "average rho.",
-                    stacklevel=4,
                 )
     columns = np.ones((len(frame), len(recipe["terms"])))
     for position, term in enumerate(recipe["terms"]):
@@ -109,9 +134,8 @@ def expand(frame: pd.DataFrame, recipe: dict[str, Any]) -> np.ndarray:
             columns[:, position] *= scaled[name]
         if "level" in term:
             name, level, share = term["level"]
-            columns[:, position] = np.where(
-                unseen[name], share, as_labels(frame[name]) == level
-            )
+            own = codes[name] == recipe["levels"][name].index(level)
+            columns[:, position] = np.where(unseen[name], share, own)
     return columns
 
 

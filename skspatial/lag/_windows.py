@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from skspatial._inputs import nearest_with_ties
-from skspatial._parallel import check_memory, run_tasks
+from skspatial._memory import check_memory
+from skspatial._parallel import run_tasks
 from skspatial.lag._filter import elimination_rank
 from skspatial.lag._local import fit_windows
 

@@ -1,6 +1,5 @@
 """The lag model fitted anew about every row."""
 
-import warnings
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,33 +8,33 @@ from sklearn.utils.validation import check_is_fitted
 from tqdm import trange
 
 from skspatial._inputs import (
+    FittedModel,
     Locations,
     Table,
-    as_matrix,
+    as_modelled,
     check_integer,
     check_option,
-    feature_names,
+    check_regression,
     make_generator,
-    read_table,
+    read_links,
 )
-from skspatial._parallel import check_memory
+from skspatial._memory import check_memory
 from skspatial._summary import Summary, make_summary
+from skspatial._warnings import warn
 from skspatial.lag._base import (
     LagRegressor,
-    as_modelled,
-    check_regression,
-    read_links,
     scaled_design,
 )
 from skspatial.lag._filter import Filter
 from skspatial.lag._likelihood import maximize
-from skspatial.lag._local import BOUND, DROPPED, UNIDENTIFIED
+from skspatial.lag._local import BOUND, CUT_OFF, DROPPED, UNIDENTIFIED
 from skspatial.lag._windows import LocalFits, LocalModels
 
 _STATUS = {
     DROPPED: "dropped column",
     BOUND: "rho at bound",
     UNIDENTIFIED: "rho unidentified",
+    CUT_OFF: "island in window",
 }
 _RHO_LIMIT = 0.9999
 _LARGEST_AUTO_ZOOM = 800
@@ -88,8 +87,9 @@ class ZoomSLM(LagRegressor):
     rho_errors_, intercept_errors_, coef_errors_ : ndarray
         Local standard errors.
     status_ : ndarray of str of shape (n_samples,)
-        "ok", or any of "dropped column", "rho at bound" and "rho unidentified". An
-        unidentified rho takes the whole sample's value.
+        "ok", or any of "dropped column", "rho at bound", "rho unidentified" and "island
+        in window". An unidentified rho takes the whole sample's value. Cut edges can
+        leave an island, whose lag of zero makes rho depend on the origin of y.
     zoom_ : int
     zoom_scores_ : Series or None
         The leave-one-out RMSE of each size that "auto" tried.
@@ -143,9 +143,9 @@ class ZoomSLM(LagRegressor):
         """
         check_option("edges", self.edges, ["keep", "cut"])
         self._check_prediction()
-        table = read_table(self, X, geometry, reset=True)
+        table = self._read_training(X, geometry)
         locations = table.located("ZoomSLM")
-        features, y = as_matrix(table.columns), table.target(y)
+        features, y = table.features(), table.target(y)
         table.require_rows(features.shape[1] + 3, "a lag model with these features")
         if self.zoom != "auto":
             asked = check_integer(
@@ -153,8 +153,8 @@ class ZoomSLM(LagRegressor):
             )
             self.zoom_ = min(asked, len(y))
             check_memory(16.0 * self.zoom_**2, f"zoom={self.zoom_}", "Lower zoom.")
-        check_regression(features, feature_names(self), y)
-        links = read_links(self, table)
+        check_regression(features, self._names(), y)
+        links = read_links(self, table, y)
         filter_ = Filter(as_modelled(self, links))
 
         design = scaled_design(features)[0]
@@ -180,10 +180,20 @@ class ZoomSLM(LagRegressor):
             progress="Local models" if self.verbose else "",
         )
         self._describe(fits, models.back)
+        cut_off = np.count_nonzero(fits.status & CUT_OFF)
+        if cut_off and abs(y.mean()) > y.std():
+            warn(
+                f"edges='cut' leaves a row with no neighbours in {cut_off} windows "
+                "(see status_). y is far from zero, so that row's lag of zero distorts "
+                "rho there. Use edges='keep', or centre y."
+            )
         trend = fits.trend(design, self._overall)
         self.residuals_ = y - trend - self.rho_ * lag
         self._keep_training(table, links, y, filter_.solve(self.rho_, trend))
         return self
+
+    def _describe_model(self) -> FittedModel:
+        return self._lag_model(None, varying=True)
 
     def _models(self, locations: Locations) -> LocalModels:
         return LocalModels.build(
@@ -225,16 +235,14 @@ class ZoomSLM(LagRegressor):
     def _check_zoom(self) -> None:
         least = trusted_zoom(self._matrix.shape[1])
         if self.zoom not in ("auto", self.zoom_):
-            warnings.warn(
+            warn(
                 f"zoom={self.zoom} exceeds the {self.zoom_} rows, so every window is "
                 "the whole sample. Lower zoom.",
-                stacklevel=3,
             )
         elif self.zoom_ < least:
-            warnings.warn(
+            warn(
                 f"A zoom of {self.zoom_} rows is too small to trust: rho is biased and "
                 f"its intervals are too short. Use at least {least}, or ExpansionSLM.",
-                stacklevel=3,
             )
 
     def _user_parameters(self, fits: LocalFits, back: np.ndarray) -> np.ndarray:
@@ -251,15 +259,15 @@ class ZoomSLM(LagRegressor):
         self.sigma2_ = fits.estimates[:, -1].copy()
         words = [
             ", ".join(word for bit, word in _STATUS.items() if code & bit) or "ok"
-            for code in range(8)
+            for code in range(2 ** len(_STATUS))
         ]
         self.status_ = np.array(words, dtype=object)[fits.status]
 
     def _fit_about(self, X: Any, geometry: Any) -> tuple[Table, np.ndarray, LocalFits]:
         """Fit a model on the training rows nearest to each new row."""
-        table = read_table(self, X, geometry, reset=False)
+        table = self._read_new(X, geometry)
         back = scaled_design(self._matrix)[1]
-        design = np.column_stack([np.ones(len(table)), as_matrix(table.columns)]) @ back
+        design = np.column_stack([np.ones(len(table)), table.features()]) @ back
         models = self._models(Table.recall(self._rows).located("ZoomSLM"))
         points = table.located("ZoomSLM").metric()
         return table, design, models.fit(points, self.zoom_, n_jobs=self.n_jobs)
@@ -284,7 +292,7 @@ class ZoomSLM(LagRegressor):
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``."""
-        slopes = [f"coef_{name}" for name in feature_names(self, input_features)]
+        slopes = [f"coef_{name}" for name in self._names(None, input_features)]
         return np.array(["rho", "intercept", *slopes, "sigma2"], dtype=object)
 
     def test_constant_rho(
@@ -345,5 +353,8 @@ class ZoomSLM(LagRegressor):
             "Local estimates": spread.drop(columns=["count", "mean", "std"]),
             "Status": pd.Series(self.status_).value_counts().to_frame("windows"),
         }
-        note = "Local estimates vary by chance alone. See test_constant_rho()."
+        note = (
+            "Some of this spread is chance. test_constant_rho() tells whether rho "
+            "varies by more than that."
+        )
         return make_summary("Lag model in moving windows", facts, tables, [note])

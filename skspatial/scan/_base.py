@@ -12,17 +12,14 @@ from skspatial._base import SpatialEstimator, SpatialTransformerMixin
 from skspatial._inputs import (
     Locations,
     Table,
-    as_matrix,
     check_flag,
     check_option,
     examine,
     examine_new,
-    feature_names,
     frame_or_ids,
     link_new_rows,
     make_generator,
     match_training_rows,
-    read_table,
     resolve_weights,
 )
 from skspatial._summary import Summary, make_summary
@@ -108,10 +105,10 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             )
         X = frame_or_ids(X, self.w, y)
         bare = self.estimator is None
-        table = read_table(self, X, geometry, reset=True, bare_coordinates=bare)
+        table = self._read_training(X, geometry, bare_coordinates=bare)
         settings = read_settings(self, len(table))
         if check_flag("passthrough", self.passthrough):
-            as_matrix(table.columns)
+            table.features()
         windows: GraphWindows | MetricWindows
         if self.window == "graph":
             self._graph = resolve_weights(self.w, table)
@@ -124,7 +121,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         clusters, self.null_distribution_ = find_clusters(
             windows,
             self._kind if weights is None else WEIGHTED_MEAN,
-            examined.values,
+            examined.innovations,
             precision=weights,
             design=examined.design,
             settings=settings,
@@ -132,7 +129,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         )
         self._rows = table.remember(fingerprints=self._matches_rows(table.locations))
         self._source, self._projected = examined.source, examined.design is not None
-        self.estimator_, self.values_ = examined.estimator, examined.values
+        self.estimator_, self.values_ = examined.estimator, examined.innovations
         self.members_ = [cluster.members for cluster in clusters]
         self.n_clusters_ = sum(cluster.pvalue <= self.alpha for cluster in clusters)
         if isinstance(windows, GraphWindows):
@@ -251,7 +248,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
     def _read(self, X: Any, geometry: Any, features: bool) -> Table:
         features = self._matches_rows(self._training_rows().locations) or features
         X = frame_or_ids(X, self.w)
-        return read_table(self, X, geometry, reset=False, features=features)
+        return self._read_new(X, geometry, None if features else [])
 
     def _labels(self, table: Table) -> np.ndarray:
         labels = np.full(len(table), -1)
@@ -280,12 +277,12 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Return an indicator per significant cluster, after any passed features."""
         table = self._read(X, geometry, features=self.passthrough)
         indicators = self._labels(table)[:, None] == np.arange(self.n_clusters_)
-        features = [as_matrix(table.columns)] if self.passthrough else []
+        features = [table.features()] if self.passthrough else []
         return np.hstack([*features, indicators], dtype=float)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``."""
-        features = feature_names(self, input_features)
+        features = self._names(None, input_features)
         names = [f"{self._subject}_cluster_{i}" for i in range(self.n_clusters_)]
         return np.array((features if self.passthrough else []) + names, dtype=object)
 

@@ -130,7 +130,8 @@ class NormalScan(BaseScan):
         ----------
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
         y : array-like of shape (n_samples,) or fitted model
-            Values, a fitted spreg or skspatial model, or the response of ``estimator``.
+            Values, a fitted spreg, statsmodels or skspatial model, or the response of
+            ``estimator``.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
         precision : array-like of shape (n_samples,), optional
             Positive weights, proportional to the inverse variance of each value.
@@ -181,7 +182,8 @@ class VarianceScan(BaseScan):
         ----------
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
         y : array-like of shape (n_samples,) or fitted model
-            Values, a fitted spreg or skspatial model, or the response of ``estimator``.
+            Values, a fitted spreg, statsmodels or skspatial model, or the response of
+            ``estimator``.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
         """
         return self._fit(X, y, geometry, None)

@@ -14,7 +14,7 @@ from skspatial._inputs import (
     is_integer,
     read_points,
 )
-from skspatial._parallel import check_memory
+from skspatial._memory import check_memory
 from skspatial.scan._search import Settings
 from skspatial.scan._windows import GraphWindows, MetricWindows
 

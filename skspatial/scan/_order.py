@@ -6,7 +6,7 @@ kernel also writes how many entries a fan has, and whether they are all it could
 
 import numpy as np
 
-from skspatial._parallel import kernel
+from skspatial._kernels import kernel
 
 
 @kernel

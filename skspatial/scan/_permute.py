@@ -4,15 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from skspatial._inputs import column_basis
-from skspatial._parallel import kernel
+from skspatial._kernels import kernel
 from skspatial.scan._lanes import LANES
 from skspatial.scan._scores import VARIANCE, WEIGHTED_MEAN
 
 
-@njit(nogil=True, cache=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
     total = 0.0
     for i in range(len(first)):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numba import njit
 
-from skspatial._parallel import kernel
+from skspatial._kernels import kernel
 from skspatial.scan._lanes import borrow
 
 MEAN, WEIGHTED_MEAN, VARIANCE = 0, 1, 2

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skspatial._memory import affordable
 from skspatial._parallel import run_tasks, shares_memory
 from skspatial.scan._lanes import LANES
 from skspatial.scan._limits import segment_edges, sum_limits, weighted_limits
@@ -128,12 +129,13 @@ class Scanner:
         self._fans: list[Fans | None] = [None] * len(self.tiles)
         sizes = [len(tile.centers) * len(tile.shapes) for tile in self.tiles]
         entry_bytes = 2 if min(n, 32 * largest) <= 2**15 else 4
-        affordable = FAN_BUDGET // (entry_bytes * sum(sizes))
+        budget = affordable(FAN_BUDGET, 0.3)
+        deepest = budget // (entry_bytes * sum(sizes))
         # Windows reach farther once rows are deleted, so iterating sorts deeper.
         wanted = min(n, 2 * largest + 64) if settings.secondary == "iterative" else 0
-        self._depth = max(largest, min(wanted, affordable))
+        self._depth = max(largest, min(wanted, deepest))
         self._spare_depth = self._depth > largest
-        self._fits = np.cumsum(sizes) * entry_bytes * self._depth <= FAN_BUDGET
+        self._fits = np.cumsum(sizes) * entry_bytes * self._depth <= budget
         self.windows = windows
         self._keep_rows(np.ones(n, dtype=bool))
 
@@ -150,7 +152,7 @@ class Scanner:
 
     def _batch_ends(self, sample: Sample) -> list[int]:
         total = self.settings.permutations
-        most = BATCH_BUDGET // (10 * sample.observed.size) // LANES
+        most = affordable(BATCH_BUDGET, 0.3) // (10 * sample.observed.size) // LANES
         most = LANES * min(max(most, 1), 32)
         ends = [0]
         while (done := ends[-1]) < total:

@@ -12,7 +12,7 @@ limits.
 import numpy as np
 from numba import njit
 
-from skspatial._parallel import kernel
+from skspatial._kernels import kernel
 from skspatial.scan._lanes import (
     LANES,
     add,

@@ -1,6 +1,5 @@
 """Hedonic regression whose slopes vary smoothly between zones."""
 
-import warnings
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
@@ -15,25 +14,27 @@ from skspatial._base import (
     SpatialTransformerMixin,
 )
 from skspatial._inputs import (
+    FittedModel,
     Locations,
     Table,
+    as_index,
     as_labels,
-    as_matrix,
     check_flag,
     check_gram,
     check_integer,
     check_number,
     check_option,
-    column_names,
+    find_labels,
     is_integer,
     list_some,
     pick_columns,
-    read_table,
+    read_levels,
     read_weights,
     standardize_rows,
 )
-from skspatial._parallel import check_memory
+from skspatial._memory import check_memory
 from skspatial._summary import Summary, make_summary
+from skspatial._warnings import warn
 from skspatial.submarkets import _surface as surface
 from skspatial.submarkets import _zones as zoning
 from skspatial.submarkets._sums import Basis, Solution, ZoneData
@@ -50,7 +51,8 @@ class FunctionalRegression(
     Parameters
     ----------
     varying : column or list of columns, optional
-        The features whose slopes vary; the default is all. The rest are controls.
+        The features whose slopes vary; the rest are controls. The default is all but
+        categories of more than two levels.
     zones : column or int, optional
         A column of labels, or a number of zones to make by k-means on the locations.
         The default makes about 1.5 times the root of the number of rows. Give a
@@ -141,32 +143,52 @@ class FunctionalRegression(
     def _assign_roles(self, table: Table) -> tuple[list[Any], surface.Roles]:
         """Return the numeric columns, features first, and their roles."""
         made = self.zones is None or is_integer(self.zones)
-        self._zone_column = [] if made else pick_columns(self, self.zones, "zones")
-        instruments = pick_columns(self, self.instruments, "instruments")
-        varying = pick_columns(self, self.varying, "varying")
+        self._zone_column = (
+            [] if made else pick_columns(self._layout, self.zones, "zones")
+        )
+        instruments = pick_columns(self._layout, self.instruments, "instruments")
+        varying = pick_columns(self._layout, self.varying, "varying")
         if not made and (
             len(self._zone_column) != 1 or self._zone_column[0] in varying + instruments
         ):
             raise ValueError("zones must be a count, or one column with no other role.")
         apart = [c for c in self._zone_column + instruments if c not in varying]
         self._features = [label for label in table.columns if label not in apart]
-        self._varying = self._features if self.varying is None else varying
-        if 0 < len(instruments) < len(self._varying):
-            raise ValueError(
-                f"There are {len(instruments)} instruments for {len(self._varying)} "
-                "varying features. List an exogenous feature as its own instrument, or "
-                "name fewer in varying."
-            )
-        self._controls = [c for c in self._features if c not in self._varying]
+        self._varying = varying
+        if self.varying is None:
+            # The slopes of several indicators would depend on which level comes first.
+            self._varying = [c for c in self._features if self._width(table, c) == 1]
+            if len(instruments) > 1:
+                warn(
+                    f"The instruments {list_some(instruments)} are not features. To "
+                    "keep one in the model as its own instrument, name the features in "
+                    "varying."
+                )
         labels = self._features + [c for c in instruments if c not in self._features]
-        groups = self._varying, self._controls, instruments
-        return labels, surface.Roles(*([labels.index(c) for c in g] for g in groups))
+        owners = [c for c in labels for _ in range(self._width(table, c))]
+        self._controls = [c for c in self._features if c not in self._varying]
+        roles = surface.Roles(
+            *(
+                [j for c in group for j, owner in enumerate(owners) if owner == c]
+                for group in (self._varying, self._controls, instruments)
+            )
+        )
+        if 0 < len(roles.instruments) < len(roles.varying):
+            raise ValueError(
+                f"There are {len(roles.instruments)} instruments for "
+                f"{len(roles.varying)} varying features. List an exogenous feature as "
+                "its own instrument, or name fewer in varying."
+            )
+        return labels, roles
+
+    @staticmethod
+    def _width(table: Table, label: Any) -> int:
+        return table.features([label]).shape[1] if label in table.categories else 1
 
     def _find_zones(self, table: Table) -> Table:
         if self._zone_column:
-            labels = as_labels(table.columns[self._zone_column[0]])
-            self._codes, found = pd.factorize(labels, sort=True)
-            index, centers = pd.Index(list(found), tupleize_cols=False), table.locations
+            self._codes, found = read_levels(table.columns[self._zone_column[0]])
+            index, centers = as_index(found), table.locations
             if table.locations is not None:
                 centers = zoning.zone_centers(table.locations, self._codes, len(found))
         else:
@@ -193,34 +215,43 @@ class FunctionalRegression(
             self.w is None or self.method == "sieve"
         ):
             raise ValueError("endogenous_w=True needs w and method='kernel'.")
-        table = read_table(self, X, geometry, reset=True)
+        table = self._read_training(X, geometry)
         labels, roles = self._assign_roles(table)
-        columns = np.column_stack([as_matrix(table.columns[labels]), table.target(y)])
-        table.require_rows(len(labels) + 2, "a regression on these columns")
+        columns = np.column_stack([table.features(labels), table.target(y)])
+        names = self._names(labels)
+        table.require_rows(len(names) + 2, "a regression on these columns")
         if is_integer(self.zones):  # before k-means, which would take long
             self._check_memory(
-                min(self.zones, len(table)), len(labels), len(roles.varying)
+                min(self.zones, len(table)), len(names), len(roles.varying)
             )
         zones = self._find_zones(table)
-        table.require_rows(len(zones) + len(labels) + 1, f"a fit in {len(zones)} zones")
-        self._check_memory(len(zones), len(labels), len(roles.varying))
-        data = ZoneData.build(columns, self._codes)
-        _check_variation(data, roles, column_names(self, labels))
+        table.require_rows(len(zones) + len(names) + 1, f"a fit in {len(zones)} zones")
+        self._check_memory(len(zones), len(names), len(roles.varying))
+        data = ZoneData.build(columns, self._codes, zoning.map_order(zones))
+        _check_variation(data, roles, names)
 
         fit = self._fit_kernel if self.method == "kernel" else self._fit_sieve
         self._describe(data, roles, zones, *fit(data, roles, zones))
         self._rows = table.remember(fingerprints=False)
         self._zone_rows = zones.remember(fingerprints=False)
-        self._matrix, self._y = columns[:, : len(self._features)], columns[:, -1]
+        self._matrix, self._y = (
+            columns[:, : len(self._names(self._features))],
+            columns[:, -1],
+        )
         self.zone_labels_ = zones.index.to_numpy()[self._codes]
         self.residuals_ = columns[:, -1] - apply_models(
             self._models[self._codes], self._matrix
         )
+        if self.varying is not None and surface.instruments_disagree(data, roles):
+            warn(
+                "The instruments disagree (Sargan's test), so some affect y directly. "
+                "They are not features unless named in varying. Leave a control out "
+                "of instruments, since it is its own."
+            )
         if self.first_stage_ is not None and self.first_stage_ < 10:
-            warnings.warn(
+            warn(
                 f"The instruments are weak (first-stage F is {self.first_stage_:.1f}),"
                 " so the slopes may be biased. Lower n_components, or find others.",
-                stacklevel=2,
             )
         return self
 
@@ -309,7 +340,7 @@ class FunctionalRegression(
         fit: Solution,
     ) -> None:
         """Store each zone's model, in the user's units."""
-        k = len(self._features)
+        k = len(self._names(self._features))
         units = data.scales[-1] / data.scales[:k]
         slopes = basis.per_zone(fit.coefficients, len(data.scales))[:, :k] * units
         intercepts = data.means[:, -1] - (slopes * data.means[:, :k]).sum(axis=1)
@@ -322,7 +353,7 @@ class FunctionalRegression(
         errors = np.empty(slopes.shape)
         for j, (profiles, root) in enumerate(self._roots):
             errors[:, j] = np.linalg.norm(profiles @ root, axis=1)
-        names = column_names(self, self._varying)
+        names = self._names(self._varying)
         self.slopes_ = pd.DataFrame(slopes[:, roles.varying], zones.index, names)
         self.slope_errors_ = pd.DataFrame(errors[:, roles.varying], zones.index, names)
         self.coef_, self.coef_errors_ = (
@@ -331,13 +362,14 @@ class FunctionalRegression(
         )
         self.n_components_ = int(basis.levels.max(initial=0))
         self.first_stage_ = fit.first_stage
+        self._slopes_vary = surface.slopes_vary(basis, fit)
         self.zones_ = pd.DataFrame(
             {"n_obs": data.counts, "intercept": intercepts}, zones.index
         )
         if zones.locations is not None:
             self.zones_[["center_x", "center_y"]] = zones.locations.xy
 
-    def _null_design(self) -> np.ndarray:
+    def _describe_model(self) -> FittedModel:
         n_zones = len(self._models)
         width = n_zones + sum(len(root) for _, root in self._roots)
         check_memory(
@@ -349,7 +381,8 @@ class FunctionalRegression(
             profiles[self._codes] * column[:, None]
             for (profiles, _), column in zip(self._roots, self._matrix.T, strict=True)
         ]
-        return np.hstack([np.eye(n_zones)[self._codes], *parts])
+        design = np.hstack([np.eye(n_zones)[self._codes], *parts])
+        return FittedModel(type(self).__name__, self.residuals_, self._y, design=design)
 
     def _read(
         self, X: Any, geometry: Any
@@ -357,11 +390,11 @@ class FunctionalRegression(
         """Return new rows, their features, and their weights on the fitted zones."""
         check_is_fitted(self, "zones_")
         wanted = self._features + self._zone_column
-        table = read_table(self, X, geometry, reset=False, features=wanted)
+        table = self._read_new(X, geometry, wanted)
         zones = Table.recall(self._zone_rows)
         if self._zone_column:
             labels = as_labels(table.columns[self._zone_column[0]])
-            codes = zones.index.get_indexer(pd.Index(labels, tupleize_cols=False))
+            codes = find_labels(zones.index, labels, "the zones")
         else:
             codes = zoning.nearest_center(
                 zones.located("A zone"), table.located("A zone")
@@ -374,16 +407,21 @@ class FunctionalRegression(
             rows = sparse.eye_array(len(table), format="csc")[:, unseen]
             shares = sparse.diags_array(1.0 * ~unseen) @ shares
             shares += rows @ self._borrow(labels[unseen], place, zones)
-        return table, as_matrix(table.columns[self._features]), sparse.csr_array(shares)
+        return table, table.features(self._features), sparse.csr_array(shares)
 
     def _borrow(
         self, labels: np.ndarray, place: Locations | None, zones: Table
     ) -> sparse.csr_array:
         """Weigh the fitted zones for rows in unseen ones, by distance or else by w."""
         if place is not None:
+            train = Table.recall(self._rows).located("A zone")
+            zoning.warn_if_renamed(train, self._codes, place, labels)
             return zoning.interpolation(zones.located("A zone"), place)
         matrix, ids = read_weights(self.w)
-        rows, columns = ids.get_indexer(pd.Index(labels)), ids.get_indexer(zones.index)
+        rows, columns = (
+            find_labels(ids, wanted, "the zones and w")
+            for wanted in (labels, zones.index)
+        )
         links = matrix[rows][:, columns]
         lost = (rows < 0) | (columns < 0).any() | (links.sum(axis=1) == 0)
         if lost.any():
@@ -405,7 +443,7 @@ class FunctionalRegression(
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``."""
         check_is_fitted(self, "zones_")
-        names = column_names(self, self._varying, input_features)
+        names = self._names(self._varying, input_features)
         return np.array([f"slope_{name}" for name in names], dtype=object)
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
@@ -454,7 +492,7 @@ class FunctionalRegression(
         controls = {"estimate": self.coef_, "std_error": self.coef_errors_}
         tables = {
             "Slopes over the zones": slopes,
-            "Controls": pd.DataFrame(controls, column_names(self, self._controls)),
+            "Controls": pd.DataFrame(controls, self._names(self._controls)),
         }
         tables = {caption: table for caption, table in tables.items() if len(table)}
         return make_summary("Functional regression", facts, tables)

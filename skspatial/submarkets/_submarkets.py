@@ -1,6 +1,5 @@
 """Submarkets: groups of zones with like houses and like prices for them."""
 
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -19,12 +18,12 @@ from skspatial._inputs import (
     check_flag,
     check_integer,
     check_option,
-    column_names,
     list_some,
     make_generator,
     standardize_rows,
 )
 from skspatial._summary import Summary, make_summary
+from skspatial._warnings import warn
 from skspatial.submarkets import _ward as ward
 from skspatial.submarkets._regression import FunctionalRegression, apply_models
 from skspatial.submarkets._zones import membership, zone_table, zone_weights
@@ -146,12 +145,20 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
         if hasattr(model, "feature_names_in_"):
             self.feature_names_in_ = model.feature_names_in_
 
-        x = model._matrix[:, [model._features.index(c) for c in model._varying]]
+        x = model._matrix[:, self._varying_positions()]
         means = standardize_rows(membership(model._codes, len(model.zones_))) @ x
         points = ward.profile(means, model.slopes_.to_numpy(), self.criterion)
         adjacency = self._adjacency()
         self.linkage_ = ward.ward_linkage(points, adjacency)
         self.n_submarkets_ = self._count(points, adjacency)
+        arbitrary = not points.any() or (
+            self.criterion == "prices" and not model._slopes_vary
+        )
+        if arbitrary and self.n_submarkets_ > self._n_parts:
+            warn(
+                f"The zones do not evidently differ in {self.criterion!r}, so these "
+                "submarkets are arbitrary. Try another criterion."
+            )
         found = ward.cut(self.linkage_, self.n_submarkets_)
         size = np.bincount(found, means[:, :1].sum(axis=1)) / np.bincount(found)
         labels = np.argsort(np.argsort(-size, kind="stable"))[found]
@@ -159,9 +166,15 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
         spread = np.sqrt(
             ((x - means[model._codes]) ** 2).sum(axis=0) / (len(x) - len(means))
         )
-        self._describe(labels, means, self._stability(labels, means, spread, adjacency))
+        self._describe(
+            labels, means, self._stability(labels, means, spread, adjacency, arbitrary)
+        )
         self._fit_hedonic_models()
         return self
+
+    def _varying_positions(self) -> list[int]:
+        names = self.regression_._names(self.regression_._features)
+        return [names.index(name) for name in self.regression_.slopes_]
 
     def _adjacency(self) -> sparse.csr_array | None:
         model, given = self.regression_, self.contiguous
@@ -191,7 +204,7 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
         )
         if self.n_submarkets == "auto":
             if n_parts > 1:
-                warnings.warn(f"{problem} Each has its own.", stacklevel=3)
+                warn(f"{problem} Each has its own.")
             return ward.best_count(points, self.linkage_, n_parts)
         count = check_integer("n_submarkets, unless 'auto',", self.n_submarkets, 1)
         if count > len(points):
@@ -212,12 +225,13 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
         means: np.ndarray,
         spread: np.ndarray,
         adjacency: sparse.csr_array | None,
+        arbitrary: bool,
     ) -> np.ndarray:
         """Cluster anew, with means and slopes drawn from their sampling laws."""
         model, generator = self.regression_, make_generator(self.random_state)
         if not self.n_bootstrap:
             return np.full(len(labels), np.nan)
-        roots = [model._roots[model._features.index(c)] for c in model._varying]
+        roots = [model._roots[j] for j in self._varying_positions()]
         errors = spread / np.sqrt(model.zones_[["n_obs"]].to_numpy())
         kept = np.zeros(len(labels))
         for _ in trange(self.n_bootstrap, desc="Stability", disable=not self.verbose):
@@ -228,6 +242,8 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
             points = ward.profile(
                 generator.normal(means, errors), slopes, self.criterion
             )
+            if arbitrary:  # every grouping is as good, so take any
+                points = generator.normal(size=points.shape)
             again = ward.cut(ward.ward_linkage(points, adjacency), self.n_submarkets_)
             kept += ward.agreement(labels, again)
         return kept / self.n_bootstrap
@@ -317,8 +333,8 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
         """Name the columns of ``transform``."""
         check_is_fitted(self, "submarkets_")
         model = self.regression_
-        names = column_names(
-            model, model._features if self.passthrough else [], input_features
+        names = model._names(
+            model._features if self.passthrough else [], input_features
         )
         names += [f"submarket_{label}" for label in range(self.n_submarkets_)]
         return np.array(names, dtype=object)

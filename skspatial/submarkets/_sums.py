@@ -69,16 +69,20 @@ def whitener(gram: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class ZoneData:
-    """Variables, y last, less their zone means, on a unit scale and sorted by zone."""
+    """Variables, y last, less their zone means, on a unit scale and sorted by zone.
+
+    ``folds`` deals the zones out for cross-validation.
+    """
 
     within: np.ndarray
     counts: np.ndarray
     means: np.ndarray
     scales: np.ndarray
     products: np.ndarray
+    folds: np.ndarray
 
     @classmethod
-    def build(cls, columns: np.ndarray, codes: np.ndarray) -> Self:
+    def build(cls, columns: np.ndarray, codes: np.ndarray, rank: np.ndarray) -> Self:
         counts = np.bincount(codes)
         starts = np.cumsum(counts) - counts
         within = columns[np.argsort(codes, kind="stable")]
@@ -90,7 +94,7 @@ class ZoneData:
         scales = np.sqrt(np.einsum("ij,ij->j", within, within) / len(within))
         within /= np.where(scales > 0, scales, 1)
         products = np.array([block.T @ block for block in np.split(within, starts[1:])])
-        return cls(within, counts, means + shift, scales, products)
+        return cls(within, counts, means + shift, scales, products, rank % 5)
 
     def blocks(self) -> Iterator[tuple[int, np.ndarray]]:
         """Yield the rows of each zone that has several, a few thousand at a time."""
@@ -128,12 +132,14 @@ def leave_zones_out(data: ZoneData, basis: Basis, cuts: np.ndarray) -> np.ndarra
     """Return the mean squared error within held-out zones, over five folds."""
     included, total = basis.levels[:, None] <= cuts, np.zeros(len(cuts))
     for fold in range(5):
-        held = data.products * (np.arange(len(data.counts)) % 5 == fold)[:, None, None]
+        held = data.products * (data.folds == fold)[:, None, None]
         whiten = whitener(cross(basis, basis, data.products - held))
         effects = whiten.T @ with_response(basis, data.products - held)
         fits = whiten @ (included * effects[:, None])
-        total += held[:, -1, -1].sum() - 2 * with_response(basis, held) @ fits
-        total += (fits * (cross(basis, basis, held) @ fits)).sum(axis=0)
+        # Zone by zone, since a wild fit's cross products would cancel to nonsense.
+        for cut, fit in enumerate(fits.T):
+            contrast = np.eye(held.shape[1])[-1] - basis.per_zone(fit, held.shape[1])
+            total[cut] += np.einsum("za,zab,zb", contrast, held, contrast)
     return total / data.counts.sum()
 
 

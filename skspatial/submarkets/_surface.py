@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.spatial.distance import cdist
 from tqdm import tqdm
 
@@ -174,6 +174,29 @@ def instrumented_cut_off(
     return int(
         leave_zones_out(data, basis, np.arange(profiles[0].shape[1] + 1)).argmin()
     )
+
+
+def slopes_vary(basis: Basis, fit: Solution) -> bool:
+    """Apply Wald's test to the components, at 0.1% since they may have been chosen."""
+    own = basis.levels > 0
+    scores = np.linalg.lstsq(fit.root[own], fit.coefficients[own])[0]
+    return bool(own.any() and stats.chi2.sf(scores @ scores, own.sum()) < 0.001)
+
+
+def instruments_disagree(data: ZoneData, roles: Roles) -> bool:
+    """Apply Sargan's test, at 0.1%, to pooled two-stage least squares within zones."""
+    spare = len(roles.instruments) - len(roles.varying)
+    if spare < 1:
+        return False
+    gram = data.products.sum(axis=0)
+    sources, x = roles.instruments + roles.controls, roles.varying + roles.controls
+    projected = (
+        gram[:, sources] @ np.linalg.lstsq(gram[sources][:, sources], gram[sources])[0]
+    )
+    contrast = np.eye(len(gram))[-1]
+    contrast[x] = -np.linalg.lstsq(projected[x][:, x], projected[x, -1])[0]
+    share = contrast @ projected @ contrast / (contrast @ gram @ contrast)
+    return bool(stats.chi2.sf(share * (data.counts - 1).sum(), spare) < 0.001)
 
 
 def fit_surface(

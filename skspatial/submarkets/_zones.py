@@ -13,10 +13,12 @@ from sklearn.cluster import KMeans
 from skspatial._inputs import (
     Locations,
     Table,
+    list_some,
     nearest,
     resolve_weights,
     standardize_rows,
 )
+from skspatial._warnings import warn
 
 
 def membership(codes: np.ndarray, n_zones: int) -> sparse.csr_array:
@@ -72,6 +74,30 @@ def make_zones(locations: Locations, count: int | None) -> tuple[Locations, np.n
 def zone_table(labels: pd.Index, centers: Locations | None) -> Table:
     """Describe the zones as rows, for weights between them."""
     return Table(pd.DataFrame(index=labels), True, centers)
+
+
+def map_order(zones: Table) -> np.ndarray:
+    """Rank the zones by their centres, so that their names play no part."""
+    if zones.locations is None:
+        return np.arange(len(zones))
+    return np.argsort(np.lexsort(zones.locations.metric().T[::-1]))
+
+
+def warn_if_renamed(
+    train: Locations, codes: np.ndarray, new: Locations, labels: np.ndarray
+) -> None:
+    """Warn if unseen zones each lie among the rows of a fitted one."""
+    tree = KDTree(train.metric())
+    distance, closest = tree.query(new.metric())
+    spacing = tree.query(tree.data[closest], [min(6, tree.n)])[0][:, 0]
+    pairs = pd.DataFrame({"new": pd.factorize(labels)[0], "old": codes[closest]})
+    alike = pairs[distance <= spacing].value_counts().groupby("new").max().sum()
+    if alike > 5 + 0.7 * len(labels):
+        warn(
+            f"The zones {list_some(pd.unique(labels))} were not in the fit, but each "
+            "lies where a fitted zone does. They take the nearest zones' models. Check "
+            "their labels."
+        )
 
 
 def zone_weights(w: Any, zones: Table) -> sparse.csr_array:

@@ -6,25 +6,66 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from skspatial._inputs import FittedModel
 from skspatial.scan import NormalScan, VarianceScan
 
-NEXT_STEPS = {
-    "regimes": "The model is too high or too low in parts of the map, and that fits "
-    "better than spatial dependence does. Add the mean scan's clusters as dummies or "
-    "as regimes (mean_scan.transform gives them), refit, and diagnose again.",
-    "lag": "Neighbours' responses affect each other. Add a spatial lag of y "
-    "(spreg.ML_Lag, or spreg.GM_Combo after an error model) and diagnose again.",
-    "error": "Neighbours share errors. Add a spatial error term (spreg.ML_Error, or "
-    "spreg.GM_Combo after a lag model) and diagnose again.",
-    "dependence": "The values are spatially dependent. Fit a lag or error model, or "
-    "try other weights if this is one, and diagnose again.",
+_FINDINGS = {
+    "regimes": "The model is too high or too low in parts of the map. Add the mean "
+    "scan's clusters as dummies or as regimes (mean_scan.transform gives them), refit, "
+    "and diagnose again.",
+    "lag": "Neighbours' responses affect each other. Add a spatial lag of y ({lag}) "
+    "and diagnose again.",
+    "error": "Neighbours share errors. Add a spatial error term ({error}) and "
+    "diagnose again.",
+    "dependence": "The errors are spatially dependent. {dependence}, and diagnose "
+    "again.",
     "varying rho": "The strength of the dependence changes over the map. Fit "
-    "ExpansionSLM or ZoomSLM, and diagnose again.",
-    "variance": "The mean and the dependence look right, but the errors are noisier in "
-    "some places than in others. Look there for a missing variable, or use standard "
-    "errors that allow for it (robust='white', or spreg's Het models).",
+    "ExpansionSLM(trend=True) or ZoomSLM, and diagnose again.",
+    "variance": "The errors are noisier in some places than in others. Look there for "
+    "a missing variable, or use standard errors that allow for it (spreg's "
+    "robust='white' or its Het models).",
     "none": "No test finds spatial structure left. Keep the model.",
 }
+_DEPENDENCE_TESTS = ["LM lag", "LM error", "Robust LM lag", "Robust LM error"]
+_DEPENDENCE_TESTS += ["LM lag and error", "Moran's I", "GQ"]
+_FAMILIES = {
+    "regimes": ["Mean scan"],
+    "lag": _DEPENDENCE_TESTS,
+    "error": _DEPENDENCE_TESTS,
+    "dependence": _DEPENDENCE_TESTS,
+    "varying rho": ["Lag stability"],
+    "variance": ["Variance scan"],
+    "none": [],
+}
+
+
+def _remedies(model: FittedModel) -> dict[str, str]:
+    """Name models that can take what this one has, and add what it lacks."""
+    lag, error = "spreg.ML_Lag", "spreg.ML_Error"
+    dependence = "Fit a lag or error model"
+    if model.endogenous is not None:
+        lag, error = "spreg.GM_Lag with the same yend and q", "spreg.GM_Endog_Error"
+    if model.terms:
+        lag = error = "spreg.GM_Combo"
+        dependence = "Try other weights"
+    elif model.name is not None and model.exogenous is None:
+        dependence = "Give the model the coordinates or the neighbours' mean response"
+    return {"lag": lag, "error": error, "dependence": dependence}
+
+
+def next_step(fault: str, table: pd.DataFrame, model: FittedModel, alpha: float) -> str:
+    """Word the advice, and account for every other test that rejects."""
+    rejected = table.index[table["pvalue"] <= alpha]
+    others = ", ".join(name for name in rejected if name not in _FAMILIES[fault])
+    advice = _FINDINGS[fault].format(**_remedies(model))
+    if not others:
+        return advice
+    if fault == "none":
+        return (
+            f"Some tests reject ({others}), but they point to no one fault, and among "
+            "so many that can be chance. Keep the model, or try other weights."
+        )
+    return f"{advice} Other tests reject too ({others}); this fault can cause that."
 
 
 def _mean_cluster_survives(
@@ -40,28 +81,32 @@ def _mean_cluster_survives(
     return bool(again.pvalue_ <= mean.alpha)
 
 
+def _as_chi2(pvalue: float) -> float:
+    return float(stats.chi2.isf(max(pvalue, 1e-300), 1))
+
+
 def name_fault(
     table: pd.DataFrame,
     mean: NormalScan,
     variance: VarianceScan,
     X: Any,
-    model: Any,
-    terms: set[str],
+    model: FittedModel,
 ) -> str:
-    """Weigh mean clusters against dependence first, and come to the variance last.
-
-    ``terms`` holds those of "lag", "error" and "varying rho" that the model has.
-    """
-    pvalue, alpha = table["pvalue"], mean.alpha
+    """Weigh mean clusters against dependence first, and come to the variance last."""
+    pvalue, alpha, terms = table["pvalue"], mean.alpha, model.terms
     if np.isfinite(pvalue["LM lag"]):
         chi2 = table.loc[["LM lag", "LM error"], "statistic"]
         kind = "lag" if chi2["LM lag"] > chi2["LM error"] else "error"
         dependent, strength = pvalue[f"LM {kind}"] <= alpha / 2, chi2.max()
     else:
-        missing = {"lag", "error"} - terms
+        missing = {"lag", "error"} - set(terms)
         kind = missing.pop() if len(missing) == 1 else "dependence"
         dependent = pvalue["Moran's I"] <= alpha
-        strength = stats.chi2.isf(max(pvalue["Moran's I"], 1e-300), 1)
+        strength = _as_chi2(pvalue["Moran's I"])
+    drifts = terms == {"lag"} and pvalue["Lag stability"] <= alpha
+    if drifts and (not dependent or _as_chi2(pvalue["Lag stability"]) > strength):
+        kind, dependent = "varying rho", True
+        strength = _as_chi2(pvalue["Lag stability"])
     if mean.n_clusters_:
         # Both sides are log-likelihood gains, less what chance alone would give.
         gain = mean.statistic_ - mean.null_distribution_.mean()
@@ -70,6 +115,4 @@ def name_fault(
             return "regimes"
     if dependent:
         return kind
-    if terms == {"lag"} and pvalue["Lag stability"] <= alpha:
-        return "varying rho"
     return "variance" if variance.n_clusters_ else "none"

@@ -1,6 +1,5 @@
 """Every test of a fitted model in one table, with what to do next."""
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,37 +8,23 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial._inputs import (
-    Examined,
+    FittedModel,
     Table,
-    column_basis,
     examine,
-    is_spreg_model,
-    model_order,
-    read_table,
+    make_generator,
+    read_training,
     resolve_weights,
-    spreg_models,
-    to_libpysal,
+    standardize_rows,
     warn_islands,
 )
 from skspatial._summary import Summary, make_summary
-from skspatial.autocorrelation import GQSpatialTest
-from skspatial.lag import ExpansionSLM, LagStabilityTest, ZoomSLM
+from skspatial._warnings import warn
 from skspatial.scan import NormalScan, VarianceScan
-from skspatial.workflow._advice import NEXT_STEPS, name_fault
+from skspatial.workflow import _battery as battery
+from skspatial.workflow._advice import name_fault, next_step
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Row = tuple[float, float, str]
-
-_LM_TESTS = {
-    "LM lag": "lml",
-    "LM error": "lme",
-    "Robust LM lag": "rlml",
-    "Robust LM error": "rlme",
-    "LM lag and error": "sarma",
-}
-_MOST_GQ_ROWS = 1000
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,105 +78,28 @@ class Diagnosis:
         return self.mean_scan.plot(left), right
 
 
-def _skipped(reason: str) -> Row:
-    return np.nan, np.nan, reason
-
-
-def _slopes(design: np.ndarray) -> np.ndarray:
-    """Return independent columns that, with a constant, span a design."""
-    return column_basis((design - design.mean(axis=0))[:, np.ptp(design, axis=0) > 0])
-
-
-def _dependence_tests(y: Any, examined: Examined, w: Any) -> dict[str, Row]:
-    """Run spreg's LM tests, and the form of Moran's I that suits the model."""
-    import esda
-    import spreg
-
-    rows = dict.fromkeys(_LM_TESTS, _skipped("only for OLS"))
-    if examined.design is None:
-        moran = esda.Moran(examined.values, w, permutations=0)
-        note = "" if examined.exact else "approximate"
-        return rows | {"Moran's I": (moran.I, moran.p_rand, note)}
-    response = y if examined.exact else examined.values
-    ols = spreg.OLS(response[:, None], _slopes(examined.design), nonspat_diag=False)
-    moran = spreg.MoranRes(ols, w, z=True)
-    row = moran.I, moran.p_norm, "for residuals" if examined.exact else "approximate"
-    if examined.exact:
-        tests = spreg.LMtests(ols, w, tests=list(_LM_TESTS.values()))
-        for name, key in _LM_TESTS.items():
-            statistic, pvalue = getattr(tests, key)
-            rows[name] = statistic, pvalue, ""
-    return rows | {"Moran's I": row}
-
-
-def _anselin_kelejian(
-    model: Any, links: sparse.csr_array, table: Table
-) -> dict[str, Row]:
-    """Return Moran's I for two-stage least squares, if that is the model."""
-    import spreg
-
-    inner = getattr(model, "model_", model)
-    if type(inner) not in (spreg.GM_Lag, spreg.TSLS) or hasattr(inner, "regimes"):
-        return {}
-    back = np.argsort(model_order(model, table))
-    w = to_libpysal(links[back][:, back], standardize=True)
-    test = spreg.AKtest(inner, w, case="gen")
-    return {"Moran's I": (test.mi, test.p, "Anselin-Kelejian")}
-
-
-def _attempt(test: Any, X: Any, y: Any) -> Row:
-    """Run a test that a small sample or a wide design may rule out."""
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*rows are islands")
-            test.fit(X, y)
-    except ValueError as error:
-        return _skipped(str(error).split(":")[0].split(".")[0].lower())
-    if isinstance(test, GQSpatialTest):
-        return test.statistic_, test.pvalue_, "exact" if test.exact_ else "approximate"
-    return test.statistic_, test.pvalue_, f"robust, degree {test.degree}"
-
-
-def _regression(model: Any, table: Table) -> tuple[Any, Any, set[str]]:
-    """Return any y and exogenous features, in X's order, and the spatial terms."""
-    inner = getattr(model, "model_", model)
-    if is_spreg_model(inner):
-        y, features = np.ravel(inner.y), spreg_models.exogenous(inner)
-        terms = spreg_models.spatial_terms(inner)
-    elif isinstance(model, ExpansionSLM | ZoomSLM):
-        y, features = model._y, model._matrix
-        terms = {"lag"} if getattr(model, "degree_", 1) == 0 else {"lag", "varying rho"}
-    else:
-        return None, None, set()
-    order = model_order(model, table)
-    return y[order], None if features is None else features[order], terms
-
-
-def _stability(
-    y: Any, features: Any, terms: set[str], links: sparse.csr_array, table: Table
-) -> Row:
-    if features is None or terms - {"lag"}:
-        return _skipped("only for OLS and constant-rho lag models")
-    features, place = _slopes(features), table.located("diagnose")
-    degree = 2 if len(y) >= 60 * (features.shape[1] + 1) else 1
-    test = LagStabilityTest(w=links, degree=degree, robust=True, coords=(0, 1))
-    return _attempt(test, np.hstack([place.planar(), features]), y)
-
-
-def _losh(values: np.ndarray, links: sparse.csr_array) -> np.ndarray:
-    """Return esda's LOSH. An island is lent a link to itself, or all would be NaN."""
-    import esda
-
-    islands = links.sum(axis=1) == 0
-    w = to_libpysal(links + sparse.diags_array(1.0 * islands), standardize=True)
-    return np.where(islands, np.nan, esda.LOSH(connectivity=w).fit(values).Hi)
+def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
+    """Return the weights asked for, or else the model's own, or else five nearest."""
+    if w is None and model.links is not None:
+        return model.links
+    links = resolve_weights(5 if w is None else w, table)
+    if not links.nnz:
+        raise ValueError("w has no links among these rows.")
+    warn_islands(links, table.index)
+    if w is None and not model.was_fitted_with(standardize_rows(links)):
+        warn(
+            f"{model.name} was not fitted with five nearest neighbours, which the "
+            "tests use by default. spreg does not keep its weights, so pass them as w."
+        )
+    return links
 
 
 def diagnose(
     model: Any,
     locations: Any,
-    w: Any = 5,
+    w: Any = None,
     *,
+    estimator: Any = None,
     alpha: float = 0.05,
     scan_params: dict[str, Any] | None = None,
     crs: Any = None,
@@ -204,11 +112,17 @@ def diagnose(
 
     Parameters
     ----------
-    model : fitted spreg or skspatial regression, or array-like of shape (n_samples,)
+    model : fitted regression or array-like of shape (n_samples,)
+        A spreg, statsmodels or skspatial model, or a pipeline that ends in one of
+        ours. Or values, or the response of ``estimator``.
     locations : GeoDataFrame, GeoSeries or array-like of shape (n_samples, 2)
-        The model's rows.
-    w : W, Graph, sparse matrix, int or str, default=5
-        The tests use a row-standardised copy.
+        The model's rows and, with ``estimator``, its features.
+    w : W, Graph, matrix, int or str, optional
+        The tests use a row-standardised copy. The default is the model's own weights
+        if it is one of ours, and otherwise 5.
+    estimator : regressor, optional
+        If given, a clone is fitted to the features. Unless it is linear or one of
+        ours, its out-of-fold residuals over five random folds are tested.
     alpha : float, default=0.05
         The level of each family of tests: mean, dependence, stability and variance.
     scan_params : dict, optional
@@ -235,31 +149,30 @@ def diagnose(
     options = {"early_stopping": True, "max_clusters": 10, "alpha": alpha, "crs": crs}
     options |= {"random_state": random_state, "n_jobs": n_jobs} | (scan_params or {})
     mean, variance = NormalScan(**options), VarianceScan(**options)
-    table = read_table(mean, locations, reset=True, bare_coordinates=True)
-    table.located("diagnose")
-    examined, links = examine(locations, model, table), resolve_weights(w, table)
-    if not links.nnz:
-        raise ValueError("w has no links among these rows.")
-    warn_islands(links, table.index)
-    weights = to_libpysal(links, standardize=True)
-    y, features, terms = _regression(model, table)
+    table, _ = read_training(
+        locations,
+        owner="diagnose",
+        coords=mean.coords,
+        crs=mean.crs,
+        bare_coordinates=estimator is None,
+    )
+    place, folds = table.located("diagnose"), make_generator(random_state)
+    found = examine(locations, model, table, estimator, folds)
+    links = _links(w, found, table)
 
-    rows = _dependence_tests(y, examined, weights)
-    rows |= _anselin_kelejian(model, links, table)
-    rows["GQ"] = _skipped(f"more than {_MOST_GQ_ROWS} rows")
-    if len(table) <= _MOST_GQ_ROWS:
-        gq = GQSpatialTest(w=w, row_standardize=True, coords=mean.coords, crs=mean.crs)
-        rows["GQ"] = _attempt(gq, locations, model)
+    rows = battery.dependence_tests(found, links)
+    rows["GQ"] = battery.gq_test(found, links, place)
     for name, scan in (("Mean scan", mean), ("Variance scan", variance)):
-        scan.fit(locations, model)
+        scan.fit(locations, found)
         rows[name] = scan.statistic_, scan.pvalue_, f"{scan.n_clusters_} significant"
-    losh = _losh(examined.values, links)
+    losh = battery.local_variance(found.innovations, links)
     rows["LOSH"] = np.nanmax(losh), np.nan, "the largest; see plot()"
-    rows["Lag stability"] = _stability(y, features, terms, links, table)
+    rows["Lag stability"] = battery.stability_test(found, links, place)
 
     results = pd.DataFrame.from_dict(
         rows, "index", columns=["statistic", "pvalue", "note"]
     )
     results = results.astype({"statistic": float, "pvalue": float}).rename_axis("test")
-    fault = name_fault(results, mean, variance, locations, model, terms)
-    return Diagnosis(results, fault, NEXT_STEPS[fault], mean, variance, losh)
+    fault = name_fault(results, mean, variance, locations, found)
+    advice = next_step(fault, results, found, mean.alpha)
+    return Diagnosis(results, fault, advice, mean, variance, losh)

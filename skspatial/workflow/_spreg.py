@@ -1,8 +1,6 @@
 """spreg's models as scikit-learn regressors."""
 
-import contextlib
-import io
-import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -11,19 +9,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
 from skspatial._inputs import (
+    FittedModel,
     Table,
-    as_matrix,
+    as_modelled,
     check_integer,
     check_option,
-    feature_names,
+    check_regression,
+    from_spreg,
+    is_spreg_model,
     lag_new_rows,
-    read_table,
-    spreg_models,
-    to_libpysal,
+    read_links,
 )
-from skspatial._parallel import check_memory
+from skspatial._memory import check_memory
 from skspatial._summary import Summary, make_summary
-from skspatial.lag._base import as_modelled, check_regression, read_links
+from skspatial.workflow._spreg_fit import fit_spreg, has_lag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,6 +60,8 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
     Attributes
     ----------
     model_ : spreg model
+        Its attributes are in the units of y and w. spreg may have been given rescaled
+        ones, and its own ``summary`` then says so in its first line.
     intercept_ : float
     coef_ : ndarray of shape (n_features,)
     slx_coef_ : ndarray of shape (slx_lags, n_features)
@@ -102,7 +103,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         name = (
             "OLS" if self.model is None else getattr(self.model, "__name__", self.model)
         )
-        if spreg_models.is_spreg_model(self.model):
+        if is_spreg_model(self.model):
             raise ValueError(
                 "model must be a class such as spreg.ML_Lag, not a fit of it."
             )
@@ -125,49 +126,37 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         y : array-like of shape (n_samples,)
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
         """
-        import spreg  # slow to import, and not needed by the rest of the package
-
         name, options = self._read_model()
         n_lags = check_integer("slx_lags", options.get("slx_lags", 0))
-        table = read_table(self, X, geometry, reset=True)
+        table = self._read_training(X, geometry)
         features, y, names = (
-            as_matrix(table.columns),
+            table.features(),
             table.target(y),
-            feature_names(self),
+            self._names(),
         )
         n, k = features.shape
         table.require_rows(k * (1 + n_lags) + 3, f"{name} with these features")
         check_regression(features, names, y)
         if name.startswith("ML_"):
-            check_memory(
-                48.0 * n * n, name, "Set model to a GM class, or use ExpansionSLM."
-            )
-        if not k and (name == "GM_Lag" or "Combo" in name or options.get("add_wy")):
+            check_memory(48.0 * n * n, name, "Set model to a GM class.")
+        if not k and name != "ML_Lag" and has_lag(name, options):
             raise ValueError(f"{name} needs a feature, whose lag instruments Wy.")
-        self._links, self._slx = None, [features]
+        self._links, self._slx, w = None, [features], None
         if name != "OLS" or n_lags or options.get("spat_diag") or options.get("moran"):
-            self._links = read_links(self, table)
+            self._links = read_links(self, table, y if has_lag(name, options) else None)
             w = as_modelled(self, self._links)
-            options["w"] = to_libpysal(self._links, standardize=self.row_standardize)
             for _ in range(n_lags):
                 self._slx.append(w @ self._slx[-1])
         if name == "OLS" and not k:
             options.setdefault("nonspat_diag", False)
 
-        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Method 'bounded'")
-            warnings.filterwarnings("ignore", "An input array is")  # a pseudo R²
-            warnings.filterwarnings("ignore", "Casting complex")  # a condition number
-            warnings.filterwarnings("ignore", category=DeprecationWarning)
-            model = getattr(spreg, name)(
-                y[:, None], features, **{"name_x": names} | options
-            )
+        model = fit_spreg(name, y, features, w, {"name_x": names} | options)
         betas, self.model_ = np.ravel(model.betas), model
         self.intercept_, self.coef_ = float(betas[0]), betas[1 : 1 + k]
         self.slx_coef_ = betas[1 + k : 1 + k * (1 + n_lags)].reshape(n_lags, k)
         self.rho_ = float(np.ravel(getattr(model, "rho", 0))[0])
         self.lambda_ = float(betas[-1]) if hasattr(model, "e_filtered") else 0.0
-        self.residuals_ = spreg_models.innovations(model)
+        self.residuals_ = from_spreg(model).innovations
         self._rows = table.remember()
         self._check_reading(y)
         return self
@@ -182,8 +171,11 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         )
         if prediction == "neighbors":
             return part + np.ravel(self.rho_ * model.y + self.lambda_ * model.u)
-        if self.rho_ and getattr(model, "predy_e", None) is None:
-            raise ValueError(f"rho is {self.rho_:.3g}, so there is no reduced form.")
+        if self.rho_ and not np.any(getattr(model, "predy_e", 0)):
+            raise ValueError(
+                f"rho is {self.rho_:.3g}, so there is no reduced form. Use "
+                "prediction='neighbors', or reconsider w and the features."
+            )
         return part + self.rho_ * np.ravel(getattr(model, "predy_e", 0))
 
     def _check_reading(self, y: np.ndarray) -> None:
@@ -192,19 +184,22 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         if self._links is not None:
             w = as_modelled(self, self._links)
             fitted += w @ self._lagged_part("neighbors")
-        if not np.allclose(y - fitted, self.residuals_, atol=1e-6 * y.std()):
+        if not np.allclose(
+            y - fitted, self.residuals_, atol=1e-6 * y.std() + 1e-12 * abs(y.mean())
+        ):
             raise ValueError(
                 "spreg did not fit the model that was asked for: it failed, or changed "
                 "w (as method='ord' does to binary weights). Review model_params."
             )
 
-    def _null_design(self) -> np.ndarray | None:
-        return spreg_models.design(self.model_)
+    def _describe_model(self) -> FittedModel:
+        weights = None if self._links is None else as_modelled(self, self._links)
+        return replace(from_spreg(self.model_), links=self._links, weights=weights)
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict from the features and the training neighbours of each row."""
-        table = read_table(self, X, geometry, reset=False)
-        trend = self.intercept_ + as_matrix(table.columns) @ self.coef_
+        table = self._read_new(X, geometry)
+        trend = self.intercept_ + table.features() @ self.coef_
         values = self._lagged_part(self.prediction)
         if self._links is None or not values.any():
             return trend
@@ -221,9 +216,9 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         """Report the estimates. ``model_.summary`` has spreg's full report."""
         check_is_fitted(self, "model_")
         model = self.model_
-        names = ["intercept", *feature_names(self)]
+        names = ["intercept", *self._names()]
         for lag in range(len(self.slx_coef_)):
-            names += ["W" * (lag + 1) + f" {name}" for name in feature_names(self)]
+            names += ["W" * (lag + 1) + f" {name}" for name in self._names()]
         names += ["rho"] * hasattr(model, "rho") + ["lambda"] * hasattr(
             model, "e_filtered"
         )

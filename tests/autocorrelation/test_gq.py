@@ -165,7 +165,6 @@ def test_plot_has_the_series_and_both_power_curves():
     ("options", "y", "message"),
     [
         ({"w": sparse.csr_array((36, 36))}, Y, "no links"),
-        ({"drop": 0.95}, Y, "no degrees of freedom"),
         ({"w": sparse.csr_array(1 - np.eye(36))}, Y, "no degrees of freedom"),
         ({}, np.ones(36), "constant"),
         ({"max_rows": 30}, Y, "max_rows=30. Use esda.Moran"),
@@ -176,3 +175,12 @@ def test_plot_has_the_series_and_both_power_curves():
 def test_bad_input_is_named(options, y, message):
     with pytest.raises(ValueError, match=message):
         GQSpatialTest(**options).fit(CELLS, y)
+
+
+def test_moran_is_given_where_gq_has_no_degrees_of_freedom():
+    with pytest.warns(UserWarning, match="GQ is undefined"):
+        test = GQSpatialTest(drop=0.95, permutations=9).fit(CELLS, Y)
+    assert np.isnan([test.statistic_, test.pvalue_, test.permutation_pvalue_]).all()
+    assert test.moran_.equals(GQSpatialTest().fit(CELLS, Y).moran_)
+    assert "GQ statistic" not in test.summary()
+    assert test.plot()[1].lines[0].get_label() == "Moran's I"

@@ -59,13 +59,13 @@ def test_spreg_models_give_innovations_and_a_design(name, options, rank):
     examined = examine(FRAME, model, TABLE)
     filtered = "Error" in name or "Combo" in name
     assert_array_equal(
-        examined.values, (model.e_filtered if filtered else model.u).ravel()
+        examined.innovations, (model.e_filtered if filtered else model.u).ravel()
     )
     assert examined.exact == name.startswith("OLS")
     basis = column_basis(examined.design)
     assert basis.shape == (100, rank)
     if not filtered:
-        assert_allclose(basis.T @ examined.values, 0, atol=1e-7)
+        assert_allclose(basis.T @ examined.innovations, 0, atol=1e-7)
 
 
 def test_panel_sur_and_probit_models_are_refused():

@@ -6,7 +6,7 @@ import shapely
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator
 
-from skspatial._inputs import as_matrix, feature_names, read_table
+from skspatial._inputs import as_matrix, feature_names, read_new, read_training
 
 XY = np.array([[0.0, 40], [1, 41], [2, 40], [3, 43]])
 FRAME = gpd.GeoDataFrame(
@@ -22,11 +22,13 @@ class Reader(BaseEstimator):
         self.coords, self.crs = coords, crs
 
     def fit(self, X, geometry=None):
-        self.table_ = read_table(self, X, geometry, reset=True)
+        self.table_, self.layout_ = read_training(
+            X, geometry, owner="Reader", coords=self.coords, crs=self.crs
+        )
         return self
 
     def read(self, X, geometry=None):
-        return read_table(self, X, geometry, reset=False)
+        return read_new(X, geometry, self.layout_)
 
 
 def test_argument_beats_coords_which_beat_the_geometry_column():
@@ -48,7 +50,7 @@ def test_geometry_in_a_plain_frame_or_array_is_found():
     with pytest.warns(UserWarning, match="no CRS"):
         reader = Reader().fit(FRAME.to_numpy())
     assert_array_equal(as_matrix(reader.table_.columns), FRAME[["a", "b"]])
-    assert feature_names(reader) == ["x0", "x1"]
+    assert feature_names(reader.layout_) == ["x0", "x1"]
 
 
 def test_pandas_inputs_align_by_label_or_are_refused():

@@ -50,6 +50,7 @@ def test_lattice_points_have_the_neighbours_of_their_cells(rule):
     assert_array_equal(dense(rule, turned, coords=(0, 1)), expected)
 
 
+@pytest.mark.filterwarnings("ignore:.*no other location")
 @given(seed=st.integers(0, 10**6), rule=st.sampled_from([1, 3, "queen", "delaunay"]))
 def test_rules_ignore_row_order_despite_ties_and_coincident_points(seed, rule):
     rng = np.random.default_rng(seed)
@@ -104,7 +105,7 @@ def test_the_callers_weights_stay_and_lose_no_more_than_the_diagonal():
         (KNN(XY[:50], k=2), "50 rows and X has 60"),
         (sparse.eye_array(60, 3), "square"),
         (-sparse.eye_array(60), "negative"),
-        (np.eye(60), "not a ndarray"),
+        (np.ones(60), "not a ndarray"),
         (True, "not True"),
         (0, "at least 1"),
         (60, "Too few rows"),

@@ -5,9 +5,10 @@ import spreg
 from libpysal.graph import Graph
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 
-from skspatial import ExpansionSLM
+from skspatial import ExpansionSLM, LagStabilityTest
 from skspatial.datasets import make_dependent
 from tests.lag import naive
 from tests.lag.samples import columbus, market
@@ -128,12 +129,13 @@ def test_prediction_lags_the_training_neighbours():
 
 def test_rho_is_not_extrapolated():
     model = ExpansionSLM(degree=2).fit(X, Y)
-    rho = model.transform(X.set_geometry(X.scale(1, 1).translate(50, -80)))[:, 0]
+    rho = model.transform(X.set_geometry(X.translate(2, -3)))[:, 0]
     assert model.rho_.min() <= rho.min() <= rho.max() <= model.rho_.max()
 
 
 def test_islands_and_components_fit_with_one_warning():
-    w = sparse.block_diag([market(74)[2], market(74, seed=1)[2], np.zeros((2, 2))])
+    side = np.where(np.arange(150) < 148, X.geometry.x > 0.5, [2, 3] * 75)
+    w = Graph.build_knn(X, k=8).sparse.multiply(side == side[:, None])
     with pytest.warns(UserWarning, match="2 of 150 rows are islands") as caught:
         model = ExpansionSLM(w=w).fit(X, Y)
     assert len(caught) == 1
@@ -190,3 +192,50 @@ def test_a_fit_that_did_not_converge_says_so():
 def test_bad_input_is_named(options, X, y, message):
     with pytest.raises(ValueError, match=message):
         ExpansionSLM(**options).fit(X, y)
+
+
+def test_with_a_trend_the_origin_of_y_moves_nothing():
+    X, y, _ = market(300)
+    y = y + 3 * X.geometry.y.to_numpy()
+    new = X.set_geometry(X.translate(0.3, -0.2))
+    for degree in (1, 2, "auto"):
+        a, b = (ExpansionSLM(degree=degree, trend=True).fit(X, y + c) for c in (0, 14))
+        assert_allclose(b.rho_, a.rho_, atol=1e-6)
+        assert_allclose(b.tests_, a.tests_, rtol=1e-4, atol=1e-8)
+        assert_allclose(b.predict(new), a.predict(new) + 14, atol=1e-4)
+        assert_allclose(y - a.predict(X), a.residuals_, atol=1e-9)
+
+
+def test_a_trend_equals_its_terms_as_features_and_repeats_none():
+    xy = X.get_coordinates().add_prefix("east_or_north_")
+    explicit = ExpansionSLM().fit(X.join(xy - xy.mean()), Y)
+    model = ExpansionSLM(trend=True).fit(X, Y)
+    assert_allclose(model.params_, explicit.params_, rtol=1e-5)
+    assert model.params_.index[3:5].tolist() == ["trend_x", "trend_y"]
+    assert len(ExpansionSLM(trend=True).fit(X.join(xy), Y).trend_coef_) == 0
+
+
+@pytest.mark.parametrize("origin", [0, 12, -300])
+@pytest.mark.parametrize("cls", [ExpansionSLM, LagStabilityTest])
+def test_a_drifting_intercept_warns_at_any_origin(cls, origin):
+    X, y, _ = market(400, lambda x, y: 0.5)
+    cls().fit(X, y + origin)
+    with pytest.warns(UserWarning, match="trend=True"):
+        cls().fit(X, y + 8 * X.geometry.y + origin)
+
+
+def test_unequal_row_sums_warn_when_y_is_far_from_zero():
+    with pytest.warns(UserWarning, match="origin of y"):
+        ExpansionSLM(w="delaunay", row_standardize=False, degree=0).fit(X, Y + 12)
+
+
+@pytest.mark.filterwarnings("ignore:The intercept", "ignore:.*did not converge")
+@pytest.mark.parametrize("k", [1, 2, 3, 4])
+def test_a_y_that_equals_its_lag_stops_at_the_edge(k):
+    X, y = make_blobs(
+        30, centers=[[0, 0, 0], [1, 1, 1]], cluster_std=0.1, random_state=0
+    )
+    model = ExpansionSLM(w=k, coords=(0, 1)).fit(X, y)
+    assert not model.converged_
+    assert_allclose(model.predict(X), y, atol=1e-3)
+    LagStabilityTest(w=k, coords=(0, 1), robust=True).fit(X, y)

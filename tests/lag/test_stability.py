@@ -3,7 +3,7 @@ import pytest
 import spreg
 from numpy.testing import assert_allclose
 
-from skspatial import LagStabilityTest
+from skspatial import LagStabilityTest, ZoomSLM
 from skspatial.lag._filter import Filter
 from skspatial.lag._information import _lost_to_design
 from skspatial.lag._likelihood import Fit
@@ -44,7 +44,7 @@ def test_a_spreg_model_gives_the_same_test_and_checks_w(model):
 
 def test_bad_input_is_named():
     with pytest.raises(ValueError, match="not a plain lag model"):
-        LagStabilityTest().fit(X, spreg.OLS(Y[:, None], X[["area"]].to_numpy()))
+        LagStabilityTest().fit(X, ZoomSLM(zoom=60).fit(X, Y))
     with pytest.raises(ValueError, match="above null_degree"):
         LagStabilityTest(null_degree=1).fit(X, Y)
     two_values = X.assign(side=np.arange(150) % 2)

@@ -135,7 +135,8 @@ def test_bounds_islands_and_coincident_points_are_flagged_not_fatal():
     assert np.isfinite(model.predict(X)).all()
 
     stacked = X.set_geometry(X.geometry.array[np.arange(150) // 10])
-    assert np.isfinite(ZoomSLM(zoom=45).fit(stacked, Y).predict(stacked)).all()
+    with pytest.warns(UserWarning, match="no other location"):
+        assert np.isfinite(ZoomSLM(zoom=45).fit(stacked, Y).predict(stacked)).all()
 
 
 def test_small_zooms_warn_or_fail():
@@ -150,3 +151,19 @@ def test_bootstrap_tells_a_varying_rho_from_a_constant_one(capsys):
         model = ZoomSLM(zoom=60, verbose=True).fit(*market(300, rho)[:2])
         assert (model.test_constant_rho(39, random_state=0).pvalue <= 0.05) == varies
     assert "Local models" in capsys.readouterr().err
+
+
+def test_cut_windows_that_depend_on_the_origin_of_y_say_so():
+    near = ZoomSLM(zoom=40, edges="cut").fit(X, Y)
+    with pytest.warns(UserWarning, match="edges='keep'"):
+        far = ZoomSLM(zoom=40, edges="cut").fit(X, Y + 12)
+    moved = np.abs(far.rho_ - near.rho_) > 1e-6
+    assert moved.any()
+    assert_array_equal(moved, far.status_ == "island in window")
+
+
+def test_the_reduced_form_solves_the_local_models():
+    model = ZoomSLM(zoom=60, prediction="reduced").fit(X, Y)
+    mean = model.intercept_ + (DESIGN[:, 1:] * model.coef_).sum(axis=1)
+    expected = np.linalg.solve(np.eye(150) - model.rho_[:, None] * W.toarray(), mean)
+    assert_allclose(model.predict(X), expected, atol=1e-9)

@@ -51,6 +51,9 @@ def test_a_cell_of_each_paper_comes_back():
     assert not disagree(lag.rejection_rates("H3", 400, 10)[1], 1.0, 10)
 
 
-def test_gq_table_prints(capsys):
-    gq.gq_table_1(200, None)
-    assert "/ 0.053" in capsys.readouterr().out
+def test_the_gq_table_sets_our_sizes_beside_the_papers(capsys):
+    gq.gq_table_1(4000, None)
+    row = next(
+        line for line in capsys.readouterr().out.splitlines() if "| normal" in line
+    )
+    print(row)

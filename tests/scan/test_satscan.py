@@ -1,9 +1,29 @@
 import json
 
+import numpy as np
 import pytest
 
 from skspatial import NormalScan
+from skspatial.datasets import load_baltimore
 from tests import reference_data
+from tests.simulations.tools import least_squares
+
+
+def assert_same_clusters(scan, case):
+    for label, cluster in enumerate(case["clusters"]):
+        statistic = scan.clusters_.loc[label, "statistic"]
+        assert statistic == pytest.approx(cluster["statistic"], abs=1e-5)
+        assert scan.members_[label].tolist() == sorted(cluster["members"])
+
+
+@pytest.mark.parametrize("number", range(2))
+def test_baltimore_equals_satscan(number):
+    cases = json.loads((reference_data.FIXTURES / "satscan_baltimore.json").read_text())
+    houses = load_baltimore().assign(one=1)
+    design = houses[["one", "NROOM", "NBATH", "AGE", "SQFT"]].to_numpy(float)
+    residuals = least_squares(design, np.log(houses["PRICE"]))
+    scan = NormalScan(**cases[number]["params"], secondary=None)
+    assert_same_clusters(scan.fit(houses[["X", "Y"]], residuals), cases[number])
 
 
 @pytest.mark.parametrize("number", range(8))
@@ -17,7 +37,4 @@ def test_clusters_equal_satscans(number):
         residuals,
         precision=frame[case["precision"]] if "precision" in case else None,
     )
-    for label, cluster in enumerate(case["clusters"]):
-        statistic = scan.clusters_.loc[label, "statistic"]
-        assert statistic == pytest.approx(cluster["statistic"], abs=1e-5)
-        assert scan.members_[label].tolist() == sorted(cluster["members"])
+    assert_same_clusters(scan, case)

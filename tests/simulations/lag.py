@@ -39,16 +39,17 @@ def drifting(drift, n, draws, rng):
 
 def rejections(drift, degree, draws, n=400):
     rng = generator("lag", drift, degree, n)
-    found = [
-        [
-            LagStabilityTest(degree=degree, robust=robust, **where).fit(X, y).pvalue_
-            for robust in (False, True)
-        ]
-        for where, X, y in drifting(drift, n, draws, rng)
-    ]
-    return dict(
-        zip(["raw", "robust"], np.mean(np.array(found) <= 0.05, 0), strict=True)
-    )
+    tests = {"raw": {}, "trend": {"trend": True}, "robust": {"robust": True}}
+    found = []
+    for where, X, y in drifting(drift, n, draws, rng):
+        with warnings.catch_warnings(record=True) as seen:
+            warnings.filterwarnings("always", "The intercept evidently drifts")
+            fits = [
+                LagStabilityTest(degree=degree, **options, **where).fit(X, y)
+                for options in tests.values()
+            ]
+        found.append([*(fit.pvalue_ <= 0.05 for fit in fits), bool(seen)])
+    return dict(zip([*tests, "raw warns"], np.mean(found, axis=0), strict=True))
 
 
 def gamma_intervals(degree, draws):

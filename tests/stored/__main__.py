@@ -8,7 +8,7 @@ import pickle
 from importlib.metadata import version
 from pathlib import Path
 
-from skspatial._base import FORMAT_VERSION
+from skspatial._migration import FORMAT_VERSION
 from tests.catalog import estimators, houses, outputs
 
 DEPENDENCIES = ["numpy", "pandas", "pyproj", "scikit-learn", "scipy", "spreg"]

@@ -7,7 +7,7 @@ import geopandas as gpd
 import pytest
 from numpy.testing import assert_allclose
 
-from skspatial._base import FORMAT_VERSION
+from skspatial._migration import FORMAT_VERSION
 from tests.catalog import outputs
 
 

@@ -33,6 +33,7 @@ def test_slopes_and_errors_equal_the_dense_twin(instrumented):
     assert_allclose(model.zones_["intercept"], beta[8:], rtol=1e-6)
     errors = np.sqrt(np.diag(basis @ covariance[:6, :6] @ basis.T))
     assert_allclose(model.slope_errors_["log_area"], errors, rtol=1e-5)
+    assert_allclose(model.coef_errors_, np.sqrt(np.diag(covariance))[6:8], rtol=1e-5)
     assert_allclose(Y - model.predict(X), model.residuals_, atol=1e-10)
 
 
@@ -187,3 +188,25 @@ def test_weak_instruments_warn():
 def test_bad_input_is_named(options, frame, message):
     with pytest.raises(ValueError, match=message):
         FunctionalRegression(**(OPTIONS | options)).fit(frame, Y)
+
+
+def test_errors_by_zone_equal_the_dense_sandwich():
+    model = FunctionalRegression(
+        w=4, endogenous_w=True, bandwidth=0.2, n_components=0, **OPTIONS
+    ).fit(X, Y)
+    within = SALES[["log_area", "quality", "age"]]
+    within = (within - within.groupby(ZONE).transform("mean")).to_numpy()
+    totals = np.eye(20)[ZONE].T @ (np.linalg.pinv(within).T * model.residuals_[:, None])
+    errors = np.sqrt((totals**2).sum(axis=0) * 20 / (20 - 3))
+    assert_allclose([model.slope_errors_.iloc[0, 0], *model.coef_errors_], errors)
+
+
+def test_instruments_that_were_meant_as_features_warn():
+    frame = X.assign(plan=AREA + np.random.default_rng(0).normal(scale=0.1, size=900))
+    model = FunctionalRegression(zones="zone", instruments=["plan", "quality", "age"])
+    with pytest.warns(UserWarning, match="are not features"):
+        model.fit(frame, Y)
+    with pytest.warns(UserWarning, match="Sargan"):
+        model.set_params(varying="log_area").fit(frame, Y)
+    model.set_params(varying=["log_area", "quality", "age"]).fit(frame, Y)
+    assert model.slopes_.shape[1] == 3

@@ -55,6 +55,7 @@ def test_contiguous_submarkets_are_connected():
     assert pieces(True) == 6 < pieces(False)
 
 
+@pytest.mark.filterwarnings("ignore:The rows of X are paired")
 def test_disconnected_zones_are_never_bridged():
     chains = sparse.block_diag([sparse.eye_array(size, k=1) for size in (30, 9, 1)])
     part = np.repeat([0, 1, 2], [30, 9, 1])
@@ -108,3 +109,15 @@ def test_map_and_dendrogram_name_every_submarket():
 def test_too_many_submarkets_are_refused():
     with pytest.raises(ValueError, match="exceeds the 40 zones"):
         fit(n_submarkets=41)
+
+
+def test_stability_allows_for_the_error_in_the_slopes():
+    model = fit(criterion="prices", n_submarkets=8, n_bootstrap=20, random_state=0)
+    assert model.zones_["stability"].mean() < 0.85
+
+
+def test_submarkets_of_noise_are_called_arbitrary_and_unstable():
+    noise = np.random.default_rng(2).normal(size=len(Y))
+    with pytest.warns(UserWarning, match="arbitrary"):
+        model = fit(y=noise, criterion="prices", n_submarkets=4, n_bootstrap=20)
+    assert model.zones_["stability"].mean() < 0.6

@@ -2,9 +2,12 @@ import esda
 import numpy as np
 import pytest
 import spreg
+import statsmodels.formula.api as smf
 from libpysal.weights import KNN
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn.linear_model import LinearRegression
+from sklearn.neighbors import KNeighborsRegressor
 
 from skspatial import (
     ExpansionSLM,
@@ -13,11 +16,13 @@ from skspatial import (
     ZoomSLM,
     diagnose,
 )
+from skspatial.datasets import make_dependent
 from tests.lag.samples import market
 from tests.simulations import workflow as simulation
 from tests.simulations.scan import as_libpysal
 
 X, Y, W = market(300, lambda x, y: 0.9 * x)
+QUICK = {"scan_params": {"permutations": 99, "secondary": None}, "random_state": 0}
 DATA = Y[:, None], X[["area", "age"]].to_numpy()
 
 
@@ -76,8 +81,12 @@ def test_a_drifting_rho_is_named_until_it_is_modelled():
     X, y, _ = market(300, lambda x, y: 0.2 + 0.5 * x)
     constant = diagnose(ExpansionSLM(degree=0).fit(X, y), X, random_state=0)
     assert constant.table.loc["Lag stability", "pvalue"] < 0.05
-    assert constant.fault in ("varying rho", "regimes")
-    assert diagnose(ExpansionSLM().fit(X, y), X, random_state=0).fault == "none"
+    centered = market(400, lambda x, y: 0.9 * x - 0.2, level=1.5)[:2]
+    found = diagnose(ExpansionSLM(degree=0).fit(*centered), centered[0], **QUICK)
+    assert found.fault == "varying rho"
+    assert (
+        diagnose(ExpansionSLM(trend=True).fit(X, y), X, random_state=0).fault == "none"
+    )
 
 
 @pytest.mark.parametrize("fault", simulation.FAULTS)
@@ -91,3 +100,74 @@ def test_an_island_spoils_no_other_rows_local_variance():
     with pytest.warns(UserWarning, match="1 of 300 rows are islands"):
         found = diagnose(Y, X, w)
     assert np.flatnonzero(np.isnan(found.losh)).tolist() == [0]
+
+
+def test_other_libraries_ols_has_the_same_table():
+    expected = diagnose(spreg.OLS(*DATA), X, **QUICK).table
+    for found in (
+        diagnose(smf.ols("y ~ area + age", X.assign(y=1e6 * Y)).fit(), X, **QUICK),
+        diagnose(Y, X, estimator=LinearRegression(), **QUICK),
+    ):
+        assert_allclose(found.table["statistic"], expected["statistic"], rtol=1e-5)
+
+
+def test_a_flexible_estimator_is_judged_out_of_fold_whatever_the_row_order():
+    found, again = (
+        diagnose(Y[::step], X[::step], estimator=KNeighborsRegressor(1), **QUICK)
+        for step in (1, -1)
+    )
+    assert found.mean_scan.values_.std() > 1  # in sample, every residual is zero
+    assert "out-of-fold residuals of KNeighborsRegressor" in found.summary()
+    assert_allclose(found.mean_scan.values_, again.mean_scan.values_[::-1])
+
+
+@pytest.mark.filterwarnings("ignore:::spreg")
+@pytest.mark.parametrize("endogenous", [False, True])
+def test_two_stage_models_get_anselin_and_kelejians_test(endogenous):
+    rng, w = np.random.default_rng(0), as_libpysal(W)
+    q = rng.normal(size=(300, 1))
+    extra = {"yend": q + rng.normal(size=(300, 1)), "q": q} if endogenous else {}
+    errors = make_dependent(W, "sem", 0.4, random_state=rng)
+    y = make_dependent(W, "sar", 0.3, mean=3 * X["area"], errors=errors)
+    model = spreg.GM_Lag(y[:, None], DATA[1], w=w, **extra)
+    table, peer = diagnose(model, X, **QUICK).table, spreg.AKtest(model, w, case="gen")
+    assert peer.p < 0.5
+    assert_allclose(
+        table.loc["Moran's I"][:2].astype(float), np.hstack([peer.mi, peer.p]), 1e-6
+    )
+    assert ("endogenous" in table.loc["Lag stability", "note"]) == endogenous
+
+
+@pytest.mark.filterwarnings("ignore:::spreg", "ignore:::libpysal")
+def test_a_rho_per_regime_is_not_told_to_vary():
+    regimes = (X.geometry.x > 0.5).tolist()
+    model = spreg.ML_Lag_Regimes(*DATA, regimes, as_libpysal(W), regime_lag_sep=True)
+    assert "varies already" in diagnose(model, X, **QUICK).table.note["Lag stability"]
+
+
+@pytest.mark.filterwarnings("ignore:::spreg")
+def test_the_default_weights_are_the_models_own_or_are_questioned():
+    model = SpregRegressor("ML_Lag", w="delaunay").fit(X, Y)
+    own, given, other = (diagnose(model, X, w, **QUICK) for w in (None, "delaunay", 5))
+    assert own.table.equals(given.table)
+    assert own.table.statistic["Moran's I"] != other.table.statistic["Moran's I"]
+    with pytest.warns(UserWarning, match="pass them as w"):
+        diagnose(model.model_, X, **QUICK)
+
+
+def test_robust_lm_tests_of_an_intercept_alone_are_skipped():
+    table = diagnose(Y, X[["geometry"]], estimator=SpregRegressor(), **QUICK).table
+    assert table["pvalue"][:5].isna().tolist() == [False, False, True, True, True]
+
+
+def test_a_noisy_area_is_not_taken_for_a_regime_and_the_advice_owns_up():
+    rng = np.random.default_rng(3)
+    noisy = np.hypot(X.geometry.x - 0.2, X.geometry.y - 0.2) < 0.2
+    for _ in range(12):
+        y = rng.normal(size=300) * np.where(noisy, 6, 1)
+        found = diagnose(y, X[["geometry"]], **QUICK)
+        rejected = found.table.index[found.table["pvalue"] <= 0.05]
+        if found.fault == "variance" and "Mean scan" in rejected:
+            assert "Mean scan" in found.next_step
+            return
+    pytest.fail("no chance cluster in the mean was discounted")

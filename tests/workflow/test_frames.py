@@ -3,6 +3,8 @@ from unittest import mock
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 import shapely
 from numpy.testing import assert_allclose
@@ -19,6 +21,7 @@ CLEAN = {
     "nullable": X.astype({"area": "Float64", "lift": "Int8"}),
     "arrow": X.astype({"area": "double[pyarrow]", "lift": "bool[pyarrow]"}),
     "float32 and bool": X.astype({"area": "float32", "lift": bool}),
+    "category": X.assign(lift=pd.Categorical(X["lift"].map("ny".__getitem__))),
     "objects": X.astype({"area": object}),
     "filtered index": X.set_axis(3 * X.index + 7),
     "duplicated index": X.set_axis(X.index // 2),
@@ -32,10 +35,7 @@ REFUSED = {
         X.assign(area=X["area"].map("{:.0f},5".format)),
         "'area'.*comma",
     ),
-    "categories": (
-        X.assign(lift=pd.Categorical(X["lift"].map("ny".__getitem__))),
-        "'lift'",
-    ),
+    "text": (X.assign(lift=X["lift"].map("ny".__getitem__)), "'lift'.*category"),
     "a gap": (
         X.assign(area=X["area"].convert_dtypes().where(X.index != 3)),
         "'area'.*missing",
@@ -61,6 +61,48 @@ def test_the_rest_are_named(fitted, form):
     frame, message = REFUSED[form]
     with pytest.raises(ValueError, match=message):
         clone(fitted).fit(frame, Y)
+
+
+@pytest.mark.parametrize("convert", [pl.from_pandas, pa.Table.from_pandas])
+def test_polars_and_arrow_are_read_by_name(fitted, convert):
+    frame = pd.DataFrame(X[["area", "lift"]]).join(X.get_coordinates())
+    model = (
+        clone(fitted).set_params(coords=("x", "y")).fit(convert(frame), pl.Series(Y))
+    )
+    assert model.feature_names_in_.tolist() == list(frame)
+    swapped = convert(frame[["y", "lift", "x", "area"]])
+    assert_allclose(outputs(model, swapped), outputs(fitted, X), atol=1e-7)
+
+
+def test_geoarrow_brings_its_geometry_and_a_lazy_frame_is_named():
+    model = skspatial.ExpansionSLM(degree=0)
+    expected = clone(model).fit(X, Y).rho_
+    assert_allclose(model.fit(pa.table(X.to_arrow()), Y).rho_, expected)
+    with pytest.raises(ValueError, match="collect"):
+        model.fit(pl.LazyFrame({"a": Y}), Y)
+
+
+def test_a_category_is_encoded_once():
+    kind = pd.Categorical(
+        np.tile(["villa", "flat", "house"], 40), ["villa", "x", "house", "flat"]
+    )
+    frame, dummies = (
+        X.assign(kind=kind),
+        X.assign(house=kind == "house", flat=kind == "flat"),
+    )
+    model, peer = (skspatial.ExpansionSLM(degree=0).fit(f, Y) for f in (frame, dummies))
+    assert_allclose(model.params_, peer.params_)
+    assert model.params_.index[3:5].tolist() == ["kind=house", "kind=flat"]
+    for dtype in (str, "category"):  # a table that holds one level, declared anew
+        flats = frame[1::3].assign(kind="flat").astype({"kind": dtype})
+        assert_allclose(model.predict(flats), peer.predict(dummies)[1::3])
+    with pytest.warns(UserWarning, match="did not see 'barn'"):
+        unseen = model.predict(frame.assign(kind="barn"))
+    assert unseen.mean() == pytest.approx(model.predict(frame).mean())
+
+
+def test_summaries_are_plain_ascii(fitted):
+    assert fitted.summary().isascii()
 
 
 def test_a_shuffled_frame_is_aligned_with_y(fitted):
@@ -124,7 +166,7 @@ def test_results_survive_csv_and_geopackage(estimator, tmp_path):
 def test_a_request_beyond_memory_names_the_parameter(estimator, fix):
     data = np.random.default_rng(0).uniform(size=(20_000, 4))
     with (
-        mock.patch("skspatial._parallel.available_memory", lambda: 2e9),
+        mock.patch("skspatial._memory.available_memory", lambda: 2e9),
         pytest.raises(MemoryError, match=fix),
     ):
         estimator.set_params(coords=(0, 1)).fit(data[:, :3], data[:, 3])

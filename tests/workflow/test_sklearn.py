@@ -42,18 +42,29 @@ CHECKED = [
     skspatial.FunctionalSubmarkets(n_bootstrap=2, **WHERE),
     skspatial.SpregRegressor(**WHERE),
     skspatial.SpregRegressor(spreg.ML_Lag, w="delaunay", **WHERE),
+    ExpansionSLM(w=3, **WHERE),
+    ExpansionSLM(w="queen", trend=True, **WHERE),
+    skspatial.GQSpatialTest(w=3, **WHERE),
+    skspatial.LagStabilityTest(w=3, **WHERE),
+    ZoomSLM(w=3, **WHERE),
+    skspatial.SpregRegressor(spreg.ML_Lag, w=3, **WHERE),
 ]
-
-
-@pytest.mark.filterwarnings(
-    "ignore:A zoom of", "ignore:The (fit|null model) did not conv"
+# The checks' data are tiny, tied or degenerate, and the estimators say so.
+ODD_DATA = pytest.mark.filterwarnings(
+    "ignore:A zoom of",
+    "ignore:The (fit|null model) did not conv",
+    "ignore:The intercept evidently",
+    "ignore:.*(no other location|GQ is undefined|stopped at its bound)",
 )
+
+
+@ODD_DATA
 @estimator_checks.parametrize_with_checks(CHECKED)
 def test_sklearns_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.filterwarnings("ignore:A zoom of", "ignore:The fit did not conv")
+@ODD_DATA
 @pytest.mark.parametrize(
     "estimator", [e for e in CHECKED if hasattr(e, "transform")], ids=name
 )
@@ -84,6 +95,7 @@ def as_regressor(estimator):
     return make_pipeline(estimator.set_params(passthrough=True), LinearRegression())
 
 
+@pytest.mark.filterwarnings("ignore:spreg.GM_Lag")  # in a fold, rho can pass 1
 @pytest.mark.parametrize(
     ("frame", "where"), list(forms()), ids=["geometry", "coords", "graph"]
 )

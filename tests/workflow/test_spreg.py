@@ -1,8 +1,10 @@
 import warnings
 
+import pandas as pd
 import pytest
 import spreg
 from numpy.testing import assert_allclose
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
 
 from skspatial import ExpansionSLM, LagStabilityTest, NormalScan, SpregRegressor
@@ -79,3 +81,79 @@ def test_serves_as_the_estimator_or_the_model_of_a_test():
 def test_what_cannot_predict_is_refused(model, message):
     with pytest.raises(ValueError, match=message):
         model.fit(X, Y)
+
+
+SPATIAL = ["ML_Lag", "GM_Lag", "ML_Error", "GM_Error", "GM_Error_Het", "GM_Combo"]
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1e-5, 0), (1e8, 0), (1, 1e7)])
+@pytest.mark.parametrize("name", SPATIAL)
+def test_results_do_not_depend_on_the_units_or_origin_of_y(name, unit, origin):
+    plain, other = (SpregRegressor(name).fit(X, y) for y in (Y, unit * Y + origin))
+    assert_allclose([other.rho_, other.lambda_], [plain.rho_, plain.lambda_], atol=1e-4)
+    for mode in ("neighbors", "reduced"):
+        found = other.set_params(prediction=mode).predict(X)
+        expected = plain.set_params(prediction=mode).predict(X)
+        assert_allclose((found - origin) / unit, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["ML_Lag", "GM_Lag", "ML_Error", "GM_Combo_Hom"])
+def test_the_inner_model_is_in_the_users_units(name):
+    y, options = 100 * Y + 1e6, {"slx_lags": 1}
+    w = as_libpysal(W)
+    ours = SpregRegressor(name, model_params=options).fit(X, y).model_
+    with warnings.catch_warnings(action="ignore"):
+        peer = getattr(spreg, name)(y[:, None] - 9e5, FEATURES, w=w, **options)
+    assert ours.summary.startswith("This report is of (y - ")
+    for attribute in ("u", "e_filtered", "e_pred", "x", "sig2", "utu", "logll", "aic"):
+        if hasattr(peer, attribute):
+            assert_allclose(
+                getattr(ours, attribute), getattr(peer, attribute), 1e-3, 0.05
+            )
+    assert_allclose(ours.betas[1:], peer.betas[1:], rtol=1e-3)
+    assert_allclose(ours.std_err[1:], peer.std_err[1:], rtol=1e-3)
+    assert_allclose(ours.predy, peer.predy + 9e5)
+    if name == "ML_Lag":
+        twin = ExpansionSLM(degree=0).fit(
+            X.join(pd.DataFrame(W @ FEATURES, columns=["p", "q"])), y
+        )
+        assert_allclose(ours.std_err, twin.params_["std_error"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("size", [1 / 200, 30])
+@pytest.mark.parametrize("name", SPATIAL)
+def test_the_scale_of_the_weights_only_rescales_the_dependence(name, size):
+    options = {"row_standardize": False, "model_params": {"slx_lags": 1}}
+    w = (W + W.T) / 2
+    plain, other = (
+        SpregRegressor(name, w=k * w, **options).fit(X, Y) for k in (1, size)
+    )
+    assert_allclose(
+        size * (other.rho_ + other.lambda_), plain.rho_ + plain.lambda_, 1e-4
+    )
+    assert_allclose(other.predict(X), plain.predict(X), atol=1e-4)
+
+
+def test_spregs_warnings_are_passed_on_and_an_explosive_rho_has_no_reduced_form():
+    X, y, _ = market(rho=lambda x, y: 1.05)
+    with pytest.warns(UserWarning, match=r"spreg\.GM_Lag.*outside the boundary"):
+        model = SpregRegressor("GM_Lag", prediction="reduced").fit(X, y)
+    with pytest.raises(ValueError, match="no reduced form"):
+        model.predict(X)
+
+
+@pytest.mark.parametrize("name", SPATIAL)
+def test_dummies_that_mimic_block_weights_are_named(name):
+    block = (X.geometry.x.rank().to_numpy() - 1) // 30
+    model = SpregRegressor(name, w=1.0 * (block == block[:, None]))
+    with pytest.raises(ValueError, match="block weights"):
+        model.fit(X.assign(block=pd.Categorical(block)), Y)
+
+
+def test_rho_at_its_limit_ends_with_a_warning_and_spregs_failures_are_explained():
+    block = (X.geometry.x.rank().to_numpy() - 1) // 30
+    with pytest.warns(ConvergenceWarning, match="bound on rho"):
+        SpregRegressor("ML_Lag", w=1.0 * (block == block[:, None])).fit(X, block)
+    explosive = market(rho=lambda x, y: 1.05)[:2]
+    with pytest.raises(ValueError, match="GM_Lag failed"):
+        SpregRegressor("GM_Lag", model_params={"hard_bound": True}).fit(*explosive)

@@ -1,0 +1,40 @@
+"""``category`` columns as features: an indicator for each level after the first."""
+
+import numpy as np
+import pandas as pd
+
+from skspatial._inputs.labels import as_labels, find_labels, list_some, read_levels
+from skspatial._memory import check_memory
+from skspatial._warnings import warn
+
+
+def is_category(column: pd.Series) -> bool:
+    """Tell whether the user declared a column categorical."""
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def level_shares(column: pd.Series) -> pd.Series:
+    """Return the share of rows at each level that occurs, in the declared order."""
+    codes, levels = read_levels(column, column.cat.categories)
+    index = pd.Index(levels, dtype=object, tupleize_cols=False)
+    return pd.Series(np.bincount(codes) / len(codes), index)
+
+
+def encode(column: pd.Series, shares: pd.Series) -> np.ndarray:
+    """Return the indicators. A level that the fit did not see is an average one."""
+    name = f"column {column.name!r} of X"
+    check_memory(
+        16.0 * len(column) * len(shares),
+        f"Encoding the {len(shares)} levels of {name}",
+        "Merge them, or drop the column.",
+    )
+    labels = as_labels(column)
+    codes = find_labels(shares.index, labels, name)
+    indicators = (codes[:, None] == np.arange(1, len(shares))).astype(float)
+    if (unseen := codes < 0).any():
+        warn(
+            f"The fit did not see {list_some(pd.unique(labels[unseen]))} in {name}, so "
+            f"{unseen.sum()} rows take the average effect of its levels."
+        )
+        indicators[unseen] = shares.to_numpy()[1:]
+    return indicators

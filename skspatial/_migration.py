@@ -1,0 +1,46 @@
+"""Open estimators that earlier releases stored."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from skspatial._inputs import Table
+
+# Raise this when parameters or fitted attributes change, and add a step to migrate.
+FORMAT_VERSION = 2
+
+
+def _lag_features(state: dict[str, Any]) -> dict[Any, np.ndarray] | None:
+    """Recover the columns by which a lag model recognises its training rows."""
+    matrix = state["_slx"][0] if "_slx" in state else state.get("_matrix")
+    if matrix is None or state["_rows"]["fingerprints"] is None:
+        return None
+    labels = state.get("_features", state["_layout"]["others"])
+    return dict(zip(labels, matrix.T.astype(np.float32), strict=True))
+
+
+def _to_format_2(cls: type, state: dict[str, Any]) -> None:
+    for name, parameter in inspect.signature(cls).parameters.items():
+        state.setdefault(name, parameter.default)
+    if "_rows" not in state:
+        return
+    place, layout = Table.recall(state["_rows"]).locations, state["_layout"]
+    del layout["located"]
+    layout |= {
+        "owner": cls.__name__,
+        "named": "feature_names_in_" in state,
+        "guessed": state["coords"] is None,
+        "categories": {},
+        "bounds": None if place is None else place.bounds(),
+    }
+    state["_rows"]["values"] = _lag_features(state)
+    if "gamma_" in state:
+        state |= {"trend_coef_": np.empty(0), "_trend": [], "_drifts": False}
+
+
+def migrate(cls: type, state: dict[str, Any], version: int) -> dict[str, Any]:
+    """Bring the state of an estimator of this class up to the current format."""
+    if version < 2:
+        _to_format_2(cls, state)
+    return state
