@@ -44,7 +44,7 @@ class SpatialEstimator(BaseEstimator):
             bare_coordinates=bare_coordinates,
         )
         self._layout, self.n_features_in_ = layout, len(layout["labels"])
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if layout["named"]:
             self.feature_names_in_ = np.asarray(layout["labels"], dtype=object)
         return table

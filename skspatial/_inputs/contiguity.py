@@ -32,9 +32,8 @@ def _touching(
     train: Locations, new: Locations, rook: bool, share: float = _ROUNDING_GAP
 ) -> sparse.csr_array:
     """Link polygons that share a point, or for ``rook`` more than points."""
-    assert train.shapes is not None and new.shapes is not None
     known, wanted = (
-        np.where(_areal(place), place.shapes, np.array(None)) for place in (train, new)
+        place.geometry().where(_areal(place)).to_numpy() for place in (train, new)
     )
     gap = share * np.sqrt(np.nanmedian(shapely.area(known)))
     rows, columns = shapely.STRtree(known).query(wanted, "dwithin", gap)

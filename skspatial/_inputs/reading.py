@@ -128,7 +128,7 @@ def read_training(
         guessed=coords is None,
         others=others,
         categories={label: None for label in others if is_category(frame[label])},
-        crs=place and place.crs,
+        crs=None if place is None else place.crs,
         bounds=None if place is None else place.bounds(),
     )
     columns = pd.DataFrame(frame[others])

@@ -73,7 +73,10 @@ def _lm_tests(ols: Any, w: Any) -> dict[str, Row]:
     rows = dict.fromkeys(
         _LM_TESTS, skipped("these features cannot tell lag from error")
     )
-    return rows | {name: (*getattr(tests, key), "") for name, key in chosen.items()}
+    for name, key in chosen.items():
+        statistic, pvalue = getattr(tests, key)
+        rows[name] = statistic, pvalue, ""
+    return rows
 
 
 def _anselin_kelejian(model: FittedModel, w: Any) -> Row:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import spreg
@@ -53,7 +55,8 @@ def test_a_cell_of_each_paper_comes_back():
 
 def test_the_gq_table_sets_our_sizes_beside_the_papers(capsys):
     gq.gq_table_1(4000, None)
-    row = next(
-        line for line in capsys.readouterr().out.splitlines() if "| normal" in line
-    )
-    print(row)
+    printed = capsys.readouterr().out.splitlines()
+    rows = [line for line in printed if line.startswith("| normal")]
+    cells = np.array(re.findall(r"([\d.]+) / ([\d.]+)", " ".join(rows)), dtype=float)
+    assert len(cells) == 12
+    assert_allclose(cells[1::2, 0], 0.05, atol=0.012)  # our GQ, which is exact
