@@ -63,6 +63,10 @@ class SpatialEstimator(BaseEstimator):
         check_is_fitted(self)
         return feature_names(self._layout, labels, input_features)
 
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> None:
+        """Add this class's newer fitted attributes to a stored state, in place."""
+
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
 

@@ -20,10 +20,12 @@ def _lag_features(state: dict[str, Any]) -> dict[Any, np.ndarray] | None:
     return dict(zip(labels, matrix.T.astype(np.float32), strict=True))
 
 
-def _to_format_2(cls: type, state: dict[str, Any]) -> None:
+def _to_format_2(cls: Any, state: dict[str, Any]) -> None:
     for name, parameter in inspect.signature(cls).parameters.items():
         state.setdefault(name, parameter.default)
     if "_rows" not in state:
+        if "n_features_in_" in state:
+            cls._from_format_1(state)
         return
     place, layout = Table.recall(state["_rows"]).locations, state["_layout"]
     del layout["located"]
@@ -35,8 +37,7 @@ def _to_format_2(cls: type, state: dict[str, Any]) -> None:
         "bounds": None if place is None else place.bounds(),
     }
     state["_rows"]["values"] = _lag_features(state)
-    if "gamma_" in state:
-        state |= {"trend_coef_": np.empty(0), "_trend": [], "_drifts": False}
+    cls._from_format_1(state)
 
 
 def migrate(cls: type, state: dict[str, Any], version: int) -> dict[str, Any]:

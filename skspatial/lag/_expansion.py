@@ -238,6 +238,10 @@ class ExpansionSLM(LagRegressor):
         total = ladder.filter.solve(fit.rho, np.ones(len(fit.rho)))
         self._multipliers = np.column_stack([1 + fit.rho * info.diagonal, total])
 
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> None:
+        state |= {"trend_coef_": np.empty(0), "_trend": [], "_drifts": False}
+
     def _describe_model(self) -> FittedModel:
         return self._lag_model(with_constant(self._matrix), varying=self.degree_ > 0)
 
