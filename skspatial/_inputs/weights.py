@@ -1,5 +1,6 @@
 """Any form of ``w=`` as a sparse matrix over the rows of X."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -137,10 +138,10 @@ def to_libpysal(matrix: sparse.csr_array, *, standardize: bool) -> Any:
     """Return a new ``W``, for spreg and esda, whose ids are positions."""
     from libpysal.weights import W
 
-    ends = matrix.indptr[1:-1]
+    spans = list(enumerate(pairwise(matrix.indptr.tolist())))
     columns, weights = (
-        {row: part.tolist() for row, part in enumerate(np.split(array, ends))}
-        for array in (matrix.indices, matrix.data)
+        {row: items[start:stop] for row, (start, stop) in spans}
+        for items in (matrix.indices.tolist(), matrix.data.tolist())
     )
     w = W(columns, weights, id_order=list(columns), silence_warnings=True)
     if standardize:

@@ -4,21 +4,120 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
-from matplotlib import colormaps
+import shapely
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FuncFormatter
 
-from skspatial.plot._maps import map_categories, unwrapped
+from skspatial.plot._maps import (
+    BACKGROUND,
+    draw_rows,
+    new_axes,
+    plain,
+    robust_limits,
+    unwrapped,
+)
+
+_MOST_IN_LEGEND, _LABEL_POINTS = 6, 8
+# Where a label may stand, in units of half its size.
+_STEPS = (0, 0), (0, 2), (0, -2), (1.3, 0), (-1.3, 0), (0, 4), (0, -4)
 
 
-def _significant(clusters: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, list[Any]]:
-    """Return the significant clusters and their colours, the strongest darkest."""
-    significant = clusters[clusters["significant"]]
-    shades = np.linspace(0.85, 0.5, len(significant))
-    return significant, [
-        colormaps["Reds" if direction == "high" else "Blues"](shade)
-        for direction, shade in zip(significant["direction"], shades, strict=True)
+def _effects(clusters: gpd.GeoDataFrame, n: int, subject: str) -> np.ndarray:
+    """Return each mean less that of all rows, or the log2 ratio of the deviations."""
+    share = clusters["n_obs"].to_numpy() / n
+    gap = (clusters["mean_inside"] - clusters["mean_outside"]).to_numpy()
+    if subject != "variance":
+        return (1 - share) * gap
+    inside, outside = clusters[["std_inside", "std_outside"]].to_numpy().T ** 2
+    overall = share * inside + (1 - share) * (outside + share * gap**2)
+    return np.log2(np.maximum(inside / overall, 1e-4)) / 2
+
+
+def _written(effect: float, subject: str, largest: float = 1) -> str:
+    if subject == "variance":
+        return f"\N{MULTIPLICATION SIGN}{2**effect:.2g}"
+    decimals = max(0, 1 - int(np.floor(np.log10(largest or 1))))
+    return f"{effect:+,.{decimals}f}"
+
+
+def _anchor(shape: shapely.Geometry) -> tuple[float, float]:
+    """Return a point well inside the largest part of a shape."""
+    part = max(shapely.get_parts(shape), key=lambda piece: piece.area)
+    if part.area:
+        part = shapely.maximum_inscribed_circle(part, part.length / 500)
+    x, y = shapely.get_coordinates(part)[0]
+    return x, y
+
+
+def _place_labels(shapes: gpd.GeoSeries, texts: list[str], ax: Axes) -> None:
+    """Label shapes in order, beside them if need be, and skip what has no room."""
+    ax.get_figure(root=True).draw_without_rendering()
+    per_point, taken = ax.figure.dpi / 72, []
+    frame = shapely.box(*ax.get_window_extent().extents)
+    for shape, text in zip(shapes, texts, strict=True):
+        if shape.is_empty:
+            continue
+        half = _LABEL_POINTS * np.array([0.36 * len(text) + 0.3, 0.85])
+        anchor = _anchor(shape)
+        corners = ax.transData.transform(np.reshape(shape.bounds, (2, 2)))
+        hidden = np.ptp(corners, axis=0).max() < per_point * half[0]  # by its own label
+        for step in _STEPS[int(hidden) :]:
+            middle = ax.transData.transform(anchor) + per_point * half * step
+            box = shapely.box(
+                *(middle - per_point * half), *(middle + per_point * half)
+            )
+            if frame.contains(box) and not shapely.intersects(box, taken).any():
+                taken.append(box)
+                line = {"arrowstyle": "-", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
+                ax.annotate(
+                    text,
+                    anchor,
+                    tuple(half * step),
+                    textcoords="offset points",
+                    arrowprops=line if any(step) else None,
+                    ha="center",
+                    va="center",
+                    size=_LABEL_POINTS,
+                    weight="bold",
+                    path_effects=[withStroke(linewidth=2.5, foreground="white")],
+                ).set_in_layout(False)
+                break
+
+
+def _overlay(shapes: gpd.GeoSeries, ax: Axes, **style: Any) -> None:
+    """Draw shapes, and leave the map's aspect and captions as they are."""
+    kept = {"xlabel": ax.get_xlabel(), "ylabel": ax.get_ylabel()}
+    aspect = ax.get_aspect()
+    shapes.plot(ax=ax, aspect=None, **style)
+    ax.set(aspect=aspect, **kept)
+
+
+def _legend(clusters: gpd.GeoDataFrame, colors: Any, subject: str, ax: Axes) -> None:
+    handles = [
+        Patch(
+            facecolor=color,
+            edgecolor="0.3",
+            label=f"{label}: {row.direction} {subject}, {row.n_obs:,} rows, "
+            f"p = {row.pvalue:.3g}" + (f"\n{row.when}" if "when" in row else ""),
+        )
+        for (label, row), color in zip(clusters.iterrows(), colors, strict=True)
     ]
+    more = len(handles) > _MOST_IN_LEGEND
+    ax.legend(
+        handles=handles[:_MOST_IN_LEGEND],
+        title=f"The first {_MOST_IN_LEGEND} of {len(handles)} clusters" * more,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.5,
+        ncols=2,
+        frameon=False,
+        fontsize=8,
+        title_fontsize=8,
+    )
 
 
 def map_clusters(
@@ -28,9 +127,10 @@ def map_clusters(
     *,
     subject: str,
     title: str,
+    label: str = "",
     ax: Axes | None = None,
 ) -> Axes:
-    """Colour the rows of high clusters red and low ones blue, and outline the windows.
+    """Fill each significant cluster by the size of its effect, over the rows in grey.
 
     Parameters
     ----------
@@ -38,52 +138,55 @@ def map_clusters(
     labels : ndarray of shape (n,)
         Each row's cluster, or -1.
     clusters : GeoDataFrame
-        A scan's ``to_geodataframe()``.
-    subject : str
-        What is high or low, for the legend.
+        A scan's ``to_geodataframe("footprint")``, or its windows.
+    subject : {"mean", "variance"}
     title : str
+    label : str
+        The caption of the colour bar.
     ax : Axes, optional
     """
-    significant, colors = _significant(clusters)
-    names = [
-        f"{label}: {row.direction} {subject}, {row.n_obs} rows, p = {row.pvalue:.3g}"
-        for label, row in significant.iterrows()
-    ]
-    if significant.empty:
+    ax, shown = new_axes(ax, (8.5, 7)), clusters[clusters["significant"]]
+    if shown.empty:
         title += "\nNone is significant"
         if len(clusters):
             title += f" (dashed: the most likely, p = {clusters['pvalue'].iloc[0]:.2g})"
-    ax = map_categories(
-        geometry, labels, names=names, colors=colors, title=title, ax=ax
+    draw_rows(geometry, BACKGROUND, ax, title)
+    if shown.empty:
+        return outline_clusters(geometry, labels, clusters, ax)
+
+    effects = _effects(shown, len(geometry), subject)
+    # Counting each row keeps a few tiny, extreme clusters from setting the scale.
+    low, high = robust_limits(effects.repeat(shown["n_obs"]), center=0)
+    scale = ScalarMappable(Normalize(1.15 * low, 1.15 * high), "RdBu_r")
+    extend = "both" if np.abs(effects).max() > 1.15 * high else "neither"
+    bar = ax.figure.colorbar(
+        scale, ax=ax, label=plain(label or subject), shrink=0.7, extend=extend
     )
-    return outline_clusters(geometry, labels, clusters, ax)
+    if subject == "variance":
+        bar.formatter = FuncFormatter(lambda value, _: _written(value, subject))
+    colors, shapes = scale.to_rgba(effects), unwrapped(shown.geometry, geometry)
+    drawn = np.flatnonzero(~shapes.is_empty)[::-1]  # the strongest on top
+    style = {"edgecolor": "0.25", "linewidth": 0.5, "alpha": 0.9, "zorder": 2}
+    _overlay(shapes.iloc[drawn], ax, color=colors[drawn], **style)
+    _legend(shown, colors, subject, ax)
+    texts = [
+        f"{number}: {_written(effect, subject, high)}"
+        for number, effect in zip(shown.index, effects, strict=True)
+    ]
+    _place_labels(shapes, texts, ax)
+    return ax
 
 
 def outline_clusters(
     geometry: gpd.GeoSeries, labels: np.ndarray, clusters: gpd.GeoDataFrame, ax: Axes
 ) -> Axes:
-    """Draw and number the windows on a map. The arguments are ``map_clusters``'."""
-    significant, colors = _significant(clusters)
-    view, aspect = ax.axis(), ax.get_aspect()
-    captions = {"xlabel": ax.get_xlabel(), "ylabel": ax.get_ylabel()}
-    windows = unwrapped(clusters.geometry, geometry)
-    rims = windows.boundary[windows.geom_type.isin(["Polygon", "MultiPolygon"])]
-    for label in rims.index:
-        style = (
-            {"color": colors[label]} if colors else {"color": "k", "linestyle": "--"}
-        )
-        rims.loc[[label]].plot(ax=ax, linewidth=1.5, aspect=None, **style)
-    points = unwrapped(geometry, geometry).representative_point()
-    for label in significant.index[:24]:
-        members = points[labels == label]
-        ax.annotate(
-            str(label),
-            (members.x.median(), members.y.median()),
-            ha="center",
-            va="center",
-            weight="bold",
-            path_effects=[withStroke(linewidth=3, foreground="white")],
-        )
-    ax.axis(view)
-    ax.set(aspect=aspect, **captions)
+    """Outline and number clusters on a map. The arguments are ``map_clusters``'."""
+    shapes = unwrapped(clusters.geometry, geometry)
+    for number, row in clusters[shapes.geom_type.str.endswith("Polygon")].iterrows():
+        style = {"color": "k", "linestyle": "--"}
+        if row.significant:
+            style = {"color": "#d7191c" if row.direction == "high" else "#2c9bf0"}
+        _overlay(shapes[[number]].boundary, ax, linewidth=0.9, zorder=2, **style)
+    shapes = shapes[clusters["significant"]]
+    _place_labels(shapes, list(map(str, shapes.index)), ax)
     return ax

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import CenteredNorm, Normalize, to_hex, to_rgba_array
+from matplotlib.colors import LogNorm, Normalize, to_hex, to_rgba_array
 from matplotlib.patches import Patch
 
 BACKGROUND = "#c8c8c8"
@@ -51,11 +51,13 @@ def unwrapped(geometry: gpd.GeoSeries, like: gpd.GeoSeries) -> gpd.GeoSeries:
     return geometry.transform(lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
 
 
-def _draw(geometry: gpd.GeoSeries, colors: Any, ax: Axes, title: str) -> None:
+def draw_rows(geometry: gpd.GeoSeries, colors: Any, ax: Axes, title: str) -> None:
+    """Draw points or shapes in these colours, and set up the axes as a map."""
     geometry = unwrapped(geometry, geometry).reset_index(drop=True)
     if (geometry.geom_type == "Point").all():
-        size = float(np.clip(12000 / len(geometry), 2, 45))
-        ax.scatter(geometry.x, geometry.y, color=colors, s=size, linewidths=0)
+        size = float(np.clip(24000 / len(geometry), 1, 45))
+        dots = ax.scatter(geometry.x, geometry.y, color=colors, s=size, linewidths=0)
+        dots.set_rasterized(len(geometry) > 5000)
     else:
         edge = 0.4 if len(geometry) < 1000 else 0
         geometry.plot(ax=ax, color=colors, edgecolor="white", linewidth=edge)
@@ -70,6 +72,25 @@ def _draw(geometry: gpd.GeoSeries, colors: Any, ax: Axes, title: str) -> None:
     ax.set_title(plain(title))
 
 
+def robust_limits(
+    values: np.ndarray, center: float | None = None
+) -> tuple[float, float]:
+    """Return the range of the values, less any outliers in the outer 2% at each end."""
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return 0.0, 1.0
+    least, low, high, most = np.quantile(values, [0, 0.02, 0.98, 1])
+    if low == high:
+        low, high = least, most
+    fence = 0.5 * (high - low)
+    low = least if least >= low - fence else low
+    high = most if most <= high + fence else high
+    if center is None:
+        return float(low), float(high)
+    reach = float(max(abs(low - center), abs(high - center)))
+    return center - reach, center + reach
+
+
 def map_values(
     geometry: gpd.GeoSeries,
     values: Any,
@@ -77,6 +98,8 @@ def map_values(
     label: str,
     title: str = "",
     center: float | None = None,
+    limits: tuple[float, float] | None = None,
+    log: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """Colour each row by a number; missing values are grey.
@@ -90,17 +113,29 @@ def map_values(
     title : str
     center : float, optional
         The middle of a diverging scale. Without it the scale is sequential.
+    limits : pair of float, optional
+        The ends of the scale. By default outliers lie beyond them.
+    log : bool, default=False
+        Whether the scale is logarithmic, for ratios.
     ax : Axes, optional
     """
     ax = new_axes(ax)
     values = np.ma.masked_invalid(np.asarray(values, dtype=float))
-    norm = Normalize() if center is None else CenteredNorm(center)
-    norm.autoscale(values)
+    low, high = limits or robust_limits(values.compressed(), center)
+    norm = Normalize(low, high)
+    if log and values.max() > 0:
+        low, high = np.exp(robust_limits(np.log(values[values > 0].compressed())))
+        norm = LogNorm(low, high, clip=True)
+    beyond = (
+        np.any(values < low * (1 - 1e-9 * log)),
+        np.any(values > high * (1 + 1e-9 * log)),
+    )
+    extend = ("neither", "min", "max", "both")[bool(beyond[0]) + 2 * bool(beyond[1])]
     cmap = plt.get_cmap("viridis" if center is None else "coolwarm")
     scale = ScalarMappable(norm, cmap.with_extremes(bad=BACKGROUND))
     # The colour bar widens the range of constant values, so it comes first.
-    ax.figure.colorbar(scale, ax=ax, label=plain(label), shrink=0.7)
-    _draw(geometry, scale.to_rgba(values), ax, title)
+    ax.figure.colorbar(scale, ax=ax, label=plain(label), shrink=0.7, extend=extend)
+    draw_rows(geometry, scale.to_rgba(values), ax, title)
     return ax
 
 
@@ -128,7 +163,7 @@ def map_categories(
     ax = new_axes(ax)
     colors = category_colors(len(names)) if colors is None else colors
     palette = to_rgba_array([*colors, BACKGROUND])
-    _draw(geometry, palette[np.asarray(codes)], ax, title)
+    draw_rows(geometry, palette[np.asarray(codes)], ax, title)
     handles = [
         Patch(color=color, label=plain(name))
         for color, name in zip(colors, names, strict=True)

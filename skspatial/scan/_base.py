@@ -1,18 +1,18 @@
-"""What the two scan estimators share: validation, results and presentation."""
+"""What the two scan estimators share: validation, results and prediction."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import stats
-from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialEstimator, SpatialTransformerMixin
 from skspatial._inputs import (
     Locations,
     Table,
     check_flag,
+    check_integer,
     check_option,
     examine,
     examine_new,
@@ -22,34 +22,35 @@ from skspatial._inputs import (
     match_training_rows,
     resolve_weights,
 )
-from skspatial._summary import Summary, make_summary
-from skspatial.scan._clusters import Cluster, find_clusters, moments
+from skspatial.scan._clusters import Cluster, Data, find_clusters, moments
+from skspatial.scan._membership import membership_shares
 from skspatial.scan._options import (
+    choose_search,
     graph_windows,
     metric_windows,
     read_settings,
     scan_points,
 )
-from skspatial.scan._outlines import outline
+from skspatial.scan._report import ScanReport
 from skspatial.scan._scores import VARIANCE, VARIANCE_FLOOR, WEIGHTED_MEAN
-from skspatial.scan._windows import GraphWindows, MetricWindows, window_distance
+from skspatial.scan._windows import (
+    GraphWindows,
+    MetricWindows,
+    Windows,
+    window_distance,
+)
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-class BaseScan(SpatialTransformerMixin, SpatialEstimator):
+class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
     """A scan test. Subclasses choose the statistic."""
 
     __metadata_request__predict: ClassVar = {"geometry": True}
-
-    _kind: ClassVar[int]
-    _subject: ClassVar[str]
 
     def __init__(
         self,
         *,
         window: str = "circle",
+        search: str = "auto",
         shapes: Any = None,
         angles: Any = None,
         penalty: float = 0,
@@ -73,6 +74,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         verbose: bool = False,
     ) -> None:
         self.window = window
+        self.search = search
         self.shapes = shapes
         self.angles = angles
         self.penalty = penalty
@@ -109,23 +111,19 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         settings = read_settings(self, len(table))
         if check_flag("passthrough", self.passthrough):
             table.features()
-        windows: GraphWindows | MetricWindows
         if self.window == "graph":
             self._graph = resolve_weights(self.w, table)
-            windows = graph_windows(self, self._graph, table.locations)
-        else:
-            windows, sites = metric_windows(self, table.located("A scan"))
+        windows, sites = self._make_windows(table)
+        n = len(table)
+        self.search_ = choose_search(self, windows, settings.largest(n), n)
         examined = examine(X, y, table, self.estimator)
-        weights = _read_precision(precision, table)
+        self._precision = weights = _read_precision(precision, table)
 
         clusters, self.null_distribution_ = find_clusters(
             windows,
-            self._kind if weights is None else WEIGHTED_MEAN,
-            examined.innovations,
-            precision=weights,
-            design=examined.design,
-            settings=settings,
-            generator=make_generator(self.random_state),
+            self._data(examined.innovations, examined.design),
+            replace(settings, multiscale=self.search_ == "multiscale"),
+            make_generator(self.random_state),
         )
         self._rows = table.remember(fingerprints=self._matches_rows(table.locations))
         self._source, self._projected = examined.source, examined.design is not None
@@ -141,34 +139,58 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         self._fit_moments(weights)
         return self
 
+    def _make_windows(self, table: Table) -> tuple[Windows, np.ndarray]:
+        """Return the windows, and the centres of metric ones as they were given."""
+        if self.window == "graph":
+            return graph_windows(self, self._graph, table.locations), np.empty((0, 2))
+        return metric_windows(self, table.located("A scan"))
+
+    def _data(self, values: np.ndarray, design: np.ndarray | None = None) -> Data:
+        kind = self._kind if self._precision is None else WEIGHTED_MEAN
+        return Data(kind, values, self._precision, design)
+
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> None:
+        table, variance = state["clusters_"], cls._kind == VARIANCE
+        table["contrast"] = (
+            table["std_inside"] / table["std_outside"]
+            if variance
+            else table["mean_inside"] - table["mean_outside"]
+        )
+        table["tested_statistic"] = table["statistic"]
+        for name, column in _moment_columns(
+            state["values_"], state["members_"]
+        ).items():
+            table[name] = column
+        state |= {"search_": "exact", "_precision": None}
+
     def _matches_rows(self, locations: Locations | None) -> bool:
         """Tell whether only their columns can identify training rows."""
         return self.window == "graph" and locations is None
 
     def _describe(self, clusters: list[Cluster], where: dict[str, np.ndarray]) -> None:
         """Store the tests, the table with its windows' columns, and the labels."""
-        tests = [(c.statistic, c.pvalue, c.gumbel_pvalue) for c in clusters]
-        self.statistic_, self.pvalue_, self.gumbel_pvalue_ = (*tests, (0.0, 1.0, 1.0))[
-            0
+        tests = [
+            (c.window.score, c.pvalue, c.gumbel_pvalue, c.contrast, c.tested)
+            for c in clusters
         ]
-        statistic, pvalue, gumbel_pvalue = np.reshape(tests, (-1, 3)).T
-        inside = np.reshape([c.inside for c in clusters], (-1, 2))
-        outside = np.reshape([c.outside for c in clusters], (-1, 2))
-        high = (inside > outside)[:, int(self._kind == VARIANCE)]
+        first = tests[0][:3] if tests else (0.0, 1.0, 1.0)
+        self.statistic_, self.pvalue_, self.gumbel_pvalue_ = first
+        statistic, pvalue, gumbel_pvalue, contrast, tested = np.reshape(
+            tests, (-1, 5)
+        ).T
         columns = {
             "statistic": statistic,
             "pvalue": pvalue,
             "gumbel_pvalue": gumbel_pvalue,
             "significant": pvalue <= self.alpha,
             "n_obs": np.array([len(members) for members in self.members_], dtype=int),
-            "direction": np.where(high, "high", "low"),
-            "mean_inside": inside[:, 0],
-            "mean_outside": outside[:, 0],
-            "std_inside": inside[:, 1],
-            "std_outside": outside[:, 1],
+            "direction": np.where(contrast > (self._kind == VARIANCE), "high", "low"),
         }
+        columns |= _moment_columns(self.values_, self.members_) | where
+        columns |= {"contrast": contrast, "tested_statistic": tested}
         index = pd.RangeIndex(len(clusters), name="cluster")
-        self.clusters_ = pd.DataFrame(columns | where, index)
+        self.clusters_ = pd.DataFrame(columns, index)
         self.labels_ = np.full(len(self.values_), -1)
         for label in range(self.n_clusters_):
             self.labels_[self.members_[label]] = label
@@ -181,8 +203,8 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         locations: Locations,
     ) -> dict[str, np.ndarray]:
         """Store the windows for ``predict``, and return their columns of the table."""
-        centers = [cluster.center for cluster in clusters]
-        shapes = windows.shapes[[cluster.shape for cluster in clusters]]
+        centers = [cluster.window.center for cluster in clusters]
+        shapes = windows.shapes[[cluster.window.shape for cluster in clusters]]
         radii = np.array([cluster.radius for cluster in clusters])
         # A margin keeps rim rows inside after a round trip through another CRS.
         margin = 1e-7 * np.ptp(windows.points, axis=0).max()
@@ -210,10 +232,10 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Store the windows for ``predict``, and return their columns of the table."""
         # A new row is in a window if it has a neighbour short of the rim.
         self._interiors = [
-            np.flatnonzero(windows.hops(cluster.center) < cluster.radius)
+            np.flatnonzero(windows.distances(cluster.window.center) < cluster.radius)
             for cluster in clusters[: self.n_clusters_]
         ]
-        rows = windows.centers[[cluster.center for cluster in clusters]]
+        rows = windows.centers[[cluster.window.center for cluster in clusters]]
         where = {"center_row": rows}
         if locations is not None:
             where["center_x"], where["center_y"] = locations.xy[rows].T
@@ -240,10 +262,6 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             fitted[:, 1] = np.sqrt(np.mean(fitted[labels, 1] ** 2))
         fitted[:, 1] = np.maximum(fitted[:, 1], spread * np.sqrt(VARIANCE_FLOOR))
         self._cluster_moments = fitted
-
-    def _training_rows(self) -> Table:
-        check_is_fitted(self, "clusters_")
-        return Table.recall(self._rows)
 
     def _read(self, X: Any, geometry: Any, features: bool) -> Table:
         features = self._matches_rows(self._training_rows().locations) or features
@@ -298,70 +316,71 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         gain -= stats.norm.logpdf(values, null_mean, null_spread * scale)
         return float(gain.mean()) if self.n_clusters_ else 0.0
 
-    def to_geodataframe(self) -> gpd.GeoDataFrame:
-        """Return ``clusters_`` with each cluster's window as its geometry."""
-        locations = self._training_rows().located("A map of the clusters")
-        outlines = [
-            outline(cluster, self.members_[label], self.window, locations)
-            for label, cluster in self.clusters_.iterrows()
-        ]
-        frame = self.clusters_.copy()
-        return gpd.GeoDataFrame(frame, geometry=outlines, crs=locations.crs)
+    def membership(
+        self, n_bootstrap: int = 100, *, cluster: int = 0, random_state: Any = None
+    ) -> np.ndarray:
+        """Return each row's share of bootstrap draws in which it falls in a cluster.
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the significant clusters, high in red and low in blue."""
-        from skspatial.plot import map_clusters
+        A draw scans a random half of the rows outside earlier clusters, in the
+        cluster's direction. This is the local sensibility of Chasco et al. (2018), for
+        real data. ``plot_membership`` maps it.
 
-        return map_clusters(
-            self._training_rows().located("A map of the clusters").geometry(),
-            self.labels_,
-            self.to_geodataframe(),
-            subject=self._subject,
-            title=f"Clusters in the {self._subject} of the {self._source}",
-            ax=ax,
+        Parameters
+        ----------
+        n_bootstrap : int, default=100
+        cluster : int, default=0
+            A row of ``clusters_``.
+        random_state : int, RandomState or Generator, optional
+            The default is the scan's own.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        rows, count = (
+            self._training_rows(),
+            check_integer("n_bootstrap", n_bootstrap, 1),
+        )
+        if check_integer("cluster", cluster) >= len(self.clusters_):
+            raise ValueError(
+                f"There is no cluster {cluster} among the {len(self.clusters_)} found."
+            )
+        if self._precision is None and self._mean_precision != 1:
+            raise ValueError(
+                "This scan was stored without its precision. Fit it again."
+            )
+        settings = replace(
+            read_settings(self, len(rows)),
+            side=1 if self.clusters_["direction"][cluster] == "high" else -1,
+            multiscale=self.search_ == "multiscale",
+        )
+        generator = make_generator(
+            self.random_state if random_state is None else random_state
+        )
+        return membership_shares(
+            self._make_windows(rows)[0],
+            self._data(self.values_),
+            settings,
+            (self.labels_ < 0) | (self.labels_ >= cluster),
+            generator.integers(2**63, size=count),
         )
 
-    def _neighbor_correlation(self) -> float:
-        """Return Moran's I of the tested values if it is far above chance, else 0."""
-        rows = self._training_rows()
-        if self.window == "graph":
-            links = self._graph
-        else:
-            links = resolve_weights(min(6, len(rows) - 1), rows)
-        z = stats.zscore(self.values_)
-        moran = float(z @ (links @ z) / links.sum())
-        return moran if moran > 3 * np.sqrt(2 / links.nnz) else 0.0
 
-    def summary(self) -> Summary:
-        """Report the test and its clusters."""
-        check_is_fitted(self, "clusters_")
-        facts = {
-            "Tested": self._source,
-            "Rows": len(self.values_),
-            "Windows": self.window,
-            "Alternative": self.alternative,
-            "Permutations": f"{len(self.null_distribution_)}"
-            + (", projected off the design" if self._projected else ""),
-            "Statistic": self.statistic_,
-            "p-value": self.pvalue_,
-            "Gumbel p-value": self.gumbel_pvalue_,
-            f"Clusters at alpha={self.alpha:g}": self.n_clusters_,
-        }
-        notes = []
-        if (self.permutations + 1) * self.alpha < 1:
-            notes.append("No p-value can reach alpha with so few permutations.")
-        if (moran := self._neighbor_correlation()) > 0.2:
-            notes.append(
-                f"The tested values are strongly autocorrelated (Moran's I is "
-                f"{moran:.2f}), and spatial dependence imitates clusters in the "
-                f"{self._subject}. Fit a lag or error model, and scan its innovations."
-            )
-        moment = "std" if self._kind == VARIANCE else "mean"
-        shown = ["direction", "n_obs", "statistic", "pvalue", "gumbel_pvalue"]
-        shown += [f"{moment}_inside", f"{moment}_outside"]
-        tables = {"Clusters": self.clusters_[shown]} if len(self.clusters_) else {}
-        title = f"Scan test for clusters in the {self._subject}"
-        return make_summary(title, facts, tables, notes)
+def _moment_columns(
+    values: np.ndarray, members: list[np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Describe the values as they were given, in each cluster and in all other rows."""
+    sides = {
+        "inside": lambda rows: values[rows],
+        "outside": lambda rows: np.delete(values, rows),
+    }
+    return {
+        f"{name}_{side}": np.array(
+            [moment(pick(rows)) for rows in members], dtype=float
+        )
+        for name, moment in (("mean", np.mean), ("std", np.std))
+        for side, pick in sides.items()
+    }
 
 
 def _read_precision(precision: Any, table: Table) -> np.ndarray | None:

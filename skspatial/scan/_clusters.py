@@ -2,29 +2,46 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from skspatial.scan._permute import design_basis, prepare
+from skspatial.scan._layers import Periods
+from skspatial.scan._permute import Sample, design_basis, prepare
+from skspatial.scan._polish import Window
 from skspatial.scan._scores import TIE, VARIANCE
-from skspatial.scan._search import Outcome, Scanner, Settings, exceeds
+from skspatial.scan._search import Outcome, Scanner, exceeds
+from skspatial.scan._settings import Settings
 from skspatial.scan._windows import Windows
 
 
 @dataclass(frozen=True)
 class Cluster:
-    """A window with its test. Moments are (mean, standard deviation)."""
+    """A window with its test.
 
-    statistic: float
+    ``tested`` is the score that was set against the permutations. ``contrast`` compares
+    the inside with the rest as they were scanned: a difference of means, or a ratio of
+    standard deviations.
+    """
+
+    window: Window
+    tested: float
     pvalue: float
     gumbel_pvalue: float
     members: np.ndarray
-    center: int
-    shape: int
     radius: float
-    inside: tuple[float, float]
-    outside: tuple[float, float]
+    contrast: float
+
+
+class Data(NamedTuple):
+    """What is scanned, with any precision weights, design and dates."""
+
+    kind: int
+    values: np.ndarray
+    precision: np.ndarray | None = None
+    design: np.ndarray | None = None
+    periods: Periods | None = None
 
 
 def permutation_pvalue(statistic: float, null: np.ndarray, settings: Settings) -> float:
@@ -53,80 +70,71 @@ def moments(
     return mean, float(np.sqrt(np.mean(weights * deviations**2)))
 
 
-def _ranked_centers(outcome: Outcome) -> np.ndarray:
-    """Rank by score, then by size and shape. Centres are in order of coordinates."""
-    top = max(outcome.scores.max(), TIE)
-    keys = (outcome.shapes, outcome.sizes, -np.round(outcome.scores / top, 9))
-    order = np.lexsort(keys)
-    return order[outcome.scores[order] > TIE]
+def _contrast(data: Data, members: np.ndarray, alive: np.ndarray) -> float:
+    values, rest = data.values, alive.copy()
+    rest[members] = False
+    weights = np.ones(len(values)) if data.precision is None else data.precision
+    common = values[alive].mean() if data.kind == VARIANCE else None
+    inside, outside = (moments(values[r], weights[r], common) for r in (members, rest))
+    if data.kind == VARIANCE:
+        return inside[1] / max(outside[1], 1e-12 * inside[1])
+    return inside[0] - outside[0]
 
 
 def _disjoint_clusters(
-    scanner: Scanner,
-    outcome: Outcome,
-    values: np.ndarray,
-    weights: np.ndarray,
-    kind: int,
+    scanner: Scanner, outcome: Outcome, data: Data
 ) -> Iterator[Cluster]:
-    """Yield the best window, then significant ones that share no row with a better."""
-    settings, alive = scanner.settings, scanner.alive
-    taken = np.zeros(len(alive), dtype=bool)
-    common = values[alive].mean() if kind == VARIANCE else None
-    for rank, center in enumerate(_ranked_centers(outcome)):
-        statistic, shape = float(outcome.scores[center]), int(outcome.shapes[center])
-        pvalue = permutation_pvalue(statistic, outcome.null, settings)
+    """Yield the best window, then significant ones that overlap no better one."""
+    settings, taken = scanner.settings, np.zeros(len(scanner.alive), dtype=bool)
+    for rank, tested in enumerate(outcome.ranked()):
+        pvalue = permutation_pvalue(tested.score, outcome.null, settings)
         if rank and pvalue > settings.alpha:
             return
-        members, radius = scanner.windows.members(center, shape, outcome.sizes[center])
-        if taken[members].any():
+        if rank and taken[scanner.members(tested._replace(size=1))[0]].any():
             continue
-        taken[members] = True
-        rest = alive.copy()
-        rest[members] = False
-        yield Cluster(
-            statistic,
-            pvalue,
-            gumbel_pvalue(statistic, outcome.null),
-            members,
-            int(center),
-            shape,
-            radius,
-            moments(values[members], weights[members], common),
-            moments(values[rest], weights[rest], common),
-        )
+        window = scanner.settle(tested) if rank else scanner.polish(outcome)
+        if not window.size:
+            continue
+        members, radius = area = scanner.members(window)
+        if data.periods is not None:  # as in SaTScan, whatever the dates
+            distances = scanner.windows.distances(window.center, window.shape)
+            area = np.flatnonzero(distances <= radius * (1 + 1e-12)), radius
+        if taken[area[0]].any():
+            continue
+        taken[area[0]] = True
+        gumbel = gumbel_pvalue(tested.score, outcome.null)
+        contrast = _contrast(data, members, scanner.alive)
+        yield Cluster(window, tested.score, pvalue, gumbel, members, radius, contrast)
+
+
+def next_sample(
+    data: Data, rows: np.ndarray, refit: bool = False, noise: float = 0
+) -> Sample | None:
+    """Prepare the remaining rows, if they vary. A refit changes ``data.values``."""
+    values, design = data.values, data.design
+    basis = design_basis(None if design is None else design[rows], len(rows))
+    if refit and design is not None:
+        # The residuals of a refit are the old residuals, projected.
+        values[rows] -= basis.T @ (basis @ values[rows])
+    if np.ptp(values[rows]) <= noise:
+        return None
+    precision = None if data.precision is None else data.precision[rows]
+    sample = prepare(data.kind, values[rows], precision, basis)
+    # In a variance scan, every value may be equally far from the mean.
+    return sample if np.ptp(sample.observed[0]) >= TIE else None
 
 
 def find_clusters(
-    windows: Windows,
-    kind: int,
-    values: np.ndarray,
-    *,
-    precision: np.ndarray | None,
-    design: np.ndarray | None,
-    settings: Settings,
-    generator: np.random.Generator,
+    windows: Windows, data: Data, settings: Settings, generator: np.random.Generator
 ) -> tuple[list[Cluster], np.ndarray]:
     """Return the clusters, and the null distribution of the first."""
-    scanner = Scanner(windows, len(values), settings)
-    weights = (
-        np.ones(len(values)) if precision is None else precision / precision.mean()
-    )
-    noise = 1e-10 * np.ptp(values)
-    values = values.copy()
+    scanner = Scanner(windows, data.values, settings, data.periods)
+    noise, data = 1e-10 * np.ptp(data.values), data._replace(values=data.values.copy())
     clusters: list[Cluster] = []
     first_null = np.zeros(settings.permutations)
-    while settings.largest(n := int(scanner.alive.sum())) >= settings.smallest:
-        alive = scanner.alive
-        basis = design_basis(None if design is None else design[alive], n)
-        if clusters and design is not None:
-            # The residuals of a refit are the old residuals, projected.
-            values[alive] -= basis.T @ (basis @ values[alive])
-        if np.ptp(values[alive]) <= noise:
+    while settings.largest(n := len(scanner.rows)) >= settings.smallest:
+        if (sample := next_sample(data, scanner.rows, bool(clusters), noise)) is None:
             break
-        given = None if precision is None else precision[alive]
-        sample = prepare(kind, values[alive], given, basis)
-        if np.ptp(sample.observed[0]) < TIE:
-            break  # every value is equally far from the mean
         seed = int(generator.integers(2**63))
         outcome = scanner.scan(sample, seed, f"Cluster {len(clusters)}")
         if not clusters:
@@ -139,7 +147,7 @@ def find_clusters(
                     "that the locations differ and that any w has links."
                 )
         before = len(clusters)
-        for cluster in _disjoint_clusters(scanner, outcome, values, weights, kind):
+        for cluster in _disjoint_clusters(scanner, outcome, data):
             significant = cluster.pvalue <= settings.alpha
             if significant or not clusters:
                 clusters.append(cluster)
@@ -148,7 +156,9 @@ def find_clusters(
             if len(clusters) == settings.max_clusters:
                 return clusters, first_null
             if settings.secondary == "iterative":
-                scanner.delete(cluster.members)
+                alive = scanner.alive.copy()
+                alive[cluster.members] = False
+                scanner.keep_rows(alive)
                 break
         if settings.secondary != "iterative" or len(clusters) == before:
             break

@@ -12,6 +12,10 @@ _SHARED_DOC = """
     window : {"circle", "ellipse", "graph"}, default="circle"
         Graph windows grow by hops along ``w``. A window takes all the rows at its
         radius or none of them.
+    search : {"auto", "exact", "multiscale"}, default="auto"
+        "multiscale" thins the centres as windows grow, tests that family exactly, and
+        polishes the best window over all centres. "auto" is exhaustive up to 10,000
+        rows, and wherever windows are small.
     shapes : sequence of float, optional
         Axis ratios of the ellipses, where 1 is the circle. The default is SaTScan's
         (1, 1.5, 2, 3, 4, 5).
@@ -66,6 +70,12 @@ _SHARED_DOC = """
     clusters_ : DataFrame
         The most likely cluster, significant or not, then the other significant ones.
         It is empty if no window differs from the rest in the direction asked for.
+        Its means and standard deviations are those of ``values_``. ``contrast`` is what
+        was tested, after deleting earlier clusters and refitting: the mean inside less
+        that of the rest, or the ratio of their standard deviations. ``direction``
+        follows it. ``tested_statistic`` is the score before any polishing.
+    search_ : str
+        The search that ran.
     n_clusters_ : int
         The number of significant clusters.
     members_ : list of ndarray

@@ -15,10 +15,11 @@ from skspatial._inputs import (
     read_points,
 )
 from skspatial._memory import check_memory
-from skspatial.scan._search import Settings
-from skspatial.scan._windows import GraphWindows, MetricWindows
+from skspatial.scan._settings import Settings
+from skspatial.scan._windows import GraphWindows, MetricWindows, Windows
 
 _SIDES = {"two-sided": 0, "high": 1, "low": -1}
+_EXACT_ROWS, _SMALL_WINDOW = 10_000, 1000
 
 
 def read_settings(scan: Any, n: int) -> Settings:
@@ -142,11 +143,11 @@ def metric_windows(scan: Any, locations: Locations) -> tuple[MetricWindows, np.n
     circle = scan.window == "circle"
     shapes = read_shapes(1, None) if circle else read_shapes(scan.shapes, scan.angles)
     penalty = check_number("penalty", scan.penalty, 0, 100, include_low=True)
-    windows = MetricWindows(
+    windows = MetricWindows.build(
         scan_points(locations, locations, scan.window),
         scan_points(Locations(sites, locations.crs), locations, scan.window),
         shapes,
-        (4 * shapes[:, 0] / (shapes[:, 0] + 1) ** 2) ** penalty,
+        penalty,
         float(locations.chord(_radius(scan))) if circle else _radius(scan),
         locations.tolerance(),
     )
@@ -161,4 +162,17 @@ def graph_windows(
     centers = np.arange(n) if scan.centers is None else _center_rows(scan.centers, n)
     if locations is not None:
         centers = centers[np.lexsort(locations.xy[centers].T[::-1])]
-    return GraphWindows(graph, centers, _radius(scan), np.ones(1))
+    points = None if locations is None else locations.metric()
+    return GraphWindows(graph, centers, _radius(scan), np.ones(1), points)
+
+
+def choose_search(scan: Any, windows: Windows, largest: int, n: int) -> str:
+    """Resolve "auto", which is exhaustive on small maps and for small windows."""
+    check_option("search", scan.search, ["auto", "exact", "multiscale"])
+    if scan.search != "auto":
+        return scan.search
+    if n <= _EXACT_ROWS:
+        return "exact"
+    most = windows.most_rows(largest)
+    cheap = most <= _SMALL_WINDOW or most * len(windows.centers) <= _EXACT_ROWS**2 / 2
+    return "exact" if cheap else "multiscale"

@@ -2,16 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from skspatial._inputs import column_basis
 from skspatial._kernels import kernel
-from skspatial.scan._lanes import LANES
+from skspatial.scan._lanes import LANES, borrow
 from skspatial.scan._scores import VARIANCE, WEIGHTED_MEAN
 
+# Rows handled at a time, for all of a block's permutations, within the L1 cache.
+_STRIP = 512
 
-@kernel(fastmath={"reassoc"})
+
+@njit(inline="always")
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
     total = 0.0
     for i in range(len(first)):
@@ -19,7 +25,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
     return total
 
 
-@kernel
+@kernel(fastmath={"reassoc"})
 def _standardize(terms: np.ndarray, weights: np.ndarray, kind: int) -> None:
     """Replace the values in ``terms[0]`` by weight times z, or by z²."""
     values, n = terms[0], len(weights)
@@ -38,46 +44,105 @@ def _standardize(terms: np.ndarray, weights: np.ndarray, kind: int) -> None:
 def _shuffle(terms: np.ndarray, source: np.ndarray) -> None:
     """Replace the uniform draws in ``terms[p, 0]`` by a permutation of the source."""
     for p in range(len(terms)):
-        for i in range(source.shape[1]):
-            j = np.uint64(terms[p, 0, i] * (i + 1))
-            for plane in range(len(source)):
-                terms[p, plane, i] = terms[p, plane, j]
-                terms[p, plane, j] = source[plane, i]
+        for plane in range(len(source) - 1, -1, -1):
+            draws, values, given = terms[p, 0], terms[p, plane], source[plane]
+            for i in range(len(given)):
+                j = np.uint64(np.int64(draws[i] * (i + 1)))
+                values[i] = values[j]
+                values[j] = given[i]
 
 
-@kernel
-def _refit(
-    terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, ones: np.ndarray, kind: int
-) -> None:
-    """Project each permuted vector off the design, and standardise it."""
-    before = len(kept) - _dot(kept, kept)
-    for p in range(len(terms)):
-        values = terms[p, 0]
-        for column in basis:
-            slope = _dot(column, values)
+@kernel(fastmath={"reassoc", "contract"})
+def _refit(terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, kind: int) -> None:
+    """Project each permuted vector off the design, and standardise it.
+
+    The vectors go through the design together, a strip at a time. What is left of one
+    is orthogonal to ``kept``, so at ``length`` their sum has a variance of 1.
+    """
+    count, n = len(terms), len(kept)
+    terms, basis, kept = borrow(terms), borrow(basis), borrow(kept)
+    slopes, squares = np.zeros((count, len(basis))), np.zeros(count)
+    for start in range(0, n, _STRIP):
+        for p in range(count):
+            values = terms[p, 0, start : start + _STRIP]
+            squares[p] += _dot(values, values)
+            for c in range(len(basis)):
+                slopes[p, c] += _dot(values, basis[c, start:])
+    length, scales = n - _dot(kept, kept), np.zeros(count)
+    for p in range(count):
+        after = squares[p] - _dot(slopes[p], slopes[p])
+        scales[p] = math.sqrt(length / after) if after > 1e-12 * squares[p] else 0.0
+    for start in range(0, n, _STRIP):
+        for p in range(count):
+            values, stays = terms[p, 0, start : start + _STRIP], kept[start:]
+            for c in range(len(basis)):
+                slope, column = slopes[p, c], basis[c, start:]
+                for i in range(len(values)):
+                    values[i] -= slope * column[i]
+            scale = scales[p]
             for i in range(len(values)):
-                values[i] -= slope * column[i]
-        after = _dot(values, values)
-        scale = math.sqrt(before / after) if after > 1e-20 * before else 0.0
-        for i in range(len(values)):
-            values[i] = values[i] * scale + kept[i]
-        _standardize(terms[p], terms[p, 1] if kind == WEIGHTED_MEAN else ones, kind)
+                z = values[i] * scale + stays[i]
+                values[i] = z * z if kind == VARIANCE else z
+    if kind == WEIGHTED_MEAN:
+        for p in range(count):
+            _standardize(terms[p], terms[p, 1], kind)
 
 
 @kernel
+def add_up(terms: np.ndarray, parent: np.ndarray, totals: np.ndarray) -> None:
+    """Write the sums of the terms of the units that share a parent."""
+    for p in range(len(terms)):
+        for plane in range(terms.shape[1]):
+            source, target = terms[p, plane], totals[p, plane]
+            for i in range(len(target)):
+                target[i] = 0
+            for i in range(len(parent)):
+                target[np.uint32(parent[i])] += source[i]
+
+
+@kernel(fastmath=True)
+def _peak(terms: np.ndarray, plane: int, expected: np.ndarray) -> float:
+    """Return the greatest deviation of a term, by its bits, which vectorises."""
+    deviations = np.empty(len(expected))
+    bits, top = deviations.view(np.int64), np.int64(0)
+    for p in range(len(terms)):
+        values = terms[p, plane]
+        for i in range(len(expected)):
+            deviations[i] = abs(values[i] - expected[i])
+        for i in range(len(expected)):
+            top = max(top, bits[i])
+    bits[0] = top
+    return deviations[0]
+
+
+@kernel(fastmath={"reassoc", "nsz"})
 def _round_block(
-    terms: np.ndarray, plane: int, center: float, scale: float, block: np.ndarray
+    terms: np.ndarray, plane: int, expected: np.ndarray, scale: float, block: np.ndarray
 ) -> float:
     """Round up to 32 permutations to int16, and bound the error of any sum of them."""
+    terms, expected, block = borrow(terms), borrow(expected), borrow(block)
+    strip = np.zeros((LANES, _STRIP), dtype=np.int16)
+    sizes, totals = np.zeros(LANES), np.zeros(LANES)
+    for start in range(0, len(block), _STRIP):
+        centers = expected[start : start + _STRIP]
+        for lane in range(len(terms)):
+            values, row = terms[lane, plane, start:], strip[lane]
+            size, total = 0.0, 0.0
+            for i in range(len(centers)):
+                exact = (values[i] - centers[i]) * scale
+                rounded = np.rint(exact)
+                row[i] = np.int32(rounded)
+                size += abs(rounded - exact)
+                total += rounded - exact
+            sizes[lane] += size
+            totals[lane] += total
+        target = block[start:]
+        for i in range(len(centers)):
+            for lane in range(LANES):
+                target[i, lane] = strip[lane, i]
     worst = 0.0
-    for lane in range(len(terms)):
-        values, above, total = terms[lane, plane], 0.0, 0.0
-        for i in range(len(block)):
-            exact = (values[i] - center) * scale
-            block[i, lane] = rounded = np.rint(exact)
-            above += max(rounded - exact, 0.0)
-            total += rounded - exact
-        worst = max(worst, above, above - total)
+    for lane in range(LANES):
+        worst = max(worst, (sizes[lane] + abs(totals[lane])) / 2)
     return worst
 
 
@@ -97,12 +162,22 @@ class Sample:
     basis: np.ndarray | None = None
     kept: np.ndarray | None = None
 
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        return self.observed.std(axis=1)
+
 
 def design_basis(design: np.ndarray | None, n: int) -> np.ndarray:
     """Return orthonormal rows that span the constant and the design."""
     if design is None:
         return np.full((1, n), n**-0.5)
     return np.ascontiguousarray(column_basis(np.column_stack([np.ones(n), design])).T)
+
+
+def _median(values: np.ndarray) -> float:
+    """Return the median by one selection, where NumPy's makes three."""
+    parted = np.partition(values, half := len(values) // 2)
+    return (parted[: len(values) - half].max() + parted[half]) / 2
 
 
 def huber_errors(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
@@ -113,8 +188,8 @@ def huber_errors(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """
     errors = residuals.copy()
     for _ in range(15):
-        errors -= np.median(errors)
-        limit = 2 * np.median(np.abs(errors))
+        errors -= _median(errors)
+        limit = 2 * _median(np.abs(errors))
         errors -= np.clip(errors, -limit, limit) @ basis.T @ basis
     return errors
 
@@ -144,12 +219,9 @@ def prepare(
     )
 
 
-def draw(
-    sample: Sample, seed: int, start: int, count: int, largest: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return ``count`` permutations' summands, their int16 blocks and the rounding.
+def draw(sample: Sample, seed: int, start: int, count: int) -> np.ndarray:
+    """Return the summands of ``count`` permutations, as (count, planes, n).
 
-    A block's rounding is its scale, the greatest error of a sum, and the room for sums.
     Permutation number p is the same whatever ``start`` and ``count`` include it.
     """
     planes, n = sample.source.shape
@@ -157,22 +229,41 @@ def draw(
     terms = generator.random((count, planes, n))
     _shuffle(terms, sample.source)
     if sample.basis is not None:
-        _refit(terms, sample.basis, sample.kept, np.ones(n), sample.kind)
+        _refit(terms, sample.basis, sample.kept, sample.kind)
+    return terms
 
-    n_blocks = -(-count // LANES)
-    blocks = np.zeros((n_blocks, planes, n, LANES), dtype=np.int16)
+
+class Draws(NamedTuple):
+    """Permuted ``terms``, and as int16 ``blocks``: (blocks, planes, units, 32).
+
+    ``rounding`` gives, for each block and plane, the scale, the greatest error of a
+    sum, and the room for sums.
+    """
+
+    terms: np.ndarray
+    blocks: np.ndarray
+    rounding: np.ndarray
+
+
+def round_draws(
+    sample: Sample, terms: np.ndarray, masses: np.ndarray, largest: int
+) -> Draws:
+    """Round terms less their expectations, for windows of up to ``largest`` rows."""
+    (count, planes, units), n = terms.shape, sample.observed.shape[1]
+    n_blocks, k = -(-count // LANES), min(largest, n / 2)
+    blocks = np.empty((n_blocks, planes, units, LANES), dtype=np.int16)
     rounding = np.empty((n_blocks, planes, 3))
-    k = min(largest, n / 2)
     for plane in range(planes):
         center = float(plane == 1 or sample.kind == VARIANCE)
-        values = terms[: 1 if sample.basis is None else count, plane]
-        peak = max(values.max() - center, center - values.min())
+        expected = center * masses if len(masses) else np.full(units, center)
+        alike = sample.basis is None and not len(masses)
+        peak = _peak(terms[:1] if alike else terms, plane, expected)
         # Make room for all but the rarest sums, and beyond it for one more value, so
         # that no step jumps from one limit round to the other.
-        room = peak + 4.5 * sample.observed[plane].std() * math.sqrt(k * (n - k) / n)
+        room = peak + 5 * sample.spreads[plane] * math.sqrt(k * (n - k) / n)
         scale = 32000 / max(room + peak, 1e-6)
         for b in range(n_blocks):
             part = terms[b * LANES : (b + 1) * LANES]
-            worst = _round_block(part, plane, center, scale, blocks[b, plane])
+            worst = _round_block(part, plane, expected, scale, blocks[b, plane])
             rounding[b, plane] = scale, worst, room * scale
-    return terms, blocks, rounding
+    return Draws(terms, blocks, rounding)

@@ -1,50 +1,48 @@
 """One scan on plain arrays: each centre's best window, and the null distribution."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
+from tqdm import tqdm
 
 from skspatial._memory import affordable
 from skspatial._parallel import run_tasks, shares_memory
 from skspatial.scan._lanes import LANES
-from skspatial.scan._limits import segment_edges, sum_limits, weighted_limits
-from skspatial.scan._permute import Sample, draw
-from skspatial.scan._scores import TIE, WEIGHTED_MEAN, score_fans
-from skspatial.scan._sweep import aligned_lanes, sweep
-from skspatial.scan._windows import Fans, Tile, Windows
+from skspatial.scan._layers import (
+    Found,
+    Layer,
+    Periods,
+    cell_units,
+    first_best,
+    make_rules,
+    row_units,
+)
+from skspatial.scan._multiscale import Scale, make_scales
+from skspatial.scan._passes import (
+    Job,
+    Kept,
+    Part,
+    Prepared,
+    group_bundles,
+    piece_size,
+    prepare_part,
+    sweep_tiles,
+    whole_scan_tiles,
+)
+from skspatial.scan._permute import Sample
+from skspatial.scan._polish import Polisher, Window, best_of
+from skspatial.scan._scores import TIE
+from skspatial.scan._settings import Settings
+from skspatial.scan._windows import Tile, Windows
 
-# Bytes for fans kept between passes, and for one batch of permutations.
-FAN_BUDGET = 560_000_000
-BATCH_BUDGET = 330_000_000
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The choices that shape a scan, validated. ``side`` is 1, -1 or 0 for both."""
-
-    smallest: int
-    max_size: float | int
-    side: int
-    permutations: int
-    alpha: float
-    secondary: str | None
-    max_clusters: int | None
-    early_stopping: bool
-    n_jobs: int | None
-    verbose: bool
-
-    def largest(self, n: int) -> int:
-        """Return the most rows in a window, which leaves two of the n outside."""
-        share = isinstance(self.max_size, float)
-        return min(
-            int(self.max_size * n + 1e-9) if share else int(self.max_size), n - 2
-        )
-
-    def stopping_count(self) -> int:
-        """Return the exceedances after which p cannot be at most alpha."""
-        return int(self.alpha * self.permutations + 1e-9) + 1
+# Bytes for the fans in hand, and for the permutations of all the running tasks.
+FAN_BUDGET, MULTISCALE_BUDGET = 400_000_000, 1_400_000_000
+BATCH_BUDGET = 2_000_000_000
+# Polishing starts from a few windows that score within this share of the best.
+_CONTENDERS, _CONTENDING_SHARE = 4, 0.85
 
 
 @dataclass(frozen=True)
@@ -54,8 +52,17 @@ class Outcome:
     scores: np.ndarray
     sizes: np.ndarray
     shapes: np.ndarray
+    runs: np.ndarray
     null: np.ndarray
     has_window: bool
+
+    def ranked(self) -> Iterator[Window]:
+        """Rank by score, then by size and shape. Centres go by their coordinates."""
+        top = max(self.scores.max(), TIE)
+        order = np.lexsort((self.shapes, self.sizes, -np.round(self.scores / top, 9)))
+        for center in order[self.scores[order] > TIE]:
+            where = center, self.shapes[center], self.sizes[center], self.runs[center]
+            yield Window(float(self.scores[center]), *map(int, where))
 
 
 def exceeds(null: np.ndarray, statistic: float) -> np.ndarray:
@@ -63,198 +70,264 @@ def exceeds(null: np.ndarray, statistic: float) -> np.ndarray:
     return null >= statistic - TIE * max(statistic, 1)
 
 
-@dataclass(frozen=True)
-class _Pass:
-    """What every tile of one pass over the windows shares."""
+def _best_per_center(parts: list[Part], findings: list[Found], n: int) -> Outcome:
+    """Keep each centre's best window; the earlier scale or shape wins a tie."""
+    scores, (sizes, shapes, runs) = np.zeros(n), np.zeros((3, n), dtype=int)
+    for (_, _, tile), found in zip(parts, findings, strict=True):
+        winner = first_best(found.scores.reshape(len(tile.shapes), -1))
+        fan = winner * len(tile.centers) + np.arange(len(tile.centers))
+        better = found.scores[fan] > scores[tile.centers] * (1 + TIE)
+        centers, fan = tile.centers[better], fan[better]
+        scores[centers], sizes[centers] = found.scores[fan], found.sizes[fan]
+        shapes[centers], runs[centers] = tile.shapes[winner[better]], found.runs[fan]
+    has_window = any(found.has_window for found in findings)
+    return Outcome(scores, sizes, shapes, runs, np.empty(0), has_window)
 
-    windows: Windows
-    alive: np.ndarray
-    position: np.ndarray
-    depth: int
-    rules: tuple[int, int, int, np.ndarray, np.ndarray]
-    observed: np.ndarray | None
-    every_fan: bool
-    rows_changed: bool
 
-
-def _scan_tile(
-    shared: _Pass,
-    tile: Tile,
-    fans: Fans | None,
-    keep: bool,
-    floor: np.ndarray,
-    *arrays: np.ndarray,
-) -> tuple[Fans | None, np.ndarray, Any]:
-    """Sweep one tile. ``floor`` holds scores that the permutations have reached."""
-    _, smallest, _, edges, limits = shared.rules
-    # Fans are kept only when tasks share memory, so they may be changed in place.
-    if fans is None or (
-        shared.rows_changed and not fans.drop_deleted(shared.alive, edges[-1])
-    ):
-        fans = shared.windows.fans(tile, shared.depth if keep else int(edges[-1]))
-    factors = np.repeat(shared.windows.factors[tile.shapes], len(tile.centers))
-    where = (fans.entries, fans.counts, factors, shared.position[fans.rows])
-
-    found = None
-    if shared.observed is not None:
-        scores, sizes = np.empty(len(factors)), np.empty(len(factors), dtype=np.int64)
-        score_fans(
-            *where, shared.observed, shared.every_fan, *shared.rules, scores, sizes
-        )
-        found = scores, sizes, scores.any() or fans.has_window(smallest, edges[-1])
-
-    scratch = (
-        aligned_lanes(len(limits), len(fans.rows)),
-        aligned_lanes(len(limits), len(edges) - 1, 2),
-        aligned_lanes(),
-    )
-    best, start = floor.copy(), 0
-    for piece in zip(arrays[::3], arrays[1::3], arrays[2::3], strict=True):
-        stop = start + len(piece[0])
-        sweep(*where, *piece, *shared.rules, *scratch, best[start:stop])
-        start = stop
-    return fans if keep else None, best, found
+def _chunks(costs: np.ndarray, budget: float) -> list[slice]:
+    """Cut a sequence into even stretches that each cost about the budget or less."""
+    count = min(len(costs), int(costs.sum() // max(budget, 1)) + 1)
+    ends = np.searchsorted(costs.cumsum(), costs.sum() * np.arange(1, count) / count)
+    return [slice(*pair) for pair in pairwise(np.unique([0, *ends, len(costs)]))]
 
 
 class Scanner:
     """Scans samples over one family of windows, and keeps the fans that fit in memory.
 
-    Rows may be deleted between scans, but not restored.
+    ``rows`` are those that remain, in the order that a sample must have.
     """
 
-    def __init__(self, windows: Windows, n: int, settings: Settings) -> None:
-        self.settings = settings
-        largest = settings.largest(n)
-        self.tiles = windows.tiles(largest)
-        self._fans: list[Fans | None] = [None] * len(self.tiles)
-        sizes = [len(tile.centers) * len(tile.shapes) for tile in self.tiles]
-        entry_bytes = 2 if min(n, 32 * largest) <= 2**15 else 4
-        budget = affordable(FAN_BUDGET, 0.3)
-        deepest = budget // (entry_bytes * sum(sizes))
-        # Windows reach farther once rows are deleted, so iterating sorts deeper.
-        wanted = min(n, 2 * largest + 64) if settings.secondary == "iterative" else 0
-        self._depth = max(largest, min(wanted, deepest))
-        self._spare_depth = self._depth > largest
-        self._fits = np.cumsum(sizes) * entry_bytes * self._depth <= budget
-        self.windows = windows
-        self._keep_rows(np.ones(n, dtype=bool))
+    def __init__(
+        self,
+        windows: Windows,
+        values: np.ndarray,
+        settings: Settings,
+        periods: Periods | None = None,
+    ) -> None:
+        n = len(values)
+        self.settings, self.periods, self._whole = settings, periods, windows
+        self._largest = max(windows.most_rows(settings.largest(n)), settings.smallest)
+        self._scales, self._order = [Scale(0, self._largest)], np.arange(n)
+        budget = FAN_BUDGET
+        if settings.multiscale:
+            self._scales, self._order = make_scales(windows, values, self._largest)
+            budget = MULTISCALE_BUDGET if periods is None else 2 * FAN_BUDGET
+        self._budget = affordable(budget, 0.4)
+        self._tiles = [
+            windows.tiles(scale.depth(scale.most), scale.centers(), self._repeats())
+            for scale in self._scales
+        ]
+        self._kept: dict[tuple[int, int], Kept] = {}
+        self.keep_rows(np.ones(n, dtype=bool))
 
-    def _keep_rows(self, alive: np.ndarray) -> None:
-        self.alive = alive
-        self.windows = self.windows.among(alive, self._depth)
-        self._rows_changed = True
+    def __sizeof__(self) -> int:
+        """Tell Dask that this is data, to be sent to a worker once."""
+        return 2000 + 8 * self._order.nbytes
 
-    def delete(self, rows: np.ndarray) -> None:
-        """Leave rows out of later scans. Their sites stay as centres."""
-        alive = self.alive.copy()
-        alive[rows] = False
-        self._keep_rows(alive)
+    def _repeats(self) -> float:
+        """Return how many runs the average row lies in."""
+        if self.periods is None:
+            return 1.0
+        counts = np.append(0, np.bincount(self.periods.codes).cumsum())
+        first, last = np.minimum(
+            self.periods.runs + np.array([0, 1]), len(counts) - 1
+        ).T
+        return max(1.0, float((counts[last] - counts[first]).sum() / counts[-1]))
 
-    def _batch_ends(self, sample: Sample) -> list[int]:
-        total = self.settings.permutations
-        most = affordable(BATCH_BUDGET, 0.3) // (10 * sample.observed.size) // LANES
-        most = LANES * min(max(most, 1), 32)
-        ends = [0]
+    def keep_rows(self, alive: np.ndarray) -> None:
+        """Scan only these rows from now on. The others' sites stay as centres."""
+        if self._kept and (alive & ~self.alive).any():
+            self._kept = {}
+        self.alive: np.ndarray = alive
+        self.rows = self._order[alive[self._order]]
+        self.windows = self._whole.among(self.rows)
+
+    def _depth(self, scale: Scale, most: int) -> int:
+        """Windows reach farther once rows are deleted, so iterating sorts deeper."""
+        settings, n = self.settings, len(self.alive)
+        if settings.multiscale or self.periods or settings.secondary != "iterative":
+            return scale.depth(most)
+        n_fans = len(self.windows.centers) * len(self.windows.factors)
+        deepest = self._budget // (n_fans * (2 if n <= 2**15 else 4)) - 1
+        return max(most, min(n, 2 * most + 64, deepest))
+
+    def _plan(self, sample: Sample, seed: int) -> tuple[Job, list[Part]]:
+        """Lay the scales over the rows that remain."""
+        settings, runs = self.settings, self.periods and self.periods.runs
+        largest = min(settings.largest(len(self.rows)), self._largest)
+        rows = below = row_units(self.rows, len(self.alive), self.periods)
+        layers, observed, parts = [], [sample.observed], []
+        for scale, tiles in zip(self._scales, self._tiles, strict=True):
+            windows, units, most = self.windows, rows, min(scale.most, largest)
+            if most < settings.smallest:
+                continue
+            if scale.cells is not None and scale.cell_of is not None:
+                cells = scale.cell_of[self.rows].astype(np.int64)
+                below = units = cell_units(cells, len(scale.cells.points), rows, below)
+                windows = scale.cells.among(np.flatnonzero(units.counts))
+            least = scale.least if runs is None else 0
+            rules = make_rules(sample, settings, least, most, coarse=units is not rows)
+            depth = self._depth(scale, most)
+            layers.append(Layer(windows, units, runs, scale.least, most, depth, rules))
+            observed.append(layers[-1].summands(observed[-1][None])[0])
+            parts += [Part(len(layers) - 1, *t) for t in self._active(scale, tiles)]
+            if most == largest:
+                break
+        share = _CONTENDING_SHARE if settings.multiscale else 1.0
+        share *= settings.secondary != "hierarchical"
+        if settings.multiscale:
+            rules = make_rules(sample, settings, 0, largest)
+            self._exact = Layer(self.windows, rows, runs, 0, largest, largest, rules)
+            self._observed = sample.observed
+        return Job(layers, sample, observed[1:], share, seed), parts
+
+    def _active(self, scale: Scale, tiles: list[Tile]) -> list[tuple[int, Tile]]:
+        """Number the tiles of a scale, less the centres that are not in use."""
+        if (chosen := scale.centers(self.alive)) is None:
+            return list(enumerate(tiles))
+        active = np.zeros(len(self.windows.centers), dtype=bool)
+        active[chosen] = True
+        kept = (Tile(centers[active[centers]], shapes) for centers, shapes in tiles)
+        return [(number, tile) for number, tile in enumerate(kept) if len(tile.centers)]
+
+    def _batch_ends(self, many_passes_cost: bool) -> list[int]:
+        total, ends = self.settings.permutations, [0]
+        if not self.settings.early_stopping:
+            return [0, total]
+        first = LANES * (2 * self.settings.stopping_count() // LANES + 1)
         while (done := ends[-1]) < total:
-            size = most
-            if self.settings.early_stopping:
-                first = LANES * (2 * self.settings.stopping_count() // LANES + 1)
-                size = min(most, max(first, done))
-            ends.append(min(total, done + size))
+            ends.append(
+                min(total, done + max(first, done * (1 + 7 * many_passes_cost)))
+            )
         return ends
 
-    def _permutations(
-        self, sample: Sample, seed: int, start: int, stop: int
-    ) -> list[np.ndarray]:
-        n = sample.observed.shape[1]
-        step = LANES * max(1, 700_000 // (LANES * n))
+    def _prepare(self, job: Job, parts: list[Part], spare: float) -> list[Prepared]:
+        """Prepare parts, and keep their fans if a share of the budget is spare."""
+        tasks = [(job, p, self._kept.pop(p[:2], None), spare > 0.4) for p in parts]
+        ready = list(run_tasks(prepare_part, tasks, n_jobs=self.settings.n_jobs))
+        self._kept = {
+            part[:2]: Kept(part.tile.centers, done.fans)
+            for part, done in zip(parts, ready, strict=True)
+            if spare >= 0 and done.fans is not None
+        }
+        return ready
+
+    def _sweep(
+        self, job: Job, ready: list[Prepared], start: int, best: np.ndarray, bar: tqdm
+    ) -> None:
+        """Raise the scores of the permutations from ``start`` on."""
+        planes, n = job.sample.observed.shape
+        bundles = group_bundles(ready)
+        entries = sum(bundle.entries.size for own in bundles for bundle in own)
+        step, n_jobs = piece_size(n, entries), self.settings.n_jobs
+        room = affordable(BATCH_BUDGET, 0.4) // (16 * planes * n * step)
+        if room < 64 and n_jobs:
+            n_jobs = max(1, min(effective_n_jobs(n_jobs), room))
+        floors = np.split(best, range(step, len(best), step))
         tasks = [
-            (sample, seed, first, min(step, stop - first), self.settings.largest(n))
-            for first in range(start, stop, step)
+            (job, bundles, start + i * step, floor) for i, floor in enumerate(floors)
         ]
-        pieces = run_tasks(draw, tasks, n_jobs=self.settings.n_jobs)
-        return [array for piece in pieces for array in piece]
+        results = run_tasks(sweep_tiles, tasks, n_jobs=n_jobs)
+        for floor, found in zip(floors, results, strict=True):
+            floor[:] = found
+            bar.update(len(found))
 
-    def _rules(self, sample: Sample) -> tuple[int, int, int, np.ndarray, np.ndarray]:
-        n, side = sample.observed.shape[1], self.settings.side
-        largest = self.settings.largest(n)
-        if sample.kind == WEIGHTED_MEAN:
-            limits = weighted_limits(sample.observed[1], largest, side)
-        else:
-            limits = sum_limits(sample.kind, n, largest, side)
-        return sample.kind, self.settings.smallest, side, segment_edges(largest), limits
-
-    def _run_pass(
-        self, shared: _Pass, arrays: list[np.ndarray], keep: bool, label: str
-    ) -> tuple[np.ndarray, list[Any]]:
-        # Tasks see this rise as others finish. That saves work and changes no result.
-        best = np.zeros(sum(len(terms) for terms in arrays[::3]))
-        keep = keep and shares_memory()
-        tasks = (
-            (shared, tile, self._fans[t], keep and self._fits[t], best, *arrays)
-            for t, tile in enumerate(self.tiles)
+    def _batches(
+        self, job: Job, parts: list[Part], label: str
+    ) -> Iterator[tuple[list[Found], np.ndarray]]:
+        """Yield the observed findings, and the scores of each batch of permutations."""
+        settings, local = self.settings, shares_memory()
+        costs = self._repeats() * np.array(
+            [
+                2 * len(t.centers) * len(t.shapes) * job.layers[i].depth
+                for i, _, t in parts
+            ]
         )
-        results = run_tasks(
-            _scan_tile,
-            tasks,
-            n_tasks=len(self.tiles),
-            n_jobs=self.settings.n_jobs,
-            verbose=self.settings.verbose,
-            description=label,
-        )
-        findings = []
-        for t, (fans, tile_best, found) in enumerate(results):
-            self._fans[t] = fans
-            np.maximum(best, tile_best, out=best)
-            findings.append(found)
-        self._rows_changed = False
-        return best, findings
-
-    def _best_per_center(self, findings: list[Any]) -> tuple[np.ndarray, ...]:
-        """Keep each centre's best shape; the earlier shape wins a tie."""
-        scores = np.zeros(len(self.windows.centers))
-        sizes, shapes = np.zeros((2, len(scores)), dtype=int)
-        for tile, (tile_scores, tile_sizes, _) in zip(
-            self.tiles, findings, strict=True
-        ):
-            grid = tile_scores.reshape(len(tile.shapes), -1)
-            winner = (grid >= grid.max(axis=0) * (1 - TIE)).argmax(axis=0)
-            fan = winner * grid.shape[1] + np.arange(grid.shape[1])
-            better = tile_scores[fan] > scores[tile.centers] * (1 + TIE)
-            centers, fan = tile.centers[better], fan[better]
-            scores[centers], sizes[centers] = tile_scores[fan], tile_sizes[fan]
-            shapes[centers] = tile.shapes[winner[better]]
-        return scores, sizes, shapes
+        budget = self._budget
+        if not local:
+            budget = min(
+                budget / 4, costs.sum() / (2 * effective_n_jobs(settings.n_jobs))
+            )
+        chunks = [parts[chunk] for chunk in _chunks(costs, budget)]
+        whole, ready = local and len(chunks) == 1, []
+        total = settings.permutations * len(chunks)
+        with tqdm(
+            desc=label, total=total, unit="", disable=not settings.verbose
+        ) as bar:
+            for start, stop in pairwise(self._batch_ends(not whole)):
+                findings, best = [], np.zeros(stop - start)
+                if local:
+                    for chunk in chunks:
+                        if not (whole and ready):
+                            del ready[:]
+                            ready = self._prepare(
+                                job, chunk, 1 - costs.sum() / max(budget, 1)
+                            )
+                        findings += [part.found for part in ready]
+                        self._sweep(job, ready, start, best, bar)
+                else:
+                    tasks = [(job, chunk, start, stop) for chunk in chunks]
+                    for found, scores in run_tasks(
+                        whole_scan_tiles, tasks, n_jobs=settings.n_jobs
+                    ):
+                        findings += found
+                        best = np.maximum(best, scores)
+                        bar.update(stop - start)
+                yield findings, best
 
     def scan(self, sample: Sample, seed: int, label: str = "Scanning") -> Outcome:
         """Scan the rows that remain, and permutations of them."""
-        settings, ends = self.settings, self._batch_ends(sample)
-        position = np.maximum(np.cumsum(self.alive) - 1, 0).astype(np.uint32)
-        rules, null = self._rules(sample), np.empty(0)
-        for start, stop in pairwise(ends):
-            shared = _Pass(
-                self.windows,
-                self.alive,
-                position,
-                self._depth,
-                rules,
-                sample.observed if start == 0 else None,
-                settings.secondary == "hierarchical",
-                self._rows_changed,
-            )
-            keep = len(ends) > 2 or self._spare_depth
-            best, findings = self._run_pass(
-                shared,
-                self._permutations(sample, seed, start, stop),
-                keep,
-                f"{label}, permutations {start + 1}-{stop}",
-            )
+        settings, (job, parts) = self.settings, self._plan(sample, seed)
+        outcome, null = None, np.empty(0)
+        for findings, best in self._batches(job, parts, label):
+            n_centers = len(self.windows.centers)
+            outcome = outcome or _best_per_center(parts, findings, n_centers)
             null = np.concatenate([null, best])
-            if start == 0:
-                scores, sizes, shapes = self._best_per_center(findings)
-                has_window = any(found[2] for found in findings)
-            beaten = np.flatnonzero(exceeds(null, scores.max()))
+            beaten = np.flatnonzero(exceeds(null, outcome.scores.max()))
             if settings.early_stopping and len(beaten) >= settings.stopping_count():
                 null = null[: beaten[settings.stopping_count() - 1] + 1]
                 break
-        return Outcome(scores, sizes, shapes, null, has_window)
+        assert outcome is not None
+        return replace(outcome, null=null)
+
+    def observe(self, sample: Sample) -> Outcome:
+        """Scan the rows that remain, with no permutations, in this thread."""
+        job, parts = self._plan(sample, 0)
+        findings = [prepare_part(job, part).found for part in parts]
+        return _best_per_center(parts, findings, len(self.windows.centers))
+
+    def polish(self, outcome: Outcome) -> Window:
+        """Return the best window of the last scan, improved if it was multiscale."""
+        ranked = outcome.ranked()
+        starts = [next(ranked)]
+        if not self.settings.multiscale:
+            return starts[0]
+        floor = starts[0].score * _CONTENDING_SHARE * (1 + 1e-6)
+        covered = self._vicinity(starts[0])
+        for window in ranked:
+            if window.score < floor or len(starts) == _CONTENDERS:
+                break
+            if window.center not in covered:
+                starts.append(window)
+                covered |= self._vicinity(window)
+        polisher = Polisher(self._exact, self._observed)
+        return max(map(polisher.climb, starts), key=lambda window: window.score)
+
+    def _vicinity(self, window: Window) -> set[int]:
+        return set(
+            self.windows.centers_near(window.center, 8 + window.size // 16).tolist()
+        )
+
+    def settle(self, window: Window) -> Window:
+        """Return a true window about the same centre, in place of one of cells."""
+        if not self.settings.multiscale:
+            return window
+        tile = Tile(np.array([window.center]), np.array([window.shape]))
+        most = self._exact.most
+        most = most if self.periods else min(most, int(1.1 * window.size))
+        return best_of(self._exact, self._observed, tile, most)
+
+    def members(self, window: Window) -> tuple[np.ndarray, float]:
+        """Return the rows of a window, and its radius."""
+        during = self.periods and self.periods.during(window.run)
+        return self.windows.members(window.center, window.shape, window.size, during)

@@ -1,6 +1,7 @@
 """Families of windows, which order the rows about their centres a tile at a time."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from skspatial.scan._order import drop_rows, order_by_distance, order_by_hops
+from skspatial.scan._kdtree import kd_codes
+from skspatial.scan._order import Fans, order_by_distance, order_by_hops
 
 _TILE_ENTRIES = 700_000
 
@@ -18,36 +20,6 @@ class Tile(NamedTuple):
 
     centers: np.ndarray
     shapes: np.ndarray
-
-
-@dataclass(frozen=True)
-class Fans:
-    """The fans of a tile, shape by shape. Their entries number into ``rows``."""
-
-    rows: np.ndarray
-    entries: np.ndarray
-    counts: np.ndarray
-    complete: np.ndarray
-
-    @classmethod
-    def empty(cls, rows: np.ndarray, n_fans: int, depth: int) -> Self:
-        dtype = np.uint16 if len(rows) <= 2**15 else np.uint32
-        return cls(
-            rows.astype(np.uint32),
-            np.zeros((n_fans, depth), dtype=dtype),
-            np.empty(n_fans, dtype=np.int64),
-            np.empty(n_fans, dtype=bool),
-        )
-
-    def drop_deleted(self, alive: np.ndarray, largest: int) -> bool:
-        """Drop deleted rows in place, and tell if every fan is still long enough."""
-        if not (remaining := alive[self.rows]).all():
-            drop_rows(self.entries, self.counts, remaining)
-        closed = (self.entries[:, largest - 1] & 1) == 1
-        return bool((self.complete | closed | (self.counts > largest)).all())
-
-    def has_window(self, smallest: int, largest: int) -> bool:
-        return bool((self.entries[:, smallest - 1 : largest] & 1).any())
 
 
 def stretch(ratio: float, angle: float) -> np.ndarray:
@@ -60,32 +32,31 @@ def _lengths(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("ij,ij->j", vectors, vectors))
 
 
-def stretched(points: np.ndarray, origin: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """Return points (m by 3) about an origin and under a shape's map, as 3 by m."""
-    offsets = np.ascontiguousarray((points - origin).T)
-    return (
-        offsets if shape[0] == 1 else np.einsum("ij,jm->im", stretch(*shape), offsets)
-    )
+def _stretched(offsets: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """Apply a shape's map to offsets, which are 3 by m."""
+    if shape[0] == 1:
+        return offsets
+    return np.einsum("ij,jm->im", stretch(*shape), offsets, order="C")
 
 
 def window_distance(
     points: np.ndarray, center: np.ndarray, shape: np.ndarray
 ) -> np.ndarray:
     """Return the radius of the smallest window that holds each point."""
-    return _lengths(stretched(points, center, shape))
+    return _lengths(_stretched((points - center).T, shape))
 
 
-def _split(points: np.ndarray, group: np.ndarray, size: int) -> list[np.ndarray]:
-    """Halve a group across its longest side until the parts are small enough."""
-    if len(group) <= size:
-        return [group]
-    along = points[group, np.ptp(points[group], axis=0).argmax()]
-    halves = np.array_split(group[np.argsort(along, kind="stable")], 2)
-    return [part for half in halves for part in _split(points, half, size)]
+def _fans_per_tile(depth: int) -> int:
+    return max(min(_TILE_ENTRIES // depth, 2048), min(64, 3_000_000 // depth), 1)
 
 
-def _fans_per_tile(largest: int) -> int:
-    return max(_TILE_ENTRIES // largest, min(64, 3_000_000 // largest), 1)
+def map_codes(centers: np.ndarray) -> np.ndarray:
+    """Return kd-tree paths, in whose order successive centres are near."""
+    n = len(centers)
+    order = np.lexsort(centers.T[::-1])
+    codes = np.empty(n, dtype=np.int64)
+    codes[order] = kd_codes(centers[order], np.ones(n), n.bit_length() * (n > 400))
+    return codes
 
 
 @dataclass(frozen=True)
@@ -93,7 +64,8 @@ class MetricWindows:
     """Circles and ellipses. Points have three coordinates, the last 0 on a plane.
 
     ``shapes`` has a row (axis ratio, angle in degrees) per shape, and ``factors`` the
-    penalty of each. ``rows`` are those not yet deleted, which ``tree`` indexes.
+    penalty of each. ``codes`` are the centres' ``map_codes``, and ``center_tree``
+    indexes them. ``rows`` are those not yet deleted, which ``tree`` indexes.
     """
 
     points: np.ndarray
@@ -102,85 +74,131 @@ class MetricWindows:
     factors: np.ndarray
     radius: float
     tolerance: float
+    codes: np.ndarray
+    center_tree: KDTree
     rows: np.ndarray | None = None
     tree: KDTree | None = None
 
-    def among(self, alive: np.ndarray, depth: int) -> Self:
-        """Return these windows over the rows that remain."""
-        rows = np.flatnonzero(alive)
-        local = len(rows) > max(2048, 4 * depth)
-        return replace(
-            self, rows=rows, tree=KDTree(self.points[rows]) if local else None
-        )
+    @classmethod
+    def build(
+        cls,
+        points: np.ndarray,
+        centers: np.ndarray,
+        shapes: np.ndarray,
+        penalty: float,
+        radius: float,
+        tolerance: float,
+    ) -> Self:
+        factors = (4 * shapes[:, 0] / (shapes[:, 0] + 1) ** 2) ** penalty
+        indexes = map_codes(centers), KDTree(centers)
+        return cls(points, centers, shapes, factors, radius, tolerance, *indexes)
 
-    def tiles(self, largest: int) -> list[Tile]:
-        size = _fans_per_tile(largest)
-        everything = np.arange(len(self.centers))
-        most = size if len(self.points) <= 2048 else min(size, 256)
-        groups = _split(self.centers, everything, most)
+    def among(self, rows: np.ndarray) -> Self:
+        """Return these windows over the rows that remain, best given in map order."""
+        tree = None
+        if len(rows) > 40_000:  # below this, measuring every row is quicker
+            tree = KDTree(self.points[rows], balanced_tree=False)
+        return replace(self, rows=rows, tree=tree)
+
+    def most_rows(self, largest: int) -> int:
+        """Return a bound on a window's rows, which a short radius lowers."""
+        if self.radius == np.inf or largest <= 256:
+            return largest
+        tree, reach = KDTree(self.points), self.radius + 10 * self.tolerance
+        for centers in (self.centers[:: -(-len(self.centers) // 200)], self.centers):
+            most = tree.query_ball_point(centers, reach, return_length=True).max()
+            if most >= largest:
+                return largest
+        return max(int(most), 256)
+
+    def centers_near(self, center: int, count: int) -> np.ndarray:
+        """Return the nearest centres to one, from near to far."""
+        count = min(count, len(self.centers))
+        distance, near = map(
+            np.ravel, self.center_tree.query(self.centers[center], count)
+        )
+        ring = np.cumsum(np.diff(distance, prepend=0) > self.tolerance)
+        return near[np.lexsort([near, ring])]
+
+    def tiles(
+        self, depth: int, chosen: np.ndarray | None, repeats: float
+    ) -> list[Tile]:
+        """Group all or some centres; fans are repeated for so many runs of periods."""
+        centers = np.arange(len(self.centers)) if chosen is None else chosen
+        centers = centers[np.argsort(self.codes[centers], kind="stable")]
+        size = _fans_per_tile(depth * int(max(1, repeats / 8)))
+        halvings = (-(-len(centers) // size) - 1).bit_length()
+        shift = int(self.codes.max()).bit_length() - halvings
+        nodes = (
+            self.codes[centers] >> shift
+            if shift > 0
+            else np.arange(len(centers)) // size
+        )
+        groups = np.split(centers, np.flatnonzero(np.diff(nodes)) + 1)
         n_parts = -(-len(self.shapes) // max(1, size // len(groups[0])))
         parts = np.array_split(np.arange(len(self.shapes)), n_parts)
-        # Visiting centres in a scattered order finds high scores early, after which
+        # Visiting tiles in a scattered order finds high scores early, after which
         # fewer windows need scoring in float64.
-        scatter = np.random.default_rng(0).permutation
-        groups = [scatter(groups[g]) for g in scatter(len(groups))]
-        return [Tile(group, shapes) for shapes in parts for group in groups]
+        order = np.random.default_rng(0).permutation(len(groups))
+        return [Tile(groups[g], shapes) for shapes in parts for g in order]
 
     def _nearby(self, centers: np.ndarray, depth: int, ratio: float) -> np.ndarray:
         """Return rows that include the ``depth + 1`` nearest to each centre."""
         assert self.rows is not None
-        if self.tree is None:
+        if len(self.rows) <= max(2048, 2 * depth):
             return self.rows
         middle = centers.mean(axis=0)
         spread = np.linalg.norm(centers - middle, axis=1).max()
-        reach = ratio * (self.tree.query(middle, [depth + 1])[0][0] + spread)
-        reach = min(reach, self.radius) + spread + 4 * ratio * self.tolerance
-        found = self.tree.query_ball_point(middle, reach, return_sorted=True)
-        return self.rows[found or [0]]
+        if self.tree is None:
+            distance = _lengths(self._coordinates - middle[:, None])
+            reach = np.partition(distance, depth)[depth]
+        else:
+            reach = self.tree.query(middle, [depth + 1])[0][0]
+        reach = min(ratio * (reach + spread), self.radius) + spread
+        reach += 8 * ratio * self.tolerance
+        if self.tree is None:
+            found = np.flatnonzero(distance <= reach)
+        else:
+            found = np.array(
+                self.tree.query_ball_point(middle, reach, return_sorted=True)
+            )
+        return self.rows[found] if len(found) else self.rows[:1]
+
+    @cached_property
+    def _coordinates(self) -> np.ndarray:
+        return np.ascontiguousarray(self.points[self.rows].T)
 
     def fans(self, tile: Tile, depth: int) -> Fans:
         """Order the nearest ``depth`` rows about each centre, for each shape."""
         centers, shapes = self.centers[tile.centers], self.shapes[tile.shapes]
-        rows = self._nearby(centers, depth, shapes[:, 0].max())
-        fans = Fans.empty(rows, len(centers) * len(shapes), depth)
-        points, middle = self.points[rows], centers.mean(axis=0)
-        squares, ranked = np.empty((2, len(rows)))
-        scratch = np.empty((4, len(rows) + 1), dtype=np.uint32)
+        rows, n = self._nearby(centers, depth, shapes[:, 0].max()), len(centers)
+        fans = Fans.empty(rows, n * len(shapes), depth)
+        points = self._coordinates if rows is self.rows else self.points[rows].T
+        offsets = np.ascontiguousarray(points - centers[0, :, None])
+        origins = (centers - centers[0]).T
         for position, shape in enumerate(shapes):
-            near, origins = (stretched(p, middle, shape) for p in (points, centers))
-            numbers = np.arange(len(rows), dtype=np.uint32)
-            tolerance = self.tolerance * shape[0]
-            if len(rows) > max(512, depth + 1):
-                # By the triangle inequality, no fan reaches the rows beyond this.
-                distance = _lengths(near)
-                reach = (
-                    np.partition(distance, depth)[depth] + 2 * _lengths(origins).max()
-                )
-                numbers = numbers[distance <= reach + 4 * tolerance]
-                near = np.ascontiguousarray(near[:, numbers])
-            bits = min(max(depth.bit_length() - 2, 7), 12)
-            part = slice(position * len(centers), (position + 1) * len(centers))
             order_by_distance(
-                near,
-                numbers,
-                np.ascontiguousarray(origins.T),
+                _stretched(offsets, shape),
+                np.ascontiguousarray(_stretched(origins, shape).T),
                 self.radius,
-                tolerance,
-                bits,
-                squares,
-                squares.view(np.int64),
-                ranked,
-                scratch,
-                np.empty((2, 1 << bits), dtype=np.uint32),
-                fans.entries[part],
-                fans.counts[part],
-                fans.complete[part],
+                self.tolerance * shape[0],
+                fans.part(position * n, (position + 1) * n),
             )
-        return fans
+        return fans.compact() if len(rows) > 3 * depth and n > 32 else fans
 
-    def members(self, center: int, shape: int, size: int) -> tuple[np.ndarray, float]:
-        """Return the rows of one window, and its radius."""
-        rows = self._nearby(self.centers[[center]], size, self.shapes[shape, 0])
+    def distances(self, center: int, shape: int) -> np.ndarray:
+        """Return the radius of the smallest window that holds each row."""
+        return window_distance(self.points, self.centers[center], self.shapes[shape])
+
+    def members(
+        self, center: int, shape: int, size: int, during: np.ndarray | None
+    ) -> tuple[np.ndarray, float]:
+        """Return a window's rows, of those ``during`` its run, and its radius."""
+        assert self.rows is not None
+        if during is None:
+            rows = self._nearby(self.centers[[center]], size, self.shapes[shape, 0])
+        else:
+            rows = self.rows[during[self.rows]]
         distance = window_distance(
             self.points[rows], self.centers[center], self.shapes[shape]
         )
@@ -190,55 +208,76 @@ class MetricWindows:
 
 @dataclass(frozen=True)
 class GraphWindows:
-    """The rows within some number of hops of a centre, which is a row."""
+    """The rows within some number of hops of a centre, which is a row.
+
+    ``points`` are the rows' locations, if known, by which centres are thinned.
+    """
 
     graph: sparse.csr_array
     centers: np.ndarray
     radius: float
     factors: np.ndarray
+    points: np.ndarray | None = None
     alive: np.ndarray | None = None
 
-    def among(self, alive: np.ndarray, depth: int) -> Self:
+    def among(self, rows: np.ndarray) -> Self:
         """Return these windows over the rows that remain."""
+        alive = np.bincount(rows, minlength=self.graph.shape[0]) > 0
         return replace(self, alive=alive)
 
-    def tiles(self, largest: int) -> list[Tile]:
-        n_parts = -(-len(self.centers) // _fans_per_tile(largest))
-        groups = np.array_split(np.arange(len(self.centers)), n_parts)
-        return [Tile(group, np.zeros(1, dtype=int)) for group in groups]
+    def _everyone(self) -> Self:
+        return self.among(np.arange(self.graph.shape[0]))
+
+    def most_rows(self, largest: int) -> int:
+        """Return a bound on a window's rows, which a short radius lowers."""
+        if self.radius == np.inf or largest <= 256:
+            return largest
+        most, whole = 256, self._everyone()
+        for tile in self.tiles(most, None, 1):
+            while not whole.fans(tile, most).complete.all():
+                if (most := 2 * most) >= largest:
+                    return largest
+        return most
+
+    def centers_near(self, center: int, count: int) -> np.ndarray:
+        """Return the centres among the nearest rows to one, from near to far."""
+        whole = replace(self._everyone(), radius=np.inf)
+        fans = whole.fans(Tile(np.array([center]), np.zeros(1, dtype=int)), count)
+        numbers = np.full(self.graph.shape[0], -1)
+        numbers[self.centers] = np.arange(len(self.centers))
+        near = numbers[fans.rows[fans.entries[0, : fans.counts[0]] >> 1]]
+        return near[near >= 0]
+
+    def tiles(
+        self, depth: int, chosen: np.ndarray | None, repeats: float
+    ) -> list[Tile]:
+        """Group all or some centres; fans are repeated for so many runs of periods."""
+        centers = np.arange(len(self.centers)) if chosen is None else chosen
+        n_parts = -(-len(centers) // _fans_per_tile(depth * int(max(1, repeats / 8))))
+        return [
+            Tile(g, np.zeros(1, dtype=int)) for g in np.array_split(centers, n_parts)
+        ]
 
     def fans(self, tile: Tile, depth: int) -> Fans:
         """Order the nearest ``depth`` rows about each centre."""
-        n = self.graph.shape[0]
-        fans = Fans.empty(np.arange(n), len(tile.centers), depth)
+        graph, centers = self.graph, self.centers[tile.centers]
+        fans = Fans.empty(np.arange(graph.shape[0]), len(centers), depth)
         order_by_hops(
-            self.graph.indptr,
-            self.graph.indices,
-            self.alive,
-            self.centers[tile.centers],
-            self.radius,
-            np.full(n, -1),
-            np.empty(n, dtype=np.int64),
-            fans.entries,
-            fans.counts,
-            fans.complete,
+            graph.indptr, graph.indices, self.alive, centers, self.radius, fans
         )
-        used = np.zeros(n, dtype=bool)
-        used[fans.entries >> 1] = True
-        local = Fans.empty(np.flatnonzero(used), len(tile.centers), depth)
-        local.entries[:] = 2 * (np.cumsum(used) - 1)[fans.entries >> 1] + (
-            fans.entries & 1
-        )
-        return replace(fans, rows=local.rows, entries=local.entries)
+        return fans.compact()
 
-    def hops(self, center: int) -> np.ndarray:
+    def distances(self, center: int, shape: int = 0) -> np.ndarray:
         """Return each row's number of hops from a centre."""
         return dijkstra(self.graph, indices=self.centers[center], unweighted=True)
 
-    def members(self, center: int, shape: int, size: int) -> tuple[np.ndarray, float]:
-        """Return the rows of one window, and its radius."""
+    def members(
+        self, center: int, shape: int, size: int, during: np.ndarray | None
+    ) -> tuple[np.ndarray, float]:
+        """Return a window's rows, of those ``during`` its run, and its radius."""
         assert self.alive is not None
-        hops = np.where(self.alive, self.hops(center), np.inf)
+        usable = self.alive if during is None else self.alive & during
+        hops = np.where(usable, self.distances(center), np.inf)
         inside = np.argpartition(hops, size - 1)[:size]
         return np.sort(inside), float(hops[inside].max())
 

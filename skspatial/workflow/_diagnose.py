@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from tqdm import tqdm
 
 from skspatial._inputs import (
     FittedModel,
@@ -42,6 +43,8 @@ class Diagnosis:
     mean_scan, variance_scan : NormalScan, VarianceScan
     losh : ndarray of shape (n_samples,)
         Ord and Getis's local variance, from esda. Its average is about 1.
+    source : str
+        What was tested.
     """
 
     table: pd.DataFrame
@@ -50,11 +53,18 @@ class Diagnosis:
     mean_scan: NormalScan
     variance_scan: VarianceScan
     losh: np.ndarray
+    source: str = "model's errors"
 
     def summary(self) -> Summary:
         """Report the table and the next step."""
-        facts = {"Tested": self.mean_scan._source, "Rows": len(self.losh)}
+        facts = {"Tested": self.source, "Rows": len(self.losh)}
         notes = [f"Next step: {self.next_step}"]
+        if _at_cap(self.mean_scan) or _at_cap(self.variance_scan):
+            cap = (
+                f"A scan stopped at its cap of {self.mean_scan.max_clusters} clusters, "
+                "so there may be more. Raise max_clusters in scan_params to see them."
+            )
+            notes.insert(0, cap)
         return make_summary("Spatial diagnosis", facts, {"Tests": self.table}, notes)
 
     def __repr__(self) -> str:
@@ -67,15 +77,16 @@ class Diagnosis:
         """Map the mean clusters, and the variance clusters over LOSH, on two axes."""
         from skspatial.plot import map_values, outline_clusters, pair_of_axes
 
-        left, right = pair_of_axes(ax, (14, 4.6))
+        left, right = pair_of_axes(ax, (16, 7))
         scan, label = self.variance_scan, "local variance (LOSH)"
-        geometry = Table.recall(scan._rows).located("A map").geometry()
+        geometry = scan.locations()
         title = "Local variance, and its clusters (red high, blue low)"
         if not scan.n_clusters_:
             title = "Local variance; no cluster is significant"
-        map_values(geometry, self.losh, label=label, title=title, ax=right)
-        outline_clusters(geometry, scan.labels_, scan.to_geodataframe(), right)
-        return self.mean_scan.plot(left), right
+        self.mean_scan.plot(left)
+        map_values(geometry, self.losh, label=label, title=title, log=True, ax=right)
+        footprints = scan.to_geodataframe("footprint")
+        return left, outline_clusters(geometry, scan.labels_, footprints, right)
 
 
 def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
@@ -94,6 +105,15 @@ def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
     return links
 
 
+def _at_cap(scan: NormalScan | VarianceScan) -> bool:
+    return bool(scan.secondary) and scan.n_clusters_ == scan.max_clusters
+
+
+def _scan_note(scan: NormalScan | VarianceScan) -> str:
+    note = f"{scan.n_clusters_} significant" + ", at the cap" * _at_cap(scan)
+    return note + ", multiscale" * (scan.search_ == "multiscale")
+
+
 def diagnose(
     model: Any,
     locations: Any,
@@ -105,6 +125,7 @@ def diagnose(
     crs: Any = None,
     random_state: Any = None,
     n_jobs: int | None = -1,
+    verbose: bool = False,
 ) -> Diagnosis:
     """Run the spatial tests on a fitted model, and name the next step.
 
@@ -131,6 +152,8 @@ def diagnose(
         The CRS of locations that carry none.
     random_state : int, RandomState or Generator, optional
     n_jobs : int, default=-1
+    verbose : bool, default=False
+        Whether to show progress.
 
     Returns
     -------
@@ -147,7 +170,9 @@ def diagnose(
     'regimes'
     """
     options = {"early_stopping": True, "max_clusters": 10, "alpha": alpha, "crs": crs}
-    options |= {"random_state": random_state, "n_jobs": n_jobs} | (scan_params or {})
+    options |= {"random_state": random_state, "n_jobs": n_jobs, "verbose": verbose} | (
+        scan_params or {}
+    )
     mean, variance = NormalScan(**options), VarianceScan(**options)
     table, _ = read_training(
         locations,
@@ -160,14 +185,20 @@ def diagnose(
     found = examine(locations, model, table, estimator, folds)
     links = _links(w, found, table)
 
+    steps = tqdm(total=5, desc="Diagnosis", unit="step", disable=not verbose)
     rows = battery.dependence_tests(found, links)
     rows["GQ"] = battery.gq_test(found, links, place)
+    steps.update()
     for name, scan in (("Mean scan", mean), ("Variance scan", variance)):
         scan.fit(locations, found)
-        rows[name] = scan.statistic_, scan.pvalue_, f"{scan.n_clusters_} significant"
+        rows[name] = scan.statistic_, scan.pvalue_, _scan_note(scan)
+        steps.update()
     losh = battery.local_variance(found.innovations, links)
     rows["LOSH"] = np.nanmax(losh), np.nan, "the largest; see plot()"
+    steps.update()
     rows["Lag stability"] = battery.stability_test(found, links, place)
+    steps.update()
+    steps.close()
 
     results = pd.DataFrame.from_dict(
         rows, "index", columns=["statistic", "pvalue", "note"]
@@ -175,4 +206,4 @@ def diagnose(
     results = results.astype({"statistic": float, "pvalue": float}).rename_axis("test")
     fault = name_fault(results, mean, variance, locations, found)
     advice = next_step(fault, results, found, mean.alpha)
-    return Diagnosis(results, fault, advice, mean, variance, losh)
+    return Diagnosis(results, fault, advice, mean, variance, losh, found.source)

@@ -182,5 +182,6 @@ def test_moran_is_given_where_gq_has_no_degrees_of_freedom():
         test = GQSpatialTest(drop=0.95, permutations=9).fit(CELLS, Y)
     assert np.isnan([test.statistic_, test.pvalue_, test.permutation_pvalue_]).all()
     assert test.moran_.equals(GQSpatialTest().fit(CELLS, Y).moran_)
+    assert test.moran_["expected"] == pytest.approx(-1 / 35)
     assert "GQ statistic" not in test.summary()
     assert test.plot()[1].lines[0].get_label() == "Moran's I"

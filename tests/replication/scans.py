@@ -9,12 +9,13 @@ from scipy import stats
 
 from skspatial import NormalScan, datasets
 from skspatial._inputs import Locations
+from skspatial.scan._layers import Layer, row_units
 from skspatial.scan._limits import segment_edges, sum_limits
 from skspatial.scan._options import metric_windows
-from skspatial.scan._permute import design_basis, draw, prepare
-from skspatial.scan._scores import MEAN, VARIANCE, score_fans
+from skspatial.scan._permute import design_basis, draw, prepare, round_draws
+from skspatial.scan._scores import MEAN, VARIANCE, Rules
 from skspatial.scan._search import exceeds
-from skspatial.scan._sweep import aligned_lanes, sweep
+from skspatial.scan._sweep import make_scratch, sweep
 from skspatial.scan._windows import Tile
 from tests.replication.report import PUBLISHED, compare
 from tests.simulations.tools import (
@@ -45,18 +46,15 @@ class Map:
             standardized(self.w_sparse).toarray(),
         )
         options = NormalScan(window="ellipse", **ELLIPSES[kind])
-        windows = metric_windows(options, Locations(self.xy))[0].among(
-            np.ones(n, bool), n
-        )
-        fans = windows.fans(Tile(np.arange(n), np.arange(len(windows.shapes))), n // 2)
-        self.fans = fans.entries, fans.counts, np.ones(len(fans.counts)), fans.rows
-        edges = segment_edges(n // 2)
-        self.rules = kind, 2, side, edges, sum_limits(kind, n, n // 2, side)
-        self.scratch = (
-            aligned_lanes(1, n),
-            aligned_lanes(1, len(edges) - 1, 2),
-            aligned_lanes(),
-        )
+        windows = metric_windows(options, Locations(self.xy))[0].among(np.arange(n))
+        edges = segment_edges(kind, n // 2)
+        limits = sum_limits(kind, n, tuple(edges), side)
+        self.rules = Rules(kind, n, 2, side, edges, limits)
+        units = row_units(np.arange(n), n, None)
+        self.layer = Layer(windows, units, None, 0, n // 2, n // 2, self.rules)
+        tile = Tile(np.arange(n), np.arange(len(windows.shapes)))
+        (self.fans,) = self.layer.bundles(tile, windows.fans(tile, n // 2))
+        self.scratch = make_scratch(1, n, len(edges))
 
     def cluster(self, residuals):
         """Return the rows of the most likely cluster, or None if p > 0.05.
@@ -65,20 +63,17 @@ class Map:
         that reach the observed one are settled, and only until the test is decided.
         """
         sample = prepare(self.kind, residuals, None, design_basis(None, self.n))
-        scores, sizes = (
-            np.empty(len(self.fans[0])),
-            np.empty(len(self.fans[0]), np.int64),
-        )
-        score_fans(*self.fans, sample.observed, False, *self.rules, scores, sizes)
+        scores, sizes, *_ = self.layer.score([self.fans], sample.observed, 1.0)
         seed, best, beaten = int(self.rng.integers(2**63)), scores.argmax(), 0
         for start in range(0, PERMUTATIONS, 32):
             null = np.full(min(32, PERMUTATIONS - start), 0.999 * scores[best])
-            piece = draw(sample, seed, start, len(null), self.n // 2)
-            sweep(*self.fans, *piece, *self.rules, *self.scratch, null)
+            terms = draw(sample, seed, start, len(null))
+            draws = round_draws(sample, terms, self.fans.masses, self.n // 2)
+            sweep(self.fans, draws, self.rules, self.scratch, null)
             beaten += exceeds(null, scores[best]).sum()
             if (1 + beaten) / (1 + PERMUTATIONS) > 0.05:
                 return None
-        return np.sort(self.fans[0][best, : sizes[best]] >> 1)
+        return np.sort(self.fans.columns[self.fans.entries[best, : sizes[best]] >> 1])
 
     def response(self, process, x):
         name, *details = process

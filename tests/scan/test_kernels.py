@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skspatial import NormalScan, VarianceScan
-from skspatial.scan import _search
+from skspatial.scan import _passes
 from skspatial.scan._limits import LEVELS, segment_edges, sum_limits
+from skspatial.scan._order import Fans
 from skspatial.scan._permute import design_basis, draw, huber_errors, prepare
 from skspatial.scan._scores import MEAN, VARIANCE, WEIGHTED_MEAN
 from skspatial.scan._windows import MetricWindows, Tile
@@ -41,9 +42,9 @@ def fit_and_record(scan, xy, y, **fit):
         pieces[start] = draw(sample, seed, start, *rest)
         return pieces[start]
 
-    with mock.patch.object(_search, "draw", recording):
+    with mock.patch.object(_passes, "draw", recording):
         scan.fit(xy, y, **fit)
-    return np.concatenate([pieces[start][0] for start in sorted(pieces)])
+    return np.concatenate([pieces[start] for start in sorted(pieces)])
 
 
 def circles(xy, largest, smallest=2):
@@ -135,10 +136,10 @@ def test_fans_equal_a_plain_sort(ratio, crowded):
     if crowded:  # distances that share their leading bits
         xy[40:] = 1e-6 * xy[40:] + 50
     points, depth = np.pad(xy, [(0, 0), (0, 1)]), 300
-    windows = MetricWindows(
-        points, points[:20], np.array([[ratio, 30.0]]), np.ones(1), np.inf, 0.0
-    ).among(np.ones(3000, dtype=bool), depth)
-    fans = windows.fans(Tile(np.arange(20), np.array([0])), depth)
+    shapes = np.array([[ratio, 30.0]])
+    windows = MetricWindows.build(points, points[:50], shapes, 0, np.inf, 0.0)
+    windows = windows.among(np.arange(3000))
+    fans = windows.fans(Tile(np.arange(50), np.array([0])), depth)
     for center, fan in enumerate(fans.entries):
         distance = naive.ellipse_distance(xy, xy[center], ratio, 30)
         found = distance[fans.rows[fan >> 1]]
@@ -148,7 +149,8 @@ def test_fans_equal_a_plain_sort(ratio, crowded):
 @pytest.mark.parametrize("kind", [MEAN, VARIANCE])
 def test_no_sum_within_the_limits_reaches_the_level(kind):
     n, largest = 400, 380
-    limits, edges = sum_limits(kind, n, largest, 0)[0], segment_edges(largest)
+    edges = segment_edges(kind, largest)
+    limits = sum_limits(kind, n, tuple(edges), 0)[0]
     k = np.arange(1, largest + 1)
     for level in range(1, 250, 7):
         for sums in limits[level, np.searchsorted(edges, k) - 1].T:
@@ -164,13 +166,13 @@ def test_no_sum_within_the_limits_reaches_the_level(kind):
 def test_permutations_are_uniform_and_keep_weights_with_values():
     values, weights = np.array([0.0, 1, 3, 7]), np.array([1.0, 2, 3, 4])
     sample = prepare(WEIGHTED_MEAN, values, weights, design_basis(None, 4))
-    terms = draw(sample, 0, 0, 4800, 2)[0]
+    terms = draw(sample, 0, 0, 4800)
     order = terms[:, 1].argsort(axis=1)
     assert (np.take_along_axis(terms[:, 0], order, axis=1) == sample.observed[0]).all()
     counts = np.unique(order, axis=0, return_counts=True)[1]
     assert len(counts) == 24
     assert np.abs(counts - 200).max() < 55
-    assert_array_equal(draw(sample, 0, 100, 5, 2)[0], terms[100:105])
+    assert_array_equal(draw(sample, 0, 100, 5), terms[100:105])
 
 
 def test_projected_permutations_equal_a_refit():
@@ -180,12 +182,12 @@ def test_projected_permutations_equal_a_refit():
     residuals = maker @ rng.normal(size=30)
     errors = huber_errors(residuals, design_basis(design, 30))
     assert_allclose(maker @ errors, residuals, atol=1e-12)
-    plain = draw(prepare(MEAN, errors, None, design_basis(None, 30)), 7, 0, 9, 15)[0]
+    plain = draw(prepare(MEAN, errors, None, design_basis(None, 30)), 7, 0, 9)
     refitted = plain[:, 0] @ maker
     z = refitted / refitted.std(axis=1, keepdims=True)
     for kind, expected in ((MEAN, z), (VARIANCE, z**2)):
         sample = prepare(kind, residuals, None, design_basis(design, 30))
-        assert_allclose(draw(sample, 7, 0, 9, 15)[0][:, 0], expected, atol=1e-10)
+        assert_allclose(draw(sample, 7, 0, 9)[:, 0], expected, atol=1e-10)
 
 
 def test_a_cpu_without_wide_vectors_gives_the_same_null(tmp_path):
@@ -205,3 +207,21 @@ def test_a_cpu_without_wide_vectors_gives_the_same_null(tmp_path):
         np.array(printed.split(), float), scan.null_distribution_, rtol=1e-9
     )
     assert any(tmp_path.rglob("_sweep.sweep*.nbc"))
+
+
+@pytest.mark.parametrize("window", ["circle", "ellipse"])
+def test_mended_fans_equal_fresh_ones(window):
+    rng = np.random.default_rng(5)
+    xy = rng.uniform(size=(400, 2))
+    y = rng.normal(size=400) + 3 * np.sin(14 * xy[:, 0]) * np.sin(14 * xy[:, 1])
+    options = {"max_cluster_size": 12, "permutations": 39, "random_state": 0}
+    scan = NormalScan(window=window, search="multiscale", max_clusters=6, **options)
+    with mock.patch.object(
+        Fans, "mended", autospec=True, side_effect=Fans.mended
+    ) as spy:
+        mended = scan.fit(xy, y).clusters_
+    assert spy.call_count > 2
+    with mock.patch.object(
+        _passes, "_refresh", lambda a, tile, _: a.windows.fans(tile, a.depth)
+    ):
+        assert scan.fit(xy, y).clusters_.equals(mended)

@@ -6,6 +6,7 @@ from pathlib import Path
 import geopandas as gpd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 from skspatial._migration import FORMAT_VERSION
 from tests.catalog import outputs
@@ -33,5 +34,10 @@ def test_stored_estimators_open_whole_and_predict_the_same(number):
         assert_allclose(
             [outputs(estimator, frame) for frame in frames], expected, atol=1e-7
         )
+        assert estimator.get_params().keys() == clone(estimator).get_params().keys()
+        if hasattr(estimator, "rho_") and hasattr(estimator, "predict"):
+            nudged = frames[0].assign(area=frames[0]["area"] + 1e-9)[::-1]
+            found = estimator.predict(nudged.reset_index(drop=True))[::-1]
+            assert_allclose(found, estimator.predict(frames[0]), atol=1e-6)
         assert "Rows" in estimator.summary()
         assert estimator.plot() is not None

@@ -6,6 +6,8 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 from skspatial import NormalScan, VarianceScan, ZoomSLM
+from skspatial.scan import _search
+from skspatial.scan._passes import Job
 from tests.catalog import houses, name, outputs
 
 
@@ -22,12 +24,12 @@ def client():
     [
         (
             NormalScan(max_clusters=2, random_state=0),
-            "_scan_tile",
+            "scan_tiles",
             "null_distribution_",
         ),
         (
             VarianceScan(max_clusters=2, random_state=0),
-            "_scan_tile",
+            "scan_tiles",
             "null_distribution_",
         ),
         (ZoomSLM(zoom=60), "fit_chunk", "rho_errors_"),
@@ -42,3 +44,17 @@ def test_workers_do_the_work_and_change_nothing(client, estimator, task, result)
     assert sum(task in str(done["key"]) for done in stream.data) > 1
     assert_array_equal(getattr(remote, result), getattr(local, result))
     assert np.array_equal(outputs(remote, X), outputs(local, X))
+
+
+@pytest.mark.filterwarnings("ignore:Port 8787")
+def test_a_scans_data_are_sent_once_and_not_with_each_task(client, monkeypatch):
+    sent = []
+    monkeypatch.setattr(
+        Job, "__getstate__", lambda job: sent.append(1) or vars(job), False
+    )
+    monkeypatch.setattr(_search, "FAN_BUDGET", 400_000)
+    scan = NormalScan(secondary=None, permutations=19)
+    with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
+        scan.fit(*houses(3000))
+    assert sum("scan_tiles" in str(done["key"]) for done in stream.data) > 4
+    assert 1 <= len(sent) <= 2

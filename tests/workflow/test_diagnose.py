@@ -12,6 +12,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from skspatial import (
     ExpansionSLM,
     FunctionalRegression,
+    GQSpatialTest,
     SpregRegressor,
     ZoomSLM,
     diagnose,
@@ -39,6 +40,9 @@ def test_table_holds_spregs_and_esdas_figures_and_leaves_w_alone():
         figures.loc["Moran's I"], np.hstack([moran.I, moran.p_norm]), rtol=1e-6
     )
     assert_allclose(found.losh, esda.LOSH(standard).fit(ols.u.ravel()).Hi)
+    assert figures.loc["LOSH", "statistic"] == found.losh.max()
+    gq = GQSpatialTest(row_standardize=True).fit(X, ols)
+    assert_allclose(figures.loc["GQ"], [gq.statistic_, gq.pvalue_])
     assert figures.drop("LOSH").notna().all().all()
     assert found.next_step.split()[-1] == repr(found).split()[-1]
     assert "LOSH" in found.plot()[1].figure.axes[-1].get_ylabel()
@@ -171,3 +175,10 @@ def test_a_noisy_area_is_not_taken_for_a_regime_and_the_advice_owns_up():
             assert "Mean scan" in found.next_step
             return
     pytest.fail("no chance cluster in the mean was discounted")
+
+
+def test_after_an_error_model_the_missing_term_is_the_lag():
+    y = make_dependent(W, "sar", 0.8, mean=5 * X["area"], random_state=0)
+    model = SpregRegressor("ML_Error", w=1).fit(X, y)
+    small = {"scan_params": {"permutations": 9}}  # too few for a cluster to count
+    assert diagnose(model, X, 8, **small).fault == "lag"

@@ -188,3 +188,9 @@ def test_the_examples_of_the_design():
             "mean_test_score"
         ]
         assert np.isfinite(scores).all()
+
+
+def test_score_weighs_rows_by_label():
+    model, weights = ExpansionSLM(degree=0).fit(X, Y), X["area"]
+    expected = sklearn.metrics.r2_score(Y, model.predict(X), sample_weight=weights)
+    assert model.score(X, Y, weights[::-1]) == pytest.approx(expected)

@@ -1,0 +1,147 @@
+from unittest import mock
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
+
+from skspatial import NormalScan, VarianceScan
+from skspatial._inputs import Locations, nearest
+from skspatial.scan import _multiscale, _options, _search
+from skspatial.scan._kdtree import kd_codes
+from skspatial.scan._options import metric_windows
+from tests.scan import naive
+from tests.scan.test_inference import two_spots
+from tests.scan.test_kernels import fit_and_record
+from tests.simulations import multiscale as simulation
+
+QUICK = {"permutations": 39, "random_state": 0}
+
+
+@pytest.fixture
+def coarse():
+    """Thin so hard that a small map has several scales of cells."""
+    with mock.patch.multiple(_multiscale, CENTERS=8, CELLS=16, _LEAST_DEPTH=0):
+        yield
+
+
+def family(xy, values, largest):
+    """Return every window of the scales as a mask, and the order of the sample."""
+    windows = metric_windows(NormalScan(), Locations(xy))[0]
+    scales, order = _multiscale.make_scales(windows, values, largest)
+    masks = []
+    for scale in scales:
+        most = min(scale.most, largest)
+        places = xy if scale.cells is None else scale.cells.points[:, :2]
+        place_of = np.arange(len(xy)) if scale.cells is None else scale.cell_of
+        for center in windows.centers[np.unique(scale.center_of), :2]:
+            distance = naive.ellipse_distance(places, center).round(9)
+            for reach in np.unique(distance):
+                inside = (distance <= reach)[place_of]
+                fits = (distance <= reach).sum() <= scale.depth(most)
+                if fits and max(scale.least, 2) <= inside.sum() <= most:
+                    masks.append(inside)
+    assert any(scale.cells is not None for scale in scales)
+    return np.array(masks), order
+
+
+@pytest.mark.parametrize("kind", ["mean", "weighted", "variance"])
+@pytest.mark.parametrize("crowded", [False, True])
+def test_the_test_equals_a_plain_scan_of_the_same_family(coarse, kind, crowded):
+    rng = np.random.default_rng(0)
+    xy, y = rng.normal(size=(300, 2)), rng.standard_t(3, 300)
+    xy = xy[rng.integers(100, size=300)] if crowded else xy
+    fit = {"precision": rng.lognormal(size=300)} if kind == "weighted" else {}
+    cls = VarianceScan if kind == "variance" else NormalScan
+    score = naive.variance_score if kind == "variance" else naive.mean_score
+    scan = cls(search="multiscale", secondary=None, **QUICK)
+    terms, (masks, order) = fit_and_record(scan, xy, y, **fit), family(xy, y, 150)
+    null = naive.null_scores(terms, masks[:, order], kind == "variance")
+    assert_allclose(scan.null_distribution_, null, rtol=1e-7)
+    tested = scan.clusters_.loc[0, "tested_statistic"]
+    assert tested == pytest.approx(naive.scan(score, y, masks, **fit)[0])
+    assert scan.pvalue_ == (1 + (null >= tested).sum()) / 40
+    inside = np.isin(np.arange(300), scan.members_[0])
+    assert scan.statistic_ == pytest.approx(score(y, inside, **fit)[0])
+
+
+@pytest.mark.parametrize("secondary", ["iterative", "hierarchical"])
+@pytest.mark.parametrize("window", ["circle", "ellipse", "graph"])
+def test_polished_clusters_are_true_windows_as_good_as_the_exhaustive(
+    coarse, window, secondary
+):
+    xy, y = two_spots(600)
+    options = {"window": window, "w": 8, "secondary": secondary, "max_clusters": 2}
+    exact, rough = (
+        NormalScan(search=search, **options, **QUICK).fit(xy, y)
+        for search in ("exact", "multiscale")
+    )
+    assert 0.99 * exact.statistic_ <= rough.statistic_ <= exact.statistic_ * (1 + 1e-9)
+    assert rough.clusters_["direction"].tolist() == ["high", "low"]
+    assert_array_equal(rough.predict(xy), rough.labels_)
+    assert "multiscale" in rough.summary()
+
+
+def test_a_graph_needs_no_locations(coarse):
+    xy, y = two_spots(400)
+    scan = NormalScan(
+        window="graph", w=nearest(Locations(xy), 8), secondary=None, **QUICK
+    )
+    exact = scan.set_params(search="exact").fit(None, y).statistic_
+    assert scan.set_params(search="multiscale").fit(None, y).statistic_ > 0.95 * exact
+
+
+def test_order_units_workers_and_memory_change_nothing(coarse):
+    xy, y = two_spots(900)
+    xy, order = xy.round(2), np.random.default_rng(0).permutation(900)
+    scan = NormalScan(search="multiscale", max_clusters=3, **QUICK)
+    columns = ["statistic", "tested_statistic", "n_obs", "gumbel_pvalue"]
+    expected = scan.fit(xy, y).clusters_[columns]
+    assert_frame_equal(
+        scan.fit(xy[order] * 30 + 4e5, y[order]).clusters_[columns], expected
+    )
+    with mock.patch.object(_search, "MULTISCALE_BUDGET", 5000):
+        assert_frame_equal(
+            scan.set_params(n_jobs=1).fit(xy, y).clusters_[columns], expected
+        )
+
+
+@pytest.mark.parametrize(
+    ("options", "search"),
+    [
+        ({}, "multiscale"),
+        ({"max_cluster_size": 200}, "exact"),
+        ({"max_radius": 0.05}, "exact"),
+        ({"window": "graph", "w": 5, "max_radius": 2}, "exact"),
+        ({"centers": np.arange(10)}, "exact"),
+        ({"search": "exact"}, "exact"),
+    ],
+)
+def test_auto_is_exhaustive_where_that_is_cheap(options, search):
+    scan = NormalScan(secondary=None, permutations=1, **options)
+    with mock.patch.multiple(_options, _EXACT_ROWS=500, _SMALL_WINDOW=300):
+        assert scan.fit(*two_spots(1200)).search_ == search
+        assert scan.fit(*two_spots(500)).search_ == "exact"
+
+
+def test_a_short_radius_loses_no_window():
+    xy, y = two_spots(1500)
+    scan = NormalScan(max_radius=0.26, secondary=None, **QUICK)
+    expected = scan.fit(xy, y).null_distribution_
+    with mock.patch("skspatial.scan._windows.MetricWindows.most_rows", lambda _, n: n):
+        assert_array_equal(scan.fit(xy, y).null_distribution_, expected)
+
+
+def test_the_tree_halves_the_weight_across_the_longest_side():
+    points = np.unique(np.random.default_rng(0).normal(size=(64, 2)) * [1, 2], axis=0)
+    codes = kd_codes(points, np.ones(64), 4)
+    for shift in range(4, 0, -1):
+        for node in np.unique(codes >> shift):
+            own = codes >> shift == node
+            along = points[own, np.ptp(points[own], axis=0).argmax()]
+            assert_array_equal(codes[own] >> (shift - 1) & 1, along > np.median(along))
+
+
+def test_size_is_near_five_percent(coarse):
+    xy = np.random.default_rng(0).uniform(size=(150, 2))
+    assert 0.015 < simulation.sizes("mean", "lognormal", 200, xy)["size"] < 0.1
