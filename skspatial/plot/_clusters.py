@@ -55,8 +55,10 @@ def _anchor(shape: shapely.Geometry) -> tuple[float, float]:
 
 def _place_labels(shapes: gpd.GeoSeries, texts: list[str], ax: Axes) -> None:
     """Label shapes in order, beside them if need be, and skip what has no room."""
-    ax.get_figure(root=True).draw_without_rendering()
-    per_point, taken = ax.figure.dpi / 72, []
+    figure: Any = ax.figure.figure
+    figure.draw_without_rendering()  # settles the layout
+    per_point = figure.dpi / 72
+    taken: list[shapely.Polygon] = []
     frame = shapely.box(*ax.get_window_extent().extents)
     for shape, text in zip(shapes, texts, strict=True):
         if shape.is_empty:

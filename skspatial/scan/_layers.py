@@ -111,10 +111,11 @@ class Layer:
         return self.runs is None and self.units.of_row is None
 
     def summands(self, below: np.ndarray) -> np.ndarray:
-        """Add the terms of the layer below, (draws, planes, units), into our units."""
+        """Sum the terms of the layer below into our units, overwriting them."""
         if self.units.parent is None:
             return below
-        totals = np.empty((*below.shape[:2], len(self.units.masses)))
+        shape = *below.shape[:2], len(self.units.masses)
+        totals = below.reshape(-1)[: np.prod(shape)].reshape(shape)
         add_up(below, self.units.parent, totals)
         return totals
 

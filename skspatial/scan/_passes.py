@@ -106,7 +106,8 @@ def sweep_tiles(
     )
     for layer, own in zip(job.layers, bundles, strict=False):
         if layer.units.parent is not None:
-            terms, draws = layer.summands(terms), None
+            draws = None  # to free its memory first
+            terms = layer.summands(terms)
         if own and draws is None:  # the layers over rows share one rounding
             alike = [other for other in job.layers if other.units is layer.units]
             draws = round_draws(job.sample, terms, layer.units.masses, alike[-1].most)

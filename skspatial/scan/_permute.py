@@ -90,14 +90,15 @@ def _refit(terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, kind: int) ->
 
 @kernel
 def add_up(terms: np.ndarray, parent: np.ndarray, totals: np.ndarray) -> None:
-    """Write the sums of the terms of the units that share a parent."""
+    """Write the sums of units that share a parent. ``totals`` may overlay ``terms``."""
+    sums = np.zeros(totals.shape[2])
     for p in range(len(terms)):
         for plane in range(terms.shape[1]):
             source, target = terms[p, plane], totals[p, plane]
-            for i in range(len(target)):
-                target[i] = 0
             for i in range(len(parent)):
-                target[np.uint32(parent[i])] += source[i]
+                sums[np.uint32(parent[i])] += source[i]
+            for i in range(len(sums)):
+                target[i], sums[i] = sums[i], 0.0
 
 
 @kernel(fastmath=True)

@@ -169,7 +169,7 @@ class Scanner:
             rules = make_rules(sample, settings, least, most, coarse=units is not rows)
             depth = self._depth(scale, most)
             layers.append(Layer(windows, units, runs, scale.least, most, depth, rules))
-            observed.append(layers[-1].summands(observed[-1][None])[0])
+            observed.append(layers[-1].summands(observed[-1][None].copy())[0])
             parts += [Part(len(layers) - 1, *t) for t in self._active(scale, tiles)]
             if most == largest:
                 break
@@ -243,13 +243,14 @@ class Scanner:
                 for i, _, t in parts
             ]
         )
-        budget = self._budget
+        budget: float = self._budget
         if not local:
             budget = min(
                 budget / 4, costs.sum() / (2 * effective_n_jobs(settings.n_jobs))
             )
         chunks = [parts[chunk] for chunk in _chunks(costs, budget)]
-        whole, ready = local and len(chunks) == 1, []
+        whole = local and len(chunks) == 1
+        ready: list[Prepared] = []
         total = settings.permutations * len(chunks)
         with tqdm(
             desc=label, total=total, unit="", disable=not settings.verbose
