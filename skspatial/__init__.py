@@ -2,21 +2,30 @@
 
 from skspatial import datasets
 from skspatial.autocorrelation import GQSpatialTest
-from skspatial.lag import ExpansionSLM, LagStabilityTest, ZoomSLM
+from skspatial.lag import ClusterRegression, ExpansionSLM, LagStabilityTest, ZoomSLM
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.submarkets import FunctionalRegression, FunctionalSubmarkets
-from skspatial.workflow import Diagnosis, SpregRegressor, diagnose
+from skspatial.workflow import (
+    Diagnosis,
+    LocalIntervals,
+    SpecificationSearch,
+    SpregRegressor,
+    diagnose,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ClusterRegression",
     "Diagnosis",
     "ExpansionSLM",
     "FunctionalRegression",
     "FunctionalSubmarkets",
     "GQSpatialTest",
     "LagStabilityTest",
+    "LocalIntervals",
     "NormalScan",
+    "SpecificationSearch",
     "SpregRegressor",
     "VarianceScan",
     "ZoomSLM",

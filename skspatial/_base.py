@@ -31,16 +31,21 @@ class SpatialEstimator(BaseEstimator):
     crs: Any
     _layout: Layout
 
+    def _where(self) -> tuple[Any, Any]:
+        """Return the coordinate columns and the CRS that X is read with."""
+        return self.coords, self.crs
+
     def _read_training(
         self, X: Any, geometry: Any, *, bare_coordinates: bool = False
     ) -> Table:
         """Read the X of ``fit``, and record its columns."""
+        coords, crs = self._where()
         table, layout = read_training(
             X,
             geometry,
             owner=type(self).__name__,
-            coords=self.coords,
-            crs=self.crs,
+            coords=coords,
+            crs=crs,
             bare_coordinates=bare_coordinates,
         )
         self._layout, self.n_features_in_ = layout, len(layout["labels"])

@@ -10,6 +10,7 @@ from skspatial.datasets import make_dependent, make_lattice
 
 def estimators():
     scan = {"estimator": LinearRegression(), "permutations": 99, "random_state": 0}
+    sure = {"permutations": 99, "max_clusters": 1, "random_state": 0}
     return [
         skspatial.NormalScan(**scan),
         skspatial.VarianceScan(**scan, secondary=None),
@@ -20,6 +21,11 @@ def estimators():
         skspatial.FunctionalRegression(zones=8, n_components=2),
         skspatial.FunctionalSubmarkets(zones=8, n_components=2, random_state=0),
         skspatial.SpregRegressor("GM_Lag"),
+        skspatial.ClusterRegression(
+            dependence="both", mean_groups=skspatial.NormalScan(**sure)
+        ),
+        skspatial.SpecificationSearch(max_steps=1, scan_params=sure, random_state=0),
+        skspatial.LocalIntervals(skspatial.ExpansionSLM(degree=0), n_neighbors=20),
     ]
 
 

@@ -1,6 +1,7 @@
 """Turn frames, weights and fitted models into plain arrays, or a clear error."""
 
 from skspatial._inputs.columns import as_matrix, check_gram, check_independent
+from skspatial._inputs.frames import as_frame
 from skspatial._inputs.labels import (
     as_index,
     as_labels,
@@ -17,6 +18,7 @@ from skspatial._inputs.models.fitted import (
     slope_basis,
     with_constant,
 )
+from skspatial._inputs.models.from_sklearn import arguments, fit_clone, random_folds
 from skspatial._inputs.models.from_spreg import from_spreg, is_spreg_model
 from skspatial._inputs.neighbors import nearest, nearest_with_ties
 from skspatial._inputs.new_rows import lag_new_rows, link_new_rows
@@ -30,7 +32,12 @@ from skspatial._inputs.parameters import (
 )
 from skspatial._inputs.reading import read_new, read_points, read_training
 from skspatial._inputs.recognition import match_training_rows
-from skspatial._inputs.regression import as_modelled, check_regression, read_links
+from skspatial._inputs.regression import (
+    as_modelled,
+    check_regression,
+    read_links,
+    read_precision,
+)
 from skspatial._inputs.table import Table, read_vector
 from skspatial._inputs.weights import (
     frame_or_ids,
@@ -47,6 +54,8 @@ __all__ = [
     "Layout",
     "Locations",
     "Table",
+    "arguments",
+    "as_frame",
     "as_index",
     "as_labels",
     "as_matrix",
@@ -64,6 +73,7 @@ __all__ = [
     "examine_new",
     "feature_names",
     "find_labels",
+    "fit_clone",
     "frame_or_ids",
     "from_spreg",
     "is_integer",
@@ -78,10 +88,12 @@ __all__ = [
     "nearest",
     "nearest_with_ties",
     "pick_columns",
+    "random_folds",
     "read_levels",
     "read_links",
     "read_new",
     "read_points",
+    "read_precision",
     "read_training",
     "read_vector",
     "read_weights",

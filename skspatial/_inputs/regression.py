@@ -42,10 +42,23 @@ def check_regression(features: np.ndarray, names: list[str], y: np.ndarray) -> N
     """Refuse collinear features, and a y that leaves nothing for a lag to explain."""
     check_independent(features, names)
     if np.ptp(y) == 0:
-        raise ValueError("y is constant, so rho cannot be estimated.")
+        raise ValueError("y is constant, so there is nothing to model.")
     basis, centered = column_basis(with_constant(features)), y - y.mean()
     if np.abs(centered - basis @ (basis.T @ centered)).max() < 1e-11 * np.ptp(y):
         raise ValueError(
-            "The features fit y exactly, so rho cannot be estimated. Check that y is "
-            "not among them."
+            "The features fit y exactly, so no error is left to model. Check that y "
+            "is not among them."
         )
+
+
+def read_precision(precision: Any, table: Table) -> np.ndarray | None:
+    """Return the positive weights of the rows, if there are any."""
+    if precision is None:
+        return None
+    weights = table.vector(precision, "precision")
+    if weights.min() <= 0:
+        raise ValueError(
+            f"precision must be positive, and {(weights <= 0).sum()} rows are not. "
+            "Drop those rows."
+        )
+    return weights

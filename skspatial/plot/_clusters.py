@@ -130,6 +130,7 @@ def map_clusters(
     subject: str,
     title: str,
     label: str = "",
+    limit: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Fill each significant cluster by the size of its effect, over the rows in grey.
@@ -145,6 +146,8 @@ def map_clusters(
     title : str
     label : str
         The caption of the colour bar.
+    limit : float, optional
+        The end of the colour scale.
     ax : Axes, optional
     """
     ax, shown = new_axes(ax, (8.5, 7)), clusters[clusters["significant"]]
@@ -158,9 +161,9 @@ def map_clusters(
 
     effects = _effects(shown, len(geometry), subject)
     # Counting each row keeps a few tiny, extreme clusters from setting the scale.
-    low, high = robust_limits(effects.repeat(shown["n_obs"]), center=0)
-    scale = ScalarMappable(Normalize(1.15 * low, 1.15 * high), "RdBu_r")
-    extend = "both" if np.abs(effects).max() > 1.15 * high else "neither"
+    high = limit or 1.15 * robust_limits(effects.repeat(shown["n_obs"]), center=0)[1]
+    scale = ScalarMappable(Normalize(-high, high), "RdBu_r")
+    extend = "both" if np.abs(effects).max() > high else "neither"
     bar = ax.figure.colorbar(
         scale, ax=ax, label=plain(label or subject), shrink=0.7, extend=extend
     )

@@ -41,6 +41,18 @@ def pair_of_axes(axes: Any, size: tuple[float, float]) -> tuple[Axes, Axes]:
     return left, right
 
 
+def grid_of_axes(axes: Any, count: int) -> np.ndarray:
+    """Return so many given axes, or those of a new figure, in rows of up to three."""
+    if axes is None:
+        columns = 2 if count == 4 else min(count, 3)
+        rows = -(-count // columns)
+        figure = plt.figure(figsize=(6.5 * columns, 5 * rows), layout="constrained")
+        axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    if np.size(axes) != count:
+        raise ValueError(f"This plot has {count} panels. Pass as many axes, or none.")
+    return np.ravel(axes)
+
+
 def unwrapped(geometry: gpd.GeoSeries, like: gpd.GeoSeries) -> gpd.GeoSeries:
     """Use longitudes from 0 to 360 if ``like`` straddles the antimeridian."""
     if like.crs is None or not like.crs.is_geographic:

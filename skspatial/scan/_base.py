@@ -20,10 +20,12 @@ from skspatial._inputs import (
     link_new_rows,
     make_generator,
     match_training_rows,
+    read_precision,
     resolve_weights,
 )
 from skspatial.scan._clusters import Cluster, Data, find_clusters, moments
 from skspatial.scan._membership import membership_shares
+from skspatial.scan._memo import once
 from skspatial.scan._options import (
     choose_search,
     graph_windows,
@@ -117,13 +119,14 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         n = len(table)
         self.search_ = choose_search(self, windows, settings.largest(n), n)
         examined = examine(X, y, table, self.estimator)
-        self._precision = weights = _read_precision(precision, table)
+        self._precision = weights = read_precision(precision, table)
 
-        clusters, self.null_distribution_ = find_clusters(
-            windows,
-            self._data(examined.innovations, examined.design),
-            replace(settings, multiscale=self.search_ == "multiscale"),
-            make_generator(self.random_state),
+        data = self._data(examined.innovations, examined.design)
+        settings = replace(settings, multiscale=self.search_ == "multiscale")
+        generator, place = make_generator(self.random_state), table.locations
+        clusters, self.null_distribution_ = once(
+            (data, place and place.xy, self.get_params(deep=False)),
+            lambda: find_clusters(windows, data, settings, generator),
         )
         self._rows = table.remember(fingerprints=self._matches_rows(table.locations))
         self._source, self._projected = examined.source, examined.design is not None
@@ -301,14 +304,14 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``."""
         features = self._names(None, input_features)
-        names = [f"{self._subject}_cluster_{i}" for i in range(self.n_clusters_)]
+        names = [f"{self.subject}_cluster_{i}" for i in range(self.n_clusters_)]
         return np.array((features if self.passthrough else []) + names, dtype=object)
 
     def _score(self, X: Any, y: Any, geometry: Any, precision: Any) -> float:
         X = frame_or_ids(X, self.w, y)
         table = self._read(X, geometry, features=self.estimator is not None)
         values = examine_new(X, y, table, self.estimator_)
-        weights = _read_precision(precision, table)
+        weights = read_precision(precision, table)
         scale = 1 if weights is None else np.sqrt(self._mean_precision / weights)
         mean, spread = self._cluster_moments[self._labels(table)].T
         null_mean, null_spread = self._null_moments
@@ -381,15 +384,3 @@ def _moment_columns(
         for name, moment in (("mean", np.mean), ("std", np.std))
         for side, pick in sides.items()
     }
-
-
-def _read_precision(precision: Any, table: Table) -> np.ndarray | None:
-    if precision is None:
-        return None
-    weights = table.vector(precision, "precision")
-    if weights.min() <= 0:
-        raise ValueError(
-            f"precision must be positive, and {(weights <= 0).sum()} rows are not. "
-            "Drop those rows."
-        )
-    return weights

@@ -129,7 +129,7 @@ class NormalScan(BaseScan):
     """
 
     _kind = MEAN
-    _subject = "mean"
+    subject = "mean"
 
     def fit(
         self, X: Any, y: Any, *, geometry: Any = None, precision: Any = None
@@ -183,7 +183,7 @@ class VarianceScan(BaseScan):
     """
 
     _kind = VARIANCE
-    _subject = "variance"
+    subject = "variance"
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
         """Scan y over the locations of X.

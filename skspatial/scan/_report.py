@@ -24,7 +24,7 @@ class ScanReport:
     """The presentation of a scan's results."""
 
     _kind: ClassVar[int]
-    _subject: ClassVar[str]
+    subject: ClassVar[str]
     window: str
     alternative: str
     permutations: int
@@ -91,17 +91,22 @@ class ScanReport:
             return "mean, less that of all rows"
         return "mean error: y less the model\n(blue: model too high, red: too low)"
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the clusters' footprints, coloured by the size of their effect."""
+    def plot(self, ax: "Axes | None" = None, *, limit: float | None = None) -> "Axes":
+        """Map the clusters' footprints, coloured by the size of their effect.
+
+        ``limit`` ends the colour scale, as a difference in means or a log2 ratio of
+        standard deviations. Maps that share one can be compared.
+        """
         from skspatial.plot import map_clusters
 
         return map_clusters(
             self.locations(),
             self.labels_,
             self.to_geodataframe("footprint"),
-            subject=self._subject,
-            title=f"Clusters in the {self._subject} of the {self._source}",
+            subject=self.subject,
+            title=f"Clusters in the {self.subject} of the {self._source}",
             label=self._effect_caption(),
+            limit=limit,
             ax=ax,
         )
 
@@ -138,14 +143,14 @@ class ScanReport:
     def _structure_note(self) -> str:
         """Say when the clusters are a symptom of something that spans the map."""
         covered, moran = np.mean(self.labels_ >= 0), self._neighbor_correlation()
-        remedy = "Fit a lag or error model, and scan its innovations."
+        remedy = "Fit a lag or error model (ClusterRegression), and scan that."
         if self._source.startswith("innovations"):
             remedy = "Try weights with more neighbours, or ZoomSLM, and scan again."
         if covered > 0.5 and self._kind == VARIANCE and moran <= 0.2:
             return (
                 f"The clusters hold {covered:.0%} of the rows, so the variance has a "
                 "trend over the whole map, and no few places stand out. Use robust "
-                "standard errors, or model the variance."
+                "standard errors, and LocalIntervals for predictions."
             )
         if covered > 0.5:
             return (
@@ -157,7 +162,7 @@ class ScanReport:
             return (
                 f"The tested values are strongly autocorrelated (Moran's I is "
                 f"{moran:.2f}), and spatial dependence imitates clusters in the "
-                f"{self._subject}. {remedy}"
+                f"{self.subject}. {remedy}"
             )
         return ""
 
@@ -207,5 +212,5 @@ class ScanReport:
         tables = (
             {caption: self.clusters_[shown][:_MOST_LISTED]} if self.members_ else {}
         )
-        title = f"Scan test for clusters in the {self._subject}"
+        title = f"Scan test for clusters in the {self.subject}"
         return make_summary(title, facts, tables, self._notes())

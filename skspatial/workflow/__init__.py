@@ -1,6 +1,14 @@
 """Tools that join the estimators to spreg and to each other."""
 
 from skspatial.workflow._diagnose import Diagnosis, diagnose
+from skspatial.workflow._intervals import LocalIntervals
+from skspatial.workflow._search import SpecificationSearch
 from skspatial.workflow._spreg import SpregRegressor
 
-__all__ = ["Diagnosis", "SpregRegressor", "diagnose"]
+__all__ = [
+    "Diagnosis",
+    "LocalIntervals",
+    "SpecificationSearch",
+    "SpregRegressor",
+    "diagnose",
+]

@@ -10,9 +10,9 @@ from skspatial._inputs import FittedModel
 from skspatial.scan import NormalScan, VarianceScan
 
 _FINDINGS = {
-    "regimes": "The model is too high or too low in parts of the map. Add the mean "
-    "scan's clusters as dummies or as regimes (mean_scan.transform gives them), refit, "
-    "and diagnose again.",
+    "regimes": "The model is too high or too low in parts of the map. Give "
+    "ClusterRegression mean_groups=NormalScan(), with regimes=True for slopes too, and "
+    "diagnose again.",
     "lag": "Neighbours' responses affect each other. Add a spatial lag of y ({lag}) "
     "and diagnose again.",
     "error": "Neighbours share errors. Add a spatial error term ({error}) and "
@@ -21,10 +21,17 @@ _FINDINGS = {
     "again.",
     "varying rho": "The strength of the dependence changes over the map. Fit "
     "ExpansionSLM(trend=True) or ZoomSLM, and diagnose again.",
-    "variance": "The errors are noisier in some places than in others. Look there for "
-    "a missing variable, or use standard errors that allow for it (spreg's "
-    "robust='white' or its Het models).",
+    "variance": "The errors are noisier in some places than in others. Give "
+    "ClusterRegression variance_groups=VarianceScan(), and use LocalIntervals for "
+    "predictions.",
     "none": "No test finds spatial structure left. Keep the model.",
+}
+_ASIDES = {
+    "Slope stability": "The slopes drift over the whole map, which ZoomSLM and "
+    "FunctionalRegression model.",
+    "Koenker-Bassett": "The variance moves with the features, so prefer robust "
+    "standard errors.",
+    "Jarque-Bera": "The errors are not normal, which the scans allow for.",
 }
 _DEPENDENCE_TESTS = ["LM lag", "LM error", "Robust LM lag", "Robust LM error"]
 _DEPENDENCE_TESTS += ["LM lag and error", "Moran's I", "GQ"]
@@ -41,12 +48,15 @@ _FAMILIES = {
 
 def _remedies(model: FittedModel) -> dict[str, str]:
     """Name models that can take what this one has, and add what it lacks."""
-    lag, error = "spreg.ML_Lag", "spreg.ML_Error"
-    dependence = "Fit a lag or error model"
+    lag, error = (
+        f"ClusterRegression(dependence={kind!r})" for kind in ("lag", "error")
+    )
+    dependence = "Fit ClusterRegression with a lag or an error term"
     if model.endogenous is not None:
         lag, error = "spreg.GM_Lag with the same yend and q", "spreg.GM_Endog_Error"
     if model.terms:
-        lag = error = "spreg.GM_Combo"
+        both = "ClusterRegression(dependence='both')"
+        lag = error = both if model.endogenous is None else "spreg.GM_Combo"
         dependence = "Try other weights"
     elif model.name is not None and model.exogenous is None:
         dependence = "Give the model the coordinates or the neighbours' mean response"
@@ -56,16 +66,19 @@ def _remedies(model: FittedModel) -> dict[str, str]:
 def next_step(fault: str, table: pd.DataFrame, model: FittedModel, alpha: float) -> str:
     """Word the advice, and account for every other test that rejects."""
     rejected = table.index[table["pvalue"] <= alpha]
-    others = ", ".join(name for name in rejected if name not in _FAMILIES[fault])
+    told = [*_FAMILIES[fault], *_ASIDES]
+    others = ", ".join(name for name in rejected if name not in told)
     advice = _FINDINGS[fault].format(**_remedies(model))
-    if not others:
-        return advice
-    if fault == "none":
-        return (
-            f"Some tests reject ({others}), but they point to no one fault, and among "
-            "so many that can be chance. Keep the model, or try other weights."
-        )
-    return f"{advice} Other tests reject too ({others}); this fault can cause that."
+    if fault == "none" and (others or "Slope stability" in rejected):
+        advice = "No one spatial fault stands out."
+        if others:
+            advice += (
+                f" Some tests reject ({others}); among so many, that can be chance."
+            )
+    elif others:
+        advice += f" Other tests reject too ({others}); this fault can cause that."
+    asides = [text for name, text in _ASIDES.items() if name in rejected]
+    return " ".join([advice, *asides])
 
 
 def _mean_cluster_survives(

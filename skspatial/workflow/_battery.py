@@ -2,11 +2,12 @@
 
 import warnings
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, stats
 
 from skspatial._inputs import (
     FittedModel,
@@ -15,6 +16,7 @@ from skspatial._inputs import (
     slope_basis,
     standardize_rows,
     to_libpysal,
+    with_constant,
 )
 from skspatial.autocorrelation import GQSpatialTest
 from skspatial.lag._stability import LagStabilityTest, why_untestable
@@ -28,7 +30,7 @@ _LM_TESTS = {
     "Robust LM error": "rlme",
     "LM lag and error": "sarma",
 }
-_MOST_GQ_ROWS = 1000
+_MOST_GQ_ROWS, _MOST_SLOPES = 1000, 20
 
 
 def skipped(reason: str) -> Row:
@@ -164,6 +166,59 @@ def stability_test(
     if problem := _attempt(test, place.geometry(ids), replace(model, lags=None)):
         return skipped(problem)
     return test.statistic_, test.pvalue_, f"robust, degree {degree}"
+
+
+def slope_drift(model: FittedModel, place: Locations) -> Row:
+    """Test slopes that are quadratic in the coordinates, by a robust score test."""
+    if model.exogenous is None or model.design is None:
+        return skipped("only for linear models")
+    x, y = (stats.zscore(a) if np.ptp(a) else 0 * a for a in place.planar().T)
+    terms = slope_basis(np.column_stack([x, y, x * x, x * y, y * y]))
+    varied = [len(pd.unique(column)) > 2 for column in model.exogenous.T]
+    slopes = slope_basis(model.exogenous[:, varied])[:, :_MOST_SLOPES]
+    known = column_basis(with_constant(np.hstack([model.design, terms])))
+    drifts = (slopes[:, :, None] * terms[:, None]).reshape(len(x), -1)
+    if not drifts.shape[1] or len(x) < 3 * (known.shape[1] + drifts.shape[1]):
+        return skipped("too few rows or features")
+    both = np.column_stack([model.innovations, drifts])
+    rest = both - known @ (known.T @ both)
+    new = np.linalg.norm(rest[:, 1:], axis=0) > 1e-8 * np.linalg.norm(drifts, axis=0)
+    scores = column_basis(rest[:, 1:][:, new] * rest[:, :1])
+    if not scores.shape[1]:
+        return skipped("the design spans the drift")
+    statistic = float((scores.sum(axis=0) ** 2).sum())
+    return statistic, stats.chi2.sf(statistic, scores.shape[1]), "robust, degree 2"
+
+
+def classical_tests(model: FittedModel) -> dict[str, Row]:
+    """Run spreg's tests of normal and even errors, and its condition number."""
+    import spreg
+
+    errors = model.innovations - model.innovations.mean()
+    fit = SimpleNamespace(
+        u=errors[:, None] / errors.std(), n=len(errors), utu=len(errors)
+    )
+    normal = spreg.jarque_bera(fit)
+    rows: dict[str, Row] = {
+        "Jarque-Bera": (normal["jb"], normal["pvalue"], "normal errors")
+    }
+    rows["Koenker-Bassett"] = rows["Condition number"] = skipped("needs features")
+    if model.exogenous is None or not (squares := slope_basis(model.exogenous**2)).size:
+        return rows
+    if np.ptp(fit.u**2) > 1e-9:
+        # spreg squares x, and fails if the squares are collinear, so it gets the roots
+        # of a basis of them.
+        fit.x = with_constant(np.sqrt(squares - squares.min(axis=0)))
+        fit.k = fit.x.shape[1]
+        even = spreg.koenker_bassett(fit)
+        rows["Koenker-Bassett"] = even["kb"], even["pvalue"], "even variance"
+    unit = model.exogenous[:, model.exogenous.any(axis=0)]
+    unit = unit / np.linalg.norm(unit, axis=0)
+    index = np.inf
+    if np.linalg.eigvalsh(unit.T @ unit)[0] > 1e-14:
+        with warnings.catch_warnings(action="ignore"):  # of eigenvalues held as complex
+            index = spreg.condition_index(SimpleNamespace(xtx=unit.T @ unit))
+    return rows | {"Condition number": (index, np.nan, "above 30 is collinear")}
 
 
 def local_variance(values: np.ndarray, links: sparse.csr_array) -> np.ndarray:

@@ -197,6 +197,8 @@ def diagnose(
     rows["LOSH"] = np.nanmax(losh), np.nan, "the largest; see plot()"
     steps.update()
     rows["Lag stability"] = battery.stability_test(found, links, place)
+    rows["Slope stability"] = battery.slope_drift(found, place)
+    rows |= battery.classical_tests(found)
     steps.update()
     steps.close()
 

@@ -1,108 +1,88 @@
-"""Five-fold held-out error on real sales: python -m tests.benchmarks.held_out"""
+"""Held-out error and coverage: python -m tests.benchmarks.held_out [PART ...]"""
 
-import argparse
-import warnings
-from pathlib import Path
+import sys
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from scipy import stats
-from sklearn.linear_model import LinearRegression
-from sklearn.model_selection import KFold
+from sklearn.base import clone
+from sklearn.cluster import KMeans
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.model_selection import KFold, cross_val_predict
 
-import skspatial
-from skspatial._inputs import Locations, to_libpysal
-from skspatial._inputs.neighbors import voronoi_neighbors
+from skspatial import (
+    ClusterRegression,
+    ExpansionSLM,
+    LocalIntervals,
+    SpecificationSearch,
+    ZoomSLM,
+)
+from skspatial.workflow._intervals import conformal_quantile
 from tests import reference_data
 from tests.simulations.tools import markdown
 
-
-def per_group(groups, x, y, new_groups, new_x):
-    predicted = np.empty(len(new_x))
-    for group in np.unique(new_groups):
-        model = LinearRegression().fit(x[groups == group], y[groups == group])
-        predicted[new_groups == group] = model.predict(new_x[new_groups == group])
-    return predicted
-
-
-def skater(market, train, y, test, features):
-    """Group our zones by spopt's Skater, on their mean features and price."""
-    from spopt.region import Skater
-
-    model = market.regression_
-    means = (
-        train[features]
-        .assign(y=y)
-        .groupby(model.zone_labels_)
-        .mean()
-        .apply(stats.zscore)
-    )
-    centers = Locations(
-        model.zones_[["center_x", "center_y"]].to_numpy(), model._layout["crs"]
-    )
-    w = to_libpysal(voronoi_neighbors(centers, queen=False), standardize=False)
-    regions = Skater(means, w, list(means), n_clusters=market.n_submarkets_)
-    with warnings.catch_warnings(action="ignore"):
-        regions.solve()
-    labels = np.asarray(regions.labels_)
-    zones = model._read(test, None)[2].argmax(axis=1)
-    return per_group(
-        labels[model.zone_labels_], train[features], y, labels[zones], test[features]
-    )
+FOLDS = KFold(5, shuffle=True, random_state=0)
+MODELS = {
+    "OLS": ClusterRegression(),
+    "lag": ClusterRegression(dependence="lag"),
+    "error": ClusterRegression(dependence="error"),
+    "ExpansionSLM(degree=2, trend=True)": ExpansionSLM(degree=2, trend=True),
+    "SpecificationSearch()": SpecificationSearch(random_state=0),
+    "ZoomSLM()": ZoomSLM(),
+}
+BOOSTING = HistGradientBoostingRegressor(max_iter=500, random_state=0)
 
 
-def predictions(train, y, test, features, where):
-    models = {
-        "OLS, pooled": skspatial.SpregRegressor(),
-        "constant rho": skspatial.ExpansionSLM(degree=0),
-        "ExpansionSLM(degree=2)": skspatial.ExpansionSLM(degree=2),
-        "ZoomSLM()": skspatial.ZoomSLM(),
-        "zone fixed effects": skspatial.FunctionalRegression(
-            n_components=0, bandwidth=1
-        ),
-        "FunctionalRegression()": skspatial.FunctionalRegression(),
-    }
-    found = {
-        k: m.set_params(**where).fit(train, y).predict(test) for k, m in models.items()
-    }
-    for count in ("auto", 8):
-        market = skspatial.FunctionalSubmarkets(
-            n_submarkets=count, n_bootstrap=0, **where
-        )
-        found[f"OLS per submarket, {count}"] = market.fit(train, y).predict_response(
-            test
-        )
-        found[f"OLS per Skater region, {count}"] = skater(
-            market, train, y, test, features
-        )
-    return pd.DataFrame(found, index=test.index)
+def with_coordinates(X):
+    return X.join(X.get_coordinates())
 
 
-def errors_on(name, axes):
-    sales, features = reference_data.LOADERS[name](), reference_data.FEATURES[name]
-    where = {"coords": reference_data.COORDS[name], "crs": reference_data.CRS[name]}
-    X, y = sales[features + where["coords"]], sales["log_price"]
-    folds = KFold(5, shuffle=True, random_state=0).split(X)
-    found = pd.concat(
-        [predictions(X.iloc[a], y[a], X.iloc[b], features, where) for a, b in folds]
-    )
-    market = skspatial.FunctionalSubmarkets(
-        varying="log_area", n_submarkets=5, **where
-    ).fit(X, y)
-    market.regression_.plot(axes[0]).set_title(
-        f"{name.title()}: price elasticity of area"
-    )
-    market.plot(axes[1]).set_title(f"{name.title()}: five submarkets")
-    return np.sqrt((found.sub(y, axis=0) ** 2).mean())
+def errors():
+    table = {}
+    for name in reference_data.LOADERS:
+        X, y = reference_data.sales(name)
+        found = {k: cross_val_predict(m, X, y, cv=FOLDS) for k, m in MODELS.items()}
+        plain = with_coordinates(X).drop(columns="geometry")
+        boosted = cross_val_predict(BOOSTING, plain, y, cv=FOLDS)
+        found["gradient boosting with coordinates"] = boosted
+        found["its average with ZoomSLM()"] = (boosted + found["ZoomSLM()"]) / 2
+        table[name] = {k: np.sqrt(np.mean((y - p) ** 2)) for k, p in found.items()}
+    print(markdown(pd.DataFrame(table).rename_axis("RMSE of log price")))
+
+
+def _bounds(estimator, X, y):
+    """Return held-out 90% intervals of local widths, and of one width."""
+    local, even = np.empty((2, len(y), 2))
+    for train, test in FOLDS.split(X):
+        valuer = LocalIntervals(clone(estimator)).fit(X.iloc[train], y[train])
+        local[test] = valuer.predict_interval(X.iloc[test])
+        reach = conformal_quantile(np.sort(np.abs(valuer.residuals_)), 0.9)
+        even[test] = local[test].mean(axis=1, keepdims=True) + np.array([-reach, reach])
+    return {"local": local, "one width": even}
+
+
+def intervals():
+    """The regions are 20 k-means clusters of the locations."""
+    rows = {}
+    for name in reference_data.LOADERS:
+        X, y = reference_data.sales(name)
+        xy = (X.to_crs(X.estimate_utm_crs()) if X.crs else X).get_coordinates()
+        regions, y = KMeans(20, random_state=0).fit_predict(xy), y.to_numpy()
+        for kind, (low, high) in (
+            (k, b.T) for k, b in _bounds(MODELS["lag"], X, y).items()
+        ):
+            miss = np.maximum(low - y, 0) + np.maximum(y - high, 0)
+            by_region = pd.Series(miss == 0).groupby(regions).mean()
+            rows[name, kind] = {
+                "coverage": np.mean(miss == 0),
+                "worst region": by_region.min(),
+                "best region": by_region.max(),
+                "mean width": np.mean(high - low),
+                "interval score": np.mean(high - low + 20 * miss),
+            }
+    print(markdown(pd.DataFrame(rows).T.rename_axis(["city", "widths"])))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--figures", type=Path, default=Path("docs/images"))
-    figure = Figure(figsize=(13, 9), layout="constrained")
-    folder = parser.parse_args().figures
-    rows = zip(reference_data.LOADERS, figure.subplots(2, 2), strict=True)
-    table = pd.DataFrame({name: errors_on(name, axes) for name, axes in rows})
-    print(markdown(table.rename_axis("RMSE of log price")))
-    figure.savefig(folder / "real-submarkets.png", dpi=75, bbox_inches="tight")
+    parts = {part.__name__: part for part in (errors, intervals)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()

@@ -40,7 +40,7 @@ def fit_and_record(scan, xy, y, **fit):
 
     def recording(sample, seed, start, *rest):
         pieces[start] = draw(sample, seed, start, *rest)
-        return pieces[start]
+        return pieces[start].copy()
 
     with mock.patch.object(_passes, "draw", recording):
         scan.fit(xy, y, **fit)

@@ -17,7 +17,10 @@ from skspatial import (
     ZoomSLM,
     diagnose,
 )
+from skspatial._inputs import examine
 from skspatial.datasets import make_dependent
+from skspatial.workflow._battery import slope_drift
+from tests.inputs.test_table import Reader
 from tests.lag.samples import market
 from tests.simulations import workflow as simulation
 from tests.simulations.scan import as_libpysal
@@ -43,7 +46,13 @@ def test_table_holds_spregs_and_esdas_figures_and_leaves_w_alone():
     assert figures.loc["LOSH", "statistic"] == found.losh.max()
     gq = GQSpatialTest(row_standardize=True).fit(X, ols)
     assert_allclose(figures.loc["GQ"], [gq.statistic_, gq.pvalue_])
-    assert figures.drop("LOSH").notna().all().all()
+    assert figures.drop(["LOSH", "Condition number"]).notna().all().all()
+    classical = {"Jarque-Bera": ols.jarque_bera, "Koenker-Bassett": ols.koenker_bassett}
+    for name, peer in classical.items():
+        assert_allclose(
+            figures.loc[name], [peer.get("jb", peer.get("kb")), peer["pvalue"]]
+        )
+    assert figures.loc["Condition number", "statistic"] == pytest.approx(ols.mulColli)
     assert found.next_step.split()[-1] == repr(found).split()[-1]
     assert "LOSH" in found.plot()[1].figure.axes[-1].get_ylabel()
 
@@ -182,3 +191,16 @@ def test_after_an_error_model_the_missing_term_is_the_lag():
     model = SpregRegressor("ML_Error", w=1).fit(X, y)
     small = {"scan_params": {"permutations": 9}}  # too few for a cluster to count
     assert diagnose(model, X, 8, **small).fault == "lag"
+
+
+def test_slopes_that_drift_everywhere_are_sent_to_our_local_models():
+    rng, pvalues = np.random.default_rng(0), []
+    y = X["area"] * (1 + 3 * X.geometry.x) + rng.normal(size=300)
+    advice = diagnose(y, X, estimator=LinearRegression(), **QUICK).next_step
+    assert "ZoomSLM and FunctionalRegression" in advice
+    table = Reader().fit(X).table_
+    for _ in range(200):  # the size, when the variance moves with a feature
+        noise = rng.normal(size=300) * np.exp(X["area"] / 2)
+        model = examine(X, noise, table, LinearRegression())
+        pvalues.append(slope_drift(model, table.locations)[1])
+    assert 0.015 < np.mean(np.array(pvalues) <= 0.05) < 0.1

@@ -1,3 +1,4 @@
+import io
 import pickle
 
 import numpy as np
@@ -42,6 +43,12 @@ CHECKED = [
     skspatial.FunctionalSubmarkets(n_bootstrap=2, **WHERE),
     skspatial.SpregRegressor(**WHERE),
     skspatial.SpregRegressor(spreg.ML_Lag, w="delaunay", **WHERE),
+    skspatial.ClusterRegression(**WHERE),
+    skspatial.ClusterRegression(
+        dependence="both", variance_groups=VarianceScan(permutations=19), **WHERE
+    ),
+    skspatial.SpecificationSearch(scan_params={"permutations": 19}, **WHERE),
+    skspatial.LocalIntervals(**WHERE),
     ExpansionSLM(w=3, **WHERE),
     ExpansionSLM(w="queen", trend=True, **WHERE),
     skspatial.GQSpatialTest(w=3, **WHERE),
@@ -78,6 +85,12 @@ def test_feature_names_and_pandas_output(estimator):
     assert not {"x", "y"} & set(result)
 
 
+class PublicOnly(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert not module.startswith("skspatial") or name in skspatial.__all__
+        return super().find_class(module, name)
+
+
 def forms():
     """Yield X, and the parameters that locate it, in each way that users have it."""
     yield X, {}
@@ -101,7 +114,7 @@ def as_regressor(estimator):
 )
 @pytest.mark.parametrize("estimator", estimators(), ids=name)
 def test_pipelines_searches_and_pickles(estimator, frame, where):
-    if "Functional" in name(estimator):  # their w links zones, not rows
+    if name(estimator).startswith(("Functional", "Local")):  # they have no w for rows
         where = {key: value for key, value in where.items() if key != "w"}
     estimator = clone(estimator).set_params(**where)
     scale = make_column_transformer(
@@ -132,8 +145,7 @@ def test_pipelines_searches_and_pickles(estimator, frame, where):
 def test_fitted_state_is_plain_and_the_callers_data_stay(estimator):
     frame, y = X.copy(), Y.copy()
     stored = pickle.dumps(vars(estimator.fit(frame, y)))
-    inner = name(estimator) == "FunctionalSubmarkets"
-    assert stored.count(b"skspatial") == inner
+    PublicOnly(io.BytesIO(stored)).load()
     assert frame.equals(X)
     assert (y == Y).all()
     assert estimator.plot() is not None

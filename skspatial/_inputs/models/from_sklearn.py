@@ -15,7 +15,6 @@ from skspatial._inputs.models.fitted import FittedModel, with_constant
 from skspatial._inputs.table import Table
 
 _ENCODERS = ColumnTransformer, OneHotEncoder, OrdinalEncoder, TargetEncoder
-_FOLDS = 5
 
 
 def last_step(fitted: Any) -> Any:
@@ -32,7 +31,9 @@ def is_ours(model: Any) -> bool:
 def arguments(estimator: Any, X: Any, table: Table) -> Any:
     """Return the X that an inner estimator is given."""
     parts = [estimator, *estimator.get_params().values()]
-    spatial = [part for part in parts if hasattr(part, "coords")]
+    spatial = [
+        part for part in parts if hasattr(part, "coords") and hasattr(part, "fit")
+    ]
     if any(part.coords is not None for part in spatial):
         return X
     if spatial:
@@ -79,22 +80,18 @@ def _linear_design(
     return with_constant(design) if getattr(step, "fit_intercept", True) else design
 
 
-def _folds(table: Table, y: np.ndarray, generator: np.random.Generator) -> Any:
+def random_folds(
+    table: Table, y: np.ndarray, generator: np.random.Generator, count: int = 5
+) -> PredefinedSplit:
     """Deal the rows out at random, in a way that does not depend on their order."""
     keys = [y] if table.locations is None else [y, *table.locations.xy.T]
     fold = np.empty(len(y), dtype=int)
-    fold[np.lexsort(keys)] = generator.permutation(len(y)) % _FOLDS
+    fold[np.lexsort(keys)] = generator.permutation(len(y)) % count
     return PredefinedSplit(fold)
 
 
-def from_estimator(
-    estimator: Any,
-    X: Any,
-    y: np.ndarray,
-    table: Table,
-    held_out: np.random.Generator | None = None,
-) -> FittedModel:
-    """Fit a clone. Given ``held_out``, a non-linear one is judged out of fold."""
+def fit_clone(estimator: Any, X: Any, y: np.ndarray, table: Table) -> tuple[Any, Any]:
+    """Return a fitted clone, and the X that it was given."""
     if not all(hasattr(estimator, name) for name in ("get_params", "fit", "predict")):
         raise ValueError(
             "estimator must be a scikit-learn regressor such as LinearRegression(). "
@@ -107,13 +104,25 @@ def from_estimator(
         if not isinstance(estimator, Pipeline) and not is_ours(estimator):
             table.features()  # names the column at fault, if one is
         raise
+    return fitted, features
+
+
+def from_estimator(
+    estimator: Any,
+    X: Any,
+    y: np.ndarray,
+    table: Table,
+    held_out: np.random.Generator | None = None,
+) -> FittedModel:
+    """Fit a clone. Given ``held_out``, a non-linear one is judged out of fold."""
+    fitted, features = fit_clone(estimator, X, y, table)
     step = last_step(fitted)
     if is_ours(step):
         return replace(step.__skspatial_model__(), estimator=fitted)
     predicted = table.vector(np.asarray(fitted.predict(features)), "The prediction")
     design = _linear_design(fitted, features, predicted)
     if design is None and held_out is not None:
-        folds = _folds(table, y, held_out)
+        folds = random_folds(table, y, held_out)
         predicted = np.ravel(cross_val_predict(estimator, features, y, cv=folds))
     return FittedModel(
         type(step).__name__,
