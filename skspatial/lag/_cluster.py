@@ -88,6 +88,7 @@ class ClusterRegression(ClusterReport, SpatialRegressorMixin, SpatialEstimator):
     loglik_, aic_ : float
         As in spreg, the AIC does not count the first variance.
     converged_ : bool
+    n_iter_ : int
 
     References
     ----------
@@ -288,7 +289,7 @@ class ClusterRegression(ClusterReport, SpatialRegressorMixin, SpatialEstimator):
         )
         self.intercept_, self.coef_ = float(values[0]), values[1 : 1 + len(names)]
         self.rho_, self.lambda_ = map(float, fit.dependence)
-        self.loglik_ = fit.loglik
+        self.loglik_, self.n_iter_ = fit.loglik, fit.n_iter
         self.aic_ = 2 * (len(values) + len(fit.variances) - 1 - fit.loglik)
         self._status, self.converged_ = fit.status, fit.status == "converged"
         self._disturbances, self.residuals_ = errors_of(data, fit)

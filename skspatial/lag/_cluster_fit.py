@@ -64,6 +64,7 @@ def describe_fit(
         design=design,
         exact=dependence is None and bool(even),
         terms=frozenset(("lag", "error")[j] for j in FREE[dependence]),
+        map_order=True,
     )
 
 

@@ -66,6 +66,7 @@ def from_scan(
             f"{type(scan).__name__}."
         )
     scan = clone(scan).set_params(coords=None, crs=None, estimator=None)
+    least = min(least, len(table) // 4)
     scan.set_params(min_cluster_size=max(scan.min_cluster_size, least))
     codes = scan.fit(_sites(table), model, **fit).labels_ + 1
     names = ["no cluster", *(f"{subject} cluster {i}" for i in range(scan.n_clusters_))]

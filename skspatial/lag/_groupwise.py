@@ -42,6 +42,7 @@ class Estimate:
     loglik: float
     pull: np.ndarray
     status: str = "converged"
+    n_iter: int = 1
 
 
 class Profile:
@@ -59,7 +60,8 @@ class Profile:
         both = np.hstack([own, data.lag(own)]) * np.sqrt(data.precision)[:, None]
         parts = (both[data.groups == group] for group in range(len(self.counts)))
         self.grams = np.array([part.T @ part for part in parts])
-        self.floor = _VARIANCE_FLOOR * self.grams[:, 0, 0].sum() / len(data.y) + 1e-300
+        self.floor = _VARIANCE_FLOOR * self.grams[:, 0, 0].sum() / len(data.y)
+        self.floor += _VARIANCE_FLOOR**2 * data.y.var() * data.precision.mean()
         self.constant = (
             np.log(data.precision).sum() - len(data.y) * np.log(2 * np.pi)
         ) / 2
@@ -145,7 +147,9 @@ def _climb(
 ) -> Estimate:
     point, value = start, profile.full(start)
     status = "iteration limit" if free else "converged"
-    for _ in range(max_iter if free else 0):
+    n_iter = 0
+    while free and n_iter < max_iter:
+        n_iter += 1
         step, gain = profile.newton_step(point, free)
         first = np.abs(step).max()
         for _ in range(40):
@@ -158,7 +162,7 @@ def _climb(
             break
     found = profile.at(point)
     status = status if found.status == "converged" else found.status
-    return replace(found, loglik=value, status=status)
+    return replace(found, loglik=value, status=status, n_iter=max(n_iter, 1))
 
 
 def maximize_groupwise(

@@ -122,10 +122,14 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         self._precision = weights = read_precision(precision, table)
 
         data = self._data(examined.innovations, examined.design)
-        settings = replace(settings, multiscale=self.search_ == "multiscale")
+        settings = replace(
+            settings,
+            multiscale=self.search_ == "multiscale",
+            map_order=examined.map_order,
+        )
         generator, place = make_generator(self.random_state), table.locations
         clusters, self.null_distribution_ = once(
-            (data, place and place.xy, self.get_params(deep=False)),
+            (data, settings, place and place.xy, self.get_params(deep=False)),
             lambda: find_clusters(windows, data, settings, generator),
         )
         self._rows = table.remember(fingerprints=self._matches_rows(table.locations))

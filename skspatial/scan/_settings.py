@@ -18,6 +18,7 @@ class Settings:
     n_jobs: int | None
     verbose: bool
     multiscale: bool = False
+    map_order: bool = False
 
     def largest(self, n: int) -> int:
         """Return the most rows in a window, which leaves two of the n outside."""

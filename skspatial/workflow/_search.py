@@ -114,7 +114,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
 
     def _scan_options(self, level: float, n_features: int, n: int) -> dict[str, Any]:
         """Return one set of options, so that a diagnosis and a remedy share scans."""
-        options = {
+        options: dict[str, Any] = {
             "alpha": level,
             "early_stopping": True,
             "max_clusters": 10,

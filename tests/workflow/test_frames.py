@@ -136,6 +136,7 @@ def test_names_stay_text_in_html_and_plots(fitted):
 )
 def test_results_survive_csv_and_geopackage(estimator, tmp_path):
     table = estimator.fit(X, Y).to_geodataframe()
+    table = table.rename_axis(table.index.name or "row")
     table.to_file(tmp_path / "result.gpkg")
     table.to_csv(tmp_path / "result.csv")
     package = gpd.read_file(tmp_path / "result.gpkg").set_index(table.index.name)

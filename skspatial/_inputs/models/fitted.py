@@ -44,6 +44,9 @@ class FittedModel:
         The fitted clone of a test's ``estimator=``.
     held_out : bool
         Whether the innovations are out-of-fold errors.
+    map_order : bool
+        Whether a scan is to deal its permutations out in the order of the map, so that
+        a seed gives the same p-values in any order of the rows.
     """
 
     name: str | None
@@ -64,6 +67,7 @@ class FittedModel:
     xy: np.ndarray | None = None
     estimator: Any = None
     held_out: bool = False
+    map_order: bool = False
 
     @property
     def source(self) -> str:
