@@ -1,6 +1,7 @@
 """Find where a spatial model is wrong, and then model it."""
 
 from skspatial import datasets
+from skspatial._inputs import Neighbors
 from skspatial.autocorrelation import GQSpatialTest
 from skspatial.lag import ClusterRegression, ExpansionSLM, LagStabilityTest, ZoomSLM
 from skspatial.scan import NormalScan, VarianceScan
@@ -24,6 +25,7 @@ __all__ = [
     "GQSpatialTest",
     "LagStabilityTest",
     "LocalIntervals",
+    "Neighbors",
     "NormalScan",
     "SpecificationSearch",
     "SpregRegressor",

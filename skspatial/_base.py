@@ -17,6 +17,7 @@ from skspatial._inputs import (
     read_new,
     read_training,
     read_vector,
+    rule_columns,
 )
 from skspatial._migration import FORMAT_VERSION, migrate
 
@@ -35,6 +36,12 @@ class SpatialEstimator(BaseEstimator):
         """Return the coordinate columns and the CRS that X is read with."""
         return self.coords, self.crs
 
+    def _extras(self) -> dict[str, Any]:
+        """Return the columns that parameters give a role other than a feature's."""
+        roles = rule_columns(getattr(self, "w", None))
+        time = getattr(self, "time", None)
+        return roles if time is None else roles | {"time": time}
+
     def _read_training(
         self, X: Any, geometry: Any, *, bare_coordinates: bool = False
     ) -> Table:
@@ -46,6 +53,7 @@ class SpatialEstimator(BaseEstimator):
             owner=type(self).__name__,
             coords=coords,
             crs=crs,
+            extras=self._extras(),
             bare_coordinates=bare_coordinates,
         )
         self._layout, self.n_features_in_ = layout, len(layout["labels"])

@@ -27,6 +27,8 @@ def _to_format_2(cls: Any, state: dict[str, Any]) -> None:
         if "n_features_in_" in state:
             cls._from_format_1(state)
         return
+    for rows in (state["_rows"], state.get("_zone_rows", {})):
+        rows["extras"] = {}
     place, layout = Table.recall(state["_rows"]).locations, state["_layout"]
     del layout["located"]
     layout |= {
@@ -34,6 +36,7 @@ def _to_format_2(cls: Any, state: dict[str, Any]) -> None:
         "named": "feature_names_in_" in state,
         "guessed": state["coords"] is None,
         "categories": {},
+        "extras": {},
         "bounds": None if place is None else place.bounds(),
     }
     state["_rows"]["values"] = _lag_features(state)

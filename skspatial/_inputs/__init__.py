@@ -1,5 +1,6 @@
 """Turn frames, weights and fitted models into plain arrays, or a clear error."""
 
+from skspatial._inputs import dates
 from skspatial._inputs.columns import as_matrix, check_gram, check_independent
 from skspatial._inputs.frames import as_frame
 from skspatial._inputs.labels import (
@@ -35,9 +36,11 @@ from skspatial._inputs.recognition import match_training_rows
 from skspatial._inputs.regression import (
     as_modelled,
     check_regression,
+    modelled_rows,
     read_links,
     read_precision,
 )
+from skspatial._inputs.rule import Neighbors, is_past_only, rule_columns
 from skspatial._inputs.table import Table, read_vector
 from skspatial._inputs.weights import (
     frame_or_ids,
@@ -53,6 +56,7 @@ __all__ = [
     "FittedModel",
     "Layout",
     "Locations",
+    "Neighbors",
     "Table",
     "arguments",
     "as_frame",
@@ -69,6 +73,7 @@ __all__ = [
     "check_regression",
     "column_basis",
     "column_names",
+    "dates",
     "examine",
     "examine_new",
     "feature_names",
@@ -78,6 +83,7 @@ __all__ = [
     "from_spreg",
     "is_integer",
     "is_model",
+    "is_past_only",
     "is_rule",
     "is_spreg_model",
     "lag_new_rows",
@@ -85,6 +91,7 @@ __all__ = [
     "list_some",
     "make_generator",
     "match_training_rows",
+    "modelled_rows",
     "nearest",
     "nearest_with_ties",
     "pick_columns",
@@ -98,6 +105,7 @@ __all__ = [
     "read_vector",
     "read_weights",
     "resolve_weights",
+    "rule_columns",
     "slope_basis",
     "standardize_rows",
     "to_libpysal",

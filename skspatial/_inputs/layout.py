@@ -14,7 +14,8 @@ class Layout(TypedDict):
     """The columns of a training X. It is a dict, so that pickles hold no private class.
 
     ``labels`` lists them all, ``coords`` those that hold x and y (``guessed`` if the
-    user did not name them) and ``others`` those that hold no locations. ``named`` says
+    user did not name them), ``extras`` those with another role that bars them from
+    being features, and ``others`` the rest. ``named`` says
     that every label is text. ``bounds`` are the corners of the locations, if any.
     """
 
@@ -23,6 +24,7 @@ class Layout(TypedDict):
     named: bool
     coords: list[Any]
     guessed: bool
+    extras: dict[str, Any]
     others: list[Any]
     categories: dict[Any, pd.Series | None]
     crs: pyproj.CRS | None
@@ -37,8 +39,8 @@ def pick_columns(layout: Layout, selection: Any, name: str) -> list[Any]:
     taken = [label for label in chosen if label not in layout["others"]]
     if taken:
         raise ValueError(
-            f"{name} names {list_some(taken)}, which holds locations. To use a "
-            "coordinate here as well, copy it to another column."
+            f"{name} names {list_some(taken)}, which holds locations or has another "
+            "role. To use it here as well, copy it to another column."
         )
     return chosen
 

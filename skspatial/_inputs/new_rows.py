@@ -12,6 +12,7 @@ from skspatial._inputs.labels import find_labels
 from skspatial._inputs.locations import Locations
 from skspatial._inputs.parameters import is_integer
 from skspatial._inputs.recognition import is_training_table_moved, match_training_rows
+from skspatial._inputs.rule import Neighbors, is_past_only, link_by_rule
 from skspatial._inputs.table import Table
 from skspatial._inputs.weights import is_rule, match_ids, read_weights, standardize_rows
 from skspatial._warnings import warn
@@ -74,7 +75,9 @@ def link_new_rows(
     links = links - links.multiply(itself)
     unseen = matches == 0
     if unseen.any():
-        if is_rule(w):
+        if isinstance(w, Neighbors):
+            fresh = link_by_rule(w, train, new)
+        elif is_rule(w):
             purpose = f"The rule w={w!r}"
             fresh = _by_rule(w, train.located(purpose), new.located(purpose))
         else:
@@ -98,23 +101,26 @@ def lag_new_rows(
     values: np.ndarray,
     *,
     standardize: bool,
+    predicting: bool = True,
 ) -> np.ndarray:
     """Return the spatial lag, at new rows, of values known at the training rows.
 
     A training island keeps its lag of zero. Any other row with no training neighbours
-    takes the average lag.
+    takes the average lag, and when ``predicting`` so does an earliest sale.
     """
     prepare = standardize_rows if standardize else sparse.csr_array
     links = link_new_rows(w, fitted, rows, new)
     lag = prepare(links) @ values
-    alone = links.sum(axis=1) == 0
-    if alone.any():
-        islands = (fitted.sum(axis=1) == 0).astype(float)
-        alone &= match_training_rows(rows, new) @ islands == 0
+    if not (unlinked := links.sum(axis=1) == 0).any():
+        return lag
+    islands = fitted.sum(axis=1) == 0
+    alone = unlinked & (match_training_rows(rows, new) @ (1.0 * islands) == 0)
     if alone.any():
         warn(
             f"{alone.sum()} rows have no neighbours among the training rows, so they "
             "take the average spatial lag.",
         )
-        lag[alone] = (prepare(fitted) @ values).mean(axis=0)
+    past_only = is_past_only(w)
+    usual = (prepare(fitted) @ values)[~(islands & past_only)].mean(axis=0)
+    lag[unlinked if past_only and predicting else alone] = usual
     return lag

@@ -79,6 +79,12 @@ def _open(X: Any, geometry: Any) -> tuple[pd.DataFrame, bool, list[Any], Any]:
     return frame, labelled, shapes, geometry
 
 
+def _one_column(name: Any, labels: list[Any], role: str) -> Any:
+    if len(chosen := select_columns(name, labels, role)) != 1:
+        raise ValueError(f"{role} must name one column of X, not {name!r}.")
+    return chosen[0]
+
+
 def read_training(
     X: Any,
     geometry: Any = None,
@@ -86,21 +92,27 @@ def read_training(
     owner: str,
     coords: Any = None,
     crs: Any = None,
+    extras: dict[str, Any] | None = None,
     bare_coordinates: bool = False,
 ) -> tuple[Table, Layout]:
     """Split a training X into locations and other columns.
 
-    ``owner`` names the estimator in errors. With ``bare_coordinates``, a two-column X
-    that has no other locations is taken as coordinates.
+    ``owner`` names the estimator in errors, and ``extras`` the columns with a role
+    such as "time". With ``bare_coordinates``, two columns besides those are taken as
+    coordinates if there are no other locations.
     """
     frame, labelled, shapes, geometry = _open(X, geometry)
     labels, crs, pair = list(frame.columns), located.read_crs(crs), []
+    roles = {
+        role: _one_column(name, labels, role) for role, name in (extras or {}).items()
+    }
+    free = [label for label in labels if label not in roles.values()]
     if coords is not None:
         pair = select_columns(coords, labels, "coords")
         if len(pair) != 2:
             raise ValueError(f"coords must name two columns, x and y, not {coords!r}.")
-    elif bare_coordinates and geometry is None and not shapes and len(labels) == 2:
-        pair = labels
+    elif bare_coordinates and geometry is None and not shapes and len(free) == 2:
+        pair = free
 
     place = None
     if geometry is not None:
@@ -119,20 +131,22 @@ def read_training(
             f"{place.crs.to_string()}. Drop crs=, or convert with to_crs."
         )
 
-    others = [label for label in labels if label not in pair + shapes]
+    others = [label for label in free if label not in pair + shapes]
     layout = Layout(
         owner=owner,
         labels=labels,
         named=_has_names(frame),
         coords=pair,
         guessed=coords is None,
+        extras=roles,
         others=others,
         categories={label: None for label in others if is_category(frame[label])},
         crs=None if place is None else place.crs,
         bounds=None if place is None else place.bounds(),
     )
     columns = pd.DataFrame(frame[others])
-    return Table(columns, labelled, place, layout["categories"]), layout
+    apart = {role: frame[label] for role, label in roles.items()}
+    return Table(columns, labelled, place, layout["categories"], apart), layout
 
 
 def _match_layout(
@@ -149,7 +163,8 @@ def _match_layout(
             )
         return frame[wanted]
     plain = frame.drop(columns=shapes)
-    expected = [c for c in layout["labels"] if c in layout["coords"] + layout["others"]]
+    read = [*layout["coords"], *layout["extras"].values(), *layout["others"]]
+    expected = [label for label in layout["labels"] if label in read]
     if not wanted:
         return plain[[]]
     if plain.shape[1] != len(expected):
@@ -176,7 +191,8 @@ def read_new(
     others, crs = layout["others"] if columns is None else columns, layout["crs"]
     by_columns = geometry is None and not (shapes and layout["guessed"])
     pair = layout["coords"] if by_columns else []
-    plain = _match_layout(layout, frame, shapes, others + pair)
+    wanted = list(dict.fromkeys([*others, *pair, *layout["extras"].values()]))
+    plain = _match_layout(layout, frame, shapes, wanted)
 
     place = None
     if layout["bounds"] is not None:
@@ -195,4 +211,7 @@ def read_new(
             )
         place = located.in_crs(place, crs)
         located.warn_if_far(place, layout["bounds"])
-    return Table(pd.DataFrame(plain[others]), labelled, place, layout["categories"])
+    apart = {role: plain[label] for role, label in layout["extras"].items()}
+    return Table(
+        pd.DataFrame(plain[others]), labelled, place, layout["categories"], apart
+    )

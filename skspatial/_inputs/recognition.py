@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from skspatial._inputs import dates
 from skspatial._inputs.identity import has_real_labels
 from skspatial._inputs.labels import find_labels
 from skspatial._inputs.locations import Locations
@@ -38,6 +39,23 @@ def _sites(train: Table, new: Table) -> tuple[np.ndarray, np.ndarray]:
     tolerance = places[0].tolerance() + 1e-7 * np.ptp(known, axis=0).max()
     sites = site_of.to_numpy()
     return sites, np.where(distance <= tolerance, sites[closest], -1)
+
+
+def _occasions(train: Table, new: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Number the sites, or with dates each site at each date: a resale is a new row."""
+    sites = _sites(train, new)
+    role = next(
+        (r for r in ("before", "time") if r in train.extras and r in new.extras), None
+    )
+    if role is None:
+        return sites
+    both = [dates.read_dates(table.extras[role]) for table in (train, new)]
+    dates.check_same_kind(both[1], dates.is_numeric(both[0]), new.extras[role].name)
+    if not dates.is_numeric(both[0]):
+        both = [dates.wall_clock(d, dates.zone_of(both[0])) for d in both]
+    when, distinct = pd.factorize(np.concatenate(both))
+    codes = np.concatenate(sites).astype(np.int64) * len(distinct) + when
+    return codes[: len(train)], codes[len(train) :]
 
 
 class _Columns:
@@ -130,7 +148,7 @@ def match_training_rows(rows: dict[str, Any], new: Table) -> sparse.csr_array:
     ``rows`` is the training table's ``remember()``.
     """
     train, columns = Table.recall(rows), _Columns(rows, new)
-    sites, located = _sites(train, new), train.locations is not None
+    sites, located = _occasions(train, new), train.locations is not None
     found = _by_label(train, new, columns)
     same, deniable = (found >= 0) & (sites[0][found] == sites[1]), False
     if not same.all():

@@ -8,6 +8,7 @@ from scipy import sparse
 from skspatial._inputs.columns import check_independent
 from skspatial._inputs.models.fitted import column_basis, with_constant
 from skspatial._inputs.parameters import check_flag
+from skspatial._inputs.rule import is_past_only
 from skspatial._inputs.table import Table
 from skspatial._inputs.weights import resolve_weights, standardize_rows, warn_islands
 from skspatial._warnings import warn
@@ -21,8 +22,9 @@ def read_links(
     links = resolve_weights(estimator.w, table)
     if not links.nnz:
         raise ValueError("w has no links among these rows, so rho cannot be estimated.")
-    warn_islands(links, table.index)
-    totals = links.sum(axis=1)
+    if not is_past_only(estimator.w):
+        warn_islands(links, table.index)
+    totals = links.sum(axis=1)[modelled_rows(estimator.w, links)]
     uneven = not standardize and np.ptp(totals) > 1e-6 * totals.max()
     if uneven and lagged is not None and abs(lagged.mean()) > lagged.std():
         warn(
@@ -31,6 +33,11 @@ def read_links(
             "row_standardize=True, or centre y."
         )
     return links
+
+
+def modelled_rows(w: Any, links: sparse.csr_array) -> np.ndarray:
+    """Mark all rows but those with no earlier neighbour, which only serve as one."""
+    return (links.sum(axis=1) > 0) | (not is_past_only(w))
 
 
 def as_modelled(estimator: Any, links: sparse.csr_array) -> sparse.csr_array:

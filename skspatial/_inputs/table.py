@@ -35,12 +35,15 @@ class Table:
         The training shares of the levels of each category column that is a feature.
         It is the layout's own dict. ``features`` fills it in ``fit``, so that columns
         which are never features are never examined.
+    extras : dict
+        The columns that are never features, by their role, such as "time".
     """
 
     columns: pd.DataFrame
     labelled: bool
     locations: Locations | None
     categories: dict[Any, pd.Series | None] = field(default_factory=dict)
+    extras: dict[str, pd.Series] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -74,6 +77,13 @@ class Table:
         frame = numeric.dropna(axis=1).astype(float).reset_index(drop=True)
         if self.locations is not None:
             frame["x coordinate"], frame["y coordinate"] = self.locations.xy.T
+        return frame
+
+    def with_extras(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return a frame of these rows with the extra columns added."""
+        frame = frame.copy()
+        for column in self.extras.values():
+            frame[column.name] = column.array
         return frame
 
     def located(self, purpose: str) -> Locations:
@@ -136,15 +146,22 @@ class Table:
             "locations": place
             and {"xy": place.xy, "crs": place.crs, "shapes": place.shapes},
             "fingerprints": self.fingerprints() if fingerprints else None,
+            "extras": {role: column.copy() for role, column in self.extras.items()},
             "values": self.comparable() if fingerprints else None,
         }
 
     @classmethod
     def recall(cls, rows: dict[str, Any]) -> "Table":
-        """Rebuild the index and locations that ``remember`` kept."""
+        """Rebuild the index, locations and extras that ``remember`` kept."""
         place = rows["locations"]
         locations = None if place is None else Locations(**place)
-        return cls(pd.DataFrame(index=rows["index"]), rows["labelled"], locations)
+        return cls(
+            pd.DataFrame(index=rows["index"]),
+            rows["labelled"],
+            locations,
+            {},
+            rows["extras"],
+        )
 
 
 def read_vector(

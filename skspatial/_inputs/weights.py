@@ -12,18 +12,19 @@ from skspatial._inputs.contiguity import contiguous
 from skspatial._inputs.identity import align_rows, match_weights
 from skspatial._inputs.labels import as_index, list_some
 from skspatial._inputs.parameters import check_integer, check_option, is_integer
+from skspatial._inputs.rule import Neighbors, link_by_rule
 from skspatial._inputs.table import Table
 from skspatial._warnings import warn
 
 _FORMS = (
     "a libpysal W or Graph, a square matrix, a number of nearest neighbours, "
-    "'queen', 'rook' or 'delaunay'"
+    "'queen', 'rook', 'delaunay' or a Neighbors"
 )
 
 
 def is_rule(w: Any) -> bool:
     """Tell a rule, which is rebuilt for each fit, from fixed weights."""
-    return is_integer(w) or isinstance(w, str)
+    return is_integer(w) or isinstance(w, str | Neighbors)
 
 
 def read_weights(w: Any) -> tuple[sparse.csr_array, pd.Index]:
@@ -69,6 +70,8 @@ def frame_or_ids(X: Any, w: Any, y: Any = None) -> Any:
 
 def _from_rule(rule: Any, table: Table) -> sparse.csr_array:
     locations = table.located(f"The rule w={rule!r}")
+    if isinstance(rule, Neighbors):
+        return link_by_rule(rule, table)
     if is_integer(rule):
         k = check_integer("w", rule, 1)
         table.require_rows(k + 1, f"w={k} (nearest neighbours)")

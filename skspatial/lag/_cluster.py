@@ -18,6 +18,7 @@ from skspatial._inputs import (
     check_regression,
     column_names,
     lag_new_rows,
+    modelled_rows,
     pick_columns,
     read_links,
     read_precision,
@@ -131,6 +132,19 @@ class ClusterRegression(ClusterReport, SpatialRegressorMixin, SpatialEstimator):
         self.coords = coords
         self.crs = crs
 
+    def _extras(self) -> dict[str, Any]:
+        given = self.mean_groups
+        sources = [
+            *(given if isinstance(given, list | tuple) else [given]),
+            self.variance_groups,
+        ]
+        times = {
+            s.time for s in sources if groups.is_scan(s) and hasattr(s, "time")
+        } - {None}
+        if len(times) > 1:
+            raise ValueError("The scans name different columns in time. Use one.")
+        return super()._extras() | ({"time": times.pop()} if times else {})
+
     def _source(self, source: Any, name: str) -> Any:
         """Return a scan as it is, or the label of the one column that is named."""
         if source is None or groups.is_scan(source):
@@ -213,13 +227,14 @@ class ClusterRegression(ClusterReport, SpatialRegressorMixin, SpatialEstimator):
         table.require_rows(len(names) + 3, "a regression on these features")
         check_regression(features, names, y)
         self._links, filter_ = None, None
+        weights = np.ones(len(y)) if precision is None else precision
         if self.dependence is not None:
             self._links = read_links(
                 self, table, None if self.dependence == "error" else y
             )
             filter_ = Filter(as_modelled(self, self._links))
+            weights = weights * modelled_rows(self.w, self._links)
         self._varying = [names.index(n) for n in self._names(self._regime_features)]
-        weights = np.ones(len(y)) if precision is None else precision
         stages = Stages(
             y,
             features,
@@ -248,6 +263,10 @@ class ClusterRegression(ClusterReport, SpatialRegressorMixin, SpatialEstimator):
             variances,
             gain,
         )
+        if (earliest := weights == 0).any():  # as in predict, they take the average lag
+            assert filter_ is not None
+            lags = filter_.w @ (self.rho_ * y + self.lambda_ * self._disturbances)
+            self.residuals_ = self.residuals_ - earliest * lags[~earliest].mean()
         self._rows = replace(table, columns=table.columns[self._needed]).remember()
         if not self.converged_:
             warn(STATUS_NOTES[self._status], ConvergenceWarning)

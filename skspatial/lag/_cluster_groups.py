@@ -52,7 +52,8 @@ def from_column(
 
 
 def _sites(table: Table) -> Any:
-    return table.located("A scan for groups").geometry(table.labels)
+    geometry = table.located("A scan for groups").geometry(table.labels)
+    return table.with_extras(geometry.to_frame("geometry"))
 
 
 def from_scan(
@@ -66,6 +67,8 @@ def from_scan(
             f"{type(scan).__name__}."
         )
     scan = clone(scan).set_params(coords=None, crs=None, estimator=None)
+    if scan.time is not None:
+        scan.set_params(time=table.extras["time"].name)
     least = min(least, len(table) // 4)
     scan.set_params(min_cluster_size=max(scan.min_cluster_size, least))
     codes = scan.fit(_sites(table), model, **fit).labels_ + 1

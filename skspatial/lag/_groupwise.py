@@ -17,7 +17,10 @@ _VARIANCE_FLOOR = 1e-10
 
 
 class Regression(NamedTuple):
-    """The data of a fit. ``filter`` may be None if there is no dependence."""
+    """The data of a fit. ``filter`` may be None if there is no dependence.
+
+    A row with a precision of zero serves as a neighbour only.
+    """
 
     y: np.ndarray
     design: np.ndarray
@@ -52,7 +55,8 @@ class Profile:
     """
 
     def __init__(self, data: Regression) -> None:
-        self.filter, self.counts = data.filter, np.bincount(data.groups)
+        used = data.precision > 0
+        self.filter, self.counts = data.filter, np.bincount(data.groups, used)
         # Taking the design out of y and Wy keeps cross products from cancelling.
         responses = np.column_stack([data.y, data.lag(data.y)])
         self.shift = np.linalg.lstsq(data.design, responses)[0]
@@ -63,7 +67,7 @@ class Profile:
         self.floor = _VARIANCE_FLOOR * self.grams[:, 0, 0].sum() / len(data.y)
         self.floor += _VARIANCE_FLOOR**2 * data.y.var() * data.precision.mean()
         self.constant = (
-            np.log(data.precision).sum() - len(data.y) * np.log(2 * np.pi)
+            np.log(data.precision[used]).sum() - used.sum() * np.log(2 * np.pi)
         ) / 2
 
     def _weighted_least_squares(
@@ -190,4 +194,5 @@ def errors_of(data: Regression, fit: Estimate) -> tuple[np.ndarray, np.ndarray]:
 
 def row_scales(data: Regression, fit: Estimate) -> np.ndarray:
     """Return the standard deviation of each row's innovation."""
-    return np.sqrt(fit.variances[data.groups] / data.precision)
+    precision = np.where(data.precision > 0, data.precision, data.precision.mean())
+    return np.sqrt(fit.variances[data.groups] / precision)

@@ -39,7 +39,8 @@ def _trace_block(data: Regression, fit: Estimate, free: list[int]) -> np.ndarray
     """Return the traces' part of the information, with the variances partialled out."""
     filter_, scale, n = data.filter, row_scales(data, fit), len(data.y)
     assert filter_ is not None
-    scale = scale / scale.mean()
+    # A row that is only a neighbour is given, so it has next to no noise.
+    scale = np.where(data.precision > 0, scale / scale.mean(), 1e-3)
     block, diagonals, squares = np.zeros((len(free), len(free))), [], []
     for place, value in enumerate(fit.dependence[free]):
         diagonal, square = filter_.traces(np.full(n, value), np.ones((n, 1)))
@@ -56,7 +57,9 @@ def _trace_block(data: Regression, fit: Estimate, free: list[int]) -> np.ndarray
         spread = _cross_variances(filter_, fit.dependence, scale) / scale**2
         block[0, 1] = block[1, 0] = product + spread.sum()
     shared = np.array([np.bincount(data.groups, diagonal) for diagonal in diagonals])
-    return block - 2 * (shared / np.bincount(data.groups)) @ shared.T
+    return (
+        block - 2 * (shared / np.bincount(data.groups, data.precision > 0)) @ shared.T
+    )
 
 
 def covariances(
@@ -70,16 +73,20 @@ def covariances(
     (rho, lambda_), scale = fit.dependence, row_scales(data, fit)
     n, k = data.design.shape
     columns = np.pad(data.design, [(0, 0), (0, len(free))])
-    squares = (errors_of(data, fit)[1] / scale) ** 2
+    errors, used = errors_of(data, fit)[1], data.precision > 0
+    squares = np.where(used, errors / scale, 1) ** 2
     traces, growth = np.zeros((k + len(free),) * 2), 1.0
     if data.filter is not None and free:
+        given = data.filter.solve(np.full(n, lambda_), errors * ~used)
+        if 1 in free:
+            columns[:, -1] = data.filter.solve(np.full(n, lambda_), data.lag(given))
         if 0 in free:
-            mean = data.filter.solve(np.full(n, rho), data.design @ fit.beta)
+            mean = data.filter.solve(np.full(n, rho), data.design @ fit.beta + given)
             columns[:, k] = data.lag(mean)
         traces[k:, k:] = _trace_block(data, fit, free)
         strength = data.filter.w.power(2)
         growth = float(squares @ (strength @ squares) / strength.sum())
-    columns = (columns - lambda_ * data.lag(columns)) / scale[:, None]
+    columns = (columns - lambda_ * data.lag(columns)) * (used / scale)[:, None]
     information = columns.T @ columns + traces
     if not np.isfinite(information).all():
         return information * np.nan, information * np.nan

@@ -8,6 +8,7 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.dates import ConciseDateFormatter, date2num
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter
@@ -21,7 +22,7 @@ from skspatial.plot._maps import (
     unwrapped,
 )
 
-_MOST_IN_LEGEND, _LABEL_POINTS = 6, 8
+_MOST_IN_LEGEND, _MOST_IN_TIMELINE, _LABEL_POINTS = 6, 10, 8
 # Where a label may stand, in units of half its size.
 _STEPS = (0, 0), (0, 2), (0, -2), (1.3, 0), (-1.3, 0), (0, 4), (0, -4)
 
@@ -104,7 +105,7 @@ def _legend(clusters: gpd.GeoDataFrame, colors: Any, subject: str, ax: Axes) -> 
             facecolor=color,
             edgecolor="0.3",
             label=f"{label}: {row.direction} {subject}, {row.n_obs:,} rows, "
-            f"p = {row.pvalue:.3g}" + (f"\n{row.when}" if "when" in row else ""),
+            f"p = {row.pvalue:.3g}",
         )
         for (label, row), color in zip(clusters.iterrows(), colors, strict=True)
     ]
@@ -122,6 +123,36 @@ def _legend(clusters: gpd.GeoDataFrame, colors: Any, subject: str, ax: Axes) -> 
     )
 
 
+def _timeline(
+    clusters: gpd.GeoDataFrame, colors: Any, spans: np.ndarray, ax: Axes
+) -> None:
+    """Draw a bar for each of the leading clusters, below the map."""
+    shown = clusters[:_MOST_IN_TIMELINE]
+    height = 0.06 + 0.032 * len(shown)
+    chart = ax.inset_axes((0, -0.13 - height, 1, height))
+    days = date2num(spans) if spans.dtype.kind == "M" else spans
+    start, stop = days[1 : 1 + len(shown)].T
+    names = [f"{label}: {row.n_obs:,} rows" for label, row in shown.iterrows()]
+    chart.barh(
+        range(len(names)),
+        stop - start,
+        left=start,
+        color=colors[: len(shown)],
+        edgecolor="0.3",
+    )
+    chart.set(xlim=days[0], ylim=(len(shown) - 0.4, -0.6))
+    chart.set_xlabel(
+        "when" + f" (the first {len(shown)} clusters)" * (len(shown) < len(clusters))
+    )
+    chart.set_yticks(range(len(names)), names)
+    chart.tick_params(labelsize=8)
+    if spans.dtype.kind == "M":
+        chart.xaxis_date()
+        chart.xaxis.set_major_formatter(
+            ConciseDateFormatter(chart.xaxis.get_major_locator())
+        )
+
+
 def map_clusters(
     geometry: gpd.GeoSeries,
     labels: np.ndarray,
@@ -131,6 +162,7 @@ def map_clusters(
     title: str,
     label: str = "",
     limit: float | None = None,
+    spans: np.ndarray | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Fill each significant cluster by the size of its effect, over the rows in grey.
@@ -148,9 +180,14 @@ def map_clusters(
         The caption of the colour bar.
     limit : float, optional
         The end of the colour scale.
+    spans : ndarray of shape (1 + n_clusters, 2), optional
+        The start and stop of the calendar and then of each cluster, for a time chart.
     ax : Axes, optional
     """
-    ax, shown = new_axes(ax, (8.5, 7)), clusters[clusters["significant"]]
+    ax, shown = (
+        new_axes(ax, (8.5, 7 if spans is None else 8.5)),
+        clusters[clusters["significant"]],
+    )
     if shown.empty:
         title += "\nNone is significant"
         if len(clusters):
@@ -173,7 +210,10 @@ def map_clusters(
     drawn = np.flatnonzero(~shapes.is_empty)[::-1]  # the strongest on top
     style = {"edgecolor": "0.25", "linewidth": 0.5, "alpha": 0.9, "zorder": 2}
     _overlay(shapes.iloc[drawn], ax, color=colors[drawn], **style)
-    _legend(shown, colors, subject, ax)
+    if spans is None:
+        _legend(shown, colors, subject, ax)
+    else:
+        _timeline(shown, colors, spans, ax)
     texts = [
         f"{number}: {_written(effect, subject, high)}"
         for number, effect in zip(shown.index, effects, strict=True)

@@ -14,6 +14,7 @@ from skspatial._inputs import (
     check_flag,
     check_integer,
     check_option,
+    dates,
     examine,
     examine_new,
     frame_or_ids,
@@ -23,7 +24,9 @@ from skspatial._inputs import (
     read_precision,
     resolve_weights,
 )
+from skspatial.scan import _timing as timing
 from skspatial.scan._clusters import Cluster, Data, find_clusters, moments
+from skspatial.scan._layers import Periods
 from skspatial.scan._membership import membership_shares
 from skspatial.scan._memo import once
 from skspatial.scan._options import (
@@ -61,6 +64,10 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         max_radius: float | None = None,
         centers: Any = None,
         w: Any = None,
+        time: Any = None,
+        period: Any = None,
+        max_duration: float = 0.5,
+        prospective: bool = False,
         alternative: str = "two-sided",
         permutations: int = 999,
         early_stopping: bool = False,
@@ -85,6 +92,10 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         self.max_radius = max_radius
         self.centers = centers
         self.w = w
+        self.time = time
+        self.period = period
+        self.max_duration = max_duration
+        self.prospective = prospective
         self.alternative = alternative
         self.permutations = permutations
         self.early_stopping = early_stopping
@@ -115,13 +126,24 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
             table.features()
         if self.window == "graph":
             self._graph = resolve_weights(self.w, table)
-        windows, sites = self._make_windows(table)
+        self._calendar = None
+        if self.time is not None:
+            found = dates.read_dates(table.extras["time"])
+            self._calendar = dates.make_calendar(found, self.period)
+        elif self.period is not None or self.prospective:
+            raise ValueError("period and prospective need time, the column of dates.")
+        (windows, sites), periods = self._make_windows(table), self._periods(table)
         n = len(table)
         self.search_ = choose_search(self, windows, settings.largest(n), n)
         examined = examine(X, y, table, self.estimator)
         self._precision = weights = read_precision(precision, table)
 
-        data = self._data(examined.innovations, examined.design)
+        if examined.units is not None and periods is not None:
+            timing.check_panel(examined.units, periods, table)
+        self._panel = examined.units is not None
+        data = self._data(examined.innovations, periods)._replace(
+            design=examined.design, units=examined.units
+        )
         settings = replace(
             settings,
             multiscale=self.search_ == "multiscale",
@@ -142,7 +164,9 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         else:
             locations = table.located("A scan")
             where = self._keep_metric_windows(clusters, windows, sites, locations)
-        self._describe(clusters, where)
+        self._describe(
+            clusters, where | (self._keep_runs(clusters, periods) if periods else {})
+        )
         self._fit_moments(weights)
         return self
 
@@ -152,9 +176,27 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
             return graph_windows(self, self._graph, table.locations), np.empty((0, 2))
         return metric_windows(self, table.located("A scan"))
 
-    def _data(self, values: np.ndarray, design: np.ndarray | None = None) -> Data:
+    def _periods(self, table: Table) -> Periods | None:
+        calendar = self._calendar
+        return None if calendar is None else timing.read_periods(self, table, calendar)
+
+    def _keep_runs(self, clusters: list[Cluster], periods: Periods) -> dict[str, Any]:
+        """Store the runs for ``predict``, and return their columns of the table."""
+        assert self._calendar is not None
+        self._runs = periods.runs[[cluster.window.run for cluster in clusters]]
+        self._areas = [cluster.area for cluster in clusters]
+        start, end = dates.run_dates(self._runs, self._calendar)
+        lasting = [
+            timing.is_lasting(
+                self._kind, self.values_, c.area, periods.during(c.window.run)
+            )
+            for c in clusters
+        ]
+        return {"start": start, "end": end, "lasting": np.array(lasting, dtype=bool)}
+
+    def _data(self, values: np.ndarray, periods: Periods | None) -> Data:
         kind = self._kind if self._precision is None else WEIGHTED_MEAN
-        return Data(kind, values, self._precision, design)
+        return Data(kind, values, self._precision, periods=periods)
 
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> None:
@@ -169,7 +211,12 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
             state["values_"], state["members_"]
         ).items():
             table[name] = column
-        state |= {"search_": "exact", "_precision": None}
+        state |= {
+            "search_": "exact",
+            "_precision": None,
+            "_calendar": None,
+            "_panel": False,
+        }
 
     def _matches_rows(self, locations: Locations | None) -> bool:
         """Tell whether only their columns can identify training rows."""
@@ -275,19 +322,31 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         X = frame_or_ids(X, self.w)
         return self._read_new(X, geometry, None if features else [])
 
+    def _inside(self, table: Table) -> list[np.ndarray]:
+        """Mark the rows in each significant cluster's window, whatever their date."""
+        if self.window != "graph":
+            train = self._training_rows().located("A scan")
+            points = scan_points(table.located("A scan"), train, self.window)
+            return [
+                window_distance(points, center, shape) <= reach
+                for center, shape, reach in self._windows
+            ]
+        links = link_new_rows(self.w, self._graph, self._rows, table)
+        seen, rows = match_training_rows(self._rows, table).nonzero()
+        areas = self.members_ if self._calendar is None else self._areas
+        masks = [links[:, interior].sum(axis=1) > 0 for interior in self._interiors]
+        for mask, area in zip(masks, areas, strict=False):
+            mask[seen] = np.isin(rows, area)
+        return masks
+
     def _labels(self, table: Table) -> np.ndarray:
-        labels = np.full(len(table), -1)
-        if self.window == "graph":
-            links = link_new_rows(self.w, self._graph, self._rows, table)
-            for label, rows in reversed(list(enumerate(self._interiors))):
-                labels[links[:, rows].sum(axis=1) > 0] = label
-            seen, rows = match_training_rows(self._rows, table).nonzero()
-            labels[seen] = self.labels_[rows]
-            return labels
-        train = self._training_rows().located("A scan")
-        points = scan_points(table.located("A scan"), train, self.window)
-        for label, (center, shape, reach) in reversed(list(enumerate(self._windows))):
-            labels[window_distance(points, center, shape) <= reach] = label
+        labels, masks = np.full(len(table), -1), self._inside(table)
+        if self._calendar is not None:
+            codes = timing.row_periods(table, self._calendar)
+            for mask, (first, last) in zip(masks, self._runs, strict=False):
+                mask &= (codes >= first) & (codes <= last)
+        for label in reversed(range(len(masks))):
+            labels[masks[label]] = label
         return labels
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
@@ -366,7 +425,7 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         )
         return membership_shares(
             self._make_windows(rows)[0],
-            self._data(self.values_),
+            self._data(self.values_, self._periods(rows)),
             settings,
             (self.labels_ < 0) | (self.labels_ >= cluster),
             generator.integers(2**63, size=count),

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from skspatial.scan._layers import Periods
-from skspatial.scan._permute import Sample, design_basis, prepare
+from skspatial.scan._outcome import Outcome, exceeds, overlap
+from skspatial.scan._permute import Sample, design_basis, prepare, within
 from skspatial.scan._polish import Window
 from skspatial.scan._scores import TIE, VARIANCE
-from skspatial.scan._search import Outcome, Scanner, exceeds
+from skspatial.scan._search import Scanner
 from skspatial.scan._settings import Settings
 from skspatial.scan._windows import Windows
 
@@ -22,7 +24,7 @@ class Cluster:
 
     ``tested`` is the score that was set against the permutations. ``contrast`` compares
     the inside with the rest as they were scanned: a difference of means, or a ratio of
-    standard deviations.
+    standard deviations. With dates, ``area`` has the window's rows of all periods.
     """
 
     window: Window
@@ -30,18 +32,20 @@ class Cluster:
     pvalue: float
     gumbel_pvalue: float
     members: np.ndarray
+    area: np.ndarray
     radius: float
     contrast: float
 
 
 class Data(NamedTuple):
-    """What is scanned, with any precision weights, design and dates."""
+    """What is scanned, with any precision weights, design, dates and panel units."""
 
     kind: int
     values: np.ndarray
     precision: np.ndarray | None = None
     design: np.ndarray | None = None
     periods: Periods | None = None
+    units: np.ndarray | None = None
 
 
 def permutation_pvalue(statistic: float, null: np.ndarray, settings: Settings) -> float:
@@ -85,34 +89,51 @@ def _disjoint_clusters(
     scanner: Scanner, outcome: Outcome, data: Data
 ) -> Iterator[Cluster]:
     """Yield the best window, then significant ones that overlap no better one."""
-    settings, taken = scanner.settings, np.zeros(len(scanner.alive), dtype=bool)
-    for rank, tested in enumerate(outcome.ranked()):
+    settings, runs = scanner.settings, data.periods and data.periods.runs
+    taken: list[tuple[np.ndarray, int]] = []
+
+    def clashes(rows: np.ndarray, run: int) -> bool:
+        return any(
+            (runs is None or overlap(runs[run], runs[other])) and held[rows].any()
+            for held, other in taken
+        )
+
+    for rank, tested in enumerate(outcome.ranked(runs)):
         pvalue = permutation_pvalue(tested.score, outcome.null, settings)
         if rank and pvalue > settings.alpha:
             return
-        if rank and taken[scanner.members(tested._replace(size=1))[0]].any():
+        if rank and clashes(scanner.members(tested._replace(size=1))[0], tested.run):
             continue
         window = scanner.settle(tested) if rank else scanner.polish(outcome)
         if not window.size:
             continue
-        members, radius = area = scanner.members(window)
-        if data.periods is not None:  # as in SaTScan, whatever the dates
+        members, radius = scanner.members(window)
+        area = members
+        if runs is not None:
             distances = scanner.windows.distances(window.center, window.shape)
-            area = np.flatnonzero(distances <= radius * (1 + 1e-12)), radius
-        if taken[area[0]].any():
+            area = np.flatnonzero(distances <= radius * (1 + 1e-12))
+        if clashes(area, window.run):
             continue
-        taken[area[0]] = True
+        taken.append((np.bincount(area, minlength=len(data.values)) > 0, window.run))
         gumbel = gumbel_pvalue(tested.score, outcome.null)
         contrast = _contrast(data, members, scanner.alive)
-        yield Cluster(window, tested.score, pvalue, gumbel, members, radius, contrast)
+        yield Cluster(
+            window, tested.score, pvalue, gumbel, members, area, radius, contrast
+        )
 
 
 def next_sample(
     data: Data, rows: np.ndarray, refit: bool = False, noise: float = 0
 ) -> Sample | None:
     """Prepare the remaining rows, if they vary. A refit changes ``data.values``."""
-    values, design = data.values, data.design
-    basis = design_basis(None if design is None else design[rows], len(rows))
+    values, design = data.values, None if data.design is None else data.design[rows]
+    if data.units is not None and design is not None:
+        # A unit's lasting level is its own, whether the model fixed it or drew it.
+        both = pd.DataFrame(np.column_stack([values[rows], design]))
+        rest = (both - both.groupby(data.units[rows]).transform("mean")).to_numpy()
+        varies = np.ptp(rest[:, 1:], axis=0) > 1e-10 * np.abs(design).max(axis=0)
+        values[rows], design = rest[:, 0], rest[:, 1:][:, varies]
+    basis = design_basis(design, len(rows))
     if refit and design is not None:
         # The residuals of a refit are the old residuals, projected.
         values[rows] -= basis.T @ (basis @ values[rows])
@@ -120,6 +141,7 @@ def next_sample(
         return None
     precision = None if data.precision is None else data.precision[rows]
     sample = prepare(data.kind, values[rows], precision, basis)
+    sample = sample if data.units is None else within(sample, data.units[rows])
     # In a variance scan, every value may be equally far from the mean.
     return sample if np.ptp(sample.observed[0]) >= TIE else None
 

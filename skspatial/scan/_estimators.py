@@ -36,6 +36,16 @@ _SHARED_DOC = """
         Points, (x, y) pairs or row positions. The default is every row's site.
     w : W, Graph, sparse matrix, int or str, optional
         The links of graph windows.
+    time : column, optional
+        Dates or numbers. A window is then a circle, ellipse or graph window during a
+        run of consecutive periods. ``max_cluster_size`` counts its rows of all periods.
+    period : str or float, optional
+        A pandas frequency such as "M", or a length if ``time`` holds numbers. Whole
+        numbers default to 1, and pandas periods to their own frequency.
+    max_duration : float or int, default=0.5
+        The longest run, as a share or a count of the periods.
+    prospective : bool, default=False
+        Whether every run ends in the last period.
     alternative : {"two-sided", "high", "low"}, default="two-sided"
     permutations : int, default=999
     early_stopping : bool, default=False
@@ -73,7 +83,9 @@ _SHARED_DOC = """
         Its means and standard deviations are those of ``values_``. ``contrast`` is what
         was tested, after deleting earlier clusters and refitting: the mean inside less
         that of the rest, or the ratio of their standard deviations. ``direction``
-        follows it. ``tested_statistic`` is the score before any polishing.
+        follows it. ``tested_statistic`` is the score before any polishing. With
+        ``time`` it has ``start`` and ``end``, and ``lasting`` marks an area that keeps
+        over half of its effect outside those dates.
     search_ : str
         The search that ran.
     n_clusters_ : int
@@ -141,7 +153,7 @@ class NormalScan(BaseScan):
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
         y : array-like of shape (n_samples,) or fitted model
             Values, a fitted spreg, statsmodels or skspatial model, or the response of
-            ``estimator``.
+            ``estimator``. A spreg panel model needs ``time``.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
         precision : array-like of shape (n_samples,), optional
             Positive weights, proportional to the inverse variance of each value.
@@ -193,7 +205,7 @@ class VarianceScan(BaseScan):
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
         y : array-like of shape (n_samples,) or fitted model
             Values, a fitted spreg, statsmodels or skspatial model, or the response of
-            ``estimator``.
+            ``estimator``. A spreg panel model needs ``time``.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
         """
         return self._fit(X, y, geometry, None)

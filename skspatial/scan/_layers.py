@@ -85,7 +85,10 @@ def make_rules(
 
 
 class Found(NamedTuple):
-    """The best window of each fan of a tile. A run is 0 without dates."""
+    """The best window of each fan of a tile, in arrays of shape (slots, fans).
+
+    There is one slot, or one for each run of periods if every window is wanted.
+    """
 
     scores: np.ndarray
     sizes: np.ndarray
@@ -168,7 +171,9 @@ class Layer:
             leader = score_fans(
                 bundle, terms, self.rules, share, leader, scores[run], sizes[run]
             )
-        runs, fans = first_best(scores), np.arange(scores.shape[1])
+        runs, fans = np.indices(scores.shape)
+        if share:
+            runs, fans = first_best(scores)[None], fans[:1]
         has_window = bool(scores.any()) or any(map(self._has_window, bundles))
         return Found(scores[runs, fans], sizes[runs, fans], runs, has_window)
 

@@ -1,7 +1,7 @@
 """Samples under the null hypothesis, as the summands that the sweep adds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -50,6 +50,22 @@ def _shuffle(terms: np.ndarray, source: np.ndarray) -> None:
                 j = np.uint64(np.int64(draws[i] * (i + 1)))
                 values[i] = values[j]
                 values[j] = given[i]
+
+
+@kernel
+def _shuffle_within(terms: np.ndarray, source: np.ndarray, strata: np.ndarray) -> None:
+    """Shuffle as ``_shuffle`` does, within strata.
+
+    ``strata`` lists the rows stratum by stratum, and where each one's stratum starts.
+    """
+    rows, starts = strata[0], strata[1]
+    for p in range(len(terms)):
+        for plane in range(len(source) - 1, -1, -1):
+            draws, values = terms[p, 0], terms[p, plane]
+            for i, row in enumerate(rows):
+                other = rows[starts[i] + np.int64(draws[row] * (i - starts[i] + 1))]
+                values[row] = values[other]
+                values[other] = source[plane, row]
 
 
 @kernel(fastmath={"reassoc", "contract"})
@@ -154,7 +170,8 @@ class Sample:
     ``observed`` holds their summands and, in a second plane, any precision weights.
     ``source`` is what gets permuted; with a design, it estimates the errors. ``kept``
     is the part of the values in the span of ``basis``. It is zero after least squares,
-    and otherwise stays in place, in the manner of Freedman and Lane.
+    and otherwise stays in place, in the manner of Freedman and Lane. With ``strata``,
+    values are permuted only within each.
     """
 
     kind: int
@@ -162,6 +179,7 @@ class Sample:
     source: np.ndarray
     basis: np.ndarray | None = None
     kept: np.ndarray | None = None
+    strata: np.ndarray | None = None
 
     @cached_property
     def spreads(self) -> np.ndarray:
@@ -220,6 +238,13 @@ def prepare(
     )
 
 
+def within(sample: Sample, units: np.ndarray) -> Sample:
+    """Return the sample with its permutations kept within each row's unit."""
+    rows = np.argsort(units, kind="stable")
+    starts = np.searchsorted(units[rows], units[rows])
+    return replace(sample, strata=np.array([rows, starts]))
+
+
 def draw(sample: Sample, seed: int, start: int, count: int) -> np.ndarray:
     """Return the summands of ``count`` permutations, as (count, planes, n).
 
@@ -228,7 +253,10 @@ def draw(sample: Sample, seed: int, start: int, count: int) -> np.ndarray:
     planes, n = sample.source.shape
     generator = np.random.Generator(np.random.PCG64(seed).advance(start * planes * n))
     terms = generator.random((count, planes, n))
-    _shuffle(terms, sample.source)
+    if sample.strata is None:
+        _shuffle(terms, sample.source)
+    else:
+        _shuffle_within(terms, sample.source, sample.strata)
     if sample.basis is not None:
         _refit(terms, sample.basis, sample.kept, sample.kind)
     return terms

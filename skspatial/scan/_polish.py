@@ -27,14 +27,14 @@ def best_of(layer: Layer, terms: np.ndarray, tile: Tile, most: int) -> Window:
     """Return the best window of up to ``most`` rows among some centres and shapes."""
     layer = replace(layer, most=most)
     found = layer.score(layer.bundles(tile, layer.windows.fans(tile, most)), terms, 1.0)
-    fan = int((found.scores >= found.scores.max() * (1 - TIE)).argmax())
+    fan = int((found.scores[0] >= found.scores.max() * (1 - TIE)).argmax())
     shape, center = divmod(fan, len(tile.centers))
     return Window(
-        float(found.scores[fan]),
+        float(found.scores[0, fan]),
         int(tile.centers[center]),
         int(tile.shapes[shape]),
-        int(found.sizes[fan]),
-        int(found.runs[fan]),
+        int(found.sizes[0, fan]),
+        int(found.runs[0, fan]),
     )
 
 

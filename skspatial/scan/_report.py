@@ -8,10 +8,12 @@ import pandas as pd
 from scipy import sparse, stats
 from sklearn.utils.validation import check_is_fitted
 
-from skspatial._inputs import Table, check_option, nearest
+from skspatial._inputs import Table, check_option, dates, list_some, nearest
 from skspatial._summary import Summary, make_summary
+from skspatial.scan._outcome import overlap
 from skspatial.scan._outlines import Ground, outline
 from skspatial.scan._scores import VARIANCE
+from skspatial.scan._timing import row_periods
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +48,11 @@ class ScanReport:
     _graph: sparse.csr_array
     _source: str
     _projected: bool
+    _panel: bool
+    _calendar: dates.Calendar | None
+    _runs: np.ndarray
+    _areas: list[np.ndarray]
+    prospective: bool
 
     def _training_rows(self) -> Table:
         check_is_fitted(self, "clusters_")
@@ -56,7 +63,35 @@ class ScanReport:
         rows = self._training_rows()
         return rows.located("A map").geometry(rows.index)
 
+    def _dated_footprint(self, ground: Ground, label: int) -> Any:
+        """Leave out the areas of better clusters at the same time, if any is left."""
+        labels = np.full(len(self.values_), -1)
+        labels[self._areas[label]] = 0
+        for area, run in zip(self._areas[:label], self._runs, strict=False):
+            if overlap(run, self._runs[label], margin=0):
+                labels[area] = -1
+        if labels.max() < 0:
+            labels[self.members_[label]] = 0
+        return ground.areas(labels, 1)[0]
+
+    def _whole_run(self) -> np.ndarray:
+        assert self._calendar is not None
+        return np.array([[0, row_periods(self._training_rows(), self._calendar).max()]])
+
+    def _spans(self) -> np.ndarray | None:
+        """Return the start and stop of the whole calendar, and then of each cluster."""
+        if self._calendar is None:
+            return None
+        runs = np.vstack([self._whole_run(), self._runs])
+        return np.column_stack(
+            [dates.period_starts(runs[:, j] + j, self._calendar) for j in (0, 1)]
+        )
+
     def _footprints(self, ground: Ground) -> list[Any]:
+        if self._calendar is not None:
+            return [
+                self._dated_footprint(ground, label) for label in self.clusters_.index
+            ]
         labels = np.full(len(self.values_), -1)
         for label, members in enumerate(self.members_):
             labels[members] = label
@@ -69,7 +104,8 @@ class ScanReport:
         ----------
         shape : {"window", "footprint"}, default="window"
             The window that was scanned, or the cluster's own area: the land nearest
-            to its rows, which overlaps no other and leaves empty land blank.
+            to its rows, which overlaps no other and leaves empty land blank. With
+            dates, clusters at different times may overlap.
         """
         locations = self._training_rows().located("A map of the clusters")
         check_option("shape", shape, ["window", "footprint"])
@@ -80,9 +116,12 @@ class ScanReport:
                 outline(cluster, self.members_[label], self.window, locations)
                 for label, cluster in self.clusters_.iterrows()
             ]
-        return gpd.GeoDataFrame(
-            self.clusters_.copy(), geometry=shapes, crs=locations.crs
-        )
+        table = self.clusters_.copy()
+        if (
+            self._calendar and self._calendar["form"] == "period"
+        ):  # no file format has them
+            table = table.astype({"start": str, "end": str})
+        return gpd.GeoDataFrame(table, geometry=shapes, crs=locations.crs)
 
     def _effect_caption(self) -> str:
         if self._kind == VARIANCE:
@@ -94,6 +133,7 @@ class ScanReport:
     def plot(self, ax: "Axes | None" = None, *, limit: float | None = None) -> "Axes":
         """Map the clusters' footprints, coloured by the size of their effect.
 
+        With dates, a chart below the map shows when each cluster ran.
         ``limit`` ends the colour scale, as a difference in means or a log2 ratio of
         standard deviations. Maps that share one can be compared.
         """
@@ -107,6 +147,7 @@ class ScanReport:
             title=f"Clusters in the {self.subject} of the {self._source}",
             label=self._effect_caption(),
             limit=limit,
+            spans=self._spans(),
             ax=ax,
         )
 
@@ -185,7 +226,24 @@ class ScanReport:
                 + (" and refitting" if self._projected else "")
                 + ". direction follows contrast, so it is relative to those rows."
             )
+        if self._calendar is not None and (
+            lasting := self.clusters_.query("lasting and significant").index.tolist()
+        ):
+            notes.append(
+                f"Clusters {list_some(lasting, 10)} are merely lasting spatial ones: "
+                "their areas differ outside those dates too. To find change, scan the "
+                "innovations of a spatial model with period effects."
+            )
         return [note for note in notes if note]
+
+    def _time_facts(self) -> dict[str, str]:
+        if self._calendar is None:
+            return {}
+        start, end = (
+            d.astype(str)[0] for d in dates.run_dates(self._whole_run(), self._calendar)
+        )
+        kind = "prospective" if self.prospective else "retrospective"
+        return {"Time": f"{kind}, {start} to {end}"}
 
     def summary(self) -> Summary:
         """Report the test and its clusters."""
@@ -195,8 +253,10 @@ class ScanReport:
             "Rows": len(self.values_),
             "Windows": self.window,
             "Search": _SEARCHES[self.search_],
+            **self._time_facts(),
             "Alternative": self.alternative,
             "Permutations": f"{len(self.null_distribution_)}"
+            + ", within units" * self._panel
             + (", projected off the design" if self._projected else ""),
             "Statistic": self.statistic_,
             "p-value": self.pvalue_,
@@ -206,6 +266,8 @@ class ScanReport:
         moment = "std" if self._kind == VARIANCE else "mean"
         shown = ["n_obs", f"{moment}_inside", f"{moment}_outside", "contrast"]
         shown += ["direction", "statistic", "pvalue"]
+        if self._calendar is not None:
+            shown = ["start", "end", *shown[:2], *shown[3:]]
         caption = "Clusters"
         if len(self.clusters_) > _MOST_LISTED:
             caption = f"The first {_MOST_LISTED} clusters (see clusters_ for all)"

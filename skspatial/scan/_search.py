@@ -1,7 +1,7 @@
 """One scan on plain arrays: each centre's best window, and the null distribution."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,11 +16,11 @@ from skspatial.scan._layers import (
     Layer,
     Periods,
     cell_units,
-    first_best,
     make_rules,
     row_units,
 )
 from skspatial.scan._multiscale import Scale, make_scales
+from skspatial.scan._outcome import Outcome, best_per_center, exceeds
 from skspatial.scan._passes import (
     Job,
     Kept,
@@ -34,7 +34,6 @@ from skspatial.scan._passes import (
 )
 from skspatial.scan._permute import Sample
 from skspatial.scan._polish import Polisher, Window, best_of
-from skspatial.scan._scores import TIE
 from skspatial.scan._settings import Settings
 from skspatial.scan._windows import Tile, Windows
 
@@ -43,45 +42,6 @@ FAN_BUDGET, MULTISCALE_BUDGET = 400_000_000, 1_400_000_000
 BATCH_BUDGET = 2_000_000_000
 # Polishing starts from a few windows that score within this share of the best.
 _CONTENDERS, _CONTENDING_SHARE = 4, 0.85
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """Each centre's best window, and the greatest score of each permutation."""
-
-    scores: np.ndarray
-    sizes: np.ndarray
-    shapes: np.ndarray
-    runs: np.ndarray
-    null: np.ndarray
-    has_window: bool
-
-    def ranked(self) -> Iterator[Window]:
-        """Rank by score, then by size and shape. Centres go by their coordinates."""
-        top = max(self.scores.max(), TIE)
-        order = np.lexsort((self.shapes, self.sizes, -np.round(self.scores / top, 9)))
-        for center in order[self.scores[order] > TIE]:
-            where = center, self.shapes[center], self.sizes[center], self.runs[center]
-            yield Window(float(self.scores[center]), *map(int, where))
-
-
-def exceeds(null: np.ndarray, statistic: float) -> np.ndarray:
-    """Mark the permutations that score at least as high; ties count."""
-    return null >= statistic - TIE * max(statistic, 1)
-
-
-def _best_per_center(parts: list[Part], findings: list[Found], n: int) -> Outcome:
-    """Keep each centre's best window; the earlier scale or shape wins a tie."""
-    scores, (sizes, shapes, runs) = np.zeros(n), np.zeros((3, n), dtype=int)
-    for (_, _, tile), found in zip(parts, findings, strict=True):
-        winner = first_best(found.scores.reshape(len(tile.shapes), -1))
-        fan = winner * len(tile.centers) + np.arange(len(tile.centers))
-        better = found.scores[fan] > scores[tile.centers] * (1 + TIE)
-        centers, fan = tile.centers[better], fan[better]
-        scores[centers], sizes[centers] = found.scores[fan], found.sizes[fan]
-        shapes[centers], runs[centers] = tile.shapes[winner[better]], found.runs[fan]
-    has_window = any(found.has_window for found in findings)
-    return Outcome(scores, sizes, shapes, runs, np.empty(0), has_window)
 
 
 def _chunks(costs: np.ndarray, budget: float) -> list[slice]:
@@ -284,7 +244,7 @@ class Scanner:
         outcome, null = None, np.empty(0)
         for findings, best in self._batches(job, parts, label):
             n_centers = len(self.windows.centers)
-            outcome = outcome or _best_per_center(parts, findings, n_centers)
+            outcome = outcome or best_per_center(parts, findings, n_centers)
             null = np.concatenate([null, best])
             beaten = np.flatnonzero(exceeds(null, outcome.scores.max()))
             if settings.early_stopping and len(beaten) >= settings.stopping_count():
@@ -297,7 +257,7 @@ class Scanner:
         """Scan the rows that remain, with no permutations, in this thread."""
         job, parts = self._plan(sample, 0)
         findings = [prepare_part(job, part).found for part in parts]
-        return _best_per_center(parts, findings, len(self.windows.centers))
+        return best_per_center(parts, findings, len(self.windows.centers))
 
     def polish(self, outcome: Outcome) -> Window:
         """Return the best window of the last scan, improved if it was multiscale."""
@@ -328,7 +288,10 @@ class Scanner:
         tile = Tile(np.array([window.center]), np.array([window.shape]))
         most = self._exact.most
         most = most if self.periods else min(most, int(1.1 * window.size))
-        return best_of(self._exact, self._observed, tile, most)
+        layer = self._exact
+        if layer.runs is not None:
+            layer = replace(layer, runs=layer.runs[[window.run]])
+        return best_of(layer, self._observed, tile, most)._replace(run=window.run)
 
     def members(self, window: Window) -> tuple[np.ndarray, float]:
         """Return the rows of a window, and its radius."""

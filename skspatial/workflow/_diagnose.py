@@ -12,9 +12,11 @@ from skspatial._inputs import (
     FittedModel,
     Table,
     examine,
+    is_past_only,
     make_generator,
     read_training,
     resolve_weights,
+    rule_columns,
     standardize_rows,
     warn_islands,
 )
@@ -96,7 +98,8 @@ def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
     links = resolve_weights(5 if w is None else w, table)
     if not links.nnz:
         raise ValueError("w has no links among these rows.")
-    warn_islands(links, table.index)
+    if not is_past_only(w):
+        warn_islands(links, table.index)
     if w is None and not model.was_fitted_with(standardize_rows(links)):
         warn(
             f"{model.name} was not fitted with five nearest neighbours, which the "
@@ -179,18 +182,24 @@ def diagnose(
         owner="diagnose",
         coords=mean.coords,
         crs=mean.crs,
+        extras=rule_columns(w) | ({} if mean.time is None else {"time": mean.time}),
         bare_coordinates=estimator is None,
     )
     place, folds = table.located("diagnose"), make_generator(random_state)
     found = examine(locations, model, table, estimator, folds)
+    if found.units is not None:
+        raise ValueError("diagnose is for cross-sections. Scan a panel model directly.")
     links = _links(w, found, table)
 
+    sites = locations
+    if rule_columns(w) and mean.coords is None:  # the scans do not know those columns
+        sites = table.with_extras(place.geometry(table.labels).to_frame("geometry"))
     steps = tqdm(total=5, desc="Diagnosis", unit="step", disable=not verbose)
     rows = battery.dependence_tests(found, links)
     rows["GQ"] = battery.gq_test(found, links, place)
     steps.update()
     for name, scan in (("Mean scan", mean), ("Variance scan", variance)):
-        scan.fit(locations, found)
+        scan.fit(sites, found)
         rows[name] = scan.statistic_, scan.pvalue_, _scan_note(scan)
         steps.update()
     losh = battery.local_variance(found.innovations, links)
@@ -206,6 +215,6 @@ def diagnose(
         rows, "index", columns=["statistic", "pvalue", "note"]
     )
     results = results.astype({"statistic": float, "pvalue": float}).rename_axis("test")
-    fault = name_fault(results, mean, variance, locations, found)
+    fault = name_fault(results, mean, variance, sites, found)
     advice = next_step(fault, results, found, mean.alpha)
     return Diagnosis(results, fault, advice, mean, variance, losh, found.source)

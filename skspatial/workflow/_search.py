@@ -15,9 +15,11 @@ from skspatial._inputs import (
     FittedModel,
     check_integer,
     check_number,
+    is_past_only,
     is_rule,
     make_generator,
     resolve_weights,
+    rule_columns,
 )
 from skspatial._summary import Summary, make_summary
 from skspatial.lag import ClusterRegression
@@ -110,7 +112,21 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         weights = list(self.w) if isinstance(self.w, list | tuple) else [self.w]
         if not weights:
             raise ValueError("w is an empty list. Pass weights, or a rule such as w=5.")
+        if any(rule_columns(w) != rule_columns(weights[0]) for w in weights):
+            raise ValueError(
+                "The weights in w differ in before or exclude, so their likelihoods "
+                "cannot be compared. Give them all the same, or compare by "
+                "cross-validation."
+            )
         return weights
+
+    def _extras(self) -> dict[str, Any]:
+        time = (self.scan_params or {}).get("time")
+        if time is not None:
+            raise ValueError(
+                "The search scans space alone. Leave time out of scan_params."
+            )
+        return rule_columns(self._weights()[0])
 
     def _scan_options(self, level: float, n_features: int, n: int) -> dict[str, Any]:
         """Return one set of options, so that a diagnosis and a remedy share scans."""
@@ -141,8 +157,9 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         sites = table.located("SpecificationSearch").geometry(table.labels)
         y, n_features = table.target(y), table.features().shape[1]
         table.require_rows(n_features + 5, "a search with these features")
-        for w in weights[1:]:  # so that bad ones fail before the long work
-            resolve_weights(w, table)
+        links, rows = [resolve_weights(w, table) for w in weights], None
+        if is_past_only(weights[0]):
+            rows = np.all([matrix.sum(axis=1) > 0 for matrix in links], axis=0)
         scans = self._scan_options(level, n_features, len(y))
         roomy = len(y) >= 2 * max(10, 3 * (n_features + 1))
 
@@ -160,10 +177,11 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             ).fit(X, y, geometry=geometry)
 
         def examine(model: ClusterRegression) -> Diagnosis:
-            w = None if model.dependence else weights[0]
-            return diagnose(model.__skspatial_model__(), sites, w, scan_params=scans)
+            found = model.__skspatial_model__()
+            found = found if model.dependence else replace(found, links=links[0])
+            return diagnose(found, sites, scan_params=scans)
 
-        walk = Walk(fit_one, examine, len(weights), level)
+        walk = Walk(fit_one, examine, len(weights), level, rows)
         bar = tqdm(desc="Search", unit=" models", disable=not self.verbose)
         with remembering_scans(), bar:
             path = walk.run(max_steps, bar)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 
 from skspatial.lag import ClusterRegression
@@ -44,15 +45,23 @@ class Step(NamedTuple):
     reason: str
 
 
-def criterion(model: ClusterRegression) -> float:
-    """Return the BIC, with each cluster charged what a scan gains by chance."""
+def criterion(model: ClusterRegression, rows: np.ndarray | None = None) -> float:
+    """Return the BIC, with each cluster charged what a scan gains by chance.
+
+    Past-only weights leave some rows out. They have a determinant of 1, so every
+    model is then scored by the density of its innovations in the other ``rows``.
+    """
+    loglik = model.loglik_
+    if rows is not None:
+        errors = model.to_geodataframe()[rows]
+        loglik = stats.norm.logpdf(errors["residual"], scale=errors["std"]).sum()
     n_parameters = model.aic_ / 2 + model.loglik_
     per_parameter = np.log(len(model.residuals_))
     searching = sum(
         scan.n_clusters_ * max(2 * scan.null_distribution_.mean() - per_parameter, 0)
         for scan in model.scans_
     )
-    return float(n_parameters * per_parameter + searching - 2 * model.loglik_)
+    return float(n_parameters * per_parameter + searching - 2 * loglik)
 
 
 def _evidence(diagnosis: Diagnosis, fault: str) -> str:
@@ -74,6 +83,7 @@ class Walk:
     diagnose: Callable[[ClusterRegression], Diagnosis]
     n_weights: int
     level: float
+    rows: np.ndarray | None
     tried: dict[Specification, Candidate] = field(default_factory=dict)
 
     def _try(self, wanted: Specification) -> Candidate:
@@ -88,7 +98,7 @@ class Walk:
             )
             if found != wanted:
                 return self._try(found)
-            score = criterion(model) if model.converged_ else np.inf
+            score = criterion(model, self.rows) if model.converged_ else np.inf
             self.tried[wanted] = Candidate(wanted, model, score)
         return self.tried[wanted]
 

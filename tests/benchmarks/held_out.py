@@ -1,18 +1,25 @@
 """Held-out error and coverage: python -m tests.benchmarks.held_out [PART ...]"""
 
 import sys
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.model_selection import KFold, cross_val_predict
+from sklearn.model_selection import (
+    KFold,
+    TimeSeriesSplit,
+    cross_val_predict,
+    cross_val_score,
+)
 
 from skspatial import (
     ClusterRegression,
     ExpansionSLM,
     LocalIntervals,
+    Neighbors,
     SpecificationSearch,
     ZoomSLM,
 )
@@ -82,7 +89,34 @@ def intervals():
     print(markdown(pd.DataFrame(rows).T.rename_axis(["city", "widths"])))
 
 
+def in_time():
+    """Predict King's later sales from its earlier ones."""
+    (X, y), sales = reference_data.sales("king"), reference_data.king()
+    order, rows = sales["date"].argsort(kind="stable"), {}
+    past = Neighbors(5, before="date", exclude="house")
+    for kind, dependence in product(("ordinary", "past only"), ("lag", "error")):
+        frame = X if kind == "ordinary" else X.join(sales[["date", "house"]])
+        model = ClusterRegression(
+            dependence=dependence, w=5 if kind == "ordinary" else past
+        )
+        scores = cross_val_score(
+            model,
+            frame.iloc[order],
+            y[order],
+            scoring="neg_mean_squared_error",
+            cv=TimeSeriesSplit(),
+        )
+        inside = np.sqrt(np.mean(model.fit(frame, y).residuals_ ** 2))
+        rows[dependence, kind] = {
+            "in sample": inside,
+            "held out": np.sqrt(-scores.mean()),
+        }
+    print(
+        markdown(pd.DataFrame(rows).T.sort_index().rename_axis(["model", "neighbours"]))
+    )
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (errors, intervals)}
+    parts = {part.__name__: part for part in (errors, intervals, in_time)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 
-from skspatial import NormalScan, VarianceScan, diagnose
+from skspatial import ClusterRegression, NormalScan, VarianceScan, diagnose
 from tests import reference_data
 from tests.benchmarks import satscan
 from tests.benchmarks.tools import (
@@ -67,6 +67,33 @@ def ellipses(binary, rows=ROWS // 4, counts=(10, 40)):
         peer = more + (more - few) * (999 - counts[1]) / (counts[1] - counts[0])
         print(f"  SaTScan: {few:.0f} s and {more:.0f} s for {counts} permutations")
         print(f"  extrapolated to 999: {peer:.0f} s, {peer / ours:.0f} times as long")
+
+
+def space_time(binary, rows=2000):
+    sales, values = reference_data.residuals("king", rows)
+    xy = reference_data.sales("king", rows)[0].to_crs(32610).get_coordinates().round(4)
+    scan = NormalScan(time="date", period="M", secondary=None)
+    ours = fit_seconds(scan, xy.assign(date=sales["date"]), values, repeats=5)
+    print(f"Space and time, {rows} rows by month: {ours:.2f} s", flush=True)
+    if binary:
+        peer, statistic = satscan.run(
+            binary, xy.to_numpy(), values, dates=sales["date"]
+        )
+        check_agreement(statistic, scan)
+        print(f"  SaTScan: {peer:.0f} s, {peer / ours:.0f} times as long")
+
+
+def _king_by_month():
+    (X, y), dates = reference_data.sales("king"), reference_data.king()["date"]
+    X = X.assign(month=dates.dt.strftime("%Y-%m").astype("category"))
+    model, sites = ClusterRegression(dependence="error").fit(X, y), X.assign(date=dates)
+    scan = NormalScan(time="date", period="M", random_state=0)
+    return seconds(lambda: scan.fit(sites, model)), scan.n_clusters_
+
+
+def king_by_month(_):
+    (taken, count), peak = in_fresh_process(_king_by_month)
+    print(f"All of King by month: {taken:.0f} s, {count} clusters, {peak:.2f} GB")
 
 
 def _of_city(name, cls, **options):
@@ -147,7 +174,17 @@ def compiling(_):
     print(f"First scan: {cold:.1f} s with an empty cache, then {cached:.1f} s")
 
 
-PARTS = [circles, ellipses, against_exact, cities, polishing, scaling, compiling]
+PARTS = [
+    circles,
+    ellipses,
+    space_time,
+    king_by_month,
+    against_exact,
+    cities,
+    polishing,
+    scaling,
+    compiling,
+]
 
 if __name__ == "__main__":
     names = {part.__name__: part for part in PARTS}

@@ -68,7 +68,7 @@ def test_spreg_models_give_innovations_and_a_design(name, options, rank):
         assert_allclose(basis.T @ examined.innovations, 0, atol=1e-7)
 
 
-def test_panel_sur_and_probit_models_are_refused():
+def test_sur_probit_and_undated_panel_models_are_refused():
     w = as_libpysal(MATRIX)
     long_y, long_x = RNG.normal(size=(200, 1)), RNG.normal(size=(200, 2))
     design = np.column_stack([np.ones(100), X])

@@ -12,9 +12,9 @@ from skspatial._inputs import Locations
 from skspatial.scan._layers import Layer, row_units
 from skspatial.scan._limits import segment_edges, sum_limits
 from skspatial.scan._options import metric_windows
+from skspatial.scan._outcome import exceeds
 from skspatial.scan._permute import design_basis, draw, prepare, round_draws
 from skspatial.scan._scores import MEAN, VARIANCE, Rules
-from skspatial.scan._search import exceeds
 from skspatial.scan._sweep import make_scratch, sweep
 from skspatial.scan._windows import Tile
 from tests.replication.report import PUBLISHED, compare
@@ -63,7 +63,7 @@ class Map:
         that reach the observed one are settled, and only until the test is decided.
         """
         sample = prepare(self.kind, residuals, None, design_basis(None, self.n))
-        scores, sizes, *_ = self.layer.score([self.fans], sample.observed, 1.0)
+        (scores,), (sizes,), *_ = self.layer.score([self.fans], sample.observed, 1.0)
         seed, best, beaten = int(self.rng.integers(2**63)), scores.argmax(), 0
         for start in range(0, PERMUTATIONS, 32):
             null = np.full(min(32, PERMUTATIONS - start), 0.999 * scores[best])

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skspatial._inputs.identity import match_model
 from skspatial._inputs.models.fitted import FittedModel
@@ -34,6 +35,14 @@ def read_model(model: Any, table: Table) -> FittedModel:
     else:
         found = last_step(model).__skspatial_model__()
     name = f"the {found.name} model"
+    if found.units is not None:
+        if "time" not in table.extras:
+            raise ValueError(
+                f"{found.name} is a panel model, which only the scans examine, with "
+                "time=. Pass an X with a row for each unit in each period."
+            )
+        match_model(None, pd.DataFrame(index=range(len(found.y))), table, name)
+        return found
     found = found.take(match_model(found.labels, found.variables(), table, name))
     table.vector(found.innovations, f"The errors of {name}")
     return found

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 _PER_ROW = ["innovations", "y", "exogenous", "endogenous", "instruments", "design"]
-_PER_ROW += ["lagged", "lags", "xy"]
+_PER_ROW += ["lagged", "lags", "xy", "units"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class FittedModel:
     names : list of str
         The names of y and the exogenous regressors, if known.
     xy : ndarray of shape (n, 2) or None
+    units : ndarray of shape (n,) or None
+        In a panel, each row's unit.
     estimator : estimator or None
         The fitted clone of a test's ``estimator=``.
     held_out : bool
@@ -65,6 +67,7 @@ class FittedModel:
     labels: pd.Index | None = None
     names: tuple[str, ...] = ()
     xy: np.ndarray | None = None
+    units: np.ndarray | None = None
     estimator: Any = None
     held_out: bool = False
     map_order: bool = False

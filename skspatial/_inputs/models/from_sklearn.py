@@ -37,7 +37,7 @@ def arguments(estimator: Any, X: Any, table: Table) -> Any:
     if any(part.coords is not None for part in spatial):
         return X
     if spatial:
-        frame = table.columns.copy()
+        frame = table.with_extras(table.columns)
         if table.locations is not None:
             frame["geometry"] = table.locations.geometry().array
         return frame if table.labelled or table.locations is not None else X

@@ -20,12 +20,10 @@ def _dense(matrix: Any) -> np.ndarray:
     return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, float)
 
 
-def _check_cross_section(model: Any) -> None:
+def _check_regression(model: Any) -> None:
     name = type(model).__name__
     if hasattr(model, "bigE") or hasattr(model, "bigy"):
         problem = "a system of equations (SUR). Pass one equation's residuals as values"
-    elif hasattr(model, "t") or "panel" in type(model).__module__:
-        problem = "a panel model. Pass one period's residuals as values"
     elif "probit" in type(model).__module__:
         problem = "a probit model, whose residuals are not continuous. Fit a linear one"
     elif not hasattr(model, "u"):
@@ -33,7 +31,7 @@ def _check_cross_section(model: Any) -> None:
     else:
         return
     raise ValueError(
-        f"Only spreg's cross-section regressions can be examined, and {name} is "
+        f"Only spreg's single linear regressions can be examined, and {name} is "
         f"{problem}."
     )
 
@@ -108,9 +106,28 @@ def _lag_evidence(model: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
     return None, None
 
 
+def _from_panel(model: Any) -> FittedModel:
+    """Describe a panel, whose rows run through the units in each period in turn."""
+    errors = np.array(getattr(model, "e_filtered", model.u), dtype=float).ravel()
+    count, design = len(errors) // model.t, _dense(model.x)
+    by_period = errors.reshape(model.t, count).mean(axis=1)
+    if np.ptp(by_period) <= 1e-9 * errors.std():  # the fit took out period effects
+        design = np.hstack([design, np.eye(model.t).repeat(count, axis=0)])
+    return FittedModel(
+        type(model).__name__,
+        errors,
+        np.array(model.y, dtype=float).ravel(),
+        design=design,
+        terms=_terms(model),
+        units=np.tile(np.arange(count), model.t),
+    )
+
+
 def from_spreg(model: Any) -> FittedModel:
-    """Describe a cross-section regression, with or without regimes."""
-    _check_cross_section(model)
+    """Describe a regression, with or without regimes, or a panel."""
+    _check_regression(model)
+    if hasattr(model, "t"):
+        return _from_panel(model)
     exogenous, (lagged, lags) = _by_regime(model, _exogenous), _lag_evidence(model)
     width = 0 if exogenous is None else exogenous.shape[1]
     names = [getattr(model, "name_y", ""), *getattr(model, "name_x", [])[:width]]

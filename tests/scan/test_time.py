@@ -1,0 +1,243 @@
+import json
+from unittest import mock
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import spreg
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skspatial import ClusterRegression, NormalScan, VarianceScan
+from skspatial.scan import _multiscale
+from skspatial.scan._permute import design_basis, draw, prepare, within
+from tests import reference_data
+from tests.scan import naive
+from tests.scan.test_kernels import circles, fit_and_record
+from tests.scan.test_multiscale import coarse, family  # noqa: F401
+from tests.scan.test_satscan import assert_same_clusters
+from tests.simulations import space_time as simulation
+
+RNG = np.random.default_rng(0)
+XY = RNG.uniform(size=(600, 2))
+DAYS = pd.Series(
+    pd.Timestamp("2014-01-01") + pd.to_timedelta(RNG.integers(365, size=600), "D")
+)
+SPOT = np.hypot(*(XY - 0.3).T) < 0.25
+THEN = DAYS.dt.month.between(4, 6).to_numpy()
+Y = RNG.normal(size=600) + 4 * (SPOT & THEN)
+X = gpd.GeoDataFrame({"date": DAYS}, geometry=gpd.points_from_xy(*XY.T))
+QUICK = {"time": "date", "permutations": 19, "random_state": 0}
+
+
+def during_runs(masks, when, prospective=False):
+    count = when.max() + 1
+    runs = [(a, b) for a in range(count) for b in range(a, min(count, a + count // 2))]
+    runs = [run for run in runs if not prospective or run[1] == count - 1]
+    both = np.vstack([masks & (when >= a) & (when <= b) for a, b in runs])
+    return np.unique(both[both.sum(axis=1) >= 2], axis=0)
+
+
+@pytest.mark.parametrize("number", range(4))
+def test_clusters_equal_satscans(number):
+    case = json.loads(reference_data.path("satscan_space_time.json").read_text())[
+        number
+    ]
+    frame, residuals = reference_data.residuals(case["data"], case["rows"])
+    when = (
+        {"time": "sale_year"}
+        if case["data"] == "lucas"
+        else {"time": "date", "period": "M"}
+    )
+    scan = NormalScan(**case["params"], **when, max_clusters=3, random_state=0)
+    scan.fit(frame[[*reference_data.COORDS[case["data"]], when["time"]]], residuals)
+    assert_same_clusters(scan, case)
+
+
+@pytest.mark.parametrize("prospective", [False, True])
+@pytest.mark.parametrize("kind", ["mean", "weighted", "variance"])
+def test_statistic_and_null_equal_their_twins(kind, prospective):
+    rng = np.random.default_rng(1)
+    xy, y = rng.uniform(size=(25, 2))[rng.integers(25, size=60)], rng.standard_t(3, 60)
+    when = rng.choice([0, 1, 2, 4, 5, 6], 60)
+    fit = {"precision": rng.lognormal(size=60)} if kind == "weighted" else {}
+    cls = VarianceScan if kind == "variance" else NormalScan
+    scan = cls(time=2, prospective=prospective, permutations=40, secondary=None)
+    terms = fit_and_record(scan, np.column_stack([xy, when]), y, **fit)
+    masks = during_runs(circles(xy, 30, 1), when, prospective)
+    score = naive.variance_score if kind == "variance" else naive.mean_score
+    statistic, rows = naive.scan(score, y, masks, **fit)
+    assert scan.statistic_ == pytest.approx(statistic)
+    assert_array_equal(scan.members_[0], rows)
+    null = naive.null_scores(terms, masks, kind == "variance")
+    assert_allclose(scan.null_distribution_, null, rtol=1e-7)
+
+
+@pytest.mark.usefixtures("coarse")
+def test_the_multiscale_null_equals_its_twin():
+    xy, y, when = XY[:200], Y[:200], DAYS.dt.quarter.to_numpy()[:200] - 1
+    scan = NormalScan(time=2, search="multiscale", permutations=40, secondary=None)
+    terms = fit_and_record(scan, np.column_stack([xy, when]), y)
+    masks, order = family(xy, y, 100)
+    null = naive.null_scores(terms, during_runs(masks, when)[:, order], False)
+    assert_allclose(scan.null_distribution_, null, rtol=1e-7)
+
+
+@pytest.mark.parametrize("secondary", ["iterative", "hierarchical"])
+@pytest.mark.parametrize("search", ["exact", "multiscale"])
+@pytest.mark.parametrize("window", ["circle", "ellipse", "graph"])
+def test_a_planted_rise_is_found_with_its_dates(window, search, secondary):
+    options = {"window": window, "w": 8, "search": search, "secondary": secondary}
+    scan = NormalScan(period="Q", max_clusters=2, **options, **QUICK)
+    with mock.patch.multiple(_multiscale, CENTERS=32, CELLS=64, _LEAST_DEPTH=0):
+        scan.fit(X, Y)
+    first = scan.clusters_.loc[0]
+    assert [str(first["start"])[:10], str(first["end"])[:10]] == [
+        "2014-04-01",
+        "2014-06-30",
+    ]
+    assert np.mean((scan.labels_ == 0) == (SPOT & THEN)) > 0.985
+    assert not first["lasting"]
+    assert_array_equal(scan.predict(X), scan.labels_)
+    new = gpd.GeoDataFrame(
+        {"date": ["2014-05-05", "2014-08-05", "2016-05-05"]},
+        geometry=gpd.points_from_xy([0.3] * 3, [0.3] * 3),
+    )
+    assert scan.transform(new)[:, 0].tolist() == [1, 0, 0]
+
+
+def test_score_plot_membership_and_the_note_on_lasting_clusters():
+    scan = NormalScan(period="M", secondary=None, **QUICK).fit(X, Y)
+    assert scan.score(X, Y) == pytest.approx(scan.statistic_ / 600)
+    assert "lasting" not in scan.summary()
+    assert scan.plot().child_axes[0].get_xlabel() == "when"
+    shares = scan.membership(10)
+    assert shares[SPOT & THEN].mean() > 0.8 > 0.05 > shares[SPOT & ~THEN].mean()
+    assert "merely lasting" in scan.fit(X, Y + 9 * SPOT).summary()
+
+
+def test_a_dated_scan_gives_groups_to_a_regression():
+    scan = NormalScan(period="Q", secondary=None, **QUICK)
+    model = ClusterRegression(mean_groups=scan).fit(X.assign(a=XY[:, 0]), Y)
+    assert_allclose(
+        Y - model.predict(X.assign(a=XY[:, 0])), model.residuals_, atol=1e-9
+    )
+    assert model.params_.loc["mean cluster 0", "estimate"] == pytest.approx(4, abs=0.5)
+
+
+SEATTLE = (DAYS + pd.Timedelta("23h")).dt.tz_localize("America/Los_Angeles")
+FORMS = {
+    "zone": (SEATTLE, "M", pd.Timestamp("2014-04-01", tz="America/Los_Angeles")),
+    "seconds": (DAYS.astype("datetime64[s]"), "MS", pd.Timestamp("2014-04-01")),
+    "periods": (DAYS.dt.to_period("M"), None, pd.Period("2014-04")),
+    "objects": (DAYS.dt.date, "ME", pd.Timestamp("2014-04-01")),
+    "text": (DAYS.dt.strftime("%Y-%m-%d"), "3M", pd.Timestamp("2014-04-01")),
+    "months": (
+        DAYS.dt.strftime("%Y-%m").astype("category"),
+        "M",
+        pd.Timestamp("2014-04-01"),
+    ),
+    "arrow": (DAYS.astype("date32[pyarrow]"), "Q", pd.Timestamp("2014-04-01")),
+    "years": (DAYS.dt.month + 1990, None, 1994),
+    "year text": ((DAYS.dt.month + 1990).astype(str), "Y", 1994),
+    "numbers": (DAYS.dt.month / 10, 0.1, pytest.approx(0.4)),
+}
+
+
+@pytest.mark.parametrize(("column", "period", "start"), FORMS.values(), ids=FORMS)
+def test_dates_as_people_have_them(column, period, start, tmp_path):
+    frame, scan = (
+        X.assign(date=column),
+        NormalScan(period=period, secondary=None, **QUICK),
+    )
+    first = scan.fit(frame, Y).clusters_.loc[0]
+    assert first["start"] == start
+    assert np.mean((scan.labels_ == 0) == (SPOT & THEN)) > 0.985
+    if isinstance(column[0], type(first["end"])) or column.dtype.kind in "if":
+        assert_array_equal(column.between(first["start"], first["end"]), THEN)
+    assert "retrospective" in scan.summary()
+    assert scan.plot() is not None
+    scan.to_geodataframe().set_crs(3857).to_file(tmp_path / "clusters.gpkg")
+
+
+def test_new_rows_in_another_zone_and_polars_dates():
+    scan = NormalScan(period="M", secondary=None, **QUICK).fit(
+        X.assign(date=SEATTLE), Y
+    )
+    assert_array_equal(
+        scan.predict(X.assign(date=SEATTLE.dt.tz_convert("UTC"))), scan.labels_
+    )
+    with pytest.raises(ValueError, match="holds numbers, but it held dates"):
+        scan.predict(X.assign(date=2014))
+    table = pl.DataFrame({"x": XY[:, 0], "date": DAYS.dt.date.tolist(), "y": XY[:, 1]})
+    assert scan.statistic_ == scan.fit(table, Y).statistic_
+
+
+@pytest.mark.parametrize(
+    ("column", "options", "message"),
+    [
+        (DAYS.dt.strftime("%d/%m/%Y"), {"period": "M"}, "ambiguous.*format="),
+        (DAYS.where(DAYS.index > 1), {"period": "M"}, "missing dates in 2 rows"),
+        (DAYS.dt.strftime("%Y-%m-30"), {"period": "M"}, "impossible date"),
+        (DAYS.dt.strftime("%Y%m%d").astype(int), {}, "packed into numbers"),
+        (DAYS, {"period": "Y"}, "single period"),
+        (DAYS, {"period": "D"}, "more than can be scanned"),
+        (DAYS, {}, "set period"),
+        (DAYS, {"period": 30}, "not a frequency"),
+        (DAYS, {"period": "Q", "max_duration": 0.1}, "less than one"),
+        (DAYS.dt.month / 7, {}, "fractions"),
+        (DAYS.dt.month, {"period": "M"}, "plain numbers"),
+        (DAYS, {"time": None, "prospective": True}, "need time"),
+    ],
+)
+def test_bad_dates_are_named(column, options, message):
+    with pytest.raises(ValueError, match=message):
+        NormalScan(**QUICK | options).fit(X.assign(date=column), Y)
+
+
+def test_permutations_within_units_are_uniform():
+    units, values = np.array([1, 0, 1, 0, 1]), np.arange(5.0)
+    sample = within(prepare(0, values, None, design_basis(None, 5)), units)
+    order = draw(sample, 0, 0, 2400)[:, 0].argsort(axis=1).argsort(axis=1)
+    assert (units[order] == units).all()
+    counts = np.unique(order, axis=0, return_counts=True)[1]
+    assert len(counts) == 12
+    assert np.abs(counts - 200).max() < 50
+
+
+@pytest.mark.filterwarnings("ignore:::spreg", "ignore:::scipy", "ignore:::libpysal")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "PanelFE",
+        "PanelRE",
+        "Panel_FE_Lag",
+        "Panel_FE_Error",
+        "Panel_RE_Lag",
+        "Panel_RE_Error",
+        "GM_KKP",
+    ],
+)
+def test_a_panels_change_is_found_despite_its_unit_effects(name):
+    frame, w, x, y = simulation.panel(np.random.default_rng(0))
+    rise = frame["year"].between(2003, 2004) & (
+        np.hypot(frame["x"] - 2, frame["y"] - 2) < 1.5
+    )
+    model = getattr(spreg, name)(y + 8 * rise.to_numpy()[:, None], x, w)
+    scan = NormalScan(time="year", secondary=None, permutations=19, random_state=0)
+    assert scan.fit(frame, model).clusters_.loc[0, ["start", "end"]].tolist() == [
+        2003,
+        2004,
+    ]
+    assert_array_equal(scan.members_[0], np.flatnonzero(rise))
+    with pytest.raises(ValueError, match="order of the panel"):
+        scan.fit(frame.sort_values(["x", "y"]), model)
+
+
+@pytest.mark.filterwarnings("ignore:::spreg")
+def test_size_on_a_panel_is_near_five_percent():
+    assert all(
+        0.005 < size < 0.12
+        for size in simulation.sizes("fixed-effects panel", 120).values()
+    )
