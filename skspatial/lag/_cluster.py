@@ -31,7 +31,7 @@ from skspatial.lag._cluster_report import STATUS_NOTES, ClusterReport
 from skspatial.lag._cluster_tables import parameter_table, table_of_tests
 from skspatial.lag._filter import Filter
 from skspatial.lag._groupwise import FREE, errors_of, row_scales
-from skspatial.lag._groupwise_errors import covariances
+from skspatial.lag._groupwise_errors import chosen_weights_inflation, covariances
 
 # A scan can always find a few rows with tiny errors, which would then rule the fit.
 _LEAST_SCANNED_VARIANCE = 10
@@ -51,7 +51,8 @@ class ClusterRegression(ClusterReport, SpatialRegressorMixin, SpatialEstimator):
         Each gives a dummy per group after the first. A scan is fitted to the
         innovations of the model with the groupings listed before it.
     variance_groups : column or VarianceScan, optional
-        A scan comes after the mean groups, and takes clusters of at least 10 rows.
+        A scan comes after the mean groups, and takes clusters of at least 10 rows. The
+        standard errors allow for its having chosen them.
     regimes : bool or list of columns, default=False
         Whether the slopes of all features, or of these, differ between the first of
         the mean groupings' groups. A scan then takes clusters of at least three rows
@@ -253,7 +254,7 @@ class ClusterRegression(ClusterReport, SpatialRegressorMixin, SpatialEstimator):
         stage = stages.fit(codes) if codes.any() else pooled
         self._groupings, self._codes = stages.groupings, stages.codes
         self._keep_groups(variances, codes, stage)
-        self._keep_fit(stage, names)
+        self._keep_fit(stage, names, groups.is_scan(variance) and codes.any())
         gain = stage.estimate.loglik - pooled.estimate.loglik
         self.tests_ = table_of_tests(
             self.params_,
@@ -286,14 +287,16 @@ class ClusterRegression(ClusterReport, SpatialRegressorMixin, SpatialEstimator):
         found = [*self._groupings, variances]
         self.scans_ = [g["scan"] for g in found if g and g["scan"] is not None]
 
-    def _keep_fit(self, stage: Stage, names: list[str]) -> None:
+    def _keep_fit(self, stage: Stage, names: list[str], scanned: bool) -> None:
         """Store the estimates in the user's units."""
         data, fit, free = stage.data, stage.estimate, FREE[self.dependence]
         convert = np.eye(len(stage.back) + len(free))
         convert[: len(stage.back), : len(stage.back)] = stage.back
         values = convert @ np.append(fit.beta, fit.dependence[free])
+        inflation = chosen_weights_inflation(data, fit) if scanned else 1
         self.covariance_, self.robust_covariance_ = (
-            convert @ matrix @ convert.T for matrix in covariances(data, fit, free)
+            inflation * convert @ matrix @ convert.T
+            for matrix in covariances(data, fit, free)
         )
         labels = ["intercept", *names, *stage.extra["name"]]
         labels += [("rho", "lambda")[j] for j in free]

@@ -96,6 +96,22 @@ def covariances(
     return plain, plain @ meat @ plain
 
 
+def chosen_weights_inflation(data: Regression, fit: Estimate) -> float:
+    """Return how much variance groups that a scan chose add to the estimates' variance.
+
+    A group with a share s of the leverage and m rows has its variance understated by
+    its leverage over m. Its weight is noisy too, which adds 4 s (1 - s) / m for each
+    parameter behind it (Kackar and Harville, 1984). A cluster has four: its two
+    coordinates, its radius and its variance.
+    """
+    basis = np.linalg.qr(data.design / row_scales(data, fit)[:, None])[0]
+    leverage = np.bincount(data.groups, (basis**2).sum(axis=1))
+    share = leverage / leverage.sum()
+    return float(
+        1 + (share * (leverage + 16 * (1 - share)) / np.bincount(data.groups)).sum()
+    )
+
+
 def multipliers(filter_: Filter, rho: float) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's direct and total multiplier, and their derivatives in rho.
 
