@@ -1,5 +1,6 @@
 """The tasks of one scan: order and score the tiles, then sweep permutations."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -94,11 +95,23 @@ def group_bundles(parts: list[Prepared]) -> list[list[Bundle]]:
 
 
 def sweep_tiles(
-    job: Job, bundles: list[list[Bundle]], start: int, floor: np.ndarray
+    job: Job,
+    bundles: list[list[Bundle]],
+    start: int,
+    floor: np.ndarray,
+    buffers: list[np.ndarray],
 ) -> np.ndarray:
-    """Return the best scores of permutations from ``start`` on, if above ``floor``."""
+    """Return the best scores of permutations from ``start`` on, if above ``floor``.
+
+    Tasks pass on ``buffers``, since fresh memory is slow.
+    """
     best, draws = floor.copy(), None
-    terms = draw(job.sample, job.seed, start, len(best))
+    buffer = None
+    with contextlib.suppress(IndexError):
+        buffer = buffers.pop()
+    if buffer is None or len(buffer) < len(best):
+        buffer = np.empty((len(best), *job.sample.source.shape))
+    terms = draw(job.sample, job.seed, start, len(best), buffer)
     scratch = make_scratch(
         terms.shape[1],
         max(len(bundle.columns) for own in bundles for bundle in own),
@@ -113,6 +126,7 @@ def sweep_tiles(
             draws = round_draws(job.sample, terms, layer.units.masses, alike[-1].most)
         for bundle in own:
             sweep(bundle, draws, layer.rules, scratch, best)
+    buffers.append(buffer)
     return best
 
 
@@ -127,8 +141,9 @@ def whole_scan_tiles(
     """Do all the work on some tiles, for a worker that shares no memory."""
     ready = [prepare_part(job, part) for part in parts]
     bundles, step = group_bundles(ready), piece_size(job.sample.observed.shape[1], 0)
+    buffers: list[np.ndarray] = []
     best = [
-        sweep_tiles(job, bundles, first, np.zeros(min(step, stop - first)))
+        sweep_tiles(job, bundles, first, np.zeros(min(step, stop - first)), buffers)
         for first in range(start, stop, step)
     ]
     return [part.found for part in ready], np.concatenate(best)

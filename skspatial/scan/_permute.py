@@ -107,29 +107,36 @@ def _refit(terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, kind: int) ->
 @kernel
 def add_up(terms: np.ndarray, parent: np.ndarray, totals: np.ndarray) -> None:
     """Write the sums of units that share a parent. ``totals`` may overlay ``terms``."""
-    sums = np.zeros(totals.shape[2])
-    for p in range(len(terms)):
-        for plane in range(terms.shape[1]):
-            source, target = terms[p, plane], totals[p, plane]
-            for i in range(len(parent)):
-                sums[np.uint32(parent[i])] += source[i]
-            for i in range(len(sums)):
-                target[i], sums[i] = sums[i], 0.0
+    rows, results = (
+        terms.reshape(-1, terms.shape[2]),
+        totals.reshape(-1, totals.shape[2]),
+    )
+    sums = np.zeros((4, totals.shape[2]))
+    for first in range(0, len(rows), 4):  # four at once, as each add waits on the last
+        last = len(rows) - 1
+        a, b = rows[first], rows[min(first + 1, last)]
+        c, d = rows[min(first + 2, last)], rows[min(first + 3, last)]
+        for i in range(len(parent)):
+            unit = np.uint32(parent[i])
+            sums[0, unit] += a[i]
+            sums[1, unit] += b[i]
+            sums[2, unit] += c[i]
+            sums[3, unit] += d[i]
+        for row in range(min(4, len(rows) - first)):
+            source, target = sums[row], results[first + row]
+            for i in range(len(source)):
+                target[i], source[i] = source[i], 0.0
 
 
-@kernel(fastmath=True)
+@kernel
 def _peak(terms: np.ndarray, plane: int, expected: np.ndarray) -> float:
     """Return the greatest deviation of a term, by its bits, which vectorises."""
-    deviations = np.empty(len(expected))
-    bits, top = deviations.view(np.int64), np.int64(0)
+    top = np.int64(0)
     for p in range(len(terms)):
         values = terms[p, plane]
         for i in range(len(expected)):
-            deviations[i] = abs(values[i] - expected[i])
-        for i in range(len(expected)):
-            top = max(top, bits[i])
-    bits[0] = top
-    return deviations[0]
+            top = max(top, np.float64(abs(values[i] - expected[i])).view(np.int64))
+    return np.int64(top).view(np.float64)
 
 
 @kernel(fastmath={"reassoc", "nsz"})
@@ -245,14 +252,17 @@ def within(sample: Sample, units: np.ndarray) -> Sample:
     return replace(sample, strata=np.array([rows, starts]))
 
 
-def draw(sample: Sample, seed: int, start: int, count: int) -> np.ndarray:
+def draw(
+    sample: Sample, seed: int, start: int, count: int, buffer: np.ndarray | None = None
+) -> np.ndarray:
     """Return the summands of ``count`` permutations, as (count, planes, n).
 
     Permutation number p is the same whatever ``start`` and ``count`` include it.
     """
     planes, n = sample.source.shape
     generator = np.random.Generator(np.random.PCG64(seed).advance(start * planes * n))
-    terms = generator.random((count, planes, n))
+    terms = np.empty((count, planes, n)) if buffer is None else buffer[:count]
+    generator.random(out=terms)
     if sample.strata is None:
         _shuffle(terms, sample.source)
     else:

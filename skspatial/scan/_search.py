@@ -152,16 +152,17 @@ class Scanner:
         kept = (Tile(centers[active[centers]], shapes) for centers, shapes in tiles)
         return [(number, tile) for number, tile in enumerate(kept) if len(tile.centers)]
 
-    def _batch_ends(self, many_passes_cost: bool) -> list[int]:
-        total, ends = self.settings.permutations, [0]
-        if not self.settings.early_stopping:
-            return [0, total]
-        first = LANES * (2 * self.settings.stopping_count() // LANES + 1)
-        while (done := ends[-1]) < total:
-            ends.append(
-                min(total, done + max(first, done * (1 + 7 * many_passes_cost)))
-            )
-        return ends
+    def _batch_size(self, null: np.ndarray, statistic: float) -> int:
+        """Return how many more permutations to run before looking at the count."""
+        settings, left = self.settings, self.settings.permutations - len(null)
+        if not settings.early_stopping:
+            return left
+        needed = settings.stopping_count()
+        if not len(null):
+            return min(left, LANES * (2 * needed // LANES + 1))
+        beaten = int(exceeds(null, statistic).sum())
+        expected = 1.3 * (needed - beaten) * len(null) / max(beaten, 1e-9)
+        return int(min(left, LANES * (expected // LANES + 1)))
 
     def _prepare(self, job: Job, parts: list[Part], spare: float) -> list[Prepared]:
         """Prepare parts, and keep their fans if a share of the budget is spare."""
@@ -185,9 +186,11 @@ class Scanner:
         room = affordable(BATCH_BUDGET, 0.4) // (16 * planes * n * step)
         if room < 64 and n_jobs:
             n_jobs = max(1, min(effective_n_jobs(n_jobs), room))
+        buffers: list[np.ndarray] = []
         floors = np.split(best, range(step, len(best), step))
         tasks = [
-            (job, bundles, start + i * step, floor) for i, floor in enumerate(floors)
+            (job, bundles, start + i * step, floor, buffers)
+            for i, floor in enumerate(floors)
         ]
         results = run_tasks(sweep_tiles, tasks, n_jobs=n_jobs)
         for floor, found in zip(floors, results, strict=True):
@@ -197,7 +200,7 @@ class Scanner:
     def _batches(
         self, job: Job, parts: list[Part], label: str
     ) -> Iterator[tuple[list[Found], np.ndarray]]:
-        """Yield the observed findings, and the scores of each batch of permutations."""
+        """Yield the observed findings, and the null scores after each batch."""
         settings, local = self.settings, shares_memory()
         costs = self._repeats() * np.array(
             [
@@ -213,11 +216,12 @@ class Scanner:
         chunks = [parts[chunk] for chunk in _chunks(costs, budget)]
         whole = local and len(chunks) == 1
         ready: list[Prepared] = []
-        total = settings.permutations * len(chunks)
+        total, null, top = settings.permutations * len(chunks), np.empty(0), 0.0
         with tqdm(
             desc=label, total=total, unit="", disable=not settings.verbose
         ) as bar:
-            for start, stop in pairwise(self._batch_ends(not whole)):
+            while (start := len(null)) < settings.permutations:
+                stop = start + self._batch_size(null, top)
                 findings, best = [], np.zeros(stop - start)
                 if local:
                     for chunk in chunks:
@@ -236,16 +240,17 @@ class Scanner:
                         findings += found
                         best = np.maximum(best, scores)
                         bar.update(stop - start)
-                yield findings, best
+                null = np.concatenate([null, best])
+                top = max(found.scores.max() for found in findings)
+                yield findings, null
 
     def scan(self, sample: Sample, seed: int, label: str = "Scanning") -> Outcome:
         """Scan the rows that remain, and permutations of them."""
         settings, (job, parts) = self.settings, self._plan(sample, seed)
         outcome, null = None, np.empty(0)
-        for findings, best in self._batches(job, parts, label):
+        for findings, null in self._batches(job, parts, label):
             n_centers = len(self.windows.centers)
             outcome = outcome or best_per_center(parts, findings, n_centers)
-            null = np.concatenate([null, best])
             beaten = np.flatnonzero(exceeds(null, outcome.scores.max()))
             if settings.early_stopping and len(beaten) >= settings.stopping_count():
                 null = null[: beaten[settings.stopping_count() - 1] + 1]

@@ -98,12 +98,11 @@ def _anselin_kelejian(model: FittedModel, w: Any) -> Row:
     return test.mi, test.p, "Anselin-Kelejian"
 
 
-def dependence_tests(model: FittedModel, links: sparse.csr_array) -> dict[str, Row]:
+def dependence_tests(model: FittedModel, w: Any) -> dict[str, Row]:
     """Run spreg's LM tests, and the form of Moran's I that suits the model."""
     import esda
     import spreg
 
-    w = to_libpysal(links, standardize=True)
     rows = dict.fromkeys(_LM_TESTS, skipped("only for OLS"))
     if model.instruments is not None and model.terms <= {"lag"}:
         return rows | {"Moran's I": _anselin_kelejian(model, w)}
@@ -221,10 +220,11 @@ def classical_tests(model: FittedModel) -> dict[str, Row]:
     return rows | {"Condition number": (index, np.nan, "above 30 is collinear")}
 
 
-def local_variance(values: np.ndarray, links: sparse.csr_array) -> np.ndarray:
+def local_variance(values: np.ndarray, links: sparse.csr_array, w: Any) -> np.ndarray:
     """Return esda's LOSH. An island is lent a link to itself, or all would be NaN."""
     import esda
 
     islands = links.sum(axis=1) == 0
-    w = to_libpysal(links + sparse.diags_array(1.0 * islands), standardize=True)
+    if islands.any():
+        w = to_libpysal(links + sparse.diags_array(1.0 * islands), standardize=True)
     return np.where(islands, np.nan, esda.LOSH(connectivity=w).fit(values).Hi)

@@ -18,6 +18,7 @@ from skspatial._inputs import (
     resolve_weights,
     rule_columns,
     standardize_rows,
+    to_libpysal,
     warn_islands,
 )
 from skspatial._summary import Summary, make_summary
@@ -195,14 +196,15 @@ def diagnose(
     if rule_columns(w) and mean.coords is None:  # the scans do not know those columns
         sites = table.with_extras(place.geometry(table.labels).to_frame("geometry"))
     steps = tqdm(total=5, desc="Diagnosis", unit="step", disable=not verbose)
-    rows = battery.dependence_tests(found, links)
+    weights = to_libpysal(links, standardize=True)
+    rows = battery.dependence_tests(found, weights)
     rows["GQ"] = battery.gq_test(found, links, place)
     steps.update()
     for name, scan in (("Mean scan", mean), ("Variance scan", variance)):
         scan.fit(sites, found)
         rows[name] = scan.statistic_, scan.pvalue_, _scan_note(scan)
         steps.update()
-    losh = battery.local_variance(found.innovations, links)
+    losh = battery.local_variance(found.innovations, links, weights)
     rows["LOSH"] = np.nanmax(losh), np.nan, "the largest; see plot()"
     steps.update()
     rows["Lag stability"] = battery.stability_test(found, links, place)
