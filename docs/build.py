@@ -1,7 +1,8 @@
-"""Rebuild the API page and the examples' pictures: python docs/build.py"""
+"""Rebuild the API page and the examples' pictures: python docs/build.py [PAGE ...]"""
 
 import inspect
 import re
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -83,5 +84,5 @@ def api_page():
 if __name__ == "__main__":
     matplotlib.use("Agg")
     (DOCS / "api.md").write_text(api_page(), encoding="utf-8")
-    for page in sorted(DOCS.glob("*.md")):
+    for page in [DOCS / name for name in sys.argv[1:]] or sorted(DOCS.glob("*.md")):
         run_examples(page, save=True)

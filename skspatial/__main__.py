@@ -1,37 +1,42 @@
-"""A tour: find where a model of Baltimore house prices goes wrong."""
+"""A tour: find where a model of Baltimore house prices goes wrong, and mend it."""
 
 import argparse
 
 import numpy as np
+from sklearn.linear_model import LinearRegression
 
-from skspatial import NormalScan, VarianceScan
+from skspatial import LocalIntervals, NormalScan, SpecificationSearch
 from skspatial.datasets import load_baltimore
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Print the clusters in a hedonic model's residuals, and save their map."""
+    """Go from a hedonic model's clusters to a better model and its intervals."""
     parser = argparse.ArgumentParser(prog="python -m skspatial", description=__doc__)
     parser.add_argument("--output", default="skspatial-tour.png", help="the map's file")
     output = parser.parse_args(arguments).output
-    import spreg  # after parsing, so that --help is quick
 
     houses = load_baltimore()
     features = ["SQFT", "LOTSZ", "NBATH", "AGE", "DWELL", "AC"]
     print(f"OLS of log price on {', '.join(features)}, for 211 Baltimore sales.")
-    print("The first scan on a machine compiles its kernels, which takes a moment.")
-    ols = spreg.OLS(np.log(houses[["PRICE"]]), houses[features], nonspat_diag=False)
-    scans = [NormalScan(random_state=0), VarianceScan(random_state=0)]
-    for scan in scans:
-        print(f"\n{scan.fit(houses, ols).summary()}")
+    print("The first run on a machine compiles its kernels, which takes a moment.")
+    X, y = houses[[*features, "geometry"]], np.log(houses["PRICE"])
+    scan = NormalScan(estimator=LinearRegression(), random_state=0).fit(X, y)
+    print(f"\n{scan.summary()}")
+    search = SpecificationSearch(random_state=0).fit(X, y)
+    print(f"\n{search.summary()}")
+    valuer = LocalIntervals(search.best_estimator_).fit(X, y)
+    print(f"\n{valuer.summary()}")
+    low, high = np.exp(valuer.predict_interval(X[:1])[0])
+    print(f"\nThe first house is worth {low:.0f} to {high:.0f} thousand dollars (90%).")
 
     try:
         import matplotlib.figure
     except ImportError:
         print("\nFor the map, run `pip install matplotlib` and take the tour again.")
         return
-    figure = matplotlib.figure.Figure(figsize=(8, 8), layout="constrained")
-    for scan, ax in zip(scans, figure.subplots(2), strict=True):
-        scan.plot(ax)
+    figure = matplotlib.figure.Figure(figsize=(8, 10), layout="constrained")
+    for fitted, ax in zip((scan, valuer), figure.subplots(2), strict=True):
+        fitted.plot(ax)
     figure.savefig(output, dpi=110, bbox_inches="tight")
     print(f"\nSaved the map as {output}")
 

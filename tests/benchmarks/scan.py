@@ -4,6 +4,7 @@ import argparse
 import os
 import tempfile
 from itertools import product
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -21,6 +22,7 @@ from tests.benchmarks.tools import (
 )
 
 ROWS = 5080
+IMAGES = Path(__file__).parents[2] / "docs" / "images"
 
 
 def lucas(rows=ROWS):
@@ -134,6 +136,13 @@ def cities(_):
         )
 
 
+def maps(_):
+    """Save the default maps that the manual and the README show."""
+    for name in ("lucas", "king"):
+        figure = _of_city(name, NormalScan)[1].plot().figure
+        figure.savefig(IMAGES / f"{name}.png", dpi=90, bbox_inches="tight")
+
+
 def polishing(_):
     for name, cls in product(reference_data.LOADERS, (NormalScan, VarianceScan)):
         rough, exact = (
@@ -181,6 +190,7 @@ PARTS = [
     king_by_month,
     against_exact,
     cities,
+    maps,
     polishing,
     scaling,
     compiling,
