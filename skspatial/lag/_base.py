@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import geopandas as gpd
 import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
@@ -85,6 +86,14 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
             table,
             values,
             standardize=self.row_standardize,
+        )
+
+    def _on_training_rows(self, columns: dict[str, Any]) -> gpd.GeoDataFrame:
+        """Return a copy of some columns, with the rows' index and geometry."""
+        rows = Table.recall(self._rows)
+        geometry = rows.located("to_geodataframe").geometry().array
+        return gpd.GeoDataFrame(
+            columns, index=rows.index.copy(), geometry=geometry.copy(), copy=True
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -28,6 +29,12 @@ from skspatial.lag._base import (
     scaled_design,
 )
 from skspatial.lag._filter import Filter
+from skspatial.lag._impacts import (
+    Multipliers,
+    impact_columns,
+    multiplier_slopes,
+    standard_errors,
+)
 from skspatial.lag._information import estimates
 from skspatial.lag._ladder import DRIFT_WARNING, Ladder
 from skspatial.lag._terms import (
@@ -44,6 +51,25 @@ STATUS_NOTES = {
     "region, where the spectral radius of diag(rho) W is 1, so its standard errors and "
     "tests do not hold. Lower degree, or reconsider w and the features.",
 }
+
+
+def _recover_terms(state: dict[str, Any]) -> np.ndarray | None:
+    """Rebuild Q for a model stored in format 1, which kept no indicator columns."""
+    rho, gamma, recipe = state["rho_"], state["gamma_"], state["_recipe"]
+    if len(gamma) == 1:
+        return np.ones((len(rho), 1))
+    if not state["_indicators"]:
+        frame = indicator_frame(Table.recall(state["_rows"]), [], [], None)
+        return expand(frame, recipe) * term_units(recipe)
+    if len(gamma) == 2:
+        return np.column_stack([np.ones(len(rho)), (rho - gamma[0]) / gamma[1]])
+    if not recipe["ranges"] and len(recipe["levels"]) == 1:  # each regime has its rho
+        regime = np.abs(rho[:, None] - gamma[0] - np.append(0, gamma[1:])).argmin(
+            axis=1
+        )
+        dummies = regime[:, None] == np.arange(1, len(gamma))
+        return np.column_stack([np.ones(len(rho)), dummies])
+    return None
 
 
 class ExpansionSLM(LagRegressor):
@@ -216,6 +242,7 @@ class ExpansionSLM(LagRegressor):
         design, self._trend = ladder.design(degree)
         systematic = ladder.y - fit.rho * (ladder.filter.w @ ladder.y) - fit.residuals
         terms = ladder.terms[:, : len(units)]
+        self._terms: np.ndarray | None = terms * units
         scaled, covariance = estimates(fit, info, systematic, design, terms)
         convert = np.diag(np.r_[np.ones(k), 1 / units[self._trend], 1 / units])
         convert[:k, :k] = back
@@ -241,6 +268,7 @@ class ExpansionSLM(LagRegressor):
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> None:
         state |= {"trend_coef_": np.empty(0), "_trend": [], "_drifts": False}
+        state["_terms"] = _recover_terms(state)
 
     def _describe_model(self) -> FittedModel:
         return self._lag_model(with_constant(self._matrix), varying=self.degree_ > 0)
@@ -279,7 +307,23 @@ class ExpansionSLM(LagRegressor):
         self._names(None, input_features)
         return np.array(["rho", "lagged_y"], dtype=object)
 
-    def impacts(self, *, per_row: bool = False) -> pd.DataFrame:
+    def _known_terms(self) -> np.ndarray:
+        if self._terms is None:
+            raise ValueError(
+                "This model was stored by a release that did not keep its indicators, "
+                "which these standard errors need. Fit it again."
+            )
+        return self._terms
+
+    def _multiplier_slopes(self) -> np.ndarray:
+        """Differentiate each row's direct and total multiplier by gamma."""
+        terms, filter_ = self._known_terms(), Filter(as_modelled(self, self._links))
+        units = term_units(self._recipe)
+        return multiplier_slopes(filter_, self.rho_, terms / units) * units
+
+    def impacts(
+        self, *, per_row: bool = False, std_errors: bool = False
+    ) -> pd.DataFrame:
         """Return the effect on y of a unit more of each feature.
 
         ``direct`` is the effect of a row's own feature, ``total`` that of raising it in
@@ -290,24 +334,60 @@ class ExpansionSLM(LagRegressor):
         per_row : bool, default=False
             If False, averages with a row per feature. If True, a row per training row
             and a column per (impact, feature).
+        std_errors : bool, default=False
+            Whether to append ``direct_std_error``, ``indirect_std_error`` and
+            ``total_std_error``, by the delta method.
         """
         check_is_fitted(self, "params_")
-        direct, total = self._multipliers.T
-        kinds = {"direct": direct, "indirect": total - direct, "total": total}
-        names = self._names(self._features)
-        if not per_row:
-            means = {kind: scale.mean() * self.coef_ for kind, scale in kinds.items()}
-            return pd.DataFrame(means, index=names)
-        values = np.hstack([np.outer(scale, self.coef_) for scale in kinds.values()])
-        columns = pd.MultiIndex.from_product(
-            [kinds, names], names=["impact", "feature"]
+        names, multipliers, slopes = (
+            self._names(self._features),
+            self._multipliers.T,
+            None,
         )
-        return pd.DataFrame(values, self._rows["index"], columns)
+        if check_flag("std_errors", std_errors):
+            slopes = self._multiplier_slopes()
+        if not per_row:
+            multipliers = multipliers.mean(axis=1, keepdims=True)
+            slopes = None if slopes is None else slopes.mean(axis=1, keepdims=True)
+        n_parameters = len(self.covariance_)
+        columns = impact_columns(
+            Multipliers(
+                multipliers[..., None], None if slopes is None else slopes[:, :, None]
+            ),
+            self.params_["estimate"].to_numpy(),
+            self.covariance_,
+            coefficients=1 + np.arange(len(names))[:, None],
+            spatial=np.arange(n_parameters - len(self.gamma_), n_parameters),
+        )
+        if not per_row:
+            return pd.DataFrame({kind: row[0] for kind, row in columns.items()}, names)
+        labels = pd.MultiIndex.from_product(
+            [columns, names], names=["impact", "feature"]
+        )
+        return pd.DataFrame(np.hstack([*columns.values()]), self._rows["index"], labels)
+
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """Return the training rows with their local results.
+
+        The columns are ``rho``, its standard error ``error_rho``, ``residual``, and
+        each row's impacts as ``direct_<feature>``, ``indirect_<feature>`` and
+        ``total_<feature>``.
+        """
+        impacts, size = self.impacts(per_row=True), len(self.gamma_)
+        errors = np.full(len(self.rho_), np.nan)
+        if self._terms is not None:
+            errors = standard_errors(self._terms, self.covariance_[-size:, -size:])
+        columns = {"rho": self.rho_, "error_rho": errors, "residual": self.residuals_}
+        for (kind, name), values in impacts.items():
+            columns[f"{kind}_{name}"] = values.to_numpy()
+        return self._on_training_rows(columns)
 
     def summary(self) -> Summary:
         """Report the estimates, the tests between degrees and the average impacts."""
+        check_is_fitted(self, "params_")
+        with_errors = self.converged_ and self._terms is not None
         tables = {
-            "Average impacts": self.impacts(),
+            "Average impacts": self.impacts(std_errors=with_errors),
             "Tests between degrees": self.tests_,
         }
         facts = {

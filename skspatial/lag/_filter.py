@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigs, spilu, splu
 
 from skspatial._memory import check_memory
-from skspatial.lag._lu import analyse, factor, selected_inverse
+from skspatial.lag._lu import analyse, factor, find_panels, selected_inverse, solve
 
 # The imaginary part of f(x + ih) / h is the derivative, with no cancellation.
 COMPLEX_STEP = 1e-20
@@ -34,6 +34,7 @@ class _Pattern:
             self.n, self.rank[self.rows], self.rank[self.columns]
         )
         check_memory(64.0 * len(self.below), "Factorising w", "Use a sparser w.")
+        self.panels = find_panels(self.starts, self.below)
         paired = self.slots >= self.n
         self.mirrors = np.where(
             paired, self.n + ((self.slots - self.n) ^ 1), self.slots
@@ -43,13 +44,23 @@ class _Pattern:
         values = np.zeros(self.n + 2 * len(self.below), dtype=entries.dtype)
         values[: self.n] = diagonal
         values[self.slots] = entries
-        factor(self.starts, self.below, values)
+        factor(self.starts, self.below, self.panels, values)
         return values
 
     def transposed_inverse(self, entries: np.ndarray, diagonal: float) -> np.ndarray:
         """Return the inverse at (j, i) for each entry (i, j)."""
         factors = self.factors(entries, diagonal)
-        return selected_inverse(self.starts, self.below, factors)[self.mirrors]
+        inverse = selected_inverse(self.starts, self.below, self.panels, factors)
+        return inverse[self.mirrors]
+
+    def solve(
+        self, factors: np.ndarray, sides: np.ndarray, transposed: bool
+    ) -> np.ndarray:
+        """Solve for a vector, or for each column of a matrix."""
+        ordered = np.empty((sides.size // self.n, self.n))
+        ordered[:, self.rank] = sides.T
+        solve(self.starts, self.below, factors, ordered, transposed)
+        return ordered[:, self.rank].T.reshape(sides.shape)
 
 
 class Filter:
@@ -58,13 +69,23 @@ class Filter:
     def __init__(self, w: sparse.csr_array) -> None:
         self.w, self.n = w, w.shape[0]
         self._pattern = _Pattern(w)
+        self.rank = self._pattern.rank
         self._row_sums = w.sum(axis=1)
+        self._latest = np.empty(0), np.empty(0)
 
     def _entries(self, rho: np.ndarray) -> np.ndarray:
         return -rho[self._pattern.rows] * self.w.data
 
+    def _factors(self, rho: np.ndarray) -> np.ndarray:
+        """Factor A. A fit asks several times at its last rho, so that is kept."""
+        known, factors = self._latest
+        if not np.array_equal(known, rho):
+            factors = self._pattern.factors(self._entries(rho), 1)
+            self._latest = rho.copy(), factors
+        return factors
+
     def _pivots(self, rho: np.ndarray) -> np.ndarray:
-        return self._pattern.factors(self._entries(rho), 1)[: self.n]
+        return self._factors(rho)[: self.n]
 
     def _matrix(self, rho: np.ndarray) -> sparse.csr_array:
         return sparse.eye_array(self.n) - sparse.diags_array(rho) @ self.w
@@ -75,6 +96,10 @@ class Filter:
     def solve(
         self, rho: np.ndarray, sides: np.ndarray, *, transposed: bool = False
     ) -> np.ndarray:
+        if self._contracts(np.abs(rho)):  # then elimination needs no pivoting
+            return self._pattern.solve(
+                self._factors(rho), np.asarray(sides), transposed
+            )
         factors = splu(sparse.csc_array(self._matrix(rho)))
         return factors.solve(sides, "T" if transposed else "N")
 
@@ -114,6 +139,20 @@ class Filter:
             low, high = (low, middle) if below else (middle, high)
         return high
 
+    def diagonal_slopes(
+        self, rho: np.ndarray, terms: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return diag(G), and its derivative as rho moves along each of the terms."""
+        if not rho.any():  # where every search starts, G is W
+            return self.w.diagonal(), self.w.multiply(self.w.T) @ terms
+        slopes = np.empty(terms.shape)
+        for j, term in enumerate(terms.T):
+            entries = self._entries(rho + 1j * COMPLEX_STEP * term)
+            products = self.w.data * self._pattern.transposed_inverse(entries, 1)
+            slopes[:, j] = np.bincount(self._pattern.rows, products.imag, self.n)
+        diagonal = np.bincount(self._pattern.rows, products.real, self.n)
+        return diagonal, slopes / COMPLEX_STEP
+
     def traces(
         self, rho: np.ndarray, terms: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -121,13 +160,8 @@ class Filter:
 
         The second is the derivative of tr(G_i) along term j.
         """
-        slopes = np.empty(terms.shape)
-        for j, term in enumerate(terms.T):
-            entries = self._entries(rho + 1j * COMPLEX_STEP * term)
-            products = self.w.data * self._pattern.transposed_inverse(entries, 1)
-            slopes[:, j] = np.bincount(self._pattern.rows, products.imag, self.n)
-        diagonal = np.bincount(self._pattern.rows, products.real, self.n)
-        return diagonal, terms.T @ slopes / COMPLEX_STEP
+        diagonal, slopes = self.diagonal_slopes(rho, terms)
+        return diagonal, terms.T @ slopes
 
     @cached_property
     def _square_pattern(self) -> _Pattern:

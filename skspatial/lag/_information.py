@@ -40,71 +40,75 @@ class Information:
         return max(float(full - null), 0.0)
 
 
-def _lost_to_design(
-    filter_: Filter, fit: Fit, basis: np.ndarray, terms: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return what the traces and the diagonals lose when each G_i becomes M G_i M.
+@dataclass(frozen=True)
+class Moments:
+    """What the score for gamma and its variance are made of.
 
-    M projects off the design's orthonormal ``basis``, U.
+    Everything is in units of each row's error scale. With G_i = diag(terms[:, i]) G,
+    ``traces`` is tr(G_i G_j) + tr(G_i' G_j), ``diagonals`` has the columns diag(G_i),
+    and ``mean_lags`` the columns G_i X beta. ``lag_products`` is (G_i y)'e, ``basis``
+    spans the design, and ``diagonal`` is that of G.
     """
-    scale = fit.scale[:, None]
-    lagged = filter_.w @ filter_.solve(fit.rho, basis * scale) / scale
-    right = terms.T[:, :, None] * lagged  # G_i U
-    left = np.array(  # G_i' U
-        [
-            scale
-            * filter_.solve(
-                fit.rho, filter_.w.T @ (basis * term / scale), transposed=True
-            )
-            for term in terms.T[:, :, None]
-        ]
+
+    terms: np.ndarray
+    basis: np.ndarray
+    traces: np.ndarray
+    diagonal: np.ndarray
+    diagonals: np.ndarray
+    mean_lags: np.ndarray
+    lag_products: np.ndarray
+    sigma2: float
+
+
+def moments(
+    filter_: Filter, fit: Fit, y: np.ndarray, design: np.ndarray, terms: np.ndarray
+) -> Moments:
+    """Evaluate at a fit. Its rho may use fewer ``terms``, as a null model's does."""
+    terms, lag = orthonormal(terms), filter_.w @ y
+    systematic = y - fit.rho * lag - fit.residuals
+    mean_lag = filter_.w @ filter_.solve(fit.rho, systematic) / fit.scale
+    diagonal, products = filter_.traces(fit.rho, terms)
+    row_squares = filter_.row_variances(fit.rho, fit.scale) / fit.scale**2
+    return Moments(
+        terms=terms,
+        basis=orthonormal(design / fit.scale[:, None]),
+        traces=(products + products.T) / 2 + terms.T @ (terms * row_squares[:, None]),
+        diagonal=diagonal,
+        diagonals=terms * diagonal[:, None],
+        mean_lags=terms * mean_lag[:, None],
+        lag_products=terms.T @ (lag * fit.residuals / fit.scale**2),
+        sigma2=fit.sigma2,
     )
-    inner = basis.T @ right
-    both = (right + left).reshape(len(right), -1)
-    twice = (inner + inner.transpose(0, 2, 1)).reshape(len(right), -1)
-    diagonals = (basis * (right + left - basis @ inner)).sum(axis=2).T
-    return both @ both.T - twice @ twice.T / 2, diagonals
+
+
+def partial_out(
+    parts: Moments, variance_terms: np.ndarray, degrees_of_freedom: np.ndarray
+) -> Information:
+    """Take from gamma's information what beta and the log variance account for.
+
+    Gamma's own block is tr(G_i G_j) + tr(G_i' G_j) + (G_i X beta)'(G_j X beta)/sigma²,
+    which is garbled in the paper's equation A.4. Beta takes the part of G_i X beta that
+    the design spans. A log variance linear in Z has the information Z' D Z / 2, where D
+    holds each row's degrees of freedom, and shares Z' diag(G_i) with gamma.
+    """
+    score = parts.lag_products / parts.sigma2 - parts.diagonals.sum(axis=0)
+    beyond_design = parts.mean_lags - parts.basis @ (parts.basis.T @ parts.mean_lags)
+    shared = variance_terms.T @ parts.diagonals
+    of_variance = variance_terms.T @ (variance_terms * degrees_of_freedom[:, None]) / 2
+    matrix = (
+        parts.traces
+        + beyond_design.T @ beyond_design / parts.sigma2
+        - shared.T @ np.linalg.solve(of_variance, shared)
+    )
+    return Information(parts.terms, score, matrix, parts.mean_lags, parts.diagonal)
 
 
 def information(
-    filter_: Filter,
-    fit: Fit,
-    y: np.ndarray,
-    design: np.ndarray,
-    terms: np.ndarray,
-    variance_terms: np.ndarray | None = None,
+    filter_: Filter, fit: Fit, y: np.ndarray, design: np.ndarray, terms: np.ndarray
 ) -> Information:
-    """Evaluate at a fit. Its rho may use fewer ``terms``, as a null model's does.
-
-    The gamma block is tr(G_i G_j) + tr(G_i' G_j) + (G_i X beta)'(G_j X beta) / sigma²,
-    which is garbled in the paper's equation A.4. With ``variance_terms``, both are
-    also corrected for the degrees of freedom that a wide design uses up.
-    """
-    n, terms, scale = len(y), orthonormal(terms), fit.scale[:, None]
-    lag, basis = filter_.w @ y, orthonormal(design / scale)
-    systematic = y - fit.rho * lag - fit.residuals
-    mean_lags = (
-        terms * (filter_.w @ filter_.solve(fit.rho, systematic))[:, None] / scale
-    )
-    diagonal, products = filter_.traces(fit.rho, terms)
-    variances = filter_.row_variances(fit.rho, fit.scale) / fit.scale**2
-
-    matrix = (products + products.T) / 2 + terms.T @ (terms * variances[:, None])
-    sigma2, diagonals, room = fit.sigma2, terms * diagonal[:, None], np.ones((n, 1))
-    drift = room
-    if variance_terms is not None:
-        lost_matrix, lost_diagonals = _lost_to_design(filter_, fit, basis, terms)
-        matrix, diagonals = matrix - lost_matrix, diagonals - lost_diagonals
-        drift, room = variance_terms, 1 - (basis**2).sum(axis=1, keepdims=True)
-        sigma2 *= n / room.sum()
-    score = terms.T @ (lag * fit.residuals / (sigma2 * fit.scale**2)) - diagonals.sum(
-        axis=0
-    )
-
-    free, shared = mean_lags - basis @ (basis.T @ mean_lags), drift.T @ diagonals
-    matrix += free.T @ free / sigma2
-    matrix -= 2 * shared.T @ np.linalg.solve(drift.T @ (drift * room), shared)
-    return Information(terms, score, matrix, mean_lags, diagonal)
+    """Return the score and information of the paper's model, which has one variance."""
+    ones = np.ones(len(y))
+    return partial_out(moments(filter_, fit, y, design, terms), ones[:, None], ones)
 
 
 def estimates(

@@ -1,268 +1,315 @@
-"""Kernels that fit a lag model by maximum likelihood in each of many windows."""
+"""Kernels that fit a lag model by maximum likelihood in each of many windows.
+
+In a window, y and its lag Wy are each regressed on the design. For any rho, beta and
+the errors are then those of y less rho times those of Wy, which leaves a search over
+rho alone.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from skspatial._kernels import kernel
-from skspatial.lag._filter import COMPLEX_STEP
-from skspatial.lag._lu import analyse, factor, solve
+from skspatial.lag._block import Block, Curve, curve_about, spillovers, traces
+from skspatial.lag._lu import analyse
+from skspatial.lag._nearest import Candidates, Tree, nearest_rows
 
 # Bits of a window's status.
 DROPPED, BOUND, UNIDENTIFIED, CUT_OFF = 1, 2, 4, 8
+# The bound on rho, as a share of the value at which I - rho W may be singular.
+RHO_LIMIT = 0.9999
+
+
+class Sample(NamedTuple):
+    """The training rows in elimination order, with W as compressed sparse rows."""
+
+    link_starts: np.ndarray
+    neighbors: np.ndarray
+    weights: np.ndarray
+    design: np.ndarray
+    y: np.ndarray
+
+
+class Rules(NamedTuple):
+    """How a window is fitted.
+
+    ``cut`` drops the links that leave it, and ``standardize`` rescales each row's
+    links to sum to one. rho lies within ``bound``, and is ``fallback`` where the
+    window cannot identify it.
+    """
+
+    cut: bool
+    standardize: bool
+    bound: float
+    fallback: float
+
+
+class Windows(NamedTuple):
+    """The ``size`` rows nearest each centre, less its row ``left_out`` unless -1."""
+
+    centers: np.ndarray
+    size: int
+    left_out: np.ndarray
+
+
+class Results(NamedTuple):
+    """What is written for each window. The floats start as NaN.
+
+    ``estimates`` are (beta, rho, sigma²). A dropped column has no beta; if it is
+    constant, ``levels`` has its value. ``covariances``, of (beta, rho), has no rows if
+    it is not wanted.
+    """
+
+    estimates: np.ndarray
+    levels: np.ndarray
+    covariances: np.ndarray
+    status: np.ndarray
+
+
+class Basis(NamedTuple):
+    """Orthonormal rows that span a design; ``mixing`` maps loadings to coefficients.
+
+    A column that earlier ones span is dropped: its row of both is zero.
+    """
+
+    vectors: np.ndarray
+    mixing: np.ndarray
+
+
+class Regression(NamedTuple):
+    """Least squares on a window's design. ``squares`` sums the squared residuals."""
+
+    coefficients: np.ndarray
+    residuals: np.ndarray
+    squares: float
+
+
+class SumOfSquares(NamedTuple):
+    """The errors' sum of squares is ``least + steepness * (rho - least_at)²``."""
+
+    least: float
+    least_at: float
+    steepness: float
 
 
 @kernel(fastmath={"reassoc"})
-def _remove(vector: np.ndarray, basis: np.ndarray, loadings: np.ndarray) -> float:
-    """Project a vector off orthonormal (or zero) rows; return its sum of squares."""
-    for j in range(len(basis)):
-        row, loading = basis[j], 0.0
-        for i in range(len(vector)):
-            loading += row[i] * vector[i]
-        for i in range(len(vector)):
-            vector[i] -= loading * row[i]
-        loadings[j] = loading
-    squares = 0.0
-    for i in range(len(vector)):
-        squares += vector[i] * vector[i]
-    return squares
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
 
 
 @kernel
-def _local_basis(
-    design: np.ndarray, members: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Orthonormalise a window's design. ``mixing`` maps loadings to coefficients.
+def _subtract(target: np.ndarray, multiple: float, source: np.ndarray) -> None:
+    for i in range(len(target)):
+        target[i] -= multiple * source[i]
 
-    A column that earlier ones span is dropped: its rows of both results are zero.
-    """
-    k = design.shape[1]
-    basis, mixing, loadings = np.empty((k, len(members))), np.zeros((k, k)), np.empty(k)
+
+@kernel
+def _regress(basis: Basis, values: np.ndarray, n_columns: int) -> Regression:
+    """Regress values on the first columns of the design, by modified Gram-Schmidt."""
+    residuals, coefficients = values.copy(), np.zeros(len(basis.mixing))
+    for j in range(n_columns):
+        loading = _dot(basis.vectors[j], residuals)
+        _subtract(residuals, loading, basis.vectors[j])
+        for i in range(j + 1):
+            coefficients[i] += basis.mixing[i, j] * loading
+    return Regression(coefficients, residuals, _dot(residuals, residuals))
+
+
+@kernel
+def _orthonormalize(design: np.ndarray, members: np.ndarray) -> Basis:
+    m, k = len(members), design.shape[1]
+    basis, column = Basis(np.empty((k, m)), np.zeros((k, k))), np.empty(m)
     for j in range(k):
-        for i in range(len(members)):
-            basis[j, i] = design[members[i], j]
-        before = _remove(basis[j], basis[:0], loadings)
-        after = _remove(basis[j], basis[:j], loadings)
-        scale = 1 / math.sqrt(after) if after > 1e-16 * before else 0.0
-        for i in range(len(members)):
-            basis[j, i] *= scale
-        mixing[j, j] = scale
+        for i in range(m):
+            column[i] = design[members[i], j]
+        on_earlier = _regress(basis, column, j)
+        is_new = on_earlier.squares > 1e-16 * _dot(column, column)
+        scale = 1 / math.sqrt(on_earlier.squares) if is_new else 0.0
+        for i in range(m):
+            basis.vectors[j, i] = scale * on_earlier.residuals[i]
         for earlier in range(j):
-            for c in range(j):
-                mixing[c, j] -= scale * loadings[earlier] * mixing[c, earlier]
-    return basis, mixing
+            basis.mixing[earlier, j] = -scale * on_earlier.coefficients[earlier]
+        basis.mixing[j, j] = scale
+    return basis
 
 
 @kernel
-def _local_links(
-    weights: tuple[np.ndarray, np.ndarray, np.ndarray],
-    y: np.ndarray,
-    members: np.ndarray,
-    place: np.ndarray,
-    left_out: int,
-    cut: bool,
-    standardize: bool,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Return a window's block of W as (rows, columns, values), and its lag of y."""
-    indptr, indices, data = weights
-    most = 0
-    for row in members:
-        most += indptr[row + 1] - indptr[row]
-    rows, columns = np.empty(most, dtype=np.int64), np.empty(most, dtype=np.int64)
-    values, lag, count = np.empty(most), np.zeros(len(members)), 0
-    for i, row in enumerate(members):
-        first, total = count, 0.0
-        alone = indptr[row + 1] - indptr[row] == 1  # its one link is not left out
-        for link in range(indptr[row], indptr[row + 1]):
-            other = indices[link]
-            if (other == left_out and not alone) or (cut and place[other] < 0):
-                continue
-            total += data[link]
-            lag[i] += data[link] * y[other]
-            if place[other] >= 0:
-                rows[count], columns[count], values[count] = i, place[other], data[link]
-                count += 1
-        if standardize and total > 0:
-            lag[i] /= total
-            for entry in range(first, count):
-                values[entry] /= total
-    return rows[:count], columns[:count], values[:count], lag
+def _links_within(
+    sample: Sample, rules: Rules, members: np.ndarray, left_out: int, place: np.ndarray
+) -> tuple[Block, np.ndarray]:
+    """Return a window's block of W, and its lag of y.
 
-
-@kernel
-def _n_linked(rows: np.ndarray) -> int:
-    """Count the distinct rows among sorted ones."""
-    count = min(len(rows), 1)
-    for entry in range(1, len(rows)):
-        count += rows[entry] != rows[entry - 1]
-    return count
-
-
-@kernel
-def _factor_filter(
-    pattern: tuple[np.ndarray, np.ndarray, np.ndarray],
-    values: np.ndarray,
-    rho: complex,
-    factors: np.ndarray,
-) -> None:
-    starts, below, slots = pattern
-    for slot in range(len(factors)):
-        factors[slot] = slot < len(starts) - 1
-    for entry in range(len(slots)):
-        factors[slots[entry]] = -rho * values[entry]
-    factor(starts, below, factors)
-
-
-@kernel
-def _best_rho(
-    pattern: tuple[np.ndarray, np.ndarray, np.ndarray],
-    values: np.ndarray,
-    least_squares: float,
-    lag_squares: float,
-    residual_squares: float,
-    bound: float,
-) -> float:
-    """Find where the profile likelihood's slope is zero, by bracketed secants.
-
-    The sum of squares is ``residual_squares + lag_squares (rho - least_squares)²``.
+    ``place`` is -1 for every row of the sample, before and after.
     """
-    m = len(pattern[0]) - 1
-    factors = np.empty(m + 2 * len(pattern[1]), dtype=np.complex128)
-    low, high, rho, last_rho, last_slope = -bound, bound, 0.0, 0.0, 0.0
-    for iteration in range(100):
-        gap = least_squares - rho
-        slope = m * lag_squares * gap / (residual_squares + lag_squares * gap * gap)
-        if iteration:  # at zero the log-determinant is flat
-            _factor_filter(pattern, values, complex(rho, COMPLEX_STEP), factors)
-            for j in range(m):
-                slope += factors[j].imag / factors[j].real / COMPLEX_STEP
-        low, high = (rho, high) if slope > 0 else (low, rho)
-        trial = min(max(0.7 * least_squares, -0.8 * bound), 0.8 * bound)
-        if iteration:
-            trial = rho - slope * (rho - last_rho) / (slope - last_slope)
-        if abs(trial - rho) < 1e-9 * bound or high - low < 1e-9 * bound:
-            break
-        if not low < trial < high or iteration % 8 == 7:
-            trial = (low + high) / 2
-        last_rho, last_slope, rho = rho, slope, trial
-    return math.copysign(bound, rho) if abs(rho) > bound * (1 - 1e-7) else rho
+    link_starts, neighbors, given, _, y = sample
+    most = 0
+    for i, row in enumerate(members):
+        place[row] = i
+        most += link_starts[row + 1] - link_starts[row]
+    rows, columns = np.empty(most, dtype=np.int64), np.empty(most, dtype=np.int64)
+    weights, lag, count = np.empty(most), np.empty(len(members)), 0
+    for i, row in enumerate(members):
+        first, total, lagged = count, 0.0, 0.0
+        alone = link_starts[row + 1] - link_starts[row] == 1  # keeps its one link
+        for link in range(link_starts[row], link_starts[row + 1]):
+            other, weight = neighbors[link], given[link]
+            if (other == left_out and not alone) or (rules.cut and place[other] < 0):
+                continue
+            total += weight
+            lagged += weight * y[other]
+            rows[count], columns[count], weights[count] = i, place[other], weight
+            count += place[other] >= 0
+        if rules.standardize and total > 0 and total != 1:
+            lagged /= total
+            for link in range(first, count):
+                weights[link] /= total
+        lag[i] = lagged
+    for row in members:
+        place[row] = -1
+    rows, columns, weights = rows[:count], columns[:count], weights[:count]
+    starts, below, slots = analyse(len(members), rows, columns)
+    return Block(rows, columns, weights, starts, below, slots), lag
 
 
 @kernel
-def _rho_information(
-    pattern: tuple[np.ndarray, np.ndarray, np.ndarray],
-    rows: np.ndarray,
-    columns: np.ndarray,
-    values: np.ndarray,
-    rho: float,
-    residuals: np.ndarray,
+def _has_island(block: Block) -> bool:
+    n_linked = min(len(block.rows), 1)
+    for link in range(1, len(block.rows)):
+        n_linked += block.rows[link] != block.rows[link - 1]
+    return n_linked < len(block.starts) - 1
+
+
+@kernel
+def _best_rho(block: Block, squares: SumOfSquares, bound: float) -> tuple[float, Curve]:
+    """Maximise log|A| - m/2 log(sum of squares), by Newton's steps within a bracket."""
+    m, pole = len(block.starts) - 1, bound / RHO_LIMIT
+    low, high = -bound, bound
+    rho = min(max(0.7 * squares.least_at, -0.8 * bound), 0.8 * bound)
+    curve = curve_about(block, rho, pole)
+    for iteration in range(200):
+        trace, trace_of_square = traces(curve, rho)
+        gap = squares.least_at - rho
+        pull = squares.steepness / (squares.least + squares.steepness * gap * gap)
+        slope = m * pull * gap - trace
+        curvature = m * pull * (2 * pull * gap * gap - 1) - trace_of_square
+        low, high = (rho, high) if slope > 0 else (low, rho)
+        step = slope / abs(curvature)
+        settled = abs(step) < 1e-9 * bound
+        if high - low < 1e-9 * bound:
+            break
+        if settled or (low < rho + step < high and iteration % 8 != 7):
+            rho += step
+        else:
+            rho = (low + high) / 2
+        if settled:
+            break
+        if abs(rho - curve.center) > curve.radius:
+            curve = curve_about(block, rho, pole)
+    if abs(rho) > bound * (1 - 1e-7):
+        rho = math.copysign(bound, rho)
+    return rho, curve
+
+
+@kernel
+def _write_covariance(
+    covariance: np.ndarray,
+    basis: Basis,
+    expected_lag: np.ndarray,
+    trace_terms: float,
+    sigma2: float,
+) -> None:
+    """Invert the information of (beta, rho) by blocks.
+
+    With sigma² partialled out, rho's own is ``trace_terms``, which is tr(GG) + tr(G'G)
+    - 2 tr(G)²/m, plus the squares of the expected lag over sigma².
+    """
+    k = len(basis.mixing)
+    on_design = _regress(basis, expected_lag, k)
+    variance = 1 / (trace_terms + on_design.squares / sigma2)
+    shift = on_design.coefficients  # what beta loses to a unit of rho
+    covariance[k, k] = variance
+    for i in range(k):
+        covariance[i, k] = covariance[k, i] = -shift[i] * variance
+        for j in range(k):
+            given_rho = sigma2 * _dot(basis.mixing[i], basis.mixing[j])
+            covariance[i, j] = given_rho + shift[i] * shift[j] * variance
+
+
+@kernel
+def _level(design: np.ndarray, members: np.ndarray, column: int) -> float:
+    """Return a column's value if it is constant in the window, or else NaN."""
+    level = design[members[0], column]
+    for row in members:
+        if design[row, column] != level:
+            return np.nan
+    return level
+
+
+@kernel
+def _fit_window(
+    sample: Sample,
+    rules: Rules,
+    members: np.ndarray,
+    block: Block,
     lag: np.ndarray,
-) -> float:
-    """Return tr(GG) + tr(G'G) - 2 tr(G)²/m, and replace ``lag`` by its expectation."""
-    m = len(lag)
-    factors, g = np.empty(m + 2 * len(pattern[1])), np.zeros((m, m))
-    _factor_filter(pattern, values, rho, factors)
-    for entry in range(len(rows)):
-        g[rows[entry], columns[entry]] = values[entry]
-    solve(pattern[0], pattern[1], factors, g)
-    trace, products = 0.0, 0.0
+    results: Results,
+    window: int,
+) -> None:
+    m, k = len(members), sample.design.shape[1]
+    y, basis = np.empty(m), _orthonormalize(sample.design, members)
     for i in range(m):
-        trace += g[i, i]
-        noise = 0.0
-        for j in range(m):
-            products += g[i, j] * (g[i, j] + g[j, i])
-            noise += g[i, j] * residuals[j]
-        lag[i] -= noise
-    return products - 2 * trace * trace / m
+        y[i] = sample.y[members[i]]
+    of_y, of_lag = _regress(basis, y, k), _regress(basis, lag, k)
+
+    rounding = 1e-24 * (_dot(y, y) + _dot(lag, lag))
+    identified = of_y.squares > rounding and of_lag.squares > rounding
+    rho, status = rules.fallback, UNIDENTIFIED
+    if identified:
+        slope = _dot(of_y.residuals, of_lag.residuals) / of_lag.squares
+        least = max(of_y.squares - slope * slope * of_lag.squares, 1e-14 * of_y.squares)
+        squares = SumOfSquares(least, slope, of_lag.squares)
+        rho, curve = _best_rho(block, squares, rules.bound)
+        status = BOUND if abs(rho) == rules.bound else 0
+    if rules.cut and _has_island(block):
+        status |= CUT_OFF
+
+    errors = of_y.residuals.copy()
+    _subtract(errors, rho, of_lag.residuals)
+    sigma2, estimates = _dot(errors, errors) / m, results.estimates[window]
+    estimates[k], estimates[k + 1] = rho, sigma2
+    for j in range(k):
+        if basis.mixing[j, j] == 0:
+            status |= DROPPED
+            results.levels[window, j] = _level(sample.design, members, j)
+        else:
+            estimates[j] = of_y.coefficients[j] - rho * of_lag.coefficients[j]
+    results.status[window] = status
+
+    if identified and len(results.covariances):
+        trace, trace_of_square = traces(curve, rho)
+        squared_norm, lagged_errors = spillovers(block, rho, errors)
+        trace_terms = trace_of_square + squared_norm - 2 * trace * trace / m
+        expected_lag = np.empty(m)
+        for i in range(m):
+            expected_lag[i] = lag[i] - lagged_errors[i]
+        covariance = results.covariances[window]
+        _write_covariance(covariance, basis, expected_lag, trace_terms, sigma2)
 
 
 @kernel
 def fit_windows(
-    weights: tuple[np.ndarray, np.ndarray, np.ndarray],
-    design: np.ndarray,
-    y: np.ndarray,
-    offsets: np.ndarray,
-    windows: np.ndarray,
-    left_out: np.ndarray,
-    cut: bool,
-    standardize: bool,
-    bound: float,
-    fallback: float,
-    estimates: np.ndarray,
-    levels: np.ndarray,
-    covariances: np.ndarray,
-    status: np.ndarray,
+    sample: Sample, tree: Tree, rules: Rules, windows: Windows, results: Results
 ) -> None:
-    """Write each window's (beta, rho, sigma²) and, if there is room, the covariance.
-
-    Window c has the rows ``windows[offsets[c]:offsets[c + 1]]``, in elimination order.
-    A dropped column's beta is NaN; if it is constant, ``levels`` gets its value. Where
-    rho is not identified it is ``fallback``.
-    """
-    k, place = design.shape[1], np.full(len(y), -1)
-    on_y, on_lag = np.empty(k), np.empty(k)
-    for c in range(len(status)):
-        members = windows[offsets[c] : offsets[c + 1]]
-        m = len(members)
-        residuals = np.empty(m)
-        for i in range(m):
-            place[members[i]], residuals[i] = i, y[members[i]]
-        rows, columns, values, lag = _local_links(
-            weights, y, members, place, left_out[c], cut, standardize
-        )
-        for row in members:
-            place[row] = -1
-        basis, mixing = _local_basis(design, members)
-        pattern, free_lag = analyse(m, rows, columns), lag.copy()
-
-        noise = 1e-24 * (
-            _remove(residuals, basis[:0], on_y) + _remove(lag, basis[:0], on_y)
-        )
-        y_squares = _remove(residuals, basis, on_y)
-        lag_squares = _remove(free_lag, basis, on_lag)
-        status[c], rho = UNIDENTIFIED, fallback
-        if y_squares > noise and lag_squares > noise:
-            slope = 0.0
-            for i in range(m):
-                slope += residuals[i] * free_lag[i] / lag_squares
-            rest = max(y_squares - slope * slope * lag_squares, 1e-14 * y_squares)
-            rho = _best_rho(pattern, values, slope, lag_squares, rest, bound)
-            status[c] = BOUND if abs(rho) == bound else 0
-        if cut and _n_linked(rows) < m:
-            status[c] |= CUT_OFF
-        sigma2 = 0.0
-        for i in range(m):
-            residuals[i] -= rho * free_lag[i]
-            sigma2 += residuals[i] * residuals[i] / m
-        estimates[c, k], estimates[c, k + 1] = rho, sigma2
-        for j in range(k):
-            beta = 0.0
-            for i in range(k):
-                beta += mixing[j, i] * (on_y[i] - rho * on_lag[i])
-            if mixing[j, j] == 0:
-                status[c] |= DROPPED
-                beta, levels[c, j] = np.nan, design[members[0], j]
-                for row in members:
-                    if design[row, j] != design[members[0], j]:
-                        levels[c, j] = np.nan
-            estimates[c, j] = beta
-
-        if len(covariances) and not status[c] & UNIDENTIFIED:
-            traces = _rho_information(
-                pattern, rows, columns, values, rho, residuals, lag
-            )
-            variance = 1 / (traces + _remove(lag, basis, on_lag) / sigma2)
-            for i in range(k):
-                on_y[i] = 0
-                for j in range(k):
-                    on_y[i] += mixing[i, j] * on_lag[j]
-            covariances[c, k, k] = variance
-            for i in range(k):
-                covariances[c, i, k] = covariances[c, k, i] = -on_y[i] * variance
-                for j in range(k):
-                    inverse = 0.0
-                    for a in range(k):
-                        inverse += mixing[i, a] * mixing[j, a]
-                    covariances[c, i, j] = (
-                        sigma2 * inverse + on_y[i] * on_y[j] * variance
-                    )
+    """Find each window's rows, fit its model, and write the results."""
+    n, reach = len(sample.y), 0.0
+    place = np.full(n, -1, dtype=np.int32)
+    found = Candidates(np.empty(n, dtype=np.int64), np.empty(n))
+    for window, left_out in enumerate(windows.left_out):
+        center, size = windows.centers[window], min(windows.size + (left_out >= 0), n)
+        members, reach = nearest_rows(tree, center, size, left_out, reach, found)
+        block, lag = _links_within(sample, rules, members, left_out, place)
+        _fit_window(sample, rules, members, block, lag, results, window)

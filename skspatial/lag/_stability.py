@@ -34,6 +34,7 @@ from skspatial.lag._filter import Filter
 from skspatial.lag._information import information
 from skspatial.lag._ladder import DRIFT_WARNING, intercept_drifts, with_trend
 from skspatial.lag._likelihood import maximize, maximize_with_variance
+from skspatial.lag._robust import robust_information
 from skspatial.lag._terms import expand, indicator_frame, make_recipe, n_terms
 
 if TYPE_CHECKING:
@@ -222,7 +223,8 @@ class LagStabilityTest(SpatialEstimator):
             filter_, y, design, terms, fit, null_size
         ):
             warn(DRIFT_WARNING)
-        info = information(filter_, fit, y, design, terms, terms if robust else None)
+        evaluate = robust_information if robust else information
+        info = evaluate(filter_, fit, y, design, terms)
         self.statistic_ = info.lagrange_multiplier(null_size, size)
         self.df_ = size - null_size
         self.pvalue_ = float(stats.chi2.sf(self.statistic_, self.df_))

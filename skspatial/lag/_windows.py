@@ -1,17 +1,17 @@
 """Local lag models about any set of points, on plain arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from itertools import islice
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from skspatial._inputs import nearest_with_ties
-from skspatial._memory import check_memory
 from skspatial._parallel import run_tasks
-from skspatial.lag._filter import elimination_rank
-from skspatial.lag._local import fit_windows
+from skspatial.lag._local import Results, Rules, Sample, Windows, fit_windows
+from skspatial.lag._nearest import Tree, build_tree, in_three_dimensions
 
 
 class LocalFits(NamedTuple):
@@ -32,108 +32,134 @@ class LocalFits(NamedTuple):
         return self.estimates[:, -2]
 
 
+def _windows_per_task(zoom: int) -> int:
+    """Keep a task to a fraction of a second. Standard errors take zoom² steps."""
+    return max(1, min(50_000 // zoom, 50_000_000 // zoom**2))
+
+
 @dataclass(frozen=True)
 class LocalModels:
     """The training rows in elimination order, which keeps every window's LU sparse.
 
     ``rank`` is each original row's place. ``back`` maps the design's coefficients to
-    the user's. ``rules`` are ``fit_windows``' cut, standardize, bound and fallback.
+    the user's.
     """
 
-    w: sparse.csr_array
-    design: np.ndarray
-    back: np.ndarray
-    y: np.ndarray
-    tree: KDTree
-    tolerance: float
+    sample: Sample
+    tree: Tree
+    rules: Rules
     rank: np.ndarray
-    rules: tuple[bool, bool, float, float]
+    back: np.ndarray
 
     @classmethod
     def build(
         cls,
         w: sparse.csr_array,
         design: np.ndarray,
-        back: np.ndarray,
         y: np.ndarray,
         points: np.ndarray,
+        *,
         tolerance: float,
-        rules: tuple[bool, bool, float, float],
+        rules: Rules,
+        rank: np.ndarray,
+        back: np.ndarray,
     ) -> Self:
-        rank = elimination_rank(w)
         order = np.argsort(rank)
-        tree = KDTree(points[order])
-        return cls(
-            w[order][:, order],
-            design[order],
-            back,
-            y[order],
-            tree,
-            tolerance,
-            rank,
-            rules,
+        w = w[order][:, order]
+        sample = Sample(
+            link_starts=w.indptr.astype(np.int64),
+            neighbors=w.indices.astype(np.int64),
+            weights=w.data,
+            design=np.ascontiguousarray(design[order]),
+            y=y[order],
         )
+        return cls(sample, build_tree(points[order], tolerance), rules, rank, back)
+
+    def remember(self) -> dict[str, Any]:
+        """Return what a fitted estimator keeps, as plain values."""
+        parts = {"sample": self.sample, "tree": self.tree, "rules": self.rules}
+        plain = {name: part._asdict() for name, part in parts.items()}  # type: ignore[attr-defined]
+        return plain | {"rank": self.rank, "back": self.back}
+
+    @classmethod
+    def recall(cls, kept: dict[str, Any]) -> Self:
+        """Invert ``remember``, without copying."""
+        return cls(
+            Sample(**kept["sample"]),
+            Tree(**kept["tree"]),
+            Rules(**kept["rules"]),
+            kept["rank"],
+            kept["back"],
+        )
+
+    def __sizeof__(self) -> int:
+        """Count the arrays. Dask sends only large arguments ahead of their tasks."""
+        parts = [*self.sample, *self.tree, self.rank, self.back]
+        return sum(np.asarray(part).nbytes for part in parts)
 
     def with_response(self, y: np.ndarray) -> Self:
         """Return the same windows with another y, given in the original order."""
-        return replace(self, y=y[np.argsort(self.rank)])
+        return replace(self, sample=self.sample._replace(y=y[np.argsort(self.rank)]))
 
-    def fit_chunk(
-        self, points: np.ndarray, zoom: int, left_out: np.ndarray, errors: bool
-    ) -> LocalFits:
-        """Fit about each point. ``left_out`` is the place of a row to omit, or -1."""
-        size = min(zoom + bool(left_out.max() >= 0), self.tree.n)
-        owner, rows, _ = nearest_with_ties(self.tree, points, size, self.tolerance)
-        kept = rows != left_out[owner]
-        offsets = np.searchsorted(owner[kept], np.arange(len(points) + 1))
-        count, k = len(points), self.design.shape[1]
-        if errors:
-            largest = float(np.diff(offsets).max())
-            check_memory(
-                8 * largest**2, f"A window of {largest:.0f} rows", "Lower zoom."
-            )
-        estimates, levels = np.empty((count, k + 2)), np.full((count, k), np.nan)
-        covariances = np.full((count * errors, k + 1, k + 1), np.nan)
-        status = np.empty(count, dtype=np.int64)
-        weights = (
-            self.w.indptr.astype(np.int64),
-            self.w.indices.astype(np.int64),
-            self.w.data,
+    def fit_chunk(self, windows: Windows, errors: bool) -> LocalFits:
+        """Fit some windows, as one task."""
+        count, k = len(windows.centers), len(self.back)
+        results = Results(
+            estimates=np.full((count, k + 2), np.nan),
+            levels=np.full((count, k), np.nan),
+            covariances=np.full((count * errors, k + 1, k + 1), np.nan),
+            status=np.empty(count, dtype=np.int64),
         )
-        data = weights, self.design, self.y, offsets, rows[kept], left_out
-        fit_windows(*data, *self.rules, estimates, levels, covariances, status)
-        variances = ((self.back @ covariances[:, :k, :k]) * self.back).sum(axis=2)
-        variances = np.column_stack([variances, covariances[:, k, k]])
-        return LocalFits(estimates, levels, np.sqrt(variances), status)
+        fit_windows(self.sample, self.tree, self.rules, windows, results)
+        deviations = np.empty((count, 0))
+        if errors:
+            of_beta = (self.back @ results.covariances[:, :k, :k]) * self.back
+            variances = [of_beta.sum(axis=2), results.covariances[:, k, k]]
+            deviations = np.sqrt(np.column_stack(variances))
+        return LocalFits(results.estimates, results.levels, deviations, results.status)
 
     def fit(
         self,
         points: np.ndarray,
-        zoom: int,
+        zooms: Sequence[int],
         *,
         n_jobs: int | None,
         left_out: np.ndarray | None = None,
         errors: bool = False,
         progress: str = "",
-    ) -> LocalFits:
-        """Fit the ``zoom`` rows nearest each point, less any original row left out."""
-        omit = np.full(len(points), -1) if left_out is None else self.rank[left_out]
-        size = max(1, min(20_000 // zoom, 20_000_000 // zoom**2))
-        tasks = [
-            (
-                self,
-                points[start : start + size],
-                zoom,
-                omit[start : start + size],
-                errors,
-            )
-            for start in range(0, len(points), size)
-        ]
+    ) -> list[LocalFits]:
+        """For each zoom, fit the rows nearest each point, less any row left out."""
+        # Nearby points share most of their rows, and equal ones all.
+        order = KDTree(points).indices
+        centers = in_three_dimensions(points[order])
+        omit = (
+            np.full(len(order), -1) if left_out is None else self.rank[left_out][order]
+        )
+        distinct = np.ones(len(order), dtype=bool)
+        distinct[1:] = (centers[1:] != centers[:-1]).any(axis=1) | (
+            omit[1:] != omit[:-1]
+        )
+        centers, omit = centers[distinct], omit[distinct]
+        window_of = np.empty_like(order)
+        window_of[order] = np.cumsum(distinct) - 1
+
+        def split(zoom: int) -> list[Windows]:
+            step = _windows_per_task(zoom)
+            return [
+                Windows(centers[start : start + step], zoom, omit[start : start + step])
+                for start in range(0, len(centers), step)
+            ]
+
+        by_zoom = [split(int(zoom)) for zoom in zooms]
         chunks = run_tasks(
             LocalModels.fit_chunk,
-            tasks,
+            [(self, windows, errors) for tasks in by_zoom for windows in tasks],
             n_jobs=n_jobs,
             verbose=bool(progress),
             description=progress,
         )
-        return LocalFits(*map(np.concatenate, zip(*chunks, strict=True)))
+        finished, fits = iter(list(chunks)), []
+        for tasks in by_zoom:
+            fields = zip(*islice(finished, len(tasks)), strict=True)
+            fits.append(LocalFits(*(np.concatenate(f)[window_of] for f in fields)))
+        return fits

@@ -1,9 +1,11 @@
 """The lag model fitted anew about every row."""
 
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 from tqdm import trange
 
@@ -13,10 +15,12 @@ from skspatial._inputs import (
     Table,
     as_modelled,
     check_integer,
+    check_number,
     check_option,
     check_regression,
     make_generator,
     read_links,
+    standardize_rows,
 )
 from skspatial._memory import check_memory
 from skspatial._summary import Summary, make_summary
@@ -25,10 +29,14 @@ from skspatial.lag._base import (
     LagRegressor,
     scaled_design,
 )
-from skspatial.lag._filter import Filter
+from skspatial.lag._departures import departs
+from skspatial.lag._filter import Filter, elimination_rank
 from skspatial.lag._likelihood import maximize
-from skspatial.lag._local import BOUND, CUT_OFF, DROPPED, UNIDENTIFIED
+from skspatial.lag._local import BOUND, CUT_OFF, DROPPED, RHO_LIMIT, UNIDENTIFIED, Rules
 from skspatial.lag._windows import LocalFits, LocalModels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _STATUS = {
     DROPPED: "dropped column",
@@ -36,7 +44,6 @@ _STATUS = {
     UNIDENTIFIED: "rho unidentified",
     CUT_OFF: "island in window",
 }
-_RHO_LIMIT = 0.9999
 _LARGEST_AUTO_ZOOM = 800
 _VALIDATION_ROWS = 1500
 
@@ -52,6 +59,27 @@ class BootstrapResult(NamedTuple):
 def trusted_zoom(n_features: int) -> int:
     """Return the least zoom at which simulated 95% intervals cover about 92%."""
     return max(40, 8 * (n_features + 2))
+
+
+def _local_models(
+    w: sparse.csr_array,
+    features: np.ndarray,
+    y: np.ndarray,
+    locations: Locations,
+    rules: Rules,
+    rank: np.ndarray,
+) -> LocalModels:
+    design, back = scaled_design(features)
+    return LocalModels.build(
+        w,
+        design,
+        y,
+        locations.metric(),
+        tolerance=locations.tolerance(),
+        rules=rules,
+        rank=rank,
+        back=back,
+    )
 
 
 class ZoomSLM(LagRegressor):
@@ -161,20 +189,20 @@ class ZoomSLM(LagRegressor):
         overall = maximize(filter_, y, design, np.ones((len(y), 1)))
         lag = filter_.w @ y
         self._overall = np.linalg.lstsq(design, y - overall.rho * lag)[0]
-        bound = _RHO_LIMIT / (1 if self.row_standardize else filter_.spectral_radius())
+        bound = RHO_LIMIT / (1 if self.row_standardize else filter_.spectral_radius())
         fallback = float(np.clip(overall.rho[0], -bound, bound))
-        self._rules = (self.edges == "cut", bool(self.row_standardize), bound, fallback)
-        self._matrix, self._y, self._links = features, y, links
-        models = self._models(locations)
+        rules = Rules(self.edges == "cut", bool(self.row_standardize), bound, fallback)
+        models = _local_models(filter_.w, features, y, locations, rules, filter_.rank)
+        self._matrix, self._y, self._local = features, y, models.remember()
 
         self.zoom_scores_ = None
         if self.zoom == "auto":
             self.zoom_scores_ = self._validate(models, locations, design, lag)
             self.zoom_ = int(self.zoom_scores_.idxmin())
         self._check_zoom()
-        fits = models.fit(
+        (fits,) = models.fit(
             locations.metric(),
-            self.zoom_,
+            [self.zoom_],
             errors=True,
             n_jobs=self.n_jobs,
             progress="Local models" if self.verbose else "",
@@ -195,15 +223,14 @@ class ZoomSLM(LagRegressor):
     def _describe_model(self) -> FittedModel:
         return self._lag_model(None, varying=True)
 
-    def _models(self, locations: Locations) -> LocalModels:
-        return LocalModels.build(
-            as_modelled(self, self._links),
-            *scaled_design(self._matrix),
-            self._y,
-            locations.metric(),
-            locations.tolerance(),
-            self._rules,
-        )
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> None:
+        rules, links = Rules(*state.pop("_rules")), state["_links"]
+        w = standardize_rows(links) if rules.standardize else links
+        locations = Table.recall(state["_rows"]).located("ZoomSLM")
+        state["_local"] = _local_models(
+            w, state["_matrix"], state["_y"], locations, rules, elimination_rank(w)
+        ).remember()
 
     def _validate(
         self,
@@ -217,17 +244,16 @@ class ZoomSLM(LagRegressor):
         rows = np.lexsort([self._y, *locations.xy.T])[:: -(-n // _VALIDATION_ROWS)]
         most = min(n, max(least, _LARGEST_AUTO_ZOOM))
         count = 1 + max(0, round(np.log(most / least) / np.log(1.5)))
+        zooms = np.geomspace(most, min(least, most), count).round().astype(int)[::-1]
+        fitted = models.fit(
+            locations.metric()[rows],
+            zooms.tolist(),
+            left_out=rows,
+            n_jobs=self.n_jobs,
+            progress="Trying zooms" if self.verbose else "",
+        )
         scores = {}
-        for zoom in (
-            np.geomspace(most, min(least, most), count).round().astype(int)[::-1]
-        ):
-            fits = models.fit(
-                locations.metric()[rows],
-                int(zoom),
-                left_out=rows,
-                n_jobs=self.n_jobs,
-                progress=f"Trying zoom={zoom}" if self.verbose else "",
-            )
+        for zoom, fits in zip(zooms, fitted, strict=True):
             predicted = fits.trend(design[rows], self._overall) + fits.rho * lag[rows]
             scores[int(zoom)] = np.sqrt(np.mean((self._y[rows] - predicted) ** 2))
         return pd.Series(scores, name="rmse").rename_axis("zoom")
@@ -266,11 +292,10 @@ class ZoomSLM(LagRegressor):
     def _fit_about(self, X: Any, geometry: Any) -> tuple[Table, np.ndarray, LocalFits]:
         """Fit a model on the training rows nearest to each new row."""
         table = self._read_new(X, geometry)
-        back = scaled_design(self._matrix)[1]
-        design = np.column_stack([np.ones(len(table)), table.features()]) @ back
-        models = self._models(Table.recall(self._rows).located("ZoomSLM"))
+        models = LocalModels.recall(self._local)
+        design = np.column_stack([np.ones(len(table)), table.features()]) @ models.back
         points = table.located("ZoomSLM").metric()
-        return table, design, models.fit(points, self.zoom_, n_jobs=self.n_jobs)
+        return table, design, models.fit(points, [self.zoom_], n_jobs=self.n_jobs)[0]
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict each row from a model of the training rows nearest to it."""
@@ -287,7 +312,7 @@ class ZoomSLM(LagRegressor):
         borrowed = np.where(np.isnan(fits.levels), 0, self._overall)
         beta = np.nan_to_num(fits.estimates[:, :-2]) + borrowed
         beta[:, 0] -= np.nansum(fits.levels * self._overall, axis=1)
-        beta = beta @ scaled_design(self._matrix)[1].T
+        beta = beta @ self._local["back"].T
         return np.column_stack([fits.rho, beta, fits.estimates[:, -1]])
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -316,39 +341,137 @@ class ZoomSLM(LagRegressor):
         check_is_fitted(self, "rho_")
         null = np.empty(check_integer("n_bootstrap", n_bootstrap, 1))
         generator, n = make_generator(random_state), len(self._y)
-        locations = Table.recall(self._rows).located("ZoomSLM")
-        models, filter_ = (
-            self._models(locations),
-            Filter(as_modelled(self, self._links)),
-        )
-        rho, trend = (
-            np.full(n, self._rules[3]),
-            scaled_design(self._matrix)[0] @ self._overall,
-        )
+        points = Table.recall(self._rows).located("ZoomSLM").metric()
+        models = LocalModels.recall(self._local)
+        filter_ = Filter(as_modelled(self, self._links))
+        rho = np.full(n, models.rules.fallback)
+        trend = scaled_design(self._matrix)[0] @ self._overall
         innovations = self._y - rho * (filter_.w @ self._y) - trend
         for draw in trange(len(null), desc="Bootstrap", disable=not self.verbose):
             y = filter_.solve(rho, trend + generator.choice([-1, 1], n) * innovations)
             again = models.with_response(y)
-            null[draw] = again.fit(
-                locations.metric(), self.zoom_, n_jobs=self.n_jobs
-            ).rho.std()
+            (fits,) = again.fit(points, [self.zoom_], n_jobs=self.n_jobs)
+            null[draw] = fits.rho.std()
         statistic = float(self.rho_.std())
         pvalue = (1 + int((null >= statistic - 1e-8).sum())) / (len(null) + 1)
         return BootstrapResult(statistic, pvalue, null)
+
+    def _whole_sample(self) -> np.ndarray:
+        """Return the rho, intercept and slopes of one lag model of all the rows."""
+        models = LocalModels.recall(self._local)
+        return np.append(models.rules.fallback, models.back @ self._overall)
+
+    def _estimates(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the local rho, intercept and slopes, and their standard errors."""
+        errors = [self.rho_errors_, self.intercept_errors_, self.coef_errors_]
+        values = [self.rho_, self.intercept_, self.coef_]
+        return np.column_stack(values), np.column_stack(errors)
+
+    def _differs(self, position: int, alpha: float) -> np.ndarray:
+        """Mark where a column of ``_estimates`` differs from the whole sample's."""
+        values, errors = (array[:, position] for array in self._estimates())
+        return departs(
+            values - self._whole_sample()[position],
+            errors,
+            window_rows=self.zoom_,
+            n_parameters=self.coef_.shape[1] + 2,
+            alpha=alpha,
+        )
+
+    def to_geodataframe(self, *, alpha: float = 0.05) -> gpd.GeoDataFrame:
+        """Return the training rows with their local estimates.
+
+        The columns are ``rho``, ``intercept`` and ``coef_<feature>``, the same after
+        ``error_`` for their standard errors, and ``sigma2``, ``residual`` and
+        ``status``. ``differs_rho`` and ``differs_coef_<feature>`` mark the estimates
+        that can be told from the whole sample's value.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The false discovery rate of each ``differs_`` column.
+        """
+        check_is_fitted(self, "rho_")
+        alpha = check_number("alpha", alpha, 0, 1)
+        names = self.get_feature_names_out()[:-1]
+        values, errors = self._estimates()
+        columns = dict(zip(names, values.T, strict=True))
+        columns |= dict(zip("error_" + names, errors.T, strict=True))
+        for position, name in enumerate(names):
+            if name != "intercept":
+                columns[f"differs_{name}"] = self._differs(position, alpha)
+        columns |= {"sigma2": self.sigma2_, "residual": self.residuals_}
+        return self._on_training_rows(columns | {"status": self.status_})
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        feature: Any = None,
+        alpha: float | str | None = "auto",
+    ) -> "Axes":
+        """Map the local rho, or the local slope of a feature.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        feature : str, optional
+            The feature whose slope to map. Without it, the map is of rho.
+        alpha : float, None or "auto", default="auto"
+            Rows that cannot be told from the whole sample's value at this false
+            discovery rate are grey. None colours every row. "auto" is 0.05 for a slope
+            and None for rho.
+        """
+        from skspatial.plot import map_values
+
+        check_is_fitted(self, "rho_")
+        if alpha == "auto":
+            alpha = None if feature is None else 0.05
+        if feature is None and alpha is None:
+            return super().plot(ax)
+        position, label, title = 0, "local rho", "Spatial dependence"
+        if feature is not None:
+            name = self._feature_name(feature)
+            position, label = 2 + self._names().index(name), "local slope"
+            title = f"What a unit of {name} adds to y"
+        values, overall = (
+            self._estimates()[0][:, position],
+            self._whole_sample()[position],
+        )
+        title += f"\nWhole sample: {overall:.3g}"
+        if alpha is not None:
+            differs = self._differs(position, check_number("alpha", alpha, 0, 1))
+            values = np.where(differs, values, np.nan)
+            title += f". Grey ({1 - differs.mean():.0%}): cannot be told from it"
+        geometry = Table.recall(self._rows).located("A map").geometry()
+        return map_values(
+            geometry, values, label=label, title=title, center=overall, ax=ax
+        )
+
+    def _feature_name(self, feature: Any) -> str:
+        """Read a feature's name, or the label of a numeric column of X."""
+        if (
+            feature in self._layout["others"]
+            and len(own := self._names([feature])) == 1
+        ):
+            return own[0]
+        check_option("feature", feature, self._names())
+        return feature
 
     def summary(self) -> Summary:
         """Report the spread of the local estimates, and the windows' status."""
         check_is_fitted(self, "rho_")
         local = np.column_stack([self.rho_, self.intercept_, self.coef_, self.sigma2_])
         spread = pd.DataFrame(local, columns=self.get_feature_names_out()).describe().T
-        errors = [self.rho_errors_, self.intercept_errors_, *self.coef_errors_.T]
-        spread["median std_error"] = [*pd.DataFrame(errors).median(axis=1), np.nan]
+        errors = pd.DataFrame(self._estimates()[1])
+        spread["median std_error"] = [*errors.median(), np.nan]
         facts = {
             "Rows": len(self.rho_),
             "Zoom": self.zoom_,
             "Edges": self.edges,
-            "Whole-sample rho": self._rules[3],
+            "Whole-sample rho": self._whole_sample()[0],
         }
+        spread["whole sample"] = [*self._whole_sample(), np.nan]
         tables = {
             "Local estimates": spread.drop(columns=["count", "mean", "std"]),
             "Status": pd.Series(self.status_).value_counts().to_frame("windows"),

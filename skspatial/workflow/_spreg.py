@@ -12,6 +12,7 @@ from skspatial._inputs import (
     FittedModel,
     Table,
     as_modelled,
+    check_flag,
     check_integer,
     check_option,
     check_regression,
@@ -22,6 +23,8 @@ from skspatial._inputs import (
 )
 from skspatial._memory import check_memory
 from skspatial._summary import Summary, make_summary
+from skspatial.lag._filter import Filter
+from skspatial.lag._impacts import Multipliers, average_multipliers, impact_columns
 from skspatial.workflow._spreg_fit import fit_spreg, has_lag
 
 if TYPE_CHECKING:
@@ -212,6 +215,49 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             standardize=self.row_standardize,
         )
 
+    def _is_stable(self) -> bool:
+        """Tell whether a change in x dies away as it passes between neighbours."""
+        if not self.rho_:
+            return True
+        rho = np.full(len(self.residuals_), self.rho_)
+        return Filter(as_modelled(self, self._links)).admissible(rho)
+
+    def impacts(self, *, std_errors: bool = False) -> pd.DataFrame:
+        """Return the average effect on y of a unit more of each feature.
+
+        ``direct`` is the effect of a row's own feature, ``total`` that of raising it in
+        every row, and ``indirect`` their difference. They count ``slx_lags`` too. With
+        neither those nor a lag of y, the indirect effect is zero.
+
+        Parameters
+        ----------
+        std_errors : bool, default=False
+            Whether to append ``direct_std_error``, ``indirect_std_error`` and
+            ``total_std_error``, by the delta method from spreg's covariance.
+        """
+        check_is_fitted(self, "model_")
+        std_errors = check_flag("std_errors", std_errors)
+        if not self._is_stable():
+            raise ValueError(
+                f"rho is {self.rho_:.3g}, so effects grow without limit and there are "
+                "no impacts. Reconsider w and the features."
+            )
+        n_lags, k = self.slx_coef_.shape
+        width, lagged = 1 + k * (1 + n_lags), hasattr(self.model_, "rho")
+        values, slopes = np.ones((2, 1, 1)), np.zeros((2, 1, 1, 1))
+        if lagged or n_lags:
+            w = as_modelled(self, self._links)
+            values, slopes = average_multipliers(w, self.rho_, n_lags)
+        columns = impact_columns(
+            Multipliers(values, slopes[..., : int(lagged)] if std_errors else None),
+            np.ravel(self.model_.betas),
+            np.asarray(self.model_.vm),
+            coefficients=np.arange(1, width).reshape(1 + n_lags, k).T,
+            spatial=np.arange(width, width + lagged),
+        )
+        averages = {kind: row[0] for kind, row in columns.items()}
+        return pd.DataFrame(averages, index=self._names())
+
     def summary(self) -> Summary:
         """Report the estimates. ``model_.summary`` has spreg's full report."""
         check_is_fitted(self, "model_")
@@ -236,7 +282,11 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             "Innovation RMSE": float(np.sqrt(np.mean(self.residuals_**2))),
         }
         title = f"spreg.{type(model).__name__}"
-        return make_summary(title, facts, {"Parameters": table.set_axis(names)})
+        tables = {"Parameters": table.set_axis(names)}
+        spills = self.rho_ or len(self.slx_coef_)
+        if spills and len(self.coef_) and self._is_stable():
+            tables["Average impacts"] = self.impacts(std_errors=True)
+        return make_summary(title, facts, tables)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Map the innovations."""

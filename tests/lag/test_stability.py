@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 
 from skspatial import LagStabilityTest, ZoomSLM
 from skspatial.lag._filter import Filter
-from skspatial.lag._information import _lost_to_design
 from skspatial.lag._likelihood import Fit
+from skspatial.lag._robust import lost_to_design
 from tests.lag.samples import columbus, market
 from tests.simulations import lag as simulation
 from tests.simulations.scan import as_libpysal
@@ -81,6 +81,6 @@ def test_the_correction_for_the_design_equals_its_dense_form():
     def traces(gs):
         return np.array([[np.trace(a @ b + a @ b.T) for a in gs] for b in gs])
 
-    matrix, diagonals = _lost_to_design(Filter(W), Fit(rho, Y, scale, 0), basis, terms)
+    matrix, diagonals = lost_to_design(Filter(W), Fit(rho, Y, scale, 0), basis, terms)
     assert_allclose(matrix, traces(whole) - traces(projected))
     assert_allclose(diagonals, np.diagonal(whole - projected, 0, 1, 2).T, atol=1e-12)
