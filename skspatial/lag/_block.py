@@ -1,177 +1,89 @@
-"""Kernels for A = I - rho W within one window, where W is the window's block.
+"""A window's block of W, and the pattern of the factors of I - rho W within it.
 
-log|A| is smooth in rho up to ``pole``, the reciprocal of W's spectral radius. One
-factorisation in lanes gives it at 16 Chebyshev nodes, which span a third of the way to
-the pole. Interpolation between them errs by about 5.8^-16, or 1e-12, so the search for
-rho seldom needs another. Its derivatives are -tr(G) and -tr(GG), with G = W A⁻¹.
+The layout is that of ``_lu``. A window is small enough to hold each column of the
+pattern as a bit set, so an entry is found by counting bits, with no search.
 """
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numba import extending, types
 
 from skspatial._kernels import kernel
-from skspatial.lag._lanes import LANES, load, spread, store
-from skspatial.lag._lu import eliminate, seek
 
-_NODES = chebyshev.chebpts1(LANES)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, LANES - 1))
-_TO_SLOPE = np.ascontiguousarray(chebyshev.chebder(_TO_SERIES))
-_TO_CURVATURE = np.ascontiguousarray(chebyshev.chebder(_TO_SERIES, 2))
-# Pivots lie between 6e-5 and 2, so a product of this many cannot underflow.
-_PIVOTS_PER_LOG = 64
+# Callers do not pass the typing context, which numba's annotation has them do.
+intrinsic: Any = extending.intrinsic
+
+_ONE = np.uint64(1)
 
 
-class Block(NamedTuple):
-    """A window's links, sorted by row, and what ``_lu.analyse`` makes of them."""
+class Links(NamedTuple):
+    """The entries of the block, sorted by row."""
 
     rows: np.ndarray
     columns: np.ndarray
     weights: np.ndarray
+
+
+class Pattern(NamedTuple):
+    """Column j has the rows ``below[starts[j]:starts[j + 1]]``.
+
+    ``bits[j]`` marks the same rows, 64 to a word, and ``before`` counts the entries
+    that precede each word. ``slots`` has the place of each link.
+    """
+
     starts: np.ndarray
     below: np.ndarray
+    bits: np.ndarray
+    before: np.ndarray
     slots: np.ndarray
 
 
-class Curve(NamedTuple):
-    """The derivatives of log|A| within ``radius`` of a rho, as Chebyshev series."""
+@intrinsic
+def _count_bits(typing_context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
 
-    center: float
-    radius: float
-    slope: np.ndarray
-    curvature: np.ndarray
-
-
-@kernel
-def log_determinants(block: Block, rhos: np.ndarray) -> np.ndarray:
-    """Return log|A| at ``LANES`` values of rho. The layout is that of ``_lu``."""
-    starts, below, m = block.starts, block.below, len(block.starts) - 1
-    values = np.empty((m + 2 * len(below), LANES))
-    for slot in range(len(values)):
-        store(values, slot, spread(1.0 if slot < m else 0.0))
-    for link in range(len(block.slots)):
-        store(values, block.slots[link], load(rhos, 0) * spread(-block.weights[link]))
-
-    logs, pivots, product = np.zeros(LANES), np.empty(LANES), spread(1.0)
-    for j in range(m):
-        product = product * load(values, j)
-        if (j + 1) % _PIVOTS_PER_LOG == 0 or j == m - 1:
-            store(pivots, 0, product)
-            product = spread(1.0)
-            for lane in range(LANES):
-                logs[lane] += math.log(pivots[lane])
-        inverse, end = spread(1.0) / load(values, j), starts[j + 1]
-        for a in range(starts[j], end):
-            lower = load(values, m + 2 * a) * inverse
-            upper = load(values, m + 2 * a + 1)
-            store(values, below[a], load(values, below[a]) - lower * upper)
-            upper, p = upper * inverse, starts[below[a]]
-            for b in range(a + 1, end):
-                p = seek(below, p, b)
-                target, source = m + 2 * p, m + 2 * b
-                under = load(values, target) - load(values, source) * upper
-                over = load(values, target + 1) - lower * load(values, source + 1)
-                store(values, target, under)
-                store(values, target + 1, over)
-                p += 1
-    return logs
+    return types.int64(types.uint64), generate
 
 
 @kernel
-def _to_series(matrix: np.ndarray, logs: np.ndarray) -> np.ndarray:
-    series = np.zeros(len(matrix))
-    for order in range(len(matrix)):
-        for lane in range(LANES):
-            series[order] += matrix[order, lane] * (logs[lane] - logs[LANES // 2])
-    return series
+def lower_slot(bits: np.ndarray, before: np.ndarray, i: int, j: int) -> int:
+    """Return the slot of entry (i, j), for i > j. That of (j, i) is the next."""
+    column, word = np.uint64(j), np.uint64(i >> 6)
+    above = bits[column, word] & ((_ONE << np.uint64(i & 63)) - _ONE)
+    return len(bits) + 2 * (before[column, word] + _count_bits(above))
 
 
 @kernel
-def curve_about(block: Block, rho: float, pole: float) -> Curve:
-    """Interpolate log|A| on both sides of rho."""
-    radius, rhos = (pole - abs(rho)) / 3, np.empty(LANES)
-    for lane in range(LANES):
-        rhos[lane] = rho + radius * _NODES[lane]
-    logs = log_determinants(block, rhos)
-    slope, curvature = _to_series(_TO_SLOPE, logs), _to_series(_TO_CURVATURE, logs)
-    return Curve(rho, radius, slope, curvature)
-
-
-@kernel
-def _clenshaw(series: np.ndarray, x: float) -> float:
-    last, before = 0.0, 0.0
-    for order in range(len(series) - 1, 0, -1):
-        last, before = series[order] + 2 * x * last - before, last
-    return series[0] + x * last - before
-
-
-@kernel
-def traces(curve: Curve, rho: float) -> tuple[float, float]:
-    """Return tr(G) and tr(GG) at a rho within the curve's radius."""
-    x = (rho - curve.center) / curve.radius
-    return (
-        -_clenshaw(curve.slope, x) / curve.radius,
-        -_clenshaw(curve.curvature, x) / curve.radius**2,
-    )
-
-
-@kernel
-def _solve_lanes(
-    block: Block, factors: np.ndarray, sides: np.ndarray, top: int
-) -> None:
-    """Overwrite ``LANES`` right-hand sides, which are zero above the row ``top``."""
-    starts, below, m = block.starts, block.below, len(sides)
-    for j in range(top, m):
-        known = load(sides, j)
-        for a in range(starts[j], starts[j + 1]):
-            row, lower = below[np.uint64(a)], factors[np.uint64(m + 2 * a)]
-            store(sides, row, load(sides, row) - spread(lower) * known)
-    for j in range(m - 1, -1, -1):
-        rest = load(sides, j)
-        for a in range(starts[j + 1] - 1, starts[j] - 1, -1):
-            row, upper = below[np.uint64(a)], factors[np.uint64(m + 2 * a + 1)]
-            rest = rest - spread(upper) * load(sides, row)
-        store(sides, j, rest * spread(1 / factors[j]))
-
-
-@kernel
-def spillovers(
-    block: Block, rho: float, errors: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """Return tr(G'G) and G times the errors, from ``LANES`` columns of G at a time."""
-    rows, columns, weights, starts, below, slots = block
-    m = len(errors)
-    factors = np.zeros(m + 2 * len(below))
-    for j in range(m):
-        factors[j] = 1
-    for link in range(len(slots)):
-        factors[slots[link]] = -rho * weights[link]
-    for j in range(m):
-        eliminate(starts, below, factors, j, 0)
-
-    # Chain the links by their group of columns, with the topmost first.
-    head = np.full(-(-m // LANES), -1)
-    following = np.empty(len(rows), dtype=np.int64)
-    for link in range(len(rows) - 1, -1, -1):
-        group = columns[link] // LANES
-        following[link], head[group] = head[group], link
-
-    sides, squares = np.zeros((m, LANES)), spread(0.0)
-    for link in head:
-        top = rows[link] if link >= 0 else m
-        while link >= 0:
-            sides[rows[link], columns[link] % LANES] = weights[link]
-            link = following[link]
-        _solve_lanes(block, factors, sides, top)
-        for i in range(m):
-            squares = squares + load(sides, i) * load(sides, i)
-            store(sides, i, spread(0.0))
-
+def find_pattern(m: int, links: Links) -> Pattern:
+    """Fill the pattern: a column passes its other rows on to its first row's column."""
+    rows, columns, _ = links
+    n_words = (m + 63) >> 6
+    bits = np.zeros((m, n_words), dtype=np.uint64)
     for link in range(len(rows)):
-        sides[rows[link], 0] += weights[link] * errors[columns[link]]
-    _solve_lanes(block, factors, sides, 0)
-    by_lane = np.empty(LANES)
-    store(by_lane, 0, squares)
-    return by_lane.sum(), sides[:, 0]
+        i, j = max(rows[link], columns[link]), min(rows[link], columns[link])
+        bits[np.uint64(j), np.uint64(i >> 6)] |= _ONE << np.uint64(i & 63)
+
+    before = np.empty((m, n_words), dtype=np.int32)
+    starts, count = np.zeros(m + 1, dtype=np.int64), 0
+    # Only the pages that are written take up memory.
+    below = np.empty(m * (m - 1) // 2, dtype=np.uint32)
+    for j in range(m):
+        first, parent = count, 0
+        for word in range(j >> 6, n_words):
+            before[j, np.uint64(word)], left = count, bits[j, np.uint64(word)]
+            while left:
+                lowest = left & (~left + _ONE)
+                row = 64 * word + _count_bits(lowest - _ONE)
+                parent = row if count == first else parent
+                passed_on = np.uint64(0) if count == first else lowest
+                bits[np.uint64(parent), np.uint64(word)] |= passed_on
+                below[np.uint64(count)], count, left = row, count + 1, left ^ lowest
+        starts[j + 1] = count
+
+    slots = np.empty(len(rows), dtype=np.int64)
+    for link in range(len(rows)):
+        i, j = max(rows[link], columns[link]), min(rows[link], columns[link])
+        slots[link] = lower_slot(bits, before, i, j) + (rows[link] == j)
+    return Pattern(starts, below[:count], bits, before, slots)

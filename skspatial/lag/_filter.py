@@ -1,7 +1,5 @@
 """The matrix A = I - diag(rho) W: its determinant, and traces of its inverse."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigs, spilu, splu
@@ -11,7 +9,7 @@ from skspatial.lag._lu import analyse, factor, find_panels, selected_inverse, so
 
 # The imaginary part of f(x + ih) / h is the derivative, with no cancellation.
 COMPLEX_STEP = 1e-20
-# Standard errors factor A'A, which squares how near to singular A is.
+# Standard errors need the inverse of A'A, which squares how near to singular A is.
 _MARGIN = 5e-7
 
 
@@ -27,13 +25,15 @@ def elimination_rank(links: sparse.csr_array) -> np.ndarray:
 class _Pattern:
     """Factors and inverts matrices that have their entries where ``links`` has."""
 
-    def __init__(self, links: sparse.csr_array) -> None:
-        self.n, self.rank = links.shape[0], elimination_rank(links)
+    def __init__(
+        self, links: sparse.csr_array | sparse.coo_array, rank: np.ndarray | None = None
+    ) -> None:
+        self.n = links.shape[0]
+        self.rank = elimination_rank(links) if rank is None else rank
         self.rows, self.columns = links.tocoo().coords
         self.starts, self.below, self.slots = analyse(
             self.n, self.rank[self.rows], self.rank[self.columns]
         )
-        check_memory(64.0 * len(self.below), "Factorising w", "Use a sparser w.")
         self.panels = find_panels(self.starts, self.below)
         paired = self.slots >= self.n
         self.mirrors = np.where(
@@ -41,7 +41,10 @@ class _Pattern:
         )
 
     def factors(self, entries: np.ndarray, diagonal: float) -> np.ndarray:
-        values = np.zeros(self.n + 2 * len(self.below), dtype=entries.dtype)
+        size = self.n + 2 * len(self.below)
+        # The inverse takes as much again.
+        check_memory(2.0 * size * entries.itemsize, "Factorising w", "Use a sparser w.")
+        values = np.zeros(size, dtype=entries.dtype)
         values[: self.n] = diagonal
         values[self.slots] = entries
         factor(self.starts, self.below, self.panels, values)
@@ -163,20 +166,23 @@ class Filter:
         diagonal, slopes = self.diagonal_slopes(rho, terms)
         return diagonal, terms.T @ slopes
 
-    @cached_property
-    def _square_pattern(self) -> _Pattern:
-        closed = sparse.eye_array(self.n) + (self.w != 0)
-        n_links = (np.diff(self.w.indptr).astype(float) ** 2).sum()
-        check_memory(
-            40 * min(n_links, self.n**2), "Standard errors", "Use a sparser w."
-        )
-        return _Pattern(sparse.csr_array(closed.T @ closed))
-
     def row_variances(self, rho: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        """Return the variance of each row of Wy, for errors of this scale per row."""
-        pattern = self._square_pattern
-        root = sparse.diags_array(1 / scale) @ self._matrix(rho)
-        where = pattern.rows, pattern.columns
-        inverse = pattern.transposed_inverse(sparse.csr_array(root.T @ root)[where], 0)
-        covariance = sparse.csr_array((inverse, where), shape=self.w.shape)
-        return (self.w @ covariance).multiply(self.w).sum(axis=1)
+        """Return the variance of each row of Wy, for errors of this scale per row.
+
+        That is diag(G S G') with S = diag(scale²). Since G' = W' B⁻¹, where B is
+        I - diag(rho) W', it is diag(W C) for C = A⁻¹ S W' B⁻¹. And C is the upper right
+        block of the inverse of [[A, -S W'], [0, B]], which with its halves interleaved
+        is as sparse as A.
+        """
+        n, i, j, w = self.n, self._pattern.rows, self._pattern.columns, self.w.data
+        blocks = [
+            (i, j, -rho[i] * w),
+            (j, n + i, -(scale[j] ** 2) * w),
+            (n + j, n + i, -rho[j] * w),
+            (n + i, j, np.zeros(len(w))),  # where the inverse's transpose is wanted
+        ]
+        rows, columns, entries = map(np.concatenate, zip(*blocks, strict=True))
+        doubled = sparse.coo_array((entries, (rows, columns)), shape=(2 * n, 2 * n))
+        pattern = _Pattern(doubled, np.append(2 * self.rank, 2 * self.rank + 1))
+        inverse = pattern.transposed_inverse(entries, 1)[3 * len(w) :]
+        return np.bincount(i, w * inverse, n)

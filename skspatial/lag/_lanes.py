@@ -1,15 +1,18 @@
 """A numba type for 16 floats that move together, with the arithmetic of one.
 
 Sparse factorisation spends its time finding entries, so the same steps for 16 matrices
-or right-hand sides cost little more than for one. The operations are
-target-independent LLVM vector instructions.
+cost little more than for one. The operations are target-independent LLVM vector
+instructions.
 """
 
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
+
+from skspatial._kernels import kernel
 
 # Callers do not pass the typing context, which numba's annotation has them do.
 intrinsic: Any = extending.intrinsic
@@ -34,6 +37,14 @@ class _Model(extending.models.PrimitiveModel):
         super().__init__(manager, front_type, _VECTOR)
 
 
+@kernel
+def aligned_rows(n_rows: int) -> np.ndarray:
+    """Return room for this many vectors, which starts on a 64-byte cache line."""
+    room = np.empty(n_rows * LANES + 8)
+    skip = -np.int64(room.ctypes.data) % 64 // 8
+    return room[skip : skip + n_rows * LANES]
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
@@ -46,7 +57,7 @@ def _is_block(array: Any) -> bool:
 
 @intrinsic
 def load(typing_context: Any, block: Any, row: Any) -> Any:
-    """Read a row of a contiguous array with ``LANES`` columns."""
+    """Read the given group of ``LANES`` values of a contiguous array."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments)
@@ -95,7 +106,6 @@ def _define(operation: Any, instruction: str) -> None:
         return implementation if left == right == lanes else None
 
 
-_define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")

@@ -11,24 +11,27 @@ from typing import NamedTuple
 import numpy as np
 
 from skspatial._kernels import kernel
-from skspatial.lag._block import Block, Curve, curve_about, spillovers, traces
-from skspatial.lag._lu import analyse
+from skspatial.lag._block import Links, Pattern, find_pattern
+from skspatial.lag._determinant import Curve, curve_about, traces
 from skspatial.lag._nearest import Candidates, Tree, nearest_rows
+from skspatial.lag._spillover import spillovers
 
 # Bits of a window's status.
 DROPPED, BOUND, UNIDENTIFIED, CUT_OFF = 1, 2, 4, 8
 # The bound on rho, as a share of the value at which I - rho W may be singular.
 RHO_LIMIT = 0.9999
+_TRACE_SHARE, _TRACE_DECAY = 0.75, 0.85
 
 
 class Sample(NamedTuple):
-    """The training rows in elimination order, with W as compressed sparse rows."""
+    """The training rows in elimination order, with W as compressed rows, and Wy."""
 
     link_starts: np.ndarray
     neighbors: np.ndarray
     weights: np.ndarray
     design: np.ndarray
     y: np.ndarray
+    lag: np.ndarray
 
 
 class Rules(NamedTuple):
@@ -51,6 +54,14 @@ class Windows(NamedTuple):
     centers: np.ndarray
     size: int
     left_out: np.ndarray
+
+
+class Window(NamedTuple):
+    """One window's rows of the sample, its block of W, and its lag of y."""
+
+    members: np.ndarray
+    links: Links
+    lag: np.ndarray
 
 
 class Results(NamedTuple):
@@ -138,64 +149,89 @@ def _orthonormalize(design: np.ndarray, members: np.ndarray) -> Basis:
 
 
 @kernel
-def _links_within(
+def _make_window(
     sample: Sample, rules: Rules, members: np.ndarray, left_out: int, place: np.ndarray
-) -> tuple[Block, np.ndarray]:
-    """Return a window's block of W, and its lag of y.
-
-    ``place`` is -1 for every row of the sample, before and after.
-    """
-    link_starts, neighbors, given, _, y = sample
+) -> Window:
+    """Take the members' links. ``place`` is -1 for every row, before and after."""
+    link_starts, neighbors, given, _, y, whole_lag = sample
     most = 0
     for i, row in enumerate(members):
         place[row] = i
         most += link_starts[row + 1] - link_starts[row]
-    rows, columns = np.empty(most, dtype=np.int64), np.empty(most, dtype=np.int64)
+    rows, columns = np.empty(most, dtype=np.int32), np.empty(most, dtype=np.int32)
     weights, lag, count = np.empty(most), np.empty(len(members)), 0
     for i, row in enumerate(members):
-        first, total, lagged = count, 0.0, 0.0
-        alone = link_starts[row + 1] - link_starts[row] == 1  # keeps its one link
-        for link in range(link_starts[row], link_starts[row + 1]):
-            other, weight = neighbors[link], given[link]
-            if (other == left_out and not alone) or (rules.cut and place[other] < 0):
-                continue
-            total += weight
-            lagged += weight * y[other]
-            rows[count], columns[count], weights[count] = i, place[other], weight
-            count += place[other] >= 0
-        if rules.standardize and total > 0 and total != 1:
-            lagged /= total
-            for link in range(first, count):
-                weights[link] /= total
-        lag[i] = lagged
+        start, end = np.uint64(link_starts[row]), np.uint64(link_starts[row + 1])
+        first, loses_link = count, False
+        for link in range(start, end):
+            free, column = np.uint64(count), place[neighbors[link]]
+            rows[free], columns[free], weights[free] = i, column, given[link]
+            count += column >= 0  # or else the next link overwrites this one
+            loses_link |= neighbors[link] == left_out
+        lag[i] = whole_lag[row]
+        # With kept edges, a row whose only link is to the row left out keeps it.
+        if rules.cut or (loses_link and end - start > 1):
+            total, lagged = 0.0, 0.0
+            for link in range(start, end):
+                other = neighbors[link]
+                if place[other] >= 0 or not (rules.cut or other == left_out):
+                    total += given[link]
+                    lagged += given[link] * y[other]
+            divisor = total if rules.standardize and total > 0 else 1.0
+            lag[i] = lagged / divisor
+            for entry in range(first, count):
+                weights[entry] /= divisor
     for row in members:
         place[row] = -1
-    rows, columns, weights = rows[:count], columns[:count], weights[:count]
-    starts, below, slots = analyse(len(members), rows, columns)
-    return Block(rows, columns, weights, starts, below, slots), lag
+    return Window(members, Links(rows[:count], columns[:count], weights[:count]), lag)
 
 
 @kernel
-def _has_island(block: Block) -> bool:
-    n_linked = min(len(block.rows), 1)
-    for link in range(1, len(block.rows)):
-        n_linked += block.rows[link] != block.rows[link - 1]
-    return n_linked < len(block.starts) - 1
+def _n_linked(links: Links) -> int:
+    count = min(len(links.rows), 1)
+    for link in range(1, len(links.rows)):
+        count += links.rows[link] != links.rows[link - 1]
+    return count
 
 
 @kernel
-def _best_rho(block: Block, squares: SumOfSquares, bound: float) -> tuple[float, Curve]:
-    """Maximise log|A| - m/2 log(sum of squares), by Newton's steps within a bracket."""
-    m, pole = len(block.starts) - 1, bound / RHO_LIMIT
+def _slope_and_curvature(
+    squares: SumOfSquares, m: int, rho: float, traces_of_g: tuple[float, float]
+) -> tuple[float, float]:
+    """Differentiate log|A| - m/2 log(sum of squares), given tr(G) and tr(GG)."""
+    gap = squares.least_at - rho
+    pull = squares.steepness / (squares.least + squares.steepness * gap * gap)
+    slope = m * pull * gap - traces_of_g[0]
+    return slope, m * pull * (2 * pull * gap * gap - 1) - traces_of_g[1]
+
+
+@kernel
+def _rough_rho(links: Links, m: int, squares: SumOfSquares, bound: float) -> float:
+    """Guess rho with no factorisation. The guess affects only the speed.
+
+    tr(G) is the sum of rho^p tr(W^(p+1)). This takes tr(WW) for a share of the squared
+    weights, and lets later traces decay at a rate that suits nearest neighbours.
+    """
+    size, low, high = _TRACE_SHARE * _dot(links.weights, links.weights), -bound, bound
+    for _ in range(8):
+        rho = (low + high) / 2
+        trace = size * rho / (1 - _TRACE_DECAY * rho / bound)
+        slope = _slope_and_curvature(squares, m, rho, (trace, 0.0))[0]
+        low, high = (rho, high) if slope > 0 else (low, rho)
+    return (low + high) / 2
+
+
+@kernel
+def _best_rho(
+    links: Links, pattern: Pattern, squares: SumOfSquares, bound: float
+) -> tuple[float, Curve]:
+    """Maximise the likelihood, by Newton's steps within a bracket."""
+    m, pole = len(pattern.starts) - 1, bound / RHO_LIMIT
     low, high = -bound, bound
-    rho = min(max(0.7 * squares.least_at, -0.8 * bound), 0.8 * bound)
-    curve = curve_about(block, rho, pole)
+    rho = _rough_rho(links, m, squares, bound)
+    curve = curve_about(links, pattern, rho, pole)
     for iteration in range(200):
-        trace, trace_of_square = traces(curve, rho)
-        gap = squares.least_at - rho
-        pull = squares.steepness / (squares.least + squares.steepness * gap * gap)
-        slope = m * pull * gap - trace
-        curvature = m * pull * (2 * pull * gap * gap - 1) - trace_of_square
+        slope, curvature = _slope_and_curvature(squares, m, rho, traces(curve, rho))
         low, high = (rho, high) if slope > 0 else (low, rho)
         step = slope / abs(curvature)
         settled = abs(step) < 1e-9 * bound
@@ -208,7 +244,7 @@ def _best_rho(block: Block, squares: SumOfSquares, bound: float) -> tuple[float,
         if settled:
             break
         if abs(rho - curve.center) > curve.radius:
-            curve = curve_about(block, rho, pole)
+            curve = curve_about(links, pattern, rho, pole)
     if abs(rho) > bound * (1 - 1e-7):
         rho = math.copysign(bound, rho)
     return rho, curve
@@ -253,12 +289,11 @@ def _level(design: np.ndarray, members: np.ndarray, column: int) -> float:
 def _fit_window(
     sample: Sample,
     rules: Rules,
-    members: np.ndarray,
-    block: Block,
-    lag: np.ndarray,
+    window: Window,
     results: Results,
-    window: int,
+    index: int,
 ) -> None:
+    members, links, lag = window
     m, k = len(members), sample.design.shape[1]
     y, basis = np.empty(m), _orthonormalize(sample.design, members)
     for i in range(m):
@@ -272,31 +307,32 @@ def _fit_window(
         slope = _dot(of_y.residuals, of_lag.residuals) / of_lag.squares
         least = max(of_y.squares - slope * slope * of_lag.squares, 1e-14 * of_y.squares)
         squares = SumOfSquares(least, slope, of_lag.squares)
-        rho, curve = _best_rho(block, squares, rules.bound)
+        pattern = find_pattern(m, links)
+        rho, curve = _best_rho(links, pattern, squares, rules.bound)
         status = BOUND if abs(rho) == rules.bound else 0
-    if rules.cut and _has_island(block):
+    if rules.cut and _n_linked(links) < m:
         status |= CUT_OFF
 
     errors = of_y.residuals.copy()
     _subtract(errors, rho, of_lag.residuals)
-    sigma2, estimates = _dot(errors, errors) / m, results.estimates[window]
+    sigma2, estimates = _dot(errors, errors) / m, results.estimates[index]
     estimates[k], estimates[k + 1] = rho, sigma2
     for j in range(k):
         if basis.mixing[j, j] == 0:
             status |= DROPPED
-            results.levels[window, j] = _level(sample.design, members, j)
+            results.levels[index, j] = _level(sample.design, members, j)
         else:
             estimates[j] = of_y.coefficients[j] - rho * of_lag.coefficients[j]
-    results.status[window] = status
+    results.status[index] = status
 
     if identified and len(results.covariances):
         trace, trace_of_square = traces(curve, rho)
-        squared_norm, lagged_errors = spillovers(block, rho, errors)
+        squared_norm, lagged_errors = spillovers(links, pattern, rho, errors)
         trace_terms = trace_of_square + squared_norm - 2 * trace * trace / m
         expected_lag = np.empty(m)
         for i in range(m):
             expected_lag[i] = lag[i] - lagged_errors[i]
-        covariance = results.covariances[window]
+        covariance = results.covariances[index]
         _write_covariance(covariance, basis, expected_lag, trace_terms, sigma2)
 
 
@@ -308,8 +344,8 @@ def fit_windows(
     n, reach = len(sample.y), 0.0
     place = np.full(n, -1, dtype=np.int32)
     found = Candidates(np.empty(n, dtype=np.int64), np.empty(n))
-    for window, left_out in enumerate(windows.left_out):
-        center, size = windows.centers[window], min(windows.size + (left_out >= 0), n)
+    for index, left_out in enumerate(windows.left_out):
+        center, size = windows.centers[index], min(windows.size + (left_out >= 0), n)
         members, reach = nearest_rows(tree, center, size, left_out, reach, found)
-        block, lag = _links_within(sample, rules, members, left_out, place)
-        _fit_window(sample, rules, members, block, lag, results, window)
+        window = _make_window(sample, rules, members, left_out, place)
+        _fit_window(sample, rules, window, results, index)

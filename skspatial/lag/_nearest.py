@@ -153,7 +153,7 @@ def nearest_rows(
             if reach <= radius:
                 break
         radius *= 1.3 if 4 * count > k else 2.0
-    members, size, limit = np.empty(count, dtype=np.int64), 0, max(last, reach * reach)
+    members, size, limit = np.empty(count, dtype=np.uint32), 0, max(last, reach * reach)
     for i in range(count):
         members[size] = found.rows[i]
         size += (found.squares[i] <= limit) & (found.rows[i] != left_out)

@@ -39,6 +39,8 @@ def _levels(column: pd.Series) -> list[Any] | None:
     """Return the categories of a column, or None if it is numeric."""
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     if not declared:
+        if column.dtype.kind in "biuf":
+            return None
         text = [value for value in column.unique() if isinstance(value, str)]
         if not text or any(re.fullmatch(r"[-+]?\d*[.,]\d+", value) for value in text):
             return None
@@ -116,7 +118,7 @@ def expand(frame: pd.DataFrame, recipe: dict[str, Any]) -> np.ndarray:
     scaled, codes, unseen = {}, {}, {}
     for name, (low, high, mean, spread) in recipe["ranges"].items():
         scaled[name] = (
-            np.clip(as_matrix(frame[[name]])[:, 0], low, high) - mean
+            np.clip(as_matrix(frame[name].to_frame())[:, 0], low, high) - mean
         ) / spread
     for name, levels in recipe["levels"].items():
         if levels is not None:

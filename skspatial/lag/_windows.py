@@ -1,6 +1,6 @@
 """Local lag models about any set of points, on plain arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple, Self
@@ -27,14 +27,21 @@ class LocalFits(NamedTuple):
         local = np.nansum(design * self.estimates[:, :-2], axis=1)
         return local + np.nansum((design - self.levels) * overall, axis=1)
 
+    def take(self, windows: np.ndarray) -> "LocalFits":
+        return LocalFits(*(field[windows] for field in self))
+
+    @classmethod
+    def join(cls, parts: Iterable["LocalFits"]) -> "LocalFits":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     @property
     def rho(self) -> np.ndarray:
         return self.estimates[:, -2]
 
 
 def _windows_per_task(zoom: int) -> int:
-    """Keep a task to a fraction of a second. Standard errors take zoom² steps."""
-    return max(1, min(50_000 // zoom, 50_000_000 // zoom**2))
+    """Keep a task to a fraction of a second. The factors fill as windows grow."""
+    return max(1, min(80_000 // zoom, 100_000_000 // zoom**2))
 
 
 @dataclass(frozen=True)
@@ -68,10 +75,11 @@ class LocalModels:
         w = w[order][:, order]
         sample = Sample(
             link_starts=w.indptr.astype(np.int64),
-            neighbors=w.indices.astype(np.int64),
+            neighbors=w.indices.astype(np.uint32),
             weights=w.data,
             design=np.ascontiguousarray(design[order]),
             y=y[order],
+            lag=w @ y[order],
         )
         return cls(sample, build_tree(points[order], tolerance), rules, rank, back)
 
@@ -99,7 +107,10 @@ class LocalModels:
 
     def with_response(self, y: np.ndarray) -> Self:
         """Return the same windows with another y, given in the original order."""
-        return replace(self, sample=self.sample._replace(y=y[np.argsort(self.rank)]))
+        sample, y = self.sample, y[np.argsort(self.rank)]
+        entries = sample.weights, sample.neighbors, sample.link_starts
+        lag = sparse.csr_array(entries, shape=(len(y), len(y))) @ y
+        return replace(self, sample=sample._replace(y=y, lag=lag))
 
     def fit_chunk(self, windows: Windows, errors: bool) -> LocalFits:
         """Fit some windows, as one task."""
@@ -158,8 +169,8 @@ class LocalModels:
             verbose=bool(progress),
             description=progress,
         )
-        finished, fits = iter(list(chunks)), []
-        for tasks in by_zoom:
-            fields = zip(*islice(finished, len(tasks)), strict=True)
-            fits.append(LocalFits(*(np.concatenate(f)[window_of] for f in fields)))
-        return fits
+        finished = iter(list(chunks))
+        return [
+            LocalFits.join(islice(finished, len(tasks))).take(window_of)
+            for tasks in by_zoom
+        ]

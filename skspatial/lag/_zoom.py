@@ -82,6 +82,29 @@ def _local_models(
     )
 
 
+def _site_keys(locations: Locations) -> np.ndarray:
+    return locations.xy[:, 0] + 1j * locations.xy[:, 1]
+
+
+def _remember_fits(fits: LocalFits, locations: Locations) -> dict[str, Any]:
+    """Keep each training site's model: a row there has the same window."""
+    sites, rows = np.unique(_site_keys(locations), return_index=True)
+    without_errors = fits._replace(errors=fits.errors[:, :0])
+    return {"sites": sites, "fits": without_errors.take(rows)._asdict()}
+
+
+def _recall_fits(
+    kept: dict[str, Any] | None, locations: Locations
+) -> tuple[LocalFits | None, np.ndarray]:
+    """Return the models of the rows that lie at training sites, and mark those rows."""
+    keys = _site_keys(locations)
+    if kept is None:
+        return None, np.zeros(len(keys), dtype=bool)
+    found = np.searchsorted(kept["sites"], keys).clip(max=len(kept["sites"]) - 1)
+    known = kept["sites"][found] == keys
+    return LocalFits(**kept["fits"]).take(found[known]), known
+
+
 class ZoomSLM(LagRegressor):
     """A spatial lag model fitted by maximum likelihood on each row's nearest rows.
 
@@ -180,7 +203,7 @@ class ZoomSLM(LagRegressor):
                 "zoom, unless 'auto',", self.zoom, features.shape[1] + 3
             )
             self.zoom_ = min(asked, len(y))
-            check_memory(16.0 * self.zoom_**2, f"zoom={self.zoom_}", "Lower zoom.")
+            check_memory(4.0 * self.zoom_**2, f"zoom={self.zoom_}", "Lower zoom.")
         check_regression(features, self._names(), y)
         links = read_links(self, table, y)
         filter_ = Filter(as_modelled(self, links))
@@ -208,6 +231,7 @@ class ZoomSLM(LagRegressor):
             progress="Local models" if self.verbose else "",
         )
         self._describe(fits, models.back)
+        self._at_sites = _remember_fits(fits, locations)
         cut_off = np.count_nonzero(fits.status & CUT_OFF)
         if cut_off and abs(y.mean()) > y.std():
             warn(
@@ -231,6 +255,7 @@ class ZoomSLM(LagRegressor):
         state["_local"] = _local_models(
             w, state["_matrix"], state["_y"], locations, rules, elimination_rank(w)
         ).remember()
+        state["_at_sites"] = None
 
     def _validate(
         self,
@@ -294,8 +319,15 @@ class ZoomSLM(LagRegressor):
         table = self._read_new(X, geometry)
         models = LocalModels.recall(self._local)
         design = np.column_stack([np.ones(len(table)), table.features()]) @ models.back
-        points = table.located("ZoomSLM").metric()
-        return table, design, models.fit(points, [self.zoom_], n_jobs=self.n_jobs)[0]
+        locations = table.located("ZoomSLM")
+        fits, known = _recall_fits(self._at_sites, locations)
+        if not known.all():
+            points = locations.metric()[~known]
+            (fresh,) = models.fit(points, [self.zoom_], n_jobs=self.n_jobs)
+            joined = fresh if fits is None else LocalFits.join([fits, fresh])
+            fits = joined.take(np.argsort(np.argsort(~known, kind="stable")))
+        assert fits is not None
+        return table, design, fits
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict each row from a model of the training rows nearest to it."""
