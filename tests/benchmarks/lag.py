@@ -1,12 +1,23 @@
-"""Benchmark the lag models against spreg: python -m tests.benchmarks.lag"""
+"""Benchmark the lag models: python -m tests.benchmarks.lag [study ...]
+
+The studies are constant, windows, released and million.
+"""
 
 import contextlib
 import io
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
 import warnings
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import spreg
-from libpysal.weights import KNN, WSP
+from libpysal.cg import voronoi_frames
+from libpysal.weights import KNN, WSP, Queen
 from scipy import sparse
 from scipy.spatial import KDTree
 
@@ -21,6 +32,11 @@ from tests.benchmarks.tools import (
 )
 
 FEATURES, COORDS = reference_data.FEATURES["lucas"], reference_data.COORDS["lucas"]
+CITIES, RELEASE, ROOT = (
+    ["lucas", "king"],
+    "b68b23d",
+    Path(__file__).resolve().parents[2],
+)
 
 
 def ml_lag(y, x, w, method="full"):
@@ -30,21 +46,40 @@ def ml_lag(y, x, w, method="full"):
         return spreg.ML_Lag(y, x, w, method=method, spat_diag=False, spat_impacts=None)
 
 
-def against_spreg(rows=3000):
+def first_sales(rows=3000):
+    """Return X and y for us, and y and x for spreg."""
     sales = reference_data.lucas(rows)
-    X, y = sales[FEATURES + COORDS], sales["log_price"]
     data = sales[["log_price"]].to_numpy(), sales[FEATURES].to_numpy()
-    w = KNN(sales[COORDS].to_numpy(), k=5, silence_warnings=True)
+    return sales[FEATURES + COORDS], sales["log_price"], data
+
+
+def constant():
+    """Time one rho, with standard errors, against each of ML_Lag's methods."""
+    X, y, data = first_sales()
+    xy = X[COORDS].to_numpy()
+    cells = voronoi_frames(xy, return_input=False, as_gdf=True)
+    weights = {
+        "5 nearest": KNN(xy, k=5, silence_warnings=True),
+        "10 nearest": KNN(xy, k=10, silence_warnings=True),
+        "queen": Queen.from_dataframe(cells, use_index=False, silence_warnings=True),
+    }
+    for name, w in weights.items():
+        w.transform = "r"
+        model = ExpansionSLM(w=w, degree=0, coords=COORDS)
+        ours = warm_seconds(partial(model.fit, X, y), 9)
+        peers = {
+            m: seconds(partial(ml_lag, *data, w, m)) for m in ("full", "ord", "LU")
+        }
+        listed = ", ".join(f"{method} {taken:.2f} s" for method, taken in peers.items())
+        ratio = min(peers.values()) / ours
+        print(f"{name}: {ours:.3f} s, {ratio:.0f} times faster than ML_Lag ({listed})")
+
+
+def windows():
+    """Time moving windows against a loop of ML_Lag."""
+    X, y, data = first_sales()
+    w = KNN(X[COORDS].to_numpy(), k=5, silence_warnings=True)
     w.transform = "r"
-
-    model = ExpansionSLM(w=w, degree=0, coords=COORDS)
-    ours = warm_seconds(lambda: model.fit(X, y))
-    peers = {m: seconds(lambda m=m: ml_lag(*data, w, m)) for m in ("full", "ord", "LU")}
-    print(
-        "ML_Lag:", ", ".join(f"{name} {taken:.2f} s" for name, taken in peers.items())
-    )
-    print(f"degree=0: {ours:.3f} s, {min(peers.values()) / ours:.0f} times faster")
-
     windows = KDTree(X[COORDS]).query(X[COORDS], 60)[1]
     blocks = [
         standardize_rows(sparse.csr_array(w.sparse[rows][:, rows])) for rows in windows
@@ -65,14 +100,63 @@ def against_spreg(rows=3000):
     print(f"  share of rho within 1e-4: {np.mean(abs(zoom.rho_ - rho) < 1e-4):.1%}")
 
 
-def fit_all(model):
-    sales = reference_data.lucas()
-    return seconds(lambda: model.fit(sales[FEATURES + COORDS], sales["log_price"]))
+def time_zoom(folder):
+    """Time the default ZoomSLM of the package in a folder, in a process of its own."""
+    with tempfile.TemporaryDirectory() as scratch:
+        data, results = Path(scratch, "data"), Path(scratch, "results")
+        data.write_bytes(pickle.dumps({c: reference_data.sales(c) for c in CITIES}))
+        script = Path(__file__).with_name("lag_zoom.py")
+        environment = os.environ | {"PYTHONPATH": str(folder)}
+        # -P keeps the script's own folder off the path.
+        command = [sys.executable, "-P", script, data, results]
+        subprocess.run(command, env=environment, check=True)
+        found = pickle.loads(results.read_bytes())
+    assert Path(found.pop("package")).is_relative_to(folder)
+    return found
+
+
+def released():
+    """Time ZoomSLM() against the first release, and compare their predictions."""
+    archive = subprocess.check_output(
+        ["git", "archive", RELEASE, "skspatial"], cwd=ROOT
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        before = time_zoom(Path(folder))
+    after = time_zoom(ROOT)
+    for city in CITIES:
+        (old, expected), (new, predicted) = before[city], after[city]
+        print(f"{city}: predictions within {np.abs(predicted - expected).max():.0e}")
+        for step in new:
+            print(f"  {step}: {new[step]:.3f} s against {old[step]:.3f} s")
+        for step in ("predict", "predict elsewhere"):
+            ratio = (old["fit"] + old[step]) / (new["fit"] + new[step])
+            print(f"  fit and {step}: {ratio:.1f} times faster")
+
+
+def fit_made_up(model, n):
+    """Time a fit to uniform points, with three features and a rho of 0.2 to 0.7."""
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.uniform(size=(n, 2)), rng.normal(size=(n, 3))])
+    nearest = KDTree(X[:, :2]).query(X[:, :2], 6, workers=-1)[1][:, 1:]
+    y = shocks = X[:, 2:].sum(axis=1) + rng.normal(size=n)
+    for _ in range(40):
+        y = shocks + (0.2 + 0.5 * X[:, 0]) * y[nearest].mean(axis=1)
+    model.fit(X[:1000], y[:1000])  # loads the kernels
+    return seconds(lambda: model.fit(X, y))
+
+
+def million():
+    """Give the time and the peak memory at 100,000 rows and at a million."""
+    for model in (ExpansionSLM(degree=1, trend=True), ZoomSLM(zoom=100)):
+        for n in (100_000, 1_000_000):
+            model.set_params(coords=(0, 1))
+            taken, peak = in_fresh_process(fit_made_up, model, n)
+            print(f"{model}, {n} rows: {taken:.1f} s, {peak:.2f} GB", flush=True)
 
 
 if __name__ == "__main__":
     print_machine()
-    against_spreg()
-    for model in (ExpansionSLM(degree=2), ZoomSLM(zoom=100)):
-        taken, peak = in_fresh_process(fit_all, model.set_params(coords=COORDS))
-        print(f"All of Lucas, {model}: {taken:.1f} s, {peak:.2f} GB")
+    studies = {s.__name__: s for s in (constant, windows, released, million)}
+    for name in sys.argv[1:] or studies:
+        studies[name]()

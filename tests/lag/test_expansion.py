@@ -52,6 +52,7 @@ def test_degree_zero_equals_spreg():
     model = ExpansionSLM(degree=0).fit(X, Y)
     assert_allclose(model.params_["estimate"], peer.betas.ravel(), atol=1e-6)
     assert_allclose(model.params_["std_error"], peer.std_err, rtol=1e-5)
+    assert_allclose(model.params_[["z", "pvalue"]], peer.z_stat, rtol=1e-3)
     assert_allclose([model.loglik_, model.aic_], [peer.logll, peer.aic])
     reduced = model.set_params(prediction="reduced").predict(X)
     assert_allclose(reduced, peer.predy_e.ravel(), atol=1e-5)

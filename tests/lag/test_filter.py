@@ -30,7 +30,29 @@ def test_sparse_operations_equal_dense_ones(seed, n, density):
     diagonal, products = filter_.traces(rho, terms)
     assert_allclose(diagonal, np.diag(g), atol=1e-10)
     assert_allclose(products, terms.T @ (g * g.T) @ terms, atol=1e-9)
+    assert_allclose(a @ filter_.solve(rho, terms), terms, atol=1e-9)
+    assert_allclose(a.T @ filter_.solve(rho, scale, transposed=True), scale, atol=1e-9)
     assert_allclose(filter_.row_variances(rho, scale), g**2 @ scale**2, atol=1e-9)
+
+
+def test_panels_and_single_columns_together_equal_dense_operations():
+    rng = np.random.default_rng(0)
+    w = random_weights(rng, 200, 0.02)
+    filter_, terms = Filter(w), rng.normal(size=(200, 2))
+    assert {1, 16} <= set(np.diff(filter_._pattern.panels))
+    for rho in (rng.uniform(-0.9, 0.9, 200), np.zeros(200)):
+        g = w @ np.linalg.inv(np.eye(200) - rho[:, None] * w.toarray())
+        assert_allclose(filter_.traces(rho, terms)[1], terms.T @ (g * g.T) @ terms)
+        assert_allclose(filter_.row_variances(rho, np.ones(200)), (g**2).sum(axis=1))
+
+
+def test_solve_pivots_where_it_must_and_follows_a_rho_changed_in_place():
+    w = sparse.csr_array([[0, 1, 0], [1, 0, 1], [0, 1, 0.0]])
+    filter_, rho, sides = Filter(w), np.zeros(3), np.arange(3.0)
+    for value in (0.2, 0.4, 1):  # the last has a zero pivot in every order
+        rho[:] = value
+        expected = np.linalg.solve(np.eye(3) - value * w.toarray(), sides)
+        assert_allclose(filter_.solve(rho, sides), expected)
 
 
 @pytest.mark.parametrize("n", [30, 320])

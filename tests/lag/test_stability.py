@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 import spreg
 from numpy.testing import assert_allclose
+from scipy import stats
 
-from skspatial import LagStabilityTest, ZoomSLM
+from skspatial import ExpansionSLM, LagStabilityTest, ZoomSLM
 from skspatial.lag._filter import Filter
 from skspatial.lag._likelihood import Fit
 from skspatial.lag._robust import lost_to_design
@@ -29,6 +30,13 @@ def test_columbus(null_degree, degree, df, statistic):
     ).fit(X, y)
     assert test.df_ == df
     assert test.statistic_ == pytest.approx(statistic, abs=5.1e-5)
+    assert test.pvalue_ == pytest.approx(stats.chi2.sf(statistic, df), rel=1e-3)
+
+
+def test_the_scoring_step_comes_near_the_fitted_drift():
+    null, full = (ExpansionSLM(degree=degree).fit(X, Y).rho_ for degree in (0, 1))
+    stepped = LagStabilityTest().fit(X, Y).rho_
+    assert np.abs(stepped - full).max() < 0.5 * np.abs(null - full).max()
 
 
 @pytest.mark.filterwarnings("ignore:::spreg")

@@ -153,6 +153,31 @@ def test_bootstrap_tells_a_varying_rho_from_a_constant_one(capsys):
     assert "Local models" in capsys.readouterr().err
 
 
+def test_a_bootstrap_draw_refits_the_null_model_with_flipped_innovations():
+    null = ExpansionSLM(degree=0).fit(X, Y)
+    signs = np.random.default_rng(3).choice([-1, 1], 150)
+    shocks = null.intercept_ + DESIGN[:, 1:] @ null.coef_ + signs * null.residuals_
+    y = np.linalg.solve(np.eye(150) - null.rho_[0] * W.toarray(), shocks)
+    model = ZoomSLM(zoom=40).fit(X, Y)
+    result = model.test_constant_rho(1, random_state=np.random.default_rng(3))
+    expected = ZoomSLM(zoom=40).fit(X, y).rho_.std()
+    assert result.null_distribution[0] == pytest.approx(expected)
+
+
+def test_training_sites_among_new_ones_get_what_a_fresh_fit_gives():
+    model = ZoomSLM(zoom=40).fit(X, Y)
+    mixed = X.set_geometry(X.geometry.where(X["area"] > 0, X.translate(0.02, 0)))
+    nudged = mixed.set_geometry(mixed.translate(1e-13, 0))
+    assert_allclose(model.transform(mixed), model.transform(nudged), atol=1e-9)
+
+
+def test_predicting_builds_no_tree_and_no_order(monkeypatch):
+    model = ZoomSLM(zoom=40).fit(X, Y)
+    monkeypatch.delattr("skspatial.lag._windows.build_tree")
+    monkeypatch.delattr("skspatial.lag._filter.spilu")
+    assert np.isfinite(model.predict(X[:1].set_geometry(X[:1].translate(0.1, 0))))
+
+
 def test_cut_windows_that_depend_on_the_origin_of_y_say_so():
     near = ZoomSLM(zoom=40, edges="cut").fit(X, Y)
     with pytest.warns(UserWarning, match="edges='keep'"):

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from skspatial import ExpansionSLM, LagStabilityTest, ZoomSLM
+from skspatial import ExpansionSLM, LagStabilityTest, SpregRegressor, ZoomSLM
 from skspatial.datasets import make_dependent, make_lattice, make_rho_surface
-from tests.simulations.tools import generator, main, tabulate
+from tests.simulations.tools import generator, main, standardized, tabulate
 
 
 def draws_on_lattice(n, rho, draws, rng, *, level=1, slope=1, scale=1, features=1):
@@ -95,10 +95,43 @@ def bootstrap_rejections(drift, draws, n=225):
     return {"rejects": np.mean([result.pvalue <= 0.05 for result in found])}
 
 
+def impact_intervals(model, draws, n=400):
+    """Return the coverage of 95% intervals for the average impacts of x."""
+    rho = 0.5 + 0.3 * eastward(n) * (model == "ExpansionSLM")
+    w = standardized(make_lattice(n, "square")[1]).toarray()
+    effects = np.linalg.inv(np.eye(n) - rho[:, None] * w)
+    direct, total = np.trace(effects) / n, effects.sum() / n
+    truth, covered = np.array([direct, total - direct, total]), []
+    for where, X, y in draws_on_lattice(n, rho, draws, generator("impacts", model)):
+        if model == "ExpansionSLM":
+            estimator = ExpansionSLM(trend=True, **where)
+        else:
+            estimator = SpregRegressor(model, **where)
+        found = estimator.fit(X, y).impacts(std_errors=True).to_numpy()[0]
+        covered.append(np.abs(found[:3] - truth) <= 1.96 * found[3:])
+    kinds = ["direct", "indirect", "total"]
+    return dict(zip(kinds, np.mean(covered, axis=0), strict=True))
+
+
+def colored_rows(drift, draws, n=400):
+    """Return how often a map of the slope, or of rho, has any colour, and how much."""
+    marks = []
+    for where, X, y in drifting(drift, n, draws, generator("departures", drift)):
+        rows = ZoomSLM(zoom=49, n_jobs=1, **where).fit(X, y).to_geodataframe()
+        marks.append(rows[["differs_coef_x2", "differs_rho"]].to_numpy())
+    maps, shares = np.any(marks, axis=1).mean(axis=0), np.mean(marks, axis=(0, 1))
+    return {
+        "slope, maps": maps[0],
+        "slope, rows": shares[0],
+        "rho, maps": maps[1],
+        "rho, rows": shares[1],
+    }
+
+
 DRIFTS = ["none", "intercept", "slopes", "variance", "rho"]
 
 
-def size(draws=1000):
+def size(draws=500):
     cells = [("none", 2)] + [(drift, 1) for drift in DRIFTS]
     tabulate(rejections, cells, draws, ["drift", "degree"])
 
@@ -121,5 +154,14 @@ def bootstrap(draws=200):
     tabulate(bootstrap_rejections, [(drift,) for drift in DRIFTS], draws, ["drift"])
 
 
+def impacts(draws=400):
+    tabulate(impact_intervals, [("ExpansionSLM",), ("GM_Lag",)], draws, ["model"])
+
+
+def departures(draws=200):
+    cells = [(drift,) for drift in ("none", "variance", "slopes", "rho")]
+    tabulate(colored_rows, cells, draws, ["drift"])
+
+
 if __name__ == "__main__":
-    main(__doc__, size, coverage, paraboloid, zoom, bootstrap)
+    main(__doc__, size, coverage, paraboloid, zoom, bootstrap, impacts, departures)
