@@ -1,6 +1,6 @@
 """Benchmark the lag models: python -m tests.benchmarks.lag [study ...]
 
-The studies are constant, windows, released and million.
+The studies are constant, windows, released, million_expansion and million_zoom.
 """
 
 import contextlib
@@ -146,17 +146,24 @@ def fit_made_up(model, n):
     return seconds(lambda: model.fit(X, y))
 
 
-def million():
+def at_scale(model):
     """Give the time and the peak memory at 100,000 rows and at a million."""
-    for model in (ExpansionSLM(degree=1, trend=True), ZoomSLM(zoom=100)):
-        for n in (100_000, 1_000_000):
-            model.set_params(coords=(0, 1))
-            taken, peak = in_fresh_process(fit_made_up, model, n)
-            print(f"{model}, {n} rows: {taken:.1f} s, {peak:.2f} GB", flush=True)
+    for n in (100_000, 1_000_000):
+        taken, peak = in_fresh_process(fit_made_up, model, n)
+        print(f"{model}, {n} rows: {taken:.1f} s, {peak:.2f} GB", flush=True)
+
+
+def million_expansion():
+    at_scale(ExpansionSLM(degree=1, coords=(0, 1)))
+
+
+def million_zoom():
+    at_scale(ZoomSLM(zoom=100, coords=(0, 1)))
 
 
 if __name__ == "__main__":
     print_machine()
-    studies = {s.__name__: s for s in (constant, windows, released, million)}
+    every = constant, windows, released, million_expansion, million_zoom
+    studies = {study.__name__: study for study in every}
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -5,8 +5,6 @@ import sys
 import time
 from pathlib import Path
 
-import numpy as np
-
 import skspatial
 
 
@@ -23,10 +21,10 @@ def measure(X, y):
 
     model.fit(X[:300], y[:300]).predict(elsewhere[:300])  # compiles
     timed("fit", model.fit, X, y)
-    here = timed("predict", model.predict, X)
-    there = timed("predict elsewhere", model.predict, elsewhere)
+    predicted = timed("predict", model.predict, X)
+    timed("predict elsewhere", model.predict, elsewhere)
     timed("predict one row", model.predict, elsewhere[:1])
-    return taken, np.append(here, there)
+    return taken, predicted
 
 
 if __name__ == "__main__":
