@@ -17,9 +17,12 @@ from skspatial._inputs import (
     Table,
     as_modelled,
     check_option,
+    check_regression,
     lag_new_rows,
+    modelled_rows,
     with_constant,
 )
+from skspatial.lag._filter import Filter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,6 +34,34 @@ def scaled_design(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     back = np.diag(np.append(1, 1 / spread))
     back[0, 1:] = -mean / spread
     return np.column_stack([np.ones(len(features)), (features - mean) / spread]), back
+
+
+def model_filter(estimator: Any, links: sparse.csr_array) -> Filter:
+    """Return the filter of an estimator's weights, and of the rows that it models."""
+    return Filter(as_modelled(estimator, links), modelled_rows(estimator.w, links))
+
+
+def check_modelled(
+    filter_: Filter, features: np.ndarray, names: list[str], y: np.ndarray
+) -> None:
+    """Check the regression again without the rows that only serve as neighbours."""
+    if (rows := filter_.modelled).all():
+        return
+    try:
+        if rows.sum() < features.shape[1] + 4:
+            raise ValueError(f"Only {rows.sum()} rows are left. Widen the rule in w.")
+        check_regression(features[rows], names, y[rows])
+    except ValueError as error:
+        raise ValueError(
+            f"{(~rows).sum()} rows have no earlier neighbour, so they are not "
+            f"modelled. Among the others: {error}"
+        ) from None
+
+
+def usual_lag(filter_: Filter, y: np.ndarray) -> np.ndarray:
+    """Return Wy, with its average for the rows that are not modelled."""
+    lag = filter_.w @ y
+    return np.where(filter_.modelled, lag, lag[filter_.modelled].mean())
 
 
 def map_rho(estimator: Any, title: str, ax: "Axes | None") -> "Axes":
@@ -71,12 +102,13 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
             weights=weights,
             lagged=self._y,
             lags=weights @ self._y,
+            modelled=modelled_rows(self.w, self._links),
         )
 
     def _check_prediction(self) -> None:
         check_option("prediction", self.prediction, ["neighbors", "reduced"])
 
-    def _lag(self, table: Table) -> np.ndarray:
+    def _lag(self, table: Table, *, predicting: bool = True) -> np.ndarray:
         self._check_prediction()
         values = self._y if self.prediction == "neighbors" else self._reduced_form
         return lag_new_rows(
@@ -86,6 +118,7 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
             table,
             values,
             standardize=self.row_standardize,
+            predicting=predicting,
         )
 
     def _on_training_rows(self, columns: dict[str, Any]) -> gpd.GeoDataFrame:

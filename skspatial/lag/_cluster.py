@@ -254,7 +254,7 @@ class ClusterRegression(ClusterReport, SpatialRegressorMixin, SpatialEstimator):
         stage = stages.fit(codes) if codes.any() else pooled
         self._groupings, self._codes = stages.groupings, stages.codes
         self._keep_groups(variances, codes, stage)
-        self._keep_fit(stage, names, groups.is_scan(variance) and codes.any())
+        self._keep_fit(stage, names, groups.is_scan(variance) and bool(codes.any()))
         gain = stage.estimate.loglik - pooled.estimate.loglik
         self.tests_ = table_of_tests(
             self.params_,
@@ -334,6 +334,7 @@ class ClusterRegression(ClusterReport, SpatialRegressorMixin, SpatialEstimator):
         if weights is None:
             return model
         lags = weights @ self._y
+        model = replace(model, modelled=modelled_rows(self.w, self._links))
         return replace(
             model, links=self._links, weights=weights, lagged=self._y, lags=lags
         )

@@ -26,7 +26,10 @@ from skspatial._summary import Summary, make_summary
 from skspatial._warnings import warn
 from skspatial.lag._base import (
     LagRegressor,
+    check_modelled,
+    model_filter,
     scaled_design,
+    usual_lag,
 )
 from skspatial.lag._filter import Filter
 from skspatial.lag._impacts import (
@@ -216,7 +219,8 @@ class ExpansionSLM(LagRegressor):
         table.require_rows(needed, f"degree={self.degree}")
         check_regression(features, self._names(self._features), y)
         links = read_links(self, table, y)
-        filter_ = Filter(as_modelled(self, links))
+        filter_ = model_filter(self, links)
+        check_modelled(filter_, features, self._names(self._features), y)
 
         design, back = scaled_design(features)
         terms = expand(frame, recipe)[:, : sizes[-1]]
@@ -243,7 +247,10 @@ class ExpansionSLM(LagRegressor):
         systematic = ladder.y - fit.rho * (ladder.filter.w @ ladder.y) - fit.residuals
         terms = ladder.terms[:, : len(units)]
         self._terms: np.ndarray | None = terms * units
-        scaled, covariance = estimates(fit, info, systematic, design, terms)
+        modelled = ladder.filter.modelled
+        scaled, covariance = estimates(
+            fit, info, systematic, design * modelled[:, None], terms
+        )
         convert = np.diag(np.r_[np.ones(k), 1 / units[self._trend], 1 / units])
         convert[:k, :k] = back
         values, self.covariance_ = convert @ scaled, convert @ covariance @ convert.T
@@ -258,7 +265,10 @@ class ExpansionSLM(LagRegressor):
         self.params_["pvalue"] = 2 * stats.norm.sf(self.params_["z"].abs())
         self.intercept_, self.coef_ = float(values[0]), values[1:k]
         self.trend_coef_, self.gamma_ = np.split(values[k:], [len(self._trend)])
-        self.rho_, self.residuals_, self.sigma2_ = fit.rho, fit.residuals, fit.sigma2
+        self.rho_, self.sigma2_ = fit.rho, fit.sigma2
+        mean = design @ scaled[: design.shape[1]]
+        guessed = mean + fit.rho * usual_lag(ladder.filter, ladder.y)
+        self.residuals_ = np.where(modelled, fit.residuals, ladder.y - guessed)
         self.loglik_, self.aic_ = fit.loglik, 2 * (len(values) - fit.loglik)
         self.n_iter_, self._status = fit.n_iter, fit.status
         self.converged_ = fit.status == "converged"
@@ -300,7 +310,8 @@ class ExpansionSLM(LagRegressor):
         """Return each row's local rho and its lagged y."""
         table = self._read_new(X, geometry)
         table.features(self._features)
-        return np.column_stack([self._local_parameters(table)[1], self._lag(table)])
+        lag = self._lag(table, predicting=False)
+        return np.column_stack([self._local_parameters(table)[1], lag])
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``."""

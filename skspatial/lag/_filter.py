@@ -67,10 +67,14 @@ class _Pattern:
 
 
 class Filter:
-    """Exact, sparse operations on A for any rho per row. G stands for W A⁻¹."""
+    """Exact, sparse operations on A for any rho per row. G stands for W A⁻¹.
 
-    def __init__(self, w: sparse.csr_array) -> None:
+    Rows that are not ``modelled`` have no neighbours, and their y is taken as given.
+    """
+
+    def __init__(self, w: sparse.csr_array, modelled: np.ndarray | None = None) -> None:
         self.w, self.n = w, w.shape[0]
+        self.modelled = np.ones(self.n, dtype=bool) if modelled is None else modelled
         self._pattern = _Pattern(w)
         self.rank = self._pattern.rank
         self._row_sums = w.sum(axis=1)
@@ -134,13 +138,16 @@ class Filter:
         return bool(np.abs(values).max() < 1)
 
     def spectral_radius(self) -> float:
-        """Return the spectral radius of W, rounded up."""
+        """Return the spectral radius of W, rounded up.
+
+        Links that never lead back, as to the past, have none: use the largest row sum.
+        """
         low, high = 0.0, float(self._row_sums.max())
         for _ in range(30):
             middle = (low + high) / 2
             below = self._contracts(np.full(self.n, 1 / middle))
             low, high = (low, middle) if below else (middle, high)
-        return high
+        return high if low else float(self._row_sums.max())
 
     def diagonal_slopes(
         self, rho: np.ndarray, terms: np.ndarray

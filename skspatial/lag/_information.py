@@ -68,10 +68,11 @@ def moments(
     systematic = y - fit.rho * lag - fit.residuals
     mean_lag = filter_.w @ filter_.solve(fit.rho, systematic) / fit.scale
     diagonal, products = filter_.traces(fit.rho, terms)
-    row_squares = filter_.row_variances(fit.rho, fit.scale) / fit.scale**2
+    deviations = fit.scale * filter_.modelled
+    row_squares = filter_.row_variances(fit.rho, deviations) / fit.scale**2
     return Moments(
         terms=terms,
-        basis=orthonormal(design / fit.scale[:, None]),
+        basis=orthonormal(design * (filter_.modelled / fit.scale)[:, None]),
         traces=(products + products.T) / 2 + terms.T @ (terms * row_squares[:, None]),
         diagonal=diagonal,
         diagonals=terms * diagonal[:, None],
@@ -107,8 +108,8 @@ def information(
     filter_: Filter, fit: Fit, y: np.ndarray, design: np.ndarray, terms: np.ndarray
 ) -> Information:
     """Return the score and information of the paper's model, which has one variance."""
-    ones = np.ones(len(y))
-    return partial_out(moments(filter_, fit, y, design, terms), ones[:, None], ones)
+    parts = moments(filter_, fit, y, design, terms)
+    return partial_out(parts, np.ones((len(y), 1)), 1.0 * filter_.modelled)
 
 
 def estimates(

@@ -10,7 +10,10 @@ from skspatial.lag._filter import Filter
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted model. ``scale`` is each row's error deviation, up to a factor."""
+    """A fitted model. ``scale`` is each row's error deviation, up to a factor.
+
+    ``n_given`` counts the rows that are not modelled, whose residuals are zero.
+    """
 
     rho: np.ndarray
     residuals: np.ndarray
@@ -18,10 +21,12 @@ class Fit:
     loglik: float
     status: str = "converged"
     n_iter: int = 0
+    n_given: int = 0
 
     @property
     def sigma2(self) -> float:
-        return float(np.mean((self.residuals / self.scale) ** 2))
+        squares = (self.residuals / self.scale) ** 2
+        return float(squares.sum() / (len(squares) - self.n_given))
 
 
 def orthonormal(columns: np.ndarray) -> np.ndarray:
@@ -51,10 +56,11 @@ def maximize(
 
     ``start`` is an admissible rho per row within the span of ``terms``.
     """
-    n, terms = len(y), orthonormal(terms)
-    scale = np.ones(n) if scale is None else scale
-    basis = orthonormal(design / scale[:, None])
-    columns = np.column_stack([y, terms * (filter_.w @ y)[:, None]]) / scale[:, None]
+    n, terms = int(filter_.modelled.sum()), orthonormal(terms)
+    scale = np.ones(len(y)) if scale is None else scale
+    weight = (filter_.modelled / scale)[:, None]
+    basis = orthonormal(design * weight)
+    columns = np.column_stack([y, terms * (filter_.w @ y)[:, None]]) * weight
     columns -= basis @ (basis.T @ columns)
     response, lags = columns[:, 0], columns[:, 1:]
 
@@ -62,11 +68,11 @@ def maximize(
         rho = terms @ gamma
         if not filter_.admissible(rho):
             return -np.inf
-        variance = max(np.mean((response - lags @ gamma) ** 2), 1e-300)
+        variance = max(np.sum((response - lags @ gamma) ** 2) / n, 1e-300)
         normal = -n / 2 * (np.log(2 * np.pi * variance) + 1) - np.log(scale).sum()
         return float(normal + filter_.log_determinant(rho))
 
-    gamma = terms.T @ (np.zeros(n) if start is None else start * (1 - 1e-9))
+    gamma = terms.T @ (np.zeros(len(y)) if start is None else start * (1 - 1e-9))
     value, status, n_iter = loglik(gamma), "iteration limit", 0
     with tqdm(desc=progress, unit=" steps", disable=not progress) as bar:
         while n_iter < max_iter:
@@ -90,9 +96,8 @@ def maximize(
             if np.abs(terms @ step).max() < 1e-9:
                 status = "boundary"
                 break
-    return Fit(
-        terms @ gamma, (response - lags @ gamma) * scale, scale, value, status, n_iter
-    )
+    residuals = (response - lags @ gamma) * scale
+    return Fit(terms @ gamma, residuals, scale, value, status, n_iter, len(y) - n)
 
 
 def maximize_with_variance(
@@ -107,10 +112,12 @@ def maximize_with_variance(
     Squared residuals are set against one less their leverage, as in REML, so that a
     flexible mean cannot drive a corner's variance to zero.
     """
-    drift, log_variance = orthonormal(variance_terms), np.zeros(len(y))
+    modelled = filter_.modelled[:, None]
+    drift, log_variance = orthonormal(variance_terms * modelled), np.zeros(len(y))
     fit = maximize(filter_, y, design, terms)
     for _ in range(50):
-        room = 1 - (orthonormal(design / fit.scale[:, None]) ** 2).sum(axis=1)
+        basis = orthonormal(design * modelled / fit.scale[:, None])
+        room = filter_.modelled - (basis**2).sum(axis=1)
         squares = (fit.residuals / fit.scale) ** 2
         step = drift @ (drift.T @ (squares * room.sum() / squares.sum() - room))
         if np.abs(step).max() < 1e-3:

@@ -345,7 +345,8 @@ def fit_windows(
     place = np.full(n, -1, dtype=np.int32)
     found = Candidates(np.empty(n, dtype=np.int64), np.empty(n))
     for index, left_out in enumerate(windows.left_out):
-        center, size = windows.centers[index], min(windows.size + (left_out >= 0), n)
+        center = windows.centers[index]
+        size = min(windows.size + (left_out >= 0), len(tree.rows))
         members, reach = nearest_rows(tree, center, size, left_out, reach, found)
         window = _make_window(sample, rules, members, left_out, place)
         _fit_window(sample, rules, window, results, index)

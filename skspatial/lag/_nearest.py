@@ -157,4 +157,4 @@ def nearest_rows(
     for i in range(count):
         members[size] = found.rows[i]
         size += (found.squares[i] <= limit) & (found.rows[i] != left_out)
-    return _radix_sorted(members[:size], len(tree.rows)), reach
+    return _radix_sorted(members[:size], len(found.rows)), reach

@@ -42,7 +42,7 @@ def lost_to_design(
     for i, term in enumerate(terms.T[:, :, None]):
         sides = filter_.w.T @ (basis * term / scale)
         transposed = scale * filter_.solve(fit.rho, sides, transposed=True)
-        s_basis[i] = term * g_basis + transposed
+        s_basis[i] = term * g_basis + transposed * filter_.modelled[:, None]
     within = basis.T @ s_basis  # U'S_i U, which gives the same diagonal as 2 U'G_i U
     diagonals = (basis * (s_basis - basis @ within / 2)).sum(axis=2).T
     one_sided, two_sided = s_basis.reshape(n_terms, -1), within.reshape(n_terms, -1)
@@ -55,11 +55,11 @@ def robust_information(
     """Return the corrected score and information, for a log variance in the terms."""
     plain = moments(filter_, fit, y, design, terms)
     traces, diagonals = lost_to_design(filter_, fit, plain.basis, plain.terms)
-    degrees_of_freedom = 1 - (plain.basis**2).sum(axis=1)
+    degrees_of_freedom = filter_.modelled - (plain.basis**2).sum(axis=1)
     corrected = replace(
         plain,
         traces=plain.traces - traces,
         diagonals=plain.diagonals - diagonals,
-        sigma2=plain.sigma2 / degrees_of_freedom.mean(),
+        sigma2=plain.sigma2 / degrees_of_freedom[filter_.modelled].mean(),
     )
     return partial_out(corrected, terms, degrees_of_freedom)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
@@ -11,7 +11,6 @@ from skspatial._base import SpatialEstimator
 from skspatial._inputs import (
     FittedModel,
     Table,
-    as_modelled,
     check_flag,
     check_integer,
     check_regression,
@@ -27,7 +26,9 @@ from skspatial._inputs import (
 from skspatial._summary import Summary, make_summary
 from skspatial._warnings import warn
 from skspatial.lag._base import (
+    check_modelled,
     map_rho,
+    model_filter,
     scaled_design,
 )
 from skspatial.lag._filter import Filter
@@ -153,18 +154,18 @@ class LagStabilityTest(SpatialEstimator):
         check_regression(features, names, response)
         return response, features, model
 
-    def _read_weights(
+    def _read_filter(
         self, table: Table, y: np.ndarray, model: FittedModel | None
-    ) -> sparse.csr_array:
+    ) -> Filter:
         if model and model.weights is not None and is_integer(self.w) and self.w == 5:
-            return model.weights
-        weights = as_modelled(self, read_links(self, table, y))
-        if model and not model.was_fitted_with(weights):
+            return Filter(model.weights, model.modelled)
+        filter_ = model_filter(self, read_links(self, table, y))
+        if model and not model.was_fitted_with(filter_.w):
             raise ValueError(
                 "w is not the weights that the model was fitted with. Pass those, and "
                 "row_standardize=False if they were not row-standardised."
             )
-        return weights
+        return filter_
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
         """Fit the null model by maximum likelihood, and test it.
@@ -205,7 +206,9 @@ class LagStabilityTest(SpatialEstimator):
         elif trend:
             design = with_trend(design, terms)[0]
         table.require_rows(design.shape[1] + size + 1, f"degree={degree}, {robust=}")
-        filter_ = Filter(self._read_weights(table, y, model))
+        filter_ = self._read_filter(table, y, model)
+        names = [f"design column {position}" for position in range(features.shape[1])]
+        check_modelled(filter_, features, names, y)
 
         if robust:
             fit = maximize_with_variance(

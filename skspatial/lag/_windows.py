@@ -70,7 +70,9 @@ class LocalModels:
         rules: Rules,
         rank: np.ndarray,
         back: np.ndarray,
+        modelled: np.ndarray | None = None,
     ) -> Self:
+        """Only ``modelled`` rows join windows; the others serve as neighbours."""
         order = np.argsort(rank)
         w = w[order][:, order]
         sample = Sample(
@@ -81,7 +83,10 @@ class LocalModels:
             y=y[order],
             lag=w @ y[order],
         )
-        return cls(sample, build_tree(points[order], tolerance), rules, rank, back)
+        rows = np.arange(len(y))
+        rows = rows if modelled is None else rows[modelled[order]]
+        tree = build_tree(points[order][rows], tolerance)
+        return cls(sample, tree._replace(rows=rows[tree.rows]), rules, rank, back)
 
     def remember(self) -> dict[str, Any]:
         """Return what a fitted estimator keeps, as plain values."""

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 from tqdm import trange
 
@@ -13,11 +12,11 @@ from skspatial._inputs import (
     FittedModel,
     Locations,
     Table,
-    as_modelled,
     check_integer,
     check_number,
     check_option,
     check_regression,
+    is_past_only,
     make_generator,
     read_links,
     standardize_rows,
@@ -27,12 +26,16 @@ from skspatial._summary import Summary, make_summary
 from skspatial._warnings import warn
 from skspatial.lag._base import (
     LagRegressor,
+    check_modelled,
+    model_filter,
     scaled_design,
+    usual_lag,
 )
 from skspatial.lag._departures import departs
-from skspatial.lag._filter import Filter, elimination_rank
+from skspatial.lag._filter import Filter
 from skspatial.lag._likelihood import maximize
 from skspatial.lag._local import BOUND, CUT_OFF, DROPPED, RHO_LIMIT, UNIDENTIFIED, Rules
+from skspatial.lag._sites import recall_fits, remember_fits
 from skspatial.lag._windows import LocalFits, LocalModels
 
 if TYPE_CHECKING:
@@ -62,47 +65,24 @@ def trusted_zoom(n_features: int) -> int:
 
 
 def _local_models(
-    w: sparse.csr_array,
+    filter_: Filter,
     features: np.ndarray,
     y: np.ndarray,
     locations: Locations,
     rules: Rules,
-    rank: np.ndarray,
 ) -> LocalModels:
     design, back = scaled_design(features)
     return LocalModels.build(
-        w,
+        filter_.w,
         design,
         y,
         locations.metric(),
         tolerance=locations.tolerance(),
         rules=rules,
-        rank=rank,
+        rank=filter_.rank,
         back=back,
+        modelled=filter_.modelled,
     )
-
-
-def _site_keys(locations: Locations) -> np.ndarray:
-    return locations.xy[:, 0] + 1j * locations.xy[:, 1]
-
-
-def _remember_fits(fits: LocalFits, locations: Locations) -> dict[str, Any]:
-    """Keep each training site's model: a row there has the same window."""
-    sites, rows = np.unique(_site_keys(locations), return_index=True)
-    without_errors = fits._replace(errors=fits.errors[:, :0])
-    return {"sites": sites, "fits": without_errors.take(rows)._asdict()}
-
-
-def _recall_fits(
-    kept: dict[str, Any] | None, locations: Locations
-) -> tuple[LocalFits | None, np.ndarray]:
-    """Return the models of the rows that lie at training sites, and mark those rows."""
-    keys = _site_keys(locations)
-    if kept is None:
-        return None, np.zeros(len(keys), dtype=bool)
-    found = np.searchsorted(kept["sites"], keys).clip(max=len(kept["sites"]) - 1)
-    known = kept["sites"][found] == keys
-    return LocalFits(**kept["fits"]).take(found[known]), known
 
 
 class ZoomSLM(LagRegressor):
@@ -193,34 +173,42 @@ class ZoomSLM(LagRegressor):
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
         """
         check_option("edges", self.edges, ["keep", "cut"])
+        if self.edges == "cut" and is_past_only(self.w):
+            raise ValueError(
+                "edges='cut' would leave each window's earliest sales with no "
+                "neighbours. Use edges='keep' with neighbours from the past."
+            )
         self._check_prediction()
         table = self._read_training(X, geometry)
         locations = table.located("ZoomSLM")
         features, y = table.features(), table.target(y)
         table.require_rows(features.shape[1] + 3, "a lag model with these features")
+        check_regression(features, self._names(), y)
+        links = read_links(self, table, y)
+        filter_ = model_filter(self, links)
+        check_modelled(filter_, features, self._names(), y)
+        modelled = np.flatnonzero(filter_.modelled)
         if self.zoom != "auto":
             asked = check_integer(
                 "zoom, unless 'auto',", self.zoom, features.shape[1] + 3
             )
-            self.zoom_ = min(asked, len(y))
+            self.zoom_ = min(asked, len(modelled))
             check_memory(4.0 * self.zoom_**2, f"zoom={self.zoom_}", "Lower zoom.")
-        check_regression(features, self._names(), y)
-        links = read_links(self, table, y)
-        filter_ = Filter(as_modelled(self, links))
 
         design = scaled_design(features)[0]
         overall = maximize(filter_, y, design, np.ones((len(y), 1)))
-        lag = filter_.w @ y
-        self._overall = np.linalg.lstsq(design, y - overall.rho * lag)[0]
+        lag = usual_lag(filter_, y)
+        filtered = y - overall.rho * lag
+        self._overall = np.linalg.lstsq(design[modelled], filtered[modelled])[0]
         bound = RHO_LIMIT / (1 if self.row_standardize else filter_.spectral_radius())
         fallback = float(np.clip(overall.rho[0], -bound, bound))
         rules = Rules(self.edges == "cut", bool(self.row_standardize), bound, fallback)
-        models = _local_models(filter_.w, features, y, locations, rules, filter_.rank)
+        models = _local_models(filter_, features, y, locations, rules)
         self._matrix, self._y, self._local = features, y, models.remember()
 
         self.zoom_scores_ = None
         if self.zoom == "auto":
-            self.zoom_scores_ = self._validate(models, locations, design, lag)
+            self.zoom_scores_ = self._validate(models, locations, design, lag, modelled)
             self.zoom_ = int(self.zoom_scores_.idxmin())
         self._check_zoom()
         (fits,) = models.fit(
@@ -231,7 +219,7 @@ class ZoomSLM(LagRegressor):
             progress="Local models" if self.verbose else "",
         )
         self._describe(fits, models.back)
-        self._at_sites = _remember_fits(fits, locations)
+        self._at_sites = remember_fits(fits, locations)
         cut_off = np.count_nonzero(fits.status & CUT_OFF)
         if cut_off and abs(y.mean()) > y.std():
             warn(
@@ -241,7 +229,8 @@ class ZoomSLM(LagRegressor):
             )
         trend = fits.trend(design, self._overall)
         self.residuals_ = y - trend - self.rho_ * lag
-        self._keep_training(table, links, y, filter_.solve(self.rho_, trend))
+        systematic = np.where(filter_.modelled, trend, y - self.residuals_)
+        self._keep_training(table, links, y, filter_.solve(self.rho_, systematic))
         return self
 
     def _describe_model(self) -> FittedModel:
@@ -253,7 +242,7 @@ class ZoomSLM(LagRegressor):
         w = standardize_rows(links) if rules.standardize else links
         locations = Table.recall(state["_rows"]).located("ZoomSLM")
         state["_local"] = _local_models(
-            w, state["_matrix"], state["_y"], locations, rules, elimination_rank(w)
+            Filter(w), state["_matrix"], state["_y"], locations, rules
         ).remember()
         state["_at_sites"] = None
 
@@ -263,10 +252,12 @@ class ZoomSLM(LagRegressor):
         locations: Locations,
         design: np.ndarray,
         lag: np.ndarray,
+        modelled: np.ndarray,
     ) -> pd.Series:
         """Score sizes by predicting rows, evenly spread, that the fit has not seen."""
-        n, least = len(design), trusted_zoom(design.shape[1] - 1)
-        rows = np.lexsort([self._y, *locations.xy.T])[:: -(-n // _VALIDATION_ROWS)]
+        n, least = len(modelled), trusted_zoom(design.shape[1] - 1)
+        order = np.lexsort([self._y[modelled], *locations.xy[modelled].T])
+        rows = modelled[order[:: -(-n // _VALIDATION_ROWS)]]
         most = min(n, max(least, _LARGEST_AUTO_ZOOM))
         count = 1 + max(0, round(np.log(most / least) / np.log(1.5)))
         zooms = np.geomspace(most, min(least, most), count).round().astype(int)[::-1]
@@ -320,7 +311,7 @@ class ZoomSLM(LagRegressor):
         models = LocalModels.recall(self._local)
         design = np.column_stack([np.ones(len(table)), table.features()]) @ models.back
         locations = table.located("ZoomSLM")
-        fits, known = _recall_fits(self._at_sites, locations)
+        fits, known = recall_fits(self._at_sites, locations)
         if not known.all():
             points = locations.metric()[~known]
             (fresh,) = models.fit(points, [self.zoom_], n_jobs=self.n_jobs)
@@ -375,9 +366,10 @@ class ZoomSLM(LagRegressor):
         generator, n = make_generator(random_state), len(self._y)
         points = Table.recall(self._rows).located("ZoomSLM").metric()
         models = LocalModels.recall(self._local)
-        filter_ = Filter(as_modelled(self, self._links))
+        filter_ = model_filter(self, self._links)
         rho = np.full(n, models.rules.fallback)
         trend = scaled_design(self._matrix)[0] @ self._overall
+        trend = np.where(filter_.modelled, trend, self._y)
         innovations = self._y - rho * (filter_.w @ self._y) - trend
         for draw in trange(len(null), desc="Bootstrap", disable=not self.verbose):
             y = filter_.solve(rho, trend + generator.choice([-1, 1], n) * innovations)

@@ -232,7 +232,7 @@ class ScanReport:
             notes.append(
                 f"Clusters {list_some(lasting, 10)} are merely lasting spatial ones: "
                 "their areas differ outside those dates too. To find change, scan the "
-                "innovations of a spatial model with period effects."
+                "innovations of a spatial model with period and district effects."
             )
         return [note for note in notes if note]
 

@@ -158,11 +158,11 @@ def stability_test(
     degree = (
         2 if len(model.y) >= 60 * (slope_basis(model.exogenous).shape[1] + 1) else 1
     )
-    w, ids = _labelled(
-        standardize_rows(links) if model.weights is None else model.weights
-    )
-    test = LagStabilityTest(w=w, degree=degree, robust=True, row_standardize=False)
-    if problem := _attempt(test, place.geometry(ids), replace(model, lags=None)):
+    if model.weights is None:
+        model = replace(model, weights=standardize_rows(links))
+    test = LagStabilityTest(degree=degree, robust=True)
+    sites = place.geometry(pd.RangeIndex(len(model.y)))
+    if problem := _attempt(test, sites, replace(model, labels=None)):
         return skipped(problem)
     return test.statistic_, test.pvalue_, f"robust, degree {degree}"
 

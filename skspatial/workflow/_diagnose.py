@@ -1,6 +1,6 @@
 """Every test of a fitted model in one table, with what to do next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from skspatial._inputs import (
     examine,
     is_past_only,
     make_generator,
+    modelled_rows,
     read_training,
     resolve_weights,
     rule_columns,
@@ -109,6 +110,13 @@ def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
     return links
 
 
+def _about_mean(model: FittedModel) -> FittedModel:
+    """Centre y if some rows have no earlier neighbour, so their lag is the average."""
+    if model.modelled is None or model.modelled.all() or not model.exact:
+        return model
+    return replace(model, y=model.y - model.y.mean())
+
+
 def _at_cap(scan: NormalScan | VarianceScan) -> bool:
     return bool(scan.secondary) and scan.n_clusters_ == scan.max_clusters
 
@@ -191,13 +199,15 @@ def diagnose(
     if found.units is not None:
         raise ValueError("diagnose is for cross-sections. Scan a panel model directly.")
     links = _links(w, found, table)
+    if is_past_only(w):
+        found = replace(found, modelled=modelled_rows(w, links))
 
     sites = locations
     if rule_columns(w) and mean.coords is None:  # the scans do not know those columns
         sites = table.with_extras(place.geometry(table.labels).to_frame("geometry"))
     steps = tqdm(total=5, desc="Diagnosis", unit="step", disable=not verbose)
     weights = to_libpysal(links, standardize=True)
-    rows = battery.dependence_tests(found, weights)
+    rows = battery.dependence_tests(_about_mean(found), weights)
     rows["GQ"] = battery.gq_test(found, links, place)
     steps.update()
     for name, scan in (("Mean scan", mean), ("Variance scan", variance)):

@@ -178,7 +178,8 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
 
         def examine(model: ClusterRegression) -> Diagnosis:
             found = model.__skspatial_model__()
-            found = found if model.dependence else replace(found, links=links[0])
+            if not model.dependence:
+                found = replace(found, links=links[0], modelled=rows)
             return diagnose(found, sites, scan_params=scans)
 
         walk = Walk(fit_one, examine, len(weights), level, rows)

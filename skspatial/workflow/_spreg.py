@@ -16,10 +16,13 @@ from skspatial._inputs import (
     check_integer,
     check_option,
     check_regression,
+    column_basis,
     from_spreg,
     is_spreg_model,
     lag_new_rows,
+    modelled_rows,
     read_links,
+    with_constant,
 )
 from skspatial._memory import check_memory
 from skspatial._summary import Summary, make_summary
@@ -148,15 +151,18 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         if name != "OLS" or n_lags or options.get("spat_diag") or options.get("moran"):
             self._links = read_links(self, table, y if has_lag(name, options) else None)
             w = as_modelled(self, self._links)
+            if n_lags or has_lag(name, options):
+                self._slx = [self._with_earliest(features)]
             for _ in range(n_lags):
                 self._slx.append(w @ self._slx[-1])
         if name == "OLS" and not k:
             options.setdefault("nonspat_diag", False)
 
-        model = fit_spreg(name, y, features, w, {"name_x": names} | options)
+        options = {"name_x": self._column_names()} | options
+        model = fit_spreg(name, y, self._slx[0], w, options)
         betas, self.model_ = np.ravel(model.betas), model
         self.intercept_, self.coef_ = float(betas[0]), betas[1 : 1 + k]
-        self.slx_coef_ = betas[1 + k : 1 + k * (1 + n_lags)].reshape(n_lags, k)
+        self.slx_coef_ = self._slopes()[1:, :k]
         self.rho_ = float(np.ravel(getattr(model, "rho", 0))[0])
         self.lambda_ = float(betas[-1]) if hasattr(model, "e_filtered") else 0.0
         self.residuals_ = from_spreg(model).innovations
@@ -164,12 +170,34 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         self._check_reading(y)
         return self
 
+    def _with_earliest(self, features: np.ndarray) -> np.ndarray:
+        """Give rows with no earlier neighbour an intercept, in place of their lag."""
+        wider = np.column_stack([features, ~modelled_rows(self.w, self._links)])
+        adds = wider[:, -1].any() and (
+            column_basis(with_constant(wider)).shape[1] > wider.shape[1]
+        )
+        return wider if adds else features
+
+    def _column_names(self) -> list[str]:
+        return [*self._names(), "no earlier neighbour"][: self._slx[0].shape[1]]
+
+    def _slope_positions(self) -> np.ndarray:
+        """Locate in spreg's betas each column's slope, with a row per order of lag."""
+        shape = len(self._slx), self._slx[0].shape[1]
+        return 1 + np.arange(shape[0] * shape[1]).reshape(shape)
+
+    def _slopes(self) -> np.ndarray:
+        return np.ravel(self.model_.betas)[self._slope_positions()]
+
     def _lagged_part(self, prediction: str) -> np.ndarray:
         """Return the values, per training row, whose lag is added to x beta."""
         model = self.model_
         check_option("prediction", prediction, ["neighbors", "reduced"])
         part = sum(
-            (x @ theta for x, theta in zip(self._slx, self.slx_coef_, strict=False)),
+            (
+                x @ theta
+                for x, theta in zip(self._slx, self._slopes()[1:], strict=False)
+            ),
             np.zeros(len(self.residuals_)),
         )
         if prediction == "neighbors":
@@ -183,7 +211,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
 
     def _check_reading(self, y: np.ndarray) -> None:
         """Make sure that predictions use the model that spreg fitted."""
-        fitted = self.intercept_ + self._slx[0] @ self.coef_
+        fitted = self.intercept_ + self._slx[0] @ self._slopes()[0]
         if self._links is not None:
             w = as_modelled(self, self._links)
             fitted += w @ self._lagged_part("neighbors")
@@ -243,7 +271,8 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
                 "no impacts. Reconsider w and the features."
             )
         n_lags, k = self.slx_coef_.shape
-        width, lagged = 1 + k * (1 + n_lags), hasattr(self.model_, "rho")
+        positions = self._slope_positions()
+        width, lagged = 1 + positions.size, hasattr(self.model_, "rho")
         values, slopes = np.ones((2, 1, 1)), np.zeros((2, 1, 1, 1))
         if lagged or n_lags:
             w = as_modelled(self, self._links)
@@ -252,7 +281,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             Multipliers(values, slopes[..., : int(lagged)] if std_errors else None),
             np.ravel(self.model_.betas),
             np.asarray(self.model_.vm),
-            coefficients=np.arange(1, width).reshape(1 + n_lags, k).T,
+            coefficients=positions[:, :k].T,
             spatial=np.arange(width, width + lagged),
         )
         averages = {kind: row[0] for kind, row in columns.items()}
@@ -262,9 +291,9 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         """Report the estimates. ``model_.summary`` has spreg's full report."""
         check_is_fitted(self, "model_")
         model = self.model_
-        names = ["intercept", *self._names()]
+        names = ["intercept", *self._column_names()]
         for lag in range(len(self.slx_coef_)):
-            names += ["W" * (lag + 1) + f" {name}" for name in self._names()]
+            names += ["W" * (lag + 1) + f" {name}" for name in self._column_names()]
         names += ["rho"] * hasattr(model, "rho") + ["lambda"] * hasattr(
             model, "e_filtered"
         )

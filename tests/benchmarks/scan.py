@@ -54,35 +54,35 @@ def circles(binary):
         print(f"{type(scan).__name__}, exhaustive: {taken:.2f} s{ratio}")
 
 
-def ellipses(binary, rows=ROWS // 4, counts=(10, 40)):
-    """SaTScan would take hours, so it runs on few rows and few permutations."""
+def extrapolate_satscan(binary, scan, ours, xy, values, counts=(10, 50), **options):
+    """Time SaTScan on few permutations, and extend the line to 999."""
+    (few, statistic), (more, _) = (
+        satscan.run(binary, xy, values, permutations=count, **options)
+        for count in counts
+    )
+    check_agreement(statistic, scan)
+    peer = more + (more - few) * (999 - counts[1]) / (counts[1] - counts[0])
+    print(f"  SaTScan: {few:.0f} s and {more:.0f} s for {counts} permutations")
+    print(f"  extrapolated to 999: {peer:.0f} s, {peer / ours:.0f} times as long")
+
+
+def ellipses(binary, rows=ROWS // 4):
     xy, values = lucas(rows)
     scan = NormalScan(window="ellipse", secondary=None)
     ours = fit_seconds(scan, xy, values, repeats=1)
     print(f"Ellipses, {rows} rows: NormalScan takes {ours:.1f} s")
     if binary:
-        (few, statistic), (more, _) = (
-            satscan.run(binary, xy, values, permutations=count, ellipse=True)
-            for count in counts
-        )
-        check_agreement(statistic, scan)
-        peer = more + (more - few) * (999 - counts[1]) / (counts[1] - counts[0])
-        print(f"  SaTScan: {few:.0f} s and {more:.0f} s for {counts} permutations")
-        print(f"  extrapolated to 999: {peer:.0f} s, {peer / ours:.0f} times as long")
+        extrapolate_satscan(binary, scan, ours, xy, values, ellipse=True)
 
 
 def space_time(binary, rows=2000):
     sales, values = reference_data.residuals("king", rows)
     xy = reference_data.sales("king", rows)[0].to_crs(32610).get_coordinates().round(4)
-    scan = NormalScan(time="date", period="M", secondary=None)
-    ours = fit_seconds(scan, xy.assign(date=sales["date"]), values, repeats=5)
+    scan, dates = NormalScan(time="date", period="M", secondary=None), sales["date"]
+    ours = fit_seconds(scan, xy.assign(date=dates), values, repeats=5)
     print(f"Space and time, {rows} rows by month: {ours:.2f} s", flush=True)
     if binary:
-        peer, statistic = satscan.run(
-            binary, xy.to_numpy(), values, dates=sales["date"]
-        )
-        check_agreement(statistic, scan)
-        print(f"  SaTScan: {peer:.0f} s, {peer / ours:.0f} times as long")
+        extrapolate_satscan(binary, scan, ours, xy.to_numpy(), values, dates=dates)
 
 
 def _king_by_month():

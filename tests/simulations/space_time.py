@@ -36,7 +36,8 @@ def null_sample(tested, rng, n=150):
         frame, w, x, y = panel(rng)
         with contextlib.redirect_stdout(io.StringIO()):
             model = spreg.PanelFE if "fixed" in tested else spreg.PanelRE
-            return frame, model(y, x, w), {}
+            with np.errstate(divide="ignore"):  # spreg's F test of a lone slope
+                return frame, model(y, x, w), {}
     frame = pd.DataFrame(rng.uniform(size=(n, 2)), columns=["x", "y"])
     frame["year"] = 2001 + rng.integers(6, size=n)
     if tested == "values":
@@ -62,16 +63,15 @@ def planted_in_king(rise, draws, zipcode=98052):
     month = sales["date"].dt.to_period("M")
     planted = (sales["zipcode"] == zipcode) & month.between("2014-09", "2014-11")
     X = X.assign(month=month.astype(str).astype("category"))
+    X = X.assign(district=sales["zipcode"].astype("category"))
     model = ClusterRegression(dependence="error").fit(X, y + rise * planted)
     scan = NormalScan(
         time="date", period="M", max_cluster_size=0.05, alternative="high"
     )
-    scan.set_params(max_clusters=draws, permutations=199, random_state=0)
+    scan.set_params(secondary=None, permutations=draws, random_state=0)
     scan.fit(X[["geometry"]].assign(date=sales["date"]), model)
-    label = np.argmax([planted[members].sum() for members in scan.members_])
-    cluster, members = scan.clusters_.loc[label], scan.members_[label]
+    cluster, members = scan.clusters_.loc[0], scan.members_[0]
     return {
-        "cluster": label,
         "start": f"{cluster['start']:%Y-%m-%d}",
         "end": f"{cluster['end']:%Y-%m-%d}",
         "pvalue": cluster["pvalue"],
@@ -91,8 +91,8 @@ def size(draws=1500):
     tabulate(sizes, [(name,) for name in tested], draws, ["tested"])
 
 
-def king(most_clusters=3):
-    tabulate(planted_in_king, [(0.2,)], most_clusters, ["rise"])
+def king(permutations=199):
+    tabulate(planted_in_king, [(0.2,), (0.3,), (0.4,)], permutations, ["rise"])
 
 
 if __name__ == "__main__":

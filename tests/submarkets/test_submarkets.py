@@ -121,3 +121,12 @@ def test_submarkets_of_noise_are_called_arbitrary_and_unstable():
     with pytest.warns(UserWarning, match="arbitrary"):
         model = fit(y=noise, criterion="prices", n_submarkets=4, n_bootstrap=20)
     assert model.zones_["stability"].mean() < 0.6
+
+
+def test_the_table_has_each_submarkets_spread_and_standard_score():
+    model = fit(n_submarkets=4)
+    values, labels = model.zones_["mean_log_area"], model.zones_["submarket"]
+    scores = (values - values.mean()) / values.std(ddof=0)
+    table = model.submarkets_
+    assert_allclose(table["mean_log_area_std"], values.groupby(labels).std())
+    assert_allclose(table["mean_log_area_z"], scores.groupby(labels).mean())

@@ -49,6 +49,8 @@ class FittedModel:
     map_order : bool
         Whether a scan is to deal its permutations out in the order of the map, so that
         a seed gives the same p-values in any order of the rows.
+    modelled : ndarray of bool of shape (n,) or None
+        The rows in the likelihood, if some only serve as neighbours.
     """
 
     name: str | None
@@ -71,6 +73,7 @@ class FittedModel:
     estimator: Any = None
     held_out: bool = False
     map_order: bool = False
+    modelled: np.ndarray | None = None
 
     @property
     def source(self) -> str:
