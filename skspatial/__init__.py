@@ -14,7 +14,7 @@ from skspatial.workflow import (
     diagnose,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ClusterRegression",
