@@ -193,7 +193,7 @@ class ZoomSLM(LagRegressor):
                 "zoom, unless 'auto',", self.zoom, features.shape[1] + 3
             )
             self.zoom_ = min(asked, len(modelled))
-            check_memory(4.0 * self.zoom_**2, f"zoom={self.zoom_}", "Lower zoom.")
+            check_memory(16.0 * self.zoom_**2, f"zoom={self.zoom_}", "Lower zoom.")
 
         design = scaled_design(features)[0]
         overall = maximize(filter_, y, design, np.ones((len(y), 1)))

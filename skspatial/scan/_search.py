@@ -71,7 +71,7 @@ class Scanner:
         budget = FAN_BUDGET
         if settings.multiscale:
             self._scales, self._order = make_scales(windows, values, self._largest)
-            budget = MULTISCALE_BUDGET if periods is None else 2 * FAN_BUDGET
+            budget = MULTISCALE_BUDGET if periods is None else FAN_BUDGET
         elif settings.map_order and windows.points is not None:
             self._order = np.lexsort([values, *windows.points.T])
         self._budget = affordable(budget, 0.4)
