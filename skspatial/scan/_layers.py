@@ -47,6 +47,11 @@ class Units:
     of_row: np.ndarray | None = None
     parent: np.ndarray | None = None
 
+    @property
+    def per_place(self) -> float:
+        """The units in an average place: with dates, a cell has one for each period."""
+        return len(self.periods) / max(1, int(np.count_nonzero(self.counts)))
+
 
 def row_units(rows: np.ndarray, n: int, periods: Periods | None) -> Units:
     """Return a unit for each of these rows out of n, in their order."""

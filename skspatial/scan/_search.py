@@ -202,11 +202,9 @@ class Scanner:
     ) -> Iterator[tuple[list[Found], np.ndarray]]:
         """Yield the observed findings, and the null scores after each batch."""
         settings, local = self.settings, shares_memory()
+        lengths = [layer.depth * layer.units.per_place for layer in job.layers]
         costs = self._repeats() * np.array(
-            [
-                2 * len(t.centers) * len(t.shapes) * job.layers[i].depth
-                for i, _, t in parts
-            ]
+            [2 * len(t.centers) * len(t.shapes) * lengths[i] for i, _, t in parts]
         )
         budget: float = self._budget
         if not local:
