@@ -143,3 +143,9 @@ def test_refusals():
         ZoomSLM(w=PAST, edges="cut").fit(X, Y)
     with pytest.raises(ValueError, match=r"no earlier neighbour.*first"):
         clone(MODELS["expansion"]).fit(X.assign(first=~LATER), Y)
+
+
+def test_the_earliest_sales_follow_a_models_rows_into_another_order():
+    model, test = clone(MODELS["expansion"]).fit(X, Y), LagStabilityTest(trend=True)
+    statistic = test.fit(X, model).statistic_
+    assert_allclose(test.fit(X[::-1], model).statistic_, statistic)

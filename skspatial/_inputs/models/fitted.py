@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 _PER_ROW = ["innovations", "y", "exogenous", "endogenous", "instruments", "design"]
-_PER_ROW += ["lagged", "lags", "xy", "units"]
+_PER_ROW += ["lagged", "lags", "xy", "units", "modelled"]
 
 
 @dataclass(frozen=True)
