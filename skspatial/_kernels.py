@@ -1,8 +1,8 @@
 """Compile kernels, and cache them on disk under the source that they came from.
 
 numba stamps a cached kernel with its own file alone, so it would miss a change to a
-callee or a constant in another. A kernel can reach only its method package and this
-module, so a digest of those goes into the name that it is cached under.
+callee or a constant in another. A kernel can reach only its method package, this
+module and ``_vectors``, so a digest of those goes into the name it is cached under.
 """
 
 import hashlib
@@ -16,7 +16,8 @@ from numba import njit
 @cache
 def _digest(folder: Path) -> str:
     digest = hashlib.sha256()
-    for path in [Path(__file__), *sorted(folder.rglob("*.py"))]:
+    here = Path(__file__)
+    for path in [here, here.with_name("_vectors.py"), *sorted(folder.rglob("*.py"))]:
         if path.is_file():
             digest.update(path.read_bytes())
     return digest.hexdigest()[:12]

@@ -7,12 +7,10 @@ pattern as a bit set, so an entry is found by counting bits, with no search.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import extending, types
+from numba import types
 
 from skspatial._kernels import kernel
-
-# Callers do not pass the typing context, which numba's annotation has them do.
-intrinsic: Any = extending.intrinsic
+from skspatial._vectors import intrinsic
 
 _ONE = np.uint64(1)
 

@@ -7,64 +7,15 @@ whatever registers the CPU has, down to scalars.
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
-from numba.extending import models, register_model
 
-# Callers do not pass the typing context, which numba's annotation has them do.
-intrinsic: Any = extending.intrinsic
+from skspatial._vectors import LanesType, intrinsic, load_and_store
 
 LANES = 32
 _VECTOR = ir.VectorType(ir.IntType(16), LANES)
-
-
-class LanesType(types.Type):
-    """The numba type of one 64-byte vector."""
-
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
-
-
-lanes = LanesType()
-
-
-@register_model(LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, front_type: Any) -> None:
-        super().__init__(manager, front_type, _VECTOR)
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [row])
-
-
-def _is_block(array: Any) -> bool:
-    return array.dtype == types.int16 and array.layout == "C"
-
-
-@intrinsic
-def load(typing_context: Any, block: Any, row: Any) -> Any:
-    """Read the given group of 32 values of a contiguous int16 array."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        return builder.load(address, align=2, typ=_VECTOR)
-
-    return (lanes(block, row), generate) if _is_block(block) else None
-
-
-@intrinsic
-def store(typing_context: Any, block: Any, row: Any, value: Any) -> Any:
-    """Write what ``load`` reads."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        builder.store(arguments[2], address, align=2)
-        return context.get_dummy_value()
-
-    return (types.none(block, row, lanes), generate) if _is_block(block) else None
+lanes = LanesType(types.int16, _VECTOR)
+load, store = load_and_store(lanes)
 
 
 @intrinsic
