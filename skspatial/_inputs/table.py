@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import column_or_1d
@@ -85,6 +86,20 @@ class Table:
         for column in self.extras.values():
             frame[column.name] = column.array
         return frame
+
+    def sites(self, purpose: str) -> pd.DataFrame:
+        """Return an X of the locations and the extra columns alone."""
+        geometry = self.located(purpose).geometry(self.labels)
+        return self.with_extras(geometry.to_frame("geometry"))
+
+    def to_geodataframe(
+        self, columns: dict[str, Any], purpose: str
+    ) -> gpd.GeoDataFrame:
+        """Return a copy of some columns, with these rows' index and geometry."""
+        geometry = self.located(purpose).geometry().array
+        return gpd.GeoDataFrame(
+            columns, index=self.index.copy(), geometry=geometry.copy(), copy=True
+        )
 
     def located(self, purpose: str) -> Locations:
         """Return the locations, which ``purpose`` cannot do without."""

@@ -122,12 +122,7 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
         )
 
     def _on_training_rows(self, columns: dict[str, Any]) -> gpd.GeoDataFrame:
-        """Return a copy of some columns, with the rows' index and geometry."""
-        rows = Table.recall(self._rows)
-        geometry = rows.located("to_geodataframe").geometry().array
-        return gpd.GeoDataFrame(
-            columns, index=rows.index.copy(), geometry=geometry.copy(), copy=True
-        )
+        return Table.recall(self._rows).to_geodataframe(columns, "to_geodataframe")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Map the local rho of the training rows."""

@@ -333,10 +333,13 @@ class ClusterRegression(ClusterReport, SpatialRegressorMixin, SpatialEstimator):
         )
         if weights is None:
             return model
-        lags = weights @ self._y
-        model = replace(model, modelled=modelled_rows(self.w, self._links))
         return replace(
-            model, links=self._links, weights=weights, lagged=self._y, lags=lags
+            model,
+            links=self._links,
+            weights=weights,
+            lagged=self._y,
+            lags=weights @ self._y,
+            modelled=modelled_rows(self.w, self._links),
         )
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:

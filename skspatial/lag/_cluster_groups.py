@@ -51,11 +51,6 @@ def from_column(
     return _grouping(codes, names, column=label, levels=levels), codes
 
 
-def _sites(table: Table) -> Any:
-    geometry = table.located("A scan for groups").geometry(table.labels)
-    return table.with_extras(geometry.to_frame("geometry"))
-
-
 def from_scan(
     table: Table, scan: Any, subject: str, model: FittedModel, least: int, **fit: Any
 ) -> tuple[Grouping, np.ndarray]:
@@ -71,7 +66,7 @@ def from_scan(
         scan.set_params(time=table.extras["time"].name)
     least = min(least, len(table) // 4)
     scan.set_params(min_cluster_size=max(scan.min_cluster_size, least))
-    codes = scan.fit(_sites(table), model, **fit).labels_ + 1
+    codes = scan.fit(table.sites("A scan for groups"), model, **fit).labels_ + 1
     names = ["no cluster", *(f"{subject} cluster {i}" for i in range(scan.n_clusters_))]
     return _grouping(codes, names, scan=scan), codes
 
@@ -81,7 +76,7 @@ def group_codes(grouping: Grouping, table: Table) -> np.ndarray:
     if grouping["scan"] is not None:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*far from the rows")  # said already
-            return grouping["scan"].predict(_sites(table)) + 1
+            return grouping["scan"].predict(table.sites("A scan for groups")) + 1
     labels = as_labels(table.columns[grouping["column"]])
     codes = find_labels(grouping["levels"], labels, "mean_groups")
     if (unseen := codes < 0).any():

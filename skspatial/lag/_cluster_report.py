@@ -113,8 +113,7 @@ class ClusterReport:
             "std": self._scale,
             "residual": self.residuals_,
         }
-        geometry = rows.located("A map").geometry(rows.index)
-        return gpd.GeoDataFrame(columns, rows.index, geometry=geometry.array)
+        return rows.to_geodataframe(columns, "A map")
 
     def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
         """Map the groups' effects on the mean, their variances, or the residuals.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skspatial.lag._filter import Filter
+from skspatial.lag._likelihood import ascent
 
 # Which of (rho, lambda) each kind of dependence estimates.
 FREE = {None: [], "lag": [0], "error": [1], "both": [0, 1]}
@@ -139,10 +140,8 @@ class Profile:
             diagonal, square = self.filter.traces(np.full(n, point[j]), np.ones((n, 1)))
             gradient[place] -= diagonal.sum()
             hessian[place, place] -= square[0, 0]
-        values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
-        curvature = np.maximum(np.abs(values), 1e-12 * np.abs(values).max() + 1e-300)
         step = np.zeros(2)
-        step[free] = vectors @ (vectors.T @ gradient / curvature)
+        step[free] = ascent(gradient, (hessian + hessian.T) / 2)
         return step, float(gradient @ step[free])
 
 

@@ -34,7 +34,7 @@ def orthonormal(columns: np.ndarray) -> np.ndarray:
     return np.linalg.qr(columns)[0]
 
 
-def _ascent(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
+def ascent(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
     """Return Newton's step, turned uphill where the surface is not concave."""
     values, vectors = np.linalg.eigh(hessian)
     curvature = np.maximum(np.abs(values), 1e-12 * np.abs(values).max() + 1e-300)
@@ -83,7 +83,7 @@ def maximize(
             diagonal, products = filter_.traces(terms @ gamma, terms)
             gradient = precision * pull - terms.T @ diagonal
             hessian = 2 / n * precision**2 * np.outer(pull, pull)
-            step = _ascent(gradient, hessian - precision * lags.T @ lags - products)
+            step = ascent(gradient, hessian - precision * lags.T @ lags - products)
             gain = gradient @ step
             for _ in range(40):
                 if (trial := loglik(gamma + step)) >= value - 1e-12 * abs(value):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial.scan._layers import Layer
+from skspatial.scan._layers import Layer, first_best
 from skspatial.scan._scores import TIE
 from skspatial.scan._windows import Tile
 
@@ -27,7 +27,7 @@ def best_of(layer: Layer, terms: np.ndarray, tile: Tile, most: int) -> Window:
     """Return the best window of up to ``most`` rows among some centres and shapes."""
     layer = replace(layer, most=most)
     found = layer.score(layer.bundles(tile, layer.windows.fans(tile, most)), terms, 1.0)
-    fan = int((found.scores[0] >= found.scores.max() * (1 - TIE)).argmax())
+    fan = int(first_best(found.scores[0]))
     shape, center = divmod(fan, len(tile.centers))
     return Window(
         float(found.scores[0, fan]),

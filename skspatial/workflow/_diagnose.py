@@ -110,13 +110,6 @@ def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
     return links
 
 
-def _about_mean(model: FittedModel) -> FittedModel:
-    """Centre y if some rows have no earlier neighbour, so their lag is the average."""
-    if model.modelled is None or model.modelled.all() or not model.exact:
-        return model
-    return replace(model, y=model.y - model.y.mean())
-
-
 def _at_cap(scan: NormalScan | VarianceScan) -> bool:
     return bool(scan.secondary) and scan.n_clusters_ == scan.max_clusters
 
@@ -204,10 +197,10 @@ def diagnose(
 
     sites = locations
     if rule_columns(w) and mean.coords is None:  # the scans do not know those columns
-        sites = table.with_extras(place.geometry(table.labels).to_frame("geometry"))
+        sites = table.sites("diagnose")
     steps = tqdm(total=5, desc="Diagnosis", unit="step", disable=not verbose)
     weights = to_libpysal(links, standardize=True)
-    rows = battery.dependence_tests(_about_mean(found), weights)
+    rows = battery.dependence_tests(found, weights)
     rows["GQ"] = battery.gq_test(found, links, place)
     steps.update()
     for name, scan in (("Mean scan", mean), ("Variance scan", variance)):

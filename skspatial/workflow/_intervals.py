@@ -253,13 +253,9 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
 
     def to_geodataframe(self, coverage: float = 0.9) -> gpd.GeoDataFrame:
         """Return each training row's out-of-fold error, and the width there."""
-        widths, rows = (
-            2 * self._factor(coverage) * self.scale_,
-            Table.recall(self._rows),
-        )
-        geometry = rows.located("A map").geometry().array
+        widths = 2 * self._factor(coverage) * self.scale_
         columns = {"residual": self.residuals_, "width": widths}
-        return gpd.GeoDataFrame(columns, rows.index, geometry=geometry)
+        return Table.recall(self._rows).to_geodataframe(columns, "A map")
 
     def plot(self, ax: "Axes | None" = None, *, coverage: float = 0.9) -> "Axes":
         """Map the width of the intervals."""

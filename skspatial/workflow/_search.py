@@ -18,6 +18,7 @@ from skspatial._inputs import (
     is_past_only,
     is_rule,
     make_generator,
+    modelled_rows,
     resolve_weights,
     rule_columns,
 )
@@ -159,7 +160,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         table.require_rows(n_features + 5, "a search with these features")
         links, rows = [resolve_weights(w, table) for w in weights], None
         if is_past_only(weights[0]):
-            rows = np.all([matrix.sum(axis=1) > 0 for matrix in links], axis=0)
+            rows = np.all(list(map(modelled_rows, weights, links)), axis=0)
         scans = self._scan_options(level, n_features, len(y))
         roomy = len(y) >= 2 * max(10, 3 * (n_features + 1))
 
