@@ -16,7 +16,8 @@ tr(H) with rho or lambda.
 import numpy as np
 from scipy import sparse
 
-from skspatial.lag._filter import Filter, _Pattern
+from skspatial._sparse import FixedPattern
+from skspatial.lag._filter import Filter
 from skspatial.lag._groupwise import Estimate, Regression, errors_of, row_scales
 
 
@@ -26,7 +27,7 @@ def _cross_variances(
     """Return the diagonal of G V H'."""
     w, eye = filter_.w, sparse.eye_array(filter_.n)
     closed = eye + (w != 0)
-    pattern = _Pattern(sparse.csr_array(closed.T @ closed))
+    pattern = FixedPattern(sparse.csr_array(closed.T @ closed))
     a, b = (sparse.diags_array(1 / scale) @ (eye - value * w) for value in dependence)
     where = pattern.rows, pattern.columns
     inverse = pattern.transposed_inverse(sparse.csr_array(b.T @ a)[where], 0)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skspatial.lag._filter import COMPLEX_STEP, Filter, _Pattern
+from skspatial._sparse import COMPLEX_STEP, FixedPattern
+from skspatial.lag._filter import Filter
 
 
 class Multipliers(NamedTuple):
@@ -51,7 +52,7 @@ def average_multipliers(
     for _ in range(n_lags):
         powers.append(powers[-1] @ w)
     # tr(A⁻¹ W^p) needs the inverse only where W^p has entries.
-    pattern = _Pattern(sparse.csr_array(sum(powers, start=w)))
+    pattern = FixedPattern(sparse.csr_array(sum(powers, start=w)))
     where = pattern.rows, pattern.columns
     entries = powers[0][where] - complex(rho, COMPLEX_STEP) * w[where]
     inverse = pattern.transposed_inverse(entries, 1)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skspatial._kernels import kernel
+from skspatial._sparse import COMPLEX_STEP
 from skspatial.lag._block import Links, Pattern, lower_slot
-from skspatial.lag._filter import COMPLEX_STEP
 
 
 class Entry(NamedTuple):

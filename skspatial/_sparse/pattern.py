@@ -1,0 +1,64 @@
+"""Many sparse matrices with one pattern: their factors, solutions and inverses."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spilu
+
+from skspatial._memory import check_memory
+from skspatial._sparse.lu import analyse, factor, find_panels, selected_inverse, solve
+
+# The imaginary part of f(x + ih) / h is the derivative, with no cancellation.
+COMPLEX_STEP = 1e-20
+
+
+def elimination_rank(links: sparse.csr_array) -> np.ndarray:
+    """Return each row's place in SuperLU's order that keeps the factors sparse."""
+    both = sparse.csc_array((links + links.T) != 0, dtype=float)
+    dominant = sparse.csc_array(both + sparse.diags_array(both.sum(axis=0) + 1))
+    # Only the order is wanted, so the factorisation may drop everything.
+    options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+    return spilu(dominant, drop_tol=1, fill_factor=1, **options).perm_c.astype(np.int64)
+
+
+class FixedPattern:
+    """Factors and inverts matrices that have their entries where ``links`` has."""
+
+    def __init__(
+        self, links: sparse.csr_array | sparse.coo_array, rank: np.ndarray | None = None
+    ) -> None:
+        self.n = links.shape[0]
+        self.rank = elimination_rank(links) if rank is None else rank
+        self.rows, self.columns = links.tocoo().coords
+        self.starts, self.below, self.slots = analyse(
+            self.n, self.rank[self.rows], self.rank[self.columns]
+        )
+        self.panels = find_panels(self.starts, self.below)
+        paired = self.slots >= self.n
+        self.mirrors = np.where(
+            paired, self.n + ((self.slots - self.n) ^ 1), self.slots
+        )
+
+    def factors(self, entries: np.ndarray, diagonal: float) -> np.ndarray:
+        size = self.n + 2 * len(self.below)
+        # The inverse takes as much again.
+        check_memory(2.0 * size * entries.itemsize, "Factorising w", "Use a sparser w.")
+        values = np.zeros(size, dtype=entries.dtype)
+        values[: self.n] = diagonal
+        values[self.slots] = entries
+        factor(self.starts, self.below, self.panels, values)
+        return values
+
+    def transposed_inverse(self, entries: np.ndarray, diagonal: float) -> np.ndarray:
+        """Return the inverse at (j, i) for each entry (i, j)."""
+        factors = self.factors(entries, diagonal)
+        inverse = selected_inverse(self.starts, self.below, self.panels, factors)
+        return inverse[self.mirrors]
+
+    def solve(
+        self, factors: np.ndarray, sides: np.ndarray, transposed: bool
+    ) -> np.ndarray:
+        """Solve for a vector, or for each column of a matrix."""
+        ordered = np.empty((sides.size // self.n, self.n))
+        ordered[:, self.rank] = sides.T
+        solve(self.starts, self.below, factors, ordered, transposed)
+        return ordered[:, self.rank].T.reshape(sides.shape)
