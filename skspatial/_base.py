@@ -56,11 +56,14 @@ class SpatialEstimator(BaseEstimator):
             extras=self._extras(),
             bare_coordinates=bare_coordinates,
         )
+        self._keep_layout(layout)
+        return table
+
+    def _keep_layout(self, layout: Layout) -> None:
         self._layout, self.n_features_in_ = layout, len(layout["labels"])
         self.__dict__.pop("feature_names_in_", None)
         if layout["named"]:
             self.feature_names_in_ = np.asarray(layout["labels"], dtype=object)
-        return table
 
     def _read_new(
         self, X: Any, geometry: Any, columns: list[Any] | None = None

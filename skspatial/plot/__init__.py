@@ -9,12 +9,19 @@ except ImportError as error:
 
 from skspatial.plot._charts import plot_dendrogram, plot_spectrum
 from skspatial.plot._clusters import map_clusters, outline_clusters
-from skspatial.plot._maps import grid_of_axes, map_categories, map_values, pair_of_axes
+from skspatial.plot._maps import (
+    grid_of_axes,
+    map_categories,
+    map_districts,
+    map_values,
+    pair_of_axes,
+)
 
 __all__ = [
     "grid_of_axes",
     "map_categories",
     "map_clusters",
+    "map_districts",
     "map_values",
     "outline_clusters",
     "pair_of_axes",

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize, to_hex, to_rgba_array
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 BACKGROUND = "#c8c8c8"
 
@@ -182,10 +183,49 @@ def map_categories(
     ]
     if handles:
         ax.legend(
-            handles=handles[:24],
+            handles=handles[:48],
+            ncols=1 + (len(handles) > 24),
             loc="upper left",
             bbox_to_anchor=(1.01, 1),
             frameon=False,
             fontsize="small",
         )
+    return ax
+
+
+def map_districts(
+    geometry: gpd.GeoSeries,
+    *,
+    names: Sequence[str],
+    ranked: bool = False,
+    title: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """Colour a few areas, and write its position on the largest part of each.
+
+    Parameters
+    ----------
+    geometry : GeoSeries of length n
+    names : sequence of n str
+        The legend's entries.
+    ranked : bool, default=False
+        Whether the areas are in falling order, which the colours then follow.
+    title : str
+    ax : Axes, optional
+    """
+    count = len(geometry)
+    ramp = list(plt.get_cmap("RdYlBu")(np.linspace(0.05, 0.95, count)))
+    colors = ramp if ranked else category_colors(count)
+    ax = map_categories(
+        geometry, np.arange(count), names=names, colors=colors, title=title, ax=ax
+    )
+    ax.collections[-1].set(edgecolor="#444444", linewidth=0.3)
+    halo = [withStroke(linewidth=2, foreground="white")]
+    for position, shape in enumerate(unwrapped(geometry, geometry)):
+        if not shape.is_empty:
+            largest = max(shapely.get_parts(shape), key=shapely.area)
+            middle = shapely.point_on_surface(largest).coords[0][:2]
+            ax.annotate(
+                str(position), middle, ha="center", va="center", path_effects=halo
+            )
     return ax

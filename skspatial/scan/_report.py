@@ -8,10 +8,11 @@ import pandas as pd
 from scipy import sparse, stats
 from sklearn.utils.validation import check_is_fitted
 
+from skspatial._ground import Ground
 from skspatial._inputs import Table, check_option, dates, list_some, nearest
 from skspatial._summary import Summary, make_summary
 from skspatial.scan._outcome import overlap
-from skspatial.scan._outlines import Ground, outline
+from skspatial.scan._outlines import outline
 from skspatial.scan._scores import VARIANCE
 from skspatial.scan._timing import row_periods
 

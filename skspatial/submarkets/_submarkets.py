@@ -1,18 +1,15 @@
 """Submarkets: groups of zones with like houses and like prices for them."""
 
-from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
-from tqdm import trange
 
-from skspatial._base import SpatialEstimator, SpatialTransformerMixin
 from skspatial._inputs import (
     Table,
     check_flag,
@@ -20,35 +17,52 @@ from skspatial._inputs import (
     check_option,
     list_some,
     make_generator,
+    resolve_weights,
     standardize_rows,
 )
 from skspatial._summary import Summary, make_summary
 from skspatial._warnings import warn
+from skspatial.submarkets import _report as report
 from skspatial.submarkets import _ward as ward
-from skspatial.submarkets._regression import FunctionalRegression, apply_models
-from skspatial.submarkets._zones import membership, zone_table, zone_weights
+from skspatial.submarkets._base import ZonedEstimator
+from skspatial.submarkets._dependence import dependence
+from skspatial.submarkets._grouping import (
+    Grouping,
+    cross_validate_counts,
+    smallest_near_best,
+    stability,
+)
+from skspatial.submarkets._market import MarketFit, apply_models
+from skspatial.submarkets._regression import as_regression, market_of
+from skspatial.submarkets._shapes import adjacency, areas
+from skspatial.submarkets._traits import CRITERIA, Profiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
-    """Cluster zones on their mean features and the slopes of those features.
+class FunctionalSubmarkets(ZonedEstimator):
+    """Cluster zones on what homes cost in them, or on their features and slopes.
 
     It fits a ``FunctionalRegression``, and then applies Ward's method to the zones.
+    For valuation, use ``criterion="value"`` with ``contiguous=True``.
 
     Parameters
     ----------
     n_submarkets : int or "auto", default="auto"
-        "auto" takes the best silhouette from 2 to 10.
-    criterion : {"both", "characteristics", "prices", "difference"}, default="both"
-        Cluster on the standardised means and slopes, on either, or on how far the
-        slope is from what the mean suggests.
+        By value, "auto" takes the fewest, up to 30, whose cross-validated error is near
+        the best. Otherwise it takes the best silhouette from 2 to 10.
+    criterion : {"value", "both", "characteristics", "prices", "difference"}
+        By "value", zones are alike when the same homes cost alike. The others are the
+        paper's, and ignore the price level: the standardised means and slopes ("both",
+        the default), either one, or how far the slope is from what the mean suggests.
     contiguous : bool or weights, default=False
-        Whether each submarket must be connected: through ``w`` if given, else through
-        touching polygons or Voronoi cells. Weights between zones may be given here.
+        Whether each submarket must be connected: through ``w`` if given, else where
+        zones touch. Weights between zones may be given here.
     n_bootstrap : int, default=50
         The draws behind each zone's stability; 0 skips them.
+    n_neighbors : int, default=5
+        The nearest rows that each row is linked to in ``dependence_``.
     passthrough : bool, default=False
         Whether ``transform`` puts the features before the indicators.
     varying, zones, method, bandwidth, n_components, w, instruments, endogenous_w
@@ -61,13 +75,25 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
     Attributes
     ----------
     labels_ : ndarray of shape (n_samples,)
-        Each row's submarket. They are numbered by falling mean of the first feature.
+        Each row's submarket. By value they are numbered by falling price, and otherwise
+        by falling mean of the first feature.
     zones_ : DataFrame
-        Per zone: its ``submarket``, means and slopes, and ``stability``, the share of
-        parametric bootstrap draws of the means and slopes that keep it there.
+        Per zone: its ``submarket``, means, slopes, ``typical_price`` (y for the
+        market's median home), and ``stability``, the share of posterior draws that
+        keep it in its submarket. With one submarket that is NaN.
     submarkets_ : DataFrame
-        Per submarket: its size, and the mean, standard deviation and standardised mean
-        over its zones of each feature and slope.
+        Per submarket: its size, stability and ``typical_price``. Over its zones, the
+        mean, deviation (``_std``) and standardised mean (``_z``) of each feature and
+        slope, the mean slope's standard ``_error``, and the mean and deviation of the
+        standardised ``difference`` between the two.
+    dependence_ : DataFrame or None
+        The spatial error parameter of links "within" submarkets, "between" them, and
+        inside each one, with standard errors. It is computed when first read, and is
+        None without locations.
+    distinct_ : bool
+        Whether there is evidence for more than one submarket. If not, ``fit`` warns.
+    cv_results_ : DataFrame or None
+        With "auto" by value, the held-out error of each count.
     n_submarkets_ : int
     linkage_ : ndarray of shape (n_zones - 1, 4)
     regression_ : FunctionalRegression
@@ -92,6 +118,7 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
         criterion: str = "both",
         contiguous: Any = False,
         n_bootstrap: int = 50,
+        n_neighbors: int = 5,
         passthrough: bool = False,
         varying: Any = None,
         zones: Any = None,
@@ -110,6 +137,7 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
         self.criterion = criterion
         self.contiguous = contiguous
         self.n_bootstrap = n_bootstrap
+        self.n_neighbors = n_neighbors
         self.passthrough = passthrough
         self.varying = varying
         self.zones = zones
@@ -133,179 +161,143 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
         y : array-like of shape (n_samples,)
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
         """
-        check_option("criterion", self.criterion, ward.CRITERIA)
+        check_option("criterion", self.criterion, CRITERIA)
         check_flag("passthrough", self.passthrough)
-        check_integer("n_bootstrap", self.n_bootstrap)
-        shared = {
-            name: getattr(self, name) for name in FunctionalRegression().get_params()
-        }
-        model = FunctionalRegression(**shared).fit(X, y, geometry=geometry)
-        self.regression_, self.n_features_in_ = model, model.n_features_in_
-        self.__dict__.pop("feature_names_in_", None)
-        if hasattr(model, "feature_names_in_"):
-            self.feature_names_in_ = model.feature_names_in_
+        n_draws = check_integer("n_bootstrap", self.n_bootstrap)
+        self._n_neighbors = check_integer("n_neighbors", self.n_neighbors, 1)
+        generator = make_generator(self.random_state)
+        self.__dict__.pop("dependence_", None)
+        fit = self._fit_market(X, y, geometry)
+        market = self._market = fit.market
+        self.regression_ = as_regression(market, self.get_params(deep=False))
 
-        x = model._matrix[:, self._varying_positions()]
-        means = standardize_rows(membership(model._codes, len(model.zones_))) @ x
-        points = ward.profile(means, model.slopes_.to_numpy(), self.criterion)
-        adjacency = self._adjacency()
-        self.linkage_ = ward.ward_linkage(points, adjacency)
-        self.n_submarkets_ = self._count(points, adjacency)
-        arbitrary = not points.any() or (
-            self.criterion == "prices" and not model._slopes_vary
+        grouping, profiles = self._grouping(), Profiles(market, market["models"])
+        self._n_parts = self._count_parts(grouping)
+        self.linkage_ = grouping.tree(profiles, profiles.traits)
+        self._choose_count(fit, grouping, profiles)
+        labels = self._number(ward.cut(self.linkage_, self.n_submarkets_), profiles)
+        self.labels_ = labels[market["codes"]]
+        self._models = profiles.hedonic.models(labels)
+        kept = stability(
+            profiles, grouping, labels, generator, n_draws=n_draws, verbose=self.verbose
         )
-        if arbitrary and self.n_submarkets_ > self._n_parts:
-            warn(
-                f"The zones do not evidently differ in {self.criterion!r}, so these "
-                "submarkets are arbitrary. Try another criterion."
-            )
-        found = ward.cut(self.linkage_, self.n_submarkets_)
-        size = np.bincount(found, means[:, :1].sum(axis=1)) / np.bincount(found)
-        labels = np.argsort(np.argsort(-size, kind="stable"))[found]
-        self.labels_ = labels[model._codes]
-        spread = np.sqrt(
-            ((x - means[model._codes]) ** 2).sum(axis=0) / (len(x) - len(means))
+        self.zones_ = self.regression_.zones_.drop(columns="intercept").join(
+            report.zone_results(market, profiles.traits, labels, kept)
         )
-        self._describe(
-            labels, means, self._stability(labels, means, spread, adjacency, arbitrary)
+        self.submarkets_ = report.submarket_table(
+            market, profiles.traits, self.zones_, self._models
         )
-        self._fit_hedonic_models()
+        if not self.distinct_ and self.n_submarkets != 1:
+            warn(self._no_evidence())
         return self
 
-    def _varying_positions(self) -> list[int]:
-        names = self.regression_._names(self.regression_._features)
-        return [names.index(name) for name in self.regression_.slopes_]
+    def _grouping(self) -> Grouping:
+        links = self.contiguous
+        if isinstance(links, bool | np.bool_):
+            if not links:
+                return Grouping(self.criterion, None)
+            links = self.w
+        by_rows = self.criterion == "value"
+        return Grouping(self.criterion, adjacency(self._market, links, by_rows=by_rows))
 
-    def _adjacency(self) -> sparse.csr_array | None:
-        model, given = self.regression_, self.contiguous
-        if isinstance(given, bool | np.bool_):
-            if not given:
-                return None
-            given = self.w
-        zones = Table.recall(model._zone_rows)
-        if given is None:
-            given = "rook"
-            if Table.recall(model._rows).located("contiguous=True").shapes is not None:
-                shapes = model.to_geodataframe().geometry.to_numpy()
-                given, centers = "queen", zones.located("contiguous=True")
-                zones = zone_table(zones.index, replace(centers, shapes=shapes))
-        links = zone_weights(given, zones)
-        return links + links.T
-
-    def _count(self, points: np.ndarray, adjacency: sparse.csr_array | None) -> int:
-        n_parts, part = 1, np.zeros(len(points), dtype=int)
-        if adjacency is not None:
-            n_parts, part = connected_components(adjacency, directed=False)
-        self._n_parts = n_parts
-        apart = self.regression_.zones_.index[part != np.bincount(part).argmax()]
+    def _count_parts(self, grouping: Grouping) -> int:
+        """Count the parts that no submarket may span, and check ``n_submarkets``."""
+        zones, count = self._market["zones"]["index"], None
+        if self.n_submarkets != "auto":
+            count = check_integer("n_submarkets, unless 'auto',", self.n_submarkets, 1)
+            if count > len(zones):
+                raise ValueError(
+                    f"n_submarkets={count} exceeds the {len(zones)} zones. Lower it, "
+                    "or raise zones."
+                )
+        if grouping.adjacency is None:
+            return 1
+        n_parts, part = connected_components(grouping.adjacency, directed=False)
+        apart = list_some(zones[part != np.bincount(part).argmax()])
         problem = (
-            f"The zones fall into {n_parts} disconnected parts ({list_some(apart)} lie "
-            "outside the largest), and no contiguous submarket spans two."
+            f"The zones fall into {n_parts} disconnected parts ({apart} lie outside "
+            "the largest), and no contiguous submarket spans two."
         )
-        if self.n_submarkets == "auto":
-            if n_parts > 1:
-                warn(f"{problem} Each has its own.")
-            return ward.best_count(points, self.linkage_, n_parts)
-        count = check_integer("n_submarkets, unless 'auto',", self.n_submarkets, 1)
-        if count > len(points):
-            raise ValueError(
-                f"n_submarkets={count} exceeds the {len(points)} zones. Lower it, or "
-                "raise zones."
-            )
-        if count < n_parts:
-            raise ValueError(
-                f"{problem} Raise n_submarkets to {n_parts}, or pass weights that join "
-                "them, such as contiguous='delaunay'."
-            )
-        return count
+        fix = "pass weights that join them, such as contiguous='delaunay'."
+        if count is None and n_parts > 1:
+            warn(f"{problem} Each has its own, unless you {fix}")
+        if count is not None and count < n_parts:
+            raise ValueError(f"{problem} Raise n_submarkets to {n_parts}, or {fix}")
+        return n_parts
 
-    def _stability(
-        self,
-        labels: np.ndarray,
-        means: np.ndarray,
-        spread: np.ndarray,
-        adjacency: sparse.csr_array | None,
-        arbitrary: bool,
-    ) -> np.ndarray:
-        """Cluster anew, with means and slopes drawn from their sampling laws."""
-        model, generator = self.regression_, make_generator(self.random_state)
-        if not self.n_bootstrap:
-            return np.full(len(labels), np.nan)
-        roots = [model._roots[j] for j in self._varying_positions()]
-        errors = spread / np.sqrt(model.zones_[["n_obs"]].to_numpy())
-        kept = np.zeros(len(labels))
-        for _ in trange(self.n_bootstrap, desc="Stability", disable=not self.verbose):
-            slopes = model.slopes_.to_numpy(copy=True)
-            shock = generator.normal(size=roots[0][1].shape[1] if roots else 0)
-            for j, (profiles, root) in enumerate(roots):
-                slopes[:, j] += profiles @ (root @ shock)
-            points = ward.profile(
-                generator.normal(means, errors), slopes, self.criterion
-            )
-            if arbitrary:  # every grouping is as good, so take any
-                points = generator.normal(size=points.shape)
-            again = ward.cut(ward.ward_linkage(points, adjacency), self.n_submarkets_)
-            kept += ward.agreement(labels, again)
-        return kept / self.n_bootstrap
-
-    def _describe(
-        self, labels: np.ndarray, means: np.ndarray, stability: np.ndarray
+    def _choose_count(
+        self, fit: MarketFit, grouping: Grouping, profiles: Profiles
     ) -> None:
-        slopes, zones = self.regression_.slopes_, self.regression_.zones_
-        names = [f"{kind}_{name}" for kind in ("mean", "slope") for name in slopes]
-        values = np.hstack([means, slopes])
-        columns = dict(zones.drop(columns="intercept").items())
-        columns |= {"submarket": labels, "stability": stability}
-        self.zones_ = pd.DataFrame(columns | dict(zip(names, values.T, strict=True)))
+        least, points = self._n_parts, profiles.points(profiles.traits, self.criterion)
+        self.cv_results_: pd.DataFrame | None = None
+        self.distinct_ = profiles.differ(self.criterion)
+        if self.n_submarkets != "auto":
+            count = int(self.n_submarkets)
+        elif self.criterion == "value":
+            self.cv_results_ = cross_validate_counts(fit, grouping, least, self.verbose)
+            count = smallest_near_best(self.cv_results_) if self.distinct_ else least
+            self.distinct_ &= count > 1
+        else:
+            count = ward.best_count(points, self.linkage_, least)
+        self.n_submarkets_ = count
 
-        groups = pd.DataFrame(np.hstack([values, ward.standardize(values)])).groupby(
-            labels
-        )
-        (mean, score), spread = (
-            np.hsplit(groups.mean().to_numpy(), 2),
-            groups.std().to_numpy(),
-        )
-        table = {
-            "n_zones": np.bincount(labels),
-            "n_obs": np.bincount(self.labels_),
-            "stability": np.bincount(labels, stability) / np.bincount(labels),
+    def _number(self, found: np.ndarray, profiles: Profiles) -> np.ndarray:
+        """Renumber the clusters from the dearest, or from the largest homes."""
+        if self.criterion == "value":
+            size = report.typical_prices(self._market, profiles.hedonic.models(found))
+        else:
+            first = profiles.traits.means[:, :1].sum(axis=1)
+            size = np.bincount(found, first) / np.bincount(found)
+        return np.argsort(np.argsort(-size, kind="stable"))[found]
+
+    def _no_evidence(self) -> str:
+        text = "There is no evidence for more than one submarket by "
+        text += f"criterion={self.criterion!r}."
+        if self.n_submarkets_ > self._n_parts:
+            text += " These submarkets are arbitrary"
+            mixed = self.criterion in ("both", "difference")
+            text += ", or differ in their homes alone." if mixed else "."
+        if self.criterion == "value":
+            return f"{text} Treat the area as one market."
+        return f"{text} Try criterion='value', which also compares price levels."
+
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> None:
+        market = market_of(state["regression_"])
+        profiles, zones = Profiles(market, market["models"]), state["zones_"]
+        zones["typical_price"] = profiles.traits.prices
+        table = report.submarket_table(market, profiles.traits, zones, state["_models"])
+        state["submarkets_"] = state["submarkets_"].combine_first(table)[table.columns]
+        state |= {
+            "_market": market,
+            "_layout": market["layout"],
+            "_n_neighbors": state["n_neighbors"],
+            "distinct_": profiles.differ(state["criterion"]),
+            "cv_results_": None,
         }
-        for suffix, block in (("", mean), ("_std", spread), ("_z", score)):
-            table |= {name + suffix: block[:, j] for j, name in enumerate(names)}
-        self.submarkets_ = pd.DataFrame(table).rename_axis("submarket")
 
-    def _fit_hedonic_models(self) -> None:
-        """Fit OLS per submarket. What one cannot identify keeps the pooled value."""
-        model = self.regression_
-        features, y = model._matrix, model._y
-        center, scale = features.mean(axis=0), features.std(axis=0)
-        scaled = (features - center) / scale
-        pooled = np.linalg.lstsq(scaled, y - y.mean())[0]
-        self._models = np.empty((self.n_submarkets_, 1 + len(pooled)))
-        for label in range(self.n_submarkets_):
-            x, prices = scaled[self.labels_ == label], y[self.labels_ == label]
-            inner = x - x[0] - (x - x[0]).mean(axis=0)
-            slopes = (
-                pooled
-                + np.linalg.lstsq(inner, prices - prices.mean() - inner @ pooled, 1e-9)[
-                    0
-                ]
-            )
-            level = prices.mean() - (x.mean(axis=0) + center / scale) @ slopes
-            self._models[label] = level, *slopes / scale
-
-    def _read(self, X: Any, geometry: Any) -> tuple[Table, np.ndarray, np.ndarray]:
+    @cached_property
+    def dependence_(self) -> pd.DataFrame | None:
         check_is_fitted(self, "submarkets_")
-        table, features, shares = self.regression_._read(X, geometry)
-        return (
-            table,
-            features,
-            self.zones_["submarket"].to_numpy()[shares.argmax(axis=1)],
-        )
+        market, rows = self._market, Table.recall(self._market["rows"])
+        if rows.locations is None:
+            return None
+        rows.require_rows(self._n_neighbors + 1, f"n_neighbors={self._n_neighbors}")
+        w = standardize_rows(resolve_weights(self._n_neighbors, rows))
+        u = market["y"] - apply_models(self._models[self.labels_], market["features"])
+        # With fewer rows, the residuals tell of the fit and not of the errors.
+        usable = np.bincount(self.labels_) >= 5 * self._models.shape[1]
+        return dependence(u, w, self.labels_, usable)
+
+    def _place(self, X: Any, geometry: Any) -> tuple[Table, np.ndarray, np.ndarray]:
+        """Return new rows, their features and their submarkets."""
+        table, features, shares = self._read(X, geometry)
+        labels = self.zones_["submarket"].to_numpy()[shares.argmax(axis=1)]
+        return table, features, labels
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Return each row's submarket; in an unseen zone, that of the nearest zone."""
-        return self._read(X, geometry)[2]
+        return self._place(X, geometry)[2]
 
     def fit_predict(self, X: Any, y: Any, *, geometry: Any = None) -> np.ndarray:
         """Fit, and return ``labels_``."""
@@ -313,52 +305,56 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
 
     def predict_response(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict y from one hedonic model per submarket."""
-        _, features, labels = self._read(X, geometry)
+        _, features, labels = self._place(X, geometry)
         return apply_models(self._models[labels], features)
 
     def score(self, X: Any, y: Any, *, geometry: Any = None) -> float:
         """Return the R² of ``predict_response``."""
-        table, features, labels = self._read(X, geometry)
+        table, features, labels = self._place(X, geometry)
         return float(
             r2_score(table.vector(y), apply_models(self._models[labels], features))
         )
 
     def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Return an indicator per submarket, after any passed features."""
-        _, features, labels = self._read(X, geometry)
+        _, features, labels = self._place(X, geometry)
         indicators = np.eye(self.n_submarkets_)[labels]
         return np.hstack([features, indicators]) if self.passthrough else indicators
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``."""
         check_is_fitted(self, "submarkets_")
-        model = self.regression_
-        names = model._names(
-            model._features if self.passthrough else [], input_features
-        )
+        passed = self._market["feature_columns"] if self.passthrough else []
+        names = self._names(passed, input_features)
         names += [f"submarket_{label}" for label in range(self.n_submarkets_)]
         return np.array(names, dtype=object)
 
-    def to_geodataframe(self) -> gpd.GeoDataFrame:
-        """Return ``zones_`` as polygons. ``dissolve("submarket")`` joins them."""
+    def to_geodataframe(self, by: str = "zone") -> gpd.GeoDataFrame:
+        """Return ``zones_`` or ``submarkets_`` with the land nearest to their rows.
+
+        Parameters
+        ----------
+        by : {"zone", "submarket"}, default="zone"
+            Either way, land that is far from every row is left blank.
+        """
         check_is_fitted(self, "submarkets_")
-        cells = self.regression_.to_geodataframe().geometry
-        return gpd.GeoDataFrame(self.zones_.copy(), geometry=cells)
+        check_option("by", by, ["zone", "submarket"])
+        if by == "zone":
+            return gpd.GeoDataFrame(self.zones_.copy(), geometry=areas(self._market))
+        shapes = areas(self._market, self.zones_["submarket"].to_numpy())
+        return gpd.GeoDataFrame(self.submarkets_.copy(), geometry=shapes.array)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the submarkets."""
-        from skspatial.plot import map_categories
+        """Map the submarkets. By value, their colours run from dear to cheap."""
+        from skspatial.plot import map_districts
 
-        cells, names = self.to_geodataframe(), []
-        for label, row in self.submarkets_.iterrows():
-            facts = [
-                f"{name} {row[f'mean_{name}']:.3g}, slope {row[f'slope_{name}']:.2g}"
-                for name in self.regression_.slopes_.columns[:1]
-            ]
-            names.append("\n".join([f"{label}: {row['n_obs']:.0f} rows", *facts]))
-        labels = cells["submarket"]
-        return map_categories(
-            cells.geometry, labels, names=names, title="Submarkets", ax=ax
+        shapes, by_value = self.to_geodataframe("submarket"), self.criterion == "value"
+        return map_districts(
+            shapes.geometry,
+            names=report.legend(self._market, self.submarkets_, by_value),
+            ranked=by_value,
+            title="Submarkets",
+            ax=ax,
         )
 
     def plot_dendrogram(self, ax: "Axes | None" = None) -> "Axes":
@@ -372,7 +368,7 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
         return plot_dendrogram(self.linkage_, labels, list(self.zones_.index), ax)
 
     def summary(self) -> Summary:
-        """Report the table of submarkets."""
+        """Report each submarket's sales, typical price, main slopes and stability."""
         check_is_fitted(self, "submarkets_")
         facts = {
             "Rows": len(self.labels_),
@@ -381,12 +377,25 @@ class FunctionalSubmarkets(SpatialTransformerMixin, SpatialEstimator):
             "Criterion": self.criterion,
             "Contiguous": not isinstance(self.contiguous, bool) or self.contiguous,
         }
-        notes = []
+        notes = [report.table_note(self._market)]
+        if self.cv_results_ is not None:
+            rmse = self.cv_results_.set_index("n_submarkets")["rmse"]
+            facts["Held-out RMSE"] = (
+                f"{rmse[self.n_submarkets_]:.4g} ({rmse.iloc[0]:.4g} with "
+                f"{rmse.index[0]}; at best {rmse.min():.4g}, with {rmse.idxmin()})"
+            )
         if self._n_parts > 1:
             notes.append(
                 f"The zones form {self._n_parts} parts, which no submarket spans."
             )
-        if not self.regression_.n_components_:
-            notes.append("The slopes do not vary between zones, so they play no part.")
-        tables = {"Submarkets": self.submarkets_.astype(float).T}
+        if not self.distinct_:
+            notes.append(self._no_evidence())
+        elif self.criterion != "value":
+            notes.append(
+                "This criterion ignores the price level. For valuation, use "
+                "criterion='value' with contiguous=True."
+            )
+        if self.distinct_ and not self._market["slopes_vary"]:
+            notes.append("There is no evidence that the slopes vary between zones.")
+        tables = {"Submarkets": report.short_table(self._market, self.submarkets_)}
         return make_summary("Housing submarkets", facts, tables, notes)

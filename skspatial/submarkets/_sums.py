@@ -71,7 +71,7 @@ def whitener(gram: np.ndarray) -> np.ndarray:
 class ZoneData:
     """Variables, y last, less their zone means, on a unit scale and sorted by zone.
 
-    ``folds`` deals the zones out for cross-validation.
+    ``rank`` is each zone's place in an order that does not depend on its name.
     """
 
     within: np.ndarray
@@ -79,7 +79,7 @@ class ZoneData:
     means: np.ndarray
     scales: np.ndarray
     products: np.ndarray
-    folds: np.ndarray
+    rank: np.ndarray
 
     @classmethod
     def build(cls, columns: np.ndarray, codes: np.ndarray, rank: np.ndarray) -> Self:
@@ -94,7 +94,7 @@ class ZoneData:
         scales = np.sqrt(np.einsum("ij,ij->j", within, within) / len(within))
         within /= np.where(scales > 0, scales, 1)
         products = np.array([block.T @ block for block in np.split(within, starts[1:])])
-        return cls(within, counts, means + shift, scales, products, rank % 5)
+        return cls(within, counts, means + shift, scales, products, rank)
 
     def blocks(self) -> Iterator[tuple[int, np.ndarray]]:
         """Yield the rows of each zone that has several, a few thousand at a time."""
@@ -132,7 +132,7 @@ def leave_zones_out(data: ZoneData, basis: Basis, cuts: np.ndarray) -> np.ndarra
     """Return the mean squared error within held-out zones, over five folds."""
     included, total = basis.levels[:, None] <= cuts, np.zeros(len(cuts))
     for fold in range(5):
-        held = data.products * (data.folds == fold)[:, None, None]
+        held = data.products * (data.rank % 5 == fold)[:, None, None]
         whiten = whitener(cross(basis, basis, data.products - held))
         effects = whiten.T @ with_response(basis, data.products - held)
         fits = whiten @ (included * effects[:, None])

@@ -11,23 +11,10 @@ from scipy.spatial.distance import pdist
 from sklearn.cluster import ward_tree
 from sklearn.metrics import silhouette_score
 
-CRITERIA = ["both", "characteristics", "prices", "difference"]
+from skspatial._kernels import kernel
 
-
-def standardize(values: np.ndarray) -> np.ndarray:
-    """Standardise columns; one that varies by rounding alone becomes zero."""
-    spread = values.std(axis=0)
-    varies = spread > 1e-10 * np.abs(values).max(axis=0)
-    return (values - values.mean(axis=0)) / np.where(varies, spread, np.inf)
-
-
-def profile(means: np.ndarray, slopes: np.ndarray, criterion: str) -> np.ndarray:
-    """Return what Figures 7, 4, 5 or 6 of Bhattacharjee et al. (2016) cluster on."""
-    x, beta = standardize(means), standardize(slopes)
-    # The paper signs x so that it moves with the slope, and maps what is left.
-    gap = beta - np.where((x * beta).sum(axis=0) < 0, -x, x)
-    chosen = dict(zip(CRITERIA, [np.hstack([x, beta]), x, beta, gap], strict=True))
-    return chosen[criterion] if x.shape[1] else np.zeros((len(x), 1))
+# Parts that no link joins merge last, at this multiple of the greatest height.
+_APART = 1.2
 
 
 def ward_linkage(points: np.ndarray, adjacency: sparse.csr_array | None) -> np.ndarray:
@@ -57,10 +44,66 @@ def ward_linkage(points: np.ndarray, adjacency: sparse.csr_array | None) -> np.n
 
     for height, p, first, second in heapq.merge(*sequences):
         nodes[p].append(join(nodes[p][first], nodes[p][second], height))
-    root, top = nodes[0][-1], 1.2 * max((row[2] for row in rows), default=1)
+    root, top = nodes[0][-1], _APART * max((row[2] for row in rows), default=1)
     for zones in nodes[1:]:
         root = join(root, zones[-1], top)
     return np.array(rows, dtype=float).reshape(-1, 4)
+
+
+@kernel
+def _merge_weighted(
+    centers: np.ndarray, weights: np.ndarray, linked: np.ndarray
+) -> np.ndarray:
+    """Merge the cheapest linked pair, again and again. It overwrites its arguments.
+
+    A merged cluster takes its first part's row. Each row's cheapest partner is kept,
+    and sought anew only if that partner has changed.
+    """
+    n = len(centers)
+    nodes, sizes, rows = np.arange(n), np.ones(n), np.empty((n - 1, 4))
+    partner, least = np.zeros(n, dtype=np.int64), np.full(n, np.inf)
+    first = second = 0
+    for step in range(n - 1):
+        for a in range(n):
+            stale = a == first or partner[a] == first or partner[a] == second
+            if stale:
+                partner[a], least[a] = -1, np.inf
+            for b in range(0 if stale else first, n if stale else first + 1):
+                if linked[a, b] and a != b and sizes[a] and sizes[b]:
+                    cost = 0.0
+                    for axis in range(centers.shape[1]):
+                        cost += (centers[a, axis] - centers[b, axis]) ** 2
+                    cost *= 2 * weights[a] * weights[b] / (weights[a] + weights[b])
+                    if cost < least[a]:
+                        partner[a], least[a] = b, cost
+        first = int(np.argmin(least))
+        second = partner[first]
+        if second < 0:
+            first, second = np.nonzero(sizes)[0][:2]
+        sizes[first], sizes[second] = sizes[first] + sizes[second], 0
+        rows[step, 0], rows[step, 1] = nodes[first], nodes[second]
+        rows[step, 2], rows[step, 3] = np.sqrt(least[first]), sizes[first]
+        nodes[first], partner[second], least[second] = n + step, -1, np.inf
+        weights[first] += weights[second]
+        for axis in range(centers.shape[1]):
+            gap = centers[second, axis] - centers[first, axis]
+            centers[first, axis] += gap * weights[second] / weights[first]
+        for b in range(n):
+            linked[first, b] = linked[b, first] = linked[first, b] or linked[second, b]
+    return rows
+
+
+def weighted_linkage(
+    points: np.ndarray, weights: np.ndarray, adjacency: sparse.csr_array | None
+) -> np.ndarray:
+    """Return Ward's linkage of weighted points, which SciPy and sklearn lack."""
+    n = len(points)
+    linked = np.ones((n, n), bool) if adjacency is None else adjacency.toarray() != 0
+    rows = _merge_weighted(points.copy(), weights / weights.mean(), linked)
+    heights = rows[:, 2]
+    joined = np.isfinite(heights)
+    heights[~joined] = _APART * max(heights[joined], default=1)
+    return rows
 
 
 def cut(linkage: np.ndarray, count: int) -> np.ndarray:

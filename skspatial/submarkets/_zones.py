@@ -1,11 +1,9 @@
-"""Zones: making them, their centres and cells, and their nearest neighbours."""
+"""Zones: making them, their centres, and weights between them."""
 
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 from scipy import sparse
 from scipy.spatial import KDTree
 from sklearn.cluster import KMeans
@@ -13,12 +11,12 @@ from sklearn.cluster import KMeans
 from skspatial._inputs import (
     Locations,
     Table,
-    list_some,
-    nearest,
+    as_index,
+    check_integer,
+    read_levels,
     resolve_weights,
     standardize_rows,
 )
-from skspatial._warnings import warn
 
 
 def membership(codes: np.ndarray, n_zones: int) -> sparse.csr_array:
@@ -76,28 +74,25 @@ def zone_table(labels: pd.Index, centers: Locations | None) -> Table:
     return Table(pd.DataFrame(index=labels), True, centers)
 
 
+def find_zones(table: Table, column: list[Any], count: Any) -> tuple[Table, np.ndarray]:
+    """Return the zones of a column of labels, or else made ones, and each row's."""
+    if column:
+        codes, found = read_levels(table.columns[column[0]])
+        index, centers = as_index(found), table.locations
+        if table.locations is not None:
+            centers = zone_centers(table.locations, codes, len(found))
+    else:
+        count = None if count is None else check_integer("zones", count, 1)
+        centers, codes = make_zones(table.located("Making zones"), count)
+        index = pd.RangeIndex(len(centers.xy))
+    return zone_table(index.rename("zone"), centers), codes
+
+
 def map_order(zones: Table) -> np.ndarray:
     """Rank the zones by their centres, so that their names play no part."""
     if zones.locations is None:
         return np.arange(len(zones))
     return np.argsort(np.lexsort(zones.locations.metric().T[::-1]))
-
-
-def warn_if_renamed(
-    train: Locations, codes: np.ndarray, new: Locations, labels: np.ndarray
-) -> None:
-    """Warn if unseen zones each lie among the rows of a fitted one."""
-    tree = KDTree(train.metric())
-    distance, closest = tree.query(new.metric())
-    spacing = tree.query(tree.data[closest], [min(6, tree.n)])[0][:, 0]
-    pairs = pd.DataFrame({"new": pd.factorize(labels)[0], "old": codes[closest]})
-    alike = pairs[distance <= spacing].value_counts().groupby("new").max().sum()
-    if alike > 5 + 0.7 * len(labels):
-        warn(
-            f"The zones {list_some(pd.unique(labels))} were not in the fit, but each "
-            "lies where a fitted zone does. They take the nearest zones' models. Check "
-            "their labels."
-        )
 
 
 def zone_weights(w: Any, zones: Table) -> sparse.csr_array:
@@ -111,32 +106,3 @@ def zone_weights(w: Any, zones: Table) -> sparse.csr_array:
             f"w must link the {len(zones)} zones, which take the place of X's rows "
             f"here. {error}"
         ) from error
-
-
-def interpolation(known: Locations, wanted: Locations) -> sparse.csr_array:
-    """Weigh the five nearest known zones by inverse squared distance."""
-    links = nearest(known, min(5, len(known.xy)), wanted)
-    rows, zones = links.tocoo().coords
-    squares = ((wanted.metric()[rows] - known.metric()[zones]) ** 2).sum(axis=1)
-    links.data /= squares + known.tolerance() ** 2 + 1e-100
-    return standardize_rows(links)
-
-
-def zone_shapes(rows: Locations, codes: np.ndarray, centers: Locations) -> np.ndarray:
-    """Dissolve polygons by zone, or clip the centres' Voronoi cells to the rows."""
-    if rows.shapes is not None:
-        frame = gpd.GeoDataFrame(geometry=shapely.make_valid(rows.shapes))
-        return frame.dissolve(codes).geometry.to_numpy()
-    points = rows.planar()
-    extent = np.ptp(points, axis=0).max() or 1.0
-    area = shapely.linestrings(points).convex_hull.buffer(0.02 * extent)
-    sites, site_of = np.unique(centers.planar(rows), axis=0, return_inverse=True)
-    cells = np.array([area])
-    if len(sites) > 1:
-        diagram = shapely.voronoi_polygons(
-            shapely.multipoints(sites), extend_to=area, ordered=True
-        )
-        cells = shapely.intersection(
-            shapely.make_valid(shapely.get_parts(diagram)), area
-        )
-    return shapely.transform(cells, rows.from_planar)[site_of]

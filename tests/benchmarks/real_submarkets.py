@@ -1,8 +1,7 @@
-"""Submarkets on held-out sales: python -m tests.benchmarks.real_submarkets"""
+"""Submarkets on real sales: python -m tests.benchmarks.real_submarkets [study ...]"""
 
-import argparse
 import warnings
-from pathlib import Path
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,8 +13,12 @@ from sklearn.model_selection import KFold
 import skspatial
 from skspatial._inputs import Locations, to_libpysal
 from skspatial._inputs.neighbors import voronoi_neighbors
+from skspatial.submarkets._zones import nearest_center
 from tests import reference_data
-from tests.simulations.tools import markdown
+from tests.simulations.submarkets import tuned_cut_off
+from tests.simulations.tools import main, markdown
+
+BY_VALUE = {"criterion": "value", "contiguous": True, "n_bootstrap": 0}
 
 
 def per_group(groups, x, y, new_groups, new_x):
@@ -26,33 +29,27 @@ def per_group(groups, x, y, new_groups, new_x):
     return predicted
 
 
-def skater(market, train, y, test, features):
-    """Group our zones by spopt's Skater, on their mean features and price."""
+def skater(zones, train, y, test, count):
+    """Group the zones by spopt's Skater, on their mean features and price."""
     from spopt.region import Skater
 
-    model = market.regression_
+    features = train.columns.drop(["geometry", "zone"])
     means = (
-        train[features]
-        .assign(y=y)
-        .groupby(model.zone_labels_)
-        .mean()
-        .apply(stats.zscore)
+        train[features].assign(y=y).groupby(train["zone"]).mean().apply(stats.zscore)
     )
-    centers = Locations(
-        model.zones_[["center_x", "center_y"]].to_numpy(), model._layout["crs"]
-    )
+    centers = Locations(zones[["center_x", "center_y"]].to_numpy(), train.crs)
     w = to_libpysal(voronoi_neighbors(centers, queen=False), standardize=False)
-    regions = Skater(means, w, list(means), n_clusters=market.n_submarkets_)
+    regions = Skater(means, w, list(means), n_clusters=count)
     with warnings.catch_warnings(action="ignore"):
         regions.solve()
     labels = np.asarray(regions.labels_)
-    zones = model._read(test, None)[2].argmax(axis=1)
     return per_group(
-        labels[model.zone_labels_], train[features], y, labels[zones], test[features]
+        labels[train["zone"]], train[features], y, labels[test["zone"]], test[features]
     )
 
 
-def predictions(train, y, test, features, where):
+def predictions(train, y, test):
+    """Return each model's predictions, and the number of submarkets by value."""
     models = {
         "OLS, pooled": skspatial.SpregRegressor(),
         "zone fixed effects": skspatial.FunctionalRegression(
@@ -60,46 +57,77 @@ def predictions(train, y, test, features, where):
         ),
         "FunctionalRegression()": skspatial.FunctionalRegression(),
     }
-    found = {
-        k: m.set_params(**where).fit(train, y).predict(test) for k, m in models.items()
+    found = {name: model.fit(train, y).predict(test) for name, model in models.items()}
+    found["the same with a tuned cut-off"] = tuned_cut_off(train, y).predict(test)
+    paper = skspatial.FunctionalSubmarkets(n_bootstrap=0).fit(train, y)
+    found['submarkets by "both"'] = paper.predict_response(test)
+    market = skspatial.FunctionalSubmarkets(**BY_VALUE).fit(train, y)
+    found["submarkets by value"] = market.predict_response(test)
+
+    zones = market.regression_.zones_
+    centers = Locations(zones[["center_x", "center_y"]].to_numpy(), train.crs)
+    train, test = (
+        rows.assign(
+            zone=nearest_center(
+                centers, Locations(rows.get_coordinates().to_numpy(), rows.crs)
+            )
+        )
+        for rows in (train, test)
+    )
+    found["as many Skater regions"] = skater(
+        zones, train, y, test, market.n_submarkets_
+    )
+    return pd.DataFrame(found, index=test.index), market.n_submarkets_
+
+
+def held_out():
+    """Give the RMSE of log price over five random folds."""
+    table = {}
+    for city in reference_data.LOADERS:
+        X, y = reference_data.sales(city)
+        folds = KFold(5, shuffle=True, random_state=0).split(X)
+        runs = [predictions(X.iloc[a], y[a], X.iloc[b]) for a, b in folds]
+        found, counts = zip(*runs, strict=True)
+        table[city] = np.sqrt((pd.concat(found).sub(y, axis=0) ** 2).mean())
+        print(f"{city}: {counts} submarkets by value")
+    print(markdown(pd.DataFrame(table).rename_axis("RMSE of log price"), 4))
+
+
+def halves(draws=20):
+    """Give the RMS gap between the slopes of two random halves, in 150 zones."""
+    fits = {
+        "shrunk": lambda X, y, **options: skspatial.FunctionalRegression(**options).fit(
+            X, y
+        ),
+        "cut-off": tuned_cut_off,
     }
-    for count in ("auto", 8):
-        market = skspatial.FunctionalSubmarkets(
-            n_submarkets=count, n_bootstrap=0, **where
-        )
-        found[f"OLS per submarket, {count}"] = market.fit(train, y).predict_response(
-            test
-        )
-        found[f"OLS per Skater region, {count}"] = skater(
-            market, train, y, test, features
-        )
-    return pd.DataFrame(found, index=test.index)
+    for city, varying in product(["lucas", "valencia"], ["log_area", None]):
+        X, y = reference_data.sales(city)
+        X["zone"] = skspatial.FunctionalRegression(zones=150).fit(X, y).zone_labels_
+        gaps = {name: [] for name in fits}
+        for seed, name in product(range(draws), fits):
+            order = np.random.default_rng(seed).permutation(len(X))
+            first, second = (
+                fits[name](X.iloc[rows], y[rows], zones="zone", varying=varying).slopes_
+                for rows in (order[::2], order[1::2])
+            )
+            gaps[name].append(np.sqrt(((first - second) ** 2).mean()))
+        table = pd.DataFrame({name: pd.DataFrame(g).mean() for name, g in gaps.items()})
+        table["ratio"] = table["shrunk"] / table["cut-off"]
+        print(f"\n{markdown(table.rename_axis(f'{city}, varying={varying}'))}")
 
 
-def errors_on(name, axes):
-    sales, features = reference_data.LOADERS[name](), reference_data.FEATURES[name]
-    where = {"coords": reference_data.COORDS[name], "crs": reference_data.CRS[name]}
-    X, y = sales[features + where["coords"]], sales["log_price"]
-    folds = KFold(5, shuffle=True, random_state=0).split(X)
-    found = pd.concat(
-        [predictions(X.iloc[a], y[a], X.iloc[b], features, where) for a, b in folds]
-    )
-    market = skspatial.FunctionalSubmarkets(
-        varying="log_area", n_submarkets=5, **where
-    ).fit(X, y)
-    market.regression_.plot(axes[0]).set_title(
-        f"{name.title()}: price elasticity of area"
-    )
-    market.plot(axes[1]).set_title(f"{name.title()}: five submarkets")
-    return np.sqrt((found.sub(y, axis=0) ** 2).mean())
+def maps():
+    """Draw docs/images/real-submarkets.png."""
+    figure = Figure(figsize=(16, 15), layout="constrained")
+    for city, axes in zip(reference_data.LOADERS, figure.subplots(3, 2), strict=True):
+        market = skspatial.FunctionalSubmarkets(**BY_VALUE)
+        market.fit(*reference_data.sales(city))
+        market.plot(axes[0]).set_title(f"{city.title()}: submarkets by value")
+        slopes = market.regression_.plot(axes[1])
+        slopes.set_title(f"{city.title()}: price elasticity of area")
+    figure.savefig("docs/images/real-submarkets.png", dpi=75, bbox_inches="tight")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--figures", type=Path, default=Path("docs/images"))
-    figure = Figure(figsize=(13, 9), layout="constrained")
-    folder = parser.parse_args().figures
-    rows = zip(("lucas", "valencia"), figure.subplots(2, 2), strict=True)
-    table = pd.DataFrame({name: errors_on(name, axes) for name, axes in rows})
-    print(markdown(table.rename_axis("RMSE of log price")))
-    figure.savefig(folder / "real-submarkets.png", dpi=75, bbox_inches="tight")
+    main(__doc__, held_out, halves, maps)

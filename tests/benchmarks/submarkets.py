@@ -1,5 +1,7 @@
 """Benchmark the submarkets against mgwr: python -m tests.benchmarks.submarkets"""
 
+from functools import partial
+
 import pandas as pd
 
 from skspatial import FunctionalRegression, FunctionalSubmarkets
@@ -12,30 +14,51 @@ from tests.benchmarks.tools import (
     warm_seconds,
 )
 from tests.simulations.submarkets import FEATURES, OPTIONS, fit_gwr
+from tests.simulations.tools import main
+
+BY_VALUE = {"criterion": "value", "contiguous": True}
 
 
 def against_mgwr(rows=5000):
-    sales, features = reference_data.lucas(rows), reference_data.FEATURES["lucas"]
-    X, y = sales[[*features, "x", "y"]], sales["log_price"]
-    peer = seconds(lambda: fit_gwr(X[["x", "y"]].to_numpy(), y, X[features]))
+    X, y = reference_data.sales("lucas", rows)
+    xy = X.get_coordinates().to_numpy()
+    peer = seconds(lambda: fit_gwr(xy, y, X.drop(columns="geometry")))
     print(f"mgwr's search and fit: {peer:.1f} s")
-    for cls in (FunctionalRegression, FunctionalSubmarkets):
-        ours = warm_seconds(lambda cls=cls: cls(coords=("x", "y")).fit(X, y))
-        print(f"{cls.__name__}: {ours:.2f} s, {peer / ours:.0f} times faster")
+    valuer = FunctionalSubmarkets(**BY_VALUE)
+    calls = {
+        "FunctionalRegression()": lambda: FunctionalRegression().fit(X, y),
+        "FunctionalSubmarkets()": lambda: FunctionalSubmarkets().fit(X, y),
+        "by value, contiguous": lambda: valuer.fit(X, y),
+        "and dependence_": lambda: valuer.fit(X, y).dependence_,
+    }
+    for name, call in calls.items():
+        ours = warm_seconds(call, 9)
+        print(f"{name}: {ours:.2f} s, {peer / ours:.0f} times faster")
 
 
-def large_market(n):
+def cities():
+    for city in reference_data.LOADERS:
+        model = FunctionalSubmarkets(**BY_VALUE)
+        taken = warm_seconds(partial(model.fit, *reference_data.sales(city)), 3)
+        later = seconds(lambda model=model: model.dependence_)
+        print(f"All of {city} by value: {taken:.1f} s, and dependence_ {later:.1f} s")
+
+
+def large_market(n, options):
     sales = make_market(n, 1000, random_state=0)
     sales = pd.DataFrame(sales.drop(columns="geometry")).join(sales.get_coordinates())
-    model = FunctionalSubmarkets(coords=("x", "y"), **OPTIONS)
+    model = FunctionalSubmarkets(coords=("x", "y"), **options)
     return seconds(
         lambda: model.fit(sales[[*FEATURES, "zone", "x", "y"]], sales["log_price"])
     )
 
 
+def million():
+    for options in (OPTIONS, OPTIONS | BY_VALUE, {"zones": "zone"} | BY_VALUE):
+        taken, peak = in_fresh_process(large_market, 1_000_000, options)
+        print(f"A million rows in 1,000 zones, {options}: {taken:.1f} s, {peak:.2f} GB")
+
+
 if __name__ == "__main__":
     print_machine()
-    against_mgwr()
-    for n in (250_000, 500_000, 1_000_000):
-        taken, peak = in_fresh_process(large_market, n)
-        print(f"{n:,} rows in 1,000 zones: {taken:.1f} s, {peak:.2f} GB")
+    main(__doc__, against_mgwr, cities, million)

@@ -1,49 +1,63 @@
 """Accuracy of the submarket estimators: python -m tests.simulations.submarkets"""
 
 import warnings
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score
 
 from skspatial import FunctionalRegression, FunctionalSubmarkets
 from skspatial.datasets import make_market
+from skspatial.submarkets._surface import Smoothing
 from tests.simulations.tools import generator, main, tabulate
 
 FEATURES = ["log_area", "quality", "age"]
 COLUMNS = [*FEATURES, "zone", "geometry"]
 OPTIONS = {"varying": "log_area", "zones": "zone"}
-SURFACES = [("concentric",), ("trend",), ("waves",)]
+SURFACES = [("concentric",), ("trend",), ("waves",), ("planted",)]
 
 
 def rms(errors):
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
-def against_zone_ols(surface, draws):
-    errors, covered, separate = [], [], []
+def tuned_cut_off(X, y, **options):
+    """Fit the paper's method, with its bandwidth and cut-off both cross-validated."""
+    with mock.patch.object(Smoothing, "shrinks", False):
+        return FunctionalRegression(**options).fit(X, y)
+
+
+def slope_errors(model, sales):
+    """Return each zone's error in the slope of area, and whether it is covered."""
+    errors = model.slopes_["log_area"] - sales.groupby("zone")["slope"].mean()
+    return errors, errors.abs() <= 1.96 * model.slope_errors_["log_area"]
+
+
+def accuracy(surface, draws):
+    found = {}
     for seed in range(draws):
         sales = make_market(surface=surface, random_state=seed)
-        X, y, truth = (
-            sales[COLUMNS],
-            sales["log_price"],
-            sales.groupby("zone")["slope"].mean(),
-        )
-        model = FunctionalRegression(**OPTIONS).fit(X, y)
-        errors.append(model.slopes_["log_area"] - truth)
-        covered.append(errors[-1].abs() <= 1.96 * model.slope_errors_["log_area"])
-        # With all its components the sieve is zone-by-zone OLS with common controls.
-        sieve = FunctionalRegression(method="sieve", **OPTIONS).fit(X, y)
-        separate.append(sieve.slopes_["log_area"] - truth)
+        data = sales[COLUMNS], sales["log_price"]
+        models = {
+            "default": FunctionalRegression(**OPTIONS).fit(*data),
+            "all varying": FunctionalRegression(zones="zone").fit(*data),
+            "cut-off": tuned_cut_off(*data, **OPTIONS),
+            # With all its components the sieve is zone-by-zone OLS.
+            "zone OLS": FunctionalRegression(method="sieve", **OPTIONS).fit(*data),
+        }
+        for name, model in models.items():
+            errors, covered = slope_errors(model, sales)
+            found.setdefault(name, []).append((rms(errors), covered.mean()))
     # Medians over the markets, since a two-sale zone can ruin the mean for OLS.
-    ours, theirs = (np.median([rms(e) for e in found]) for found in (errors, separate))
-    return {
-        "RMSE": ours,
-        "zone OLS": theirs,
-        "ratio": ours / theirs,
-        "coverage": np.mean(covered),
+    table = {f"RMSE, {name}": np.median(runs, 0)[0] for name, runs in found.items()}
+    del found["zone OLS"]
+    return table | {
+        f"coverage, {name}": np.mean(runs, 0)[1] for name, runs in found.items()
     }
 
 
@@ -87,10 +101,10 @@ def endogenous_area(draws):
         two_stage.fit(
             X.assign(plan=sales["log_area"] + 0.2 * rng.normal(size=len(X))), y
         )
-        truth = sales.groupby("zone")["slope"].mean()
-        errors.append(
-            [(m.slopes_["log_area"] - truth).mean() for m in (plain, two_stage)]
+        (biased, _), (unbiased, covered) = (
+            slope_errors(model, sales) for model in (plain, two_stage)
         )
+        errors.append([biased.mean(), unbiased.mean(), covered.mean()])
     return np.mean(errors, axis=0)
 
 
@@ -133,7 +147,7 @@ def bias(endogenous, draws):
         found = endogenous_weights(
             draws, *{"w": (), "w, extreme": (0.4, 8)}[endogenous]
         )
-    return dict(zip(["plain", "instrumented"], found, strict=True))
+    return dict(zip(["plain", "instrumented", "coverage"], found, strict=False))
 
 
 def recovery(n_submarkets, contiguous, draws):
@@ -151,11 +165,101 @@ def recovery(n_submarkets, contiguous, draws):
     )
 
 
-def slopes(draws=40):
-    tabulate(against_zone_ols, SURFACES, draws, ["surface"])
+def noise(criterion, draws):
+    """Compare stability and evidence on a planted market and with y made noise."""
+    rng, found = generator("noise", criterion), {"planted": [], "noise": []}
+    model = FunctionalSubmarkets(
+        n_submarkets=4, criterion=criterion, random_state=0, **OPTIONS
+    )
+    for seed in range(draws):
+        sales = make_market(surface="planted", random_state=seed)
+        responses = sales["log_price"], rng.normal(size=len(sales))
+        for runs, y in zip(found.values(), responses, strict=True):
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "There is no evidence")
+                model.fit(sales[COLUMNS], y)
+            runs.append((model.zones_["stability"].mean(), model.distinct_))
+    return {
+        f"{measure}, {name}": np.mean(runs, axis=0)[j]
+        for j, measure in enumerate(["stability", "distinct"])
+        for name, runs in found.items()
+    }
 
 
-def gwr(draws=3):
+def striped_market(rng, within, between, n=3000):
+    """Return sales in four stripes, whose errors depend on their five neighbours'.
+
+    The stripes differ in price and in noise, and each is cut into five zones.
+    """
+    xy, area = rng.uniform(size=(n, 2)), rng.normal(size=n)
+    stripe = (4 * xy[:, 0]).astype(int)
+    rows, columns = np.arange(n).repeat(5), KDTree(xy).query(xy, 6)[1][:, 1:].ravel()
+    inside = stripe[rows] == stripe[columns]
+    pull = np.where(inside, np.broadcast_to(within, 4)[stripe[rows]], between) / 5
+    filter_ = sparse.eye_array(n) - sparse.coo_array((pull, (rows, columns)), (n, n))
+    errors = spsolve(filter_.tocsc(), (0.1 + 0.04 * stripe) * rng.normal(size=n))
+    X = pd.DataFrame({"area": area, "zone": 5 * stripe + (5 * xy[:, 1]).astype(int)})
+    y = 14 - stripe + (0.5 + 0.1 * stripe) * area + errors
+    return X.assign(x=xy[:, 0], y=xy[:, 1]), y
+
+
+def planted_dependence(within, between, draws):
+    rng, found = generator("dependence", within, between), []
+    each = within + np.array([0.15, -0.15, 0.05, -0.05])
+    model = FunctionalSubmarkets(
+        criterion="value",
+        n_submarkets=4,
+        n_bootstrap=0,
+        zones="zone",
+        coords=("x", "y"),
+    )
+    for _ in range(draws):
+        table = model.fit(*striped_market(rng, each, between)).dependence_
+        mean = np.average(each, weights=table["n_links"].iloc[2:])
+        errors = (table["estimate"] - [mean, between, *each]).to_numpy()
+        covered = np.abs(errors) <= 1.96 * table["std_error"].to_numpy()
+        found.append([*errors[:2], *covered[:2], covered[2:].mean()])
+    names = ["bias, within", "bias, between"]
+    names += [f"coverage, {name}" for name in ("within", "between", "each")]
+    return dict(zip(names, np.mean(found, axis=0), strict=True))
+
+
+def summary_coverage(surface, draws):
+    """The submarkets are chosen on the slopes whose means the summary then gives."""
+    covered = []
+    model = FunctionalSubmarkets(
+        criterion="value", contiguous=True, n_bootstrap=0, **OPTIONS
+    )
+    for seed in range(draws):
+        sales = make_market(surface=surface, random_state=seed)
+        table = model.fit(sales[COLUMNS], sales["log_price"]).submarkets_
+        truth = sales.groupby("zone")["slope"].mean()
+        errors = (
+            table["slope_log_area"] - truth.groupby(model.zones_["submarket"]).mean()
+        )
+        covered.extend(errors.abs() <= 1.96 * table["slope_log_area_error"])
+    return {"coverage": np.mean(covered)}
+
+
+def slopes(draws=100):
+    tabulate(accuracy, SURFACES, draws, ["surface"])
+
+
+def summaries(draws=50):
+    tabulate(summary_coverage, SURFACES, draws, ["surface"])
+
+
+def stability(draws=40):
+    criteria = [("value",), ("both",), ("prices",), ("difference",)]
+    tabulate(noise, criteria, draws, ["criterion"], 2)
+
+
+def dependence(draws=1000):
+    cells = [(0.0, 0.0), (0.6, 0.1), (0.3, 0.6), (0.5, 0.5)]
+    tabulate(planted_dependence, cells, draws, ["within", "between"])
+
+
+def gwr(draws=10):
     tabulate(against_gwr, SURFACES, draws, ["surface"])
 
 
@@ -171,4 +275,4 @@ def planted(draws=20):
 
 
 if __name__ == "__main__":
-    main(__doc__, slopes, gwr, instruments, planted)
+    main(__doc__, slopes, gwr, instruments, planted, summaries, stability, dependence)

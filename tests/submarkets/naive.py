@@ -1,6 +1,9 @@
-"""The functional regression with rows-by-zones arrays. It imports nothing of ours."""
+"""Slow twins, with dense arrays and plain loops. They import nothing of ours."""
+
+from itertools import combinations
 
 import numpy as np
+from scipy import linalg, stats
 
 
 def kernel(xy, zone, bandwidth):
@@ -36,3 +39,40 @@ def least_squares(regressors, y, instruments=None):
     errors = y - regressors @ inverse @ y
     room = np.maximum(1 - (first * inverse.T).sum(axis=1), 1e-12)
     return inverse @ y, (inverse * errors**2 / room) @ inverse.T, errors / room
+
+
+def restricted_loglik(values, covariance):
+    """Return the density of contrasts, which no common mean affects."""
+    contrasts = linalg.null_space(np.ones((1, len(values)))).T
+    law = stats.multivariate_normal(cov=contrasts @ covariance @ contrasts.T)
+    return law.logpdf(contrasts @ values)
+
+
+def weighted_ward(points, weights, linked):
+    """Yield the clusters after each merge that adds least to the weighted squares."""
+
+    def squares(members):
+        center = np.average(points[members], axis=0, weights=weights[members])
+        return weights[members] @ ((points[members] - center) ** 2).sum(axis=1)
+
+    clusters = [[i] for i in range(len(points))]
+    while pairs := [
+        (squares(a + b) - squares(a) - squares(b), a, b)
+        for a, b in combinations(clusters, 2)
+        if linked[np.ix_(a, b)].any()
+    ]:
+        cost, a, b = min(pairs)
+        clusters = [c for c in clusters if c not in (a, b)] + [a + b]
+        yield cost, clusters
+
+
+def error_loglik(u, w, labels, within, between):
+    """Return the restricted likelihood of a lambda per submarket and one between."""
+    same = labels[:, None] == labels
+    filter_ = np.eye(len(u)) - w * np.where(same, within[labels][:, None], between)
+    errors, total = filter_ @ (u / u.std()), np.linalg.slogdet(filter_)[1]
+    for label in np.unique(labels):
+        own = labels == label
+        total -= (own.sum() + 2) / 2 * np.log(errors[own] @ errors[own] + 2)
+        total -= np.log(((filter_ @ own)[own] ** 2).sum() + 2) / 2
+    return total

@@ -122,27 +122,11 @@ def test_defaults_vary_every_feature_in_made_zones_whatever_the_order_and_units(
     assert_allclose(Y - model.predict(frame), model.residuals_, atol=1e-10)
 
 
-@pytest.mark.parametrize("crs", [None, 4326])
-def test_cells_hold_their_zones_centres_and_cover_the_rows(crs):
-    frame = X.set_geometry(X.translate(10, 50)).set_crs(crs) if crs else X
-    model = FunctionalRegression(**OPTIONS).fit(frame, Y)
-    cells = model.to_geodataframe()
-    centers = type(cells.geometry).from_xy(
-        cells["center_x"], cells["center_y"], crs=crs
-    )
-    assert cells.contains(centers).all()
-    assert frame.within(cells.union_all()).all()
-    assert "log_area" in model.plot().get_title()
-
-
-def test_slopes_are_three_times_as_accurate_as_zone_by_zone_ols():
-    assert simulation.against_zone_ols("waves", 3)["ratio"] < 1 / 3
-
-
 @pytest.mark.parametrize("endogenous", ["x", "w"])
 def test_instruments_remove_bias(endogenous):
     bias = simulation.bias(endogenous, 4)
     assert abs(bias["instrumented"]) < bias["plain"] / 3
+    assert endogenous == "w" or bias["coverage"] > 0.92
 
 
 def test_weak_instruments_warn():

@@ -1,7 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
+from libpysal.graph import Graph
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
+from scipy.sparse.csgraph import connected_components
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import adjusted_rand_score
@@ -34,6 +37,9 @@ def test_criteria_equal_sklearns_ward(criterion):
     }
     expected = AgglomerativeClustering(5).fit_predict(np.transpose(columns[criterion]))
     assert adjusted_rand_score(expected, model.zones_["submarket"]) == 1
+    gaps = pd.Series(gap).groupby(model.zones_["submarket"])
+    assert_allclose(model.submarkets_["difference_log_area"], gaps.mean())
+    assert_allclose(model.submarkets_["difference_log_area_std"], gaps.std())
     assert model.submarkets_["mean_log_area"].is_monotonic_decreasing
     assert model.submarkets_["n_obs"].tolist() == np.bincount(model.labels_).tolist()
 
@@ -49,8 +55,10 @@ def test_planted_submarkets_are_found_and_stable():
 def test_contiguous_submarkets_are_connected():
     def pieces(contiguous):
         model = fit(criterion="prices", n_submarkets=6, contiguous=contiguous)
-        joined = model.to_geodataframe().dissolve("submarket").buffer(1e-9)
-        return joined.count_geometries().sum()
+        xy = model.zones_[["center_x", "center_y"]].to_numpy()
+        labels = model.zones_["submarket"].to_numpy()
+        links = Graph.build_triangulation(xy).sparse.toarray()
+        return connected_components(links * (labels == labels[:, None]))[0]
 
     assert pieces(True) == 6 < pieces(False)
 
@@ -74,6 +82,10 @@ def test_polygon_zones_are_contiguous_where_they_touch():
     frame = cells[["geometry"]].assign(log_area=rng.normal(size=56), zone=cells["x"])
     with pytest.raises(ValueError, match="2 disconnected parts"):
         fit(frame, rng.normal(size=56), contiguous=True, n_submarkets=1)
+    # By value, land that lies apart joins what it faces.
+    steps = 9.0 * (cells["x"] > 1) + rng.normal(size=56)
+    found = fit(frame, steps, contiguous=True, criterion="value").labels_
+    assert_array_equal(found, cells["x"] <= 1)
 
 
 def test_score_is_that_of_one_ols_per_submarket():
@@ -116,11 +128,65 @@ def test_stability_allows_for_the_error_in_the_slopes():
     assert model.zones_["stability"].mean() < 0.85
 
 
-def test_submarkets_of_noise_are_called_arbitrary_and_unstable():
-    noise = np.random.default_rng(2).normal(size=len(Y))
+@pytest.mark.parametrize("cut_off", ["auto", 0, 8])
+@pytest.mark.parametrize("criterion", ["value", "both", "prices", "difference"])
+def test_submarkets_of_noise_are_called_arbitrary_and_unstable(criterion, cut_off):
+    noise, area = np.random.default_rng(2).normal(size=(2, len(Y)))
+    options = {"n_submarkets": 4, "n_bootstrap": 20, "random_state": 0}
+    with pytest.warns(UserWarning, match="no evidence for more than one.*arbitrary"):
+        model = fit(
+            X.assign(log_area=area),
+            noise,
+            criterion=criterion,
+            n_components=cut_off,
+            **options,
+        )
+    assert model.zones_["stability"].mean() < 0.7
+    assert not model.distinct_
+    assert "no evidence for more than one" in model.summary()
+
+
+def test_unlike_homes_at_one_price_are_one_market():
+    with pytest.warns(UserWarning, match="differ in their homes alone"):
+        fit(y=X["log_area"] + np.random.default_rng(0).normal(size=len(Y)))
+
+
+def test_like_homes_everywhere_give_unstable_submarkets_by_characteristics():
+    alike = X.assign(log_area=np.random.default_rng(0).normal(size=len(X)))
+    options = {"criterion": "characteristics", "n_bootstrap": 20, "random_state": 0}
     with pytest.warns(UserWarning, match="arbitrary"):
-        model = fit(y=noise, criterion="prices", n_submarkets=4, n_bootstrap=20)
-    assert model.zones_["stability"].mean() < 0.6
+        assert fit(alike, n_submarkets=4, **options).zones_["stability"].mean() < 0.55
+    assert fit(n_submarkets=2, **options).zones_["stability"].mean() > 0.95
+
+
+def test_the_summary_has_one_short_row_per_submarket():
+    model = FunctionalSubmarkets(zones="zone", n_submarkets=4, random_state=0).fit(X, Y)
+    lines = model.summary().splitlines()
+    assert len(lines) < 24
+    assert max(map(len, lines)) <= 88
+    first = model.submarkets_.iloc[0]
+    row = next(line for line in lines if line.startswith("0 ")).split()
+    numbers = [float(word.replace(",", "")) for word in row if word != "+/-"]
+    price = model.predict_response(X[model.labels_ == 0].assign(**X[FEATURES].median()))
+    expected = [0, first["n_obs"], price[0], np.exp(price[0]), first["slope_log_area"]]
+    expected += [1.96 * first["slope_log_area_error"], first["stability"]]
+    assert_allclose(numbers[:6] + numbers[-1:], expected, rtol=0.005, atol=0.005)
+    assert "exp(price)" not in fit(y=np.exp(Y)).summary()
+
+
+def test_the_error_of_a_submarket_of_one_zone_is_that_zones():
+    model = fit(n_submarkets=40)
+    errors = model.submarkets_["slope_log_area_error"][model.zones_["submarket"]]
+    assert_allclose(errors, model.regression_.slope_errors_["log_area"])
+
+
+def test_a_feature_that_is_constant_in_a_submarket_keeps_its_pooled_slope():
+    frame = X.assign(age=X["age"].where(SALES["quadrant"] < 2, 0.1))
+    model = fit(frame, criterion="characteristics", n_submarkets=2)
+    steps = model.predict_response(frame.assign(age=frame["age"] + 1))
+    steps -= model.predict_response(frame)
+    pooled = LinearRegression().fit(frame[FEATURES], Y).coef_[2]
+    assert_allclose(steps[model.labels_ == 0], pooled)
 
 
 def test_the_table_has_each_submarkets_spread_and_standard_score():

@@ -118,8 +118,12 @@ def test_new_rows_in_another_crs_and_column_order(fitted):
 
 
 def test_lon_lat_fits_and_maps(fitted):
-    model = clone(fitted).fit(X.to_crs(4326), Y)
-    ours, flat = outputs(model, X)[:, :2], outputs(fitted, X)[:, :2]
+    frame = X
+    if hasattr(fitted, "regression_"):  # other zones would give other labels
+        frame = X.assign(zone=fitted.regression_.zone_labels_)
+        fitted = clone(fitted).set_params(zones="zone").fit(frame, Y)
+    model = clone(fitted).fit(frame.to_crs(4326), Y)
+    ours, flat = outputs(model, frame)[:, :2], outputs(fitted, frame)[:, :2]
     assert np.mean(np.abs(ours - flat) <= 0.1 + 0.15 * np.abs(flat)) > 0.8
     assert model.plot() is not None
 

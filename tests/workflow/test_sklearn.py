@@ -41,6 +41,9 @@ CHECKED = [
     ZoomSLM(**WHERE),
     skspatial.FunctionalRegression(**WHERE),
     skspatial.FunctionalSubmarkets(n_bootstrap=2, **WHERE),
+    skspatial.FunctionalSubmarkets(
+        criterion="value", contiguous=True, n_bootstrap=2, **WHERE
+    ),
     skspatial.SpregRegressor(**WHERE),
     skspatial.SpregRegressor(spreg.ML_Lag, w="delaunay", **WHERE),
     skspatial.ClusterRegression(**WHERE),

@@ -1,0 +1,162 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist
+from sklearn.metrics import adjusted_rand_score
+
+from skspatial import FunctionalRegression, FunctionalSubmarkets
+from skspatial.datasets import make_market
+from skspatial.submarkets import _ward as ward
+from skspatial.submarkets._grouping import smallest_near_best
+from skspatial.submarkets._regression import market_of
+from skspatial.submarkets._traits import Profiles
+from tests import reference_data
+from tests.simulations.submarkets import COLUMNS, FEATURES, rms, striped_market
+from tests.submarkets import naive
+
+SALES = make_market(3000, 30, random_state=0)
+X, Y = SALES[COLUMNS], SALES["log_price"]
+
+
+def by_value(**options):
+    usual = {"criterion": "value", "zones": "zone", "random_state": 0}
+    return FunctionalSubmarkets(**usual | options)
+
+
+@given(st.integers(0, 1000), st.integers(2, 12), st.sampled_from([0.1, 0.3, 1]))
+def test_weighted_ward_equals_the_slow_twin(seed, n, density):
+    rng = np.random.default_rng(seed)
+    points, weights = rng.normal(size=(n, 2)), rng.integers(1, 50, n)
+    linked = rng.uniform(size=(n, n)) < density
+    linked |= linked.T
+    tree = ward.weighted_linkage(points, weights, sparse.csr_array(linked))
+    assert hierarchy.is_valid_linkage(tree)
+    for step, (cost, clusters) in enumerate(
+        naive.weighted_ward(points, weights, linked)
+    ):
+        labels = ward.cut(tree, len(clusters))
+        assert all(len(set(labels[members])) == 1 for members in clusters)
+        assert tree[step, 2] ** 2 == pytest.approx(2 * cost / weights.mean())
+
+
+def test_equal_weights_give_scipys_ward():
+    points = np.random.default_rng(0).normal(size=(60, 3))
+    found = ward.weighted_linkage(points, np.full(60, 7), None)
+    assert_allclose(found[:, 2:], hierarchy.ward(points)[:, 2:])
+
+
+def test_distance_is_the_gap_between_prices_for_the_same_homes():
+    stripes, y = striped_market(np.random.default_rng(0), 0, 0)
+    stripes["area"] = np.exp(stripes["area"] / 2) + stripes["x"]
+    model = FunctionalRegression(zones="zone", coords=("x", "y")).fit(stripes, y)
+    profiles = Profiles(market_of(model), market_of(model)["models"])
+    prices = [model.predict(stripes.assign(zone=zone)) for zone in range(20)]
+    assert_allclose(
+        pdist(profiles.points(profiles.traits, "value")),
+        pdist(prices) / np.sqrt(len(y)),
+        rtol=0.005,
+        atol=0.001,
+    )
+
+
+@pytest.mark.parametrize("contiguous", [False, True])
+def test_planted_price_levels_are_found_counted_and_ranked(contiguous):
+    stripes, y = striped_market(np.random.default_rng(0), 0, 0)
+    model = by_value(contiguous=contiguous, coords=("x", "y")).fit(stripes, y)
+    assert_array_equal(model.labels_, stripes["zone"] // 5)
+    assert_allclose(model.submarkets_["typical_price"], [14, 13, 12, 11], atol=0.05)
+    assert model.distinct_
+    assert model.zones_["stability"].min() == 1
+    assert model.cv_results_["n_submarkets"].tolist() == list(range(1, 21))
+    assert model.cv_results_["rmse"][3] == pytest.approx(0.166, abs=0.005)
+
+
+def test_slopes_alone_separate_submarkets():
+    rng = np.random.default_rng(0)
+    stripes, _ = striped_market(rng, 0, 0)
+    east = stripes["x"] > 0.5
+    y = east * stripes["area"] + rng.normal(size=len(east))
+    model = by_value(coords=("x", "y")).fit(stripes, y)
+    assert adjusted_rand_score(east, model.labels_) == 1
+
+
+def test_noise_is_one_market_and_no_split_of_it_pays_when_held_out():
+    noise = np.random.default_rng(0).normal(size=len(Y))
+    with pytest.warns(UserWarning, match="no evidence for more than one"):
+        model = by_value().fit(X, noise)
+    assert model.n_submarkets_ == 1
+    assert model.zones_["stability"].isna().all()
+    assert model.cv_results_["rmse"].idxmin() == 0
+    assert "one market" in model.summary()
+
+
+@pytest.mark.parametrize(
+    ("errors", "count"),
+    [([2, 1.03, 1.02, 1], 3), ([1.02, 1.01, 1.001, 1], 3), ([1, 1.1, 1.2, 1.3], 1)],
+)
+def test_the_count_is_the_smallest_near_the_best(errors, count):
+    scores = pd.DataFrame({"n_submarkets": [1, 2, 3, 4], "rmse": errors})
+    assert smallest_near_best(scores) == count
+
+
+@pytest.mark.parametrize("contiguous", [False, True])
+def test_order_names_and_units_do_not_matter(contiguous):
+    rng = np.random.default_rng(0)
+    order, names = rng.permutation(len(X)), rng.permutation(30)
+    other = X.assign(zone=names[X["zone"]], age=12 * X["age"] + 100).iloc[order]
+    other = other.set_geometry(other.affine_transform([1e4, 0, 0, 1e4, 5e5, 4e6]))
+    first = by_value(contiguous=contiguous).fit(X, Y)
+    second = by_value(contiguous=contiguous).fit(other, 1000 * Y + 5)
+    assert_array_equal(second.labels_, first.labels_[order])
+    assert_allclose(second.cv_results_["rmse"], 1000 * first.cv_results_["rmse"])
+    assert_allclose(second.zones_["stability"][names], first.zones_["stability"])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"varying": []},
+        {"method": "sieve", "varying": "log_area"},
+        {"bandwidth": 0.2, "n_components": 3},
+        {"varying": "log_area", "instruments": "plan"},
+        {"w": 4, "contiguous": True},
+    ],
+    ids=str,
+)
+def test_any_surface_gives_submarkets_that_beat_one_model(options):
+    plan = X["log_area"] + np.random.default_rng(0).normal(0, 0.1, len(X))
+    frame = X.assign(plan=plan) if "instruments" in options else X
+    model = by_value(n_bootstrap=3, **options).fit(frame, Y)
+    pooled = by_value(n_submarkets=1).fit(X, Y)
+    assert model.score(frame, Y) > pooled.score(X, Y) + 0.05
+    assert len(model.summary().splitlines()) > model.n_submarkets_
+
+
+def test_a_category_that_a_fold_lacks_does_no_harm():
+    kind = pd.Categorical(np.where(X.index < 3, X.index, 3))
+    found, plain = by_value().fit(X.assign(kind=kind), Y), by_value().fit(X, Y)
+    assert_allclose(found.cv_results_["rmse"], plain.cv_results_["rmse"], rtol=0.02)
+
+
+def test_the_regression_is_the_one_that_is_fitted_alone():
+    inner, alone = by_value().fit(X, Y).regression_, FunctionalRegression(zones="zone")
+    assert inner.get_params() == alone.get_params()
+    assert_allclose(inner.predict(X), alone.fit(X, Y).predict(X))
+    assert set(FEATURES) < set(inner.feature_names_in_)
+
+
+@pytest.mark.parametrize("city", reference_data.LOADERS)
+def test_twenty_submarkets_are_nearly_as_good_as_zone_effects(city):
+    sales, y = reference_data.sales(city)
+    held = np.arange(len(y)) % 5 == 0
+    model = by_value(zones=None, contiguous=True, n_bootstrap=0)
+    effects = FunctionalRegression(n_components=0, bandwidth=1)
+    ours = model.fit(sales[~held], y[~held]).predict_response(sales[held])
+    theirs = effects.fit(sales[~held], y[~held]).predict(sales[held])
+    assert model.n_submarkets_ <= 20
+    assert rms(ours - y[held]) < 1.04 * rms(theirs - y[held])
