@@ -1,15 +1,34 @@
 """Long work as joblib tasks, with a progress bar."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from itertools import islice
 from numbers import Integral
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 Result = TypeVar("Result")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep BLAS and OpenMP to one thread, for work on many small matrices.
+
+    NumPy, SciPy and scikit-learn each have a pool whose idle threads spin. Taking turns
+    between them made a fit on two cores eight times slower than on one.
+    """
+    with _thread_pools().limit(limits=1):
+        yield
 
 
 def shares_memory() -> bool:

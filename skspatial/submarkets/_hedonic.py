@@ -3,7 +3,6 @@
 import numpy as np
 
 from skspatial.submarkets._sums import ZoneData
-from skspatial.submarkets._zones import membership
 
 
 class Hedonic:
@@ -22,7 +21,7 @@ class Hedonic:
 
     def _moments(self, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each group's means, and its covariances."""
-        members = membership(groups, groups.max() + 1)
+        members = 1.0 * (np.arange(groups.max() + 1)[:, None] == groups)
         sizes = (members @ self.counts)[:, None]
         means = members @ (self.means * self.counts[:, None]) / sizes
         gaps = self.means - means[groups]

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from skspatial._base import SpatialRegressorMixin
 from skspatial._inputs import FittedModel, Table, check_option, feature_names
 from skspatial._memory import check_memory
+from skspatial._parallel import one_thread
 from skspatial._summary import Summary, make_summary
 from skspatial.submarkets._base import ZonedEstimator
 from skspatial.submarkets._market import Market, apply_models, names, residuals
@@ -131,7 +132,8 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
         y : array-like of shape (n_samples,)
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
         """
-        return self._present(self._fit_market(X, y, geometry).market)
+        with one_thread():
+            return self._present(self._fit_market(X, y, geometry).market)
 
     def _present(self, market: Market) -> Self:
         self._keep_layout(market["layout"])

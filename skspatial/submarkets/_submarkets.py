@@ -20,6 +20,7 @@ from skspatial._inputs import (
     resolve_weights,
     standardize_rows,
 )
+from skspatial._parallel import one_thread
 from skspatial._summary import Summary, make_summary
 from skspatial._warnings import warn
 from skspatial.submarkets import _report as report
@@ -163,11 +164,16 @@ class FunctionalSubmarkets(ZonedEstimator):
         """
         check_option("criterion", self.criterion, CRITERIA)
         check_flag("passthrough", self.passthrough)
-        n_draws = check_integer("n_bootstrap", self.n_bootstrap)
+        check_integer("n_bootstrap", self.n_bootstrap)
         self._n_neighbors = check_integer("n_neighbors", self.n_neighbors, 1)
-        generator = make_generator(self.random_state)
         self.__dict__.pop("dependence_", None)
-        fit = self._fit_market(X, y, geometry)
+        with one_thread():
+            self._cluster(self._fit_market(X, y, geometry))
+        if not self.distinct_ and self.n_submarkets != 1:
+            warn(self._no_evidence())
+        return self
+
+    def _cluster(self, fit: MarketFit) -> None:
         market = self._market = fit.market
         self.regression_ = as_regression(market, self.get_params(deep=False))
 
@@ -179,7 +185,12 @@ class FunctionalSubmarkets(ZonedEstimator):
         self.labels_ = labels[market["codes"]]
         self._models = profiles.hedonic.models(labels)
         kept = stability(
-            profiles, grouping, labels, generator, n_draws=n_draws, verbose=self.verbose
+            profiles,
+            grouping,
+            labels,
+            make_generator(self.random_state),
+            n_draws=self.n_bootstrap,
+            verbose=self.verbose,
         )
         self.zones_ = self.regression_.zones_.drop(columns="intercept").join(
             report.zone_results(market, profiles.traits, labels, kept)
@@ -187,9 +198,6 @@ class FunctionalSubmarkets(ZonedEstimator):
         self.submarkets_ = report.submarket_table(
             market, profiles.traits, self.zones_, self._models
         )
-        if not self.distinct_ and self.n_submarkets != 1:
-            warn(self._no_evidence())
-        return self
 
     def _grouping(self) -> Grouping:
         links = self.contiguous
@@ -287,7 +295,8 @@ class FunctionalSubmarkets(ZonedEstimator):
         u = market["y"] - apply_models(self._models[self.labels_], market["features"])
         # With fewer rows, the residuals tell of the fit and not of the errors.
         usable = np.bincount(self.labels_) >= 5 * self._models.shape[1]
-        return dependence(u, w, self.labels_, usable)
+        with one_thread():
+            return dependence(u, w, self.labels_, usable)
 
     def _place(self, X: Any, geometry: Any) -> tuple[Table, np.ndarray, np.ndarray]:
         """Return new rows, their features and their submarkets."""

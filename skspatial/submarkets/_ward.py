@@ -108,11 +108,12 @@ def weighted_linkage(
 
 def cut(linkage: np.ndarray, count: int) -> np.ndarray:
     """Undo the last merges, whatever their heights, to leave ``count`` clusters."""
-    if count == len(linkage) + 1:
-        return np.arange(count)
-    ranked = linkage.copy()
-    ranked[:, 2] = np.arange(len(linkage))
-    return hierarchy.fcluster(ranked, len(linkage) - count + 0.5, "distance") - 1
+    n = len(linkage) + 1
+    parent = np.arange(2 * n - count)
+    parent[linkage[: n - count, :2].astype(int)] = parent[n:, None]
+    for _ in range(n.bit_length()):  # each pass doubles how far up a node points
+        parent = parent[parent]
+    return np.unique(parent[:n], return_inverse=True)[1]
 
 
 def best_count(points: np.ndarray, linkage: np.ndarray, least: int) -> int:
