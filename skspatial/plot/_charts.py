@@ -15,6 +15,7 @@ from skspatial.plot._maps import (
     new_axes,
     pair_of_axes,
     plain,
+    side_legend,
 )
 
 
@@ -95,5 +96,5 @@ def plot_dendrogram(
         xlabel="zone", ylabel="Ward distance", title="How zones merge into submarkets"
     )
     handles = [Patch(color=c, label=f"submarket {i}") for i, c in enumerate(colors)]
-    ax.legend(handles=handles[:24], loc="upper left", bbox_to_anchor=(1.01, 1))
+    side_legend(ax, handles)
     return ax

@@ -152,6 +152,19 @@ def map_values(
     return ax
 
 
+def side_legend(ax: Axes, handles: list[Patch]) -> None:
+    """List up to 48 colours beside the axes."""
+    if handles:
+        ax.legend(
+            handles=handles[:48],
+            ncols=1 + (len(handles) > 24),
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+            fontsize="small",
+        )
+
+
 def map_categories(
     geometry: gpd.GeoSeries,
     codes: Any,
@@ -181,15 +194,7 @@ def map_categories(
         Patch(color=color, label=plain(name))
         for color, name in zip(colors, names, strict=True)
     ]
-    if handles:
-        ax.legend(
-            handles=handles[:48],
-            ncols=1 + (len(handles) > 24),
-            loc="upper left",
-            bbox_to_anchor=(1.01, 1),
-            frameon=False,
-            fontsize="small",
-        )
+    side_legend(ax, handles)
     return ax
 
 
@@ -201,7 +206,7 @@ def map_districts(
     title: str = "",
     ax: Axes | None = None,
 ) -> Axes:
-    """Colour a few areas, and write its position on the largest part of each.
+    """Colour a few areas, and write its position on the widest part of each.
 
     Parameters
     ----------
@@ -223,8 +228,7 @@ def map_districts(
     halo = [withStroke(linewidth=2, foreground="white")]
     for position, shape in enumerate(unwrapped(geometry, geometry)):
         if not shape.is_empty:
-            largest = max(shapely.get_parts(shape), key=shapely.area)
-            middle = shapely.point_on_surface(largest).coords[0][:2]
+            middle = shapely.maximum_inscribed_circle(shape).coords[0][:2]
             ax.annotate(
                 str(position), middle, ha="center", va="center", path_effects=halo
             )

@@ -76,7 +76,8 @@ def submarket_table(
 
 def looks_logged(y: np.ndarray) -> bool:
     """Tell whether y has the range of log prices, and is no score or count."""
-    return bool(y.min() > 2 and y.max() < 25 and y.std() < 2 and (y % 1).any())
+    in_range = y.min() > 0 and y.mean() > 2 and y.max() < 25 and y.std() < 2
+    return bool(in_range and (y % 1).any())
 
 
 def significant(values: np.ndarray, digits: int = 3) -> list[str]:
