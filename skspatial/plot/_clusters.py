@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter
 from skspatial.plot._maps import (
     BACKGROUND,
     draw_rows,
+    label_point,
     new_axes,
     plain,
     robust_limits,
@@ -45,15 +46,6 @@ def _written(effect: float, subject: str, largest: float = 1) -> str:
     return f"{effect:+,.{decimals}f}"
 
 
-def _anchor(shape: shapely.Geometry) -> tuple[float, float]:
-    """Return a point well inside the largest part of a shape."""
-    part = max(shapely.get_parts(shape), key=lambda piece: piece.area)
-    if part.area:
-        part = shapely.maximum_inscribed_circle(part, part.length / 500)
-    x, y = shapely.get_coordinates(part)[0]
-    return x, y
-
-
 def _place_labels(shapes: gpd.GeoSeries, texts: list[str], ax: Axes) -> None:
     """Label shapes in order, beside them if need be, and skip what has no room."""
     figure: Any = ax.figure.figure
@@ -65,7 +57,7 @@ def _place_labels(shapes: gpd.GeoSeries, texts: list[str], ax: Axes) -> None:
         if shape.is_empty:
             continue
         half = _LABEL_POINTS * np.array([0.36 * len(text) + 0.3, 0.85])
-        anchor = _anchor(shape)
+        anchor = label_point(shape)
         corners = ax.transData.transform(np.reshape(shape.bounds, (2, 2)))
         hidden = np.ptp(corners, axis=0).max() < per_point * half[0]  # by its own label
         for step in _STEPS[int(hidden) :]:

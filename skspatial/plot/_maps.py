@@ -152,6 +152,15 @@ def map_values(
     return ax
 
 
+def label_point(shape: shapely.Geometry) -> tuple[float, float]:
+    """Return a point well inside the largest part of a shape."""
+    part = max(shapely.get_parts(shape), key=lambda piece: piece.area)
+    if part.area:
+        part = shapely.maximum_inscribed_circle(part, part.length / 500)
+    x, y = shapely.get_coordinates(part)[0]
+    return x, y
+
+
 def side_legend(ax: Axes, handles: list[Patch]) -> None:
     """List up to 48 colours beside the axes."""
     if handles:
@@ -206,7 +215,7 @@ def map_districts(
     title: str = "",
     ax: Axes | None = None,
 ) -> Axes:
-    """Colour a few areas, and write its position on the widest part of each.
+    """Colour a few areas, and write its position on the largest part of each.
 
     Parameters
     ----------
@@ -228,7 +237,7 @@ def map_districts(
     halo = [withStroke(linewidth=2, foreground="white")]
     for position, shape in enumerate(unwrapped(geometry, geometry)):
         if not shape.is_empty:
-            middle = shapely.maximum_inscribed_circle(shape).coords[0][:2]
+            middle = label_point(shape)
             ax.annotate(
                 str(position), middle, ha="center", va="center", path_effects=halo
             )
