@@ -1,7 +1,7 @@
 """A window's block of W, and the pattern of the factors of I - rho W within it.
 
-The layout is that of ``_sparse.lu``. A window is small enough to hold each column of the
-pattern as a bit set, so an entry is found by counting bits, with no search.
+The layout is that of ``_sparse.lu``. A window is small enough to hold each column of
+the pattern as a bit set, so an entry is found by counting bits, with no search.
 """
 
 from typing import Any, NamedTuple
