@@ -5,6 +5,7 @@ import shapely
 from scipy import sparse
 
 from skspatial._inputs import neighbors
+from skspatial._inputs.keeping import built_once
 from skspatial._inputs.locations import Locations
 from skspatial._warnings import warn
 
@@ -18,6 +19,11 @@ def _areal(locations: Locations) -> np.ndarray:
     return shapely.get_dimensions(locations.shapes) == 2
 
 
+def _made_valid(shapes: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    distinct, places = np.unique(rows, return_inverse=True)
+    return shapely.make_valid(shapes[distinct])[places]
+
+
 def _share_a_border(first: np.ndarray, second: np.ndarray, gap: float) -> np.ndarray:
     """Mark the pairs that meet along more than a corner, once gaps are closed."""
     found = shapely.length(shapely.intersection(first, second)) > 6 * gap
@@ -28,17 +34,26 @@ def _share_a_border(first: np.ndarray, second: np.ndarray, gap: float) -> np.nda
     return found
 
 
+def _polygons(locations: Locations) -> np.ndarray:
+    return locations.geometry().where(_areal(locations)).to_numpy()
+
+
+@built_once
+def _polygon_tree(locations: Locations) -> tuple[shapely.STRtree, float]:
+    """Return a tree of the polygons, and a typical one's width."""
+    polygons = _polygons(locations)
+    return shapely.STRtree(polygons), np.sqrt(np.nanmedian(shapely.area(polygons)))
+
+
 def _touching(
     train: Locations, new: Locations, rook: bool, share: float = _ROUNDING_GAP
 ) -> sparse.csr_array:
     """Link polygons that share a point, or for ``rook`` more than points."""
-    known, wanted = (
-        place.geometry().where(_areal(place)).to_numpy() for place in (train, new)
-    )
-    gap = share * np.sqrt(np.nanmedian(shapely.area(known)))
-    rows, columns = shapely.STRtree(known).query(wanted, "dwithin", gap)
+    tree, width = _polygon_tree(train)
+    known, wanted, gap = tree.geometries, _polygons(new), share * width
+    rows, columns = tree.query(wanted, "dwithin", gap)
     if rook:
-        pairs = shapely.make_valid(wanted)[rows], shapely.make_valid(known)[columns]
+        pairs = _made_valid(wanted, rows), _made_valid(known, columns)
         border = _share_a_border(*pairs, gap)
         rows, columns = rows[border], columns[border]
     return neighbors.binary_links(rows, columns, (len(wanted), len(known)))

@@ -1,8 +1,7 @@
 """Where the rows are: coordinates, their CRS, and distances between them."""
 
 import re
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import geopandas as gpd
@@ -10,8 +9,10 @@ import numpy as np
 import pandas as pd
 import pyproj
 import shapely
+from scipy.spatial import KDTree
 
 from skspatial._inputs.columns import as_matrix
+from skspatial._inputs.keeping import built_once, shared_store
 from skspatial._inputs.labels import list_some
 from skspatial._warnings import warn
 
@@ -24,12 +25,28 @@ _DEGREE_NAMES = re.compile(r"(^|[^a-z])(lon|long|lng|longitude|lat|latitude)($|[
 class Locations:
     """One point per row: x and y, or longitude and latitude in a geographic CRS.
 
-    ``shapes`` holds the rows' shapely geometries unless they are all points.
+    ``shapes`` holds the rows' shapely geometries unless they are all points. ``built``
+    stores the results of functions marked ``built_once``.
     """
 
     xy: np.ndarray
     crs: pyproj.CRS | None = None
     shapes: np.ndarray | None = None
+    built: dict[str, Any] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
+
+    def remember(self) -> dict[str, Any]:
+        """Return what a fitted estimator keeps, as plain values."""
+        shared_store(self)
+        return {"xy": self.xy, "crs": self.crs, "shapes": self.shapes}
+
+    @classmethod
+    def recall(cls, kept: dict[str, Any]) -> "Locations":
+        """Invert ``remember``, with whatever has been built from these locations."""
+        place = cls(**kept)
+        object.__setattr__(place, "built", shared_store(place))
+        return place
 
     @property
     def geographic(self) -> bool:
@@ -47,6 +64,11 @@ class Locations:
         return EARTH_RADIUS * np.column_stack(
             [ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)]
         )
+
+    @built_once
+    def tree(self) -> KDTree:
+        """Return a tree of ``metric()``."""
+        return KDTree(self.metric(), copy_data=True)
 
     @classmethod
     def from_metric(cls, points: np.ndarray, crs: pyproj.CRS | None) -> "Locations":
@@ -70,12 +92,12 @@ class Locations:
         half_angle = np.minimum(distance / (2 * EARTH_RADIUS), np.pi / 2)
         return 2 * EARTH_RADIUS * np.sin(half_angle)
 
-    @cached_property
+    @built_once
     def _middle(self) -> np.ndarray:
         return self.from_metric(self.metric().mean(axis=0)[None], self.crs).xy[0]
 
     def _projection(self) -> pyproj.Proj:
-        lon, lat = self._middle
+        lon, lat = self._middle()
         return pyproj.Proj(proj="aeqd", lon_0=lon, lat_0=lat, R=EARTH_RADIUS)
 
     def planar(self, about: "Locations | None" = None) -> np.ndarray:
@@ -92,9 +114,10 @@ class Locations:
         if not self.geographic:
             return points
         lon, lat = self._projection()(points[:, 0], points[:, 1], inverse=True)
-        start = self.xy[0, 0] + (self._middle[0] - self.xy[0, 0] + 180) % 360 - 360
+        start = self.xy[0, 0] + (self._middle()[0] - self.xy[0, 0] + 180) % 360 - 360
         return np.column_stack([start + (lon - start) % 360, lat])
 
+    @built_once
     def tolerance(self) -> float:
         """Return the difference below which two distances count as equal.
 

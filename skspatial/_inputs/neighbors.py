@@ -7,8 +7,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree, QhullError
 
+from skspatial._inputs.keeping import built_once
 from skspatial._inputs.locations import Locations
 from skspatial._memory import check_memory
+
+# So few points are compared with every triangle sooner than through a tree.
+_FEW_POINTS = 4
 
 
 def binary_links(
@@ -61,7 +65,7 @@ def nearest(train: Locations, k: int, new: Locations | None = None) -> sparse.cs
 
     Rows tied for the last place share what weight is left, so each row sums to k.
     """
-    tree = KDTree(train.metric())
+    tree = train.tree()
     points = tree.data if new is None else new.metric()
     found = nearest_with_ties(tree, points, k + (new is None), train.tolerance())
     keep = slice(None) if new else found[0] != found[1]
@@ -85,6 +89,7 @@ class _Mesh:
     tolerance: float
 
 
+@built_once
 def _triangulate(locations: Locations) -> _Mesh:
     points = locations.planar()
     origin = points.min(axis=0)
@@ -147,16 +152,25 @@ def voronoi_neighbors(locations: Locations, *, queen: bool) -> sparse.csr_array:
     return result
 
 
+def _in_circumcircles(mesh: _Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pairs of a point and a triangle whose circumcircle holds it."""
+    radii = np.maximum(mesh.radii - mesh.tolerance, 0)
+    if len(points) <= _FEW_POINTS:
+        squares = ((points[:, None] - mesh.centres) ** 2).sum(axis=2)
+        rows, triangles = np.nonzero(squares <= radii**2)
+        return rows, triangles
+    inside = KDTree(points).query_ball_point(mesh.centres, radii)
+    counts = np.fromiter(map(len, inside), dtype=int, count=len(inside))
+    rows = np.concatenate([[], *inside]).astype(int)
+    return rows, np.arange(len(inside)).repeat(counts)
+
+
 def natural_neighbors(train: Locations, new: Locations) -> sparse.csr_array:
     """Link each new point to the rows whose Voronoi cells it would cut into."""
     mesh = _triangulate(train)
     points = new.planar(train) - mesh.origin
-    inside = KDTree(points).query_ball_point(
-        mesh.centres, np.maximum(mesh.radii - mesh.tolerance, 0)
-    )
-    counts = np.fromiter(map(len, inside), dtype=int, count=len(inside))
-    rows = np.concatenate([[], *inside]).astype(int).repeat(3)
-    corners = mesh.triangles.repeat(counts, axis=0).ravel()
+    rows, triangles = _in_circumcircles(mesh, points)
+    rows, corners = rows.repeat(3), mesh.triangles[triangles].ravel()
     links = (
         binary_links(rows, corners, (len(points), len(mesh.sites))) @ mesh.occupants.T
     )

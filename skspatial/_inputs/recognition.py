@@ -11,34 +11,45 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from skspatial._inputs import dates
 from skspatial._inputs.identity import has_real_labels
+from skspatial._inputs.keeping import built_once
 from skspatial._inputs.labels import find_labels
 from skspatial._inputs.locations import Locations
 from skspatial._inputs.neighbors import binary_links
 from skspatial._inputs.table import Table
 
 
-def _rounded(locations: Locations) -> Locations:
-    return replace(locations, xy=locations.xy.astype(np.float32).astype(float))
+@built_once
+def _rounded(locations: Locations) -> Locations | None:
+    """Return the locations rounded to float32, or None if that changes nothing."""
+    xy = locations.xy.astype(np.float32).astype(float)
+    return None if np.array_equal(xy, locations.xy) else replace(locations, xy=xy)
+
+
+@built_once
+def _numbered_sites(locations: Locations) -> tuple[np.ndarray, float]:
+    """Return the number of each row's site, and how near a row at that site is."""
+    points = locations.metric()
+    site_of = pd.DataFrame(points).groupby(list(range(points.shape[1]))).ngroup()
+    # Wide enough for a round trip through another CRS.
+    tolerance = locations.tolerance() + 1e-7 * np.ptp(points, axis=0).max()
+    return site_of.to_numpy(), tolerance
 
 
 def _sites(train: Table, new: Table) -> tuple[np.ndarray, np.ndarray]:
     """Number the training sites; a new row elsewhere gets -1."""
-    if train.locations is None or new.locations is None:
+    known, wanted = train.locations, new.locations
+    if known is None or wanted is None:
         return np.zeros(len(train), dtype=int), np.zeros(len(new), dtype=int)
-    places = [train.locations, new.locations]
-    if any(np.array_equal(place.xy, _rounded(place).xy) for place in places):
-        places = [_rounded(place) for place in places]  # one went through float32
-    known, wanted = (place.metric() for place in places)
-    site_of = pd.DataFrame(known).groupby(list(range(known.shape[1]))).ngroup()
-    distance, closest = KDTree(known).query(wanted)
-    # Wide enough for a round trip through another CRS.
-    tolerance = places[0].tolerance() + 1e-7 * np.ptp(known, axis=0).max()
-    sites = site_of.to_numpy()
-    return sites, np.where(distance <= tolerance, sites[closest], -1)
+    if _rounded(known) is None or _rounded(wanted) is None:  # one went through float32
+        known, wanted = _rounded(known) or known, _rounded(wanted) or wanted
+    sites, tolerance = _numbered_sites(known)
+    distance, closest = known.tree().query(
+        wanted.metric(), distance_upper_bound=2 * tolerance + 1e-150
+    )
+    return sites, np.where(distance <= tolerance, sites[closest % len(sites)], -1)
 
 
 def _occasions(train: Table, new: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -162,8 +173,8 @@ def match_training_rows(rows: dict[str, Any], new: Table) -> sparse.csr_array:
     if not located and train.labels is not None and new.labels is not None:
         searches = [] if train.index.is_unique else searches
     for most in searches:
-        if not same.all():
-            pairs = _by_columns(sites, ~same, columns, most)
+        if (pending := ~same & (sites[1] >= 0)).any():
+            pairs = _by_columns(sites, pending, columns, most)
             first.append(pairs["new"].to_numpy())
             second.append(pairs["train"].to_numpy())
             same[first[-1]] = True

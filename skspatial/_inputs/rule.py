@@ -213,7 +213,7 @@ def link_by_rule(
     radius = np.inf
     if rule.radius is not None:
         radius = float(place.chord(check_number("radius", rule.radius, 0)))
-    tree, tolerance = KDTree(place.metric()), place.tolerance()
+    tree, tolerance = place.tree(), place.tolerance()
     points = tree.data if new is None else new.located("Neighbors").metric()
     sampled = points[:: -(-len(points) // 200)]
     usual = (

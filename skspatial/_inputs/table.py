@@ -158,8 +158,7 @@ class Table:
         return {
             "index": self.index.copy(),
             "labelled": self.labelled,
-            "locations": place
-            and {"xy": place.xy, "crs": place.crs, "shapes": place.shapes},
+            "locations": place and place.remember(),
             "fingerprints": self.fingerprints() if fingerprints else None,
             "extras": {role: column.copy() for role, column in self.extras.items()},
             "values": self.comparable() if fingerprints else None,
@@ -169,7 +168,7 @@ class Table:
     def recall(cls, rows: dict[str, Any]) -> "Table":
         """Rebuild the index, locations and extras that ``remember`` kept."""
         place = rows["locations"]
-        locations = None if place is None else Locations(**place)
+        locations = None if place is None else Locations.recall(place)
         return cls(
             pd.DataFrame(index=rows["index"]),
             rows["labelled"],

@@ -146,7 +146,7 @@ class LocalModels:
     ) -> list[LocalFits]:
         """For each zoom, fit the rows nearest each point, less any row left out."""
         # Nearby points share most of their rows, and equal ones all.
-        order = KDTree(points).indices
+        order = KDTree(points).indices if len(points) > 1 else np.arange(len(points))
         centers = in_three_dimensions(points[order])
         omit = (
             np.full(len(order), -1) if left_out is None else self.rank[left_out][order]

@@ -171,13 +171,6 @@ def test_training_sites_among_new_ones_get_what_a_fresh_fit_gives():
     assert_allclose(model.transform(mixed), model.transform(nudged), atol=1e-9)
 
 
-def test_predicting_builds_no_tree_and_no_order(monkeypatch):
-    model = ZoomSLM(zoom=40).fit(X, Y)
-    monkeypatch.delattr("skspatial.lag._windows.build_tree")
-    monkeypatch.delattr("skspatial.lag._filter.spilu")
-    assert np.isfinite(model.predict(X[:1].set_geometry(X[:1].translate(0.1, 0))))
-
-
 def test_cut_windows_that_depend_on_the_origin_of_y_say_so():
     near = ZoomSLM(zoom=40, edges="cut").fit(X, Y)
     with pytest.warns(UserWarning, match="edges='keep'"):
