@@ -19,7 +19,8 @@ def _link_lengths(
     links = without_diagonal(links)
     counts = np.diff(links.indptr)
     rows = np.flatnonzero(counts)
-    lengths = np.linalg.norm(points.repeat(counts, 0) - points[links.indices], axis=1)
+    gaps = points.repeat(counts, 0) - points.take(links.indices, 0)
+    lengths = np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
     starts = links.indptr[rows]
     shortest = np.minimum.reduceat(lengths, starts)
     return rows, shortest, np.add.reduceat(lengths, starts) / counts[rows]
@@ -43,9 +44,16 @@ def links_ignore_locations(
     rows, shortest, _ = _link_lengths(links, points)
     step = max(1, len(rows) // _SAMPLED_ROWS)
     rows, shortest = rows[::step], shortest[::step] - locations.tolerance()
-    sites = KDTree(pd.DataFrame(points).drop_duplicates().to_numpy())
-    reach = sites.query(points[rows], [1 + _NEAR, 1 + _FAR])[0]
-    astray, far = (shortest[:, None] > 1.001 * reach).sum(axis=0)
+    sites = KDTree(
+        pd.DataFrame(points).drop_duplicates().to_numpy(), balanced_tree=False
+    )
+    wanted, counts = points[rows], []
+    # Only a row that passes over its nearest sites can pass over more of them.
+    for n_sites in (_NEAR, _FAR):
+        passes = shortest > 1.001 * sites.query(wanted, [1 + n_sites])[0][:, 0]
+        wanted, shortest = wanted[passes], shortest[passes]
+        counts.append(len(shortest))
+    astray, far = counts
     if not strict:
         return bool(far > 3 + 0.25 * len(rows))
     return bool(astray > 3 + 0.15 * len(rows) or far > 1 + 0.01 * len(rows))

@@ -165,7 +165,7 @@ def match_weights(
             "rows could match by label or by position. Use X.sort_index() for labels "
             "or X.reset_index(drop=True) for positions, or give the locations."
         )
-    links = matrix[found][:, found]
+    links = matrix if whole and not shuffled else matrix[found][:, found]
     if shuffled and (
         evidence.mean_link_length(matrix, place)
         < evidence.mean_link_length(links, place)

@@ -114,7 +114,8 @@ def resolve_weights(
         return _from_rule(w, table)
     matrix, ids = read_weights(w)
     order = match_ids(w, matrix, ids, table)
-    matrix = matrix[order][:, order]
+    if not np.array_equal(order, np.arange(len(ids))):
+        matrix = matrix[order][:, order]
     return matrix if keep_diagonal else neighbors.without_diagonal(matrix)
 
 
