@@ -1,5 +1,5 @@
 """Exact determinants and traces of sparse matrices, for spatial likelihoods."""
 
-from skspatial._sparse.pattern import COMPLEX_STEP, FixedPattern
+from skspatial._sparse.pattern import COMPLEX_STEP, MOST_DIRECTIONS, FixedPattern
 
-__all__ = ["COMPLEX_STEP", "FixedPattern"]
+__all__ = ["COMPLEX_STEP", "MOST_DIRECTIONS", "FixedPattern"]

@@ -33,7 +33,7 @@ def _upper(n: int, entry: int) -> np.uint64:
 
 
 @kernel
-def _seek(below: np.ndarray, start: int, entry: int) -> int:
+def seek(below: np.ndarray, start: int, entry: int) -> int:
     """Return the first entry from ``start`` on that lies in the row of ``entry``."""
     row = below[np.uint64(entry)]
     while below[np.uint64(start)] != row:
@@ -115,7 +115,7 @@ def _eliminate(
         lower, upper, p = values[_lower(n, a)], values[_upper(n, a)], starts[below[a]]
         values[below[a]] -= lower * upper
         for b in range(a + 1, end):
-            p = _seek(below, p, b)
+            p = seek(below, p, b)
             values[_lower(n, p)] -= values[_lower(n, b)] * upper
             values[_upper(n, p)] -= lower * values[_upper(n, b)]
             p += 1
@@ -157,7 +157,7 @@ def factor(
             values[below[top + a]] -= update[a, a]
             p = starts[below[top + a]]
             for b in range(a + 1, shared):
-                p = _seek(below, p, top + b)
+                p = seek(below, p, top + b)
                 values[_lower(n, p)] -= update[b, a]
                 values[_upper(n, p)] -= update[a, b]
                 p += 1
@@ -179,7 +179,7 @@ def _start_panel_inverse(
     for a in range(shared):
         block[a, a], p = inverse[below[top + a]], starts[below[top + a]]
         for b in range(a + 1, shared):
-            p = _seek(below, p, top + b)
+            p = seek(below, p, top + b)
             block[b, a], block[a, b] = inverse[_lower(n, p)], inverse[_upper(n, p)]
             p += 1
     lower, upper = _panel_sides(starts, factors, first, stop)
@@ -209,7 +209,7 @@ def selected_inverse(
                 down, across = inverse[below[a]] * lower, upper * inverse[below[a]]
                 p = starts[below[a]]
                 for b in range(a + 1, end):
-                    p = _seek(below, p, b)
+                    p = seek(below, p, b)
                     under, over = inverse[_lower(n, p)], inverse[_upper(n, p)]
                     inverse[_lower(n, b)] -= under * lower
                     inverse[_upper(n, b)] -= upper * over

@@ -5,10 +5,22 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu
 
 from skspatial._memory import check_memory
+from skspatial._sparse.blocks import (
+    FIRST_CORNER,
+    LANES,
+    LEFT,
+    N_CORNERS,
+    RIGHT,
+    zero_blocks,
+)
 from skspatial._sparse.lu import analyse, factor, find_panels, selected_inverse, solve
+from skspatial._sparse.sandwich import factor_blocks, invert_blocks
 
 # The imaginary part of f(x + ih) / h is the derivative, with no cancellation.
 COMPLEX_STEP = 1e-20
+MOST_DIRECTIONS = N_CORNERS
+# A pass over blocks takes as long as two or three over complex numbers.
+_MOST_COMPLEX_STEPS = 2
 
 
 def elimination_rank(links: sparse.csr_array) -> np.ndarray:
@@ -53,6 +65,51 @@ class FixedPattern:
         factors = self.factors(entries, diagonal)
         inverse = selected_inverse(self.starts, self.below, self.panels, factors)
         return inverse[self.mirrors]
+
+    def _unit_blocks(self) -> np.ndarray:
+        size = self.n + 2 * len(self.below)
+        check_memory(8.0 * LANES * size, "Factorising w", "Use a sparser w.")
+        values = zero_blocks(size)
+        values[: self.n, [LEFT, RIGHT]] = 1
+        return values
+
+    def _invert_blocks(self, values: np.ndarray) -> None:
+        room = zero_blocks(2 * np.diff(self.starts[self.panels]).max() + 1)
+        factor_blocks(self.starts, self.below, self.panels, values)
+        invert_blocks(self.starts, self.below, self.panels, values, room)
+
+    def inverse_slopes(
+        self, entries: np.ndarray, directions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return ``transposed_inverse(entries, 1)``, and its derivatives.
+
+        The entries move along each column of ``directions``, of which there are at
+        most ``MOST_DIRECTIONS``.
+        """
+        if directions.shape[1] <= _MOST_COMPLEX_STEPS:
+            slopes = np.empty(directions.shape)
+            for j, direction in enumerate(directions.T):
+                moved = entries + 1j * COMPLEX_STEP * direction
+                inverse = self.transposed_inverse(moved, 1)
+                slopes[:, j] = inverse.imag / COMPLEX_STEP
+            return inverse.real, slopes
+        corners = slice(FIRST_CORNER, FIRST_CORNER + directions.shape[1])
+        values = self._unit_blocks()
+        values[self.slots, LEFT] = values[self.slots, RIGHT] = entries
+        values[self.slots, corners] = directions
+        self._invert_blocks(values)
+        return values[self.mirrors, LEFT], values[self.mirrors, corners]
+
+    def transposed_sandwich(
+        self, left: np.ndarray, middle: np.ndarray, right: np.ndarray
+    ) -> np.ndarray:
+        """Return (I + L)⁻¹ M' (I + R')⁻¹ at (j, i), from the entries (i, j) of each."""
+        values = self._unit_blocks()
+        values[self.slots, LEFT] = left
+        values[self.mirrors, FIRST_CORNER] = -middle
+        values[self.mirrors, RIGHT] = right
+        self._invert_blocks(values)
+        return values[self.mirrors, FIRST_CORNER]
 
     def solve(
         self, factors: np.ndarray, sides: np.ndarray, transposed: bool

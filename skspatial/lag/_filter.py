@@ -4,10 +4,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigs, splu
 
-from skspatial._sparse import COMPLEX_STEP, FixedPattern
+from skspatial._sparse import MOST_DIRECTIONS, FixedPattern
 
 # Standard errors need the inverse of A'A, which squares how near to singular A is.
 _MARGIN = 5e-7
+# With less room before A may be singular, a finite step would drown in rounding.
+_LEAST_ROOM, _SHARE_OF_ROOM = 0.1, 3e-5
 
 
 class Filter:
@@ -21,11 +23,15 @@ class Filter:
         self.modelled = np.ones(self.n, dtype=bool) if modelled is None else modelled
         self._pattern = FixedPattern(w)
         self.rank = self._pattern.rank
-        self._row_sums = w.sum(axis=1)
+        self._row_sums, self._counts = w.sum(axis=1), np.diff(w.indptr)
+        # Takes M[j, i] for each link (i, j), and gives the diagonal of W M.
+        self._diagonal_of_lag = sparse.csr_array(
+            (w.data, np.arange(w.nnz, dtype=w.indptr.dtype), w.indptr), (self.n, w.nnz)
+        )
         self._latest = np.empty(0), np.empty(0)
 
     def _entries(self, rho: np.ndarray) -> np.ndarray:
-        return -rho[self._pattern.rows] * self.w.data
+        return (-rho).repeat(self._counts) * self.w.data
 
     def _factors(self, rho: np.ndarray) -> np.ndarray:
         """Factor A. A fit asks several times at its last rho, so that is kept."""
@@ -36,7 +42,7 @@ class Filter:
         return factors
 
     def _pivots(self, rho: np.ndarray) -> np.ndarray:
-        return self._factors(rho)[: self.n]
+        return self._factors(rho)[: self.n] if rho.any() else np.ones(self.n)
 
     def _matrix(self, rho: np.ndarray) -> sparse.csr_array:
         return sparse.eye_array(self.n) - sparse.diags_array(rho) @ self.w
@@ -56,8 +62,9 @@ class Filter:
 
     def _contracts(self, size: np.ndarray) -> bool:
         """For rho >= 0, the radius is below 1 just when every pivot is positive."""
+        pulls = size * self._row_sums  # the radius lies within their range
         return bool(
-            (size * self._row_sums).max() < 1 or self._pivots(size).min() > 1e-12
+            pulls.max() < 1 or (pulls.min() < 1 and self._pivots(size).min() > 1e-12)
         )
 
     def admissible(self, rho: np.ndarray) -> bool:
@@ -93,19 +100,25 @@ class Filter:
             low, high = (low, middle) if below else (middle, high)
         return high if low else float(self._row_sums.max())
 
+    def diagonal(self, rho: np.ndarray) -> np.ndarray:
+        """Return diag(G)."""
+        inverse = self._pattern.transposed_inverse(self._entries(rho), 1)
+        return self._diagonal_of_lag @ inverse
+
     def diagonal_slopes(
         self, rho: np.ndarray, terms: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return diag(G), and its derivative as rho moves along each of the terms."""
         if not rho.any():  # where every search starts, G is W
             return self.w.diagonal(), self.w.multiply(self.w.T) @ terms
-        slopes = np.empty(terms.shape)
-        for j, term in enumerate(terms.T):
-            entries = self._entries(rho + 1j * COMPLEX_STEP * term)
-            products = self.w.data * self._pattern.transposed_inverse(entries, 1)
-            slopes[:, j] = np.bincount(self._pattern.rows, products.imag, self.n)
-        diagonal = np.bincount(self._pattern.rows, products.real, self.n)
-        return diagonal, slopes / COMPLEX_STEP
+        pattern, slopes = self._pattern, np.empty(terms.shape)
+        for first in range(0, terms.shape[1], MOST_DIRECTIONS):
+            some = slice(first, first + MOST_DIRECTIONS)
+            directions = terms[:, some].repeat(self._counts, axis=0)
+            directions *= -self.w.data[:, None]
+            inverse, moves = pattern.inverse_slopes(self._entries(rho), directions)
+            slopes[:, some] = self._diagonal_of_lag @ moves
+        return self._diagonal_of_lag @ inverse, slopes
 
     def traces(
         self, rho: np.ndarray, terms: np.ndarray
@@ -117,23 +130,35 @@ class Filter:
         diagonal, slopes = self.diagonal_slopes(rho, terms)
         return diagonal, terms.T @ slopes
 
+    def determinant_slopes(
+        self, rho: np.ndarray, terms: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gradient and the Hessian of log|A| along the terms.
+
+        One term needs no inverse if A is far from singular: for a small, finite h,
+        f(x + ih) - f(x) is ih f'(x) - h² f''(x) / 2. That gives the gradient to about
+        ten digits, and the Hessian well enough for Newton's steps.
+        """
+        room = 1 - (np.abs(rho) * self._row_sums).max()
+        reach = (np.abs(terms[:, 0]) * self._row_sums).max()
+        if terms.shape[1] > 1 or room < _LEAST_ROOM or not (reach and rho.any()):
+            diagonal, products = self.traces(rho, terms)
+            return -terms.T @ diagonal, -products
+        step = _SHARE_OF_ROOM * room / reach
+        moved = self._pattern.factors(self._entries(rho + 1j * step * terms[:, 0]), 1)
+        pivots = self._pivots(rho)
+        growth = (moved[: self.n] - pivots) / pivots
+        change = np.sum(growth - growth**2 / 2)  # log(1 + growth), to second order
+        return np.array([change.imag / step]), np.array([[-2 * change.real / step**2]])
+
     def row_variances(self, rho: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """Return the variance of each row of Wy, for errors of this scale per row.
 
         That is diag(G S G') with S = diag(scale²). Since G' = W' B⁻¹, where B is
-        I - diag(rho) W', it is diag(W C) for C = A⁻¹ S W' B⁻¹. And C is the upper right
-        block of the inverse of [[A, -S W'], [0, B]], which with its halves interleaved
-        is as sparse as A.
+        I - diag(rho) W', it is the diagonal of W A⁻¹ S W' B⁻¹.
         """
-        n, i, j, w = self.n, self._pattern.rows, self._pattern.columns, self.w.data
-        blocks = [
-            (i, j, -rho[i] * w),
-            (j, n + i, -(scale[j] ** 2) * w),
-            (n + j, n + i, -rho[j] * w),
-            (n + i, j, np.zeros(len(w))),  # where the inverse's transpose is wanted
-        ]
-        rows, columns, entries = map(np.concatenate, zip(*blocks, strict=True))
-        doubled = sparse.coo_array((entries, (rows, columns)), shape=(2 * n, 2 * n))
-        pattern = FixedPattern(doubled, np.append(2 * self.rank, 2 * self.rank + 1))
-        inverse = pattern.transposed_inverse(entries, 1)[3 * len(w) :]
-        return np.bincount(i, w * inverse, n)
+        columns, weights = self.w.indices, self.w.data
+        sandwich = self._pattern.transposed_sandwich(
+            self._entries(rho), scale[columns] ** 2 * weights, -rho[columns] * weights
+        )
+        return self._diagonal_of_lag @ sandwich

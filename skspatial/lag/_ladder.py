@@ -24,7 +24,7 @@ DRIFT_WARNING = (
 
 def with_trend(design: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, list[int]]:
     """Add the terms that the design does not span, and say which they are."""
-    added = new_directions(terms, orthonormal(design))
+    added = new_directions(terms, orthonormal(design)) if terms.size else []
     return np.column_stack([design, terms[:, added]]), added
 
 

@@ -80,10 +80,10 @@ def maximize(
             bar.update()
             errors = response - lags @ gamma
             precision, pull = n / (errors @ errors), lags.T @ errors
-            diagonal, products = filter_.traces(terms @ gamma, terms)
-            gradient = precision * pull - terms.T @ diagonal
+            slope, curvature = filter_.determinant_slopes(terms @ gamma, terms)
+            gradient = precision * pull + slope
             hessian = 2 / n * precision**2 * np.outer(pull, pull)
-            step = ascent(gradient, hessian - precision * lags.T @ lags - products)
+            step = ascent(gradient, hessian - precision * lags.T @ lags + curvature)
             gain = gradient @ step
             for _ in range(40):
                 if (trial := loglik(gamma + step)) >= value - 1e-12 * abs(value):

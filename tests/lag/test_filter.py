@@ -23,12 +23,13 @@ def random_weights(rng, n, density):
 def test_sparse_operations_equal_dense_ones(seed, n, density):
     rng = np.random.default_rng(seed)
     w, rho = random_weights(rng, n, density), rng.uniform(-0.99, 0.99, n)
-    terms, scale = rng.normal(size=(n, 3)), rng.lognormal(size=n)
+    terms, scale = rng.normal(size=(n, rng.integers(1, 14))), rng.lognormal(size=n)
     a = np.eye(n) - rho[:, None] * w.toarray()
     g, filter_ = w @ np.linalg.inv(a), Filter(w)
     assert filter_.log_determinant(rho) == pytest.approx(np.linalg.slogdet(a)[1])
     diagonal, products = filter_.traces(rho, terms)
     assert_allclose(diagonal, np.diag(g), atol=1e-10)
+    assert_allclose(filter_.diagonal(rho), np.diag(g), atol=1e-10)
     assert_allclose(products, terms.T @ (g * g.T) @ terms, atol=1e-9)
     assert_allclose(a @ filter_.solve(rho, terms), terms, atol=1e-9)
     assert_allclose(a.T @ filter_.solve(rho, scale, transposed=True), scale, atol=1e-9)
@@ -38,12 +39,25 @@ def test_sparse_operations_equal_dense_ones(seed, n, density):
 def test_panels_and_single_columns_together_equal_dense_operations():
     rng = np.random.default_rng(0)
     w = random_weights(rng, 200, 0.02)
-    filter_, terms = Filter(w), rng.normal(size=(200, 2))
+    filter_, terms = Filter(w), rng.normal(size=(200, 8))
     assert {1, 16} <= set(np.diff(filter_._pattern.panels))
     for rho in (rng.uniform(-0.9, 0.9, 200), np.zeros(200)):
         g = w @ np.linalg.inv(np.eye(200) - rho[:, None] * w.toarray())
         assert_allclose(filter_.traces(rho, terms)[1], terms.T @ (g * g.T) @ terms)
         assert_allclose(filter_.row_variances(rho, np.ones(200)), (g**2).sum(axis=1))
+
+
+@pytest.mark.parametrize("n_terms", [1, 3])
+@pytest.mark.parametrize("largest", [-0.89, 0, 0.3, 0.89, 0.9999])
+@pytest.mark.parametrize("units", [1, 1e4])
+def test_the_determinants_slopes_equal_dense_ones(n_terms, largest, units):
+    rng = np.random.default_rng(0)
+    w, terms = random_weights(rng, 200, 0.03) * units, rng.uniform(size=(200, n_terms))
+    rho = largest * rng.uniform(0.99, 1, 200) / units
+    g = w @ np.linalg.inv(np.eye(200) - rho[:, None] * w.toarray())
+    gradient, hessian = Filter(w).determinant_slopes(rho, terms)
+    assert_allclose(gradient, -terms.T @ np.diag(g), rtol=1e-9)
+    assert_allclose(hessian, -terms.T @ (g * g.T) @ terms, rtol=1e-3)
 
 
 def test_solve_pivots_where_it_must_and_follows_a_rho_changed_in_place():
