@@ -9,10 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from skspatial._inputs import Table, as_modelled, check_option
 from skspatial._summary import Summary, make_summary
-from skspatial.lag._cluster_tables import impact_row
 from skspatial.lag._filter import Filter
 from skspatial.lag._groupwise import FREE
-from skspatial.lag._groupwise_errors import multipliers
+from skspatial.lag._impacts import Multipliers, impact_columns, row_multipliers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,13 +56,12 @@ class ClusterReport:
     _exogenous: np.ndarray
     _scale: np.ndarray
 
-    def _slope_loadings(self, feature: int) -> np.ndarray:
-        """Return the map from the parameters to each row's slope of a feature."""
-        loadings = np.zeros((len(self.residuals_), len(self.params_)))
-        loadings[:, 1 + feature] = 1
-        for column in self._extra[self._extra["feature"] == feature].itertuples():
-            loadings[:, column.position] = self._codes[0] == column.group
-        return loadings
+    def _slope_loadings(self, feature: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the parameters in a feature's slope, and mark the rows of each."""
+        own = self._extra[self._extra["feature"] == feature]
+        marks = [self._codes[0] == group for group in own["group"]]
+        loadings = np.column_stack([np.ones(len(self.residuals_)), *marks])
+        return np.array([1 + feature, *own["position"]]), loadings
 
     def impacts(self, *, by_group: bool = False, robust: bool = False) -> pd.DataFrame:
         """Return the average effect on y of a unit more of each feature.
@@ -79,23 +77,30 @@ class ClusterReport:
             Whether the errors allow for heteroskedasticity.
         """
         check_is_fitted(self, "params_")
-        n, free, place = len(self.residuals_), FREE[self.dependence], None
-        levels, derivatives = np.ones((2, n)), np.zeros((2, n))
+        n, free = len(self.residuals_), FREE[self.dependence]
+        levels, slopes, spatial = np.ones((2, n)), np.zeros((2, n, 0)), np.arange(0)
         if 0 in free:
-            levels, derivatives = multipliers(
-                Filter(as_modelled(self, self._links)), self.rho_
+            filter_, rho = Filter(as_modelled(self, self._links)), np.full(n, self.rho_)
+            levels, slopes = row_multipliers(
+                filter_, rho, np.ones((n, 1)), outgoing=True
             )
-            place = len(self.params_) - len(free)
-        covariance = self.robust_covariance_ if robust else self.covariance_
+            spatial = np.array([len(self.params_) - len(free)])
         labels = self.mean_labels_ if by_group else np.full(n, "all")
-        found = {}
+        groups, found = pd.Series(labels).groupby(labels).indices, {}
         for feature, name in enumerate(self.params_.index[1 : 1 + len(self.coef_)]):
-            loadings = self._slope_loadings(feature)
-            for group, rows in pd.Series(labels).groupby(labels).indices.items():
-                own = levels[:, rows], derivatives[:, rows]
-                found[(name, group) if by_group else name] = impact_row(
-                    loadings[rows], own, self.params_, covariance, place
+            positions, loadings = self._slope_loadings(feature)
+            for group, rows in groups.items():
+                shares = loadings[rows].T / len(rows)
+                values, moves = levels[:, rows] @ shares.T, shares @ slopes[:, rows]
+                columns = impact_columns(
+                    Multipliers(values[:, None], moves[:, None]),
+                    self.params_["estimate"].to_numpy(),
+                    self.robust_covariance_ if robust else self.covariance_,
+                    coefficients=positions[None],
+                    spatial=spatial,
                 )
+                row = {kind: column.item() for kind, column in columns.items()}
+                found[(name, group) if by_group else name] = row
         return pd.DataFrame.from_dict(found, "index")
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:

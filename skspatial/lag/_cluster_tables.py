@@ -1,4 +1,4 @@
-"""The estimates, tests and impacts of a groupwise model, as tables.
+"""The estimates and tests of a groupwise model, as tables.
 
 ``extra`` describes the groups' columns: their ``grouping``, ``group``, ``feature``
 (-1 for a dummy) and ``position`` among the parameters.
@@ -73,29 +73,3 @@ def table_of_tests(
     }
     columns = ["statistic", "df", "pvalue", "note"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("test")
-
-
-def impact_row(
-    loadings: np.ndarray,
-    multipliers: tuple[np.ndarray, np.ndarray],
-    params: pd.DataFrame,
-    covariance: np.ndarray,
-    rho_position: int | None,
-) -> dict[str, float]:
-    """Return a feature's average impacts, with errors by the delta method.
-
-    A row's slope is its row of ``loadings`` times the parameters. ``multipliers`` are
-    the rows' direct and total multipliers, and their derivatives in rho.
-    """
-    estimates, (levels, derivatives) = params["estimate"].to_numpy(), multipliers
-    gradients = levels @ loadings / len(loadings)
-    direct, total = gradients @ estimates
-    if rho_position is not None:
-        gradients[:, rho_position] = (
-            derivatives @ (loadings @ estimates) / len(loadings)
-        )
-    gradients = np.array([[1, 0], [-1, 1], [0, 1]]) @ gradients
-    errors = np.sqrt(np.maximum((gradients @ covariance * gradients).sum(axis=1), 0))
-    kinds = ["direct", "indirect", "total"]
-    names = kinds + [f"{kind}_std_error" for kind in kinds]
-    return dict(zip(names, [direct, total - direct, total, *errors], strict=True))

@@ -32,10 +32,11 @@ from skspatial.lag._base import (
     usual_lag,
 )
 from skspatial.lag._filter import Filter
+from skspatial.lag._impact_intervals import Model, impact_intervals
 from skspatial.lag._impacts import (
     Multipliers,
     impact_columns,
-    multiplier_slopes,
+    row_multipliers,
     standard_errors,
 )
 from skspatial.lag._information import estimates
@@ -322,7 +323,7 @@ class ExpansionSLM(LagRegressor):
         if self._terms is None:
             raise ValueError(
                 "This model was stored by a release that did not keep its indicators, "
-                "which these standard errors need. Fit it again."
+                "which standard errors and intervals need. Fit it again."
             )
         return self._terms
 
@@ -330,7 +331,7 @@ class ExpansionSLM(LagRegressor):
         """Differentiate each row's direct and total multiplier by gamma."""
         terms, filter_ = self._known_terms(), Filter(as_modelled(self, self._links))
         units = term_units(self._recipe)
-        return multiplier_slopes(filter_, self.rho_, terms / units) * units
+        return row_multipliers(filter_, self.rho_, terms / units)[1] * units
 
     def impacts(
         self, *, per_row: bool = False, std_errors: bool = False
@@ -347,7 +348,8 @@ class ExpansionSLM(LagRegressor):
             and a column per (impact, feature).
         std_errors : bool, default=False
             Whether to append ``direct_std_error``, ``indirect_std_error`` and
-            ``total_std_error``, by the delta method.
+            ``total_std_error``, by the delta method. For intervals use
+            ``impact_intervals``.
         """
         check_is_fitted(self, "params_")
         names, multipliers, slopes = (
@@ -376,6 +378,36 @@ class ExpansionSLM(LagRegressor):
             [columns, names], names=["impact", "feature"]
         )
         return pd.DataFrame(np.hstack([*columns.values()]), self._rows["index"], labels)
+
+    def impact_intervals(self, coverage: float = 0.95) -> pd.DataFrame:
+        """Return confidence intervals for the average impacts, a row per feature.
+
+        They allow for the downward bias of rho and for the skew of the impacts, so they
+        are not centred on ``impacts()``. An end is infinite if the rho behind it would
+        make effects grow without limit.
+
+        Parameters
+        ----------
+        coverage : float, default=0.95
+
+        Returns
+        -------
+        DataFrame
+            ``direct_lower``, ``direct_upper``, and the same for indirect and total.
+        """
+        check_is_fitted(self, "params_")
+        coverage = check_number("coverage", coverage, 0, 1)
+        if not self.converged_:
+            raise ValueError(f"There are no intervals. {STATUS_NOTES[self._status]}")
+        terms = self._known_terms() / term_units(self._recipe)
+        design, back = scaled_design(self._matrix)
+        model = Model(model_filter(self, self._links), self._y, design, terms)
+        names = self._names(self._features)
+        features = 1 + np.arange(len(names))
+        ends = pd.DataFrame(
+            impact_intervals(model, self.rho_, features, coverage), names
+        )
+        return ends.mul(back.diagonal()[features], axis=0)
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return the training rows with their local results.

@@ -1,4 +1,4 @@
-"""Standard errors and impacts of the groupwise model, from its expected information.
+"""Standard errors of the groupwise model, from its expected information.
 
 G is W A⁻¹, H is W B⁻¹, and V holds the innovations' variances. A and B commute, so the
 blocks of Anselin (1988, chapter 6) become
@@ -111,19 +111,3 @@ def chosen_weights_inflation(data: Regression, fit: Estimate) -> float:
     return float(
         1 + (share * (leverage + 16 * (1 - share)) / np.bincount(data.groups)).sum()
     )
-
-
-def multipliers(filter_: Filter, rho: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's direct and total multiplier, and their derivatives in rho.
-
-    The total is the effect on all rows of a change in that one.
-    """
-    n, nudge = filter_.n, -1e-7 * np.copysign(filter_.n / filter_.w.sum(), rho)
-
-    def at(value: float) -> np.ndarray:
-        per_row = np.full(n, value)
-        direct = 1 + value * filter_.traces(per_row, np.ones((n, 1)))[0]
-        return np.array([direct, filter_.solve(per_row, np.ones(n), transposed=True)])
-
-    here = at(rho)
-    return here, (at(rho + nudge) - here) / nudge

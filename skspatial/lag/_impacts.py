@@ -15,7 +15,7 @@ from skspatial.lag._filter import Filter
 
 
 class Multipliers(NamedTuple):
-    """``values`` is indexed by (direct or total, row, power of W).
+    """``values`` is indexed by (direct or total, row, coefficient).
 
     ``slopes`` has one more axis, for the derivative by each spatial parameter.
     """
@@ -30,17 +30,25 @@ def standard_errors(gradients: np.ndarray, covariance: np.ndarray) -> np.ndarray
     return np.sqrt(np.where(variances >= 0, variances, np.nan))
 
 
-def multiplier_slopes(
-    filter_: Filter, rho: np.ndarray, terms: np.ndarray
-) -> np.ndarray:
-    """Differentiate diag(A⁻¹) and A⁻¹1 as rho moves along each of the terms.
+def row_multipliers(
+    filter_: Filter, rho: np.ndarray, terms: np.ndarray, *, outgoing: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return diag(A⁻¹) and A⁻¹1, and their derivatives as rho moves along each term.
 
-    The first is 1 + rho diag(G). The derivative of A⁻¹ is A⁻¹ diag(term) W A⁻¹.
+    The first is 1 + rho diag(G). The derivative of A⁻¹ is A⁻¹ diag(term) W A⁻¹. With
+    ``outgoing`` the total is the effect of a row on all rows, 1'A⁻¹.
     """
     diagonal, slopes = filter_.diagonal_slopes(rho, terms)
-    direct = terms * diagonal[:, None] + rho[:, None] * slopes
-    lagged_total = filter_.w @ filter_.solve(rho, np.ones(filter_.n))
-    return np.array([direct, filter_.solve(rho, terms * lagged_total[:, None])])
+    direct_slopes = terms * diagonal[:, None] + rho[:, None] * slopes
+    total = filter_.solve(rho, np.ones(filter_.n), transposed=outgoing)
+    if outgoing:
+        sides = filter_.w.T @ (terms * total[:, None])
+    else:
+        sides = terms * (filter_.w @ total)[:, None]
+    total_slopes = filter_.solve(rho, sides, transposed=outgoing)
+    return np.array([1 + rho * diagonal, total]), np.array(
+        [direct_slopes, total_slopes]
+    )
 
 
 def average_multipliers(
@@ -67,7 +75,8 @@ def average_multipliers(
     return values[:, None], slopes[:, None, :, None]
 
 
-def _by_kind(direct_and_total: np.ndarray) -> dict[str, np.ndarray]:
+def by_kind(direct_and_total: np.ndarray) -> dict[str, np.ndarray]:
+    """Name the two, and add their difference."""
     direct, total = direct_and_total
     return {"direct": direct, "indirect": total - direct, "total": total}
 
@@ -82,14 +91,14 @@ def impact_columns(
 ) -> dict[str, np.ndarray]:
     """Return each kind of impact by (row, feature), and with slopes, its errors.
 
-    ``coefficients`` gives positions in ``parameters`` by (feature, power of W), and
+    ``coefficients`` gives positions in ``parameters`` by (feature, coefficient), and
     ``spatial`` those of the parameters behind rho.
     """
-    values = _by_kind(multipliers.values)
+    values = by_kind(multipliers.values)
     columns = {kind: v @ parameters[coefficients].T for kind, v in values.items()}
     if multipliers.slopes is None:
         return columns
-    for kind, slopes in _by_kind(multipliers.slopes).items():
+    for kind, slopes in by_kind(multipliers.slopes).items():
         errors = columns[f"{kind}_std_error"] = np.empty_like(columns[kind])
         for feature, own in enumerate(coefficients):
             gradients = np.hstack([values[kind], parameters[own] @ slopes])

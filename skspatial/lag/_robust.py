@@ -50,9 +50,18 @@ def lost_to_design(
 
 
 def robust_information(
-    filter_: Filter, fit: Fit, y: np.ndarray, design: np.ndarray, terms: np.ndarray
+    filter_: Filter,
+    fit: Fit,
+    y: np.ndarray,
+    design: np.ndarray,
+    terms: np.ndarray,
+    *,
+    one_variance: bool = False,
 ) -> Information:
-    """Return the corrected score and information, for a log variance in the terms."""
+    """Return the corrected score and information.
+
+    The log variance is linear in the terms, unless there is ``one_variance``.
+    """
     plain = moments(filter_, fit, y, design, terms)
     traces, diagonals = lost_to_design(filter_, fit, plain.basis, plain.terms)
     degrees_of_freedom = filter_.modelled - (plain.basis**2).sum(axis=1)
@@ -62,4 +71,5 @@ def robust_information(
         diagonals=plain.diagonals - diagonals,
         sigma2=plain.sigma2 / degrees_of_freedom[filter_.modelled].mean(),
     )
-    return partial_out(corrected, terms, degrees_of_freedom)
+    variance_terms = np.ones((len(y), 1)) if one_variance else terms
+    return partial_out(corrected, variance_terms, degrees_of_freedom)

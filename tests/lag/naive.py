@@ -19,6 +19,24 @@ def information(w, X, terms, beta, rho, sigma2):
     return matrix
 
 
+def corrected_step(w, X, terms, y, rho):
+    """Return a step in gamma on the residuals' score, beta, and both's covariance."""
+    (n, k), to_beta = X.shape, np.linalg.pinv(X)
+    m, beta = np.eye(n) - X @ to_beta, to_beta @ (y - rho * (w @ y))
+    errors = y - rho * (w @ y) - X @ beta
+    sigma2 = errors @ errors / (n - k)
+    g = w @ np.linalg.inv(np.eye(n) - rho[:, None] * w)
+    bs = [m @ (term[:, None] * g) @ m for term in terms.T]
+    traces, means = np.trace(bs, axis1=1, axis2=2), terms * (g @ X @ beta)[:, None]
+    score = terms.T @ (w @ y * errors) / sigma2 - traces
+    matrix = np.array([[np.trace((a + a.T) @ b) for a in bs] for b in bs])
+    matrix += means.T @ m @ means / sigma2 - 2 * np.outer(traces, traces) / (n - k)
+    loadings = np.vstack([-to_beta @ means, np.eye(len(bs))])
+    covariance = loadings @ np.linalg.inv(matrix) @ loadings.T
+    covariance[:k, :k] += sigma2 * to_beta @ to_beta.T
+    return np.linalg.solve(matrix, score), beta, covariance
+
+
 def window_with_kept_edges(w, X, y, rows):
     """Return (beta, rho, sigma²) and the standard errors of beta and rho."""
     block, lag, X, inside = w[np.ix_(rows, rows)], (w @ y)[rows], X[rows], y[rows]

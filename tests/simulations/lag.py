@@ -95,22 +95,29 @@ def bootstrap_rejections(drift, draws, n=225):
     return {"rejects": np.mean([result.pvalue <= 0.05 for result in found])}
 
 
-def impact_intervals(model, draws, n=400):
+def impact_intervals(model, n, slope, draws):
     """Return the coverage of 95% intervals for the average impacts of x."""
-    rho = 0.5 + 0.3 * eastward(n) * (model == "ExpansionSLM")
+    rho = 0.5 + 0.3 * eastward(n) * model.startswith(("degree 1", "degree 2"))
     w = standardized(make_lattice(n, "square")[1]).toarray()
-    effects = np.linalg.inv(np.eye(n) - rho[:, None] * w)
+    effects = slope * np.linalg.inv(np.eye(n) - rho[:, None] * w)
     direct, total = np.trace(effects) / n, effects.sum() / n
     truth, covered = np.array([direct, total - direct, total]), []
-    for where, X, y in draws_on_lattice(n, rho, draws, generator("impacts", model)):
-        if model == "ExpansionSLM":
-            estimator = ExpansionSLM(trend=True, **where)
+    rng = generator("impacts", model, n, slope)
+    for where, X, y in draws_on_lattice(n, rho, draws, rng, slope=slope):
+        if model.startswith("degree"):
+            estimator = ExpansionSLM(degree=int(model[-1]), trend=True, **where)
         else:
             estimator = SpregRegressor(model, **where)
         found = estimator.fit(X, y).impacts(std_errors=True).to_numpy()[0]
-        covered.append(np.abs(found[:3] - truth) <= 1.96 * found[3:])
+        plain = np.abs(found[:3] - truth) <= 1.96 * found[3:]
+        corrected = np.full(3, np.nan)
+        if isinstance(estimator, ExpansionSLM):
+            lower, upper = estimator.impact_intervals().to_numpy().reshape(3, 2).T
+            corrected = (lower <= truth) & (truth <= upper)
+        covered.append([*corrected, *plain])
     kinds = ["direct", "indirect", "total"]
-    return dict(zip(kinds, np.mean(covered, axis=0), strict=True))
+    names = kinds + [f"{kind}, plain" for kind in kinds]
+    return dict(zip(names, np.mean(covered, axis=0), strict=True))
 
 
 def colored_rows(drift, draws, n=400):
@@ -154,8 +161,10 @@ def bootstrap(draws=200):
     tabulate(bootstrap_rejections, [(drift,) for drift in DRIFTS], draws, ["drift"])
 
 
-def impacts(draws=400):
-    tabulate(impact_intervals, [("ExpansionSLM",), ("GM_Lag",)], draws, ["model"])
+def impacts(draws=1000):
+    cells = [(f"degree {degree}", 400, 1) for degree in range(3)]
+    cells += [("degree 1", 100, 1), ("degree 1", 400, 0.1), ("GM_Lag", 400, 1)]
+    tabulate(impact_intervals, cells, draws, ["model", "rows", "slope"])
 
 
 def departures(draws=200):
