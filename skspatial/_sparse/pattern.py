@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spilu
 
 from skspatial._memory import check_memory
 from skspatial._sparse.blocks import (
@@ -14,6 +13,7 @@ from skspatial._sparse.blocks import (
     zero_blocks,
 )
 from skspatial._sparse.lu import analyse, factor, find_panels, selected_inverse, solve
+from skspatial._sparse.ordering import elimination_rank
 from skspatial._sparse.sandwich import factor_blocks, invert_blocks
 
 # The imaginary part of f(x + ih) / h is the derivative, with no cancellation.
@@ -21,15 +21,6 @@ COMPLEX_STEP = 1e-20
 MOST_DIRECTIONS = N_CORNERS
 # A pass over blocks takes as long as two or three over complex numbers.
 _MOST_COMPLEX_STEPS = 2
-
-
-def elimination_rank(links: sparse.csr_array) -> np.ndarray:
-    """Return each row's place in SuperLU's order that keeps the factors sparse."""
-    both = sparse.csc_array((links + links.T) != 0, dtype=float)
-    dominant = sparse.csc_array(both + sparse.diags_array(both.sum(axis=0) + 1))
-    # Only the order is wanted, so the factorisation may drop everything.
-    options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
-    return spilu(dominant, drop_tol=1, fill_factor=1, **options).perm_c.astype(np.int64)
 
 
 class FixedPattern:

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from skspatial._inputs import standardize_rows
+from skspatial._sparse.ordering import elimination_tree, postorder
 from skspatial.lag._filter import Filter
 
 
@@ -58,6 +59,34 @@ def test_the_determinants_slopes_equal_dense_ones(n_terms, largest, units):
     gradient, hessian = Filter(w).determinant_slopes(rho, terms)
     assert_allclose(gradient, -terms.T @ np.diag(g), rtol=1e-9)
     assert_allclose(hessian, -terms.T @ (g * g.T) @ terms, rtol=1e-3)
+
+
+def dense_fill(linked):
+    """Eliminate a symmetric pattern, and return what lies below its diagonal."""
+    linked = linked.copy()
+    for j in range(len(linked)):
+        linked[j:, j:] |= np.outer(linked[j:, j], linked[j, j:])
+    return np.tril(linked, -1)
+
+
+@given(seed=st.integers(0, 10**6), n=st.integers(2, 60), density=st.floats(0.01, 0.2))
+def test_a_postorder_gathers_subtrees_and_adds_no_entries(seed, n, density):
+    rng = np.random.default_rng(seed)
+    w, order = random_weights(rng, n, density), rng.permutation(n)
+    both = sparse.csr_array((w + w.T) != 0)
+    linked = both.toarray()[np.ix_(order, order)]
+    fill = dense_fill(linked)
+    starts, neighbors = both.indptr.astype(np.int64), both.indices.astype(np.int64)
+    parent = elimination_tree(starts, neighbors, np.argsort(order), order)
+    assert_array_equal(parent, np.where(fill.any(axis=0), fill.argmax(axis=0), n))
+
+    places, subtrees = postorder(parent), [[node] for node in range(n + 1)]
+    for node in range(n):
+        subtrees[parent[node]] += subtrees[node]
+        run = places[node] - np.arange(len(subtrees[node]))
+        assert set(places[subtrees[node]]) == set(run)
+    again = np.argsort(places)
+    assert dense_fill(linked[np.ix_(again, again)]).sum() == fill.sum()
 
 
 def test_solve_pivots_where_it_must_and_follows_a_rho_changed_in_place():
