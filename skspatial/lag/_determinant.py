@@ -1,9 +1,9 @@
 """The log-determinant of A = I - rho W within one window, as a function of rho.
 
 log|A| is smooth in rho up to ``pole``, the reciprocal of W's spectral radius. One
-factorisation in lanes gives it at 16 Chebyshev nodes, which span a third of the way to
-the pole. Interpolation between them errs by about 5.8^-16, or 1e-12, so the search for
-rho seldom needs another. Its derivatives are -tr(G) and -tr(GG), with G = W A⁻¹.
+factorisation in lanes gives it at 8 Chebyshev nodes, which span a sixteenth of the way
+to the pole. Interpolation between them errs by about 32^-8, or 1e-12, so a search from
+a good guess needs no other. Its derivatives are -tr(G) and -tr(GG), with G = W A⁻¹.
 """
 
 import math
@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 
 from skspatial._kernels import kernel
 from skspatial.lag._block import Links, Pattern, lower_slot
-from skspatial.lag._lanes import LANES, aligned_rows, load, spread, store
+from skspatial.lag._lanes import LANES, load, spread, store, zero_rows
 
 _NODES = chebyshev.chebpts1(LANES)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, LANES - 1))
@@ -38,9 +38,9 @@ def log_determinants(links: Links, pattern: Pattern, rhos: np.ndarray) -> np.nda
     """Return log|A| at ``LANES`` values of rho."""
     starts, below, bits, before, slots = pattern
     m = len(bits)
-    values = aligned_rows(m + 2 * len(below))
-    for slot in range(len(values) // LANES):
-        store(values, slot, spread(1.0 if slot < m else 0.0))
+    values = zero_rows(m + 2 * len(below))
+    for j in range(m):
+        store(values, j, spread(1.0))
     for link in range(len(slots)):
         store(values, slots[link], load(rhos, 0) * spread(-links.weights[link]))
 
@@ -83,7 +83,7 @@ def _to_series(matrix: np.ndarray, logs: np.ndarray) -> np.ndarray:
 @kernel
 def curve_about(links: Links, pattern: Pattern, rho: float, pole: float) -> Curve:
     """Interpolate log|A| on both sides of rho."""
-    radius, rhos = (pole - abs(rho)) / 3, np.empty(LANES)
+    radius, rhos = (pole - abs(rho)) / 16, np.empty(LANES)
     for lane in range(LANES):
         rhos[lane] = rho + radius * _NODES[lane]
     logs = log_determinants(links, pattern, rhos)

@@ -1,6 +1,6 @@
-"""A numba type for 16 floats that move together, with the arithmetic of one.
+"""A numba type for 8 floats that move together, with the arithmetic of one.
 
-Sparse factorisation spends its time finding entries, so the same steps for 16 matrices
+Sparse factorisation spends its time finding entries, so the same steps for 8 matrices
 cost little more than for one. The operations are target-independent LLVM vector
 instructions.
 """
@@ -15,18 +15,20 @@ from numba import extending, types
 from skspatial._kernels import kernel
 from skspatial._vectors import LanesType, intrinsic, load_and_store
 
-LANES = 16
+LANES = 8
+# For ``picker``, the lane after the last holds zero.
+ZERO = LANES
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 lanes = LanesType(types.float64, _VECTOR)
 load, store = load_and_store(lanes)
 
 
 @kernel
-def aligned_rows(n_rows: int) -> np.ndarray:
-    """Return room for this many vectors, which starts on a 64-byte cache line."""
-    room = np.empty(n_rows * LANES + 8)
+def zero_rows(n_rows: int) -> np.ndarray:
+    """Return a row for each vector, with each in one 64-byte cache line."""
+    room = np.zeros((n_rows + 1) * LANES)
     skip = -np.int64(room.ctypes.data) % 64 // 8
-    return room[skip : skip + n_rows * LANES]
+    return room[skip : skip + n_rows * LANES].reshape(n_rows, LANES)
 
 
 @intrinsic
@@ -39,6 +41,20 @@ def spread(typing_context: Any, value: Any) -> Any:
         return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None))
 
     return lanes(types.float64), generate
+
+
+def picker(*sources: int) -> Any:
+    """Return a function that takes a vector's lanes in this order, and then zeros."""
+    mask = ir.VectorType(ir.IntType(32), LANES)([*sources, *[ZERO] * LANES][:LANES])
+
+    @intrinsic
+    def pick(typing_context: Any, vector: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.shuffle_vector(arguments[0], _VECTOR(None), mask)
+
+        return lanes(lanes), generate
+
+    return pick
 
 
 def _define(operation: Any, instruction: str) -> None:
@@ -57,6 +73,7 @@ def _define(operation: Any, instruction: str) -> None:
         return implementation if left == right == lanes else None
 
 
+_define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")

@@ -206,16 +206,21 @@ def _slope_and_curvature(
 
 
 @kernel
-def _rough_rho(links: Links, m: int, squares: SumOfSquares, bound: float) -> float:
-    """Guess rho with no factorisation. The guess affects only the speed.
+def _rough_trace(weight_squares: float, rho: float, bound: float) -> float:
+    """Guess tr(G), the sum of rho^p tr(W^(p+1)), up to a factor.
 
-    tr(G) is the sum of rho^p tr(W^(p+1)). This takes tr(WW) for a share of the squared
-    weights, and lets later traces decay at a rate that suits nearest neighbours.
+    tr(WW) is a share of the squared weights, and later traces decay.
     """
-    size, low, high = _TRACE_SHARE * _dot(links.weights, links.weights), -bound, bound
-    for _ in range(8):
+    return weight_squares * rho / (1 - _TRACE_DECAY * rho / bound)
+
+
+@kernel
+def _rough_rho(size: float, m: int, squares: SumOfSquares, bound: float) -> float:
+    """Guess rho with no factorisation. The guess affects only the speed."""
+    low, high = -bound, bound
+    for _ in range(10):
         rho = (low + high) / 2
-        trace = size * rho / (1 - _TRACE_DECAY * rho / bound)
+        trace = _rough_trace(size, rho, bound)
         slope = _slope_and_curvature(squares, m, rho, (trace, 0.0))[0]
         low, high = (rho, high) if slope > 0 else (low, rho)
     return (low + high) / 2
@@ -223,12 +228,16 @@ def _rough_rho(links: Links, m: int, squares: SumOfSquares, bound: float) -> flo
 
 @kernel
 def _best_rho(
-    links: Links, pattern: Pattern, squares: SumOfSquares, bound: float
-) -> tuple[float, Curve]:
-    """Maximise the likelihood, by Newton's steps within a bracket."""
+    links: Links, pattern: Pattern, squares: SumOfSquares, bound: float, share: float
+) -> tuple[float, Curve, float]:
+    """Maximise the likelihood, by Newton's steps within a bracket.
+
+    ``share`` is the factor that ``_rough_trace`` lacks. Nearby windows have much the
+    same, so this one's is returned for the next.
+    """
     m, pole = len(pattern.starts) - 1, bound / RHO_LIMIT
-    low, high = -bound, bound
-    rho = _rough_rho(links, m, squares, bound)
+    low, high, weight_squares = -bound, bound, _dot(links.weights, links.weights)
+    rho = _rough_rho(share * weight_squares, m, squares, bound)
     curve = curve_about(links, pattern, rho, pole)
     for iteration in range(200):
         slope, curvature = _slope_and_curvature(squares, m, rho, traces(curve, rho))
@@ -246,8 +255,9 @@ def _best_rho(
         if abs(rho - curve.center) > curve.radius:
             curve = curve_about(links, pattern, rho, pole)
     if abs(rho) > bound * (1 - 1e-7):
-        rho = math.copysign(bound, rho)
-    return rho, curve
+        return math.copysign(bound, rho), curve, share
+    found = traces(curve, rho)[0] / _rough_trace(weight_squares, rho, bound)
+    return rho, curve, found if 0 <= found < 2 else share
 
 
 @kernel
@@ -292,7 +302,9 @@ def _fit_window(
     window: Window,
     results: Results,
     index: int,
-) -> None:
+    share: float,
+) -> float:
+    """Write one window's results, and pass on the ``share`` of ``_best_rho``."""
     members, links, lag = window
     m, k = len(members), sample.design.shape[1]
     y, basis = np.empty(m), _orthonormalize(sample.design, members)
@@ -308,7 +320,7 @@ def _fit_window(
         least = max(of_y.squares - slope * slope * of_lag.squares, 1e-14 * of_y.squares)
         squares = SumOfSquares(least, slope, of_lag.squares)
         pattern = find_pattern(m, links)
-        rho, curve = _best_rho(links, pattern, squares, rules.bound)
+        rho, curve, share = _best_rho(links, pattern, squares, rules.bound, share)
         status = BOUND if abs(rho) == rules.bound else 0
     if rules.cut and _n_linked(links) < m:
         status |= CUT_OFF
@@ -334,6 +346,7 @@ def _fit_window(
             expected_lag[i] = lag[i] - lagged_errors[i]
         covariance = results.covariances[index]
         _write_covariance(covariance, basis, expected_lag, trace_terms, sigma2)
+    return share
 
 
 @kernel
@@ -341,7 +354,7 @@ def fit_windows(
     sample: Sample, tree: Tree, rules: Rules, windows: Windows, results: Results
 ) -> None:
     """Find each window's rows, fit its model, and write the results."""
-    n, reach = len(sample.y), 0.0
+    n, reach, share = len(sample.y), 0.0, _TRACE_SHARE
     place = np.full(n, -1, dtype=np.int32)
     found = Candidates(np.empty(n, dtype=np.int64), np.empty(n))
     for index, left_out in enumerate(windows.left_out):
@@ -349,4 +362,4 @@ def fit_windows(
         size = min(windows.size + (left_out >= 0), len(tree.rows))
         members, reach = nearest_rows(tree, center, size, left_out, reach, found)
         window = _make_window(sample, rules, members, left_out, place)
-        _fit_window(sample, rules, window, results, index)
+        share = _fit_window(sample, rules, window, results, index, share)

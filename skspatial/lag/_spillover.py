@@ -2,61 +2,52 @@
 
 The matrix M = [[A, tW], [tW', A']] has log|M| = 2 log|A| - t² tr(G'G) + O(t⁴). With its
 rows interleaved, M has the pattern of A, with a 2 by 2 block for each entry. So one
-sparse factorisation gives the trace, by a complex step in t².
+sparse factorisation gives the trace, if it keeps the terms up to t².
+
+A block [[top + t² top2, t right], [t left, bottom + t² bottom2]] is one vector.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from skspatial._kernels import kernel
-from skspatial._sparse import COMPLEX_STEP
 from skspatial.lag._block import Links, Pattern, lower_slot
+from skspatial.lag._lanes import ZERO, load, picker, store, zero_rows
+
+_TOP, _TOP2, _BOTTOM, _BOTTOM2, _RIGHT, _LEFT = range(6)
+# Each lane of a product has up to three terms. These give their factors, lane by lane;
+# the first term's second factor is the other block as it stands.
+_first_of_x = picker(_TOP, _TOP, _BOTTOM, _BOTTOM, _TOP, _BOTTOM)
+_second_of_x = picker(ZERO, _TOP2, ZERO, _BOTTOM2, _RIGHT, _LEFT)
+_second_of_y = picker(ZERO, _TOP, ZERO, _BOTTOM, _BOTTOM, _TOP)
+_third_of_x = picker(ZERO, _RIGHT, ZERO, _LEFT)
+_third_of_y = picker(ZERO, _LEFT, ZERO, _RIGHT)
 
 
-class Entry(NamedTuple):
-    """The block [[top, t right], [t left, bottom]], where t² is i COMPLEX_STEP."""
-
-    top: complex
-    bottom: complex
-    right: float
-    left: float
-
-
-# An array's records have the same fields, so they serve as entries too.
-_FIELDS = [("top", complex), ("bottom", complex), ("right", float), ("left", float)]
-_STORED = np.dtype(_FIELDS, align=True)
-
-
-@kernel(fastmath={"contract"})
-def _product(x: Entry, y: Entry) -> Entry:
-    return Entry(
-        x.top * y.top + complex(0, COMPLEX_STEP * x.right * y.left),
-        x.bottom * y.bottom + complex(0, COMPLEX_STEP * x.left * y.right),
-        x.top.real * y.right + x.right * y.bottom.real,
-        x.left * y.top.real + x.bottom.real * y.left,
+@kernel(inline="always")
+def _product(x: Any, y: Any) -> Any:
+    return (
+        _first_of_x(x) * y
+        + _second_of_x(x) * _second_of_y(y)
+        + _third_of_x(x) * _third_of_y(y)
     )
 
 
-@kernel
-def _subtract(target: Any, x: Entry) -> None:
-    target.top -= x.top
-    target.bottom -= x.bottom
-    target.right -= x.right
-    target.left -= x.left
+@kernel(inline="always")
+def _invert(blocks: np.ndarray, j: int) -> float:
+    """Invert a pivot in place, and return the t² term of its log-determinant.
 
-
-@kernel
-def _determinant(x: Entry) -> complex:
-    return x.top * x.bottom - complex(0, COMPLEX_STEP * x.right * x.left)
-
-
-@kernel
-def _inverse(x: Entry) -> Entry:
-    determinant = _determinant(x)
-    real = 1 / determinant.real
-    scale = complex(real, -determinant.imag * real * real)
-    return Entry(x.bottom * scale, x.top * scale, -x.right * real, -x.left * real)
+    A and A' have the same pivots, so its top and bottom are equal.
+    """
+    scale, top2, bottom2 = 1 / blocks[j, _TOP], blocks[j, _TOP2], blocks[j, _BOTTOM2]
+    across = blocks[j, _RIGHT] * blocks[j, _LEFT] * scale
+    blocks[j, _TOP] = blocks[j, _BOTTOM] = scale
+    blocks[j, _TOP2] = (across - top2) * scale * scale
+    blocks[j, _BOTTOM2] = (across - bottom2) * scale * scale
+    blocks[j, _RIGHT] *= -scale * scale
+    blocks[j, _LEFT] *= -scale * scale
+    return (top2 + bottom2 - across) * scale
 
 
 @kernel
@@ -66,37 +57,40 @@ def spillovers(
     """Return tr(G'G), and G times the errors."""
     starts, below, bits, before, slots = pattern
     m = len(errors)
-    values, lagged = np.zeros(m + 2 * len(below), dtype=_STORED), np.zeros(m)
+    blocks, lagged = zero_rows(m + 2 * len(below)), np.zeros(m)
     for j in range(m):
-        values[j].top = values[j].bottom = 1
+        blocks[j, _TOP] = blocks[j, _BOTTOM] = 1
     for link, weight in enumerate(links.weights):
-        own, mirror = values[slots[link]], values[m + ((slots[link] - m) ^ 1)]
-        own.top = mirror.bottom = -rho * weight
-        own.right = mirror.left = weight
+        own, mirror = np.uint64(slots[link]), np.uint64(m + ((slots[link] - m) ^ 1))
+        blocks[own, _TOP] = blocks[mirror, _BOTTOM] = -rho * weight
+        blocks[own, _RIGHT] = blocks[mirror, _LEFT] = weight
         lagged[links.rows[link]] += weight * errors[links.columns[link]]
 
     trace = 0.0
     for j in range(m):
-        determinant, inverse = _determinant(values[j]), _inverse(values[j])
-        trace -= determinant.imag / determinant.real
-        for a in range(starts[j], starts[j + 1]):
+        trace -= _invert(blocks, j)
+        inverse, end = load(blocks, j), starts[j + 1]
+        for a in range(starts[j], end):
             row = below[np.uint64(a)]
-            lower = _product(values[np.uint64(m + 2 * a)], inverse)
-            upper = values[np.uint64(m + 2 * a + 1)]
-            _subtract(values[row], _product(lower, upper))
-            lagged[row] -= lower.top.real * lagged[j]
-            scaled = _product(inverse, upper)
-            for b in range(a + 1, starts[j + 1]):
+            lagged[row] -= (
+                blocks[np.uint64(m + 2 * a), _TOP] * blocks[j, _TOP] * lagged[j]
+            )
+            lower = _product(load(blocks, m + 2 * a), inverse)
+            upper = load(blocks, m + 2 * a + 1)
+            store(blocks, row, load(blocks, row) - _product(lower, upper))
+            upper = _product(inverse, upper)
+            for b in range(a + 1, end):
                 target = lower_slot(bits, before, below[np.uint64(b)], row)
-                under = _product(values[np.uint64(m + 2 * b)], scaled)
-                over = _product(lower, values[np.uint64(m + 2 * b + 1)])
-                _subtract(values[np.uint64(target)], under)
-                _subtract(values[np.uint64(target + 1)], over)
+                under = _product(load(blocks, m + 2 * b), upper)
+                over = _product(lower, load(blocks, m + 2 * b + 1))
+                store(blocks, target, load(blocks, target) - under)
+                store(blocks, target + 1, load(blocks, target + 1) - over)
 
     # The top corners were the elimination of A itself, so substitute back in them.
     for j in range(m - 1, -1, -1):
         rest = lagged[j]
         for a in range(starts[j], starts[j + 1]):
-            rest -= values[np.uint64(m + 2 * a + 1)].top.real * lagged[below[a]]
-        lagged[j] = rest / values[j].top.real
-    return trace / COMPLEX_STEP, lagged
+            upper_top = blocks[np.uint64(m + 2 * a + 1), _TOP]
+            rest -= upper_top * lagged[below[np.uint64(a)]]
+        lagged[j] = rest * blocks[j, _TOP]
+    return trace, lagged
