@@ -1,6 +1,7 @@
 """Benchmark the lag models: python -m tests.benchmarks.lag [study ...]
 
-The studies are constant, windows, released, million_expansion and million_zoom.
+The studies are constant, windows, released, million_expansion, million_trend and
+million_zoom.
 """
 
 import contextlib
@@ -157,13 +158,17 @@ def million_expansion():
     at_scale(ExpansionSLM(degree=1, coords=(0, 1)))
 
 
+def million_trend():
+    at_scale(ExpansionSLM(degree=1, trend=True, coords=(0, 1)))
+
+
 def million_zoom():
     at_scale(ZoomSLM(zoom=100, coords=(0, 1)))
 
 
 if __name__ == "__main__":
     print_machine()
-    every = constant, windows, released, million_expansion, million_zoom
+    every = constant, windows, released, million_expansion, million_trend, million_zoom
     studies = {study.__name__: study for study in every}
     for name in sys.argv[1:] or studies:
         studies[name]()
