@@ -19,7 +19,6 @@ from skspatial.plot._maps import (
     label_point,
     new_axes,
     plain,
-    robust_limits,
     unwrapped,
 )
 
@@ -190,7 +189,8 @@ def map_clusters(
 
     effects = _effects(shown, len(geometry), subject)
     # Counting each row keeps a few tiny, extreme clusters from setting the scale.
-    high = limit or 1.15 * robust_limits(effects.repeat(shown["n_obs"]), center=0)[1]
+    usual, most = np.quantile(np.abs(effects).repeat(shown["n_obs"]), [0.9, 1])
+    high = limit or 1.15 * (min(most, 2 * usual) or most)
     scale = ScalarMappable(Normalize(-high, high), "RdBu_r")
     extend = "both" if np.abs(effects).max() > high else "neither"
     bar = ax.figure.colorbar(

@@ -169,3 +169,14 @@ def test_a_feature_of_one_sale_has_the_error_of_one_sale(varying):
     model = FunctionalRegression(zones="zone", varying=varying).fit(rare, Y)
     error = model.coef_errors_[-1] if varying else model.slope_errors_["pool"].min()
     assert error == pytest.approx(0.26, rel=0.15)
+
+
+def test_tests_of_the_model_allow_for_the_slopes_that_it_fitted():
+    model = FunctionalRegression(**OPTIONS).fit(X, Y)
+    design = model.__skspatial_model__().design
+    assert design.shape[1] == 25 + 3 + model.n_components_
+    left = [
+        simulation.rms(naive.least_squares(part, model.predict(X))[2])
+        for part in (design, np.hstack([np.eye(25)[ZONE], X[FEATURES]]))
+    ]
+    assert left[0] < 0.4 * left[1]

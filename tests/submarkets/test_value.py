@@ -76,6 +76,33 @@ def test_planted_price_levels_are_found_counted_and_ranked(contiguous):
     assert model.cv_results_["rmse"][3] == pytest.approx(0.166, abs=0.005)
 
 
+def test_a_few_odd_sales_do_not_take_a_submarket_from_many():
+    stripes, _ = striped_market(np.random.default_rng(0), 0, 0)
+    stripes.loc[:2, "zone"], east = 99, stripes["x"] > 0.5
+    y = 0.2 * east + 1.5 * (stripes["zone"] == 99)
+    y += np.random.default_rng(1).normal(0, 0.1, len(y))
+    model = by_value(n_submarkets=2, coords=("x", "y")).fit(stripes, y)
+    assert adjusted_rand_score(east, model.labels_) > 0.99
+
+
+def test_draws_of_the_prices_have_the_error_of_a_mean():
+    stripes, y = striped_market(np.random.default_rng(0), 0, 0)
+    model = FunctionalRegression(zones="zone", coords=("x", "y")).fit(stripes, y)
+    profiles = Profiles(market_of(model), market_of(model)["models"])
+    rng = np.random.default_rng(0)
+    draws = [profiles.draw(rng, np.arange(20)).prices for _ in range(500)]
+    errors = model.residuals_.std() / np.sqrt(model.zones_["n_obs"])
+    assert_allclose(np.std(draws, axis=0), errors, rtol=0.4)
+
+
+def test_the_summary_shows_the_slopes_that_move_prices_most():
+    idle = np.random.default_rng(0).normal(size=len(X))
+    model = by_value(n_submarkets=3).fit(X.assign(idle=idle), Y)
+    header = next(row for row in model.summary().splitlines() if "sales" in row)
+    assert header.split()[3:5] == ["log_area", "quality"]
+    assert "idle" not in header
+
+
 def test_slopes_alone_separate_submarkets():
     rng = np.random.default_rng(0)
     stripes, _ = striped_market(rng, 0, 0)
