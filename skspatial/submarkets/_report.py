@@ -84,7 +84,7 @@ def significant(values: np.ndarray, digits: int = 3) -> list[str]:
     """Write a column to one number of decimals, which suits its typical size."""
     size = np.median(np.abs(values)) or 1.0
     decimals = digits - 1 - int(np.floor(np.log10(size)))
-    return [f"{round(value, decimals):,.{max(decimals, 0)}f}" for value in values]
+    return [f"{round(value, decimals):z,.{max(decimals, 0)}f}" for value in values]
 
 
 def _intervals(slopes: pd.Series, errors: pd.Series) -> list[str]:
@@ -93,7 +93,7 @@ def _intervals(slopes: pd.Series, errors: pd.Series) -> list[str]:
     size = max(np.median(halves), 1e-4 * slopes.abs().max()) or 1.0
     decimals = max(-int(np.floor(np.log10(size / 3))), 0)
     pairs = zip(slopes, halves, strict=True)
-    return [f"{slope:.{decimals}f} +/- {half:.{decimals}f}" for slope, half in pairs]
+    return [f"{slope:z.{decimals}f} +/- {half:.{decimals}f}" for slope, half in pairs]
 
 
 def short_table(

@@ -199,12 +199,14 @@ class FunctionalSubmarkets(ZonedEstimator):
             market, profiles.traits, self.zones_, self._models
         )
 
+    def _is_contiguous(self) -> bool:
+        return self.contiguous is not False and self.contiguous is not np.False_
+
     def _grouping(self) -> Grouping:
-        links = self.contiguous
-        if isinstance(links, bool | np.bool_):
-            if not links:
-                return Grouping(self.criterion, None)
-            links = self.w
+        if not self._is_contiguous():
+            return Grouping(self.criterion, None)
+        is_flag = isinstance(self.contiguous, bool | np.bool_)
+        links = self.w if is_flag else self.contiguous
         by_rows = self.criterion == "value"
         return Grouping(self.criterion, adjacency(self._market, links, by_rows=by_rows))
 
@@ -384,7 +386,7 @@ class FunctionalSubmarkets(ZonedEstimator):
             "Zones": len(self.zones_),
             "Submarkets": self.n_submarkets_,
             "Criterion": self.criterion,
-            "Contiguous": not isinstance(self.contiguous, bool) or self.contiguous,
+            "Contiguous": self._is_contiguous(),
         }
         notes = [report.table_note(self._market)]
         if self.cv_results_ is not None:

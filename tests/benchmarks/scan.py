@@ -1,11 +1,8 @@
 """Benchmark the scans: python -m tests.benchmarks.scan [--satscan PATH] [PART ...]"""
 
 import argparse
-import os
-import tempfile
 from itertools import product
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 from sklearn.base import clone
@@ -168,21 +165,6 @@ def scaling(_):
     print(f"  {large / small:.1f} times the time")
 
 
-def _first_fit():
-    xy, values = np.hsplit(np.random.default_rng(0).uniform(size=(300, 3)), [2])
-    scan = NormalScan(estimator=LinearRegression())
-    return seconds(lambda: scan.fit(xy**2, values, geometry=xy))
-
-
-def compiling(_):
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        mock.patch.dict(os.environ, NUMBA_CACHE_DIR=folder),
-    ):
-        cold, cached = (in_fresh_process(_first_fit)[0] for _ in range(2))
-    print(f"First scan: {cold:.1f} s with an empty cache, then {cached:.1f} s")
-
-
 PARTS = [
     circles,
     ellipses,
@@ -193,7 +175,6 @@ PARTS = [
     maps,
     polishing,
     scaling,
-    compiling,
 ]
 
 if __name__ == "__main__":

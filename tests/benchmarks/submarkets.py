@@ -44,19 +44,21 @@ def cities():
         print(f"All of {city} by value: {taken:.1f} s, and dependence_ {later:.1f} s")
 
 
-def large_market(n, options):
+def large_market(n, options, read_dependence=False):
     sales = make_market(n, 1000, random_state=0)
     sales = pd.DataFrame(sales.drop(columns="geometry")).join(sales.get_coordinates())
     model = FunctionalSubmarkets(coords=("x", "y"), **options)
-    return seconds(
-        lambda: model.fit(sales[[*FEATURES, "zone", "x", "y"]], sales["log_price"])
-    )
+    X, y = sales[[*FEATURES, "zone", "x", "y"]], sales["log_price"]
+    taken = seconds(lambda: model.fit(X, y))
+    return seconds(lambda: model.dependence_) if read_dependence else taken
 
 
 def million():
     for options in (OPTIONS, OPTIONS | BY_VALUE, {"zones": "zone"} | BY_VALUE):
         taken, peak = in_fresh_process(large_market, 1_000_000, options)
         print(f"A million rows in 1,000 zones, {options}: {taken:.1f} s, {peak:.2f} GB")
+    taken, peak = in_fresh_process(large_market, 1_000_000, OPTIONS | BY_VALUE, True)
+    print(f"Reading its dependence_: {taken:.0f} s, {peak:.2f} GB")
 
 
 if __name__ == "__main__":

@@ -103,6 +103,13 @@ def test_the_summary_shows_the_slopes_that_move_prices_most():
     assert "idle" not in header
 
 
+@pytest.mark.parametrize("flag", np.array([False, True]))
+def test_a_grid_of_numpy_flags_is_reported_as_it_is_obeyed(flag):
+    found, plain = (by_value(contiguous=c).fit(X, Y) for c in (flag, bool(flag)))
+    assert found.summary() == plain.summary()
+    assert ["Contiguous", str(flag)] in map(str.split, found.summary().splitlines())
+
+
 def test_slopes_alone_separate_submarkets():
     rng = np.random.default_rng(0)
     stripes, _ = striped_market(rng, 0, 0)
