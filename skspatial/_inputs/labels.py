@@ -107,6 +107,9 @@ def read_levels(column: pd.Series, order: Any = None) -> tuple[np.ndarray, list[
 
     Several spellings of a label are one level, under the first of them.
     """
+    if order is None and column.dtype.kind in "iu" and not column.hasnans:
+        codes, numbers = pd.factorize(column, sort=True)  # each has one spelling
+        return codes, numbers.tolist()
     codes, present = pd.factorize(as_labels(column))
     if order is None:
         try:

@@ -138,6 +138,16 @@ def test_look_alikes_warn(twin):
         assert find_labels(["west", "east"], [twin, "north"], "x").tolist() == [1, -1]
 
 
+@pytest.mark.parametrize("dtype", ["int64", "uint16", "Int64", "int64[pyarrow]"])
+def test_integer_labels_are_read_as_any_others(dtype):
+    column = pd.Series([30, 4, 30, 100, 4, 7], dtype=dtype)
+    (codes, levels), plain = read_levels(column), read_levels(column.astype(object))
+    assert codes.tolist() == plain[0].tolist() == [2, 0, 2, 3, 0, 1]
+    assert repr(levels) == repr(plain[1])
+    with pytest.raises(ValueError, match="missing"):
+        read_levels(column.where(column > 4))
+
+
 def test_distinct_labels_stay_distinct():
     labels = ["1.1", "1.10", "a", "1e3", "1000", "-1", "1"]
     assert len(read_levels(pd.Series(labels))[1]) == len(labels)
