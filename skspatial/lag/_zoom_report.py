@@ -120,11 +120,14 @@ class ZoomReport(LagRegressor):
             self._estimates()[0][:, position],
             self._whole_sample()[position],
         )
-        title += f"\nWhole sample: {overall:.3g}"
+        # The whole sample's value may lie outside nearly all of the local ones.
+        typical = pd.Series(values).median()
+        title += f"\nWhole sample: {overall:.3g}. Median window: {typical:.3g}"
         if alpha is not None:
             differs = self._differs(position, check_number("alpha", alpha, 0, 1))
             values = np.where(differs, values, np.nan)
-            title += f". Grey ({1 - differs.mean():.0%}): cannot be told from it"
+            grey = 1 - differs.mean()
+            title += f"\nGrey ({grey:.0%}): cannot be told from the whole sample"
         geometry = Table.recall(self._rows).located("A map").geometry()
         return map_values(
             geometry, values, label=label, title=title, center=overall, ax=ax

@@ -144,6 +144,9 @@ def test_a_slope_map_colours_only_what_differs_from_the_whole_sample():
 
     assert_array_equal(grey(feature="area"), ~frame["differs_coef_area"])
     assert grey(feature="age").all()
+    typical = f"Median window: {np.median(model.coef_[:, 0]):.3g}"
+    assert typical in model.plot(feature="area").get_title()
+    plt.close("all")
     assert not grey(feature="age", alpha=None).any()
     assert_array_equal(grey(alpha=0.05), ~frame["differs_rho"])
     with pytest.raises(ValueError, match=r"feature.*area"):
