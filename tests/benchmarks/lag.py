@@ -16,6 +16,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import spreg
 from libpysal.cg import voronoi_frames
 from libpysal.weights import KNN, WSP, Queen
@@ -29,6 +30,7 @@ from tests.benchmarks.tools import (
     in_fresh_process,
     print_machine,
     seconds,
+    spread,
     warm_seconds,
 )
 
@@ -116,23 +118,23 @@ def time_zoom(folder):
     return found
 
 
-def released():
-    """Time ZoomSLM() against the first release, and compare their predictions."""
+def released(rounds=7):
+    """Time ZoomSLM() and the first release in turns, as the machine's speed drifts."""
     archive = subprocess.check_output(
         ["git", "archive", RELEASE, "skspatial"], cwd=ROOT
     )
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        before = time_zoom(Path(folder))
-    after = time_zoom(ROOT)
+        runs = [(time_zoom(Path(folder)), time_zoom(ROOT)) for _ in range(rounds)]
     for city in CITIES:
-        (old, expected), (new, predicted) = before[city], after[city]
+        expected, predicted = (run[city][1] for run in runs[0])
         print(f"{city}: predictions within {np.abs(predicted - expected).max():.0e}")
-        for step in new:
-            print(f"  {step}: {new[step]:.3f} s against {old[step]:.3f} s")
+        old, new = (pd.DataFrame(pair[i][city][0] for pair in runs) for i in (0, 1))
+        for step, taken in new.median().items():
+            print(f"  {step}: {taken:.3f} s against {old[step].median():.3f} s")
         for step in ("predict", "predict elsewhere"):
-            ratio = (old["fit"] + old[step]) / (new["fit"] + new[step])
-            print(f"  fit and {step}: {ratio:.1f} times faster")
+            ratios = (old["fit"] + old[step]) / (new["fit"] + new[step])
+            print(f"  fit and {step}: {spread(ratios, 1)} times faster")
 
 
 def fit_made_up(model, n):

@@ -11,6 +11,7 @@ from tests.benchmarks.tools import (
     in_fresh_process,
     print_machine,
     seconds,
+    spread,
     warm_seconds,
 )
 from tests.simulations.submarkets import FEATURES, OPTIONS, fit_gwr
@@ -19,11 +20,10 @@ from tests.simulations.tools import main
 BY_VALUE = {"criterion": "value", "contiguous": True}
 
 
-def against_mgwr(rows=5000):
+def against_mgwr(rows=5000, rounds=5):
+    """Time mgwr and our fits in turns, as the machine's speed drifts."""
     X, y = reference_data.sales("lucas", rows)
     xy = X.get_coordinates().to_numpy()
-    peer = seconds(lambda: fit_gwr(xy, y, X.drop(columns="geometry")))
-    print(f"mgwr's search and fit: {peer:.1f} s")
     valuer = FunctionalSubmarkets(**BY_VALUE)
     calls = {
         "FunctionalRegression()": lambda: FunctionalRegression().fit(X, y),
@@ -31,9 +31,15 @@ def against_mgwr(rows=5000):
         "by value, contiguous": lambda: valuer.fit(X, y),
         "and dependence_": lambda: valuer.fit(X, y).dependence_,
     }
-    for name, call in calls.items():
-        ours = warm_seconds(call, 9)
-        print(f"{name}: {ours:.2f} s, {peer / ours:.0f} times faster")
+    times = pd.DataFrame(
+        {"mgwr": seconds(lambda: fit_gwr(xy, y, X.drop(columns="geometry")))}
+        | {name: warm_seconds(call) for name, call in calls.items()}
+        for _ in range(rounds)
+    )
+    peer = times.pop("mgwr")
+    print(f"mgwr's search and fit: {spread(peer)} s")
+    for name, ours in times.items():
+        print(f"{name}: {ours.median():.2f} s, {spread(peer / ours)} times faster")
 
 
 def cities():

@@ -29,6 +29,12 @@ def warm_seconds(work, repeats=5):
     return statistics.median(seconds(work) for _ in range(repeats))
 
 
+def spread(values, decimals=0):
+    """Write the median of some rounds, and their range."""
+    figures = statistics.median(values), min(values), max(values)
+    return "{} ({} to {})".format(*(f"{value:.{decimals}f}" for value in figures))
+
+
 def _with_peak(function, arguments):
     result = function(*arguments)
     status = Path("/proc/self/status").read_text()
