@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree, QhullError
@@ -132,8 +133,8 @@ def _site_links(mesh: _Mesh, queen: bool) -> sparse.csr_array:
         return corners @ corners.T
     end = np.roll(mesh.triangles, 1, axis=1).ravel()
     sides = np.column_stack([np.minimum(start, end), np.maximum(start, end), face])
-    sides, uses = np.unique(sides, axis=0, return_counts=True)
-    return binary_links(sides[uses == 1, 0], sides[uses == 1, 1], shape)
+    outer = ~pd.DataFrame(sides).duplicated(keep=False).to_numpy()
+    return binary_links(sides[outer, 0], sides[outer, 1], shape)
 
 
 def voronoi_neighbors(locations: Locations, *, queen: bool) -> sparse.csr_array:

@@ -65,9 +65,10 @@ def cross_validate_counts(
         profiles = Profiles(market, fit.refit(kept), kept)
         tree = grouping.tree(profiles, profiles.traits)
         x, y, codes = (market[key][~kept] for key in ("features", "y", "codes"))
-        for place, count in enumerate(counts):
-            groups = ward.cut(tree, count)
-            errors = y - apply_models(profiles.hedonic.models(groups)[groups[codes]], x)
+        groupings = ward.cuts(tree, counts)
+        models = profiles.hedonic.models(groupings)
+        for place, groups in enumerate(groupings):
+            errors = y - apply_models(models.take(groups[codes], axis=0), x)
             squares[place] += errors @ errors
     rmse = np.sqrt(squares / np.sum(folds >= 0))
     return pd.DataFrame({"n_submarkets": counts, "rmse": rmse})

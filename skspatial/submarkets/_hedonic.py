@@ -16,18 +16,20 @@ class Hedonic:
         self.counts, self.means = data.counts, data.means / self.scales
         units = data.scales / self.scales
         self.within = data.products * np.outer(units, units)
-        whole = self._moments(0 * order)[1]
-        self.pooled = self._slopes(whole, np.zeros(features.shape[1]))[0]
+        self.whole = self._moments(np.ones((1, len(order)), dtype=bool))[1]
+        self.pooled = self._slopes(self.whole, np.zeros(features.shape[1]))[0]
 
-    def _moments(self, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _moments(self, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each group's means, and its covariances."""
-        members = 1.0 * (np.arange(groups.max() + 1)[:, None] == groups)
-        sizes = (members @ self.counts)[:, None]
-        means = members @ (self.means * self.counts[:, None]) / sizes
-        gaps = self.means - means[groups]
-        sums = self.within + np.einsum("z,za,zb->zab", self.counts, gaps, gaps)
-        covariances = members @ sums.reshape(len(groups), -1) / sizes
-        return means, covariances.reshape(len(means), *sums.shape[1:])
+        group, zone = np.nonzero(members)
+        sizes = members @ self.counts
+        means = members @ (self.means * self.counts[:, None]) / sizes[:, None]
+        gaps = self.means[zone] - means[group]
+        sums = self.within[zone] + np.einsum(
+            "z,za,zb->zab", self.counts[zone], gaps, gaps
+        )
+        totals = np.add.reduceat(sums, np.searchsorted(group, np.arange(len(members))))
+        return means, totals / sizes[:, None, None]
 
     @staticmethod
     def _slopes(covariances: np.ndarray, fallback: np.ndarray) -> np.ndarray:
@@ -41,8 +43,14 @@ class Hedonic:
         return fallback + np.einsum("gab,gb->ga", vectors, steps)
 
     def models(self, groups: np.ndarray) -> np.ndarray:
-        """Return each group's intercept and slopes."""
-        means, covariances = self._moments(groups)
+        """Return each group's intercept and slopes.
+
+        ``groups`` numbers each zone's from 0. It may have a row for each of several
+        groupings, which give a group that they share one number.
+        """
+        members = np.zeros((groups.max() + 1, len(self.counts)), dtype=bool)
+        members[groups, np.arange(len(self.counts))] = True
+        means, covariances = self._moments(members)
         slopes = self._slopes(covariances, self.pooled)
         intercepts = means[:, -1] - (means[:, :-1] * slopes).sum(axis=1)
         return np.column_stack([intercepts, slopes / self.scales[:-1]])
@@ -50,7 +58,7 @@ class Hedonic:
     def unexplained(self) -> tuple[float, float]:
         """Return the residual variance of one model, and with an intercept per zone."""
         within = self.within.sum(axis=0) / self.counts.sum()
-        both = np.stack([self._moments(0 * self.counts)[1][0], within])
+        both = np.stack([self.whole[0], within])
         explained = (self._slopes(both, 0 * self.pooled) * both[:, :-1, -1]).sum(axis=1)
         pooled, apart = np.maximum(both[:, -1, -1] - explained, 1e-14 * both[0, -1, -1])
         return pooled, apart

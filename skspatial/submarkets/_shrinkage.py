@@ -24,6 +24,8 @@ _WIDE_VARIANCE = 0.25
 # A zone's error variance is averaged with the market's, which counts as so many rows.
 _MARKET_ROWS = 30
 _LEAST_VARIANCE = 1e-10
+# For a zone with no variation in x, whose rows then count alike.
+_LEAST_LEVERAGE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -58,17 +60,18 @@ def _error_moments(
     departures = np.einsum("zab,zb->za", inverses, data.products @ contrast @ sources)
     gram = fitted.T @ data.products.sum(axis=0) @ fitted
     to_leverage = fitted @ np.linalg.pinv(gram, hermitian=True) @ fitted.T
-    (spread, taken), sums = np.zeros((2, *data.products.shape)), np.zeros((2, len(df)))
-    for zone, block in data.blocks():
-        x = block @ sources
-        leverage = ((x @ inverses[zone]) * x).sum(axis=1)
-        room = np.maximum(1 - 1 / data.counts[zone] - leverage, 0.05)
-        squares = ((block @ contrast - x @ departures[zone]) / room) ** 2
-        spread[zone] += (block.T * squares) @ block
-        taken[zone] += (block.T * ((block @ to_leverage) * block).sum(axis=1)) @ block
-        weights = leverage + 1e-12  # a zone may have no variation in x
-        sums[:, zone] += weights @ squares, weights.sum()
-    own = np.divide(sums[0], sums[1], out=np.zeros(len(df)), where=df > 0)
+    (spread, taken), own = np.empty((2, *data.products.shape)), np.empty(len(df))
+    for zones, rows in data.stacks():
+        x, counts = rows @ sources, data.counts[zones]
+        leverage = np.vecdot(x @ inverses[zones], x)
+        room = np.maximum(1 - 1 / counts[:, None] - leverage, 0.05)
+        squares = (
+            (rows @ contrast - np.vecdot(x, departures[zones, None])) / room
+        ) ** 2
+        spread[zones] = (rows.mT * squares[:, None]) @ rows
+        taken[zones] = (rows.mT * np.vecdot(rows @ to_leverage, rows)[:, None]) @ rows
+        total = leverage.sum(axis=1) + _LEAST_LEVERAGE * counts
+        own[zones] = np.vecdot(leverage + _LEAST_LEVERAGE, squares) / total
     trust, market = df / (df + _MARKET_ROWS), np.average(own, weights=df)
     borrowed = (1 - trust) * market + _LEAST_VARIANCE
     spread = trust[:, None, None] * (spread + market * taken)

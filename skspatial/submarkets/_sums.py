@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 
+_ROWS_IN_A_STACK = 2**15
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -102,6 +104,19 @@ class ZoneData:
             if self.counts[zone] > 1:
                 for start in range(end - self.counts[zone], end, 4096):
                     yield zone, self.within[start : min(start + 4096, end)]
+
+    def stacks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield zones of like size, and their rows, padded with zeros to one count."""
+        starts = np.cumsum(self.counts) - self.counts
+        sizes = np.ceil(np.log2(self.counts))
+        for size in np.unique(sizes):
+            alike = np.flatnonzero(sizes == size)
+            places = np.arange(self.counts[alike].max())
+            step = max(_ROWS_IN_A_STACK // len(places), 1)
+            for zones in np.split(alike, range(step, len(alike), step)):
+                rows = self.within.take(starts[zones, None] + places, 0, mode="clip")
+                rows[places >= self.counts[zones, None]] = 0
+                yield zones, rows
 
     def scores(
         self, basis: Basis, whiten: np.ndarray

@@ -93,6 +93,7 @@ class Profiles:
         )
         noise = self.hedonic.unexplained()[1] * len(codes) / self.spare
         self.levels = shrink_means(levels, self.counts, noise)
+        self.homes = shrink_means(means[:, varying], self.counts, self.x_variance)
         self.traits = self._traits(means[:, varying], slopes, self.levels[0])
 
     def _traits(
@@ -113,10 +114,7 @@ class Profiles:
             slopes = self.common + size * generator.normal(size=slopes.shape)[rank]
         means, levels = (
             center + deviation * generator.normal(size=center.shape)[rank]
-            for center, deviation in (
-                shrink_means(self.traits.means, self.counts, self.x_variance),
-                self.levels,
-            )
+            for center, deviation in (self.homes, self.levels)
         )
         return self._traits(means, slopes, levels)
 

@@ -106,14 +106,30 @@ def weighted_linkage(
     return rows
 
 
-def cut(linkage: np.ndarray, count: int) -> np.ndarray:
-    """Undo the last merges, whatever their heights, to leave ``count`` clusters."""
+def _clusters(linkage: np.ndarray, count: int) -> np.ndarray:
+    """Return each zone's node in the tree when ``count`` clusters are left."""
     n = len(linkage) + 1
     parent = np.arange(2 * n - count)
     parent[linkage[: n - count, :2].astype(int)] = parent[n:, None]
     for _ in range(n.bit_length()):  # each pass doubles how far up a node points
         parent = parent[parent]
-    return np.unique(parent[:n], return_inverse=True)[1]
+    return parent[:n]
+
+
+def cut(linkage: np.ndarray, count: int) -> np.ndarray:
+    """Undo the last merges, whatever their heights, to leave ``count`` clusters."""
+    return np.unique(_clusters(linkage, count), return_inverse=True)[1]
+
+
+def cuts(linkage: np.ndarray, counts: range) -> np.ndarray:
+    """Cut at each count. A cluster has one number in all the cuts that hold it."""
+    n = len(linkage) + 1
+    nodes = [_clusters(linkage, counts[-1])]
+    for count in reversed(counts[:-1]):
+        first, second = linkage[n - count - 1, :2]
+        merged = (nodes[-1] == first) | (nodes[-1] == second)
+        nodes.append(np.where(merged, 2 * n - count - 1, nodes[-1]))
+    return np.unique(nodes[::-1], return_inverse=True)[1].reshape(len(counts), n)
 
 
 def best_count(points: np.ndarray, linkage: np.ndarray, least: int) -> int:

@@ -38,6 +38,18 @@ def slow_gain(own, field, variances):
     return logliks[0] - logliks[1]
 
 
+@pytest.mark.parametrize("counts", [[1, 2, 3, 4, 7, 5], [9000] * 5 + [40_000, 8193]])
+def test_stacks_hold_each_zones_rows_once_and_then_zeros(counts):
+    codes = np.repeat(np.arange(len(counts)), counts)
+    columns = np.random.default_rng(0).normal(size=(len(codes), 2))
+    data = ZoneData.build(columns, codes, np.arange(len(counts)))
+    found = [pair for stack in data.stacks() for pair in zip(*stack, strict=True)]
+    assert sorted(zone for zone, _ in found) == list(range(len(counts)))
+    for zone, rows in found:
+        assert_allclose(rows[: counts[zone]], data.within[codes == zone])
+        assert not rows[counts[zone] :].any()
+
+
 def test_the_correlation_is_sklearns_matern():
     xy = np.random.default_rng(0).uniform(size=(9, 2))
     assert_allclose(matern_correlation(Locations(xy))[0](0.3), Matern(0.3, nu=2.5)(xy))

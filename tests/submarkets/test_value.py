@@ -13,6 +13,7 @@ from skspatial import FunctionalRegression, FunctionalSubmarkets
 from skspatial.datasets import make_market
 from skspatial.submarkets import _ward as ward
 from skspatial.submarkets._grouping import smallest_near_best
+from skspatial.submarkets._hedonic import Hedonic
 from skspatial.submarkets._regression import market_of
 from skspatial.submarkets._traits import Profiles
 from tests import reference_data
@@ -42,6 +43,27 @@ def test_weighted_ward_equals_the_slow_twin(seed, n, density):
         labels = ward.cut(tree, len(clusters))
         assert all(len(set(labels[members])) == 1 for members in clusters)
         assert tree[step, 2] ** 2 == pytest.approx(2 * cost / weights.mean())
+
+
+@given(st.integers(0, 1000), st.integers(1, 12), st.integers(1, 12))
+def test_all_cuts_at_once_give_each_cuts_least_squares(seed, n, least):
+    rng = np.random.default_rng(seed)
+    codes = rng.permutation(np.repeat(np.arange(n), rng.integers(4, 9, n)))
+    x, y = rng.normal(size=(len(codes), 2)), rng.normal(size=len(codes))
+    tree = ward.weighted_linkage(rng.normal(size=(n, 2)), np.ones(n), None)
+    counts = range(min(least, n), n + 1)
+    groupings = ward.cuts(tree, counts)
+    models = Hedonic(x, y, codes).models(groupings)
+    for count, groups in zip(counts, groupings, strict=True):
+        assert_array_equal(
+            pd.factorize(groups)[0], pd.factorize(ward.cut(tree, count))[0]
+        )
+        for group in set(groups):
+            own = groups[codes] == group
+            design = np.column_stack([np.ones(own.sum()), x[own]])
+            assert_allclose(
+                models[group], np.linalg.lstsq(design, y[own])[0], atol=1e-8
+            )
 
 
 def test_equal_weights_give_scipys_ward():
