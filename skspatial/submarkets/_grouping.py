@@ -9,7 +9,7 @@ from tqdm import trange
 
 from skspatial._inputs import Table
 from skspatial.submarkets import _ward as ward
-from skspatial.submarkets._market import MarketFit, apply_models
+from skspatial.submarkets._market import MarketFit, apply_models, residuals
 from skspatial.submarkets._traits import Profiles, Traits
 from skspatial.submarkets._zones import map_order
 
@@ -39,7 +39,8 @@ def _deal_folds(fit: MarketFit) -> np.ndarray:
     """Deal each zone's rows out evenly, whatever their order. Its first gets -1."""
     market = fit.market
     codes, rank = market["codes"], map_order(Table.recall(market["zones"]))
-    order = np.lexsort([rank[codes], market["y"], *market["features"].T])
+    # Not by the features, since a category's indicators change with its labels.
+    order = np.lexsort([residuals(market), rank[codes], market["y"]])
     order = np.random.default_rng(0).permutation(order)
     order = order[np.argsort(rank[codes[order]], kind="stable")]
     folds = np.empty(len(codes), dtype=int)

@@ -37,7 +37,7 @@ def zone_results(
 
 def typical_prices(market: Market, models: np.ndarray) -> np.ndarray:
     """Return what each model asks for the market's typical home."""
-    return models @ np.append(1, typical_home(market["features"]))
+    return models @ np.append(1, typical_home(market))
 
 
 def submarket_table(
@@ -122,7 +122,7 @@ def short_table(
 
 def table_note(market: Market) -> str:
     """Say how to read the short table."""
-    home = typical_home(market["features"])
+    home = typical_home(market)
     pairs = zip(names(market, list(range(len(home)))), home, strict=True)
     features = [f"{name} {value:.4g}" for name, value in pairs]
     listed = ", ".join(features[:8]) + (", ..." if len(features) > 8 else "")

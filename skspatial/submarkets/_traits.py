@@ -60,9 +60,19 @@ def shrink_means(
     return center + trust * (means - center), np.sqrt(between * (1 - trust))
 
 
-def typical_home(features: np.ndarray) -> np.ndarray:
-    """Return the median of each feature."""
-    return np.array([np.median(column) for column in features.T])
+def typical_home(market: Market, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """Return the median of each feature, and the shares of a category's levels.
+
+    The medians of indicators would depend on which level comes first.
+    """
+    columns, home = iter(market["features"][rows].T), []
+    for label in market["feature_columns"]:
+        shares = market["layout"]["categories"].get(label)
+        if shares is None:
+            home.append(np.median(next(columns)))
+        else:
+            home += [next(columns).mean() for _ in shares.index[1:]]
+    return np.array(home)
 
 
 class Profiles:
@@ -74,7 +84,7 @@ class Profiles:
         self.market, varying = market, market["varying"]
         features, codes = market["features"][rows], market["codes"][rows]
         self.hedonic = Hedonic(features, market["y"][rows], codes)
-        self.counts, self.home = self.hedonic.counts, typical_home(features)
+        self.counts, self.home = self.hedonic.counts, typical_home(market, rows)
         self.spare = max(len(codes) - len(models) - features.shape[1], 1)
         means = standardize_rows(membership(codes, len(models))) @ features
         self.to_home, slopes = self.home - means, models[:, 1:]

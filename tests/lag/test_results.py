@@ -1,9 +1,5 @@
 """Impacts with standard errors, frames of local results, and maps of slopes."""
 
-import gzip
-import pickle
-from pathlib import Path
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -18,6 +14,7 @@ from skspatial.lag._expansion import _recover_terms
 from tests.lag.samples import market
 from tests.simulations import lag as simulation
 from tests.simulations.scan import as_libpysal
+from tests.stored.reading import read_stored, stored_estimators
 
 X, Y, W = market()
 DENSE = W.toarray()
@@ -165,12 +162,8 @@ def test_departures_allow_for_the_number_of_tests():
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_models_stored_in_format_1_have_the_new_results():
-    path = Path(__file__).parents[1] / "stored" / "format-1.pickle.gz"
     seen = set()
-    for data in pickle.loads(gzip.decompress(path.read_bytes()))["estimators"]:
-        if b"SLM" not in data and b"SpregRegressor" not in data:
-            continue
-        model = pickle.loads(data)
+    for model in stored_estimators(read_stored(1)):
         seen.add(type(model))
         if isinstance(model, ExpansionSLM | SpregRegressor):
             assert (model.impacts(std_errors=True)[ERRORS] > 0).all(axis=None)

@@ -1,8 +1,3 @@
-import gzip
-import pickle
-from importlib.metadata import version
-from pathlib import Path
-
 import geopandas as gpd
 import pytest
 from numpy.testing import assert_allclose
@@ -10,27 +5,19 @@ from sklearn.base import clone
 
 from skspatial._migration import FORMAT_VERSION
 from tests.catalog import outputs
+from tests.stored.reading import read_stored, stored_estimators
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize("number", range(1, FORMAT_VERSION + 1))
 def test_stored_estimators_open_whole_and_predict_the_same(number):
-    path = Path(__file__).parent / f"format-{number}.pickle.gz"
-    stored = pickle.loads(gzip.decompress(path.read_bytes()))
+    stored = read_stored(number)
     frames = [
         gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries.from_wkb(shapes), crs=25830)
         for columns, shapes in stored["rows"]
     ]
-    for data, expected in zip(stored["estimators"], stored["outputs"], strict=True):
-        try:
-            estimator = pickle.loads(data)
-        except (AttributeError, ImportError, TypeError) as error:
-            changed = [
-                name for name, v in stored["versions"].items() if version(name) != v
-            ]
-            if not changed or "skspatial" in str(error):
-                raise
-            pytest.skip(f"the pickles are from other versions of {changed}: {error}")
+    pairs = zip(stored_estimators(stored), stored["outputs"], strict=True)
+    for estimator, expected in pairs:
         assert_allclose(
             [outputs(estimator, frame) for frame in frames], expected, atol=1e-7
         )

@@ -193,6 +193,23 @@ def test_any_surface_gives_submarkets_that_beat_one_model(options):
     assert len(model.summary().splitlines()) > model.n_submarkets_
 
 
+def test_the_names_of_a_categorys_levels_do_not_matter():
+    kinds = np.random.default_rng(0).integers(3, size=len(X))
+    y = (Y + 0.3 * kinds).round(1)  # with many ties
+    first, second = (
+        by_value().fit(X.assign(kind=pd.Categorical(np.array(names)[kinds])), y)
+        for names in (["flat", "house", "villa"], ["piso", "casa", "chalet"])
+    )
+    # With more, some submarket lacks a level, whose effect there is not identified.
+    assert_allclose(second.cv_results_[:10], first.cv_results_[:10])
+    assert_array_equal(second.labels_, first.labels_)
+    prices = [model.submarkets_["typical_price"] for model in (first, second)]
+    plain = by_value(n_submarkets=1).fit(X, Y).submarkets_["typical_price"][0]
+    assert_allclose(*prices)
+    middle = np.average(prices[0], weights=first.submarkets_["n_obs"])
+    assert middle == pytest.approx(plain + 0.3 * kinds.mean(), abs=0.05)
+
+
 def test_a_category_that_a_fold_lacks_does_no_harm():
     kind = pd.Categorical(np.where(X.index < 3, X.index, 3))
     found, plain = by_value().fit(X.assign(kind=kind), Y), by_value().fit(X, Y)
