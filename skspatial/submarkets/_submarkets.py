@@ -41,6 +41,8 @@ from skspatial.submarkets._traits import CRITERIA, Profiles
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_FEW_ROWS = 1000
+
 
 class FunctionalSubmarkets(ZonedEstimator):
     """Cluster zones on what homes cost in them, or on their features and slopes.
@@ -395,6 +397,11 @@ class FunctionalSubmarkets(ZonedEstimator):
                 f"{rmse[self.n_submarkets_]:.4g} ({rmse.iloc[0]:.4g} with "
                 f"{rmse.index[0]}; at best {rmse.min():.4g}, with {rmse.idxmin()})"
             )
+            if len(self.labels_) < _FEW_ROWS:
+                notes.append(
+                    "With so few rows, other folds might choose another count. Compare "
+                    "the errors in cv_results_, and consider setting n_submarkets."
+                )
         if self._n_parts > 1:
             notes.append(
                 f"The zones form {self._n_parts} parts, which no submarket spans."

@@ -132,6 +132,12 @@ def test_a_grid_of_numpy_flags_is_reported_as_it_is_obeyed(flag):
     assert ["Contiguous", str(flag)] in map(str.split, found.summary().splitlines())
 
 
+def test_a_count_that_is_chosen_on_few_rows_is_said_to_be_uncertain():
+    assert "so few rows" in by_value().fit(X[:400], Y[:400]).summary()
+    assert "so few rows" not in by_value(n_submarkets=3).fit(X[:400], Y[:400]).summary()
+    assert "so few rows" not in by_value().fit(X, Y).summary()
+
+
 def test_slopes_alone_separate_submarkets():
     rng = np.random.default_rng(0)
     stripes, _ = striped_market(rng, 0, 0)
