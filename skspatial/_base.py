@@ -81,7 +81,11 @@ class SpatialEstimator(BaseEstimator):
 
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> None:
-        """Add this class's newer fitted attributes to a stored state, in place."""
+        """Bring this class's own fitted attributes to format 2, in place."""
+
+    @classmethod
+    def _from_format_2(cls, state: dict[str, Any]) -> None:
+        """Bring this class's own fitted attributes to format 3, in place."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format_version": FORMAT_VERSION}

@@ -8,7 +8,7 @@ import numpy as np
 from skspatial._inputs import Table
 
 # Raise this when parameters or fitted attributes change, and add a step to migrate.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def _lag_features(state: dict[str, Any]) -> dict[Any, np.ndarray] | None:
@@ -21,8 +21,6 @@ def _lag_features(state: dict[str, Any]) -> dict[Any, np.ndarray] | None:
 
 
 def _to_format_2(cls: Any, state: dict[str, Any]) -> None:
-    for name, parameter in inspect.signature(cls).parameters.items():
-        state.setdefault(name, parameter.default)
     if "_rows" not in state:
         if "n_features_in_" in state:
             cls._from_format_1(state)
@@ -43,8 +41,17 @@ def _to_format_2(cls: Any, state: dict[str, Any]) -> None:
     cls._from_format_1(state)
 
 
+def _to_format_3(cls: Any, state: dict[str, Any]) -> None:
+    if "n_features_in_" in state:
+        cls._from_format_2(state)
+
+
 def migrate(cls: type, state: dict[str, Any], version: int) -> dict[str, Any]:
     """Bring the state of an estimator of this class up to the current format."""
+    for name, parameter in inspect.signature(cls).parameters.items():
+        state.setdefault(name, parameter.default)
     if version < 2:
         _to_format_2(cls, state)
+    if version < 3:
+        _to_format_3(cls, state)
     return state

@@ -3,6 +3,7 @@
 from skspatial._inputs import dates
 from skspatial._inputs.columns import as_matrix, check_gram, check_independent
 from skspatial._inputs.frames import as_frame
+from skspatial._inputs.identity import align_rows
 from skspatial._inputs.labels import (
     as_index,
     as_labels,
@@ -58,6 +59,7 @@ __all__ = [
     "Locations",
     "Neighbors",
     "Table",
+    "align_rows",
     "arguments",
     "as_frame",
     "as_index",

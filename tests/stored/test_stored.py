@@ -3,13 +3,14 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
-from skspatial._migration import FORMAT_VERSION
 from tests.catalog import outputs
 from tests.stored.reading import read_stored, stored_estimators
 
+RELEASED_FORMATS = [1, 2]
+
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("number", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("number", RELEASED_FORMATS)
 def test_stored_estimators_open_whole_and_predict_the_same(number):
     stored = read_stored(number)
     frames = [
