@@ -1,18 +1,5 @@
 """Turn frames, weights and fitted models into plain arrays, or a clear error."""
 
-from skspatial._inputs import dates
-from skspatial._inputs.columns import as_matrix, check_gram, check_independent
-from skspatial._inputs.frames import as_frame
-from skspatial._inputs.identity import align_rows
-from skspatial._inputs.labels import (
-    as_index,
-    as_labels,
-    find_labels,
-    list_some,
-    read_levels,
-)
-from skspatial._inputs.layout import Layout, column_names, feature_names, pick_columns
-from skspatial._inputs.locations import Locations
 from skspatial._inputs.models.examine import examine, examine_new, is_model
 from skspatial._inputs.models.fitted import (
     FittedModel,
@@ -22,8 +9,6 @@ from skspatial._inputs.models.fitted import (
 )
 from skspatial._inputs.models.from_sklearn import arguments, fit_clone, random_folds
 from skspatial._inputs.models.from_spreg import from_spreg, is_spreg_model
-from skspatial._inputs.neighbors import nearest, nearest_with_ties
-from skspatial._inputs.new_rows import lag_new_rows, link_new_rows
 from skspatial._inputs.parameters import (
     check_flag,
     check_integer,
@@ -32,18 +17,42 @@ from skspatial._inputs.parameters import (
     is_integer,
     make_generator,
 )
-from skspatial._inputs.reading import read_new, read_points, read_training
-from skspatial._inputs.recognition import match_training_rows
-from skspatial._inputs.regression import (
+from skspatial._inputs.places.locations import Locations
+from skspatial._inputs.places.neighbors import (
+    nearest,
+    nearest_with_ties,
+    voronoi_neighbors,
+)
+from skspatial._inputs.rows.identity import align_rows
+from skspatial._inputs.rows.recognition import match_training_rows
+from skspatial._inputs.rule import Neighbors, is_past_only, rule_columns
+from skspatial._inputs.tables import dates
+from skspatial._inputs.tables.columns import as_matrix, check_gram, check_independent
+from skspatial._inputs.tables.frames import as_frame
+from skspatial._inputs.tables.labels import (
+    as_index,
+    as_labels,
+    find_labels,
+    list_some,
+    read_levels,
+)
+from skspatial._inputs.tables.layout import (
+    Layout,
+    column_names,
+    feature_names,
+    pick_columns,
+)
+from skspatial._inputs.tables.reading import read_new, read_points, read_training
+from skspatial._inputs.tables.table import Table, read_vector
+from skspatial._inputs.weights.new_rows import lag_new_rows, link_new_rows
+from skspatial._inputs.weights.regression import (
     as_modelled,
     check_regression,
     modelled_rows,
     read_links,
     read_precision,
 )
-from skspatial._inputs.rule import Neighbors, is_past_only, rule_columns
-from skspatial._inputs.table import Table, read_vector
-from skspatial._inputs.weights import (
+from skspatial._inputs.weights.resolve import (
     frame_or_ids,
     is_rule,
     read_weights,
@@ -111,6 +120,7 @@ __all__ = [
     "slope_basis",
     "standardize_rows",
     "to_libpysal",
+    "voronoi_neighbors",
     "warn_islands",
     "with_constant",
 ]

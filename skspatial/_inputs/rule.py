@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from sklearn.base import BaseEstimator
 
-from skspatial._inputs import dates
-from skspatial._inputs.labels import as_labels, find_labels, read_levels
 from skspatial._inputs.parameters import check_integer, check_number
-from skspatial._inputs.table import Table
+from skspatial._inputs.tables import dates
+from skspatial._inputs.tables.labels import as_labels, find_labels, read_levels
+from skspatial._inputs.tables.table import Table
 from skspatial._memory import check_memory
 
 # The most pairs that one query of the tree returns.

@@ -11,8 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from skspatial._ground import Ground
-from skspatial._inputs import Locations, Table, standardize_rows
-from skspatial._inputs.neighbors import voronoi_neighbors
+from skspatial._inputs import Locations, Table, standardize_rows, voronoi_neighbors
 from skspatial.submarkets._market import Market
 from skspatial.submarkets._zones import membership, zone_table, zone_weights
 

@@ -11,8 +11,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold
 
 import skspatial
-from skspatial._inputs import Locations, to_libpysal
-from skspatial._inputs.neighbors import voronoi_neighbors
+from skspatial._inputs import Locations, to_libpysal, voronoi_neighbors
 from skspatial.submarkets._zones import nearest_center
 from tests import reference_data
 from tests.simulations.submarkets import tuned_cut_off

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skspatial._inputs.identity import match_model
 from skspatial._inputs.models.fitted import FittedModel
 from skspatial._inputs.models.from_sklearn import (
     arguments,
@@ -15,7 +14,8 @@ from skspatial._inputs.models.from_sklearn import (
 )
 from skspatial._inputs.models.from_spreg import from_spreg, is_spreg_model
 from skspatial._inputs.models.from_statsmodels import from_statsmodels, is_statsmodels
-from skspatial._inputs.table import Table
+from skspatial._inputs.models.matching import match_model
+from skspatial._inputs.tables.table import Table
 
 
 def is_model(y: Any) -> bool:

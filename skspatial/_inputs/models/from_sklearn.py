@@ -12,7 +12,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
 
 from skspatial._inputs.models.fitted import FittedModel, with_constant
-from skspatial._inputs.table import Table
+from skspatial._inputs.tables.table import Table
 
 _ENCODERS = ColumnTransformer, OneHotEncoder, OrdinalEncoder, TargetEncoder
 

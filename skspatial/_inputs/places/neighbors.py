@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from skspatial._inputs.keeping import built_once
-from skspatial._inputs.locations import Locations
+from skspatial._inputs.places.keeping import built_once
+from skspatial._inputs.places.locations import Locations
 from skspatial._memory import check_memory
 
 # So few points are compared with every triangle sooner than through a tree.

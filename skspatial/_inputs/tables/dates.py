@@ -8,9 +8,9 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
-from skspatial._inputs.columns import as_floats
-from skspatial._inputs.labels import list_some
 from skspatial._inputs.parameters import check_number
+from skspatial._inputs.tables.columns import as_floats
+from skspatial._inputs.tables.labels import list_some
 
 _YEAR_FIRST = re.compile(r"\d{4}([-/.]\d\d?[-/.]\d\d?([T ].+)?|-\d\d)")
 _QUARTER, _NUMBER = re.compile(r"\d{4}-?Q[1-4]"), re.compile(r"[-+]?\d+(\.\d+)?")

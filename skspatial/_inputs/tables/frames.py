@@ -9,8 +9,8 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from skspatial._inputs.columns import as_array
-from skspatial._inputs.labels import list_some
+from skspatial._inputs.tables.columns import as_array
+from skspatial._inputs.tables.labels import list_some
 
 
 def holds_geometry(column: pd.Series) -> bool:

@@ -11,9 +11,9 @@ import pyproj
 import shapely
 from scipy.spatial import KDTree
 
-from skspatial._inputs.columns import as_matrix
-from skspatial._inputs.keeping import built_once, shared_store
-from skspatial._inputs.labels import list_some
+from skspatial._inputs.places.keeping import built_once, shared_store
+from skspatial._inputs.tables.columns import as_matrix
+from skspatial._inputs.tables.labels import list_some
 from skspatial._warnings import warn
 
 EARTH_RADIUS = 6_371_008.8

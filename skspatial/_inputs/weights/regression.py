@@ -5,12 +5,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skspatial._inputs.columns import check_independent
 from skspatial._inputs.models.fitted import column_basis, with_constant
 from skspatial._inputs.parameters import check_flag
 from skspatial._inputs.rule import is_past_only
-from skspatial._inputs.table import Table
-from skspatial._inputs.weights import resolve_weights, standardize_rows, warn_islands
+from skspatial._inputs.tables.columns import check_independent
+from skspatial._inputs.tables.table import Table
+from skspatial._inputs.weights.resolve import (
+    resolve_weights,
+    standardize_rows,
+    warn_islands,
+)
 from skspatial._warnings import warn
 
 

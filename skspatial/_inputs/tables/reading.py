@@ -6,15 +6,15 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from skspatial._inputs import locations as located
-from skspatial._inputs.categories import is_category
-from skspatial._inputs.columns import select_columns
-from skspatial._inputs.frames import as_frame, holds_geometry
-from skspatial._inputs.identity import align_rows
-from skspatial._inputs.labels import list_some
-from skspatial._inputs.layout import Layout
-from skspatial._inputs.locations import Locations
-from skspatial._inputs.table import NO_LOCATIONS, Table
+from skspatial._inputs.places import locations as located
+from skspatial._inputs.places.locations import Locations
+from skspatial._inputs.rows.identity import align_rows
+from skspatial._inputs.tables.categories import is_category
+from skspatial._inputs.tables.columns import select_columns
+from skspatial._inputs.tables.frames import as_frame, holds_geometry
+from skspatial._inputs.tables.labels import list_some
+from skspatial._inputs.tables.layout import Layout
+from skspatial._inputs.tables.table import NO_LOCATIONS, Table
 
 
 def _geometry_column(frame: pd.DataFrame, candidates: list[Any]) -> pd.Series | None:

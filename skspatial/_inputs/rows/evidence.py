@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import sparse, stats
 from scipy.spatial import KDTree
 
-from skspatial._inputs.locations import Locations
-from skspatial._inputs.neighbors import without_diagonal
+from skspatial._inputs.places.locations import Locations
+from skspatial._inputs.places.neighbors import without_diagonal
 
 _SAMPLED_ROWS = 2000
 _NEAR, _FAR = 2, 12

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import column_or_1d
 
-from skspatial._inputs.categories import encode, level_shares
-from skspatial._inputs.columns import as_array, as_floats
-from skspatial._inputs.identity import align_rows
-from skspatial._inputs.labels import spelling
-from skspatial._inputs.locations import Locations
+from skspatial._inputs.places.locations import Locations
+from skspatial._inputs.rows.identity import align_rows
+from skspatial._inputs.tables.categories import encode, level_shares
+from skspatial._inputs.tables.columns import as_array, as_floats
+from skspatial._inputs.tables.labels import spelling
 
 NO_LOCATIONS = (
     "Keep the locations inside X, as a geometry column or as two columns named in "

@@ -3,7 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from skspatial._inputs.labels import as_labels, find_labels, list_some, read_levels
+from skspatial._inputs.tables.labels import (
+    as_labels,
+    find_labels,
+    list_some,
+    read_levels,
+)
 from skspatial._memory import check_memory
 from skspatial._warnings import warn
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from skspatial._inputs.columns import select_columns
-from skspatial._inputs.labels import list_some
+from skspatial._inputs.tables.columns import select_columns
+from skspatial._inputs.tables.labels import list_some
 
 
 class Layout(TypedDict):

@@ -4,9 +4,9 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from skspatial._inputs import neighbors
-from skspatial._inputs.keeping import built_once
-from skspatial._inputs.locations import Locations
+from skspatial._inputs.places import neighbors
+from skspatial._inputs.places.keeping import built_once
+from skspatial._inputs.places.locations import Locations
 from skspatial._warnings import warn
 
 # Shares of a typical polygon's width: a gap that is rounding, and one that may be.

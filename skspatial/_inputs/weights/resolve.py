@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skspatial._inputs import neighbors
-from skspatial._inputs.contiguity import contiguous
-from skspatial._inputs.identity import align_rows, match_weights
-from skspatial._inputs.labels import as_index, list_some
 from skspatial._inputs.parameters import check_integer, check_option, is_integer
+from skspatial._inputs.places import neighbors
+from skspatial._inputs.places.contiguity import contiguous
+from skspatial._inputs.rows.identity import align_rows
 from skspatial._inputs.rule import Neighbors, link_by_rule
-from skspatial._inputs.table import Table
+from skspatial._inputs.tables.labels import as_index, list_some
+from skspatial._inputs.tables.table import Table
+from skspatial._inputs.weights.matching import match_weights
 from skspatial._warnings import warn
 
 _FORMS = (

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skspatial._inputs import dates
-from skspatial._inputs.identity import has_real_labels
-from skspatial._inputs.keeping import built_once
-from skspatial._inputs.labels import find_labels
-from skspatial._inputs.locations import Locations
-from skspatial._inputs.neighbors import binary_links
-from skspatial._inputs.table import Table
+from skspatial._inputs.places.keeping import built_once
+from skspatial._inputs.places.locations import Locations
+from skspatial._inputs.places.neighbors import binary_links
+from skspatial._inputs.rows.identity import has_real_labels
+from skspatial._inputs.tables import dates
+from skspatial._inputs.tables.labels import find_labels
+from skspatial._inputs.tables.table import Table
 
 
 @built_once

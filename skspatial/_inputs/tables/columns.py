@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from skspatial._inputs.labels import list_some
 from skspatial._inputs.parameters import is_integer
+from skspatial._inputs.tables.labels import list_some
 
 
 def _check_dtype(column: pd.Series, name: str) -> None:

@@ -6,15 +6,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skspatial._inputs import neighbors
-from skspatial._inputs.contiguity import contiguous_to
-from skspatial._inputs.labels import find_labels
-from skspatial._inputs.locations import Locations
 from skspatial._inputs.parameters import is_integer
-from skspatial._inputs.recognition import is_training_table_moved, match_training_rows
+from skspatial._inputs.places import neighbors
+from skspatial._inputs.places.contiguity import contiguous_to
+from skspatial._inputs.places.locations import Locations
+from skspatial._inputs.rows.recognition import (
+    is_training_table_moved,
+    match_training_rows,
+)
 from skspatial._inputs.rule import Neighbors, is_past_only, link_by_rule
-from skspatial._inputs.table import Table
-from skspatial._inputs.weights import is_rule, match_ids, read_weights, standardize_rows
+from skspatial._inputs.tables.labels import find_labels
+from skspatial._inputs.tables.table import Table
+from skspatial._inputs.weights.resolve import (
+    is_rule,
+    match_ids,
+    read_weights,
+    standardize_rows,
+)
 from skspatial._warnings import warn
 
 

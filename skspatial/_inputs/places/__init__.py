@@ -1,0 +1,1 @@
+"""Where the rows are, and which lie near each other."""

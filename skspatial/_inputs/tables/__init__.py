@@ -1,0 +1,1 @@
+"""Read X and y as tables of numbers, labels and dates."""

@@ -1,0 +1,1 @@
+"""Any form of ``w=`` as links between rows."""
