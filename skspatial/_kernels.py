@@ -1,8 +1,10 @@
 """Compile kernels, and cache them on disk under the source that they came from.
 
-numba stamps a cached kernel with its own file alone, so it would miss a change to a
-callee or a constant in another. A kernel can reach only its method package, this
-module and ``_vectors``, so a digest of those goes into the name it is cached under.
+A kernel is a function on plain arrays that numba compiles. numba stamps a cached kernel
+with its own file alone, so it would miss a change to a callee or a constant in another.
+Kernels that call each other therefore share a folder, and a digest of that folder, this
+module and ``_vectors`` goes into the name that each is cached under. Any edit in the
+folder compiles them all anew, so it should hold nothing else.
 """
 
 import hashlib
@@ -14,22 +16,29 @@ from numba import njit
 
 
 @cache
-def _digest(folder: Path) -> str:
+def _source_digest(folder: Path) -> str:
+    """Return a short hash of all the source that a kernel in this folder can reach."""
+    this_module = Path(__file__)
+    shared = [this_module, this_module.with_name("_vectors.py")]
     digest = hashlib.sha256()
-    here = Path(__file__)
-    for path in [here, here.with_name("_vectors.py"), *sorted(folder.rglob("*.py"))]:
+    for path in shared + sorted(folder.rglob("*.py")):
         if path.is_file():
             digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
 
 def kernel(function: Any = None, **options: Any) -> Any:
-    """Compile a function that releases the GIL; ``options`` go to ``numba.njit``."""
+    """Compile a function that releases the GIL and divides by zero as NumPy does.
+
+    Use it as ``@kernel``, or as ``@kernel(inline="always")`` to pass ``options`` on to
+    ``numba.njit``.
+    """
     if function is None:
         return partial(kernel, **options)
-    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
-    compile_ = partial(njit, function, nogil=True, error_model="numpy", **options)
+    folder = Path(function.__code__.co_filename).parent
+    function.__qualname__ += f"_{_source_digest(folder)}"
+    options = {"nogil": True, "error_model": "numpy", **options}
     try:
-        return compile_(cache=True)
-    except RuntimeError:  # no folder is writable, so each process compiles anew
-        return compile_()
+        return njit(function, cache=True, **options)
+    except RuntimeError:  # No folder is writable, so each process compiles anew.
+        return njit(function, **options)
