@@ -14,9 +14,10 @@ from skspatial._inputs import (
     check_number,
     check_option,
 )
-from skspatial.submarkets._market import Market, MarketFit, fit_market
-from skspatial.submarkets._placing import zone_shares
-from skspatial.submarkets._surface import Smoothing
+from skspatial.submarkets._fitting import MarketFit, fit_market
+from skspatial.submarkets._market import Market
+from skspatial.submarkets._slopes.surface import Smoothing
+from skspatial.submarkets._zones.placing import zone_shares
 
 
 class ZonedEstimator(SpatialTransformerMixin, SpatialEstimator):
@@ -34,26 +35,39 @@ class ZonedEstimator(SpatialTransformerMixin, SpatialEstimator):
     _market: Market
 
     def _smoothing(self) -> Smoothing:
+        """Check the parameters that say how the slopes are smoothed."""
         check_option("method", self.method, ["kernel", "sieve"])
-        endogenous = check_flag("endogenous_w", self.endogenous_w)
-        if endogenous and (self.w is None or self.method == "sieve"):
-            raise ValueError("endogenous_w=True needs w and method='kernel'.")
-        bandwidth: float | None = None
-        if self.bandwidth != "auto":
-            name = "bandwidth, unless 'auto',"
-            if self.w is None or endogenous:
-                bandwidth = check_number(name, self.bandwidth, 0)
-            else:
-                bandwidth = check_integer(name, self.bandwidth, 1)
-        count = None
+        endogenous_w = check_flag("endogenous_w", self.endogenous_w)
+        if endogenous_w and self.w is None:
+            raise ValueError(
+                "endogenous_w=True needs w, the weights between the zones."
+            )
+        if endogenous_w and self.method == "sieve":
+            raise ValueError("endogenous_w=True needs method='kernel'.")
+
+        bandwidth: float | None
+        if self.bandwidth == "auto":
+            bandwidth = None
+        elif self.w is None or endogenous_w:  # a distance
+            bandwidth = check_number("bandwidth, unless 'auto',", self.bandwidth, 0)
+        else:  # a number of steps along w
+            bandwidth = check_integer("bandwidth, unless 'auto',", self.bandwidth, 1)
+        n_components = None
         if self.n_components != "auto":
-            count = check_integer("n_components, unless 'auto',", self.n_components)
+            name = "n_components, unless 'auto',"
+            n_components = check_integer(name, self.n_components)
         return Smoothing(
-            self.method, bandwidth, count, self.w, endogenous, self.verbose
+            method=self.method,
+            bandwidth=bandwidth,
+            n_components=n_components,
+            w=self.w,
+            endogenous_w=endogenous_w,
+            verbose=self.verbose,
         )
 
     def _fit_market(self, X: Any, y: Any, geometry: Any) -> MarketFit:
-        smoothing, table = self._smoothing(), self._read_training(X, geometry)
+        smoothing = self._smoothing()
+        table = self._read_training(X, geometry)
         return fit_market(
             table,
             y,
@@ -64,7 +78,14 @@ class ZonedEstimator(SpatialTransformerMixin, SpatialEstimator):
             instruments=self.instruments,
         )
 
-    def _read(
+    def _slopes_were_free(self) -> bool:
+        """Tell whether the fit let any slope differ between zones."""
+        several_zones = len(self._market["models"]) > 1
+        return (
+            several_zones and bool(self._market["varying"]) and self.n_components != 0
+        )
+
+    def _read_rows(
         self, X: Any, geometry: Any
     ) -> tuple[Table, np.ndarray, sparse.csr_array]:
         """Return new rows, their features, and their weights on the fitted zones."""

@@ -8,13 +8,22 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialRegressorMixin
-from skspatial._inputs import FittedModel, Table, check_option, feature_names
+from skspatial._inputs import FittedModel, check_option, feature_names
 from skspatial._memory import check_memory
 from skspatial._parallel import one_thread
-from skspatial._summary import Summary, make_summary
+from skspatial._summary import Summary
 from skspatial.submarkets._base import ZonedEstimator
-from skspatial.submarkets._market import Market, apply_models, names, residuals
-from skspatial.submarkets._shapes import areas
+from skspatial.submarkets._market import (
+    Market,
+    apply_models,
+    control_positions,
+    residuals,
+    slope_std_errors,
+    varying_names,
+)
+from skspatial.submarkets._report import regression_summary
+from skspatial.submarkets._tables import market_params, zone_sizes_and_centers
+from skspatial.submarkets._zones.shapes import outlines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,26 +68,39 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
     crs : str or CRS, optional
         The CRS of locations that carry none.
     verbose : bool, default=False
-        Whether to show a progress bar.
+        Whether to show progress while the bandwidth is chosen.
 
     Attributes
     ----------
     slopes_, slope_errors_ : DataFrame of shape (n_zones, n_varying)
-        The errors allow for heteroskedasticity, and without a cut-off for the bias of
-        smoothing too.
+        Each zone's slopes, and their standard errors. These allow for
+        heteroskedasticity, and without a cut-off for the bias of smoothing too.
     coef_, coef_errors_ : ndarray of shape (n_controls,)
+        The controls' coefficients, and their standard errors.
+    params_ : DataFrame
+        A row per feature, with its ``estimate``, ``std_error``, ``z`` and ``pvalue``.
+        Where ``varying`` is True, the estimate is the mean slope over the rows.
     zones_ : DataFrame
         Per zone: ``n_obs``, ``intercept`` and, with locations, ``center_x`` and
         ``center_y``.
     zone_labels_, residuals_ : ndarray of shape (n_samples,)
+        Each row's zone, and its y less the prediction.
     bandwidth_ : float
-        Without a cut-off, the field's range.
+        The bandwidth that was used or, without a cut-off, the field's range.
     n_components_ : int
-        Without a cut-off, the most effective parameters that any one slope spends.
+        The cut-off or, without one, the most effective parameters that any one slope
+        spends.
     cv_results_ : DataFrame or None
         The error of each setting that was tried. The least ``penalized_rmse`` wins.
     first_stage_ : float or None
         With instruments, the Cragg-Donald F. Below 10 it gives a warning.
+
+    See Also
+    --------
+    FunctionalSubmarkets : Groups these zones into a few districts. Prefer it when
+        a short list of areas matters more than each zone's own slopes.
+    ZoomSLM : Local slopes beside a local spatial lag. Prefer it when neighbours'
+        prices affect each other.
 
     References
     ----------
@@ -124,52 +146,56 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
-        """Fit the surface.
+        """Fit the zones' intercepts and slopes.
 
         Parameters
         ----------
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The features, with any columns that the parameters name.
         y : array-like of shape (n_samples,)
+            The response, such as the log price.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The rows' locations, if X does not hold them.
         """
         with one_thread():
-            return self._present(self._fit_market(X, y, geometry).market)
+            fit = self._fit_market(X, y, geometry)
+            return self._present(fit.market)
 
     def _present(self, market: Market) -> Self:
+        """Set the fitted attributes from a market."""
         self._keep_layout(market["layout"])
-        self._market, self._rows = market, market["rows"]
-        zones, varying = Table.recall(market["zones"]), market["varying"]
-        slopes, controls = market["models"][:, 1:], _controls(market)
-        errors = np.empty(slopes.shape)
-        for j, (profiles, root) in enumerate(market["roots"]):
-            errors[:, j] = np.linalg.norm(profiles @ root, axis=1)
-        self.slopes_, self.slope_errors_ = (
-            pd.DataFrame(values[:, varying], zones.index, names(market, varying))
-            for values in (slopes, errors)
-        )
-        self.coef_, self.coef_errors_ = slopes[0, controls], errors[0, controls]
-        self.zones_ = pd.DataFrame(
-            {
-                "n_obs": np.bincount(market["codes"]),
-                "intercept": market["models"][:, 0],
-            },
-            zones.index,
-        )
-        if zones.locations is not None:
-            self.zones_[["center_x", "center_y"]] = zones.locations.xy
-        self.zone_labels_ = zones.index.to_numpy()[market["codes"]]
+        self._market = market
+        self._rows = market["rows"]
+
+        zones = market["zones"]["index"]
+        slopes = market["models"][:, 1:]
+        std_errors = slope_std_errors(market)
+        varying = market["varying"]
+        names = varying_names(market)
+        self.slopes_ = pd.DataFrame(slopes[:, varying], zones, names)
+        self.slope_errors_ = pd.DataFrame(std_errors[:, varying], zones, names)
+        # A control's slope is the same in every zone, so the first will do.
+        controls = control_positions(market)
+        self.coef_ = slopes[0, controls]
+        self.coef_errors_ = std_errors[0, controls]
+        self.params_ = market_params(market)
+
+        self.zones_ = zone_sizes_and_centers(market)
+        self.zones_.insert(1, "intercept", market["models"][:, 0])
+        self.zone_labels_ = zones.to_numpy()[market["codes"]]
         self.residuals_ = residuals(market)
-        self.bandwidth_, self.n_components_ = (
-            market["bandwidth"],
-            market["n_components"],
-        )
-        self.cv_results_, self.first_stage_ = market["scores"], market["first_stage"]
+        self.bandwidth_ = market["bandwidth"]
+        self.n_components_ = market["n_components"]
+        self.cv_results_ = market["scores"]
+        self.first_stage_ = market["first_stage"]
         return self
 
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> None:
-        layout, features = state["_layout"], state.pop("_features")
-        every, roots = feature_names(layout, features), state.pop("_roots")
+        layout = state["_layout"]
+        features = state.pop("_features")
+        names = feature_names(layout, features)
+        roots = state.pop("_roots")
         del state["_controls"]
         state["_market"] = Market(
             layout=layout,
@@ -181,7 +207,7 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
             codes=state.pop("_codes"),
             features=state.pop("_matrix"),
             y=state.pop("_y"),
-            varying=[every.index(name) for name in state["slopes_"]],
+            varying=[names.index(name) for name in state["slopes_"]],
             models=state.pop("_models"),
             roots=roots,
             design=[profiles for profiles, _ in roots],
@@ -193,115 +219,131 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
             first_stage=state["first_stage_"],
         )
 
+    @classmethod
+    def _from_format_2(cls, state: dict[str, Any]) -> None:
+        if "_market" in state:  # Otherwise its fit ended in an error.
+            state["params_"] = market_params(state["_market"])
+
     def _describe_model(self) -> FittedModel:
-        market, n_zones = self._market, len(self.zones_)
-        codes, design = market["codes"], market["design"]
+        market = self._market
+        codes = market["codes"]
+        n_zones = len(self.zones_)
+        n_regressors = n_zones + sum(profiles.shape[1] for profiles in market["design"])
         check_memory(
-            40.0 * len(codes) * (n_zones + sum(part.shape[1] for part in design)),
+            40.0 * len(codes) * n_regressors,
             "The design of this model",
             "Test its residuals_ as plain values.",
         )
-        parts = [
-            profiles[codes] * column[:, None]
-            for profiles, column in zip(design, market["features"].T, strict=True)
-        ]
+        regressors = [np.eye(n_zones)[codes]]
+        for profiles, x in zip(market["design"], market["features"].T, strict=True):
+            regressors.append(profiles[codes] * x[:, None])
         return FittedModel(
             type(self).__name__,
             self.residuals_,
             market["y"],
-            design=np.hstack([np.eye(n_zones)[codes], *parts]),
+            design=np.hstack(regressors),
         )
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Predict y. A row in an unseen zone averages the nearest zones' models."""
-        _, features, shares = self._read(X, geometry)
+        """Predict y. A row in an unseen zone averages the nearest zones' models.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            Rows with the features and any column of zones, as in ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The rows' locations, if X does not hold them.
+        """
+        _, features, shares = self._read_rows(X, geometry)
         return apply_models(shares @ self._market["models"], features)
 
     def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Return each row's local slopes."""
-        return self._read(X, geometry)[2] @ self.slopes_.to_numpy()
+        """Return each row's local slopes, with a column for each varying feature.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            Rows with the features and any column of zones, as in ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The rows' locations, if X does not hold them.
+        """
+        _, _, shares = self._read_rows(X, geometry)
+        return shares @ self.slopes_.to_numpy()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns of ``transform``."""
+        """Name the columns of ``transform``.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            Names for the columns of X, in place of those seen in ``fit``.
+        """
         check_is_fitted(self, "zones_")
         varying = self._names(self._market["varying_columns"], input_features)
         return np.array([f"slope_{name}" for name in varying], dtype=object)
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
-        """Return the zones with their slopes and errors, as polygons.
+        """Return the zones with their slopes and standard errors, as polygons.
 
         These are the rows' own polygons, dissolved, or else the land nearest to each
         zone's rows. Land that is far from every row is left blank.
         """
         check_is_fitted(self, "zones_")
-        parts = (
-            self.slopes_.add_prefix("slope_"),
-            self.slope_errors_.add_prefix("error_"),
-        )
-        frame = pd.concat([self.zones_, *parts], axis=1)
-        return gpd.GeoDataFrame(frame, geometry=areas(self._market))
+        slopes = self.slopes_.add_prefix("slope_")
+        std_errors = self.slope_errors_.add_prefix("error_")
+        frame = pd.concat([self.zones_, slopes, std_errors], axis=1)
+        return gpd.GeoDataFrame(frame, geometry=outlines(self._market))
 
     def plot(self, ax: "Axes | None" = None, *, feature: Any = None) -> "Axes":
-        """Map the slope of a varying feature, by default the first."""
+        """Map the slope of a varying feature.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        feature : str, optional
+            A column of ``slopes_``. The default is the first.
+        """
         from skspatial.plot import map_values
 
-        cells, varying = self.to_geodataframe().geometry, list(self.slopes_)
-        feature = next(iter(varying), None) if feature is None else feature
+        check_is_fitted(self, "zones_")
+        varying = list(self.slopes_)
+        if not varying:
+            raise ValueError(
+                "No slope varies in this model, so there is none to map. Name a "
+                "feature in varying, or map the intercepts in to_geodataframe()."
+            )
+        if feature is None:
+            feature = varying[0]
         check_option("feature", feature, varying)
-        title = f"What a unit of {feature} adds to y"
         return map_values(
-            cells, self.slopes_[feature], label="slope", title=title, ax=ax
+            outlines(self._market),
+            self.slopes_[feature],
+            label="slope",
+            title=f"What a unit of {feature} adds to y",
+            ax=ax,
         )
 
     def summary(self) -> Summary:
         """Report the spread of the slopes over the zones, and the controls."""
         check_is_fitted(self, "zones_")
-        market = self._market
-        smoothing = (
-            ("Range", "Effective components")
-            if market["shrunk"]
-            else ("Bandwidth", "Components")
+        return regression_summary(
+            self._market,
+            self.slopes_,
+            self.slope_errors_,
+            self.params_,
+            method=self.method,
+            slopes_were_free=self._slopes_were_free(),
         )
-        facts = {
-            "Rows": len(self.residuals_),
-            "Zones": len(self.zones_),
-            "Method": "shrinkage" if market["shrunk"] else self.method,
-            smoothing[0]: self.bandwidth_,
-            smoothing[1]: self.n_components_,
-            "Residual RMSE": float(np.sqrt(np.mean(self.residuals_**2))),
-        }
-        if self.first_stage_ is not None:
-            facts["First-stage F"] = self.first_stage_
-        slopes = self.slopes_.quantile([0, 0.5, 1]).set_axis(["min", "median", "max"]).T
-        slopes["median std_error"] = self.slope_errors_.median()
-        controls = {"estimate": self.coef_, "std_error": self.coef_errors_}
-        tables = {
-            "Slopes over the zones": slopes,
-            "Controls": pd.DataFrame(controls, names(market, _controls(market))),
-        }
-        tables = {caption: table for caption, table in tables.items() if len(table)}
-        notes = []
-        if market["varying"] and self.n_components != 0 and not market["slopes_vary"]:
-            notes.append("There is no evidence that the slopes vary between zones.")
-        if not market["shrunk"] and self.method == "kernel" and self.n_components_:
-            notes.append(
-                "A cut-off's errors leave out the bias of smoothing, so 95% intervals "
-                "may cover only 75%. Those of the automatic settings count it."
-            )
-        return make_summary("Functional regression", facts, tables, notes)
-
-
-def _controls(market: Market) -> list[int]:
-    return [j for j in range(len(market["roots"])) if j not in market["varying"]]
 
 
 def as_regression(market: Market, parameters: dict[str, Any]) -> FunctionalRegression:
-    """Present a market that was fitted with these parameters, among others."""
+    """Return the fitted estimator of a market, given at least its parameters."""
     model = FunctionalRegression()
     model.set_params(**{name: parameters[name] for name in model.get_params()})
     return model._present(market)
 
 
 def market_of(model: FunctionalRegression) -> Market:
-    """Invert ``as_regression``."""
+    """Return the market that a fitted estimator presents."""
     return model._market

@@ -1,147 +1,260 @@
-"""The submarkets as tables and text."""
+"""The summaries, warnings and legends, as functions of what was fitted."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial._inputs import standardize_rows
-from skspatial.submarkets._market import Market, names
-from skspatial.submarkets._traits import Traits, difference, standardize, typical_home
-from skspatial.submarkets._zones import membership
+from skspatial._summary import Summary, make_summary
+from skspatial.submarkets._market import (
+    Market,
+    all_names,
+    residuals,
+    typical_home,
+    varying_names,
+)
 
-_MAIN_SLOPES, _LINE_WIDTH = 3, 88
+_MOST_SLOPES = 3
+_MOST_FEATURES_LISTED = 8
+_LINE_WIDTH = 88
+# Below this, the count that cross-validation chooses is said to be uncertain.
+_FEW_ROWS = 1000
+_SLOPES_ALIKE = "There is no evidence that the slopes vary between zones."
 
 
-def _compared(market: Market, traits: Traits) -> pd.DataFrame:
-    """Return each zone's means and slopes of the varying features."""
-    varying = names(market, market["varying"])
-    return pd.DataFrame(
-        np.hstack([traits.means, traits.slopes[:, market["varying"]]]),
-        market["zones"]["index"],
-        [f"{kind}_{name}" for kind in ("mean", "slope") for name in varying],
-    )
+@dataclass(frozen=True)
+class SubmarketResult:
+    """What the reports need of a fitted ``FunctionalSubmarkets``.
+
+    ``table`` is its ``submarkets_``. ``slopes_were_free`` says whether the fit let any
+    slope differ between zones, and ``n_parts`` how many sets of zones no link joins.
+    """
+
+    market: Market
+    table: pd.DataFrame
+    criterion: str
+    contiguous: bool
+    slopes_were_free: bool
+    n_parts: int
+    distinct: bool
+    cv_results: pd.DataFrame | None
 
 
-def zone_results(
+def regression_summary(
     market: Market,
-    traits: Traits,
-    labels: np.ndarray,
-    stability: np.ndarray,
-) -> pd.DataFrame:
-    """Return the columns that clustering adds to a table of zones."""
-    table = _compared(market, traits)
-    table.insert(0, "submarket", labels)
-    table.insert(1, "stability", stability)
-    return table.assign(typical_price=traits.prices)
+    slopes: pd.DataFrame,
+    slope_errors: pd.DataFrame,
+    params: pd.DataFrame,
+    *,
+    method: str,
+    slopes_were_free: bool,
+) -> Summary:
+    """Report the spread of the slopes over the zones, and the controls."""
+    facts: dict[str, Any] = {"Rows": len(market["y"]), "Zones": len(slopes)}
+    if market["shrunk"]:
+        facts["Method"] = "shrinkage"
+        facts["Range"] = market["bandwidth"]
+        facts["Effective components"] = market["n_components"]
+    else:
+        facts["Method"] = method
+        facts["Bandwidth"] = market["bandwidth"]
+        facts["Components"] = market["n_components"]
+    facts["Residual RMSE"] = float(np.sqrt(np.mean(residuals(market) ** 2)))
+    if market["first_stage"] is not None:
+        facts["First-stage F"] = market["first_stage"]
 
+    tables = {}
+    if market["varying"]:
+        spread = {"min": slopes.min(), "median": slopes.median(), "max": slopes.max()}
+        spread["median std_error"] = slope_errors.median()
+        tables["Slopes over the zones"] = pd.DataFrame(spread)
+    controls = params.loc[~params["varying"], ["estimate", "std_error"]]
+    if len(controls):
+        tables["Controls"] = controls.rename_axis(None)
 
-def typical_prices(market: Market, models: np.ndarray) -> np.ndarray:
-    """Return what each model asks for the market's typical home."""
-    return models @ np.append(1, typical_home(market))
-
-
-def submarket_table(
-    market: Market, traits: Traits, zones: pd.DataFrame, models: np.ndarray
-) -> pd.DataFrame:
-    """Describe each submarket by its zones, which count alike, as the paper does."""
-    labels, values = zones["submarket"].to_numpy(), _compared(market, traits)
-    varying = names(market, market["varying"])
-    scores = pd.DataFrame(standardize(values.to_numpy()), values.index, values.columns)
-    gaps = pd.DataFrame(
-        difference(*np.hsplit(values.to_numpy(), 2)),
-        columns=[f"difference_{name}" for name in varying],
-    )
-    average, errors = standardize_rows(membership(labels, len(models))), {}
-    for name, j in zip(varying, market["varying"], strict=True):
-        profiles, root = market["roots"][j]
-        errors[f"slope_{name}_error"] = np.linalg.norm(
-            average @ profiles @ root, axis=1
+    notes = []
+    if slopes_were_free and not market["slopes_vary"]:
+        notes.append(_SLOPES_ALIKE)
+    if not market["shrunk"] and method == "kernel" and market["n_components"] > 0:
+        notes.append(
+            "A cut-off's errors leave out the bias of smoothing, so 95% intervals "
+            "may cover only 75%. Those of the automatic settings count it."
         )
-    sizes = {
-        "n_zones": np.bincount(labels),
-        "n_obs": np.bincount(labels[market["codes"]]),
-        "stability": average @ zones["stability"].to_numpy(),
-    }
-    parts = [
-        pd.DataFrame(sizes),
-        values.groupby(labels).mean(),
-        values.groupby(labels).std().add_suffix("_std"),
-        scores.groupby(labels).mean().add_suffix("_z"),
-        gaps.groupby(labels).mean(),
-        gaps.groupby(labels).std().add_suffix("_std"),
-        pd.DataFrame(errors | {"typical_price": typical_prices(market, models)}),
-    ]
-    return pd.concat(parts, axis=1).rename_axis("submarket")
+    return make_summary("Functional regression", facts, tables, notes)
 
 
 def looks_logged(y: np.ndarray) -> bool:
     """Tell whether y has the range of log prices, and is no score or count."""
     in_range = y.min() > 0 and y.mean() > 2 and y.max() < 25 and y.std() < 2
-    return bool(in_range and (y % 1).any())
+    has_fractions = (y % 1).any()
+    return bool(in_range and has_fractions)
 
 
-def significant(values: np.ndarray, digits: int = 3) -> list[str]:
-    """Write a column to one number of decimals, which suits its typical size."""
+def _written(values: np.ndarray, digits: int) -> list[str]:
+    """Write a column to one number of decimals: so many digits of its usual value."""
     size = np.median(np.abs(values)) or 1.0
     decimals = digits - 1 - int(np.floor(np.log10(size)))
     return [f"{round(value, decimals):z,.{max(decimals, 0)}f}" for value in values]
 
 
-def _intervals(slopes: pd.Series, errors: pd.Series) -> list[str]:
+def _written_intervals(slopes: pd.Series, std_errors: pd.Series) -> list[str]:
     """Write 95% intervals to the precision that they have."""
-    halves = stats.norm.ppf(0.975) * errors.to_numpy()
-    size = max(np.median(halves), 1e-4 * slopes.abs().max()) or 1.0
+    margins = stats.norm.ppf(0.975) * std_errors.to_numpy()
+    size = max(np.median(margins), 1e-4 * slopes.abs().max()) or 1.0
     decimals = max(-int(np.floor(np.log10(size / 3))), 0)
-    pairs = zip(slopes, halves, strict=True)
-    return [f"{slope:z.{decimals}f} +/- {half:.{decimals}f}" for slope, half in pairs]
+    return [
+        f"{slope:z.{decimals}f} +/- {margin:.{decimals}f}"
+        for slope, margin in zip(slopes, margins, strict=True)
+    ]
 
 
-def short_table(
-    market: Market, submarkets: pd.DataFrame, n_slopes: int = _MAIN_SLOPES
-) -> pd.DataFrame:
-    """Return a row per submarket, with as many of the weightiest slopes as fit."""
-    prices = submarkets["typical_price"].to_numpy()
-    columns = [("sales", submarkets["n_obs"]), ("price", significant(prices, 4))]
+def _price_columns(market: Market, name: str, values: pd.Series) -> list[pd.Series]:
+    """Write values of y, and their exponentials if y seems to be a log price."""
+    columns = [pd.Series(_written(values.to_numpy(), 4), name=name)]
     if looks_logged(market["y"]):
-        columns.append(("exp(price)", significant(np.exp(prices))))
-    varying = names(market, market["varying"])
-    slopes = submarkets[[f"slope_{name}" for name in varying]].to_numpy()
-    sway = np.abs(slopes).mean(axis=0) * market["features"].std(0)[market["varying"]]
-    for name in (varying[j] for j in sorted(np.argsort(-sway)[:n_slopes])):
-        parts = submarkets[f"slope_{name}"], submarkets[f"slope_{name}_error"]
-        columns.append((name, _intervals(*parts)))
-    if submarkets["stability"].notna().any():
-        columns.append(("stability", submarkets["stability"].map("{:.2f}".format)))
-    # A feature may be called what another column is.
-    table = pd.DataFrame(dict(enumerate(values for _, values in columns)))
-    table = table.set_axis([name for name, _ in columns], axis=1).rename_axis(None)
-    if n_slopes > 1 and table.to_string().index("\n") > _LINE_WIDTH:
-        return short_table(market, submarkets, n_slopes - 1)
-    return table
+        in_money = _written(np.exp(values.to_numpy()), 3)
+        columns.append(pd.Series(in_money, name=f"exp({name})"))
+    return columns
 
 
-def table_note(market: Market) -> str:
+def _slope_columns(result: SubmarketResult, count: int) -> list[pd.Series]:
+    """Write the slopes of the ``count`` varying features that move prices most."""
+    market = result.market
+    names = varying_names(market)
+    slopes = result.table[[f"slope_{name}" for name in names]].to_numpy()
+    deviations = market["features"][:, market["varying"]].std(axis=0)
+    effects = np.abs(slopes).mean(axis=0) * deviations
+    columns = []
+    for position in sorted(np.argsort(-effects)[:count]):
+        name = names[position]
+        intervals = _written_intervals(
+            result.table[f"slope_{name}"], result.table[f"slope_{name}_error"]
+        )
+        columns.append(pd.Series(intervals, name=name))
+    return columns
+
+
+def _short_table(result: SubmarketResult, places: list[str] | None) -> pd.DataFrame:
+    """Return a row per submarket, with as many slopes as fit on a line, or one."""
+    table = result.table
+    before = []
+    if places is not None:
+        before.append(pd.Series(places, name="places"))
+    before.append(table["n_obs"].rename("sales"))
+    before += _price_columns(result.market, "price", table["typical_price"])
+    after = _price_columns(result.market, "median", table["median_y"])
+    if table["stability"].notna().any():
+        after.append(table["stability"].map("{:.2f}".format))
+
+    for n_slopes in range(_MOST_SLOPES, 0, -1):
+        columns = before + _slope_columns(result, n_slopes) + after
+        short = pd.concat(columns, axis=1).rename_axis(None)
+        header = short.to_string().splitlines()[0]
+        if len(header) <= _LINE_WIDTH:
+            break
+    return short
+
+
+def _table_note(market: Market) -> str:
     """Say how to read the short table."""
-    home = typical_home(market)
-    pairs = zip(names(market, list(range(len(home)))), home, strict=True)
-    features = [f"{name} {value:.4g}" for name, value in pairs]
-    listed = ", ".join(features[:8]) + (", ..." if len(features) > 8 else "")
-    note = "price is y for one home, the market's median"
-    note += f" ({listed})." if listed else "."
+    home = zip(all_names(market), typical_home(market), strict=True)
+    features = [f"{name} {value:.4g}" for name, value in home]
+    if len(features) > _MOST_FEATURES_LISTED:
+        features[_MOST_FEATURES_LISTED:] = ["..."]
+    note = "price is y for one typical home, the same everywhere"
+    if features:
+        note += f" ({', '.join(features)})"
+    note += (
+        ". median is y's among the submarket's own sales; go by it if a feature, such "
+        "as a distance, puts that home elsewhere."
+    )
     if looks_logged(market["y"]):
-        note += " If y is a log price, exp(price) is in money."
-    return note + " Slopes are means over the zones, with 95% intervals."
+        note += " If y is a log price, exp() is in money."
+    if market["varying"]:
+        note += " Slopes are means over the zones, with 95% intervals."
+    return note
 
 
-def legend(market: Market, submarkets: pd.DataFrame, by_value: bool) -> list[str]:
+def no_evidence(result: SubmarketResult) -> str:
+    """Say why the submarkets are not distinct, and what to do."""
+    criterion = result.criterion
+    text = f"There is no evidence for more than one submarket by {criterion=}."
+    if len(result.market["models"]) == 1:
+        return f"{text} There is only one zone, so there is nothing to compare."
+    if criterion in ("prices", "difference") and not result.slopes_were_free:
+        text += " It compares slopes, and varying or n_components lets none vary."
+    if len(result.table) > result.n_parts:
+        text += " These submarkets are arbitrary"
+        if criterion in ("both", "difference"):
+            text += ", or differ in their homes alone"
+        text += "."
+    if criterion == "value":
+        return f"{text} Treat the area as one market."
+    return f"{text} Try criterion='value', which also compares price levels."
+
+
+def _submarket_notes(result: SubmarketResult) -> list[str]:
+    market = result.market
+    notes = [_table_note(market)]
+    if result.cv_results is not None and len(market["y"]) < _FEW_ROWS:
+        notes.append(
+            "With so few rows, other folds might choose another count. Compare "
+            "the errors in cv_results_, and consider setting n_submarkets."
+        )
+    if result.n_parts > 1:
+        notes.append(
+            f"The zones form {result.n_parts} parts, which no submarket spans."
+        )
+    if not result.distinct:
+        return [*notes, no_evidence(result)]
+    if result.criterion != "value":
+        settings = "criterion='value'"
+        if not result.contiguous:
+            settings += " with contiguous=True"
+        notes.append(
+            f"This criterion ignores the price level. For valuation, use {settings}."
+        )
+    if result.slopes_were_free and not market["slopes_vary"]:
+        notes.append(_SLOPES_ALIKE)
+    return notes
+
+
+def submarket_summary(result: SubmarketResult, places: list[str] | None) -> Summary:
+    """Report each submarket, with the names of its ``places`` if there are any."""
+    count = len(result.table)
+    facts = {
+        "Rows": len(result.market["y"]),
+        "Zones": len(result.market["models"]),
+        "Submarkets": count,
+        "Criterion": result.criterion,
+        "Contiguous": result.contiguous,
+    }
+    if result.cv_results is not None:
+        rmse = result.cv_results.set_index("n_submarkets")["rmse"]
+        fewest = rmse.index[0]
+        facts["Held-out RMSE"] = (
+            f"{rmse[count]:.4g} ({rmse[fewest]:.4g} with {fewest}; "
+            f"at best {rmse.min():.4g}, with {rmse.idxmin()})"
+        )
+    tables = {"Submarkets": _short_table(result, places)}
+    return make_summary("Housing submarkets", facts, tables, _submarket_notes(result))
+
+
+def legend_entries(result: SubmarketResult) -> list[str]:
     """Name each submarket by its size, and by its price or its first feature."""
-    prices, varying = submarkets["typical_price"].to_numpy(), market["varying"]
-    facts = [f", price {price}" for price in significant(prices, 4)]
-    if looks_logged(market["y"]):
-        facts = [f", exp(price) {price}" for price in significant(np.exp(prices))]
-    if varying and not by_value:
-        name = names(market, varying)[0]
-        pairs = submarkets[[f"mean_{name}", f"slope_{name}"]].to_numpy()
+    market = result.market
+    table = result.table
+    if market["varying"] and result.criterion != "value":
+        name = varying_names(market)[0]
+        pairs = zip(table[f"mean_{name}"], table[f"slope_{name}"], strict=True)
         facts = [f"\n{name} {mean:.3g}, slope {slope:.2g}" for mean, slope in pairs]
-    sizes = enumerate(zip(submarkets["n_obs"], facts, strict=True))
-    return [f"{label}: {size:,} rows{fact}" for label, (size, fact) in sizes]
+    else:
+        # In money, if there is such a column.
+        prices = _price_columns(market, "price", table["typical_price"])[-1]
+        facts = [f", {prices.name} {price}" for price in prices]
+    return [
+        f"{label}: {n_rows:,} rows{facts[label]}"
+        for label, n_rows in enumerate(table["n_obs"])
+    ]

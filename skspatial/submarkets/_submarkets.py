@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy.sparse.csgraph import connected_components
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
@@ -15,33 +14,33 @@ from skspatial._inputs import (
     check_flag,
     check_integer,
     check_option,
-    list_some,
     make_generator,
     resolve_weights,
     standardize_rows,
 )
 from skspatial._parallel import one_thread
-from skspatial._summary import Summary, make_summary
+from skspatial._place_names import name_groups
+from skspatial._summary import Summary
 from skspatial._warnings import warn
-from skspatial.submarkets import _report as report
-from skspatial.submarkets import _ward as ward
+from skspatial.submarkets import _report, _tables
 from skspatial.submarkets._base import ZonedEstimator
-from skspatial.submarkets._dependence import dependence
-from skspatial.submarkets._grouping import (
+from skspatial.submarkets._grouping.dependence import error_dependence
+from skspatial.submarkets._grouping.partition import (
     Grouping,
-    cross_validate_counts,
-    smallest_near_best,
-    stability,
+    Partition,
+    count_parts,
+    find_submarkets,
 )
-from skspatial.submarkets._market import MarketFit, apply_models
+from skspatial.submarkets._grouping.traits import CRITERIA, ZoneComparison
+from skspatial.submarkets._market import apply_models
 from skspatial.submarkets._regression import as_regression, market_of
-from skspatial.submarkets._shapes import adjacency, areas
-from skspatial.submarkets._traits import CRITERIA, Profiles
+from skspatial.submarkets._zones.shapes import linked_zones, outlines, touching_zones
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FEW_ROWS = 1000
+# With fewer, a submarket's residuals tell of its fit and not of its errors.
+_ROWS_PER_COEFFICIENT = 5
 
 
 class FunctionalSubmarkets(ZonedEstimator):
@@ -70,25 +69,32 @@ class FunctionalSubmarkets(ZonedEstimator):
         Whether ``transform`` puts the features before the indicators.
     varying, zones, method, bandwidth, n_components, w, instruments, endogenous_w
         As in ``FunctionalRegression``.
-    coords, crs, verbose
+    coords, crs
         As in ``FunctionalRegression``.
     random_state : int, RandomState or Generator, optional
-        It affects only the stability.
+        The seed of the draws, which affect only the stability.
+    verbose : bool, default=False
+        Whether to show progress through the bandwidths, the folds and the draws.
 
     Attributes
     ----------
     labels_ : ndarray of shape (n_samples,)
         Each row's submarket. By value they are numbered by falling price, and otherwise
-        by falling mean of the first feature.
+        by falling mean of the first varying feature.
     zones_ : DataFrame
-        Per zone: its ``submarket``, means, slopes, ``typical_price`` (y for the
-        market's median home), and ``stability``, the share of posterior draws that
-        keep it in its submarket. With one submarket that is NaN.
+        Per zone: its ``submarket``, means, slopes, ``typical_price``, and
+        ``stability``, the share of posterior draws that keep it in its submarket (NaN
+        with one submarket). The price is y for the typical home, which has each
+        numeric feature's median and the market's mix of each category.
     submarkets_ : DataFrame
-        Per submarket: its size, stability and ``typical_price``. Over its zones, the
-        mean, deviation (``_std``) and standardised mean (``_z``) of each feature and
-        slope, the mean slope's standard ``_error``, and the mean and deviation of the
-        standardised ``difference`` between the two.
+        Per submarket: its size, stability, ``typical_price``, and the ``median_y`` of
+        its own rows. Over its zones, the mean, deviation (``_std``) and standardised
+        mean (``_z``) of each feature and slope, the mean slope's standard ``_error``,
+        and the mean and deviation of the standardised ``difference`` between the two.
+    params_ : DataFrame
+        By submarket and feature, the mean slope over its zones, as in the summary:
+        ``estimate``, ``std_error``, ``z``, ``pvalue``, and whether it is ``varying``.
+        ``predict_response`` uses other slopes, those of one OLS per submarket.
     dependence_ : DataFrame or None
         The spatial error parameter of links "within" submarkets, "between" them, and
         inside each one, with standard errors. It is computed when first read, and is
@@ -98,8 +104,18 @@ class FunctionalSubmarkets(ZonedEstimator):
     cv_results_ : DataFrame or None
         With "auto" by value, the held-out error of each count.
     n_submarkets_ : int
+        The count that was given or chosen.
     linkage_ : ndarray of shape (n_zones - 1, 4)
+        The tree of zones, in SciPy's format.
     regression_ : FunctionalRegression
+        The fitted model of the zones.
+
+    See Also
+    --------
+    FunctionalRegression : The zones' own slopes, ungrouped. Prefer it to map what a
+        feature is worth.
+    ClusterRegression : Prefer it when one model holds over most of the map, and only a
+        few clusters depart from it.
 
     Examples
     --------
@@ -161,181 +177,212 @@ class FunctionalSubmarkets(ZonedEstimator):
         Parameters
         ----------
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The features, with any columns that the parameters name.
         y : array-like of shape (n_samples,)
+            The response, such as the log price.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The rows' locations, if X does not hold them.
         """
         check_option("criterion", self.criterion, CRITERIA)
         check_flag("passthrough", self.passthrough)
         check_integer("n_bootstrap", self.n_bootstrap)
         self._n_neighbors = check_integer("n_neighbors", self.n_neighbors, 1)
-        self.__dict__.pop("dependence_", None)
+        self.__dict__.pop("dependence_", None)  # that of an earlier fit
         with one_thread():
-            self._cluster(self._fit_market(X, y, geometry))
+            fit = self._fit_market(X, y, geometry)
+            self._market = fit.market
+            count = self._count()
+            grouping = self._grouping(count)
+            partition = find_submarkets(
+                fit,
+                grouping,
+                count,
+                generator=make_generator(self.random_state),
+                n_draws=self.n_bootstrap,
+                verbose=self.verbose,
+            )
+            self._n_parts = grouping.n_parts
+            self._present(partition)
         if not self.distinct_ and self.n_submarkets != 1:
-            warn(self._no_evidence())
+            warn(_report.no_evidence(self._result()))
         return self
 
-    def _cluster(self, fit: MarketFit) -> None:
-        market = self._market = fit.market
-        self.regression_ = as_regression(market, self.get_params(deep=False))
-
-        grouping, profiles = self._grouping(), Profiles(market, market["models"])
-        self._n_parts = self._count_parts(grouping)
-        self.linkage_ = grouping.tree(profiles, profiles.traits)
-        self._choose_count(fit, grouping, profiles)
-        labels = self._number(ward.cut(self.linkage_, self.n_submarkets_), profiles)
-        self.labels_ = labels[market["codes"]]
-        self._models = profiles.hedonic.models(labels)
-        kept = stability(
-            profiles,
-            grouping,
-            labels,
-            make_generator(self.random_state),
-            n_draws=self.n_bootstrap,
-            verbose=self.verbose,
-        )
-        self.zones_ = self.regression_.zones_.drop(columns="intercept").join(
-            report.zone_results(market, profiles.traits, labels, kept)
-        )
-        self.submarkets_ = report.submarket_table(
-            market, profiles.traits, self.zones_, self._models
-        )
+    def _count(self) -> int | None:
+        """Check ``n_submarkets`` against the zones, and return None for "auto"."""
+        if self.n_submarkets == "auto":
+            return None
+        count = check_integer("n_submarkets, unless 'auto',", self.n_submarkets, 1)
+        n_zones = len(self._market["models"])
+        if count > n_zones:
+            raise ValueError(
+                f"n_submarkets={count} exceeds the {n_zones} zones. Lower it, or use "
+                "more zones."
+            )
+        return count
 
     def _is_contiguous(self) -> bool:
         return self.contiguous is not False and self.contiguous is not np.False_
 
-    def _grouping(self) -> Grouping:
+    def _grouping(self, count: int | None) -> Grouping:
+        """Read ``criterion`` and ``contiguous``."""
         if not self._is_contiguous():
-            return Grouping(self.criterion, None)
+            return Grouping(self.criterion, adjacency=None, n_parts=1)
+        zones = Table.recall(self._market["zones"])
         is_flag = isinstance(self.contiguous, bool | np.bool_)
-        links = self.w if is_flag else self.contiguous
-        by_rows = self.criterion == "value"
-        return Grouping(self.criterion, adjacency(self._market, links, by_rows=by_rows))
+        if self.contiguous is not None and not is_flag:
+            links = linked_zones(self.contiguous, zones, "contiguous")
+        elif is_flag and self.w is not None:
+            links = linked_zones(self.w, zones, "w")
+        else:
+            links = touching_zones(self._market, by_rows=self.criterion == "value")
+        return Grouping(self.criterion, links, count_parts(links, zones, count))
 
-    def _count_parts(self, grouping: Grouping) -> int:
-        """Count the parts that no submarket may span, and check ``n_submarkets``."""
-        zones, count = self._market["zones"]["index"], None
-        if self.n_submarkets != "auto":
-            count = check_integer("n_submarkets, unless 'auto',", self.n_submarkets, 1)
-            if count > len(zones):
-                raise ValueError(
-                    f"n_submarkets={count} exceeds the {len(zones)} zones. Lower it, "
-                    "or raise zones."
-                )
-        if grouping.adjacency is None:
-            return 1
-        n_parts, part = connected_components(grouping.adjacency, directed=False)
-        apart = list_some(zones[part != np.bincount(part).argmax()])
-        problem = (
-            f"The zones fall into {n_parts} disconnected parts ({apart} lie outside "
-            "the largest), and no contiguous submarket spans two."
+    def _present(self, partition: Partition) -> None:
+        """Set the fitted attributes."""
+        market = self._market
+        self._models = partition.models
+        self.regression_ = as_regression(market, self.get_params(deep=False))
+        self.n_submarkets_ = len(partition.models)
+        self.labels_ = partition.labels[market["codes"]]
+        self.linkage_ = partition.linkage
+        self.distinct_ = partition.distinct
+        self.cv_results_ = partition.cv_results
+        self.zones_ = _tables.clustered_zones(
+            market, partition.traits, partition.labels, partition.stability
         )
-        fix = "pass weights that join them, such as contiguous='delaunay'."
-        if count is None and n_parts > 1:
-            warn(f"{problem} Each has its own, unless you {fix}")
-        if count is not None and count < n_parts:
-            raise ValueError(f"{problem} Raise n_submarkets to {n_parts}, or {fix}")
-        return n_parts
+        self.submarkets_ = _tables.submarket_table(
+            market, partition.traits, self.zones_, partition.models
+        )
+        self.params_ = _tables.submarket_params(market, partition.labels)
 
-    def _choose_count(
-        self, fit: MarketFit, grouping: Grouping, profiles: Profiles
-    ) -> None:
-        least, points = self._n_parts, profiles.points(profiles.traits, self.criterion)
-        self.cv_results_: pd.DataFrame | None = None
-        self.distinct_ = profiles.differ(self.criterion)
-        if self.n_submarkets != "auto":
-            count = int(self.n_submarkets)
-        elif self.criterion == "value":
-            self.cv_results_ = cross_validate_counts(fit, grouping, least, self.verbose)
-            count = smallest_near_best(self.cv_results_) if self.distinct_ else least
-            self.distinct_ &= count > 1
-        else:
-            count = ward.best_count(points, self.linkage_, least)
-        self.n_submarkets_ = count
-
-    def _number(self, found: np.ndarray, profiles: Profiles) -> np.ndarray:
-        """Renumber the clusters from the dearest, or from the largest homes."""
-        if self.criterion == "value":
-            size = report.typical_prices(self._market, profiles.hedonic.models(found))
-        else:
-            first = profiles.traits.means[:, :1].sum(axis=1)
-            size = np.bincount(found, first) / np.bincount(found)
-        return np.argsort(np.argsort(-size, kind="stable"))[found]
-
-    def _no_evidence(self) -> str:
-        text = "There is no evidence for more than one submarket by "
-        text += f"criterion={self.criterion!r}."
-        if self.n_submarkets_ > self._n_parts:
-            text += " These submarkets are arbitrary"
-            mixed = self.criterion in ("both", "difference")
-            text += ", or differ in their homes alone." if mixed else "."
-        if self.criterion == "value":
-            return f"{text} Treat the area as one market."
-        return f"{text} Try criterion='value', which also compares price levels."
+    def _result(self) -> _report.SubmarketResult:
+        check_is_fitted(self, "submarkets_")
+        return _report.SubmarketResult(
+            market=self._market,
+            table=self.submarkets_,
+            criterion=self.criterion,
+            contiguous=self._is_contiguous(),
+            slopes_were_free=self._slopes_were_free(),
+            n_parts=self._n_parts,
+            distinct=self.distinct_,
+            cv_results=self.cv_results_,
+        )
 
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> None:
         market = market_of(state["regression_"])
-        profiles, zones = Profiles(market, market["models"]), state["zones_"]
-        zones["typical_price"] = profiles.traits.prices
-        table = report.submarket_table(market, profiles.traits, zones, state["_models"])
+        comparison = ZoneComparison.of_market(market)
+        state["zones_"]["typical_price"] = comparison.traits.prices
+        table = _tables.submarket_table(
+            market, comparison.traits, state["zones_"], state["_models"]
+        )
         state["submarkets_"] = state["submarkets_"].combine_first(table)[table.columns]
-        state |= {
-            "_market": market,
-            "_layout": market["layout"],
-            "_n_neighbors": state["n_neighbors"],
-            "distinct_": profiles.differ(state["criterion"]),
-            "cv_results_": None,
-        }
+        state["_market"] = market
+        state["_layout"] = market["layout"]
+        state["_n_neighbors"] = state["n_neighbors"]
+        state["distinct_"] = comparison.differ(state["criterion"])
+        state["cv_results_"] = None
+
+    @classmethod
+    def _from_format_2(cls, state: dict[str, Any]) -> None:
+        if "submarkets_" not in state:  # Its fit ended in an error.
+            return
+        market = state["_market"]
+        labels = state["zones_"]["submarket"].to_numpy()
+        medians = _tables.median_y(market, labels)
+        state["submarkets_"] = state["submarkets_"].assign(median_y=medians)
+        state["params_"] = _tables.submarket_params(market, labels)
 
     @cached_property
     def dependence_(self) -> pd.DataFrame | None:
+        """The errors' spatial dependence within and between the submarkets."""
         check_is_fitted(self, "submarkets_")
-        market, rows = self._market, Table.recall(self._market["rows"])
+        market = self._market
+        rows = Table.recall(market["rows"])
         if rows.locations is None:
             return None
         rows.require_rows(self._n_neighbors + 1, f"n_neighbors={self._n_neighbors}")
         w = standardize_rows(resolve_weights(self._n_neighbors, rows))
-        u = market["y"] - apply_models(self._models[self.labels_], market["features"])
-        # With fewer rows, the residuals tell of the fit and not of the errors.
-        usable = np.bincount(self.labels_) >= 5 * self._models.shape[1]
+        predicted = apply_models(self._models[self.labels_], market["features"])
+        least_rows = _ROWS_PER_COEFFICIENT * self._models.shape[1]
+        usable = np.bincount(self.labels_) >= least_rows
         with one_thread():
-            return dependence(u, w, self.labels_, usable)
+            return error_dependence(market["y"] - predicted, w, self.labels_, usable)
 
-    def _place(self, X: Any, geometry: Any) -> tuple[Table, np.ndarray, np.ndarray]:
+    def _assign(self, X: Any, geometry: Any) -> tuple[Table, np.ndarray, np.ndarray]:
         """Return new rows, their features and their submarkets."""
-        table, features, shares = self._read(X, geometry)
+        table, features, shares = self._read_rows(X, geometry)
         labels = self.zones_["submarket"].to_numpy()[shares.argmax(axis=1)]
         return table, features, labels
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Return each row's submarket; in an unseen zone, that of the nearest zone."""
-        return self._place(X, geometry)[2]
+        """Return each row's submarket; in an unseen zone, that of the nearest zone.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            Rows with the features and any column of zones, as in ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The rows' locations, if X does not hold them.
+        """
+        _, _, labels = self._assign(X, geometry)
+        return labels
 
     def fit_predict(self, X: Any, y: Any, *, geometry: Any = None) -> np.ndarray:
-        """Fit, and return ``labels_``."""
+        """Call ``fit`` with these arguments, and return ``labels_``."""
         return self.fit(X, y, geometry=geometry).labels_
 
     def predict_response(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Predict y from one hedonic model per submarket."""
-        _, features, labels = self._place(X, geometry)
+        """Predict y from one least squares model per submarket.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            Rows with the features and any column of zones, as in ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The rows' locations, if X does not hold them.
+        """
+        _, features, labels = self._assign(X, geometry)
         return apply_models(self._models[labels], features)
 
     def score(self, X: Any, y: Any, *, geometry: Any = None) -> float:
-        """Return the R² of ``predict_response``."""
-        table, features, labels = self._place(X, geometry)
-        return float(
-            r2_score(table.vector(y), apply_models(self._models[labels], features))
-        )
+        """Return the R² of ``predict_response``.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            Rows with the features and any column of zones, as in ``fit``.
+        y : array-like of shape (n_samples,)
+            The response, such as the log price.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The rows' locations, if X does not hold them.
+        """
+        table, features, labels = self._assign(X, geometry)
+        predicted = apply_models(self._models[labels], features)
+        return float(r2_score(table.vector(y), predicted))
 
     def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Return an indicator per submarket, after any passed features."""
-        _, features, labels = self._place(X, geometry)
+        """Return an indicator per submarket, after any passed features.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            Rows with the features and any column of zones, as in ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The rows' locations, if X does not hold them.
+        """
+        _, features, labels = self._assign(X, geometry)
         indicators = np.eye(self.n_submarkets_)[labels]
         return np.hstack([features, indicators]) if self.passthrough else indicators
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns of ``transform``."""
+        """Name the columns of ``transform``.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            Names for the columns of X, in place of those seen in ``fit``.
+        """
         check_is_fitted(self, "submarkets_")
         passed = self._market["feature_columns"] if self.passthrough else []
         names = self._names(passed, input_features)
@@ -348,72 +395,62 @@ class FunctionalSubmarkets(ZonedEstimator):
         Parameters
         ----------
         by : {"zone", "submarket"}, default="zone"
-            Either way, land that is far from every row is left blank.
+            What a row is. Either way, land that is far from every sale is left blank.
         """
         check_is_fitted(self, "submarkets_")
         check_option("by", by, ["zone", "submarket"])
         if by == "zone":
-            return gpd.GeoDataFrame(self.zones_.copy(), geometry=areas(self._market))
-        shapes = areas(self._market, self.zones_["submarket"].to_numpy())
+            return gpd.GeoDataFrame(self.zones_.copy(), geometry=outlines(self._market))
+        shapes = outlines(self._market, self.zones_["submarket"].to_numpy())
         return gpd.GeoDataFrame(self.submarkets_.copy(), geometry=shapes.array)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the submarkets. By value, their colours run from dear to cheap."""
+        """Map the submarkets. By value, their colours run from dear to cheap.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        """
         from skspatial.plot import map_districts
 
-        shapes, by_value = self.to_geodataframe("submarket"), self.criterion == "value"
         return map_districts(
-            shapes.geometry,
-            names=report.legend(self._market, self.submarkets_, by_value),
-            ranked=by_value,
+            self.to_geodataframe("submarket").geometry,
+            names=_report.legend_entries(self._result()),
+            ranked=self.criterion == "value",
             title="Submarkets",
             ax=ax,
         )
 
     def plot_dendrogram(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the order in which the zones merge."""
+        """Draw the order in which the zones merge.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        """
         from skspatial.plot import plot_dendrogram
 
         check_is_fitted(self, "submarkets_")
         if len(self.zones_) == 1:
-            raise ValueError("There is one zone, and so no tree. Raise zones.")
+            raise ValueError("There is one zone, and so no tree. Use more zones.")
         labels = self.zones_["submarket"].to_numpy()
         return plot_dendrogram(self.linkage_, labels, list(self.zones_.index), ax)
 
-    def summary(self) -> Summary:
-        """Report each submarket's sales, typical price, main slopes and stability."""
-        check_is_fitted(self, "submarkets_")
-        facts = {
-            "Rows": len(self.labels_),
-            "Zones": len(self.zones_),
-            "Submarkets": self.n_submarkets_,
-            "Criterion": self.criterion,
-            "Contiguous": self._is_contiguous(),
-        }
-        notes = [report.table_note(self._market)]
-        if self.cv_results_ is not None:
-            rmse = self.cv_results_.set_index("n_submarkets")["rmse"]
-            facts["Held-out RMSE"] = (
-                f"{rmse[self.n_submarkets_]:.4g} ({rmse.iloc[0]:.4g} with "
-                f"{rmse.index[0]}; at best {rmse.min():.4g}, with {rmse.idxmin()})"
-            )
-            if len(self.labels_) < _FEW_ROWS:
-                notes.append(
-                    "With so few rows, other folds might choose another count. Compare "
-                    "the errors in cv_results_, and consider setting n_submarkets."
-                )
-        if self._n_parts > 1:
-            notes.append(
-                f"The zones form {self._n_parts} parts, which no submarket spans."
-            )
-        if not self.distinct_:
-            notes.append(self._no_evidence())
-        elif self.criterion != "value":
-            notes.append(
-                "This criterion ignores the price level. For valuation, use "
-                "criterion='value' with contiguous=True."
-            )
-        if self.distinct_ and not self._market["slopes_vary"]:
-            notes.append("There is no evidence that the slopes vary between zones.")
-        tables = {"Submarkets": report.short_table(self._market, self.submarkets_)}
-        return make_summary("Housing submarkets", facts, tables, notes)
+    def summary(self, *, places: Any = None) -> Summary:
+        """Report each submarket's sales, prices, main slopes and stability.
+
+        Parameters
+        ----------
+        places : array-like of shape (n_samples,), optional
+            A label for each row that was fitted, such as its suburb, matched to the
+            rows as y is. Each submarket's commonest go in a column "places".
+        """
+        result = self._result()
+        names = None
+        if places is not None:
+            labels = range(self.n_submarkets_)
+            groups = [np.flatnonzero(self.labels_ == label) for label in labels]
+            names = name_groups(places, Table.recall(self._market["rows"]), groups)
+        return _report.submarket_summary(result, names)

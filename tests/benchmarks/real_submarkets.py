@@ -12,7 +12,7 @@ from sklearn.model_selection import KFold
 
 import skspatial
 from skspatial._inputs import Locations, to_libpysal, voronoi_neighbors
-from skspatial.submarkets._zones import nearest_center
+from skspatial.submarkets._zones.making import nearest_center
 from tests import reference_data
 from tests.simulations.submarkets import tuned_cut_off
 from tests.simulations.tools import main, markdown

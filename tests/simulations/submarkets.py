@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from skspatial import FunctionalRegression, FunctionalSubmarkets
 from skspatial.datasets import make_market
-from skspatial.submarkets._surface import Smoothing
+from skspatial.submarkets._slopes.surface import Smoothing
 from tests.simulations.tools import generator, main, tabulate
 
 FEATURES = ["log_area", "quality", "age"]

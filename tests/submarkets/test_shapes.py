@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from skspatial import FunctionalRegression, FunctionalSubmarkets
 from skspatial._inputs import Locations
-from skspatial.submarkets._shapes import facing_zones
+from skspatial.submarkets._zones.shapes import facing_zones
 from tests import reference_data
 
 

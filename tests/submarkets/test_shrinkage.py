@@ -9,11 +9,16 @@ from sklearn.gaussian_process.kernels import Matern
 from skspatial import FunctionalRegression
 from skspatial._inputs import Locations
 from skspatial.datasets import make_market
-from skspatial.submarkets._fields import Likelihood, Readings, centered, fit_variances
-from skspatial.submarkets._roles import Roles
-from skspatial.submarkets._shrinkage import own_slopes, posterior, zone_equations
-from skspatial.submarkets._sums import Basis, ZoneData
-from skspatial.submarkets._surface import matern_correlation
+from skspatial.submarkets._slopes.equations import own_slopes, zone_equations
+from skspatial.submarkets._slopes.fields import (
+    FieldLikelihood,
+    Readings,
+    centered,
+    fit_variances,
+)
+from skspatial.submarkets._slopes.shrinkage import posterior
+from skspatial.submarkets._slopes.smoothers import matern_correlation
+from skspatial.submarkets._slopes.sums import Basis, Roles, ZoneData
 from tests.simulations import submarkets as simulation
 from tests.simulations.submarkets import COLUMNS, FEATURES, OPTIONS
 from tests.submarkets import naive
@@ -57,7 +62,7 @@ def test_the_correlation_is_sklearns_matern():
 
 def test_the_restricted_likelihood_equals_the_dense_twin():
     (own, field), variances = readings(), np.array([0.05, 0.01])
-    point = Likelihood(own, field).at(variances)
+    point = FieldLikelihood(own, field).at(variances)
     assert point.gain == pytest.approx(slow_gain(own, field, variances))
     slope = optimize.approx_fprime(variances, lambda v: slow_gain(own, field, v), 1e-8)
     assert_allclose(point.gradient, slope, rtol=1e-4)
@@ -65,13 +70,13 @@ def test_the_restricted_likelihood_equals_the_dense_twin():
     smoother = prior @ np.linalg.inv(prior + np.diag(1 / own.precision))
     mean = np.average(own.values, weights=own.precision)
     assert_allclose(point.smoothed, smoother @ own.values - mean, atol=1e-6)
-    assert point.freedom == pytest.approx(smoother.trace() - 1)
+    assert point.n_parameters == pytest.approx(smoother.trace() - 1)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_variances_are_at_the_mode(seed):
     own, field = readings(seed)
-    likelihood = Likelihood(own, field)
+    likelihood = FieldLikelihood(own, field)
     best = optimize.minimize(
         lambda logs: -likelihood.at(np.exp(logs)).log_posterior,
         [-3, -3],
@@ -88,7 +93,7 @@ def test_the_posterior_equals_a_ridge_regression_on_the_rows(instrumented):
     equations = zone_equations(data, Roles([0], [1, 2], [3] if instrumented else []))
     root = 0.05 * rng.normal(size=(25, 25))
     parts = [(np.ones((25, 1)), j, [0]) for j in range(3)] + [(root, 0, np.ones(25))]
-    coefficients, found = posterior(equations, Basis.stack(parts, 25), errors=True)
+    coefficients, found = posterior(equations, Basis.stack(parts, 25), with_root=True)
 
     zone, y = np.sort(ZONE), data.within[:, -1]
     x = fitted = data.within[:, :3]

@@ -11,11 +11,12 @@ from sklearn.metrics import adjusted_rand_score
 
 from skspatial import FunctionalRegression, FunctionalSubmarkets
 from skspatial.datasets import make_market
-from skspatial.submarkets import _ward as ward
-from skspatial.submarkets._grouping import smallest_near_best
-from skspatial.submarkets._hedonic import Hedonic
+from skspatial.submarkets._grouping import ward
+from skspatial.submarkets._grouping.hedonic import Hedonic
+from skspatial.submarkets._grouping.partition import smallest_near_best
+from skspatial.submarkets._grouping.traits import ZoneComparison
 from skspatial.submarkets._regression import market_of
-from skspatial.submarkets._traits import Profiles
+from skspatial.submarkets._slopes.sums import ZoneData
 from tests import reference_data
 from tests.simulations.submarkets import COLUMNS, FEATURES, rms, striped_market
 from tests.submarkets import naive
@@ -53,7 +54,8 @@ def test_all_cuts_at_once_give_each_cuts_least_squares(seed, n, least):
     tree = ward.weighted_linkage(rng.normal(size=(n, 2)), np.ones(n), None)
     counts = range(min(least, n), n + 1)
     groupings = ward.cuts(tree, counts)
-    models = Hedonic(x, y, codes).models(groupings)
+    data = ZoneData.build(np.column_stack([x, y]), codes, np.arange(n))
+    models = Hedonic(data, 2).models(groupings)
     for count, groups in zip(counts, groupings, strict=True):
         assert_array_equal(
             pd.factorize(groups)[0], pd.factorize(ward.cut(tree, count))[0]
@@ -76,10 +78,10 @@ def test_distance_is_the_gap_between_prices_for_the_same_homes():
     stripes, y = striped_market(np.random.default_rng(0), 0, 0)
     stripes["area"] = np.exp(stripes["area"] / 2) + stripes["x"]
     model = FunctionalRegression(zones="zone", coords=("x", "y")).fit(stripes, y)
-    profiles = Profiles(market_of(model), market_of(model)["models"])
+    comparison = ZoneComparison.of_market(market_of(model))
     prices = [model.predict(stripes.assign(zone=zone)) for zone in range(20)]
     assert_allclose(
-        pdist(profiles.points(profiles.traits, "value")),
+        pdist(comparison.points(comparison.traits, "value")),
         pdist(prices) / np.sqrt(len(y)),
         rtol=0.005,
         atol=0.001,
@@ -110,9 +112,9 @@ def test_a_few_odd_sales_do_not_take_a_submarket_from_many():
 def test_draws_of_the_prices_have_the_error_of_a_mean():
     stripes, y = striped_market(np.random.default_rng(0), 0, 0)
     model = FunctionalRegression(zones="zone", coords=("x", "y")).fit(stripes, y)
-    profiles = Profiles(market_of(model), market_of(model)["models"])
+    comparison = ZoneComparison.of_market(market_of(model))
     rng = np.random.default_rng(0)
-    draws = [profiles.draw(rng, np.arange(20)).prices for _ in range(500)]
+    draws = [comparison.draw(rng).prices for _ in range(500)]
     errors = model.residuals_.std() / np.sqrt(model.zones_["n_obs"])
     assert_allclose(np.std(draws, axis=0), errors, rtol=0.4)
 

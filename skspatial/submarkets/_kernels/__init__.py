@@ -1,0 +1,1 @@
+"""The compiled code of the submarkets. An edit in this folder compiles it anew."""

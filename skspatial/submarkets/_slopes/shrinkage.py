@@ -1,0 +1,194 @@
+"""The automatic surface: each zone's slopes, shrunk towards a smooth field.
+
+``fields`` finds how far each slope varies. With those variances as a prior, all the
+zones' slopes and the controls are then fitted together, as a ridge regression.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, stats
+from tqdm import tqdm
+
+from skspatial.submarkets._slopes.components import fit_components, no_components
+from skspatial.submarkets._slopes.equations import Equations, own_slopes, zone_equations
+from skspatial.submarkets._slopes.fields import (
+    FieldFit,
+    Readings,
+    centered,
+    fit_variances,
+)
+from skspatial.submarkets._slopes.smoothers import Smoother
+from skspatial.submarkets._slopes.sums import (
+    Basis,
+    Roles,
+    Terms,
+    ZoneData,
+    add_to_diagonal,
+    cross_products,
+    pooled_term,
+    sum_of_squares,
+)
+from skspatial.submarkets._slopes.surface import SIGNIFICANCE, Solution, Surface
+
+# Ranges whose log posteriors lie within this of the best are as good as it.
+_TIE = 0.01
+
+
+def posterior(
+    equations: Equations, basis: Basis, *, with_root: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the coefficients and, if asked, a root of their errors' covariance.
+
+    Above level 0 they are standard normal beforehand. The error of the fit is the
+    system's inverse times the noise less those coefficients, so the covariance counts
+    both the noise and the bias of smoothing.
+    """
+    has_prior = basis.levels > 0
+    system = cross_products(basis, basis, equations.design)
+    add_to_diagonal(system, has_prior)
+    # A rare category may be missing from a fold, which leaves its slope free.
+    add_to_diagonal(system, 1e-9 + 1e-13 * system.diagonal())
+    # LAPACK can overwrite a transpose, and would copy the matrix itself.
+    factors = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
+    scores = (basis.profiles * equations.scores[:, basis.variables]).sum(axis=0)
+    coefficients = linalg.lu_solve(factors, scores, trans=1)
+    coefficients[~has_prior] += equations.pooled
+    if not with_root:
+        return coefficients, np.empty((len(coefficients), 0))
+
+    noise = cross_products(basis, basis, equations.noise)
+    add_to_diagonal(noise, has_prior)
+    add_to_diagonal(noise, 1e-10 * noise.diagonal())  # y may be fitted exactly
+    root = linalg.cholesky(noise.T, lower=True, overwrite_a=True, check_finite=False)
+    return coefficients, linalg.lu_solve(factors, root, trans=1, overwrite_b=True)
+
+
+def _prior_root(fit: FieldFit, correlation: np.ndarray, rank: np.ndarray) -> np.ndarray:
+    """Factor a slope's prior covariance, in an order that zones' names do not move."""
+    field_variance, own_variance = fit.variances
+    order = np.argsort(rank)
+    covariance = field_variance * correlation[order][:, order]
+    add_to_diagonal(covariance, own_variance + 1e-7 * field_variance)
+    return np.linalg.cholesky(covariance)[rank]
+
+
+def _least_shrunk(prior_root: np.ndarray, readings: Readings, count: int) -> np.ndarray:
+    """Return the ``count`` profiles that the prior shrinks least."""
+    information = (prior_root.T * readings.precision) @ prior_root
+    vectors = np.linalg.eigh(information).eigenvectors
+    profiles = prior_root @ vectors[:, len(prior_root) - count :]
+    return profiles / np.linalg.norm(profiles, axis=0)
+
+
+def _basis(roles: Roles, profiles: list[np.ndarray], n_zones: int) -> Basis:
+    """Join every feature's pooled slope, in order, and the varying ones' profiles."""
+    parts = [pooled_term(feature, n_zones) for feature in range(roles.n_features)]
+    for feature, own in zip(roles.varying, profiles, strict=True):
+        parts.append(Terms(own, feature, levels=np.ones(own.shape[1])))
+    return Basis.stack(parts, n_zones)
+
+
+def _cv_row(
+    data: ZoneData, roles: Roles, pooled: np.ndarray, fits: list[FieldFit]
+) -> dict[str, float]:
+    """Put one range's fits in the terms of the cut-off's ``cv_results_``.
+
+    ``rmse`` is by generalised cross-validation, with each slope smoothed by itself.
+    ``penalized_rmse`` is the pooled slopes' error, less the log posterior's gain per
+    row, so that its least value marks the range that is chosen.
+    """
+
+    def rmse(contrasts: np.ndarray, n_parameters: float) -> float:
+        squares = max(sum_of_squares(contrasts, data.products), 0)
+        df = max(data.n_rows - data.n_zones - len(pooled) - n_parameters, 1)
+        return float(np.sqrt(squares * data.n_rows) / df * data.scales[-1])
+
+    pooled_contrasts = np.zeros((data.n_zones, data.n_variables))
+    pooled_contrasts[:, : len(pooled)] = -pooled
+    pooled_contrasts[:, -1] = 1
+    smoothed_contrasts = pooled_contrasts.copy()
+    for feature, fit in zip(roles.varying, fits, strict=True):
+        smoothed_contrasts[:, feature] -= fit.smoothed
+
+    n_parameters = [fit.n_parameters for fit in fits]
+    gain_per_row = sum(fit.log_posterior for fit in fits) / data.n_rows
+    return {
+        "n_components": round(max(n_parameters, default=0)),
+        "rmse": rmse(smoothed_contrasts, sum(n_parameters)),
+        "penalized_rmse": rmse(pooled_contrasts, 0) * np.exp(-gain_per_row),
+    }
+
+
+def _fit_each_range(
+    readings: list[Readings], correlation: Smoother, ranges: np.ndarray, verbose: bool
+) -> list[list[FieldFit]]:
+    """Fit every slope's variances at each range, starting from those at the last."""
+    fits_by_range = []
+    starts: list[np.ndarray | None] = [None] * len(readings)
+    for bandwidth in tqdm(ranges, desc="Bandwidths", disable=not verbose):
+        field = centered(correlation(bandwidth))
+        fits = [
+            fit_variances(own, field, start)
+            for own, start in zip(readings, starts, strict=True)
+        ]
+        fits_by_range.append(fits)
+        starts = [fit.variances for fit in fits]
+    return fits_by_range
+
+
+def _slopes_vary(fits: list[FieldFit]) -> bool:
+    """Apply the likelihood ratio test to the two variances of every slope."""
+    statistic = 2 * sum(fit.gain for fit in fits)
+    return bool(statistic > stats.chi2.isf(SIGNIFICANCE, 2 * max(len(fits), 1)))
+
+
+def shrink(
+    data: ZoneData,
+    roles: Roles,
+    correlation: Smoother,
+    ranges: np.ndarray,
+    verbose: bool,
+) -> Surface:
+    """Choose one range for all the slopes, and two variances for each, and fit."""
+    equations = zone_equations(data, roles)
+    readings = []
+    for feature in roles.varying:
+        others = [other for other in roles.varying if other != feature]
+        readings.append(own_slopes(equations, feature, others))
+
+    fits_by_range = _fit_each_range(readings, correlation, ranges, verbose)
+    cv_results = pd.DataFrame(
+        [_cv_row(data, roles, equations.pooled, fits) for fits in fits_by_range]
+    )
+    cv_results.insert(0, "bandwidth", ranges)
+    totals = np.array([sum(f.log_posterior for f in fits) for fits in fits_by_range])
+    best = np.flatnonzero(totals > totals.max() - _TIE)[-1]  # the smoothest of equals
+    fits = fits_by_range[best]
+
+    field = centered(correlation(ranges[best]))
+    prior_roots = [_prior_root(fit, field, data.rank) for fit in fits]
+    basis = _basis(roles, prior_roots, data.n_zones)
+    coefficients, root = posterior(equations, basis, with_root=True)
+
+    first_stage = None
+    if roles.instruments:
+        _, pooled = fit_components(data, roles, no_components(data), pooled=True)
+        first_stage = pooled.first_stage
+
+    def refit(other_rows: ZoneData) -> np.ndarray:
+        return posterior(zone_equations(other_rows, roles), basis, with_root=False)[0]
+
+    spent_profiles = [
+        _least_shrunk(prior_root, own, round(fit.n_parameters))
+        for prior_root, own, fit in zip(prior_roots, readings, fits, strict=True)
+    ]
+    return Surface(
+        basis=basis,
+        solution=Solution(coefficients, root, first_stage),
+        refit=refit,
+        design=_basis(roles, spent_profiles, data.n_zones),
+        bandwidth=float(ranges[best]),
+        n_components=int(cv_results["n_components"][best]),
+        cv_results=cv_results,
+        varies=_slopes_vary(fits),
+    )
