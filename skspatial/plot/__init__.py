@@ -1,4 +1,9 @@
-"""Maps and charts from arrays and frames. They need the ``plot`` extra."""
+"""Maps and charts from arrays and frames. They need the ``plot`` extra.
+
+An estimator's ``plot`` imports this package only when it is called, and hands it plain
+results. ``_maps``, ``_clusters`` and ``_charts`` draw them, on the user's axes or on
+new ones from ``_figures``, which keeps captions and legends inside the picture.
+"""
 
 try:
     import matplotlib  # noqa: F401
@@ -9,13 +14,8 @@ except ImportError as error:
 
 from skspatial.plot._charts import plot_dendrogram, plot_spectrum
 from skspatial.plot._clusters import map_clusters, outline_clusters
-from skspatial.plot._maps import (
-    grid_of_axes,
-    map_categories,
-    map_districts,
-    map_values,
-    pair_of_axes,
-)
+from skspatial.plot._figures import grid_of_axes, pair_of_axes
+from skspatial.plot._maps import map_categories, map_districts, map_values
 
 __all__ = [
     "grid_of_axes",

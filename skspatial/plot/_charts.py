@@ -6,17 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 from scipy.cluster import hierarchy
 
-from skspatial.plot._maps import (
-    BACKGROUND,
-    category_colors,
-    new_axes,
-    pair_of_axes,
-    plain,
-    side_legend,
-)
+from skspatial.plot._figures import new_axes, pair_of_axes, plain, side_legend, swatches
+from skspatial.plot._maps import BACKGROUND, category_colors
+
+_MOST_NAMED_ZONES = 100
+_LONGEST_NAME = 24
+_MIXED_COLOR = "#888888"
 
 
 def plot_spectrum(
@@ -33,11 +30,14 @@ def plot_spectrum(
     Parameters
     ----------
     eigenvalues, filtered, blocks : ndarray of shape (n,)
-        Blocks are -1 (low), 0 (dropped) or 1 (high).
+        For each eigenvector: its eigenvalue, the residual's coordinate, and its block,
+        which is -1 (low), 0 (dropped) or 1 (high).
     power : DataFrame
         A column per test, indexed by the SAR parameter.
     title : str
+        The caption of the left panel.
     axes : pair of Axes, optional
+        Where to draw. The default is a new figure.
     """
     left, right = pair_of_axes(axes, (10, 4))
     styles = {
@@ -64,6 +64,15 @@ def plot_spectrum(
     return left, right
 
 
+def _shortened(name: Any) -> str:
+    """Drop the middle of a long name, since names often differ only at their ends."""
+    text = str(name)
+    if len(text) <= _LONGEST_NAME:
+        return text
+    half = _LONGEST_NAME // 2
+    return f"{text[:half]}\N{HORIZONTAL ELLIPSIS}{text[1 - half :]}"
+
+
 def plot_dendrogram(
     linkage: np.ndarray,
     labels: np.ndarray,
@@ -79,22 +88,35 @@ def plot_dendrogram(
     labels : ndarray of shape (n,)
         Each zone's submarket.
     names : sequence of length n
+        The zones' names.
     ax : Axes, optional
+        Where to draw. The default is a new figure.
     """
     ax = new_axes(ax, (10, 4.5))
-    colors, owner = category_colors(labels.max() + 1), list(labels)
+    colors = category_colors(labels.max() + 1)
+    # A node has its submarket's colour, unless it joins several.
+    node_colors = [colors[label] for label in labels]
+    node_labels = list(labels)
     for first, second in linkage[:, :2].astype(int):
-        owner.append(owner[first] if owner[first] == owner[second] else -1)
+        if node_labels[first] == node_labels[second]:
+            node_labels.append(node_labels[first])
+            node_colors.append(node_colors[first])
+        else:
+            node_labels.append(None)
+            node_colors.append(_MIXED_COLOR)
+    texts = [plain(_shortened(name)) for name in names]
+    are_short = max(map(len, texts)) <= 3
     hierarchy.dendrogram(
         linkage,
         ax=ax,
-        labels=[plain(name) for name in names],
-        no_labels=len(names) > 100,
-        link_color_func=lambda node: [*colors, "#888888"][owner[node]],
+        labels=texts,
+        no_labels=len(names) > _MOST_NAMED_ZONES,
+        leaf_rotation=None if are_short else 90,
+        link_color_func=lambda node: node_colors[node],
     )
     ax.set(
         xlabel="zone", ylabel="Ward distance", title="How zones merge into submarkets"
     )
-    handles = [Patch(color=c, label=f"submarket {i}") for i, c in enumerate(colors)]
-    side_legend(ax, handles)
+    entries = [f"submarket {label}" for label in range(len(colors))]
+    side_legend(ax, swatches(colors, entries))
     return ax

@@ -10,15 +10,19 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize, to_hex, to_rgba_array
-from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
+from skspatial.plot._figures import new_axes, plain, side_legend, swatches
+from skspatial.plot._figures import pair_of_axes as pair_of_axes
+
 BACKGROUND = "#c8c8c8"
-
-
-def plain(label: Any) -> str:
-    """Keep matplotlib from reading a user's label as mathematics."""
-    return str(label).replace("$", r"\$")
+# The area in square points that a map's dots share, and the bounds of one dot's.
+_AREA_OF_DOTS = 24000
+_DOT_AREAS = (1, 45)
+_MOST_VECTOR_DOTS = 5000
+_MOST_OUTLINED_SHAPES = 1000
+_MOST_TICKS = 5
+_LONG_NUMBER = 1e5
 
 
 def category_colors(count: int) -> list[str]:
@@ -27,81 +31,100 @@ def category_colors(count: int) -> list[str]:
     return [to_hex(cmap(code % cmap.N)) for code in range(count)]
 
 
-def new_axes(ax: Axes | None, size: tuple[float, float] = (7.5, 5.5)) -> Axes:
-    """Return ``ax``, or the axes of a new figure."""
-    return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
-
-
-def pair_of_axes(axes: Any, size: tuple[float, float]) -> tuple[Axes, Axes]:
-    """Return two given axes, or those of a new figure."""
-    if axes is None:
-        axes = plt.subplots(1, 2, figsize=size, layout="constrained")[1]
-    if np.size(axes) != 2:
-        raise ValueError("This plot has two panels. Pass a pair of axes, or none.")
-    left, right = np.ravel(axes)
-    return left, right
-
-
-def grid_of_axes(axes: Any, count: int) -> np.ndarray:
-    """Return so many given axes, or those of a new figure, in rows of up to three."""
-    if axes is None:
-        columns = 2 if count == 4 else min(count, 3)
-        rows = -(-count // columns)
-        figure = plt.figure(figsize=(6.5 * columns, 5 * rows), layout="constrained")
-        axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
-    if np.size(axes) != count:
-        raise ValueError(f"This plot has {count} panels. Pass as many axes, or none.")
-    return np.ravel(axes)
+def _is_geographic(geometry: gpd.GeoSeries) -> bool:
+    return geometry.crs is not None and geometry.crs.is_geographic
 
 
 def unwrapped(geometry: gpd.GeoSeries, like: gpd.GeoSeries) -> gpd.GeoSeries:
     """Use longitudes from 0 to 360 if ``like`` straddles the antimeridian."""
-    if like.crs is None or not like.crs.is_geographic:
+    if not _is_geographic(like):
         return geometry
-    lon = shapely.get_coordinates(like.to_numpy())[:, 0]
-    if np.ptp(lon % 360) >= np.ptp(lon) - 1:
+    longitudes = shapely.get_coordinates(like.to_numpy())[:, 0]
+    degrees_saved = np.ptp(longitudes) - np.ptp(longitudes % 360)
+    if degrees_saved <= 1:
         return geometry
     return geometry.transform(lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
+
+
+def _ticks(share: float) -> dict[str, Any]:
+    """Return a locator's settings for an axis that is this share of the longer one."""
+    n_bins = int(np.clip(_MOST_TICKS * share, 1, _MOST_TICKS))
+    return {"nbins": n_bins, "min_n_ticks": min(n_bins, 2)}
+
+
+def _set_up_map(geometry: gpd.GeoSeries, ax: Axes) -> None:
+    """Give the axes a map's aspect and captions, and no more ticks than have room."""
+    west, south, east, north = geometry.total_bounds
+    if _is_geographic(geometry):
+        latitude = np.clip((south + north) / 2, -80, 80)
+        aspect = 1 / np.cos(np.radians(latitude))
+        ax.set(xlabel="longitude", ylabel="latitude", aspect=aspect)
+    else:
+        aspect = 1
+        ax.set(xlabel="x", ylabel="y", aspect="equal")
+    ax.ticklabel_format(useOffset=False, style="plain")
+
+    width = east - west
+    height = aspect * (north - south)
+    longest = max(width, height) or 1
+    ax.locator_params("x", **_ticks(width / longest))
+    if max(abs(south), abs(north)) >= _LONG_NUMBER:
+        # Level numbers would be wider than the margin of a plain figure.
+        plt.setp(ax.get_yticklabels(), rotation=90, verticalalignment="center")
+        ax.locator_params("y", **_ticks(height / longest))
+    else:
+        # Numbers that are stacked need a third of the room of those in a line.
+        ax.locator_params("y", **_ticks(3 * height / longest))
 
 
 def draw_rows(geometry: gpd.GeoSeries, colors: Any, ax: Axes, title: str) -> None:
     """Draw points or shapes in these colours, and set up the axes as a map."""
     geometry = unwrapped(geometry, geometry).reset_index(drop=True)
     if (geometry.geom_type == "Point").all():
-        size = float(np.clip(24000 / len(geometry), 1, 45))
-        dots = ax.scatter(geometry.x, geometry.y, color=colors, s=size, linewidths=0)
-        dots.set_rasterized(len(geometry) > 5000)
+        area = float(np.clip(_AREA_OF_DOTS / len(geometry), *_DOT_AREAS))
+        dots = ax.scatter(geometry.x, geometry.y, color=colors, s=area, linewidths=0)
+        dots.set_rasterized(len(geometry) > _MOST_VECTOR_DOTS)
     else:
-        edge = 0.4 if len(geometry) < 1000 else 0
-        geometry.plot(ax=ax, color=colors, edgecolor="white", linewidth=edge)
-    if geometry.crs is not None and geometry.crs.is_geographic:
-        latitude = np.clip(geometry.total_bounds[[1, 3]].mean(), -80, 80)
-        ax.set(xlabel="longitude", ylabel="latitude")
-        ax.set_aspect(1 / np.cos(np.radians(latitude)))
-    else:
-        ax.set(xlabel="x", ylabel="y", aspect="equal")
-    ax.ticklabel_format(useOffset=False, style="plain")
-    ax.locator_params(nbins=5)
+        outline = 0.4 if len(geometry) < _MOST_OUTLINED_SHAPES else 0
+        geometry.plot(ax=ax, color=colors, edgecolor="white", linewidth=outline)
+    _set_up_map(geometry, ax)
     ax.set_title(plain(title))
 
 
 def robust_limits(
     values: np.ndarray, center: float | None = None
 ) -> tuple[float, float]:
-    """Return the range of the values, less any outliers in the outer 2% at each end."""
+    """Return the range of the values, less any outliers in the outer 2% at each end.
+
+    With a ``center``, the range is widened to lie evenly about it.
+    """
     values = values[np.isfinite(values)]
     if not len(values):
         return 0.0, 1.0
     least, low, high, most = np.quantile(values, [0, 0.02, 0.98, 1])
-    if low == high:
-        low, high = least, most
+    nearly_constant = low == high
     fence = 0.5 * (high - low)
-    low = least if least >= low - fence else low
-    high = most if most <= high + fence else high
+    if nearly_constant or least >= low - fence:
+        low = least
+    if nearly_constant or most <= high + fence:
+        high = most
     if center is None:
         return float(low), float(high)
     reach = float(max(abs(low - center), abs(high - center)))
     return center - reach, center + reach
+
+
+def _extended_ends(values: np.ndarray, low: float, high: float) -> str:
+    """Name the ends of a colour bar that some values lie beyond."""
+    below = np.any(values < low)
+    above = np.any(values > high)
+    if below and above:
+        return "both"
+    if below:
+        return "min"
+    if above:
+        return "max"
+    return "neither"
 
 
 def map_values(
@@ -120,10 +143,13 @@ def map_values(
     Parameters
     ----------
     geometry : GeoSeries of length n
+        The rows' points or shapes.
     values : array-like of shape (n,)
+        The number for each.
     label : str
         The caption of the colour bar.
     title : str
+        The caption above the map.
     center : float, optional
         The middle of a diverging scale. Without it the scale is sequential.
     limits : pair of float, optional
@@ -131,19 +157,21 @@ def map_values(
     log : bool, default=False
         Whether the scale is logarithmic, for ratios.
     ax : Axes, optional
+        Where to draw. The default is a new figure.
     """
     ax = new_axes(ax)
     values = np.ma.masked_invalid(np.asarray(values, dtype=float))
-    low, high = limits or robust_limits(values.compressed(), center)
-    norm = Normalize(low, high)
-    if log and values.max() > 0:
-        low, high = np.exp(robust_limits(np.log(values[values > 0].compressed())))
+    known = values.compressed()
+    norm: Normalize
+    if log and np.any(known > 0):
+        low, high = np.exp(robust_limits(np.log(known[known > 0])))
         norm = LogNorm(low, high, clip=True)
-    beyond = (
-        np.any(values < low * (1 - 1e-9 * log)),
-        np.any(values > high * (1 + 1e-9 * log)),
-    )
-    extend = ("neither", "min", "max", "both")[bool(beyond[0]) + 2 * bool(beyond[1])]
+        # The exponential of a logarithm may miss the value by rounding.
+        extend = _extended_ends(known, low * (1 - 1e-9), high * (1 + 1e-9))
+    else:
+        low, high = limits or robust_limits(known, center)
+        norm = Normalize(low, high)
+        extend = _extended_ends(known, low, high)
     cmap = plt.get_cmap("viridis" if center is None else "coolwarm")
     scale = ScalarMappable(norm, cmap.with_extremes(bad=BACKGROUND))
     # The colour bar widens the range of constant values, so it comes first.
@@ -161,19 +189,6 @@ def label_point(shape: shapely.Geometry) -> tuple[float, float]:
     return x, y
 
 
-def side_legend(ax: Axes, handles: list[Patch]) -> None:
-    """List up to 48 colours beside the axes."""
-    if handles:
-        ax.legend(
-            handles=handles[:48],
-            ncols=1 + (len(handles) > 24),
-            loc="upper left",
-            bbox_to_anchor=(1.01, 1),
-            frameon=False,
-            fontsize="small",
-        )
-
-
 def map_categories(
     geometry: gpd.GeoSeries,
     codes: Any,
@@ -188,22 +203,23 @@ def map_categories(
     Parameters
     ----------
     geometry : GeoSeries of length n
+        The rows' points or shapes.
     codes : array-like of shape (n,)
         Positions in ``names``, or -1 for grey.
     names : sequence of str
+        The legend's entries.
     colors : sequence of colours, optional
+        One for each name. The default is distinct colours.
     title : str
+        The caption above the map.
     ax : Axes, optional
+        Where to draw. The default is a new figure.
     """
     ax = new_axes(ax)
     colors = category_colors(len(names)) if colors is None else colors
     palette = to_rgba_array([*colors, BACKGROUND])
     draw_rows(geometry, palette[np.asarray(codes)], ax, title)
-    handles = [
-        Patch(color=color, label=plain(name))
-        for color, name in zip(colors, names, strict=True)
-    ]
-    side_legend(ax, handles)
+    side_legend(ax, swatches(colors, names))
     return ax
 
 
@@ -220,16 +236,20 @@ def map_districts(
     Parameters
     ----------
     geometry : GeoSeries of length n
+        The areas.
     names : sequence of n str
         The legend's entries.
     ranked : bool, default=False
         Whether the areas are in falling order, which the colours then follow.
     title : str
+        The caption above the map.
     ax : Axes, optional
+        Where to draw. The default is a new figure.
     """
     count = len(geometry)
-    ramp = list(plt.get_cmap("RdYlBu")(np.linspace(0.05, 0.95, count)))
-    colors = ramp if ranked else category_colors(count)
+    colors = None
+    if ranked:
+        colors = list(plt.get_cmap("RdYlBu")(np.linspace(0.05, 0.95, count)))
     ax = map_categories(
         geometry, np.arange(count), names=names, colors=colors, title=title, ax=ax
     )
