@@ -21,9 +21,47 @@ class Summary(str):
 
 
 def _format(value: Any) -> str:
+    """Write a float to five digits, but a price or a coordinate without an exponent."""
     if not isinstance(value, float):
         return str(value)
-    return f"{value:.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:.5g}"
+    if 1e5 <= abs(value) < 1e12:
+        return f"{value:.0f}"
+    return f"{value:.5g}"
+
+
+def _as_text(
+    title: str,
+    facts: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    notes: Sequence[str],
+) -> str:
+    width = max(map(len, facts), default=0)
+    lines = [title, "=" * len(title)]
+    lines += [f"{name:<{width}}  {_format(value)}" for name, value in facts.items()]
+    for caption, table in tables.items():
+        lines += ["", caption, table.to_string(float_format=_format, na_rep="")]
+    for note in notes:
+        lines += ["", textwrap.fill(note, 88)]
+    return "\n".join(lines)
+
+
+def _as_html(
+    title: str,
+    facts: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    notes: Sequence[str],
+) -> str:
+    lines = [f"<h4>{escape(title)}</h4><table>"]
+    for name, value in facts.items():
+        lines.append(
+            f"<tr><th>{escape(name)}</th><td>{escape(_format(value))}</td></tr>"
+        )
+    lines.append("</table>")
+    for caption, table in tables.items():
+        lines.append(f"<p><b>{escape(caption)}</b></p>")
+        lines.append(table.to_html(float_format=_format, na_rep="", escape=True))
+    lines += [f"<p>{escape(note)}</p>" for note in notes]
+    return "\n".join(lines)
 
 
 def make_summary(
@@ -33,22 +71,7 @@ def make_summary(
     notes: Sequence[str] = (),
 ) -> Summary:
     """Lay out labelled facts, captioned tables and closing notes."""
-    width = max(map(len, facts), default=0)
-    text = [title, "=" * len(title)]
-    text += [f"{name:<{width}}  {_format(value)}" for name, value in facts.items()]
-    html = [f"<h4>{escape(title)}</h4><table>"]
-    html += [
-        f"<tr><th>{escape(name)}</th><td>{escape(_format(value))}</td></tr>"
-        for name, value in facts.items()
-    ]
-    html.append("</table>")
-    for caption, table in (tables or {}).items():
-        text += ["", caption, table.to_string(float_format=_format, na_rep="")]
-        html.append(f"<p><b>{escape(caption)}</b></p>")
-        html.append(table.to_html(float_format=_format, na_rep="", escape=True))
-    for note in notes:
-        text += ["", textwrap.fill(note, 88)]
-        html.append(f"<p>{escape(note)}</p>")
-    summary = Summary("\n".join(text))
-    summary.html = "\n".join(html)
+    tables = tables or {}
+    summary = Summary(_as_text(title, facts, tables, notes))
+    summary.html = _as_html(title, facts, tables, notes)
     return summary

@@ -1,4 +1,11 @@
-"""Offline example data, and the data-generating processes of the papers."""
+"""Offline example data, and the data-generating processes of the papers.
+
+``load_*`` read real data that libpysal installs. ``make_market`` simulates a whole data
+set. The other ``make_*`` are the steps of a simulation: ``make_lattice`` gives a map of
+cells and their weights; ``make_regimes``, ``make_variances`` and ``make_rho_surface``
+give each cell a parameter; ``make_errors`` draws noise; and ``make_dependent`` spreads
+it along the weights.
+"""
 
 from skspatial.datasets._bundled import load_baltimore, load_berlin, load_columbus
 from skspatial.datasets._lattices import make_lattice

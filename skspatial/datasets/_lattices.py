@@ -18,6 +18,10 @@ from skspatial._inputs import (
     resolve_weights,
 )
 
+# A cell's corners about its centre, in whole steps of a fine grid.
+_SQUARE_CORNERS = [(1, 1), (-1, 1), (-1, -1), (1, -1)]
+_HEXAGON_CORNERS = [(1, 1), (0, 2), (-1, 1), (-1, -1), (0, -2), (1, -1)]
+
 
 def lattice_side(n: int) -> int:
     """Return the side of a regular lattice of n cells."""
@@ -25,6 +29,21 @@ def lattice_side(n: int) -> int:
     if side * side != n:
         raise ValueError(f"A regular lattice needs a square n, such as 100, not {n}.")
     return side
+
+
+def _regular_cells(n: int, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the centres and the polygons of squares or hexagons."""
+    row, column = np.divmod(np.arange(n), lattice_side(n))
+    if kind == "square":
+        centers = np.column_stack([2 * column, 2 * row])
+        corners = centers[:, None] + np.array(_SQUARE_CORNERS)
+        step = np.array([0.5, 0.5])
+    else:
+        centers = np.column_stack([2 * column + row % 2, 3 * row])
+        corners = centers[:, None] + np.array(_HEXAGON_CORNERS)
+        step = np.array([0.5, 12**-0.5])
+    # Corners are integers until scaled, so that neighbours share them exactly.
+    return 1 + centers * step, shapely.polygons(1 + corners * step)
 
 
 def make_lattice(
@@ -41,6 +60,7 @@ def make_lattice(
         they share a side. Random points are uniform on the unit square, and have their
         four nearest as neighbours.
     random_state : int, RandomState or Generator, optional
+        The seed of random points.
 
     Returns
     -------
@@ -57,21 +77,12 @@ def make_lattice(
     """
     check_option("kind", kind, ["hexagon", "square", "random"])
     if kind == "random":
-        xy = make_generator(random_state).uniform(size=(check_integer("n", n, 5), 2))
+        check_integer("n", n, 5)
+        xy = make_generator(random_state).uniform(size=(n, 2))
         shapes = shapely.points(xy)
     else:
-        row, column = np.divmod(np.arange(n), lattice_side(n))
-        if kind == "square":
-            grid, unit = np.column_stack([2 * column, 2 * row]), np.array([0.5, 0.5])
-            corners = [(1, 1), (-1, 1), (-1, -1), (1, -1)]
-        else:
-            grid = np.column_stack([2 * column + row % 2, 3 * row])
-            unit = np.array([0.5, 12**-0.5])
-            corners = [(1, 1), (0, 2), (-1, 1), (-1, -1), (0, -2), (1, -1)]
-        # Corners are integers until scaled, so that neighbours share them exactly.
-        xy = 1 + grid * unit
-        shapes = shapely.polygons(1 + (grid[:, None] + np.array(corners)) * unit)
+        xy, shapes = _regular_cells(n, kind)
     frame = pd.DataFrame(xy, columns=["x", "y"])
-    table = Table(frame, False, Locations(xy, None, shapes))
+    table = Table(frame, labelled=False, locations=Locations(xy, None, shapes))
     w = resolve_weights(4 if kind == "random" else "rook", table)
     return gpd.GeoDataFrame(frame, geometry=shapes), w

@@ -19,6 +19,7 @@ from skspatial._memory import check_memory
 
 
 def _mixture(rng: np.random.Generator, *parts: np.ndarray) -> np.ndarray:
+    """Average the parts, with uniform random shares for each row."""
     shares = rng.dirichlet(np.ones(len(parts)), size=len(parts[0]))
     return (shares * np.column_stack(parts)).sum(axis=1)
 
@@ -50,11 +51,13 @@ def make_errors(n: int, law: str = "normal", *, random_state: Any = None) -> np.
     Parameters
     ----------
     n : int
+        The number of errors.
     law : str, default="normal"
         One of ``ERROR_LAWS``. "beta" is Beta(1/2, 1/2) and "binomial" is B(n, 0.1).
         Names with a plus average their parts with uniform random shares, and t has two
         degrees of freedom. "heteroskedastic" is normal with variances from U(0, 1).
     random_state : int, RandomState or Generator, optional
+        The seed of the draws.
 
     Examples
     --------
@@ -63,6 +66,13 @@ def make_errors(n: int, law: str = "normal", *, random_state: Any = None) -> np.
     """
     check_option("law", law, ERROR_LAWS)
     return _LAWS[law](make_generator(random_state), check_integer("n", n, 1))
+
+
+def _per_row(given: Any, n: int, name: str) -> np.ndarray:
+    """Read one number for all the rows, or one for each."""
+    if np.ndim(given) == 0:
+        given = np.full(n, given)
+    return read_vector(given, n, None, name)
 
 
 def make_dependent(
@@ -81,11 +91,14 @@ def make_dependent(
     Parameters
     ----------
     w : W, Graph or sparse matrix
+        The weights, W.
     process : {"sar", "sem", "sma"}, default="sar"
         With P = diag(parameter) W, the response is (I - P)⁻¹ (mean + errors),
         mean + (I - P)⁻¹ errors, or mean + (I + P) errors.
     parameter : float or array-like of shape (n,), default=0.5
+        The strength of the dependence, for all the rows or for each.
     mean : float or array-like of shape (n,), default=0
+        The part of the response that features explain.
     errors : array-like of shape (n,), optional
         The default is standard normal.
     homoskedastic : bool, default=False
@@ -93,7 +106,9 @@ def make_dependent(
         Theorem 2 of Chasco et al. (2018). For "sar" that includes the mean. It needs
         an n-by-n array.
     row_standardize : bool, default=True
+        Whether to scale each row of the weights to sum to one.
     random_state : int, RandomState or Generator, optional
+        The seed of the errors, if they are not given.
 
     Examples
     --------
@@ -103,24 +118,22 @@ def make_dependent(
     (100,)
     """
     check_option("process", process, ["sar", "sem", "sma"])
-    matrix = read_weights(w)[0]
-    matrix = standardize_rows(matrix) if row_standardize else matrix
+    matrix, _ = read_weights(w)
+    if row_standardize:
+        matrix = standardize_rows(matrix)
     n = matrix.shape[0]
     if errors is None:
         errors = make_errors(n, random_state=random_state)
-    parameter, mean, errors = (
-        read_vector(np.full(n, given) if np.ndim(given) == 0 else given, n, None, name)
-        for name, given in (
-            ("parameter", parameter),
-            ("mean", mean),
-            ("errors", errors),
-        )
-    )
-    identity, pull = sparse.eye_array(n), sparse.diags_array(parameter) @ matrix
+    parameter = _per_row(parameter, n, "parameter")
+    mean = _per_row(mean, n, "mean")
+    errors = _per_row(errors, n, "errors")
+
+    identity = sparse.eye_array(n)
+    lag = sparse.diags_array(parameter) @ matrix
     if process == "sma":
-        spread = (identity + pull).dot
+        spread = (identity + lag).dot
     else:
-        spread = splu(sparse.csc_array(identity - pull)).solve
+        spread = splu(sparse.csc_array(identity - lag)).solve
     scale = np.ones(n)
     if homoskedastic:
         check_memory(24.0 * n * n, "homoskedastic=True", "Use a smaller map.")
