@@ -1,12 +1,22 @@
-"""Long work as joblib tasks, with a progress bar."""
+"""Long work as joblib tasks, in a process that is left as it was found.
 
+A task sees its caller's scikit-learn configuration and, on a thread, its context
+variables too, such as which warnings are silenced. The limit on BLAS threads and the
+warning filters belong to the whole process. Two threads that each save and restore one
+of them can leave it changed for good, which ``one_thread`` and ``guard_threads`` avoid.
+"""
+
+import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from functools import cache
 from itertools import islice
 from numbers import Integral
 from typing import Any, TypeVar
 
+import sklearn
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
@@ -14,10 +24,14 @@ from tqdm import tqdm
 
 Result = TypeVar("Result")
 
+_BLAS_OWNER = threading.Lock()
+# A backend that cannot stream its results gets this many tasks per worker at a time.
+_TASKS_PER_WORKER = 8
+
 
 @cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
+def _thread_pools(user_api: str) -> ThreadpoolController:
+    return ThreadpoolController().select(user_api=user_api)
 
 
 @contextmanager
@@ -26,8 +40,55 @@ def one_thread() -> Iterator[None]:
 
     NumPy, SciPy and scikit-learn each have a pool whose idle threads spin. Taking turns
     between them made a fit on two cores eight times slower than on one.
+
+    Each thread has an OpenMP limit of its own. The BLAS limit is shared, so only the
+    first thread to ask sets it and puts it back.
     """
-    with _thread_pools().limit(limits=1):
+    with ExitStack() as stack:
+        stack.enter_context(_thread_pools("openmp").limit(limits=1))
+        if _BLAS_OWNER.acquire(blocking=False):
+            stack.callback(_BLAS_OWNER.release)
+            stack.enter_context(_thread_pools("blas").limit(limits=1))
+        yield
+
+
+class _FilterKeeper:
+    """Saves the warning filters as its first user enters, and restores them last."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._n_users = 0
+        self._saved = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._n_users == 0:
+                self._saved.enter_context(warnings.catch_warnings())
+            self._n_users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._n_users -= 1
+            if self._n_users == 0:
+                self._saved.close()
+
+
+_FILTER_KEEPER = _FilterKeeper()
+
+
+@contextmanager
+def guard_threads(n_jobs: int | None) -> Iterator[None]:
+    """Undo what other libraries' code does to the process when it runs on threads.
+
+    scikit-learn and pandas save and restore the warning filters, and some estimators
+    the BLAS limit, with no regard for other threads. Tasks that call them must start
+    and finish within this block. Tasks that only call our kernels need no guard.
+    """
+    _check_n_jobs(n_jobs)
+    if shares_memory() and effective_n_jobs(n_jobs) > 1:
+        with _FILTER_KEEPER, one_thread():
+            yield
+    else:
         yield
 
 
@@ -37,13 +98,53 @@ def shares_memory() -> bool:
     return bool(getattr(backend, "supports_sharedmem", False))
 
 
-def _on_workers(calls: Iterator[Any], n_jobs: int | None) -> Iterator[Any]:
+def _check_n_jobs(n_jobs: Any) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be a count, or -1 for all cores, not {n_jobs!r}."
+        )
+
+
+class _WithCallersSettings:
+    """A function that runs on a worker as it would in the thread that wraps it.
+
+    ``sklearn.utils.parallel`` would carry the configuration too, but it resets the
+    process's warning filters in every task, which is slow and not safe on threads.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.__name__ = getattr(function, "__name__", "task")  # Dask shows it
+        self.config = sklearn.get_config()
+        # A context cannot be pickled, so it does not go to other processes.
+        self.context = copy_context() if shares_memory() else None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self.context is None:
+            return self._configured(*arguments)
+        return self.context.copy().run(self._configured, *arguments)
+
+    def _configured(self, *arguments: Any) -> Any:
+        if sklearn.get_config() == self.config:
+            return self.function(*arguments)
+        with sklearn.config_context(**self.config):
+            return self.function(*arguments)
+
+
+def _on_workers(
+    function: Callable[..., Result],
+    tasks: Iterable[tuple[Any, ...]],
+    n_jobs: int | None,
+) -> Iterator[Result]:
+    call = delayed(_WithCallersSettings(function))
+    calls = (call(*task) for task in tasks)
     backend, _ = get_active_backend(prefer="threads")
     if getattr(backend, "supports_return_generator", False):
         yield from Parallel(n_jobs, prefer="threads", return_as="generator")(calls)
         return
+    batch_size = _TASKS_PER_WORKER * effective_n_jobs(n_jobs)
     with Parallel(n_jobs, prefer="threads") as pool:
-        while batch := list(islice(calls, 8 * effective_n_jobs(n_jobs))):
+        while batch := list(islice(calls, batch_size)):
             yield from pool(batch)
 
 
@@ -61,12 +162,10 @@ def run_tasks(
     Tasks run on threads unless ``joblib.parallel_config`` names another backend, so
     they must return their results and not write to their arguments. Ctrl-C takes
     effect between tasks: keep each under a second. Give ``n_tasks`` to have the tasks
-    read only as they are needed.
+    read only as they are needed. If they call scikit-learn or pandas, collect their
+    results within ``guard_threads``.
     """
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(
-            f"n_jobs must be a count, or -1 for all cores, not {n_jobs!r}."
-        )
+    _check_n_jobs(n_jobs)
     if n_tasks is None:
         tasks = list(tasks)
         n_tasks = len(tasks)
@@ -74,7 +173,7 @@ def run_tasks(
         # Starting a pool takes longer than a small fit.
         results: Iterable[Result] = (function(*task) for task in tasks)
     else:
-        results = _on_workers((delayed(function)(*task) for task in tasks), n_jobs)
+        results = _on_workers(function, tasks, n_jobs)
     if verbose:
         results = tqdm(results, total=n_tasks, desc=description, unit="task")
     yield from results
