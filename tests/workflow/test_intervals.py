@@ -4,9 +4,17 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
+from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression
-from sklearn.model_selection import KFold, TimeSeriesSplit, cross_val_predict
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    PredefinedSplit,
+    TimeSeriesSplit,
+    cross_val_predict,
+)
 
 from skspatial import ExpansionSLM, LocalIntervals
 
@@ -69,3 +77,85 @@ def test_the_estimators_own_coords_serve():
 def test_an_impossible_coverage_is_named(coverage, message):
     with pytest.raises(ValueError, match=message):
         LocalIntervals().fit(X[:30], Y[:30]).predict_interval(X, coverage)
+
+
+SMALL_X, SMALL_Y = X[:60], Y[:60]
+
+
+def test_a_splitter_sees_the_locations():
+    class Halves:
+        def get_n_splits(self, X=None, y=None, groups=None):
+            return 2
+
+        def split(self, X, y=None, groups=None):
+            west = (X.geometry.x < 0.5).to_numpy()
+            return [(west, ~west), (~west, west)]
+
+    found = LocalIntervals(cv=Halves()).fit(SMALL_X, SMALL_Y)
+    folds = PredefinedSplit(XY[:60, 0] < 0.5)
+    predicted = cross_val_predict(LinearRegression(), SMALL_X[["a"]], SMALL_Y, cv=folds)
+    assert_allclose(found.residuals_, SMALL_Y - predicted)
+
+
+def test_groups_are_matched_by_label():
+    groups = pd.Series(np.arange(60) // 7)
+    valuer = LocalIntervals(cv=GroupKFold(3))
+    expected = valuer.fit(SMALL_X, SMALL_Y, groups=groups.to_numpy()).residuals_
+    found = valuer.fit(SMALL_X, SMALL_Y, groups=groups[::-1]).residuals_
+    assert_allclose(found, expected)
+    with pytest.raises(ValueError, match="index of groups"):
+        valuer.fit(SMALL_X, SMALL_Y, groups=groups.set_axis(groups.index + 1))
+    with pytest.raises(ValueError, match="Pass the column itself"):
+        valuer.fit(SMALL_X, SMALL_Y, groups="a")
+    with pytest.warns(UserWarning, match="ignores groups"):
+        LocalIntervals().fit(SMALL_X, SMALL_Y, groups=groups)
+
+
+def test_folds_that_leak_or_miss_are_named():
+    rows = np.arange(60)
+    with pytest.warns(UserWarning, match="too narrow"):
+        LocalIntervals(cv=[(rows[:40], rows[30:])]).fit(SMALL_X, SMALL_Y)
+    for cv, message in (
+        ([(rows[:40], rows[40:] + 100)], "positions among the 60 rows"),
+        ([(rows[1:], rows[:1])], "fewer than two rows"),
+        ("prefit", "FrozenEstimator"),
+        ("five", "'prefit'"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            LocalIntervals(cv=cv).fit(SMALL_X, SMALL_Y)
+
+
+def test_an_error_in_a_fold_says_so():
+    frame = SMALL_X.assign(pool=1.0 * (SMALL_X.index == 59))
+    with pytest.raises(ValueError, match=r"In fold 3 of 3, fitted to 40 of .*pool"):
+        LocalIntervals(ExpansionSLM(degree=0), cv=KFold(3)).fit(frame, SMALL_Y)
+
+
+def test_a_frozen_model_is_calibrated_on_rows_declared_new():
+    model = LinearRegression().fit(X[["a"]][60:200], Y[60:200])
+    frozen = FrozenEstimator(model)
+    with pytest.warns(UserWarning, match="LinearRegression is frozen"):
+        LocalIntervals(frozen).fit(SMALL_X, SMALL_Y)
+    valuer = LocalIntervals(frozen, cv="prefit").fit(SMALL_X, SMALL_Y)
+    assert_allclose(valuer.residuals_, SMALL_Y - model.predict(SMALL_X[["a"]]))
+
+
+def test_no_place_is_calmer_than_a_twentieth_of_the_average():
+    y = np.where(NOISY[:200], Y[:200], 0)
+    zero = DummyRegressor(strategy="constant", constant=0)
+    valuer = LocalIntervals(zero, n_neighbors=3).fit(X[:200], y)
+    assert valuer.scale_.min() == pytest.approx(np.abs(y).mean() / 20)
+
+
+def test_the_summary_gives_the_widths_that_the_rows_allow():
+    valuer = LocalIntervals(n_neighbors=30).fit(X[:14], Y[:14])
+    lines = [line.split() for line in valuer.summary().splitlines()]
+    found = {words[0]: words[1:] for words in lines if words}
+    widths = valuer.to_geodataframe(0.8)["width"].quantile([0.05, 0.5, 0.95])
+    one_width = 2 * np.sort(np.abs(valuer.residuals_))[11]  # 0.8 of 15
+    assert_allclose(np.array(found["80%"], float), [*widths, one_width], rtol=1e-4)
+    rmse = np.sqrt(np.mean(valuer.residuals_**2))
+    assert float(found["Held-out"][1]) == pytest.approx(rmse, rel=1e-4)
+    assert found["Neighbours"] == ["13"]
+    assert "90%" in found
+    assert "95%" not in found

@@ -7,8 +7,21 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-_PER_ROW = ["innovations", "y", "exogenous", "endogenous", "instruments", "design"]
-_PER_ROW += ["lagged", "lags", "xy", "units", "modelled"]
+_PER_ROW = [
+    "innovations",
+    "y",
+    "exogenous",
+    "endogenous",
+    "instruments",
+    "design",
+    "lagged",
+    "lags",
+    "xy",
+    "units",
+    "modelled",
+    "covariates",
+]
+_PER_PAIR_OF_ROWS = ["links", "weights"]
 
 
 @dataclass(frozen=True)
@@ -22,26 +35,31 @@ class FittedModel:
     innovations : ndarray of shape (n,)
         The errors that the model takes to be independent.
     y : ndarray of shape (n,)
+        The response, less any offset, and not weighted.
     exogenous : ndarray of shape (n, p) or None
         The exogenous regressors, with any constant. They may be rank deficient.
     endogenous, instruments : ndarray or None
         The endogenous regressors other than Wy, and all the instruments.
     design : ndarray or None
-        The columns that the fit made the innovations orthogonal to.
+        The regressors that a test allows for, weighted as the innovations are. Least
+        squares makes the innovations orthogonal to them. With None, the innovations
+        are tested as plain values.
     exact : bool
         Whether normal theory given the design is exact, as it is for least squares.
     terms : frozenset
         Any of "lag", "error" and "varying rho".
     links, weights : sparse array or None
-        If known, the weights as they were given and as the model used them.
+        If known, the spatial weights as they were given and as the model used them.
     lagged, lags : ndarray of shape (n,) or None
         A variable and its lag under the model's weights, by which others are checked.
     labels : Index or None
-    names : list of str
+        The rows' labels, if the model kept them.
+    names : tuple of str
         The names of y and the exogenous regressors, if known.
     xy : ndarray of shape (n, 2) or None
+        The rows' coordinates, if the model kept them.
     units : ndarray of shape (n,) or None
-        In a panel, each row's unit.
+        In a panel, each row's unit. The innovations then have a mean of zero in each.
     estimator : estimator or None
         The fitted clone of a test's ``estimator=``.
     held_out : bool
@@ -51,6 +69,17 @@ class FittedModel:
         a seed gives the same p-values in any order of the rows.
     modelled : ndarray of bool of shape (n,) or None
         The rows in the likelihood, if some only serve as neighbours.
+    weighted : bool
+        Whether the fit weighted its rows, so that an unweighted regression of ``y`` on
+        ``exogenous`` is another model.
+    short_of_least_squares : bool
+        Whether the innovations keep a part that the design could explain, as after a
+        penalised or robust fit. Regressing it out would test another model.
+    covariates : ndarray of shape (n, p) or None
+        The regressors of a model that has no ``exogenous``, as evidence of row order.
+    left_out : str
+        Which of the rows that the model was given are not here, such as "3 rows with
+        missing values".
     """
 
     name: str | None
@@ -74,6 +103,10 @@ class FittedModel:
     held_out: bool = False
     map_order: bool = False
     modelled: np.ndarray | None = None
+    weighted: bool = False
+    short_of_least_squares: bool = False
+    covariates: np.ndarray | None = None
+    left_out: str = ""
 
     @property
     def source(self) -> str:
@@ -81,32 +114,40 @@ class FittedModel:
         if self.name is None:
             return "values"
         kind = "innovations" if self.terms else "residuals"
-        return f"{'out-of-fold ' * self.held_out}{kind} of {self.name}"
+        if self.held_out:
+            kind = f"out-of-fold {kind}"
+        return f"{kind} of {self.name}"
 
     def variables(self) -> pd.DataFrame:
         """Return y, the regressors and the coordinates, as evidence of row order."""
-        columns = [self.y] + ([] if self.exogenous is None else list(self.exogenous.T))
-        names = self.names if len(self.names) == len(columns) else range(len(columns))
-        parts = [pd.DataFrame(np.column_stack(columns), columns=list(names))]
-        if self.xy is not None:
-            parts.append(pd.DataFrame(self.xy))
-        return pd.concat(parts, axis=1)
+        regressors = self.covariates if self.exogenous is None else self.exogenous
+        columns = [self.y] if regressors is None else [self.y, regressors]
+        frame = pd.DataFrame(np.column_stack(columns))
+        if len(self.names) == frame.shape[1]:
+            frame.columns = list(self.names)
+        if self.xy is None:
+            return frame
+        return pd.concat([frame, pd.DataFrame(self.xy)], axis=1)
 
-    def take(self, order: np.ndarray) -> Self:
-        """Return the model with its rows in another order, and no labels."""
-        parts = {name: getattr(self, name) for name in _PER_ROW}
-        changes = {name: a[order] for name, a in parts.items() if a is not None}
-        for name in ("links", "weights"):
-            if (matrix := getattr(self, name)) is not None:
-                changes[name] = matrix[order][:, order]
+    def take(self, rows: np.ndarray) -> Self:
+        """Return the model with these rows, in this order, and no labels."""
+        changes = {}
+        for name in _PER_ROW:
+            values = getattr(self, name)
+            if values is not None:
+                changes[name] = values[rows]
+        for name in _PER_PAIR_OF_ROWS:
+            matrix = getattr(self, name)
+            if matrix is not None:
+                changes[name] = matrix[rows][:, rows]
         return replace(self, labels=None, **changes)
 
     def was_fitted_with(self, weights: sparse.csr_array) -> bool:
-        """Tell whether nothing in the model speaks against these weights."""
+        """Tell whether nothing in the model speaks against these spatial weights."""
         if self.lagged is None or self.lags is None:
             return True
         tolerance = 1e-5 * self.lagged.std()
-        return np.allclose(weights @ self.lagged, self.lags, 1e-6, tolerance)
+        return np.allclose(weights @ self.lagged, self.lags, rtol=1e-6, atol=tolerance)
 
 
 def with_constant(features: np.ndarray) -> np.ndarray:
@@ -120,19 +161,39 @@ def column_basis(design: np.ndarray) -> np.ndarray:
         return design
     constant = (np.ptp(design, axis=0) == 0) & (design[0] != 0)
     if constant.any():
+        # Centring keeps the span, and tells a column far from zero from the constant.
         design = np.where(constant, 1.0, design - design.mean(axis=0))
     norms = np.linalg.norm(design, axis=0)
     scaled = design[:, norms > 0] / norms[norms > 0]
-    vectors, singular, _ = np.linalg.svd(scaled, full_matrices=False)
-    return vectors[:, singular > 1e-10]
+    vectors, singular_values, _ = np.linalg.svd(scaled, full_matrices=False)
+    return vectors[:, singular_values > 1e-10]
 
 
 def slope_basis(design: np.ndarray) -> np.ndarray:
     """Return orthonormal columns that, with a constant, span a design."""
-    return column_basis((design - design.mean(axis=0))[:, np.ptp(design, axis=0) > 0])
+    centered = design - design.mean(axis=0)
+    varies = np.ptp(design, axis=0) > 0
+    return column_basis(centered[:, varies])
 
 
-def first_stage(regressors: np.ndarray, instruments: np.ndarray) -> np.ndarray:
-    """Return the regressors' projections on the instruments."""
-    basis = column_basis(instruments)
-    return basis @ (basis.T @ regressors)
+def project(values: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Return the fitted values of a least-squares regression on the design."""
+    basis = column_basis(design)
+    return basis @ (basis.T @ values)
+
+
+def is_least_squares(residuals: np.ndarray, y: np.ndarray, design: np.ndarray) -> bool:
+    """Tell whether residuals are those of the least-squares regression of y.
+
+    A listed class can still be fitted with a penalty or a constraint. The tolerance
+    admits iterative solvers and single precision.
+    """
+    expected = y - project(y, design)
+    gap = np.linalg.norm(residuals - expected)
+    return bool(gap <= 1e-3 * np.linalg.norm(expected))
+
+
+def within_units(values: np.ndarray, n_periods: int) -> np.ndarray:
+    """Take each unit's mean out of a panel's rows, which come period by period."""
+    stacked = values.reshape(n_periods, len(values) // n_periods, *values.shape[1:])
+    return (stacked - stacked.mean(axis=0)).reshape(values.shape)

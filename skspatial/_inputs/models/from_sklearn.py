@@ -1,77 +1,50 @@
-"""Describe a scikit-learn regressor, ours or another's, by fitting a clone."""
+"""Describe a scikit-learn regressor, ours or another's, by fitting a clone.
+
+Only a listed class is taken for least squares. Any other keeps a design if its
+predictions prove to be linear in its inputs, as those of a ridge regression do.
+"""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import clone
-from sklearn.compose import ColumnTransformer
-from sklearn.model_selection import PredefinedSplit, cross_val_predict
+from sklearn.base import BaseEstimator, is_regressor
+from sklearn.feature_selection import SelectorMixin, VarianceThreshold
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
+from sklearn.utils import get_tags
 
-from skspatial._inputs.models.fitted import FittedModel, with_constant
+from skspatial._inputs.models.fitted import FittedModel, is_least_squares, with_constant
+from skspatial._inputs.models.folds import out_of_fold_residuals, random_folds
+from skspatial._inputs.models.inner import arguments, fit_clone
+from skspatial._inputs.models.listed import Kind, kind_of
+from skspatial._inputs.models.wrappers import (
+    is_frozen,
+    is_ours,
+    last_step,
+    last_steps_input,
+    parts,
+)
 from skspatial._inputs.tables.table import Table
 
-_ENCODERS = ColumnTransformer, OneHotEncoder, OrdinalEncoder, TargetEncoder
-
-
-def last_step(fitted: Any) -> Any:
-    """Unwrap searches and pipelines."""
-    fitted = getattr(fitted, "best_estimator_", fitted)
-    return last_step(fitted[-1]) if isinstance(fitted, Pipeline) else fitted
-
-
-def is_ours(model: Any) -> bool:
-    """Tell whether a regressor, or the last step of one, describes itself."""
-    return hasattr(last_step(model), "__skspatial_model__")
-
-
-def arguments(estimator: Any, X: Any, table: Table) -> Any:
-    """Return the X that an inner estimator is given."""
-    parts = [estimator, *estimator.get_params().values()]
-    spatial = [
-        part for part in parts if hasattr(part, "coords") and hasattr(part, "fit")
-    ]
-    if any(part.coords is not None for part in spatial):
-        return X
-    if spatial:
-        frame = table.with_extras(table.columns)
-        if table.locations is not None:
-            frame["geometry"] = table.locations.geometry().array
-        return frame if table.labelled or table.locations is not None else X
-    if table.columns.shape[1] == 0:
-        return np.ones((len(table), 1))
-    if table.categories and not any(
-        isinstance(part, _ENCODERS) or hasattr(part, "categorical_features")
-        for part in parts
-    ):
-        return table.features()
-    if isinstance(X, np.ndarray | list):
-        return table.columns.infer_objects().to_numpy()
-    return table.columns
-
-
-def _last_input(fitted: Any, features: Any) -> Any:
-    fitted = getattr(fitted, "best_estimator_", fitted)
-    if not isinstance(fitted, Pipeline):
-        return features
-    if len(fitted) > 1:
-        features = fitted[:-1].transform(features)
-    return _last_input(fitted[-1], features)
+__all__ = ["arguments", "fit_clone", "from_estimator", "random_folds"]
 
 
 def _linear_design(
     fitted: Any, features: Any, predicted: np.ndarray
 ) -> np.ndarray | None:
-    """Return the design, if the last step's predictions are linear in it."""
+    """Return the last step's inputs, if its predictions are linear in them."""
     step = last_step(fitted)
-    if not hasattr(step, "coef_") or not hasattr(step, "intercept_"):
+    if not hasattr(step, "coef_") or not hasattr(step, "intercept_") or is_ours(step):
         return None
-    columns = _last_input(fitted, features)
-    columns = columns.toarray() if sparse.issparse(columns) else columns
-    design = np.asarray(columns, dtype=float)
+    inputs = last_steps_input(fitted, features)
+    if sparse.issparse(inputs):
+        inputs = inputs.toarray()
+    try:
+        design = np.asarray(inputs, dtype=float)
+    except (TypeError, ValueError):  # the step encodes some columns itself
+        return None
     if design.shape[1] != np.size(step.coef_):
         return None
     linear = design @ np.ravel(step.coef_) + step.intercept_
@@ -80,31 +53,40 @@ def _linear_design(
     return with_constant(design) if getattr(step, "fit_intercept", True) else design
 
 
-def random_folds(
-    table: Table, y: np.ndarray, generator: np.random.Generator, count: int = 5
-) -> PredefinedSplit:
-    """Deal the rows out at random, in a way that does not depend on their order."""
-    keys = [y] if table.locations is None else [y, *table.locations.xy.T]
-    fold = np.empty(len(y), dtype=int)
-    fold[np.lexsort(keys)] = generator.permutation(len(y)) % count
-    return PredefinedSplit(fold)
+def _learns_from_y(part: Any) -> bool:
+    if isinstance(part, Pipeline | FrozenEstimator | VarianceThreshold):
+        return False
+    if not isinstance(part, BaseEstimator):
+        return False
+    if isinstance(part, SelectorMixin) or is_regressor(part):
+        return True
+    return get_tags(part).target_tags.required
 
 
-def fit_clone(estimator: Any, X: Any, y: np.ndarray, table: Table) -> tuple[Any, Any]:
-    """Return a fitted clone, and the X that it was given."""
-    if not all(hasattr(estimator, name) for name in ("get_params", "fit", "predict")):
-        raise ValueError(
-            "estimator must be a scikit-learn regressor such as LinearRegression(). "
-            "Pass a fitted spreg model as y, or wrap its class in SpregRegressor."
-        )
-    features = arguments(estimator, X, table)
-    try:
-        fitted = clone(estimator).fit(features, y)
-    except (TypeError, ValueError):
-        if not isinstance(estimator, Pipeline) and not is_ours(estimator):
-            table.features()  # names the column at fault, if one is
-        raise
-    return fitted, features
+def _design_depends_on_y(fitted: Any) -> bool:
+    """Tell whether y chose the regressors, in a search, a selection or an encoding."""
+    step = last_step(fitted)
+    return any(_learns_from_y(part) for part in parts(fitted) if part is not step)
+
+
+def _own_description(
+    step: Any, y: np.ndarray, residuals: np.ndarray, table: Table
+) -> FittedModel | None:
+    """Describe a frozen regressor of ours, if these are its rows, in any order."""
+    model = step.__skspatial_model__()
+    if len(model.y) != len(y):
+        return None
+    their_keys = [model.y]
+    our_keys = [y]
+    if model.xy is not None and table.locations is not None:
+        their_keys.extend(model.xy.T)
+        our_keys.extend(table.locations.xy.T)
+    rows = np.empty(len(y), dtype=int)
+    rows[np.lexsort(our_keys)] = np.lexsort(their_keys)
+    same_y = np.array_equal(model.y[rows], y)
+    if same_y and np.allclose(step.residuals_[rows], residuals, atol=1e-8 * y.std()):
+        return model.take(rows)
+    return None
 
 
 def from_estimator(
@@ -114,23 +96,42 @@ def from_estimator(
     table: Table,
     held_out: np.random.Generator | None = None,
 ) -> FittedModel:
-    """Fit a clone. Given ``held_out``, a non-linear one is judged out of fold."""
+    """Fit a clone to X's features, and describe it.
+
+    Given a generator in ``held_out``, a non-linear estimator is judged out of fold,
+    since it may have learnt its own rows by heart. A frozen one is never refitted: its
+    residuals are those of its predictions for these rows.
+    """
     fitted, features = fit_clone(estimator, X, y, table)
     step = last_step(fitted)
-    if is_ours(step):
+    frozen = is_frozen(fitted)
+    if is_ours(step) and not frozen:
         return replace(step.__skspatial_model__(), estimator=fitted)
+
     predicted = table.vector(np.asarray(fitted.predict(features)), "The prediction")
+    residuals = y - predicted
+    if is_ours(step):
+        described = _own_description(step, y, residuals, table)
+        if described is not None:
+            return replace(described, estimator=fitted)
+
+    name = type(step).__name__
+    if frozen:
+        name = f"frozen {name}"
+    plain = FittedModel(name, residuals, y, estimator=fitted)
     design = _linear_design(fitted, features, predicted)
-    if design is None and held_out is not None:
-        folds = random_folds(table, y, held_out)
-        predicted = np.ravel(cross_val_predict(estimator, features, y, cv=folds))
-    return FittedModel(
-        type(step).__name__,
-        y - predicted,
-        y,
-        exogenous=design,
-        design=design,
-        exact=design is not None,
-        estimator=fitted,
-        held_out=design is None and held_out is not None,
-    )
+    if design is not None:
+        least_squares = is_least_squares(residuals, y, design)
+        listed = kind_of(step, "sklearn") is Kind.LEAST_SQUARES
+        return replace(
+            plain,
+            exogenous=design,
+            design=design,
+            exact=listed and least_squares and not _design_depends_on_y(fitted),
+            short_of_least_squares=not least_squares,
+        )
+    if held_out is None or frozen:
+        return plain
+    splits = list(random_folds(table, y, held_out).split())
+    residuals = out_of_fold_residuals(estimator, features, y, splits)
+    return replace(plain, innovations=residuals, held_out=True)

@@ -1,4 +1,9 @@
-"""Describe a fitted spreg model, by its attributes."""
+"""Describe a fitted spreg model.
+
+One spreg class can be several models: ``GMM_Error(add_wy=True)`` has a lag, and a
+regimes model is one regression or many. So the list says what a class can be, and its
+attributes say which of those it is.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,48 +11,68 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skspatial._inputs.models.fitted import FittedModel, first_stage
+from skspatial._inputs.models.fitted import (
+    FittedModel,
+    is_least_squares,
+    project,
+    within_units,
+)
+from skspatial._inputs.models.listed import Kind, ancestry, kind_of
 
 
 def is_spreg_model(candidate: Any) -> bool:
     """Recognise an instance of a spreg class without importing spreg."""
-    return any(
-        cls.__module__.split(".")[0] == "spreg" for cls in type(candidate).__mro__
-    )
+    return bool(ancestry(candidate, "spreg"))
 
 
 def _dense(matrix: Any) -> np.ndarray:
     return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, float)
 
 
+def _flat_copy(column: Any) -> np.ndarray:
+    return np.array(column, dtype=float).ravel()
+
+
 def _check_regression(model: Any) -> None:
-    name = type(model).__name__
     if hasattr(model, "bigE") or hasattr(model, "bigy"):
         problem = "a system of equations (SUR). Pass one equation's residuals as values"
-    elif "probit" in type(model).__module__:
+    elif "BaseProbit" in ancestry(model, "spreg"):
         problem = "a probit model, whose residuals are not continuous. Fit a linear one"
-    elif not hasattr(model, "u"):
+    elif not hasattr(model, "u") or not hasattr(model, "y"):
         problem = "not a regression with residuals. Pass a model such as spreg.OLS"
     else:
         return
     raise ValueError(
-        f"Only spreg's single linear regressions can be examined, and {name} is "
-        f"{problem}."
+        "Only spreg's single linear regressions can be examined, and "
+        f"{type(model).__name__} is {problem}."
     )
+
+
+def _innovations(model: Any) -> np.ndarray:
+    """Return the residuals, after the spatial filter of an error model."""
+    return _flat_copy(getattr(model, "e_filtered", model.u))
+
+
+def _separate_regimes(model: Any) -> dict[Any, Any]:
+    """Return each regime's regression, if they were fitted one by one."""
+    return getattr(model, "multi", None) or {}
 
 
 def _by_regime(
     model: Any, read: Callable[[Any], np.ndarray | None]
 ) -> np.ndarray | None:
-    """Lay the columns of separately fitted regimes side by side."""
-    if not getattr(model, "multi", None):
+    """Read some columns. Those of separately fitted regimes are laid side by side."""
+    if not _separate_regimes(model):
         return read(model)
-    regimes, blocks = np.asarray(model.regimes).ravel(), []
-    for regime, part in model.multi.items():
-        if (columns := read(part)) is None:
+    regime_of_row = np.asarray(model.regimes).ravel()
+    blocks = []
+    for regime, regression in _separate_regimes(model).items():
+        columns = read(regression)
+        if columns is None:
             return None
-        blocks.append(np.zeros((len(regimes), columns.shape[1])))
-        blocks[-1][regimes == regime] = columns
+        block = np.zeros((len(regime_of_row), columns.shape[1]))
+        block[regime_of_row == regime] = columns
+        blocks.append(block)
     return np.hstack(blocks)
 
 
@@ -65,6 +90,7 @@ def _n_lags(model: Any) -> int:
 
 
 def _endogenous(model: Any) -> np.ndarray | None:
+    """Return the endogenous regressors other than Wy."""
     if not hasattr(model, "yend"):
         return None
     columns = _dense(model.yend)
@@ -74,74 +100,113 @@ def _endogenous(model: Any) -> np.ndarray | None:
 
 def _design(model: Any) -> np.ndarray | None:
     """Return the regressors, with endogenous ones replaced by their first stage."""
-    if hasattr(model, "h") and hasattr(model, "z") and not hasattr(model, "e_filtered"):
-        return first_stage(_dense(model.z), _dense(model.h))
+    two_stage = hasattr(model, "h") and hasattr(model, "z")
+    if two_stage and not hasattr(model, "e_filtered"):
+        return project(_dense(model.z), _dense(model.h))
     return _exogenous(model)
 
 
-def _has(model: Any, *names: str) -> bool:
-    parts = getattr(model, "multi", None) or {0: model}
-    return any(hasattr(part, name) for part in parts.values() for name in names)
-
-
 def _terms(model: Any) -> frozenset[str]:
-    marks = {"lag": "rho", "error": "e_filtered"}
-    terms = {term for term, name in marks.items() if _has(model, name)}
-    if "lag" in terms and (getattr(model, "multi", None) or _n_lags(model) > 1):
-        terms.add("varying rho")
+    separate = _separate_regimes(model)
+    regressions = list(separate.values()) or [model]
+    terms = set()
+    if any(hasattr(regression, "e_filtered") for regression in regressions):
+        terms.add("error")
+    if any(hasattr(regression, "rho") for regression in regressions):
+        terms.add("lag")
+        if separate or _n_lags(model) > 1:
+            terms.add("varying rho")
     return frozenset(terms)
 
 
-def _lag_evidence(model: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """Recover Wy or Wu, since spreg does not keep its weights."""
-    if getattr(model, "multi", None):
+def _variable_and_its_lag(model: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Recover y and Wy, or u and Wu, since spreg does not keep its weights."""
+    if _separate_regimes(model):
         return None, None
-    y, u, betas = np.ravel(model.y), np.ravel(model.u), np.ravel(model.betas)
-    if _n_lags(model) == 1 and hasattr(model, "yend"):
+    y = np.ravel(model.y)
+    u = np.ravel(model.u)
+    has_one_rho = _n_lags(model) == 1
+    if has_one_rho and hasattr(model, "yend"):
         return y, _dense(model.yend)[:, -1]
-    if abs(betas[-1]) > 1e-6 and _n_lags(model) == 1:
-        return y, (y - _dense(model.x) @ betas[:-1] - u) / betas[-1]
-    if abs(betas[-1]) > 1e-6 and hasattr(model, "e_filtered"):
-        return u, (u - np.ravel(model.e_filtered)) / betas[-1]
+
+    betas = np.ravel(model.betas)
+    slopes = betas[:-1]
+    rho_or_lambda = betas[-1]
+    if abs(rho_or_lambda) <= 1e-6:
+        return None, None
+    if has_one_rho:  # y = rho Wy + X beta + u
+        return y, (y - _dense(model.x) @ slopes - u) / rho_or_lambda
+    if hasattr(model, "e_filtered"):  # u = lambda Wu + e
+        return u, (u - np.ravel(model.e_filtered)) / rho_or_lambda
     return None, None
 
 
+def _names(model: Any, regressors: np.ndarray | None) -> tuple[str, ...]:
+    """Name y and the regressors. spreg's list goes on to Wy or lambda."""
+    n_regressors = 0 if regressors is None else regressors.shape[1]
+    name_x = getattr(model, "name_x", [])[:n_regressors]
+    return tuple(map(str, [getattr(model, "name_y", ""), *name_x]))
+
+
 def _from_panel(model: Any) -> FittedModel:
-    """Describe a panel, whose rows run through the units in each period in turn."""
-    errors = np.array(getattr(model, "e_filtered", model.u), dtype=float).ravel()
-    count, design = len(errors) // model.t, _dense(model.x)
-    by_period = errors.reshape(model.t, count).mean(axis=1)
-    if np.ptp(by_period) <= 1e-9 * errors.std():  # the fit took out period effects
-        design = np.hstack([design, np.eye(model.t).repeat(count, axis=0)])
+    """Describe a panel, whose rows run through the units in each period in turn.
+
+    Some classes leave the unit effects in their residuals and some do not, so each
+    unit's mean is taken out for all.
+    """
+    n_periods = model.t
+    innovations = within_units(_innovations(model), n_periods)
+    n_units = len(innovations) // n_periods
+    regressors = _dense(model.x)
+    design = regressors
+    period_means = innovations.reshape(n_periods, n_units).mean(axis=1)
+    has_period_effects = np.ptp(period_means) <= 1e-9 * innovations.std()
+    if has_period_effects:
+        design = np.hstack([regressors, np.eye(n_periods).repeat(n_units, axis=0)])
     return FittedModel(
         type(model).__name__,
-        errors,
-        np.array(model.y, dtype=float).ravel(),
+        innovations,
+        _flat_copy(model.y),
         design=design,
         terms=_terms(model),
-        units=np.tile(np.arange(count), model.t),
+        names=_names(model, regressors),
+        units=np.tile(np.arange(n_units), n_periods),
+        covariates=regressors,
+    )
+
+
+def _from_cross_section(model: Any, kind: Kind) -> FittedModel:
+    y = _flat_copy(model.y)
+    innovations = _innovations(model)
+    exogenous = _by_regime(model, _exogenous)
+    design = _by_regime(model, _design)
+    lagged, lags = _variable_and_its_lag(model)
+    exact = False
+    if kind is Kind.LEAST_SQUARES and design is not None:
+        exact = is_least_squares(innovations, y, design)
+    return FittedModel(
+        type(model).__name__,
+        innovations,
+        y,
+        exogenous=exogenous,
+        endogenous=_by_regime(model, _endogenous),
+        instruments=_by_regime(model, _instruments),
+        design=design,
+        exact=exact,
+        terms=_terms(model),
+        lagged=lagged,
+        lags=lags,
+        names=_names(model, exogenous),
     )
 
 
 def from_spreg(model: Any) -> FittedModel:
     """Describe a regression, with or without regimes, or a panel."""
     _check_regression(model)
-    if hasattr(model, "t"):
+    kind = kind_of(model, "spreg")
+    if kind is Kind.PANEL:
         return _from_panel(model)
-    exogenous, (lagged, lags) = _by_regime(model, _exogenous), _lag_evidence(model)
-    width = 0 if exogenous is None else exogenous.shape[1]
-    names = [getattr(model, "name_y", ""), *getattr(model, "name_x", [])[:width]]
-    return FittedModel(
-        type(model).__name__,
-        np.array(getattr(model, "e_filtered", model.u), dtype=float).ravel(),
-        np.array(model.y, dtype=float).ravel(),
-        exogenous=exogenous,
-        endogenous=_by_regime(model, _endogenous),
-        instruments=_by_regime(model, _instruments),
-        design=_by_regime(model, _design),
-        exact=not _has(model, "rho", "lam", "e_filtered", "yend", "z", "transform"),
-        terms=_terms(model),
-        lagged=lagged,
-        lags=lags,
-        names=tuple(map(str, names)),
-    )
+    if kind is Kind.PLAIN:
+        name = type(model).__name__
+        return FittedModel(name, _innovations(model), _flat_copy(model.y))
+    return _from_cross_section(model, kind)

@@ -1,0 +1,280 @@
+"""Fit and call an inner estimator, with the X that it can take.
+
+* One that is spatial, or holds one that is, gets the locations with the features.
+* Any other gets the features alone, with their names and their gaps.
+* Categories stay as they are for an estimator that handles them. For the others they
+  become indicators, since scikit-learn would take their codes for quantities.
+* At ``predict``, labels are respelled to match those of the fit.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, clone, is_classifier
+from sklearn.compose import ColumnTransformer
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    OneHotEncoder,
+    OrdinalEncoder,
+    TargetEncoder,
+)
+
+from skspatial._inputs.models.wrappers import is_ours, last_step, parts
+from skspatial._inputs.tables.frames import as_frame, holds_geometry
+from skspatial._inputs.tables.labels import as_index, find_labels
+from skspatial._inputs.tables.table import Table
+
+_ENCODERS = ColumnTransformer, OneHotEncoder, OrdinalEncoder, TargetEncoder
+# A clone that was fitted to the columns as they were given has this attribute. It maps
+# each column to its distinct labels, or for numbers to an empty column of their dtype.
+_SEEN = "_skspatial_columns"
+
+
+def _spatial_parts(estimator: Any) -> list[Any]:
+    return [part for part in parts(estimator) if hasattr(part, "coords")]
+
+
+def _moves_columns(part: Any) -> bool:
+    """Tell whether a step may change the positions of the columns."""
+    keeps_them = isinstance(part, Pipeline | OneToOneFeatureMixin)
+    return hasattr(part, "transform") and not (keeps_them or hasattr(part, "coords"))
+
+
+def inner_locations(estimator: Any, X: Any, geometry: Any = None) -> tuple[Any, Any]:
+    """Return the ``coords`` and the ``crs`` that an inner estimator sets, or None.
+
+    A step within a pipeline names columns of what the steps before it return. So its
+    ``coords`` serve only if X has no other locations, and has these columns too.
+    """
+    if hasattr(estimator, "coords"):
+        return estimator.coords, getattr(estimator, "crs", None)
+    located = [part for part in _spatial_parts(estimator) if part.coords is not None]
+    if not located or geometry is not None:
+        return None, None
+    frame = as_frame(X)
+    if any(holds_geometry(column) for _, column in frame.items()):
+        return None, None
+    for part in located:
+        coords = np.array(part.coords, dtype=object).ravel().tolist()
+        if all(isinstance(name, str) for name in coords):
+            # ColumnTransformer calls the column x "remainder__x".
+            coords = [
+                name if name in frame else name.rpartition("__")[2] for name in coords
+            ]
+            usable = all(name in frame for name in coords)
+        else:
+            usable = not any(map(_moves_columns, parts(estimator)))
+        if usable:
+            return coords, getattr(part, "crs", None)
+    return None, None
+
+
+def _handles_categories(part: Any) -> bool:
+    if isinstance(part, _ENCODERS) or hasattr(part, "categorical_features"):
+        return True
+    return bool(getattr(part, "enable_categorical", False))  # as XGBoost has it
+
+
+def _is_users_code(part: Any) -> bool:
+    from_sklearn = type(part).__module__.startswith("sklearn.")
+    return isinstance(part, FunctionTransformer) or not from_sklearn
+
+
+def _needs_indicators(estimator: Any, table: Table) -> bool:
+    if not table.categories or _spatial_parts(estimator):
+        return False
+    if hasattr(estimator, _SEEN) or hasattr(estimator, "feature_names_in_"):
+        return False
+    return not any(map(_handles_categories, parts(estimator)))
+
+
+def _with_indicators(table: Table) -> np.ndarray:
+    """Return the features as floats. A gap in a category is one in its indicators."""
+    if table.columns.notna().all(axis=None):
+        return table.features()
+    blocks = []
+    for label, column in table.columns.items():
+        present = column.notna().to_numpy()
+        if not present.any():
+            levels = table.categories.get(label)
+            width = 1 if levels is None else len(levels) - 1
+            blocks.append(np.full((len(table), width), np.nan))
+            continue
+        complete = Table(column[present].to_frame(label), False, None, table.categories)
+        values = complete.features()
+        block = np.full((len(table), values.shape[1]), np.nan)
+        block[present] = values
+        blocks.append(block)
+    return np.hstack(blocks)
+
+
+def _as_given(estimator: Any, X: Any, table: Table) -> Any:
+    """Return the user's own columns, with the locations if the estimator is spatial."""
+    spatial = _spatial_parts(estimator)
+    if any(part.coords is not None for part in spatial):
+        return X
+    if spatial:
+        if table.locations is None and not table.labelled:
+            return X
+        frame = table.with_extras(table.columns)
+        if table.locations is not None:
+            frame["geometry"] = table.locations.geometry().array
+        return frame
+    if table.columns.shape[1] == 0:
+        return np.ones((len(table), 1))
+    names = getattr(estimator, "feature_names_in_", None)
+    if names is not None:
+        return _named_columns(list(names), X, table)
+    frozen_on_an_array = isinstance(estimator, FrozenEstimator) and hasattr(
+        estimator, "n_features_in_"
+    )
+    if isinstance(X, np.ndarray | list) or frozen_on_an_array:
+        return table.columns.infer_objects().to_numpy()
+    return table.columns
+
+
+def _named_columns(names: list[str], X: Any, table: Table) -> pd.DataFrame:
+    """Return a fitted estimator's own columns. A frozen one may use the coordinates."""
+    if set(names) <= set(table.columns):
+        return table.columns[names]
+    frame = as_frame(X)
+    if set(names) <= set(frame.columns):
+        return pd.DataFrame(frame[names])
+    return table.columns  # the estimator's error says which are missing
+
+
+def _note_columns(columns: Any) -> dict[Any, pd.Series]:
+    """Return what is needed to write new rows' columns as those of a fit."""
+    if not isinstance(columns, pd.DataFrame):
+        return {}
+    seen = {}
+    for label, column in columns.items():
+        if types.is_numeric_dtype(column):
+            seen[label] = column.iloc[:0].copy()
+        elif isinstance(column.dtype, pd.CategoricalDtype):
+            seen[label] = pd.Series(column.cat.categories, dtype=column.dtype)
+        elif types.infer_dtype(column, skipna=True) == "string":
+            seen[label] = pd.Series(column.dropna().unique(), dtype=column.dtype)
+    return seen
+
+
+def _as_numbers(column: pd.Series) -> pd.Series:
+    try:
+        return pd.to_numeric(column.astype(object))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"Column {column.name!r} of X held numbers in fit, and does not here "
+            f"({error})."
+        ) from error
+
+
+def _respell(column: pd.Series, seen: pd.Series) -> pd.Series:
+    """Write a column of new rows as the fit had it: 202 for "202", or the reverse.
+
+    An encoder would take another spelling for an unknown label, without a word.
+    """
+    codes, labels = pd.factorize(column.astype(object))
+    known = as_index(seen)
+    found = find_labels(known, labels, f"column {column.name!r} of X")
+    unseen = found < 0
+    # Unseen labels come last, so that the others keep the codes that they had.
+    found[unseen] = len(known) + np.arange(unseen.sum())
+    levels = as_index([*known, *labels[unseen]])
+    codes = np.append(found, -1)[codes]  # -1 is a gap, before and after
+    if isinstance(seen.dtype, pd.CategoricalDtype):
+        values = pd.Categorical.from_codes(codes, levels, ordered=seen.cat.ordered)
+        return pd.Series(values, index=column.index)
+    # Text keeps its own gaps, since an encoder tells None from NaN.
+    text = column.to_numpy(dtype=object, copy=True)
+    text[codes >= 0] = levels.to_numpy(dtype=object)[codes[codes >= 0]]
+    return pd.Series(text, index=column.index, dtype=object)
+
+
+def arguments(estimator: Any, X: Any, table: Table) -> Any:
+    """Return the X that an inner estimator is given, to fit or to predict."""
+    if _needs_indicators(estimator, table):
+        return _with_indicators(table)
+    given = _as_given(estimator, X, table)
+    seen = getattr(estimator, _SEEN, None)
+    if not seen or not isinstance(given, pd.DataFrame):
+        return given
+    given = given.copy(deep=False)
+    for label, column in list(given.items()):
+        if label not in seen:
+            continue
+        if not types.is_numeric_dtype(seen[label]):
+            given[label] = _respell(column, seen[label])
+        elif not types.is_numeric_dtype(column):
+            given[label] = _as_numbers(column)
+    return given
+
+
+def _check_regressor(estimator: Any) -> None:
+    methods = ["get_params", "fit", "predict"]
+    if isinstance(estimator, type) or not all(hasattr(estimator, m) for m in methods):
+        raise ValueError(
+            "estimator must be a scikit-learn regressor such as LinearRegression(). "
+            "Pass a fitted spreg model as y, or wrap its class in SpregRegressor."
+        )
+
+
+def _fit(estimator: Any, features: Any, y: np.ndarray) -> Any:
+    """Return a fitted copy, which the caller may add attributes to."""
+    if isinstance(estimator, FrozenEstimator):  # its clone is itself
+        return FrozenEstimator(estimator.estimator).fit(features, y)
+    return clone(estimator).fit(features, y)
+
+
+def _explain_failure(error: Exception, estimator: Any, table: Table) -> None:
+    """Raise an error that names the column at fault, if one is."""
+    if not _spatial_parts(estimator):
+        about_values = re.search("NaN|infinity|convert|float|dtype|DType", str(error))
+        if about_values and not isinstance(estimator, Pipeline):
+            table.features()
+    elif not hasattr(estimator, "coords") and re.search("Point|Polygon", str(error)):
+        raise ValueError(
+            f"This {type(estimator).__name__} holds a spatial estimator, so it gets "
+            "the geometry column, which another of its parts cannot read. Put the "
+            "locations in two columns of X and name them in the spatial estimator's "
+            "coords=, or drop the geometry for that part with a ColumnTransformer."
+        ) from error
+
+
+def _refuse_classifier(estimator: Any) -> None:
+    if isinstance(estimator, BaseEstimator) and is_classifier(estimator):
+        name = type(last_step(estimator)).__name__
+        raise ValueError(
+            f"{name} is a classifier, whose errors are not continuous. "
+            "Pass a regressor as estimator."
+        )
+
+
+def fit_clone(estimator: Any, X: Any, y: np.ndarray, table: Table) -> tuple[Any, Any]:
+    """Return a fitted clone of an inner estimator, and the X that it was given."""
+    _check_regressor(estimator)
+    _refuse_classifier(estimator)
+    estimator = clone(estimator)  # forget any earlier fit, and its columns
+    if _needs_indicators(estimator, table):
+        try:
+            features = _with_indicators(table)
+            return _fit(estimator, features, y), features
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+            # Code of the user's own may want the columns by name, and is given them.
+            if not any(map(_is_users_code, parts(estimator))):
+                _explain_failure(error, estimator, table)
+                raise
+
+    features = _as_given(estimator, X, table)
+    try:
+        fitted = _fit(estimator, features, y)
+    except (TypeError, ValueError) as error:
+        _explain_failure(error, estimator, table)
+        raise
+    if not (hasattr(fitted, "coords") and is_ours(fitted)):  # ours match labels anyway
+        setattr(fitted, _SEEN, _note_columns(features))
+    return fitted, features

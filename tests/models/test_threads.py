@@ -1,0 +1,108 @@
+"""Tasks see their caller's settings, and leave the process as they found it."""
+
+import pickle
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import pytest
+import sklearn
+from sklearn.dummy import DummyRegressor
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from skspatial import LocalIntervals
+from skspatial._parallel import _WithCallersSettings, one_thread, run_tasks
+from skspatial._warnings import silenced, warn
+from tests.models.samples import X, Y
+
+
+def blas_threads():
+    pools = threadpool_info()
+    return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+
+
+@pytest.fixture
+def two_blas_threads():
+    with threadpool_limits(2, "blas"):
+        if blas_threads() != {2}:
+            pytest.skip("this BLAS cannot take two threads")
+        yield
+
+
+class Overlap:
+    """Makes two threads enter a block in one order, and leave it in the same."""
+
+    def __init__(self):
+        self.first = threading.Lock()
+        self.entered = [threading.Event(), threading.Event()]
+        self.first_left = threading.Event()
+
+    def run(self, block):
+        if self.first.acquire(blocking=False):
+            with block():
+                self.entered[0].set()
+                assert self.entered[1].wait(30)
+            self.first_left.set()
+        else:
+            assert self.entered[0].wait(30)
+            with block():
+                self.entered[1].set()
+                assert self.first_left.wait(30)
+
+
+def test_overlapping_limits_are_lifted(two_blas_threads):
+    with one_thread():
+        assert blas_threads() == {1}
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(Overlap().run, [one_thread] * 2))
+    assert blas_threads() == {2}
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_folds_undo_what_their_estimator_does_to_the_process(fails, two_blas_threads):
+    overlap = Overlap()
+    limits_in_folds = []
+
+    class Careless(DummyRegressor):
+        def fit(self, features, y):
+            if len(y) < len(Y):
+                overlap.run(lambda: warnings.catch_warnings(action="ignore"))
+                limits_in_folds.append(blas_threads())
+                if fails:
+                    raise KeyError("kind")
+            return super().fit(features, y)
+
+    before = list(warnings.filters)
+    valuer = LocalIntervals(Careless(), cv=2, n_jobs=2)
+    if fails:
+        with pytest.raises(KeyError, match="In fold 1 of 2"):
+            valuer.fit(X, Y)
+    else:
+        valuer.fit(X, Y)
+    assert warnings.filters == before
+    assert limits_in_folds == [{1}, {1}]
+    assert blas_threads() == {2}
+
+
+def test_workers_have_the_callers_configuration():
+    with sklearn.config_context(transform_output="pandas"):
+        found = list(run_tasks(sklearn.get_config, [()] * 3, n_jobs=2))
+        with joblib.parallel_config(backend="loky"):
+            sent = pickle.dumps(_WithCallersSettings(sklearn.get_config))
+    found.append(pickle.loads(sent)())
+    assert [config["transform_output"] for config in found] == ["pandas"] * 4
+
+
+def test_silencing_reaches_threads():
+    tasks = [("held back",)] * 3
+    with silenced("held"):
+        assert list(run_tasks(warn, tasks, n_jobs=2)) == [None] * 3
+    with pytest.raises(UserWarning, match="held back"):
+        list(run_tasks(warn, tasks[:1], n_jobs=2))
+
+
+@pytest.mark.parametrize("n_jobs", [0, 1.5])
+def test_a_bad_count_of_jobs_is_named(n_jobs):
+    with pytest.raises(ValueError, match="n_jobs must be a count"):
+        LocalIntervals(n_jobs=n_jobs).fit(X, Y)
