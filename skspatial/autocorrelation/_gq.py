@@ -2,19 +2,22 @@
 
 from typing import TYPE_CHECKING, Any, Self
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
+from tqdm import tqdm
 
 from skspatial._base import SpatialEstimator, SpatialTransformerMixin
 from skspatial._inputs import (
+    FittedModel,
     Table,
     check_flag,
     check_integer,
     check_number,
     check_option,
-    column_basis,
     examine,
     frame_or_ids,
     is_integer,
@@ -26,24 +29,31 @@ from skspatial._inputs import (
     standardize_rows,
 )
 from skspatial._memory import check_memory
-from skspatial._summary import Summary, make_summary
+from skspatial._summary import Summary
 from skspatial._warnings import warn
-from skspatial.autocorrelation._spectrum import blocks, spectrum, tie_groups
-from skspatial.autocorrelation._statistics import GoldfeldQuandt, Moran, exact_power
+from skspatial.autocorrelation._power import (
+    deltas_to_draw,
+    exact_power,
+    invertible_range,
+)
+from skspatial.autocorrelation._report import summarize, why_undefined
+from skspatial.autocorrelation._spectrum import blocks, leading_vectors, spectrum
+from skspatial.autocorrelation._statistics import GoldfeldQuandt, Moran, design_basis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SIDES = {"two-sided": 0, "high": 1, "greater": 1, "low": -1, "less": -1}
-_SIDES |= {"positive": 1, "negative": -1}
-
-
-def _warn_if_other_weights(fitted: Any, tested: Any) -> None:
-    if ((fitted != 0) != (tested != 0)).nnz:
-        warn(
-            "The model was fitted with other weights than this test's default, w=5. "
-            "Pass w=model.w to test it on its own."
-        )
+_SIDES = {
+    "two-sided": 0,
+    "high": 1,
+    "greater": 1,
+    "low": -1,
+    "less": -1,
+    "positive": 1,
+    "negative": -1,
+}
+# The fit holds about ten dense matrices of floats, each with a cell per pair of rows.
+_BYTES_PER_PAIR = 80.0
 
 
 class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
@@ -57,10 +67,13 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     Parameters
     ----------
     w : W, Graph, sparse matrix, int or str, default=5
+        The spatial weights, or a rule for them: a count of nearest rows, "queen",
+        "rook", "delaunay" or a ``Neighbors``.
     drop : float, default=1/3
         The share of central eigenvalues left out.
     alternative : {"two-sided", "positive", "negative"}, default="two-sided"
-        The scans' "high" and "low", and SciPy's "greater" and "less", mean the same.
+        The sign of the dependence to test for. The scans' "high" and "low", and
+        SciPy's "greater" and "less", mean the same.
     center : bool, default=True
         False if a series is known to have a mean of zero.
     permutations : int, default=0
@@ -73,6 +86,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     passthrough : bool, default=False
         Whether ``transform`` puts the features before the eigenvectors.
     row_standardize : bool, default=False
+        Whether each row's weights are scaled to sum to one.
     max_rows : int, default=2000
         Refuse more rows than this, since time grows with their cube.
     coords : pair of str or int, optional
@@ -80,23 +94,36 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     crs : str or CRS, optional
         The CRS of locations that carry none.
     random_state : int, RandomState or Generator, optional
+        The seed of the permutations.
+    verbose : bool, default=False
+        Whether ``fit``, ``power`` and ``plot`` show their progress.
 
     Attributes
     ----------
     statistic_, pvalue_ : float
         NaN, with a warning, if a block has no degrees of freedom.
     permutation_pvalue_ : float or None
+        None without ``permutations``.
     df_ : tuple of int
         The degrees of freedom of the high and the low block.
     exact_ : bool
-        False after a lag, error or non-linear model, whose p-values are approximate.
+        True for values and least-squares residuals. After any other model the p-values
+        are approximate.
     moran_ : Series
         Moran's ``statistic``, its ``expected`` value and its ``pvalue``.
     eigenvalues_, filtered_, blocks_ : ndarray of shape (n_samples,)
         The rising eigenvalues, the rotated values, and -1, 0 or 1 for the low block,
         the middle and the high block.
     components_ : ndarray of shape (n_components, n_samples)
+        The leading eigenvectors, which ``transform`` returns.
     estimator_ : regressor or None
+        The fitted clone of ``estimator``.
+
+    See Also
+    --------
+    diagnose : Prefer it to weigh dependence against a model's other faults.
+    NormalScan : Prefer it to find where the values are high or low.
+    esda.Moran : Prefer it for thousands of rows, where its approximation is accurate.
 
     References
     ----------
@@ -128,6 +155,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         coords: Any = None,
         crs: Any = None,
         random_state: Any = None,
+        verbose: bool = False,
     ) -> None:
         self.w = w
         self.drop = drop
@@ -142,18 +170,43 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         self.coords = coords
         self.crs = crs
         self.random_state = random_state
+        self.verbose = verbose
+
+    def _check_parameters(self) -> None:
+        check_option("alternative", self.alternative, list(_SIDES))
+        check_number("drop", self.drop, 0, 1, include_low=True)
+        check_integer("permutations", self.permutations)
+        if self.n_components is not None:
+            check_integer("n_components", self.n_components, 1)
+        for name in ("center", "passthrough", "row_standardize"):
+            check_flag(name, getattr(self, name))
 
     def _check_size(self, table: Table) -> None:
-        n, other = len(table), "Use esda.Moran, or spreg.MoranRes for residuals"
         table.require_rows(4, "the GQ test")
+        n = len(table)
+        advice = "Use esda.Moran, or spreg.MoranRes for residuals"
         if n > check_integer("max_rows", self.max_rows, 1):
             raise ValueError(
-                f"X has {n} rows, more than max_rows={self.max_rows}. {other}, which "
+                f"X has {n} rows, more than max_rows={self.max_rows}. {advice}, which "
                 "are accurate at this size, or raise max_rows."
             )
-        check_memory(80.0 * n * n, "The GQ test", f"{other}, and lower max_rows.")
+        check_memory(
+            _BYTES_PER_PAIR * n * n, "The GQ test", f"{advice}, and lower max_rows."
+        )
 
-    def _weights(self) -> Any:
+    def _warn_if_other_weights(self, model: FittedModel) -> None:
+        """Warn if the default weights stand in for a model's own."""
+        w_is_default = is_integer(self.w) and self.w == 5
+        if model.links is None or not w_is_default:
+            return
+        differing = (model.links != 0) != (self._links != 0)
+        if differing.nnz:
+            warn(
+                "The model was fitted with other weights than this test's default, "
+                "w=5. Pass w=model.w to test it on its own."
+            )
+
+    def _weights(self) -> sparse.csr_array:
         return standardize_rows(self._links) if self.row_standardize else self._links
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
@@ -162,146 +215,186 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         Parameters
         ----------
         X : GeoDataFrame, DataFrame, array-like of shape (n_samples, n_features) or None
-            None is allowed if ``w`` fixes the rows.
+            The locations, and any features for ``estimator``. None is allowed if ``w``
+            fixes the rows.
         y : array-like of shape (n_samples,) or fitted model
-            Values, a fitted spreg, statsmodels or skspatial model, or the response of
-            ``estimator``.
+            Values, a fitted spreg, statsmodels, mgwr or skspatial model, or the
+            response of ``estimator``.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
         """
-        check_option("alternative", self.alternative, list(_SIDES))
-        drop = check_number("drop", self.drop, 0, 1, include_low=True)
-        permutations = check_integer("permutations", self.permutations)
-        for name in ("center", "passthrough", "row_standardize"):
-            check_flag(name, getattr(self, name))
+        self._check_parameters()
         X = frame_or_ids(X, self.w, y)
-        bare = self.estimator is None and is_rule(self.w)
-        table = self._read_training(X, geometry, bare_coordinates=bare)
+        only_locates = self.estimator is None and is_rule(self.w)
+        table = self._read_training(X, geometry, bare_coordinates=only_locates)
         self._check_size(table)
         if self.passthrough:
-            table.features()
+            table.features()  # refuses, in fit, what transform could not pass on
         self._links = resolve_weights(self.w, table)
         if not self._links.nnz:
             raise ValueError("w has no links among these rows, so none can be tested.")
-        examined = examine(X, y, table, self.estimator)
-        if examined.links is not None and is_integer(self.w) and self.w == 5:
-            _warn_if_other_weights(examined.links, self._links)
+        model = examine(X, y, table, self.estimator)
+        self._warn_if_other_weights(model)
 
-        n, values, side = len(table), examined.innovations, _SIDES[self.alternative]
-        design = [np.ones((n, int(self.center)))]
-        design += [] if examined.design is None else [examined.design]
-        self._basis = column_basis(np.hstack(design))
-        place = table.locations
-        self._order = np.arange(n) if place is None else np.lexsort(place.xy.T)
-        self.eigenvalues_, vectors = spectrum(self._weights(), self._order)
-        self.blocks_ = blocks(self.eigenvalues_, drop)
-        test = GoldfeldQuandt.build(vectors, self.blocks_, self._basis)
-        residuals = values - self._basis @ (self._basis.T @ values)
+        values = model.innovations
+        self._basis = design_basis(model, self.center)
+        self._residuals = values - self._basis @ (self._basis.T @ values)
+        with tqdm(
+            total=3, desc="GQ test", unit="step", disable=not self.verbose
+        ) as bar:
+            self._fit_moran()
+            bar.update()
+            vectors = self._fit_spectrum(table, values)
+            bar.update()
+            self._fit_gq(vectors)
+            bar.update()
+        self.exact_ = model.exact
+        self.estimator_ = model.estimator
+        self._source = model.source
+        self._rows = table.remember(fingerprints=self._needs_columns(table))
+        return self
+
+    def _fit_moran(self) -> None:
         moran = Moran.build(self._weights(), self._basis)
-        if not len(moran.eigenvalues) or np.ptp(moran.eigenvalues) < 1e-10:
+        if not moran.can_vary():
             raise ValueError(
                 "There are no degrees of freedom: given the design, every y has the "
                 "same Moran's I. Use sparser weights, or fewer regressors."
             )
-        self._keep_components(vectors)
-        self.df_, self.statistic_, self.pvalue_ = test.df, np.nan, np.nan
-        self.permutation_pvalue_ = np.nan if permutations else None
-        if problem := self._obstacle(residuals @ vectors):
-            warn(f"{problem} GQ is undefined here; moran_ holds exact Moran's I.")
-        else:
-            self.statistic_ = float(test.statistic(residuals))
-            self.pvalue_ = test.pvalue(self.statistic_, side)
-            if permutations:
-                self.permutation_pvalue_ = test.permutation_pvalue(
-                    residuals, permutations, side, make_generator(self.random_state)
-                )
-        self.moran_ = pd.Series(moran.test(residuals, side))
-        self.filtered_, self._filtered_residuals = values @ vectors, residuals @ vectors
-        self.exact_, self.estimator_ = examined.exact, examined.estimator
-        self._source = examined.source
-        self._rows = table.remember(fingerprints=self._needs_columns(table))
-        return self
+        self.moran_ = pd.Series(moran.test(self._residuals, _SIDES[self.alternative]))
 
-    def _obstacle(self, filtered: np.ndarray) -> str:
-        """Say why the blocks' variances cannot be compared, if they cannot."""
-        if min(self.df_) < 1:
-            return (
-                "A block has no degrees of freedom left: the high and low blocks hold "
-                f"{(self.blocks_ > 0).sum()} and {(self.blocks_ < 0).sum()} "
-                f"eigenvalues, and the design has {self._basis.shape[1]} columns. "
-                "Lower drop, use fewer regressors, or use weights with fewer ties."
+    def _fit_spectrum(self, table: Table, values: np.ndarray) -> np.ndarray:
+        """Filter the values and the residuals, and return all the eigenvectors."""
+        if table.locations is None:
+            self._order = np.arange(len(table))
+        else:
+            self._order = np.lexsort(table.locations.xy.T)
+        self.eigenvalues_, vectors = spectrum(self._weights(), self._order)
+        self.blocks_ = blocks(self.eigenvalues_, float(self.drop))
+        self.components_ = leading_vectors(
+            self.eigenvalues_, vectors, self.n_components
+        )
+        self.filtered_ = values @ vectors
+        self._filtered_residuals = self._residuals @ vectors
+        return vectors
+
+    def _fit_gq(self, vectors: np.ndarray) -> None:
+        test = GoldfeldQuandt.build(vectors, self.blocks_, self._basis)
+        self.df_ = test.df
+        self.statistic_ = np.nan
+        self.pvalue_ = np.nan
+        self.permutation_pvalue_ = np.nan if self.permutations else None
+        problem = self._why_undefined()
+        if problem:
+            warn(f"{problem} GQ is undefined here; moran_ holds Moran's I.")
+            return
+        side = _SIDES[self.alternative]
+        self.statistic_ = float(test.statistic(self._residuals))
+        self.pvalue_ = test.pvalue(self.statistic_, side)
+        if self.permutations:
+            generator = make_generator(self.random_state)
+            self.permutation_pvalue_ = test.permutation_pvalue(
+                self._residuals, int(self.permutations), side, generator, self.verbose
             )
-        if np.abs(filtered[self.blocks_ != 0]).max() < 1e-12 * np.abs(filtered).max():
-            return "The values vary in neither block. Lower drop."
-        return ""
+
+    def _why_undefined(self) -> str:
+        n_columns = self._basis.shape[1]
+        return why_undefined(
+            self._filtered_residuals, self.blocks_, self.df_, n_columns
+        )
+
+    @classmethod
+    def _from_format_2(cls, state: dict[str, Any]) -> None:
+        if "_filtered_residuals" not in state:
+            return
+        w = state["_links"]
+        if state["row_standardize"]:
+            w = standardize_rows(w)
+        _, vectors = spectrum(w, state["_order"])
+        state["_residuals"] = vectors @ state["_filtered_residuals"]
 
     def _needs_columns(self, train: Table) -> bool:
         """Tell whether new rows must bring the training columns."""
         return self.passthrough or train.locations is None
-
-    def _keep_components(self, vectors: np.ndarray) -> None:
-        values = self.eigenvalues_
-        if self.n_components is None:
-            group = tie_groups(values)
-            count = (group >= group[values >= values[-1] / 4].min()).sum()
-        else:
-            count = check_integer("n_components", self.n_components, 1)
-            if count > (positive := (values > 1e-9 * values[-1]).sum()):
-                raise ValueError(
-                    f"n_components={count}, but only {positive} eigenvectors of w show "
-                    "positive dependence. Lower n_components."
-                )
-        self.components_ = vectors.T[::-1][:count].copy()
 
     def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Return the leading eigenvectors, as features that filter out dependence.
 
         A new row takes its neighbours' weighted sum over the eigenvalue, as a training
         row does. With no neighbours it takes zero.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame, array-like of shape (n_samples, n_features) or None
+            The rows, as in ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
         """
         check_is_fitted(self, "components_")
-        features = self._needs_columns(Table.recall(self._rows))
-        X = frame_or_ids(X, self.w)
-        table = self._read_new(X, geometry, None if features else [])
+        needs_columns = self._needs_columns(Table.recall(self._rows))
+        columns: list[Any] | None = None if needs_columns else []
+        table = self._read_new(frame_or_ids(X, self.w), geometry, columns)
         links = link_new_rows(self.w, self._links, self._rows, table)
-        links = standardize_rows(links) if self.row_standardize else links
+        if self.row_standardize:
+            links = standardize_rows(links)
         vectors = self.components_.T
-        result = links @ vectors / self.eigenvalues_[::-1][: vectors.shape[1]]
-        itself = standardize_rows(match_training_rows(self._rows, table))
-        seen = itself.sum(axis=1) > 0
-        result[seen] = (itself @ vectors)[seen]
-        return np.hstack([table.features(), result]) if self.passthrough else result
+        eigenvalues = self.eigenvalues_[::-1][: len(self.components_)]
+        result = links @ vectors / eigenvalues
+        # Under asymmetric weights that sum only approximates a training row's own.
+        same_row = standardize_rows(match_training_rows(self._rows, table))
+        seen = same_row.sum(axis=1) > 0
+        result[seen] = (same_row @ vectors)[seen]
+        if self.passthrough:
+            return np.hstack([table.features(), result])
+        return result
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns of ``transform``."""
+        """Name the columns of ``transform``.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            The names of X's columns. The default is those seen in ``fit``.
+        """
         features = self._names(None, input_features)
         names = [f"eigenvector_{i}" for i in range(len(self.components_))]
-        return np.array((features if self.passthrough else []) + names, dtype=object)
+        if self.passthrough:
+            names = features + names
+        return np.array(names, dtype=object)
 
     def score(self, X: Any, y: Any, *, geometry: Any = None) -> float:
         """Return minus the log p-value of this test, run anew on X and y.
 
         Where GQ is undefined, the p-value is Moran's.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame, array-like of shape (n_samples, n_features) or None
+            The rows, as in ``fit``.
+        y : array-like of shape (n_samples,) or fitted model
+            What to test, as in ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
         """
-        self._check_new_columns(X, y, geometry)
+        # The new fit would accept other columns than this one had, so check them.
+        columns: list[Any] | None = [] if self.estimator is None else None
+        self._read_new(frame_or_ids(X, self.w, y), geometry, columns)
         test = clone(self).set_params(permutations=0, n_components=None)
         test.fit(X, y, geometry=geometry)
         pvalue = test.moran_["pvalue"] if np.isnan(test.pvalue_) else test.pvalue_
         return float(-np.log(max(pvalue, np.finfo(float).tiny)))
 
-    def _check_new_columns(self, X: Any, y: Any, geometry: Any) -> None:
-        X, features = frame_or_ids(X, self.w, y), self.estimator is not None
-        self._read_new(X, geometry, None if features else [])
-
     def delta_range(self, process: str = "sar") -> tuple[float, float]:
-        """Return the open interval of delta in which a process on w is invertible."""
+        """Return the open interval of delta in which a process on w is invertible.
+
+        Parameters
+        ----------
+        process : {"sar", "sma"}, default="sar"
+            An autoregressive process or a moving average, as in ``power``.
+        """
         check_is_fitted(self, "components_")
         check_option("process", process, ["sar", "sma"])
-        w, values = self._weights(), self.eigenvalues_
-        if (w != w.T).nnz:
-            values = np.linalg.eigvals(w.toarray()).real
-        with np.errstate(divide="ignore"):
-            low, high = float(-1 / np.abs(values.min())), float(1 / values.max())
-        return (low, high) if process == "sar" else (-high, -low)
+        return invertible_range(self._weights(), self.eigenvalues_, process)
 
     def power(
         self, delta: Any, process: str = "sar", *, alpha: float = 0.05, test: str = "gq"
@@ -315,69 +408,77 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         process : {"sar", "sma"}, default="sar"
             The errors are (I - delta W)⁻¹ u or (I + delta W) u, for normal u.
         alpha : float, default=0.05
+            The level of the test.
         test : {"gq", "moran"}, default="gq"
+            The test whose power is wanted.
 
         Returns
         -------
         float or ndarray
+            The power, in the shape of ``delta``.
         """
-        process = process.lower() if isinstance(process, str) else process
+        if isinstance(process, str):
+            process = process.lower()
         low, high = self.delta_range(process)
+        if process == "sma":  # a moving average need not be invertible
+            low, high = -np.inf, np.inf
         check_option("test", test, ["gq", "moran"])
         alpha = check_number("alpha", alpha, 0, 1)
-        bounds = (low, high) if process == "sar" else (-np.inf, np.inf)
-        deltas = [check_number("delta", d, *bounds) for d in np.ravel(delta).tolist()]
-        w, side = self._weights(), _SIDES[self.alternative]
-        statistic: GoldfeldQuandt | Moran
-        if test == "gq":
-            if min(self.df_) < 1:
-                raise ValueError("GQ is undefined on this map. Pass test='moran'.")
-            vectors = spectrum(w, self._order)[1]
-            statistic = GoldfeldQuandt.build(vectors, self.blocks_, self._basis)
-        else:
-            statistic = Moran.build(w, self._basis)
-        power = exact_power(statistic, w, np.array(deltas), process, alpha, side)
-        return power.reshape(np.shape(delta)) if np.ndim(delta) else float(power[0])
+        deltas = [check_number("delta", d, low, high) for d in np.ravel(delta).tolist()]
+        power = exact_power(
+            self._rebuild(test),
+            self._weights(),
+            np.array(deltas),
+            process,
+            alpha,
+            _SIDES[self.alternative],
+            self.verbose,
+        )
+        if np.ndim(delta) == 0:
+            return float(power[0])
+        return power.reshape(np.shape(delta))
+
+    def _rebuild(self, test: str) -> GoldfeldQuandt | Moran:
+        """Set a test up again. Its dense matrices are too large to keep."""
+        if test == "moran":
+            return Moran.build(self._weights(), self._basis)
+        if min(self.df_) < 1:
+            raise ValueError("GQ is undefined on this map. Pass test='moran'.")
+        _, vectors = spectrum(self._weights(), self._order)
+        return GoldfeldQuandt.build(vectors, self.blocks_, self._basis)
+
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """Return each row's ``residual``, as it was tested, and its eigenvectors.
+
+        The residual is the value less the mean and any regression on the design.
+        """
+        check_is_fitted(self, "components_")
+        columns = {"residual": self._residuals}
+        for position, vector in enumerate(self.components_):
+            columns[f"eigenvector_{position}"] = vector
+        return Table.recall(self._rows).to_geodataframe(columns, "A map")
 
     def summary(self) -> Summary:
         """Report both tests."""
         check_is_fitted(self, "components_")
-        facts = {
-            "Tested": self._source,
-            "Rows": len(self.filtered_),
-            "Alternative": self.alternative,
-            "GQ statistic": self.statistic_,
-            "Degrees of freedom": f"{self.df_[0]} and {self.df_[1]}",
-            "GQ p-value": self.pvalue_,
-            "GQ permutation p-value": self.permutation_pvalue_,
-            "Moran's I": self.moran_["statistic"],
-            "Moran's p-value": self.moran_["pvalue"],
-        }
-        note = "The p-values are exact if the errors are normal with one variance."
-        if not self.exact_:
-            note = (
-                f"The p-values are only approximate for the {self._source}. After a "
-                "lag or error model on the same weights they tend to be too large."
-            )
-        problem = self._obstacle(self._filtered_residuals)
-        notes = [f"{problem} GQ is undefined here.", note] if problem else [note]
-        facts = {name: value for name, value in facts.items() if pd.notna(value)}
-        return make_summary("Spatial Goldfeld-Quandt test", facts, notes=notes)
+        return summarize(self, self._source, self._why_undefined())
 
     def plot(self, ax: Any = None) -> "tuple[Axes, Axes]":
-        """Draw the filtered series by eigenvalue, and the power, on a pair of axes."""
+        """Draw the filtered series by eigenvalue, and the power of both tests.
+
+        Parameters
+        ----------
+        ax : pair of Axes, optional
+            Where to draw the two. The default is a new figure.
+        """
         from skspatial.plot import plot_spectrum
 
         low, high = self.delta_range()
-        steps = np.linspace(0, 0.97, 16 if len(self.filtered_) <= 300 else 5)
-        if len(self.filtered_) > 100:  # the power rises within a narrow range
-            steps *= (100 / len(self.filtered_)) ** 0.4
-        deltas = np.concatenate([max(low, -3 * high) * steps[:0:-1], high * steps])
-        curves = {
-            name: self.power(deltas, test=test)
-            for name, test in (("GQ", "gq"), ("Moran's I", "moran"))
-            if test == "moran" or min(self.df_) > 0
-        }
+        deltas = deltas_to_draw(low, high, len(self.filtered_))
+        curves = {}
+        if min(self.df_) > 0:
+            curves["GQ"] = self.power(deltas, test="gq")
+        curves["Moran's I"] = self.power(deltas, test="moran")
         return plot_spectrum(
             self.eigenvalues_,
             self._filtered_residuals,

@@ -1,4 +1,4 @@
-"""The eigenvectors of symmetrised weights, kept for repeated fits."""
+"""The eigenvectors of symmetrised weights, kept for repeated fits, and their blocks."""
 
 import hashlib
 from functools import lru_cache
@@ -6,59 +6,87 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+LOW, MIDDLE, HIGH = -1, 0, 1
 
-class _Key:
-    """Weights that compare by their content."""
+
+class _HashableWeights:
+    """Weights that compare by their content, so that they can key a cache."""
 
     def __init__(self, w: sparse.csr_array) -> None:
         self.w = w.sorted_indices()
-        parts = (
-            self.w.indptr.astype(np.int64),
-            self.w.indices.astype(np.int64),
-            self.w.data,
-        )
-        self.digest = hashlib.sha256(
-            b"".join(part.tobytes() for part in parts)
-        ).digest()
+        digest = hashlib.sha256()
+        digest.update(self.w.indptr.astype(np.int64).tobytes())
+        digest.update(self.w.indices.astype(np.int64).tobytes())
+        digest.update(self.w.data.tobytes())
+        self.digest = digest.digest()
 
     def __hash__(self) -> int:
         return hash(self.digest)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Key) and self.digest == other.digest
+        return isinstance(other, _HashableWeights) and self.digest == other.digest
 
 
 @lru_cache(maxsize=6)
-def _decompose(key: _Key) -> tuple[np.ndarray, np.ndarray]:
-    values, vectors = np.linalg.eigh(((key.w + key.w.T) / 2).toarray())
-    return values, vectors * np.where((vectors**3).sum(axis=0) < -1e-9, -1, 1)
+def _decompose(weights: _HashableWeights) -> tuple[np.ndarray, np.ndarray]:
+    symmetric = (weights.w + weights.w.T) / 2
+    eigenvalues, vectors = np.linalg.eigh(symmetric.toarray())
+    # An eigenvector's sign is arbitrary. Take the one that skews it to the right.
+    skewed_left = (vectors**3).sum(axis=0) < -1e-9
+    return eigenvalues, vectors * np.where(skewed_left, -1, 1)
 
 
 def spectrum(w: sparse.csr_array, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rising eigenvalues of (W + W')/2, and its eigenvectors.
+    """Return the rising eigenvalues of (W + W')/2, and its eigenvectors as columns.
 
     The work is done with the rows in ``order``. If that follows from the rows' places,
     so does the arbitrary choice of vectors for a tied eigenvalue.
     """
-    values, vectors = _decompose(_Key(w[order][:, order]))
-    return values.copy(), vectors[np.argsort(order)]
+    eigenvalues, vectors = _decompose(_HashableWeights(w[order][:, order]))
+    return eigenvalues.copy(), vectors[np.argsort(order)]
 
 
 def tie_groups(eigenvalues: np.ndarray) -> np.ndarray:
-    """Number the runs of equal eigenvalues."""
+    """Number the runs of equal values among rising eigenvalues."""
     steps = np.diff(eigenvalues, prepend=eigenvalues[0])
     return np.cumsum(steps > 1e-9 * np.abs(eigenvalues).max())
 
 
 def blocks(eigenvalues: np.ndarray, drop: float) -> np.ndarray:
-    """Mark the low block -1, the dropped middle 0 and the high block 1.
+    """Mark each rising eigenvalue LOW, MIDDLE or HIGH; ``drop`` is the middle's share.
 
     Tied eigenvalues all go where most of them are.
     """
     n = len(eigenvalues)
-    size, position = (n - round(n * drop)) // 2, np.arange(n)
-    low, high = position < size, position >= n - size
+    block_size = (n - round(n * drop)) // 2
+    is_low = np.arange(n) < block_size
+    is_high = np.arange(n) >= n - block_size
     group = tie_groups(eigenvalues)
-    lows, highs, middles = (np.bincount(group, p) for p in (low, high, ~(low | high)))
-    side = np.where(np.maximum(lows, highs) >= middles, np.sign(highs - lows), 0)
-    return side.astype(int)[group]
+    n_low = np.bincount(group, is_low)
+    n_high = np.bincount(group, is_high)
+    n_middle = np.bincount(group, ~(is_low | is_high))
+    block_of_group = np.full(len(n_low), MIDDLE)
+    block_of_group[(n_low > n_high) & (n_low >= n_middle)] = LOW
+    block_of_group[(n_high > n_low) & (n_high >= n_middle)] = HIGH
+    return block_of_group[group]
+
+
+def leading_vectors(
+    eigenvalues: np.ndarray, vectors: np.ndarray, n_components: int | None
+) -> np.ndarray:
+    """Return the eigenvectors of the largest eigenvalues as rows, the largest first.
+
+    By default they are those of at least a quarter of the largest, with any ties.
+    """
+    largest = eigenvalues[-1]
+    if n_components is None:
+        group = tie_groups(eigenvalues)
+        lowest_group = group[eigenvalues >= largest / 4].min()
+        n_components = int((group >= lowest_group).sum())
+    n_positive = (eigenvalues > 1e-9 * largest).sum()
+    if n_components > n_positive:
+        raise ValueError(
+            f"n_components={n_components}, but only {n_positive} eigenvectors of w "
+            "show positive dependence. Lower n_components."
+        )
+    return vectors.T[::-1][:n_components].copy()

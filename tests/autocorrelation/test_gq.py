@@ -1,5 +1,6 @@
 from unittest import mock
 
+import esda
 import numpy as np
 import pytest
 import spreg
@@ -8,9 +9,12 @@ from libpysal.examples import get_path
 from libpysal.graph import Graph
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import Lasso, LinearRegression, Ridge
 
 from skspatial import ExpansionSLM, GQSpatialTest
+from skspatial._inputs import to_libpysal
+from skspatial.autocorrelation._power import deltas_to_draw
+from skspatial.autocorrelation._spectrum import blocks
 from skspatial.datasets import load_columbus, make_dependent, make_lattice
 from tests.simulations import gq as simulation
 
@@ -185,3 +189,88 @@ def test_moran_is_given_where_gq_has_no_degrees_of_freedom():
     assert test.moran_["expected"] == pytest.approx(-1 / 35)
     assert "GQ statistic" not in test.summary()
     assert test.plot()[1].lines[0].get_label() == "Moran's I"
+
+
+def test_a_pattern_that_a_penalty_leaves_is_tested():
+    frame = CELLS[["x", "geometry"]]
+    y = 10 * CELLS["x"] + np.random.default_rng(0).normal(size=36)
+    least_squares = GQSpatialTest(w=W, estimator=LinearRegression()).fit(frame, y)
+    ridge = GQSpatialTest(w=W, estimator=Ridge(1e-3)).fit(frame, y)
+    assert ridge.pvalue_ == pytest.approx(least_squares.pvalue_)
+    lasso = GQSpatialTest(w=W, estimator=Lasso(0.5)).fit(frame, y)
+    residuals = y - lasso.estimator_.predict(frame[["x"]])
+    moran = esda.Moran(residuals, to_libpysal(W, standardize=False), "O", 0)
+    assert lasso.moran_["statistic"] == pytest.approx(moran.I)
+    assert lasso.pvalue_ < 0.01 < least_squares.pvalue_
+    assert not ridge.exact_
+    assert "lag or error" not in lasso.summary()
+
+
+def test_the_map_has_the_residuals_and_the_eigenvectors():
+    test = GQSpatialTest(w=W, n_components=2).fit(CELLS, Y)
+    frame = test.to_geodataframe()
+    assert_allclose(frame["residual"], Y - Y.mean())
+    assert_allclose(frame[test.get_feature_names_out()], test.transform(CELLS))
+    assert frame.geometry.equals(CELLS.geometry)
+    with pytest.raises(ValueError, match="needs the rows' locations"):
+        test.fit(None, Y).to_geodataframe()
+
+
+@pytest.mark.parametrize("verbose", [False, True])
+def test_progress_is_shown_only_if_asked(verbose, capsys):
+    GQSpatialTest(w=W, permutations=9, verbose=verbose).fit(None, Y).power(0.1)
+    shown = capsys.readouterr().err
+    for word in ("GQ test", "Permutations", "Power"):
+        assert (word in shown) == verbose
+
+
+def test_the_default_components_reach_a_quarter_of_the_largest_eigenvalue():
+    test = GQSpatialTest(w=W).fit(None, Y)
+    leading = test.eigenvalues_ >= test.eigenvalues_.max() / 4
+    assert len(test.components_) == leading.sum()
+    assert ((test.components_**3).sum(axis=1) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("eigenvalues", "expected"),
+    [
+        ([1, 2, 2, 3, 4, 5], [-1, -1, -1, 0, 1, 1]),
+        ([1, 2, 3, 4, 4, 5], [-1, -1, 0, 1, 1, 1]),
+        ([1, 2, 2, 2, 4, 5], [-1, 0, 0, 0, 1, 1]),
+        ([1, 1, 1, 1, 1, 1], [0, 0, 0, 0, 0, 0]),
+    ],
+)
+def test_ties_go_where_most_of_them_are(eigenvalues, expected):
+    assert blocks(np.array(eigenvalues, float), 1 / 3).tolist() == expected
+
+
+@pytest.mark.parametrize("process", ["sar", "sma"])
+def test_a_process_is_singular_at_the_ends_of_its_range(process):
+    sign = -1 if process == "sar" else 1
+    test = GQSpatialTest(w=W + W.T).fit(None, Y)
+    for end in test.delta_range(process):
+        matrix = np.eye(36) + sign * end * (W + W.T).toarray()
+        assert np.linalg.eigvalsh(matrix)[0] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(("side", "sign"), [("positive", 1), ("negative", -1)])
+def test_one_sided_power_lies_on_its_side(side, sign):
+    test = GQSpatialTest(w=W, alternative=side).fit(None, Y)
+    against, null, towards = test.power(sign * np.array([-0.1, 0, 0.1]))
+    assert against < null < towards
+    assert null == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize("n_rows", [50, 200, 1000])
+def test_power_curves_rise_through_zero_within_the_range(n_rows):
+    deltas = deltas_to_draw(-5, 1, n_rows)
+    assert (np.diff(deltas) > 0).all()
+    assert 0 in deltas
+    assert deltas[0] == pytest.approx(-3 * deltas[-1])
+    assert 0.3 < deltas[-1] < 1
+
+
+def test_values_in_the_dropped_middle_leave_gq_undefined():
+    middle = np.linalg.eigh((W + W.T).toarray())[1][:, 18]
+    with pytest.warns(UserWarning, match="vary in neither block"):
+        assert np.isnan(GQSpatialTest(w=W, center=False).fit(None, middle).pvalue_)

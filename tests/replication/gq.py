@@ -18,17 +18,15 @@ CASES = ["normal", "lognormal", "random variance", "spatial variance"]
 
 def errors(case, w, draws, rng):
     """The paper does not give the lambda of its spatial variance; it is 0.5 here."""
-    normal, uniform = (
-        rng.normal(size=(draws, len(w))),
-        rng.uniform(size=(draws, len(w))),
-    )
-    choices = [
-        normal,
-        np.exp(normal),
-        normal * uniform,
-        normal * (uniform + 0.5 * uniform @ w),
-    ]
-    return choices[CASES.index(case)]
+    normal = rng.normal(size=(draws, len(w)))
+    uniform = rng.uniform(size=(draws, len(w)))
+    by_case = {
+        "normal": normal,
+        "lognormal": np.exp(normal),
+        "random variance": normal * uniform,
+        "spatial variance": normal * (uniform + 0.5 * uniform @ w),
+    }
+    return by_case[case]
 
 
 def rejection_rates(bench, case, process, delta, draws):
@@ -39,8 +37,9 @@ def rejection_rates(bench, case, process, delta, draws):
         y = 1 + u + delta * u @ w
     else:
         y = np.linalg.solve(np.eye(len(w)) - delta * w, (1 + u).T).T
-    roots = bench.moran.eigenvalues
-    z = (bench.morans(y) - roots.mean()) / np.sqrt(2 * roots.var() / (len(roots) + 2))
+    eigenvalues = bench.moran.eigenvalues
+    variance = 2 * eigenvalues.var() / (len(eigenvalues) + 2)
+    z = (bench.morans(y) - eigenvalues.mean()) / np.sqrt(variance)
     return np.mean(np.abs(z) > stats.norm.isf(0.025)), bench.gq_rate(y)
 
 
@@ -59,7 +58,8 @@ def gq_table_1(draws, _):
 
 def gq_power(draws, figures):
     figure = Figure(figsize=(13, 8), layout="constrained")
-    axes, lead = figure.subplots(4, 6, sharey=True), {}
+    axes = figure.subplots(4, 6, sharey=True)
+    gq_lead = {}
     for ax, (case, process, n) in zip(
         axes.flat, product(CASES, ("SMA", "SAR"), SIZES), strict=True
     ):
@@ -72,13 +72,15 @@ def gq_power(draws, figures):
         ax.set_title(f"{process}, n = {n}", fontsize="medium")
         ax.set_ylabel(case if ax in axes[:, 0] else "")
         for sign, chosen in (("negative", deltas < 0), ("positive", deltas > 0)):
-            lead[case, sign, f"{process}, n={n}"] = np.diff(curves[chosen]).mean()
+            gq_lead[case, sign, f"{process}, n={n}"] = np.diff(curves[chosen]).mean()
     axes[0, 0].legend()
     figure.supxlabel("spatial parameter")
     figure.supylabel("share rejected at 5%, by law of the errors")
     figure.savefig(figures / "gq-curves.png", dpi=75)
     table = (
-        pd.Series(lead).rename_axis(["errors", "dependence", None]).unstack(sort=False)
+        pd.Series(gq_lead)
+        .rename_axis(["errors", "dependence", None])
+        .unstack(sort=False)
     )
     print(
         f"\nMean power of GQ less that of Moran's I\n\n{markdown(table, 2)}", flush=True

@@ -13,59 +13,74 @@ from skspatial.datasets import make_dependent, make_lattice
 from tests.simulations.scan import as_libpysal, fit_spatial_model
 from tests.simulations.tools import generator, main, standardized, tabulate
 
+SETTINGS = ["hexagons", "rook", "row-standardised", "4 nearest", "trend residuals"]
+
 
 class Bench:
-    """A fitted test's two statistics, for many samples (rows of y) at once."""
+    """A fitted test's two statistics, for many samples (rows of y) at once.
+
+    The rates are the shares of samples that a two-sided test rejects at 5%.
+    """
 
     def __init__(self, w, X=None):
-        self.w, y = w, generator("bench").normal(size=w.shape[0])
+        any_y = generator("bench").normal(size=w.shape[0])
         estimator = None if X is None else LinearRegression()
-        self.test = test = GQSpatialTest(w=w, estimator=estimator).fit(X, y)
-        self.gq = GoldfeldQuandt.build(
-            spectrum(w, test._order)[1], test.blocks_, test._basis
-        )
+        test = GQSpatialTest(w=w, estimator=estimator).fit(X, any_y)
+        _, vectors = spectrum(w, test._order)
+        self.w = w
+        self.test = test
+        self.gq = GoldfeldQuandt.build(vectors, test.blocks_, test._basis)
         self.moran = Moran.build(w, test._basis)
 
     def gq_rate(self, y):
         below = stats.f.cdf(self.gq.statistic(y), *self.test.df_)
-        return np.mean(np.abs(below - 0.5) >= 0.475)
+        return np.mean((below <= 0.025) | (below >= 0.975))
 
     def morans(self, y):
         u = y @ self.moran.directions
         return ((u @ self.moran.numerator) * u).sum(axis=1) / (u**2).sum(axis=1)
 
     def moran_rate(self, y):
-        low, high = (ratio_quantile(self.moran.eigenvalues, p) for p in (0.025, 0.975))
-        return np.mean((self.morans(y) <= low) | (self.morans(y) >= high))
+        low = ratio_quantile(self.moran.eigenvalues, 0.025)
+        high = ratio_quantile(self.moran.eigenvalues, 0.975)
+        morans = self.morans(y)
+        return np.mean((morans <= low) | (morans >= high))
 
 
 def sizes_on(setting, draws):
+    """Rejection rates without dependence, for three sizes of map."""
     found = {}
     for n in (16, 25, 100):
         rng = generator("gq", setting, n)
         cells, w = make_lattice(n, "square" if setting == "rook" else "hexagon")
-        xy, y = cells[["x", "y"]].to_numpy(), 3 + rng.normal(size=(draws, n))
+        y = 3 + rng.normal(size=(draws, n))
+        features = None
         if setting == "row-standardised":
             w = standardized(w)
-        if setting == "4 nearest":
+        elif setting == "4 nearest":
             w = nearest(Locations(rng.uniform(size=(n, 2))), 4)
-        trend = setting == "trend residuals"
-        bench, y = Bench(w, xy if trend else None), y + trend * xy @ [2, -1]
-        found |= {f"GQ, n={n}": bench.gq_rate(y), f"Moran, n={n}": bench.moran_rate(y)}
+        elif setting == "trend residuals":
+            features = cells[["x", "y"]].to_numpy()
+            y += features @ [2, -1]
+        bench = Bench(w, features)
+        found[f"GQ, n={n}"] = bench.gq_rate(y)
+        found[f"Moran, n={n}"] = bench.moran_rate(y)
     return found
 
 
 def powers_on(n, process, draws):
     """Exact and simulated power at 0.8 of each end of the parameter's range."""
-    w = make_lattice(n)[1]
-    bench, found = Bench(w), {}
+    _, w = make_lattice(n)
+    bench = Bench(w)
+    found = {}
     ends = bench.test.delta_range(process)
     for sign, end in zip(("negative", "positive"), ends, strict=True):
-        delta, dense = 0.8 * end, w.toarray()
-        spread = np.eye(n) + delta * dense
+        delta = 0.8 * end
         if process == "sar":
-            spread = np.linalg.inv(np.eye(n) - delta * dense)
-        y = generator("gq", n, process, sign).normal(size=(draws, n)) @ spread.T
+            to_errors = np.linalg.inv(np.eye(n) - delta * w.toarray())
+        else:
+            to_errors = np.eye(n) + delta * w.toarray()
+        y = generator("gq", n, process, sign).normal(size=(draws, n)) @ to_errors.T
         for test, rate in (("gq", bench.gq_rate), ("moran", bench.moran_rate)):
             found[f"{sign}: {test}"] = bench.test.power(delta, process, test=test)
             found[f"{sign}: {test} simulated"] = rate(y)
@@ -73,20 +88,21 @@ def powers_on(n, process, draws):
 
 
 def when_not_exact(setting, draws, n=25):
-    rng, w, found = generator("gq", setting), make_lattice(n)[1], []
+    """Rejection rates on lognormal values, or after a fitted lag or error model."""
+    rng = generator("gq", setting)
+    _, w = make_lattice(n)
     test = GQSpatialTest(w=standardized(w), permutations=199, random_state=rng)
+    pvalues = []
     for _ in range(draws):
-        y, x = rng.lognormal(size=n), rng.uniform(size=n)
+        y = rng.lognormal(size=n)
+        x = rng.uniform(size=n)
         if setting != "lognormal":
             y = make_dependent(w, setting, 0.5, mean=2 + 3 * x, random_state=rng)
             y = fit_spatial_model(setting, y, x, as_libpysal(w))
-        found.append([test.fit(None, y).pvalue_, test.permutation_pvalue_])
-    return dict(
-        zip(["F", "permutation"], np.mean(np.array(found) <= 0.05, 0), strict=True)
-    )
-
-
-SETTINGS = ["hexagons", "rook", "row-standardised", "4 nearest", "trend residuals"]
+        test.fit(None, y)
+        pvalues.append([test.pvalue_, test.permutation_pvalue_])
+    by_f, by_permutation = np.mean(np.array(pvalues) <= 0.05, axis=0)
+    return {"F": by_f, "permutation": by_permutation}
 
 
 def size(draws=20000):
