@@ -31,7 +31,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:::spreg", "ignore:::libpysal")
 
 X, Y, W = market(rho=lambda x, y: 0.4)
 X = X.rename(index="sale {}".format)
-FRAME, FEATURES = X.assign(y=Y), X[["area", "age"]].to_numpy()
+FRAME = X.assign(y=Y)
+FEATURES = X[["area", "age"]].to_numpy()
 TESTS = [
     NormalScan(permutations=19, secondary=None),
     VarianceScan(permutations=19, secondary=None),
@@ -62,7 +63,8 @@ def test_tests_take_statsmodels_and_pipelines_by_label(test):
 
 
 def test_statsmodels_other_regressions():
-    design, weights = sm.add_constant(FEATURES), np.linspace(1, 9, 150)
+    design = sm.add_constant(FEATURES)
+    weights = np.linspace(1, 9, 150)
     weighted = describe(sm.WLS(Y, design, weights).fit())
     assert weighted.exact
     assert_allclose(weighted.design, design * np.sqrt(weights)[:, None])
@@ -88,7 +90,8 @@ def test_what_statsmodels_cannot_give_is_named():
 
 
 def test_spreg_models_show_their_terms_and_their_weights():
-    w, data = as_libpysal(W), (Y[:, None], FEATURES)
+    w = as_libpysal(W)
+    data = Y[:, None], FEATURES
     regimes = {"regimes": (X.geometry.x > 0.5).tolist(), "regime_lag_sep": True}
     extra = {"yend": FEATURES[:, :1] ** 2, "q": np.abs(FEATURES[:, :1])}
     for model, terms, endogenous in (

@@ -187,10 +187,12 @@ def test_a_constrained_fit_of_a_listed_class_is_not_exact():
 def test_an_unlisted_class_gives_plain_residuals():
     smoother = BSplines(FEATURES[:, 1:], df=[5], degree=[3])
     additive = GLMGam(Y, DESIGN[:, :2], smoother=smoother, alpha=1.0).fit()
+    recursive = sm.RecursiveLS(Y, DESIGN).fit()
+    arima = sm.tsa.ARIMA(Y, order=(1, 0, 0)).fit()
     for results, residuals in (
         (additive, additive.resid_response),
-        (recursive := sm.RecursiveLS(Y, DESIGN).fit(), recursive.resid),
-        (arima := sm.tsa.ARIMA(Y, order=(1, 0, 0)).fit(), arima.resid),
+        (recursive, recursive.resid),
+        (arima, arima.resid),
     ):
         found = describe(results)
         assert_allclose(found.innovations, residuals)

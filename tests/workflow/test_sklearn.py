@@ -126,7 +126,8 @@ def test_pipelines_searches_and_pickles(estimator, frame, where):
         verbose_feature_names_out=False,
     ).set_output(transform="pandas")
     fitted = make_pipeline(scale, clone(estimator)).fit(frame, Y)
-    scaled, plain = fitted[0].transform(frame), clone(estimator).fit(frame, Y)
+    scaled = fitted[0].transform(frame)
+    plain = clone(estimator).fit(frame, Y)
     again = pickle.loads(pickle.dumps(fitted))
     assert_allclose(
         outputs(again[-1], scaled)[:, :2], outputs(plain, frame)[:, :2], atol=1e-6
@@ -146,7 +147,8 @@ def test_pipelines_searches_and_pickles(estimator, frame, where):
 
 @pytest.mark.parametrize("estimator", estimators(), ids=name)
 def test_fitted_state_is_plain_and_the_callers_data_stay(estimator):
-    frame, y = X.copy(), Y.copy()
+    frame = X.copy()
+    y = Y.copy()
     stored = pickle.dumps(vars(estimator.fit(frame, y)))
     PublicOnly(io.BytesIO(stored)).load()
     assert frame.equals(X)
@@ -155,7 +157,8 @@ def test_fitted_state_is_plain_and_the_callers_data_stay(estimator):
 
 
 def test_routed_geometry_reaches_score_but_not_a_named_scorer():
-    features, geometry = pd.DataFrame(X[["area", "lift"]]), {"geometry": X.geometry}
+    features = pd.DataFrame(X[["area", "lift"]])
+    geometry = {"geometry": X.geometry}
     with sklearn.config_context(enable_metadata_routing=True):
         for model in (ExpansionSLM(), estimators()[0], as_regressor(estimators()[0])):
             routed = cross_val_score(
@@ -206,6 +209,7 @@ def test_the_examples_of_the_design():
 
 
 def test_score_weighs_rows_by_label():
-    model, weights = ExpansionSLM(degree=0).fit(X, Y), X["area"]
+    model = ExpansionSLM(degree=0).fit(X, Y)
+    weights = X["area"]
     expected = sklearn.metrics.r2_score(Y, model.predict(X), sample_weight=weights)
     assert model.score(X, Y, weights[::-1]) == pytest.approx(expected)
