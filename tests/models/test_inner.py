@@ -5,7 +5,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
-from sklearn.ensemble import HistGradientBoostingRegressor, VotingRegressor
+from sklearn.ensemble import (
+    HistGradientBoostingRegressor,
+    StackingRegressor,
+    VotingRegressor,
+)
 from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
@@ -127,6 +131,12 @@ def test_coords_after_other_steps_serve_only_if_they_name_columns_of_x():
     assert inner_locations(make_pipeline(scale, by_position), FLAT) == (None, None)
     kept = make_pipeline(StandardScaler(), by_position)
     assert inner_locations(kept, FLAT) == ([2, 3], 3857)
+
+
+def test_a_stack_serves_before_it_has_a_final_estimator():
+    stack = StackingRegressor([("only", LinearRegression())], cv=2)
+    found = describe(Y, estimator=stack)
+    assert_allclose(found.innovations, Y - stack.fit(FEATURES, Y).predict(FEATURES))
 
 
 def test_a_part_that_cannot_read_geometry_is_explained():

@@ -190,6 +190,10 @@ def _with_instruments(
     )
 
 
+def _count_rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count} rows"
+
+
 def from_statsmodels(results: Any) -> FittedModel:
     """Describe a regression, without the rows that had no part in it.
 
@@ -213,9 +217,9 @@ def from_statsmodels(results: Any) -> FittedModel:
     left_out = []
     n_missing = len(getattr(model.data, "missing_row_idx", []))
     if n_missing:
-        left_out.append(f"{n_missing} rows with missing values")
+        left_out.append(f"{_count_rows(n_missing)} with missing values")
     if not used.all():
-        left_out.append(f"{(~used).sum()} rows of weight zero")
+        left_out.append(f"{_count_rows((~used).sum())} of weight zero")
     labels = model.data.row_labels
     return replace(
         described,

@@ -13,7 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.api import types
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, clone, is_classifier
+from sklearn.base import (
+    BaseEstimator,
+    OneToOneFeatureMixin,
+    RegressorMixin,
+    clone,
+    is_classifier,
+)
 from sklearn.compose import ColumnTransformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
@@ -215,8 +221,10 @@ def arguments(estimator: Any, X: Any, table: Table) -> Any:
 
 
 def _check_regressor(estimator: Any) -> None:
-    methods = ["get_params", "fit", "predict"]
-    if isinstance(estimator, type) or not all(hasattr(estimator, m) for m in methods):
+    fits = hasattr(estimator, "get_params") and hasattr(estimator, "fit")
+    # A StackingRegressor can lack predict until it is fitted.
+    predicts = hasattr(estimator, "predict") or isinstance(estimator, RegressorMixin)
+    if isinstance(estimator, type) or not (fits and predicts):
         raise ValueError(
             "estimator must be a scikit-learn regressor such as LinearRegression(). "
             "Pass a fitted spreg model as y, or wrap its class in SpregRegressor."
