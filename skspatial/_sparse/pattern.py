@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from skspatial._memory import check_memory
-from skspatial._sparse.blocks import (
+from skspatial._sparse.kernels.blocks import (
     FIRST_CORNER,
     LANES,
     LEFT,
@@ -12,19 +12,31 @@ from skspatial._sparse.blocks import (
     RIGHT,
     zero_blocks,
 )
-from skspatial._sparse.lu import analyse, factor, find_panels, selected_inverse, solve
+from skspatial._sparse.kernels.lu import (
+    analyse,
+    factor,
+    find_panels,
+    selected_inverse,
+    solve,
+)
+from skspatial._sparse.kernels.sandwich import factor_blocks, invert_blocks
 from skspatial._sparse.ordering import elimination_rank
-from skspatial._sparse.sandwich import factor_blocks, invert_blocks
 
 # The imaginary part of f(x + ih) / h is the derivative, with no cancellation.
 COMPLEX_STEP = 1e-20
+# How many derivatives one call of ``inverse_slopes`` can give.
 MOST_DIRECTIONS = N_CORNERS
 # A pass over blocks takes as long as two or three over complex numbers.
 _MOST_COMPLEX_STEPS = 2
 
 
 class FixedPattern:
-    """Factors and inverts matrices that have their entries where ``links`` has."""
+    """Factors and inverts matrices that have their entries where ``links`` has.
+
+    A matrix is given as ``entries``, in the order of ``rows`` and ``columns``, and a
+    ``diagonal``, the value wherever on the diagonal ``links`` has no entry. ``rank`` is
+    an order of elimination, if a good one is known.
+    """
 
     def __init__(
         self, links: sparse.csr_array | sparse.coo_array, rank: np.ndarray | None = None
@@ -36,12 +48,12 @@ class FixedPattern:
             self.n, self.rank[self.rows], self.rank[self.columns]
         )
         self.panels = find_panels(self.starts, self.below)
-        paired = self.slots >= self.n
-        self.mirrors = np.where(
-            paired, self.n + ((self.slots - self.n) ^ 1), self.slots
-        )
+        # After the diagonal, slots come in pairs that differ in their last bit.
+        other_of_pair = self.n + ((self.slots - self.n) ^ 1)
+        self.mirrors = np.where(self.slots < self.n, self.slots, other_of_pair)
 
     def factors(self, entries: np.ndarray, diagonal: float) -> np.ndarray:
+        """Return a matrix's LU factors, by slot. The first n are the pivots."""
         size = self.n + 2 * len(self.below)
         # The inverse takes as much again.
         check_memory(2.0 * size * entries.itemsize, "Factorising w", "Use a sparser w.")
@@ -58,6 +70,7 @@ class FixedPattern:
         return inverse[self.mirrors]
 
     def _unit_blocks(self) -> np.ndarray:
+        """Return the identity matrix, with a block in each slot."""
         size = self.n + 2 * len(self.below)
         check_memory(8.0 * LANES * size, "Factorising w", "Use a sparser w.")
         values = zero_blocks(size)
@@ -65,7 +78,9 @@ class FixedPattern:
         return values
 
     def _invert_blocks(self, values: np.ndarray) -> None:
-        room = zero_blocks(2 * np.diff(self.starts[self.panels]).max() + 1)
+        """Overwrite a matrix of blocks with its inverse on the pattern."""
+        largest_panel = np.diff(self.starts[self.panels]).max()
+        room = zero_blocks(2 * largest_panel + 1)
         factor_blocks(self.starts, self.below, self.panels, values)
         invert_blocks(self.starts, self.below, self.panels, values, room)
 
@@ -105,7 +120,7 @@ class FixedPattern:
     def solve(
         self, factors: np.ndarray, sides: np.ndarray, transposed: bool
     ) -> np.ndarray:
-        """Solve for a vector, or for each column of a matrix."""
+        """Solve with real ``factors``, for a vector or for each column of a matrix."""
         ordered = np.empty((sides.size // self.n, self.n))
         ordered[:, self.rank] = sides.T
         solve(self.starts, self.below, factors, ordered, transposed)

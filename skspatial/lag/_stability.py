@@ -1,7 +1,9 @@
 """The LM test of a constant rho."""
 
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+import geopandas as gpd
 import numpy as np
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
@@ -25,21 +27,52 @@ from skspatial._inputs import (
 )
 from skspatial._summary import Summary, make_summary
 from skspatial._warnings import warn
-from skspatial.lag._base import (
+from skspatial.lag._base import lag_regression, map_rho
+from skspatial.lag._core import (
+    Filter,
+    Fit,
+    SpatialRegression,
     check_modelled,
-    map_rho,
-    model_filter,
+    corrected_information,
+    information,
+    maximize,
+    maximize_with_variance,
     scaled_design,
 )
-from skspatial.lag._filter import Filter
-from skspatial.lag._information import information
-from skspatial.lag._ladder import DRIFT_WARNING, intercept_drifts, with_trend
-from skspatial.lag._likelihood import maximize, maximize_with_variance
-from skspatial.lag._robust import robust_information
-from skspatial.lag._terms import expand, indicator_frame, make_recipe, n_terms
+from skspatial.lag._expansion.terms import (
+    estimable,
+    expand,
+    indicator_frame,
+    make_recipe,
+    n_terms,
+)
+from skspatial.lag._expansion.trend import DRIFT_WARNING, intercept_drifts, with_trend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_DEFAULT_W = 5
+
+
+class _Variables(NamedTuple):
+    """The null's response and features, and any fitted model that they came from."""
+
+    y: np.ndarray
+    features: np.ndarray
+    names: list[str]
+    model: FittedModel | None
+
+
+def _with_drifting_slopes(
+    data: SpatialRegression, terms: np.ndarray
+) -> SpatialRegression:
+    """Return the model whose design spans each of its columns times each term."""
+    products = data.design[:, :, None] * terms[:, None, :]
+    products = products.reshape(len(terms), -1)
+    basis = column_basis(products[data.modelled])
+    design = np.zeros((len(terms), basis.shape[1]))  # the test reads no other rows
+    design[data.modelled] = basis
+    return replace(data, design=design)
 
 
 def why_untestable(model: FittedModel) -> str:
@@ -50,7 +83,9 @@ def why_untestable(model: FittedModel) -> str:
         return "has endogenous regressors"
     if "varying rho" in model.terms:
         return "has a rho that varies already"
-    return "has a spatial error term" if "error" in model.terms else ""
+    if "error" in model.terms:
+        return "has a spatial error term"
+    return ""
 
 
 class LagStabilityTest(SpatialEstimator):
@@ -60,7 +95,8 @@ class LagStabilityTest(SpatialEstimator):
 
     Parameters
     ----------
-    w : W, Graph, sparse matrix, int or str, default=5
+    w : W, Graph, matrix, Neighbors, int or str, default=5
+        The weights, or a rule for them, such as a count of nearest rows or "queen".
         After a spreg lag model, the weights that it was fitted with. After one of ours,
         the default is the model's own.
     degree : int, default=1
@@ -73,15 +109,19 @@ class LagStabilityTest(SpatialEstimator):
     interactions : bool, default=True
         Whether the polynomial has cross terms.
     indicators : column or list of columns, optional
-        As in ``ExpansionSLM``.
+        What rho may depend on; the default is the coordinates. These columns are not
+        features. Text or categorical columns give regimes.
     robust : bool, default=False
         Let the intercept, the slopes and the log variance drift with the same terms
         under the null, so that their drift is not taken for that of rho.
     row_standardize : bool, default=True
+        Whether each row's weights are scaled to sum to one.
     coords : pair of str or int, optional
         The columns of X that hold x and y.
     crs : str or CRS, optional
         The CRS of locations that carry none.
+    verbose : bool, default=False
+        Whether to show the progress of fitting the null model.
 
     Attributes
     ----------
@@ -90,6 +130,13 @@ class LagStabilityTest(SpatialEstimator):
         The degrees of freedom of the chi-squared law.
     rho_ : ndarray of shape (n_samples,)
         The local rho after one scoring step towards the alternative.
+
+    See Also
+    --------
+    ExpansionSLM : Fits the alternative of this test. Use it after a rejection.
+    ZoomSLM : Its ``test_constant_rho`` assumes no form for rho, but refits every window
+        many times. Prefer it for a pattern that no polynomial follows.
+    diagnose : Runs this test beside those for other faults.
 
     References
     ----------
@@ -109,7 +156,7 @@ class LagStabilityTest(SpatialEstimator):
     def __init__(
         self,
         *,
-        w: Any = 5,
+        w: Any = _DEFAULT_W,
         degree: int = 1,
         null_degree: int = 0,
         trend: bool = False,
@@ -119,6 +166,7 @@ class LagStabilityTest(SpatialEstimator):
         row_standardize: bool = True,
         coords: Any = None,
         crs: Any = None,
+        verbose: bool = False,
     ) -> None:
         self.w = w
         self.degree = degree
@@ -130,42 +178,90 @@ class LagStabilityTest(SpatialEstimator):
         self.row_standardize = row_standardize
         self.coords = coords
         self.crs = crs
+        self.verbose = verbose
 
-    def _read_regression(
+    def _read_variables(
         self, X: Any, y: Any, table: Table, indicators: list[Any]
-    ) -> tuple[np.ndarray, np.ndarray, FittedModel | None]:
-        """Return the response, the features, and any model that they came from."""
-        model = None
-        if is_model(y):
-            model = examine(X, y, table)
-            if problem := why_untestable(model):
-                raise ValueError(
-                    f"{model.name} is not a plain lag model or OLS: it {problem}. Pass "
-                    "such a model, or the response itself."
-                )
-            assert model.exogenous is not None
-            response, features = model.y, slope_basis(model.exogenous)
-            names = [f"x{position}" for position in range(features.shape[1])]
-        else:
+    ) -> _Variables:
+        """Take the response and features from a fitted model, or else from X and y."""
+        if not is_model(y):
             labels = [label for label in table.columns if label not in indicators]
-            features, response = table.features(labels), table.vector(y)
-            names = self._names(labels)
-        table.require_rows(features.shape[1] + 4, "the test")
-        check_regression(features, names, response)
-        return response, features, model
+            features = table.features(labels)
+            return _Variables(table.vector(y), features, self._names(labels), None)
+        model = examine(X, y, table)
+        problem = why_untestable(model)
+        if problem:
+            raise ValueError(
+                f"{model.name} is not a plain lag model or OLS: it {problem}. Pass "
+                "such a model, or the response itself."
+            )
+        assert model.exogenous is not None
+        features = slope_basis(model.exogenous)
+        names = [f"combination {i} of the regressors" for i in range(features.shape[1])]
+        return _Variables(model.y, features, names, model)
 
-    def _read_filter(
-        self, table: Table, y: np.ndarray, model: FittedModel | None
-    ) -> Filter:
-        if model and model.weights is not None and is_integer(self.w) and self.w == 5:
-            return Filter(model.weights, model.modelled)
-        filter_ = model_filter(self, read_links(self, table, y))
-        if model and not model.was_fitted_with(filter_.w):
+    def _lag_model(self, table: Table, variables: _Variables) -> SpatialRegression:
+        """Return the model with one rho, on ``w`` or on a fitted model's weights."""
+        y, features, _, model = variables
+        design, _ = scaled_design(features)
+        w_is_default = is_integer(self.w) and self.w == _DEFAULT_W
+        if model is not None and model.weights is not None and w_is_default:
+            filter_ = Filter(model.weights)
+            return SpatialRegression.plain(
+                y, design, filter_, model.modelled
+            ).with_lag()
+        data = lag_regression(self, read_links(self, table, y), y, design)
+        if model is not None and not model.was_fitted_with(data.known_filter.w):
             raise ValueError(
                 "w is not the weights that the model was fitted with. Pass those, and "
                 "row_standardize=False if they were not row-standardised."
             )
-        return filter_
+        return data
+
+    def _check_terms(self, null_size: int, size: int) -> None:
+        """Refuse an alternative that is no wider than the null."""
+        if size == 1:
+            raise ValueError(
+                f"degree={self.degree} adds no term, since the indicators are "
+                "constant. Change them."
+            )
+        if size == null_size:
+            raise ValueError(
+                f"degree={self.degree} adds no term to null_degree={self.null_degree}: "
+                "the indicators take too few values. Lower null_degree, or change them."
+            )
+
+    def _check_rows(self, table: Table, null: SpatialRegression, size: int) -> None:
+        """Refuse too few rows for the null's design and all ``size`` terms."""
+        least = null.design.shape[1] + size + 1
+        purpose = f"degree={self.degree}, robust={self.robust}"
+        table.require_rows(least, purpose)
+        if null.modelled.sum() < least:
+            raise ValueError(
+                f"Too few rows: {purpose} needs at least {least}, and only "
+                f"{null.modelled.sum()} have an earlier neighbour. Widen the rule in w."
+            )
+
+    def _fit_null(self, null: SpatialRegression, terms: np.ndarray) -> Fit:
+        """Fit the null model, and warn of what would make its test mislead."""
+        progress = "Null model" if self.verbose else ""
+        if self.robust:
+            fit = maximize_with_variance(null, terms, progress=progress)
+        else:
+            fit = maximize(null, progress=progress)
+
+        if not fit.converged:
+            advice = "Reconsider w and the features."
+            if self.null_degree > 0:
+                advice = "Lower null_degree, or reconsider w and the features."
+            warn(
+                f"The null model did not converge ({fit.status}), so the p-value does "
+                f"not hold. {advice}",
+                ConvergenceWarning,
+            )
+        elif not (self.robust or self.trend) and intercept_drifts(null, fit, terms):
+            warn(DRIFT_WARNING)
+        return fit
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
         """Fit the null model by maximum likelihood, and test it.
@@ -173,9 +269,11 @@ class LagStabilityTest(SpatialEstimator):
         Parameters
         ----------
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The locations and any indicators, and the features unless y is a model.
         y : array-like of shape (n_samples,) or fitted model
-            OLS or a lag model brings its own response and features.
+            The response. OLS or a lag model brings its own response and features.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
         """
         null_degree = check_integer("null_degree", self.null_degree)
         degree = check_integer(
@@ -183,58 +281,65 @@ class LagStabilityTest(SpatialEstimator):
         )
         robust = check_flag("robust", self.robust)
         trend = check_flag("trend", self.trend)
+        interactions = check_flag("interactions", self.interactions)
+
+        # Beside a fitted model, an X of two columns can only be the coordinates.
         bare = is_model(y) and self.indicators is None
         table = self._read_training(X, geometry, bare_coordinates=bare)
-        indicators = pick_columns(self._layout, self.indicators, "indicators")
-        y, features, model = self._read_regression(X, y, table, indicators)
-        frame = indicator_frame(
-            table, indicators, column_names(self._layout, indicators), None
+        labels = pick_columns(self._layout, self.indicators, "indicators")
+        variables = self._read_variables(X, y, table, labels)
+        y, features, names, _ = variables
+        table.require_rows(features.shape[1] + 4, "the test")
+        check_regression(features, names, y)
+        indicators = indicator_frame(
+            table, labels, column_names(self._layout, labels), None
         )
-        recipe = make_recipe(
-            frame, degree, check_flag("interactions", self.interactions)
-        )
-        terms, null_size = expand(frame, recipe), n_terms(recipe, null_degree)
-        n, size = terms.shape
-        if size == null_size:
-            raise ValueError(
-                f"degree={degree} adds no term to null_degree={null_degree}: the "
-                "indicators take too few values. Lower null_degree, or change them."
-            )
-        design = scaled_design(features)[0]
-        if robust:
-            design = column_basis((design[:, :, None] * terms[:, None]).reshape(n, -1))
-        elif trend:
-            design = with_trend(design, terms)[0]
-        table.require_rows(design.shape[1] + size + 1, f"degree={degree}, {robust=}")
-        filter_ = self._read_filter(table, y, model)
-        names = [f"design column {position}" for position in range(features.shape[1])]
-        check_modelled(filter_, features, names, y)
+        recipe = make_recipe(indicators, degree, interactions)
 
+        data = self._lag_model(table, variables)
+        check_modelled(data.modelled, features, names, y)
+        recipe = estimable(recipe, indicators, data.modelled)
+        terms = expand(indicators, recipe)
+        size = terms.shape[1]
+        null_size = n_terms(recipe, null_degree)
+        self._check_terms(null_size, size)
+        null = data.with_lag(terms[:, :null_size])
         if robust:
-            fit = maximize_with_variance(
-                filter_, y, design, terms[:, :null_size], terms
-            )
+            null = _with_drifting_slopes(null, terms)
+        elif trend:
+            null, _ = with_trend(null, terms)
+        self._check_rows(table, null, size)
+
+        fit = self._fit_null(null, terms)
+        if robust:
+            info = corrected_information(null, fit, terms, variance_drifts=True)
         else:
-            fit = maximize(filter_, y, design, terms[:, :null_size])
-        if fit.status != "converged":
-            warn(
-                f"The null model did not converge ({fit.status}), so the p-value does "
-                "not hold. Lower null_degree, or reconsider w and the features.",
-                ConvergenceWarning,
-            )
-        elif not (robust or trend) and intercept_drifts(
-            filter_, y, design, terms, fit, null_size
-        ):
-            warn(DRIFT_WARNING)
-        evaluate = robust_information if robust else information
-        info = evaluate(filter_, fit, y, design, terms)
+            info = information(null, fit, terms)
         self.statistic_ = info.lagrange_multiplier(null_size, size)
         self.df_ = size - null_size
         self.pvalue_ = float(stats.chi2.sf(self.statistic_, self.df_))
-        self.rho_ = fit.rho + info.terms @ info.step(size)
+        self.rho_ = fit.rho + info.rho_step()
         self._tested = [term["name"] for term in recipe["terms"][null_size:]]
         self._rows = table.remember(fingerprints=False)
         return self
+
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """Return the training rows with ``rho``, the drift that the score points to."""
+        check_is_fitted(self, "statistic_")
+        rows = Table.recall(self._rows)
+        return rows.to_geodataframe({"rho": self.rho_}, "to_geodataframe")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Map the drift in rho that the test's score points to.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        """
+        check_is_fitted(self, "statistic_")
+        title = f"Suggested drift in rho (p = {self.pvalue_:.2g})"
+        return map_rho(Table.recall(self._rows), self.rho_, title, ax)
 
     def summary(self) -> Summary:
         """Report the test."""
@@ -247,14 +352,13 @@ class LagStabilityTest(SpatialEstimator):
             "Degrees of freedom": self.df_,
             "p-value": self.pvalue_,
         }
-        note = (
-            f"Drift in the {'' if self.trend else 'intercept, '}slopes or variance "
-            "misleads this test. Check a rejection with robust=True."
+        if self.robust:
+            return make_summary("Robust LM test of a stable rho", facts)
+        drifting = (
+            "slopes or variance" if self.trend else "intercept, slopes or variance"
         )
-        title = f"{'Robust' if self.robust else 'Raw'} LM test of a stable rho"
-        return make_summary(title, facts, notes=[] if self.robust else [note])
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the drift in rho that the test's score points to."""
-        check_is_fitted(self, "statistic_")
-        return map_rho(self, f"Suggested drift in rho (p = {self.pvalue_:.2g})", ax)
+        note = (
+            f"Drift in the {drifting} misleads this test. Check a rejection with "
+            "robust=True."
+        )
+        return make_summary("Raw LM test of a stable rho", facts, notes=[note])

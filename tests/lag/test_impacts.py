@@ -35,8 +35,8 @@ SPATIALREG = {
 def test_impacts_and_their_errors_equal_spatialregs(kind, model):
     X, y, w = columbus()
     model.set_params(w=w, coords=("X", "Y")).fit(X, y)
-    options = {} if isinstance(model, ClusterRegression) else {"std_errors": True}
-    assert_allclose(model.impacts(**options).loc["INC"], SPATIALREG[kind], rtol=1e-5)
+    found = model.impacts(std_errors=True).loc["INC"]
+    assert_allclose(found, SPATIALREG[kind], rtol=1e-5)
 
 
 def test_intervals_equal_a_dense_twin():

@@ -13,7 +13,7 @@ from scipy.spatial import Delaunay, KDTree
 from skspatial import ExpansionSLM, Neighbors, ZoomSLM
 from skspatial._inputs import Table
 from skspatial._sparse import FixedPattern
-from skspatial.lag import _windows
+from skspatial.lag._zoom import windows
 from tests.lag.samples import market
 
 POINTS, Y, _ = market(rho=lambda x, y: 0.4)
@@ -47,7 +47,7 @@ def builds(monkeypatch):
 
     for kind in (KDTree, Delaunay, shapely.STRtree, FixedPattern):
         count(kind, "__init__")
-    count(_windows, "build_tree")
+    count(windows, "build_tree")
     return counts
 
 

@@ -16,15 +16,19 @@ from skspatial import (
     ExpansionSLM,
     LagStabilityTest,
     Neighbors,
+    NormalScan,
     SpecificationSearch,
     SpregRegressor,
+    VarianceScan,
     ZoomSLM,
     diagnose,
 )
 
 PAST = Neighbors(3, before="date")
+SCAN = {"permutations": 19, "random_state": 0, "n_jobs": 1, "max_clusters": 1}
 MODELS = {
     "cluster": ClusterRegression(dependence="lag", w=PAST),
+    "both": ClusterRegression(dependence="both", w=PAST),
     "expansion": ExpansionSLM(w=PAST, degree=0),
     "varying": ExpansionSLM(w=PAST, degree=1, trend=True),
     "zoom": ZoomSLM(w=PAST, zoom=60),
@@ -149,3 +153,84 @@ def test_the_earliest_sales_follow_a_models_rows_into_another_order():
     model, test = clone(MODELS["expansion"]).fit(X, Y), LagStabilityTest(trend=True)
     statistic = test.fit(X, model).statistic_
     assert_allclose(test.fit(X[::-1], model).statistic_, statistic)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(ClusterRegression(dependence=d, w=PAST) for d in ("lag", "error", "both")),
+        ExpansionSLM(w=PAST),
+        ZoomSLM(w=PAST),
+        LagStabilityTest(w=PAST),
+    ],
+)
+def test_period_dummies_that_need_the_earliest_sales_are_refused(model):
+    with pytest.raises(ValueError, match=r"no earlier neighbour.*'period=.*merge"):
+        model.fit(X.assign(period=X["date"].dt.day.astype("category")), Y)
+
+
+@pytest.mark.parametrize("role", ["mean_groups", "variance_groups"])
+def test_a_group_of_only_the_earliest_sales_is_refused(role):
+    model = clone(MODELS["cluster"]).set_params(**{role: "first"})
+    with pytest.raises(ValueError, match=r"True of 'first'.*no earlier neighbour"):
+        model.fit(X.assign(first=~LATER), Y)
+
+
+def test_a_regime_of_rho_for_only_the_earliest_sales_is_left_out():
+    frame = X.assign(when=np.where(LATER, "later", "first"))
+    with pytest.warns(UserWarning, match="no earlier neighbour.*'when=later'"):
+        model = ExpansionSLM(w=PAST, indicators="when", trend=True).fit(frame, Y)
+    assert_allclose(model.params_["estimate"], OLS)
+
+
+def test_a_regimes_slope_needs_variation_among_the_modelled_sales():
+    east = (X.geometry.x > 0.5).to_numpy()
+    frame = X.assign(east=east, a=X["a"].where(~(east & LATER), 1.0))
+    model = clone(MODELS["cluster"]).set_params(mean_groups="east", regimes=True)
+    with pytest.warns(UserWarning, match="'a . east=True' cannot be estimated"):
+        model.fit(frame, Y)
+
+
+@pytest.mark.parametrize(
+    "groups",
+    [{"mean_groups": NormalScan(**SCAN)}, {"variance_groups": VarianceScan(**SCAN)}],
+)
+def test_scans_within_a_fit_are_free_of_the_origin(groups):
+    model = clone(MODELS["cluster"]).set_params(**groups)
+    high, low = (model.fit(X, y).scans_[0].statistic_ for y in (Y, Y - 12))
+    assert high == pytest.approx(low)
+
+
+def test_a_variance_cluster_of_the_earliest_sales_gets_no_variance():
+    noisy = Y + ~LATER * np.random.default_rng(0).normal(0, 3, len(Y))
+    corner = X.geometry.where(LATER, X.scale(0.05, 0.05, origin=(-1, -1)))
+    scan = VarianceScan(**SCAN, alternative="high")
+    model = ClusterRegression(dependence="error", w=PAST, variance_groups=scan)
+    with pytest.warns(UserWarning, match="no variance of its own"):
+        model.fit(X.set_geometry(corner), noisy)
+    assert model.variances_.index.tolist() == ["no cluster"]
+    assert model.converged_
+
+
+def test_the_earliest_sales_have_the_deviation_of_their_own_precision():
+    precision = np.linspace(1, 4, len(Y))
+    model = clone(MODELS["cluster"]).fit(X, Y, precision=precision)
+    expected = np.sqrt(model.variances_.item() / precision)
+    assert_allclose(model.to_geodataframe()["std"], expected)
+
+
+def test_both_estimators_give_one_model_the_same_numbers():
+    cluster, expansion = (clone(MODELS[n]).fit(X, Y) for n in ("cluster", "expansion"))
+    assert_allclose(cluster.params_.iloc[:, :4], expansion.params_, rtol=1e-8)
+    assert_allclose(cluster.residuals_, expansion.residuals_, atol=1e-10)
+    assert_allclose(cluster.impacts(), expansion.impacts(std_errors=True), rtol=1e-8)
+    assert cluster.aic_ == pytest.approx(expansion.aic_)
+
+
+def test_too_few_modelled_sales_are_named_as_the_cause():
+    few = X.assign(date=X.index >= len(X) - 6).astype({"date": int})
+    for model in (ExpansionSLM(degree=2), LagStabilityTest(trend=True)):
+        with pytest.raises(ValueError, match="only 6 have an earlier neighbour"):
+            model.set_params(w=PAST).fit(few, Y)
+    with pytest.raises(ValueError, match="Only 4 rows are left"):
+        clone(MODELS["cluster"]).fit(few[:-2], Y[:-2])

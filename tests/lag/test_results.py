@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skspatial import ExpansionSLM, SpregRegressor, ZoomSLM
-from skspatial.lag._departures import departs
-from skspatial.lag._expansion import _recover_terms
+from skspatial.lag._expansion.stored import recover_terms
+from skspatial.lag._zoom.departures import departs
 from tests.lag.samples import market
 from tests.simulations import lag as simulation
 from tests.simulations.scan import as_libpysal
@@ -180,4 +180,4 @@ def test_models_stored_in_format_1_have_the_new_results():
 def test_terms_are_recovered_from_what_format_1_kept(indicators):
     frame = X.assign(side=pd.Categorical(list("abc") * 50))
     model = ExpansionSLM(indicators=indicators, trend=True).fit(frame, Y)
-    assert_allclose(_recover_terms(vars(model)), model._terms, atol=1e-9)
+    assert_allclose(recover_terms(vars(model)), model._terms, atol=1e-9)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import spreg
@@ -5,9 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skspatial import ExpansionSLM, LagStabilityTest, ZoomSLM
-from skspatial.lag._filter import Filter
-from skspatial.lag._likelihood import Fit
-from skspatial.lag._robust import lost_to_design
+from skspatial.lag._core import Filter, SpatialRegression, maximize
+from skspatial.lag._core.correction import lost_to_design
 from tests.lag.samples import columbus, market
 from tests.simulations import lag as simulation
 from tests.simulations.scan import as_libpysal
@@ -89,6 +90,13 @@ def test_the_correction_for_the_design_equals_its_dense_form():
     def traces(gs):
         return np.array([[np.trace(a @ b + a @ b.T) for a in gs] for b in gs])
 
-    matrix, diagonals = lost_to_design(Filter(W), Fit(rho, Y, scale, 0), basis, terms)
+    data = SpatialRegression.plain(Y, basis, Filter(W))
+    fit = replace(maximize(data), rho=rho, std=scale)
+    matrix, diagonals = lost_to_design(data, fit, basis, terms)
     assert_allclose(matrix, traces(whole) - traces(projected))
     assert_allclose(diagonals, np.diagonal(whole - projected, 0, 1, 2).T, atol=1e-12)
+
+
+def test_constant_indicators_are_named_as_the_cause():
+    with pytest.raises(ValueError, match="indicators are constant"):
+        LagStabilityTest(indicators="one").fit(X.assign(one=1), Y)

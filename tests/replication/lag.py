@@ -6,10 +6,8 @@ import numpy as np
 from scipy import stats
 
 from skspatial.datasets import make_lattice, make_rho_surface
-from skspatial.lag._filter import Filter
-from skspatial.lag._information import information
-from skspatial.lag._likelihood import maximize
-from skspatial.lag._terms import expand, make_recipe
+from skspatial.lag._core import Filter, SpatialRegression, information, maximize
+from skspatial.lag._expansion.terms import expand, make_recipe
 from tests.replication.report import compare
 from tests.simulations.tools import generator, run_cells, standardized
 
@@ -26,8 +24,9 @@ def rejection_rates(surface, n, draws, rho=0.5, beta=1):
         local = make_rho_surface(n, surface, rho=rho, random_state=rng)
         design = np.column_stack([np.ones(n), rng.normal(size=n)])
         y = filter_.solve(local, beta * design.sum(axis=1) + rng.normal(size=n))
-        fits = [maximize(filter_, y, design, terms[:, :size]) for size in sizes[:2]]
-        infos = [information(filter_, fit, y, design, terms) for fit in fits]
+        plain = SpatialRegression.plain(y, design, filter_)
+        nulls = [plain.with_lag(terms[:, :size]) for size in sizes[:2]]
+        infos = [information(null, maximize(null), terms) for null in nulls]
         pairs = combinations(range(3), 2)
         found.append(
             [infos[a].lagrange_multiplier(sizes[a], sizes[b]) for a, b in pairs]

@@ -1,5 +1,7 @@
+import threading
 import warnings
 
+import numpy as np
 import pandas as pd
 import pytest
 import spreg
@@ -7,7 +9,14 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
 
-from skspatial import ExpansionSLM, LagStabilityTest, NormalScan, SpregRegressor
+from skspatial import (
+    ClusterRegression,
+    ExpansionSLM,
+    LagStabilityTest,
+    NormalScan,
+    SpregRegressor,
+)
+from skspatial.workflow._spreg.calling import _quietly
 from tests.lag.samples import market
 from tests.simulations.scan import as_libpysal
 
@@ -157,3 +166,40 @@ def test_rho_at_its_limit_ends_with_a_warning_and_spregs_failures_are_explained(
     explosive = market(rho=lambda x, y: 1.05)[:2]
     with pytest.raises(ValueError, match="GM_Lag failed"):
         SpregRegressor("GM_Lag", model_params={"hard_bound": True}).fit(*explosive)
+
+
+@pytest.mark.parametrize(("name", "dependence"), [("OLS", None), ("ML_Error", "error")])
+def test_the_likelihood_is_in_the_users_units(name, dependence):
+    expected = ClusterRegression(dependence=dependence).fit(X, 1e4 * Y).loglik_
+    assert SpregRegressor(name).fit(X, 1e4 * Y).loglik_ == pytest.approx(expected)
+
+
+def test_a_moment_estimate_has_parameters_and_no_likelihood():
+    model = SpregRegressor("GM_Combo", model_params={"slx_lags": 1})
+    assert not hasattr(model, "params_")
+    params = model.fit(X, Y).params_
+    assert not hasattr(model, "loglik_")
+    assert params.index[3:].tolist() == ["W area", "W age", "rho", "lambda"]
+    expected = [*model.slx_coef_[0], model.rho_, model.lambda_]
+    assert_allclose(params["estimate"][3:], expected)
+    assert_allclose(params["z"], params["estimate"] / params["std_error"])
+    assert np.isnan(params.loc["lambda", "std_error"])
+
+
+def test_a_thread_that_catches_warnings_during_a_call_inherits_none_of_its_filters():
+    before = list(warnings.filters)
+    entered, may_leave = threading.Event(), threading.Event()
+
+    def overlap():
+        with warnings.catch_warnings():
+            entered.set()
+            may_leave.wait(10)
+
+    other = threading.Thread(target=overlap)
+    with _quietly():
+        warnings.warn("Casting complex values", RuntimeWarning, stacklevel=1)
+        other.start()
+        entered.wait(10)
+    may_leave.set()
+    other.join()
+    assert warnings.filters == before

@@ -1,0 +1,21 @@
+"""``ClusterRegression``: groups in the mean and the variance, and spatial dependence.
+
+``estimator`` reads X and its parameters. ``groups`` turns each column or scan into a
+grouping, and ``design`` turns the groupings into columns. ``stages`` adds them one at a
+time and has ``_core`` fit the model, since each scan examines the fit before it.
+``tables`` gives the parameters and tests of the last stage, and ``report`` the impacts,
+maps and summary.
+
+grouping
+    One way to sort the rows into groups, from a column or from a scan.
+base group
+    Group 0, which has no dummy: a column's first level, or the rows in no cluster.
+regime
+    A group of the first mean grouping that has slopes of its own.
+added columns
+    The design's columns after the constant and the features.
+"""
+
+from skspatial.lag._cluster.estimator import ClusterRegression
+
+__all__ = ["ClusterRegression"]

@@ -1,0 +1,465 @@
+"""The estimator: its parameters, its fitted attributes and its predictions."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from skspatial._base import SpatialEstimator, SpatialRegressorMixin
+from skspatial._inputs import (
+    FittedModel,
+    Table,
+    as_modelled,
+    check_flag,
+    check_integer,
+    check_option,
+    check_regression,
+    lag_new_rows,
+    modelled_rows,
+    pick_columns,
+    read_links,
+    read_precision,
+)
+from skspatial._summary import Summary
+from skspatial._warnings import warn
+from skspatial.lag._cluster import groups, report
+from skspatial.lag._cluster.design import Regressors, build_design
+from skspatial.lag._cluster.stages import DEPENDENCES, Stage, Stages, describe_fit
+from skspatial.lag._cluster.tables import Estimates, estimate_parameters, table_of_tests
+from skspatial.lag._core import Filter, check_modelled, explain_status
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
+    """A lag or error model with groups in its mean and in its variance.
+
+    It fits ``y = rho W y + X beta + D delta + u``, ``u = lambda W u + e`` by maximum
+    likelihood. D holds the mean groups' dummies, and e has a variance per group.
+
+    Parameters
+    ----------
+    dependence : {None, "lag", "error", "both"}, default=None
+        Which of rho and lambda to estimate. With "lag" a row's y depends on its
+        neighbours' y, and with "error" its u depends on theirs. None has neither.
+    w : W, Graph, matrix, Neighbors, int or str, default=5
+        The weights, or a rule for them, such as a count of nearest rows or "queen".
+        Without ``dependence`` they are not built.
+    mean_groups : column, NormalScan or list of them, optional
+        Each gives a dummy per group after the first. A scan is fitted to the
+        innovations of the model with the groupings listed before it.
+    variance_groups : column or VarianceScan, optional
+        Each group has a variance. A scan comes after the mean groups, and takes
+        clusters of at least 10 rows. The standard errors allow for its choosing them.
+    regimes : bool or list of columns, default=False
+        Whether the slopes of all features, or of these, differ between the first of
+        the mean groupings' groups. A scan then takes clusters of at least three rows
+        for each coefficient.
+    row_standardize : bool, default=True
+        Whether each row's weights are scaled to sum to one.
+    max_iter : int, default=100
+        The most Newton steps.
+    coords : pair of str or int, optional
+        The columns of X that hold x and y.
+    crs : str or CRS, optional
+        The CRS of locations that carry none.
+    verbose : bool, default=False
+        Whether to show the progress of the scans and of Newton's steps.
+
+    Attributes
+    ----------
+    params_ : DataFrame
+        ``estimate``, ``std_error``, ``z``, ``pvalue``, and ``robust_std_error``, which
+        allows for heteroskedasticity. A group's rows are differences from the base
+        group. A scanned cluster's dummy was chosen for being extreme, so it has no z,
+        and its p-value is the scan's.
+    covariance_, robust_covariance_ : ndarray
+        The covariances of the estimates in ``params_``.
+    intercept_ : float
+    coef_ : ndarray of shape (n_features,)
+        With groups, these two are the base group's.
+    rho_, lambda_ : float
+        Zero if the model has no such term.
+    variances_ : Series
+        The variance of e in each group, at a precision of 1.
+    tests_ : DataFrame
+        Chow's Wald tests of the mean groups, and the LR test of equal variances.
+    residuals_ : ndarray of shape (n_samples,)
+        The innovations, e. Our tests examine them rescaled to one variance.
+    mean_labels_, variance_labels_ : ndarray of str of shape (n_samples,)
+        Each row's group, in the first mean grouping and in the variance.
+    scans_ : list
+        The fitted scans, for the mean and then for the variance.
+    loglik_, aic_ : float
+        As in spreg, the AIC does not count the first variance.
+    converged_ : bool
+    n_iter_ : int
+
+    See Also
+    --------
+    ExpansionSLM : Lets rho vary over the map. With ``degree=0`` it is the lag model of
+        ``dependence="lag"``, and adds intervals for the impacts and tests of a varying
+        rho. Prefer this class for an error term, groups or robust standard errors.
+    SpregRegressor : The same lag and error models, fitted by spreg. Prefer it for GM
+        estimates, lags of the features or spreg's own report. Its ML is far slower.
+    ZoomSLM : Lets every parameter vary smoothly, where this class has sharp groups.
+    SpecificationSearch : Chooses this class's dependence and groups for you.
+
+    References
+    ----------
+    López, Chasco and Le Gallo (2015), section 4, and Chasco, Le Gallo and López (2018),
+    section 5.
+
+    Examples
+    --------
+    >>> from skspatial import ClusterRegression
+    >>> from skspatial.datasets import load_columbus
+    >>> areas = load_columbus()
+    >>> X = areas[["INC", "HOVAL", "CP", "geometry"]]
+    >>> model = ClusterRegression(dependence="lag", w="queen", variance_groups="CP")
+    >>> len(model.fit(X, areas["CRIME"]).variances_)
+    2
+    """
+
+    __metadata_request__fit: ClassVar = {"geometry": True, "precision": True}
+
+    def __init__(
+        self,
+        *,
+        dependence: str | None = None,
+        w: Any = 5,
+        mean_groups: Any = None,
+        variance_groups: Any = None,
+        regimes: Any = False,
+        row_standardize: bool = True,
+        max_iter: int = 100,
+        coords: Any = None,
+        crs: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.dependence = dependence
+        self.w = w
+        self.mean_groups = mean_groups
+        self.variance_groups = variance_groups
+        self.regimes = regimes
+        self.row_standardize = row_standardize
+        self.max_iter = max_iter
+        self.coords = coords
+        self.crs = crs
+        self.verbose = verbose
+
+    def _listed_mean_groups(self) -> list[Any]:
+        listed = self.mean_groups
+        if not isinstance(listed, list | tuple):
+            listed = [listed]
+        return [source for source in listed if source is not None]
+
+    def _extras(self) -> dict[str, Any]:
+        sources = [*self._listed_mean_groups(), self.variance_groups]
+        scans = [source for source in sources if groups.is_scan(source)]
+        return super()._extras() | groups.scan_columns(scans)
+
+    def _read_source(self, source: Any, subject: str) -> Any:
+        """Return a scan as it is, or the label of the one column that is named."""
+        if source is None:
+            return None
+        if groups.is_scan(source):
+            groups.check_scan(source, subject)
+            return source
+        chosen = pick_columns(self._layout, source, f"{subject}_groups")
+        if len(chosen) != 1:
+            raise ValueError(
+                f"{subject}_groups must be one column or a scan, not {source!r}."
+            )
+        return chosen[0]
+
+    def _regime_features(self) -> list[int]:
+        """Return the positions of the features whose slopes differ between groups."""
+        if isinstance(self.regimes, bool | np.bool_):
+            chosen = self._features if self.regimes else []
+        else:
+            chosen = pick_columns(self._layout, self.regimes, "regimes")
+        if (self.regimes is True or chosen) and not self._listed_mean_groups():
+            raise ValueError("regimes needs mean_groups. Name a column or a scan.")
+        if set(chosen) - set(self._features):
+            raise ValueError("regimes must be True, False or a list of features.")
+        names = self._names(self._features)
+        return [names.index(name) for name in self._names(chosen)]
+
+    def _weights(self) -> sparse.csr_array | None:
+        """Return W as it is modelled, if the model has dependence."""
+        return None if self._links is None else as_modelled(self, self._links)
+
+    def _start_stages(
+        self, table: Table, y: Any, precision: np.ndarray | None
+    ) -> Stages:
+        """Read and check the regression, as yet without groups."""
+        regime_features = self._regime_features()
+        features = table.features(self._features)
+        names = self._names(self._features)
+        y = table.target(y)
+        table.require_rows(len(names) + 3, "a regression on these features")
+        check_regression(features, names, y)
+
+        dependence = DEPENDENCES[self.dependence]
+        self._links = None
+        filter_ = None
+        modelled = np.ones(len(y), dtype=bool)
+        if self.dependence is not None:
+            self._links = read_links(self, table, y if dependence.has_lag else None)
+            modelled = modelled_rows(self.w, self._links)
+            check_modelled(modelled, features, names, y)
+            filter_ = Filter(self._weights())
+        return Stages(
+            table=table,
+            layout=self._layout,
+            y=y,
+            regressors=Regressors(features, names, groupings=[], codes=[]),
+            regime_features=regime_features,
+            precision=np.ones(len(y)) if precision is None else precision,
+            dependence=dependence,
+            filter=filter_,
+            modelled=modelled,
+            max_iter=check_integer("max_iter", self.max_iter, 1),
+            verbose=bool(self.verbose),
+        )
+
+    def fit(
+        self, X: Any, y: Any, *, geometry: Any = None, precision: Any = None
+    ) -> Self:
+        """Find any groups, and fit the model.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The features, the locations, and any columns that the parameters name.
+        y : array-like of shape (n_samples,)
+            The response.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+        precision : array-like of shape (n_samples,), optional
+            Positive weights, proportional to the inverse variance of each innovation.
+        """
+        check_option("dependence", self.dependence, list(DEPENDENCES))
+        table = self._read_training(X, geometry)
+        precision = read_precision(precision, table)
+        mean_sources = [
+            self._read_source(s, "mean") for s in self._listed_mean_groups()
+        ]
+        variance_source = self._read_source(self.variance_groups, "variance")
+        mean_columns = [s for s in mean_sources if not groups.is_scan(s)]
+        not_features = [*mean_columns, variance_source]
+        self._features = [label for label in table.columns if label not in not_features]
+        self._needed = self._features + mean_columns  # the columns that predict reads
+
+        stages = self._start_stages(table, y, precision)
+        for source in mean_sources:
+            stages.add_mean_groups(source, precision)
+        variances, codes = stages.find_variance_groups(variance_source)
+        last = stages.with_variances(codes)
+
+        self._keep_groups(stages.regressors, variances, last)
+        self._keep_estimates(stages, variances, last)
+        self._rows = replace(table, columns=table.columns[self._needed]).remember()
+        if not self.converged_:
+            warn(explain_status(self._status), ConvergenceWarning)
+        return self
+
+    def _keep_groups(
+        self, regressors: Regressors, variances: groups.Grouping | None, last: Stage
+    ) -> None:
+        self._groupings = regressors.groupings
+        self._codes = regressors.codes
+        self.scans_ = groups.scans_of(self._groupings)
+        self.mean_labels_ = np.full(len(last.data.y), "all", dtype=object)
+        if self._groupings:
+            mean_names = np.array(self._groupings[0]["names"], dtype=object)
+            self.mean_labels_ = mean_names[self._codes[0]]
+
+        names = pd.Index(["all"], name="group")
+        if variances is not None:
+            names = pd.Index(variances["names"], name="group")
+            self.scans_ += groups.scans_of([variances])
+        self.variances_ = pd.Series(last.fit.variances, names, name="variance")
+        self.variance_labels_ = names.to_numpy(dtype=object)[last.data.variance_groups]
+
+    def _keep_estimates(
+        self, stages: Stages, variances: groups.Grouping | None, last: Stage
+    ) -> None:
+        fit = last.fit
+        estimates = estimate_parameters(
+            last,
+            stages.regressors,
+            stages.dependence,
+            variances_were_scanned=groups.is_scan(self.variance_groups),
+        )
+        self.params_, self.covariance_, self.robust_covariance_ = estimates
+        gain = fit.loglik - stages.pooled().fit.loglik
+        self.tests_ = table_of_tests(
+            estimates, last.added, self._groupings, variances, gain
+        )
+
+        values = self.params_["estimate"].to_numpy(copy=True)
+        self.intercept_ = float(values[0])
+        self.coef_ = values[1 : 1 + len(stages.regressors.names)]
+        self.rho_ = float(fit.rho.mean())
+        self.lambda_ = fit.lambda_
+        self.residuals_ = fit.residuals
+        self.loglik_ = fit.loglik
+        n_parameters = len(values) + len(fit.variances) - 1
+        self.aic_ = 2 * (n_parameters - fit.loglik)
+        self.n_iter_ = fit.n_iter
+        self.converged_ = fit.converged
+
+        self._status = fit.status
+        self._y = stages.y
+        self._exogenous = last.exogenous
+        self._added = last.added
+        self._disturbances = fit.disturbances
+        self._std = fit.std
+
+    @classmethod
+    def _from_format_2(cls, state: dict[str, Any]) -> None:
+        del state["_varying"], state["_regime_features"]
+        state["_added"] = state.pop("_extra")
+        state["_std"] = state.pop("_scale")
+        if state["_links"] is not None:
+            # Rows that are not modelled had the mean precision, with theirs as zeros.
+            modelled = modelled_rows(state["w"], state["_links"])
+            correction = np.where(modelled, 1, np.sqrt(modelled.mean()))
+            state["_std"] = state["_std"] * correction
+
+    def _describe_model(self) -> FittedModel:
+        weights = self._weights()
+        model = describe_fit(
+            self._y,
+            self._exogenous,
+            self.residuals_,
+            std=self._std,
+            dependence=DEPENDENCES[self.dependence],
+            lambda_=self.lambda_,
+            weights=weights,
+        )
+        if weights is None:
+            return model
+        return replace(
+            model,
+            links=self._links,
+            weights=weights,
+            lagged=self._y,
+            lags=weights @ self._y,
+            modelled=modelled_rows(self.w, self._links),
+        )
+
+    def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
+        """Predict from the features, the groups, and the neighbours' y and u.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The columns of ``fit``, though that of ``variance_groups`` is not needed.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+        """
+        check_is_fitted(self, "params_")
+        table = self._read_new(X, geometry, self._needed)
+        regressors = Regressors(
+            features=table.features(self._features),
+            names=self._names(self._features),
+            groupings=self._groupings,
+            codes=[groups.place_rows(grouping, table) for grouping in self._groupings],
+        )
+        design = build_design(regressors, self._added)
+        mean = design @ self.params_["estimate"].to_numpy()[: design.shape[1]]
+        if self._links is None:
+            return mean
+        return mean + lag_new_rows(
+            self.w,
+            self._links,
+            self._rows,
+            table,
+            self.rho_ * self._y + self.lambda_ * self._disturbances,
+            standardize=self.row_standardize,
+        )
+
+    def _result(self) -> report.ClusterResult:
+        check_is_fitted(self, "params_")
+        names = self._names(self._features)
+        features = self._exogenous[:, 1 : 1 + len(names)]
+        return report.ClusterResult(
+            rows=Table.recall(self._rows),
+            dependence=self.dependence,
+            weights=self._weights(),
+            regressors=Regressors(features, names, self._groupings, self._codes),
+            added=self._added,
+            exogenous=self._exogenous,
+            estimates=Estimates(
+                self.params_, self.covariance_, self.robust_covariance_
+            ),
+            rho=self.rho_,
+            variances=self.variances_,
+            tests=self.tests_,
+            mean_labels=self.mean_labels_,
+            variance_labels=self.variance_labels_,
+            std=self._std,
+            residuals=self.residuals_,
+            loglik=self.loglik_,
+            aic=self.aic_,
+            status=self._status,
+        )
+
+    def impacts(
+        self, *, by_group: bool = False, robust: bool = False, std_errors: bool = True
+    ) -> pd.DataFrame:
+        """Return the average effect on y of a unit more of each feature.
+
+        ``direct`` is the effect on a row's own y. ``total`` is what a row *sends*: the
+        effect of its own feature on the y of all rows, so ``attrs["total"]`` is "sent".
+        ``indirect`` is their difference. Over the whole map, the average sent is the
+        average received.
+
+        Parameters
+        ----------
+        by_group : bool, default=False
+            Whether to average within each group of ``mean_labels_``.
+        robust : bool, default=False
+            Whether the standard errors allow for heteroskedasticity.
+        std_errors : bool, default=True
+            Whether to append ``direct_std_error``, ``indirect_std_error`` and
+            ``total_std_error``, by the delta method.
+        """
+        result = self._result()
+        std_errors = check_flag("std_errors", std_errors)
+        found = report.impacts(result, std_errors=std_errors, robust=robust)
+        return found.by_group(result.mean_labels) if by_group else found.averages()
+
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """Return the training rows with their groups and residuals.
+
+        The columns are ``mean_group``, ``variance_group``, ``group_effect`` (what the
+        mean groups add to y, against the average row), ``std`` (the fitted deviation of
+        the row's innovation) and ``residual``.
+        """
+        return report.row_frame(self._result(), "to_geodataframe")
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
+        """Map the groups' effects on the mean, their variances, or the residuals.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        kind : {"mean", "variance", "residuals"}, optional
+            What to map. The default is the first of these that varies.
+        """
+        return report.plot(self._result(), kind, ax)
+
+    def summary(self) -> Summary:
+        """Report the estimates, the variances, the tests and any impacts."""
+        return report.summarize(self._result())

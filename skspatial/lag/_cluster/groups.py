@@ -1,0 +1,193 @@
+"""Sort rows into groups, by a column or by a scan."""
+
+from typing import Any, NotRequired, TypedDict
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from skspatial._inputs import (
+    FittedModel,
+    Table,
+    as_labels,
+    find_labels,
+    list_some,
+    read_levels,
+    rule_columns,
+)
+from skspatial._warnings import silenced, warn
+
+
+class Grouping(TypedDict):
+    """What a fit needs to place new rows in groups. As a dict, it pickles plainly.
+
+    It has either the label of a ``column``, with its ``levels``, or a fitted ``scan``.
+    ``shares`` are the groups' shares of the training rows.
+    """
+
+    column: Any
+    levels: NotRequired[list[Any]]
+    scan: Any
+    names: list[str]
+    shares: np.ndarray
+
+
+def is_scan(source: Any) -> bool:
+    """Tell a scan from the name of a column."""
+    return hasattr(source, "get_params")
+
+
+def scans_of(groupings: list[Grouping]) -> list[Any]:
+    """Return the fitted scans behind some groupings."""
+    return [grouping["scan"] for grouping in groupings if grouping["scan"] is not None]
+
+
+def _rule_role(parameter: str, number: int) -> str:
+    """Name the role of a column that a scan's ``Neighbors`` rule names."""
+    return f"{parameter}, in the w of scan {number + 1},"
+
+
+def scan_columns(scans: list[Any]) -> dict[str, Any]:
+    """Return the columns of X that some scans name, by their role."""
+    roles: dict[str, Any] = {}
+    for number, scan in enumerate(scans):
+        time = getattr(scan, "time", None)
+        if time is not None and roles.setdefault("time", time) != time:
+            raise ValueError("The scans name different columns in time. Use one.")
+        for parameter, column in rule_columns(getattr(scan, "w", None)).items():
+            roles[_rule_role(parameter, number)] = column
+    return roles
+
+
+def _shares(codes: np.ndarray, n_groups: int) -> np.ndarray:
+    return np.bincount(codes, minlength=n_groups) / len(codes)
+
+
+def from_column(
+    column: pd.Series, name: str, modelled: np.ndarray, least: int, purpose: str
+) -> tuple[Grouping, np.ndarray]:
+    """Return a column's grouping, and the group of each row.
+
+    Every group needs ``least`` modelled rows for the ``purpose`` that errors name.
+    """
+    order = column.cat.categories if column.dtype == "category" else None
+    codes, levels = read_levels(column, order)
+    too_small = np.bincount(codes, modelled) < least
+    if too_small.any():
+        problem = f"{purpose} needs at least {least}"
+        if not modelled[too_small[codes]].all():
+            problem += ", and rows with no earlier neighbour do not count"
+        raise ValueError(
+            f"The groups {list_some(pd.Index(levels)[too_small])} of {name!r} have too "
+            f"few rows: {problem}. Merge them with others."
+        )
+    grouping = Grouping(
+        column=column.name,
+        levels=levels,
+        scan=None,
+        names=[f"{name}={level}" for level in levels],
+        shares=_shares(codes, len(levels)),
+    )
+    return grouping, codes
+
+
+def check_scan(scan: Any, subject: str) -> None:
+    """Refuse a scan that does not look at this ``subject``, "mean" or "variance"."""
+    if getattr(scan, "subject", None) != subject:
+        wanted = "NormalScan" if subject == "mean" else "VarianceScan"
+        raise ValueError(
+            f"{subject}_groups must be a column or a {wanted}, not a "
+            f"{type(scan).__name__}."
+        )
+
+
+def _for_sites(scan: Any, number: int, table: Table) -> Any:
+    """Return a copy of a scan that reads ``table.sites``, and not the user's X."""
+    scan = clone(scan).set_params(coords=None, crs=None, estimator=None)
+    if scan.time is not None:
+        scan.set_params(time=table.extras["time"].name)
+    for parameter in rule_columns(scan.w):
+        column = table.extras[_rule_role(parameter, number)]
+        scan.w.set_params(**{parameter: column.name})
+    return scan
+
+
+def from_scan(
+    scan: Any,
+    number: int,
+    table: Table,
+    model: FittedModel,
+    *,
+    least: int,
+    verbose: bool,
+    **fit_params: Any,
+) -> tuple[Grouping, np.ndarray]:
+    """Scan a model's residuals, and return the grouping and the group of each row.
+
+    ``number`` is the scan's position among the estimator's scans. Clusters have at
+    least ``least`` rows, unless that is over a quarter of the table.
+    """
+    scan = _for_sites(scan, number, table)
+    least = min(least, len(table) // 4)
+    is_raised = least > scan.min_cluster_size
+    if is_raised:
+        scan.set_params(min_cluster_size=least)
+    if verbose:
+        scan.set_params(verbose=True)
+    try:
+        scan.fit(table.sites("A scan for groups"), model, **fit_params)
+    except ValueError as error:
+        if is_raised and "min_cluster_size" in str(error):
+            raise ValueError(
+                f"This model needs {scan.subject} clusters of at least {least} rows, "
+                f"which max_cluster_size={scan.max_cluster_size} does not allow. "
+                "Raise it."
+            ) from error
+        raise
+
+    names = [f"{scan.subject} cluster {i}" for i in range(scan.n_clusters_)]
+    if scan.subject == "mean" and number > 0:
+        names = [f"{name} of scan {number + 1}" for name in names]
+    names = ["no cluster", *names]
+    codes = scan.labels_ + 1
+    shares = _shares(codes, len(names))
+    return Grouping(column=None, scan=scan, names=names, shares=shares), codes
+
+
+def without_unmodelled_clusters(
+    grouping: Grouping, codes: np.ndarray, modelled: np.ndarray
+) -> tuple[Grouping, np.ndarray]:
+    """Merge into the base group the clusters that are mostly rows not modelled.
+
+    Too little of such a cluster is in the likelihood to estimate its variance.
+    """
+    kept = np.bincount(codes, modelled) >= np.bincount(codes) / 2
+    kept[0] = True
+    if kept.all():
+        return grouping, codes
+    names = pd.Index(grouping["names"])
+    warn(
+        f"Most rows of {list_some(names[~kept])} have no earlier neighbour, so they "
+        "are not modelled, and the cluster gets no variance of its own."
+    )
+    codes = np.where(kept, kept.cumsum() - 1, 0)[codes]
+    grouping = grouping.copy()
+    grouping["names"] = list(names[kept])
+    grouping["shares"] = _shares(codes, kept.sum())
+    return grouping, codes
+
+
+def place_rows(grouping: Grouping, table: Table) -> np.ndarray:
+    """Return the group of each new row, or -1 for one that the fit did not see."""
+    if grouping["scan"] is not None:
+        with silenced("far from the rows"):  # reading the table has said so already
+            return grouping["scan"].predict(table.sites("A scan for groups")) + 1
+    labels = as_labels(table.columns[grouping["column"]])
+    codes = find_labels(grouping["levels"], labels, "mean_groups")
+    unseen = codes < 0
+    if unseen.any():
+        warn(
+            f"The fit did not see the groups {list_some(pd.unique(labels[unseen]))}, "
+            f"so {unseen.sum()} rows take the average of the groups' effects."
+        )
+    return codes

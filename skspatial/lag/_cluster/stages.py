@@ -1,0 +1,224 @@
+"""Fit the model in stages: each scan examines the fit before it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skspatial._inputs import FittedModel, Layout, Table, column_names
+from skspatial.lag._cluster import groups
+from skspatial.lag._cluster.design import Regressors, build_design, choose_added
+from skspatial.lag._core import Filter, Fit, SpatialRegression, maximize, scaled_design
+
+# A scan can always find a few rows with tiny errors, which would then rule the fit.
+_LEAST_SCANNED_VARIANCE_ROWS = 10
+
+
+class Dependence(NamedTuple):
+    """Which spatial terms a model has."""
+
+    has_lag: bool
+    has_error: bool
+
+    def parameter_names(self) -> list[str]:
+        """Name its parameters, in their order."""
+        present = {"rho": self.has_lag, "lambda": self.has_error}
+        return [name for name in present if present[name]]
+
+    def term_names(self) -> frozenset[str]:
+        """Name its terms as a ``FittedModel`` does."""
+        present = {"lag": self.has_lag, "error": self.has_error}
+        return frozenset(name for name in present if present[name])
+
+
+DEPENDENCES = {
+    None: Dependence(has_lag=False, has_error=False),
+    "lag": Dependence(has_lag=True, has_error=False),
+    "error": Dependence(has_lag=False, has_error=True),
+    "both": Dependence(has_lag=True, has_error=True),
+}
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One fit.
+
+    ``exogenous`` is its design in the user's units: a constant, the features, and the
+    columns that ``added`` describes. ``to_user_units`` turns ``fit.beta`` into the
+    coefficients of those.
+    """
+
+    data: SpatialRegression
+    fit: Fit
+    exogenous: np.ndarray
+    to_user_units: np.ndarray
+    added: pd.DataFrame
+
+
+def describe_fit(
+    y: np.ndarray,
+    exogenous: np.ndarray,
+    residuals: np.ndarray,
+    *,
+    std: np.ndarray,
+    dependence: Dependence,
+    lambda_: float,
+    weights: sparse.csr_array | None,
+) -> FittedModel:
+    """Describe a fit to the tests, with its residuals brought to one variance."""
+    design = exogenous
+    if weights is not None and dependence.has_error:
+        design = exogenous - lambda_ * (weights @ exogenous)
+    has_one_variance = bool(np.ptp(std) <= 1e-12 * std.max())
+    if not has_one_variance:
+        relative_std = std / np.sqrt(np.mean(std**2))
+        residuals = residuals / relative_std
+        design = design / relative_std[:, None]
+    return FittedModel(
+        "ClusterRegression",
+        residuals,
+        y,
+        exogenous=exogenous,
+        design=design,
+        exact=has_one_variance and not dependence.term_names(),
+        terms=dependence.term_names(),
+        map_order=True,
+    )
+
+
+@dataclass
+class Stages:
+    """A regression that gains mean groupings one at a time, and is fitted on demand.
+
+    A ``source`` of groups is a scan, or the label of a column of ``table``.
+    ``regime_features`` are the positions of the features whose slopes differ between
+    the first grouping's groups. ``filter`` is None if there is no dependence.
+    """
+
+    table: Table
+    layout: Layout
+    y: np.ndarray
+    regressors: Regressors
+    regime_features: list[int]
+    precision: np.ndarray
+    dependence: Dependence
+    filter: Filter | None
+    modelled: np.ndarray
+    max_iter: int
+    verbose: bool
+    _pooled: Stage | None = None
+
+    def _maximize(self, data: SpatialRegression, caption: str) -> Fit:
+        progress = caption if self.verbose else ""
+        return maximize(data, max_iter=self.max_iter, progress=progress)
+
+    def _check_rows(self, n_coefficients: int) -> None:
+        n_rows = self.modelled.sum()
+        if n_rows >= n_coefficients + len(self.dependence.parameter_names()) + 2:
+            return
+        counted = f"n_samples={len(self.y)}"
+        if n_rows < len(self.y):
+            counted = f"the {n_rows} that have an earlier neighbour"
+        raise ValueError(
+            f"Too few rows: {counted} for {n_coefficients} coefficients. Use fewer "
+            "features or groups."
+        )
+
+    def pooled(self) -> Stage:
+        """Return the fit with the mean groupings so far, and with one variance."""
+        if self._pooled is not None:
+            return self._pooled
+        added = choose_added(
+            self.regressors, self.regime_features, self.y, self.modelled
+        )
+        exogenous = build_design(self.regressors, added)
+        self._check_rows(exogenous.shape[1])
+        design, to_user_units = scaled_design(exogenous[:, 1:])
+        data = SpatialRegression.plain(self.y, design, self.filter, self.modelled)
+        data = replace(
+            data, has_error=self.dependence.has_error, precision=self.precision
+        )
+        if self.dependence.has_lag:
+            data = data.with_lag()
+        fit = self._maximize(data, "Likelihood")
+        self._pooled = Stage(data, fit, exogenous, to_user_units, added)
+        return self._pooled
+
+    def with_variances(self, codes: np.ndarray) -> Stage:
+        """Return the fit with a variance for each of these groups."""
+        pooled = self.pooled()
+        if not codes.any():
+            return pooled
+        data = replace(pooled.data, variance_groups=codes)
+        fit = self._maximize(data, "Likelihood with variance groups")
+        return replace(pooled, data=data, fit=fit)
+
+    def _describe(self, *, rescaled: bool) -> FittedModel:
+        """Describe the pooled fit to a scan.
+
+        The residuals are ``rescaled`` to one variance, unless the scan is to be given
+        the precision itself.
+        """
+        stage = self.pooled()
+        return describe_fit(
+            self.y,
+            stage.exogenous,
+            stage.fit.residuals,
+            std=stage.fit.std if rescaled else np.ones(len(self.y)),
+            dependence=self.dependence,
+            lambda_=stage.fit.lambda_,
+            weights=None if self.filter is None else self.filter.w,
+        )
+
+    def _from_column(
+        self, label: Any, least: int, purpose: str
+    ) -> tuple[groups.Grouping, np.ndarray]:
+        (name,) = column_names(self.layout, [label])
+        column = self.table.columns[label]
+        return groups.from_column(column, name, self.modelled, least, purpose)
+
+    def _from_scan(
+        self, scan: Any, model: FittedModel, least: int, **fit_params: Any
+    ) -> tuple[groups.Grouping, np.ndarray]:
+        number = len(groups.scans_of(self.regressors.groupings))
+        return groups.from_scan(
+            scan,
+            number,
+            self.table,
+            model,
+            least=least,
+            verbose=self.verbose,
+            **fit_params,
+        )
+
+    def add_mean_groups(self, source: Any, precision: np.ndarray | None) -> None:
+        """Add a mean grouping. A scan gets the ``precision`` that the user gave."""
+        has_regimes = bool(self.regime_features) and not self.regressors.groupings
+        per_regime = 1 + len(self.regime_features)  # its coefficients
+        if groups.is_scan(source):
+            least = 3 * per_regime if has_regimes else 2
+            model = self._describe(rescaled=False)
+            grouping, codes = self._from_scan(source, model, least, precision=precision)
+        elif has_regimes:
+            grouping, codes = self._from_column(source, per_regime + 1, "a regime")
+        else:
+            grouping, codes = self._from_column(source, 1, "a dummy")
+        self.regressors.groupings.append(grouping)
+        self.regressors.codes.append(codes)
+        self._pooled = None
+
+    def find_variance_groups(
+        self, source: Any
+    ) -> tuple[groups.Grouping | None, np.ndarray]:
+        """Return the variance grouping, if there is a source, and each row's group."""
+        if source is None:
+            return None, np.zeros(len(self.y), dtype=int)
+        # With fewer, the model can fit a group exactly, and the likelihood has no peak.
+        least = len(self.regressors.names) + 3
+        if not groups.is_scan(source):
+            return self._from_column(source, least, "a variance of its own")
+        least = max(least, _LEAST_SCANNED_VARIANCE_ROWS)
+        grouping, codes = self._from_scan(source, self._describe(rescaled=True), least)
+        return groups.without_unmodelled_clusters(grouping, codes, self.modelled)

@@ -1,0 +1,130 @@
+"""The estimates of the last stage, and the tests of its groups, as tables."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from skspatial.lag._cluster.design import NO_FEATURE, Regressors
+from skspatial.lag._cluster.groups import Grouping
+from skspatial.lag._cluster.stages import Dependence, Stage
+from skspatial.lag._core import (
+    Fit,
+    SpatialRegression,
+    covariance,
+    information,
+    orthonormal,
+    parameter_names,
+    parameter_table,
+    robust_covariance,
+)
+
+# A scan picks a cluster's two coordinates, its radius and its variance.
+_CHOICES_PER_CLUSTER = 4
+
+
+class Estimates(NamedTuple):
+    """The table of parameters, and their covariances, in the user's units."""
+
+    params: pd.DataFrame
+    covariance: np.ndarray
+    robust_covariance: np.ndarray
+
+
+def chosen_variances_inflation(data: SpatialRegression, fit: Fit) -> float:
+    """Return how much variance groups that a scan chose add to the estimates' variance.
+
+    A group with a share s of the leverage and m rows has its variance understated by
+    its leverage over m. Its weight is noisy too, which adds 4 s (1 - s) / m for each
+    parameter behind it (Kackar and Harville, 1984).
+    """
+    basis = orthonormal(data.design * (data.modelled / fit.std)[:, None])
+    leverage = np.bincount(data.variance_groups, (basis**2).sum(axis=1))
+    share = leverage / leverage.sum()
+    understated = share * leverage
+    noisy = 4 * _CHOICES_PER_CLUSTER * share * (1 - share)
+    return float(1 + np.sum((understated + noisy) / data.group_sizes()))
+
+
+def _lend_scans_pvalues(
+    params: pd.DataFrame, added: pd.DataFrame, groupings: list[Grouping]
+) -> None:
+    """Give each scanned cluster's dummy its p-value in the scan, and no z."""
+    for dummy in added[added["feature"] == NO_FEATURE].itertuples():
+        scan = groupings[dummy.grouping]["scan"]
+        if scan is not None:
+            cluster = dummy.group - 1  # group 0 is the rows in no cluster
+            params.loc[dummy.name, "z"] = np.nan
+            params.loc[dummy.name, "pvalue"] = scan.clusters_["pvalue"][cluster]
+
+
+def estimate_parameters(
+    stage: Stage,
+    regressors: Regressors,
+    dependence: Dependence,
+    *,
+    variances_were_scanned: bool,
+) -> Estimates:
+    """Return a stage's estimates: the intercept, slopes, added columns, rho, lambda."""
+    data, fit = stage.data, stage.fit
+    spatial_names = dependence.parameter_names()
+    spatial = {"rho": fit.rho.mean(), "lambda": fit.lambda_}
+    scaled = np.append(fit.beta, [spatial[name] for name in spatial_names])
+    convert = np.eye(len(scaled))
+    convert[: len(fit.beta), : len(fit.beta)] = stage.to_user_units
+
+    inflation = 1.0
+    if variances_were_scanned and len(fit.variances) > 1:
+        inflation = chosen_variances_inflation(data, fit)
+    info = information(data, fit)
+    plain = inflation * convert @ covariance(data, info) @ convert.T
+    robust = inflation * convert @ robust_covariance(data, fit, info) @ convert.T
+
+    names = parameter_names(regressors.names, [*stage.added["name"], *spatial_names])
+    params = parameter_table(names, convert @ scaled, plain, robust)
+    _lend_scans_pvalues(params, stage.added, regressors.groupings)
+    return Estimates(params, plain, robust)
+
+
+def _wald(estimates: Estimates, columns: pd.DataFrame) -> float:
+    """Return Wald's statistic for some of the added columns having no effect."""
+    positions = columns["position"].to_numpy()
+    block = estimates.covariance[np.ix_(positions, positions)]
+    if not (block.diagonal() > 0).all():
+        return np.nan
+    std_errors = np.sqrt(block.diagonal())
+    scores = estimates.params["estimate"].to_numpy()[positions] / std_errors
+    correlations = block / np.outer(std_errors, std_errors)
+    return float(scores @ np.linalg.lstsq(correlations, scores)[0])
+
+
+def _test_row(statistic: float, df: int, scan: Any = None) -> tuple[Any, ...]:
+    """Return a row of the table. Groups that a scan chose have no chi-squared law."""
+    if scan is None:
+        return statistic, df, stats.chi2.sf(statistic, df), ""
+    return statistic, df, scan.pvalue_, "the scan's p-value, since it chose the groups"
+
+
+def table_of_tests(
+    estimates: Estimates,
+    added: pd.DataFrame,
+    mean_groupings: list[Grouping],
+    variance_grouping: Grouping | None,
+    gain: float,
+) -> pd.DataFrame:
+    """Test the groups. ``gain`` is the log-likelihood that the variances add."""
+    rows = {}
+    for which, columns in added.groupby("grouping"):
+        name = "Chow" if which == 0 else f"Chow, grouping {which + 1}"
+        scan = mean_groupings[which]["scan"]
+        rows[name] = _test_row(_wald(estimates, columns), len(columns), scan)
+        slopes = columns[columns["feature"] != NO_FEATURE]
+        if len(slopes):
+            rows["Chow, slopes"] = _test_row(_wald(estimates, slopes), len(slopes))
+    if variance_grouping is not None and len(variance_grouping["names"]) > 1:
+        df = len(variance_grouping["names"]) - 1
+        scan = variance_grouping["scan"]
+        rows["Equal variances"] = _test_row(max(2 * gain, 0), df, scan)
+    labels = ["statistic", "df", "pvalue", "note"]
+    return pd.DataFrame.from_dict(rows, "index", columns=labels).rename_axis("test")

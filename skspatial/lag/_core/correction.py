@@ -1,0 +1,96 @@
+"""A lag model's score and information, allowing for the rows that its design uses up.
+
+The null of the robust LM test has a coefficient for each feature times each term, so
+its residuals are far from the errors e: they are M e, where M = I - U U' and U is an
+orthonormal basis of the design. The correction is derived here, in the manner of REML.
+The intervals for impacts use it too.
+
+Take rho as known, and G_i = diag(q_i) W A⁻¹. Then G_i y in the score for gamma_i stands
+for G_i (X beta + e), and with fitted values in place of X beta the score's numerator is
+
+    (M e)' G_i (fitted values) + e' (M G_i M) e.
+
+Fitted values are independent of M e, so the first part has mean zero. For normal errors
+the second has mean sigma² tr(B_i), where B_i = M G_i M, and two such forms have the
+covariance sigma⁴ [tr(B_i B_j) + tr(B_i' B_j)]. So B_i replaces G_i in every trace and
+diagonal. Likewise a squared residual has mean sigma² M_rr, so row r has M_rr degrees of
+freedom and not one. Taking M_rr for the variance's information too ignores the
+covariance between squared residuals; ``tests.simulations.lag`` checks the test's size.
+"""
+
+import numpy as np
+
+from skspatial.lag._core.information import (
+    Information,
+    Traces,
+    assemble,
+    design_basis,
+    exact_traces,
+    shared_with_groups,
+)
+from skspatial.lag._core.likelihood import Fit
+from skspatial.lag._core.regression import SpatialRegression, unit_terms
+
+
+def lost_to_design(
+    data: SpatialRegression, fit: Fit, basis: np.ndarray, terms: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return what the traces and the diagonals lose when each G_i becomes M G_i M.
+
+    With S_i = G_i + G_i', the traces are tr(S_i S_j) / 2. Expanding M shows that they
+    lose <S_i U, S_j U> - <U'S_i U, U'S_j U> / 2, where <,> sums the entries' products,
+    and that diag(G_i) loses the diagonal of (S_i U - U U'G_i U) U'. So only products of
+    G_i with U are needed.
+    """
+    filter_ = data.known_filter
+    std = fit.std[:, None]
+    n_terms = terms.shape[1]
+    g_basis = filter_.w @ filter_.solve(fit.rho, basis * std) / std
+    s_basis = np.empty((n_terms, *basis.shape))
+    for i in range(n_terms):
+        term = terms[:, [i]]
+        sides = filter_.w.T @ (basis * term / std)
+        transposed = std * filter_.solve(fit.rho, sides, transposed=True)
+        s_basis[i] = term * g_basis + transposed * data.modelled[:, None]
+
+    within = basis.T @ s_basis  # U'S_i U, which gives the same diagonal as 2 U'G_i U
+    diagonals = (basis * (s_basis - basis @ within / 2)).sum(axis=2).T
+    one_sided = s_basis.reshape(n_terms, -1)
+    two_sided = within.reshape(n_terms, -1)
+    return one_sided @ one_sided.T - two_sided @ two_sided.T / 2, diagonals
+
+
+def _shared_with_drift(
+    terms: np.ndarray, diagonals: np.ndarray, degrees_of_freedom: np.ndarray
+) -> np.ndarray:
+    """Return the part of the traces that a log variance linear in the terms takes.
+
+    It has the information Q'DQ / 2, where D holds each row's degrees of freedom, and
+    shares Q' diag(G_i) with gamma.
+    """
+    of_variance = terms.T @ (terms * degrees_of_freedom[:, None]) / 2
+    shared = terms.T @ diagonals
+    return shared.T @ np.linalg.solve(of_variance, shared)
+
+
+def corrected_information(
+    data: SpatialRegression, fit: Fit, terms: np.ndarray, *, variance_drifts: bool
+) -> Information:
+    """Return the corrected score and information of a model with no error term.
+
+    With ``variance_drifts``, the fit's log variance is linear in the terms.
+    """
+    terms = unit_terms(terms)
+    basis, to_beta = design_basis(data, fit)
+    plain = exact_traces(data, fit, terms)
+    lost_products, lost_diagonals = lost_to_design(data, fit, basis, terms)
+    diagonals = plain.diagonals - lost_diagonals
+    degrees_of_freedom = data.modelled - (basis**2).sum(axis=1)
+    if variance_drifts:
+        shared = _shared_with_drift(terms, diagonals, degrees_of_freedom)
+    else:
+        shared = shared_with_groups(data, diagonals, degrees_of_freedom)
+    products = plain.products - lost_products - shared
+    traces = Traces(products, diagonals, plain.lag_diagonal)
+    sigma2 = data.modelled.sum() / degrees_of_freedom.sum()
+    return assemble(data, fit, terms, traces, (basis, to_beta), sigma2)

@@ -1,0 +1,21 @@
+"""``ExpansionSLM``: a lag model whose rho is expanded in coordinates or indicators.
+
+``estimator`` reads X. ``terms`` makes the columns Q from the indicators. ``degrees``
+has ``_core`` fit models of rising degree and tests them against each other, and
+``trend`` looks for a drifting intercept that rho may be standing in for. ``report``
+presents the chosen fit, ``intervals`` gives its impacts' intervals, and ``stored``
+recovers what the oldest pickles lack.
+
+indicator
+    A column that rho depends on. By default the indicators are the two coordinates.
+term
+    A column of Q: the constant, a product of indicators, or a category's dummy.
+recipe
+    What is needed to make the same terms for new rows.
+trend
+    The same terms, added to the design, so that the intercept drifts as rho does.
+"""
+
+from skspatial.lag._expansion.estimator import ExpansionSLM
+
+__all__ = ["ExpansionSLM"]

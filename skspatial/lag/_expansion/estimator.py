@@ -1,0 +1,467 @@
+"""The estimator: its parameters, its fitted attributes and its predictions."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from skspatial._inputs import (
+    FittedModel,
+    Table,
+    as_modelled,
+    check_flag,
+    check_integer,
+    check_number,
+    check_regression,
+    column_names,
+    pick_columns,
+    read_links,
+    with_constant,
+)
+from skspatial._summary import Summary
+from skspatial._warnings import warn
+from skspatial.lag._base import LagRegressor, lag_regression, map_rho
+from skspatial.lag._core import (
+    Multipliers,
+    check_modelled,
+    covariance,
+    parameter_names,
+    parameter_table,
+    scaled_design,
+)
+from skspatial.lag._expansion import report
+from skspatial.lag._expansion.degrees import NestedFits
+from skspatial.lag._expansion.intervals import impact_intervals
+from skspatial.lag._expansion.stored import recover_terms
+from skspatial.lag._expansion.terms import (
+    Recipe,
+    estimable,
+    expand,
+    indicator_frame,
+    make_recipe,
+    n_terms,
+    term_units,
+    with_terms,
+)
+from skspatial.lag._expansion.trend import DRIFT_WARNING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# A model of any degree is tested against the degrees up to this, and "auto" stops here.
+_HIGHEST_TESTED = 2
+
+
+class ExpansionSLM(LagRegressor):
+    """A spatial lag model whose rho is a polynomial in coordinates or indicators.
+
+    It fits ``y = diag(Q gamma) W y + X beta + e`` by maximum likelihood, with sparse
+    and exact determinants and traces.
+
+    Parameters
+    ----------
+    w : W, Graph, matrix, Neighbors, int or str, default=5
+        The weights, or a rule for them, such as a count of nearest rows or "queen".
+    degree : int or "auto", default=1
+        The degree of rho's polynomial. 0 is the usual lag model. "auto" picks 0, 1 or
+        2 by three LM tests.
+    trend : bool, default=False
+        Whether the intercept drifts with the same terms as rho. Without it, as in the
+        paper, rho depends on the origin of y, so set it for a y such as log price.
+    interactions : bool, default=True
+        Whether Q has cross terms.
+    indicators : column or list of columns, optional
+        What rho depends on; the default is the coordinates. These columns are not
+        features, so copy one that should be both. Text or categorical columns give
+        regimes.
+    alpha : float, default=0.05
+        The level of the tests behind ``degree="auto"``.
+    prediction : {"neighbors", "reduced"}, default="neighbors"
+        Whether predictions lag the training rows' observed y, or its expectation.
+    row_standardize : bool, default=True
+        Whether each row's weights are scaled to sum to one.
+    max_iter : int, default=100
+        The most Newton steps for each degree.
+    coords : pair of str or int, optional
+        The columns of X that hold x and y.
+    crs : str or CRS, optional
+        The CRS of locations that carry none.
+    verbose : bool, default=False
+        Whether to show progress.
+
+    Attributes
+    ----------
+    intercept_ : float
+    coef_ : ndarray of shape (n_features,)
+    gamma_ : ndarray of shape (n_terms,)
+        For a constant, the centred indicators, their squares and then cross terms, in
+        the indicators' units (metres for longitude and latitude).
+    trend_coef_ : ndarray
+        With ``trend``, the coefficients of the terms that the features do not span.
+    rho_, residuals_ : ndarray of shape (n_samples,)
+        The residuals are the innovations, e.
+    params_ : DataFrame
+        ``estimate``, ``std_error``, ``z`` and ``pvalue`` of all the above parameters.
+    covariance_ : ndarray
+        The covariance of the estimates in ``params_``.
+    tests_ : DataFrame
+        LM and LR tests, by ``null_degree`` and ``degree``. LR needs the larger fit.
+    degree_, n_iter_ : int
+    sigma2_, loglik_, aic_ : float
+        As in spreg, the AIC does not count sigma².
+    converged_ : bool
+
+    See Also
+    --------
+    ClusterRegression : With ``dependence="lag"``, the same model as ``degree=0``.
+        Prefer it for an error term, groups or robust standard errors, and this class
+        for a rho that varies or for intervals of the impacts.
+    SpregRegressor : With "ML_Lag", that model again, fitted by spreg and far slower.
+        Prefer it for GM estimates, lags of the features or spreg's own report.
+    ZoomSLM : Assumes no form for rho, and lets the slopes vary too. Prefer it to
+        explore, and this class for tests and impacts.
+    LagStabilityTest : Asks whether rho varies, without fitting this model. Its robust
+        form is not misled by drifting slopes or a drifting variance.
+
+    References
+    ----------
+    López, Angulo and Mur (2009). Maps of continuous spatial dependence. Région et
+    Développement 30.
+
+    Examples
+    --------
+    >>> from skspatial import ExpansionSLM
+    >>> from skspatial.datasets import load_columbus
+    >>> areas = load_columbus()
+    >>> X = areas[["INC", "HOVAL", "geometry"]]
+    >>> model = ExpansionSLM(w="queen", degree=0).fit(X, areas["CRIME"])
+    >>> model.gamma_.round(3)
+    array([0.423])
+    """
+
+    def __init__(
+        self,
+        *,
+        w: Any = 5,
+        degree: int | str = 1,
+        trend: bool = False,
+        interactions: bool = True,
+        indicators: Any = None,
+        alpha: float = 0.05,
+        prediction: str = "neighbors",
+        row_standardize: bool = True,
+        max_iter: int = 100,
+        coords: Any = None,
+        crs: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.w = w
+        self.degree = degree
+        self.trend = trend
+        self.interactions = interactions
+        self.indicators = indicators
+        self.alpha = alpha
+        self.prediction = prediction
+        self.row_standardize = row_standardize
+        self.max_iter = max_iter
+        self.coords = coords
+        self.crs = crs
+        self.verbose = verbose
+
+    def _indicator_frame(self, table: Table, train: Table) -> pd.DataFrame:
+        """Return the indicators of some rows. Degree 0 can do without any."""
+        if self.degree == 0 and not self._indicators and train.locations is None:
+            return table.columns[[]]
+        names = column_names(self._layout, self._indicators)
+        return indicator_frame(table, self._indicators, names, train.locations)
+
+    def _rows_needed(self, size: int) -> int:
+        """Return the fewest rows that can fit a rho of this many terms."""
+        n_coefficients = len(self._names(self._features))
+        n_coefficients += size if self.trend else 1  # the intercept, or its trend
+        return n_coefficients + size + 1
+
+    def _sizes(self, recipe: Recipe, highest: int, n_rows: int) -> list[int]:
+        """Count the terms up to each degree, for the degrees that the rows can fit."""
+        sizes = [n_terms(recipe, degree) for degree in range(highest + 1)]
+        return [size for size in sizes if self._rows_needed(size) <= n_rows]
+
+    def _check_degree(self, recipe: Recipe, degree: int, table: Table) -> None:
+        """Refuse a degree that the indicators or the count of rows cannot support."""
+        size = n_terms(recipe, degree)
+        if degree > 0 and size == 1:
+            raise ValueError(
+                "The indicators are constant, so rho cannot vary with them."
+            )
+        table.require_rows(self._rows_needed(size), f"degree={degree}")
+
+    def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The features, the locations and any indicators.
+        y : array-like of shape (n_samples,)
+            The response.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+        """
+        is_auto = self.degree == "auto"
+        degree = _HIGHEST_TESTED
+        if not is_auto:
+            degree = check_integer("degree, unless 'auto',", self.degree)
+        alpha = check_number("alpha", self.alpha, 0, 1)
+        max_iter = check_integer("max_iter", self.max_iter, 1)
+        trend = check_flag("trend", self.trend)
+        interactions = check_flag("interactions", self.interactions)
+        self._check_prediction()
+
+        table = self._read_training(X, geometry)
+        self._indicators = pick_columns(self._layout, self.indicators, "indicators")
+        self._features = [c for c in table.columns if c not in self._indicators]
+        features = table.features(self._features)
+        names = self._names(self._features)
+        y = table.target(y)
+        table.require_rows(len(names) + 3 + degree, f"degree={self.degree}")
+        indicators = self._indicator_frame(table, table)
+        highest = max(degree, _HIGHEST_TESTED)
+        recipe = make_recipe(indicators, highest, interactions)
+        if not is_auto:
+            self._check_degree(recipe, degree, table)
+        check_regression(features, names, y)
+
+        links = read_links(self, table, y)
+        design, to_user_units = scaled_design(features)
+        data = lag_regression(self, links, y, design)
+        check_modelled(data.modelled, features, names, y)
+        recipe = estimable(recipe, indicators, data.modelled)
+        sizes = self._sizes(recipe, highest, data.modelled.sum())
+        if not is_auto and degree >= len(sizes):
+            raise ValueError(
+                f"Too few rows for degree={degree}: only {data.modelled.sum()} have an "
+                "earlier neighbour. Lower degree, or widen the rule in w."
+            )
+        terms = expand(indicators, recipe)[:, : sizes[-1]]
+        fits = NestedFits(data, terms, sizes, trend, max_iter, self.verbose)
+
+        self.degree_ = fits.choose_degree(alpha) if is_auto else degree
+        self.tests_ = fits.tests(self.degree_)
+        self._recipe = with_terms(recipe, recipe["terms"][: sizes[self.degree_]])
+        self._keep_estimates(fits, to_user_units)
+        self._matrix = np.hstack([features, terms[:, self._trend]])
+        self._keep_training(table, links, data)
+        self._drifts = self.converged_ and fits.lacks_trend(self.degree_)
+        if self._drifts:
+            warn(DRIFT_WARNING)
+        if not self.converged_:
+            warn(report.explain_failure(self._status, self.degree_), ConvergenceWarning)
+        return self
+
+    def _keep_estimates(self, fits: NestedFits, to_user_units: np.ndarray) -> None:
+        """Store the chosen fit, in the units of the features and the indicators."""
+        # _trend holds the positions of the terms that are in the design too.
+        data, self._trend = fits.model(self.degree_, self.degree_)
+        fit = fits.fit(self.degree_, self.degree_)
+        info = fits.information(self.degree_, self.degree_)
+
+        units = term_units(self._recipe)
+        k = len(to_user_units)  # the intercept and the slopes
+        convert = np.diag(np.r_[np.ones(k), 1 / units[self._trend], 1 / units])
+        convert[:k, :k] = to_user_units
+        estimates = convert @ np.append(fit.beta, data.gamma_of(fit.rho))
+        self.covariance_ = convert @ covariance(data, info) @ convert.T
+        term_names = [term["name"] for term in self._recipe["terms"]]
+        others = [f"trend_{term_names[position]}" for position in self._trend]
+        others += [f"gamma_{name}" for name in term_names]
+        names = parameter_names(self._names(self._features), others)
+        self.params_ = parameter_table(names, estimates, self.covariance_)
+
+        self.intercept_ = float(estimates[0])
+        self.coef_ = estimates[1:k]
+        self.trend_coef_, self.gamma_ = np.split(estimates[k:], [len(self._trend)])
+        self.rho_ = fit.rho
+        self.sigma2_ = fit.variances.item()
+        self.residuals_ = fit.residuals
+        self.loglik_ = fit.loglik
+        self.aic_ = 2 * (len(estimates) - fit.loglik)
+        self.n_iter_ = fit.n_iter
+        self.converged_ = fit.converged
+
+        self._status = fit.status
+        self._terms: np.ndarray | None = data.terms * units
+        direct = 1 + fit.rho * info.lag_diagonal
+        total = data.known_filter.solve(fit.rho, np.ones(len(fit.rho)))
+        self._multipliers = np.column_stack([direct, total])
+
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> None:
+        state |= {"trend_coef_": np.empty(0), "_trend": [], "_drifts": False}
+        state["_terms"] = recover_terms(state)
+
+    def _describe_model(self) -> FittedModel:
+        return self._lag_model(with_constant(self._matrix), varying=self.degree_ > 0)
+
+    def _local_parameters(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        """Return each new row's intercept, and its rho within the training range."""
+        terms = np.ones((len(table), 1))
+        if self.degree_ > 0:
+            indicators = self._indicator_frame(table, Table.recall(self._rows))
+            terms = expand(indicators, self._recipe) * term_units(self._recipe)
+        rho = terms @ self.gamma_
+        held_rho = np.clip(rho, self.rho_.min(), self.rho_.max())
+        intercept = self.intercept_ + terms[:, self._trend] @ self.trend_coef_
+        if self.trend:  # the trend offsets rho's drift times the level of y
+            intercept += (rho - held_rho) * self._y.mean()
+        return intercept, held_rho
+
+    def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
+        """Predict from the features and the training neighbours of each row.
+
+        Outside the training area, rho stays within the range that it has inside.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The columns of ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+        """
+        table = self._read_new(X, geometry)
+        intercept, rho = self._local_parameters(table)
+        mean = intercept + table.features(self._features) @ self.coef_
+        return mean + rho * self._lag(table)
+
+    def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
+        """Return each row's local rho and its lagged y.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The columns of ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+        """
+        table = self._read_new(X, geometry)
+        table.features(self._features)  # refuses what predict would refuse
+        lag = self._lag(table, predicting=False)
+        _, rho = self._local_parameters(table)
+        return np.column_stack([rho, lag])
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the columns of ``transform``.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            Only checked against the columns of ``fit``.
+        """
+        self._names(None, input_features)
+        return np.array(["rho", "lagged_y"], dtype=object)
+
+    def _result(self) -> report.ExpansionResult:
+        check_is_fitted(self, "params_")
+        direct, total = self._multipliers.T
+        return report.ExpansionResult(
+            rows=Table.recall(self._rows),
+            names=self._names(self._features),
+            weights=as_modelled(self, self._links),
+            terms=self._terms,
+            term_units=term_units(self._recipe),
+            degree=self.degree_,
+            has_trend=self.trend,
+            lacks_trend=self._drifts,
+            params=self.params_,
+            covariance=self.covariance_,
+            tests=self.tests_,
+            rho=self.rho_,
+            multipliers=Multipliers.without_gradients(direct, total),
+            residuals=self.residuals_,
+            sigma2=self.sigma2_,
+            loglik=self.loglik_,
+            aic=self.aic_,
+            status=self._status,
+        )
+
+    def impacts(
+        self, *, per_row: bool = False, std_errors: bool = False
+    ) -> pd.DataFrame:
+        """Return the effect on y of a unit more of each feature.
+
+        ``direct`` is the effect of a row's own feature. ``total`` is what a row
+        *receives*: the effect on its y of raising the feature in every row, so
+        ``attrs["total"]`` is "received". ``indirect`` is their difference. Over the
+        whole map, the average received is the average sent.
+
+        Parameters
+        ----------
+        per_row : bool, default=False
+            If False, averages with a row per feature. If True, a row per training row
+            and a column per (impact, feature).
+        std_errors : bool, default=False
+            Whether to append ``direct_std_error``, ``indirect_std_error`` and
+            ``total_std_error``, by the delta method. For intervals use
+            ``impact_intervals``.
+        """
+        result = self._result()
+        found = report.impacts(result, std_errors=check_flag("std_errors", std_errors))
+        return found.per_row(result.rows.index) if per_row else found.averages()
+
+    def impact_intervals(self, coverage: float = 0.95) -> pd.DataFrame:
+        """Return confidence intervals for the average impacts, a row per feature.
+
+        They allow for the downward bias of rho and for the skew of the impacts, so they
+        are not centred on ``impacts()``. An end is infinite if the rho behind it would
+        make effects grow without limit.
+
+        Parameters
+        ----------
+        coverage : float, default=0.95
+            The share of samples in which an interval is to hold the true impact.
+
+        Returns
+        -------
+        DataFrame
+            ``direct_lower``, ``direct_upper``, and the same for indirect and total.
+        """
+        result = self._result()
+        coverage = check_number("coverage", coverage, 0, 1)
+        if not self.converged_:
+            reason = report.explain_failure(self._status, self.degree_)
+            raise ValueError(f"There are no intervals. {reason}")
+        terms = report.scaled_terms(result)
+        design, to_user_units = scaled_design(self._matrix)
+        data = lag_regression(self, self._links, self._y, design).with_lag(terms)
+        features = 1 + np.arange(len(result.names))
+        ends = impact_intervals(data, self.rho_, features, coverage)
+        per_unit = to_user_units.diagonal()[features]
+        return pd.DataFrame(ends, index=result.names).mul(per_unit, axis=0)
+
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """Return the training rows with their local results.
+
+        The columns are ``rho``, its standard error ``error_rho``, ``residual``, and
+        the impacts that each row receives, as ``direct_<feature>``,
+        ``indirect_<feature>`` and ``total_<feature>``.
+        """
+        return report.row_frame(self._result())
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Map the local rho of the training rows.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        """
+        result = self._result()
+        return map_rho(
+            result.rows, result.rho, "Spatial dependence, by ExpansionSLM", ax
+        )
+
+    def summary(self) -> Summary:
+        """Report the estimates, the average impacts and the tests between degrees."""
+        return report.summarize(self._result())

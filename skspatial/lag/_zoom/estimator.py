@@ -1,0 +1,455 @@
+"""The estimator: its parameters, its fitted attributes and its predictions."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+from tqdm import tqdm
+
+from skspatial._inputs import (
+    FittedModel,
+    Table,
+    check_integer,
+    check_number,
+    check_option,
+    check_regression,
+    is_past_only,
+    make_generator,
+    read_links,
+    standardize_rows,
+    with_constant,
+)
+from skspatial._memory import check_memory
+from skspatial._summary import Summary
+from skspatial._warnings import warn
+from skspatial.lag._base import LagRegressor, lag_regression, map_rho
+from skspatial.lag._core import (
+    Filter,
+    SpatialRegression,
+    check_modelled,
+    maximize,
+    scaled_design,
+)
+from skspatial.lag._zoom import report, resampling, sites
+from skspatial.lag._zoom.kernels.fitting import CUT_OFF, FitRules
+from skspatial.lag._zoom.kernels.search import RHO_LIMIT
+from skspatial.lag._zoom.resampling import BootstrapResult
+from skspatial.lag._zoom.windows import LocalFits, LocalModels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class ZoomSLM(LagRegressor):
+    """A spatial lag model fitted by maximum likelihood on each row's nearest rows.
+
+    Parameters
+    ----------
+    w : W, Graph, matrix, Neighbors, int or str, default=5
+        The weights, or a rule for them, such as a count of nearest rows or "queen".
+    zoom : int or "auto", default="auto"
+        The rows in a window; any as near as the last join it. "auto" minimises the
+        leave-one-out error over sizes up to 800. A size below 40, or below 8 rows per
+        parameter, gives a warning.
+    edges : {"keep", "cut"}, default="keep"
+        "keep" lags y over the whole sample. "cut", as in the paper, uses the window's
+        own re-standardised weights, which biases rho towards zero.
+    prediction : {"neighbors", "reduced"}, default="neighbors"
+        Whether predictions lag the training rows' observed y, or its expectation.
+    row_standardize : bool, default=True
+        Whether each row's weights are scaled to sum to one.
+    coords : pair of str or int, optional
+        The columns of X that hold x and y.
+    crs : str or CRS, optional
+        The CRS of locations that carry none.
+    n_jobs : int, default=-1
+        The number of joblib workers. It changes no result.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    rho_, intercept_, sigma2_, residuals_ : ndarray of shape (n_samples,)
+    coef_ : ndarray of shape (n_samples, n_features)
+        NaN where a column is constant or collinear within the window.
+    rho_errors_, intercept_errors_, coef_errors_ : ndarray
+        Local standard errors.
+    status_ : ndarray of str of shape (n_samples,)
+        "ok", or any of "dropped column", "rho at bound", "rho unidentified" and "island
+        in window". An unidentified rho takes the whole sample's value. Cut edges can
+        leave an island, whose lag of zero makes rho depend on the origin of y.
+    zoom_ : int
+        The size that was used.
+    zoom_scores_ : Series or None
+        The leave-one-out RMSE of each size that "auto" tried.
+
+    See Also
+    --------
+    ExpansionSLM : One model of the whole map, with a polynomial rho. Prefer it for
+        tests, impacts and a likelihood, or if the rows are too few for windows.
+    LagStabilityTest : A much quicker test of a constant rho, against a polynomial.
+    ClusterRegression : Prefer it if the slopes change sharply between areas.
+
+    References
+    ----------
+    López, Angulo and Mur (2009). Maps of continuous spatial dependence. Région et
+    Développement 30.
+
+    Examples
+    --------
+    >>> from skspatial import ZoomSLM
+    >>> from skspatial.datasets import load_baltimore
+    >>> houses = load_baltimore()
+    >>> model = ZoomSLM(zoom=80).fit(houses[["SQFT", "geometry"]], houses["PRICE"])
+    >>> model.rho_.shape
+    (211,)
+    """
+
+    def __init__(
+        self,
+        *,
+        w: Any = 5,
+        zoom: int | str = "auto",
+        edges: str = "keep",
+        prediction: str = "neighbors",
+        row_standardize: bool = True,
+        coords: Any = None,
+        crs: Any = None,
+        n_jobs: int | None = -1,
+        verbose: bool = False,
+    ) -> None:
+        self.w = w
+        self.zoom = zoom
+        self.edges = edges
+        self.prediction = prediction
+        self.row_standardize = row_standardize
+        self.coords = coords
+        self.crs = crs
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _caption(self, text: str) -> str:
+        """Return the caption of a progress bar, or nothing if none is wanted."""
+        return text if self.verbose else ""
+
+    def _check_options(self) -> None:
+        check_option("edges", self.edges, ["keep", "cut"])
+        if self.edges == "cut" and is_past_only(self.w):
+            raise ValueError(
+                "edges='cut' would leave each window's earliest sales with no "
+                "neighbours. Use edges='keep' with neighbours from the past."
+            )
+        self._check_prediction()
+
+    def _given_zoom(self, n_features: int, n_rows: int) -> int:
+        """Return the zoom that was asked for, up to the count of modelled rows."""
+        zoom = check_integer("zoom, unless 'auto',", self.zoom, n_features + 3)
+        zoom = min(zoom, n_rows)
+        check_memory(16.0 * zoom**2, f"zoom={zoom}", "Lower zoom.")
+        return zoom
+
+    def _rules(self, filter_: Filter, overall_rho: float) -> FitRules:
+        bound = RHO_LIMIT
+        if not self.row_standardize:
+            bound /= filter_.spectral_radius()
+        return FitRules(
+            cut=self.edges == "cut",
+            standardize=bool(self.row_standardize),
+            bound=bound,
+            fallback=float(np.clip(overall_rho, -bound, bound)),
+        )
+
+    def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
+        """Fit a model about every row.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The features and the locations.
+        y : array-like of shape (n_samples,)
+            The response.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+        """
+        self._check_options()
+        table = self._read_training(X, geometry)
+        locations = table.located("ZoomSLM")
+        features = table.features()
+        names = self._names()
+        y = table.target(y)
+        table.require_rows(len(names) + 3, "a lag model with these features")
+        check_regression(features, names, y)
+        links = read_links(self, table, y)
+        design, to_user_units = scaled_design(features)
+        data = lag_regression(self, links, y, design)
+        check_modelled(data.modelled, features, names, y)
+        n_modelled = int(data.modelled.sum())
+        if self.zoom != "auto":
+            self.zoom_ = self._given_zoom(len(names), n_modelled)
+
+        overall = maximize(data, progress=self._caption("Whole sample"))
+        rules = self._rules(data.known_filter, overall.rho[0])
+        models = LocalModels.build(data, to_user_units, locations, rules)
+        self._matrix = features
+        self._overall = overall.beta
+        self._local = models.remember()
+
+        self.zoom_scores_ = None
+        if self.zoom == "auto":
+            self.zoom_scores_ = resampling.score_zooms(
+                models,
+                data,
+                locations,
+                overall.beta,
+                n_jobs=self.n_jobs,
+                progress=self._caption("Trying zooms"),
+            )
+            self.zoom_ = int(self.zoom_scores_.idxmin())
+        self._warn_of_zoom(n_modelled)
+
+        (fits,) = models.fit(
+            locations.metric(),
+            [self.zoom_],
+            std_errors=True,
+            n_jobs=self.n_jobs,
+            progress=self._caption("Local models"),
+        )
+        _warn_of_islands(fits, y)
+        self._keep_estimates(fits, to_user_units)
+        self.residuals_ = y - fits.predict(design, data.lag(y), overall.beta)
+        self._at_sites = sites.remember_fits(fits, locations)
+        self._keep_training(table, links, data)
+        return self
+
+    def _warn_of_zoom(self, n_modelled: int) -> None:
+        """Warn of windows that hold all the rows there are, or too few to trust."""
+        if self.zoom != "auto" and self.zoom != self.zoom_:
+            warn(
+                f"zoom={self.zoom} exceeds the {n_modelled} rows that are modelled, so "
+                "every window is the whole sample. Lower zoom."
+            )
+            return
+        least = resampling.trusted_zoom(self._matrix.shape[1])
+        if self.zoom_ < least:
+            advice = f"Use at least {least}, or ExpansionSLM."
+            if n_modelled < least:
+                advice = (
+                    f"It takes {least}, which is more than there are. Use ExpansionSLM."
+                )
+            warn(
+                f"A zoom of {self.zoom_} rows is too small to trust: rho is biased and "
+                f"its intervals are too short. {advice}"
+            )
+
+    def _keep_estimates(self, fits: LocalFits, to_user_units: np.ndarray) -> None:
+        is_dropped = np.isnan(fits.beta)
+        beta = np.nan_to_num(fits.beta) @ to_user_units.T
+        beta[is_dropped] = np.nan
+        beta_errors = np.where(is_dropped, np.nan, fits.std_errors[:, :-1])
+        self.intercept_ = beta[:, 0]
+        self.coef_ = beta[:, 1:]
+        self.rho_ = fits.rho
+        self.intercept_errors_ = beta_errors[:, 0]
+        self.coef_errors_ = beta_errors[:, 1:]
+        self.rho_errors_ = fits.std_errors[:, -1]
+        self.sigma2_ = fits.sigma2
+        self.status_ = report.status_in_words(fits.status)
+
+    @classmethod
+    def _from_format_1(cls, state: dict[str, Any]) -> None:
+        rules = FitRules(*state.pop("_rules"))
+        w = standardize_rows(state["_links"]) if rules.standardize else state["_links"]
+        design, to_user_units = scaled_design(state["_matrix"])
+        data = SpatialRegression.plain(state["_y"], design, Filter(w))
+        locations = Table.recall(state["_rows"]).located("ZoomSLM")
+        models = LocalModels.build(data, to_user_units, locations, rules)
+        state["_local"] = models.remember()
+        state["_at_sites"] = None
+
+    @classmethod
+    def _from_format_2(cls, state: dict[str, Any]) -> None:
+        if state.get("_at_sites") is not None:
+            state["_at_sites"] = sites.from_format_2(state["_at_sites"])
+
+    def _describe_model(self) -> FittedModel:
+        return self._lag_model(None, varying=True)
+
+    def _models(self) -> LocalModels:
+        check_is_fitted(self, "rho_")
+        return LocalModels.recall(self._local)
+
+    def _fits_about(self, table: Table) -> LocalFits:
+        """Return a model of the training rows nearest to each new row."""
+        locations = table.located("ZoomSLM")
+        return sites.fits_about(
+            locations, self._at_sites, self._models(), self.zoom_, self.n_jobs
+        )
+
+    def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
+        """Predict each row from a model of the training rows nearest to it.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The columns of ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+        """
+        table = self._read_new(X, geometry)
+        design = with_constant(table.features()) @ self._models().to_user_units
+        return self._fits_about(table).predict(design, self._lag(table), self._overall)
+
+    def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
+        """Return the local rho, intercept, slopes and sigma² at each row.
+
+        They are those that ``predict`` uses, so none is NaN: a column that is constant
+        in a window has the whole sample's slope there, and a collinear one has zero.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The columns of ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+        """
+        table = self._read_new(X, geometry)
+        table.features()  # refuses what predict would refuse
+        fits = self._fits_about(table)
+        beta = fits.complete_beta(self._overall) @ self._models().to_user_units.T
+        return np.column_stack([fits.rho, beta, fits.sigma2])
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the columns of ``transform``.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            The names of the columns of ``fit``, if they had none.
+        """
+        slopes = [f"coef_{name}" for name in self._names(None, input_features)]
+        return np.array(["rho", "intercept", *slopes, "sigma2"], dtype=object)
+
+    def test_constant_rho(
+        self, n_bootstrap: int = 199, *, random_state: Any = None
+    ) -> BootstrapResult:
+        """Test whether the local rho varies more than it would under one lag model.
+
+        Each draw flips the signs of that model's innovations at random, which allows
+        for a variance that drifts, and refits every window.
+
+        Parameters
+        ----------
+        n_bootstrap : int, default=199
+            The number of draws. Each takes about as long as a fit at ``zoom_``.
+        random_state : int, RandomState or Generator, optional
+            The seed of the draws.
+
+        Returns
+        -------
+        BootstrapResult
+            ``statistic``, ``pvalue`` and ``null_distribution``.
+        """
+        models = self._models()
+        n_bootstrap = check_integer("n_bootstrap", n_bootstrap, 1)
+        generator = make_generator(random_state)
+        points = Table.recall(self._rows).located("ZoomSLM").metric()
+        design, _ = scaled_design(self._matrix)
+        data = lag_regression(self, self._links, self._y, design)
+        responses = resampling.wild_responses(
+            data, models.rules.fallback, self._overall, generator, n_bootstrap
+        )
+        spreads = []
+        for y in tqdm(responses, "Bootstrap", n_bootstrap, disable=not self.verbose):
+            (fits,) = models.with_response(y).fit(
+                points, [self.zoom_], n_jobs=self.n_jobs
+            )
+            spreads.append(fits.rho.std())
+        return resampling.compare_spreads(float(self.rho_.std()), np.array(spreads))
+
+    def _result(self) -> report.ZoomResult:
+        models = self._models()
+        names = [name for name in self.get_feature_names_out() if name != "sigma2"]
+        estimates = [self.rho_, self.intercept_, self.coef_]
+        std_errors = [self.rho_errors_, self.intercept_errors_, self.coef_errors_]
+        overall = np.append(models.rules.fallback, models.to_user_units @ self._overall)
+        return report.ZoomResult(
+            rows=Table.recall(self._rows),
+            zoom=self.zoom_,
+            edges=self.edges,
+            estimates=pd.DataFrame(np.column_stack(estimates), columns=names),
+            std_errors=pd.DataFrame(np.column_stack(std_errors), columns=names),
+            overall=pd.Series(overall, names),
+            sigma2=self.sigma2_,
+            residuals=self.residuals_,
+            status=self.status_,
+        )
+
+    def to_geodataframe(self, *, alpha: float = 0.05) -> gpd.GeoDataFrame:
+        """Return the training rows with their local estimates.
+
+        The columns are ``rho``, ``intercept`` and ``coef_<feature>``, the same after
+        ``error_`` for their standard errors, and ``sigma2``, ``residual`` and
+        ``status``. ``differs_rho`` and ``differs_coef_<feature>`` mark the estimates
+        that can be told from the whole sample's value.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The false discovery rate of each ``differs_`` column.
+        """
+        return report.row_frame(self._result(), check_number("alpha", alpha, 0, 1))
+
+    def _feature_name(self, feature: Any) -> str:
+        """Read a feature's name, or the label of a numeric column of X."""
+        if feature in self._layout["others"]:
+            names = self._names([feature])
+            if len(names) == 1:
+                return names[0]
+        check_option("feature", feature, self._names())
+        return feature
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        feature: Any = None,
+        alpha: float | str | None = "auto",
+    ) -> "Axes":
+        """Map the local rho, or the local slope of a feature.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        feature : str, optional
+            The feature whose slope to map. Without it, the map is of rho.
+        alpha : float, None or "auto", default="auto"
+            Rows that cannot be told from the whole sample's value at this false
+            discovery rate are grey. None colours every row. "auto" is 0.05 for a slope
+            and None for rho.
+        """
+        result = self._result()
+        if alpha == "auto":
+            alpha = None if feature is None else 0.05
+        if feature is None and alpha is None:
+            return map_rho(result.rows, self.rho_, "Spatial dependence, by ZoomSLM", ax)
+        name = None if feature is None else self._feature_name(feature)
+        rate = None if alpha is None else check_number("alpha", alpha, 0, 1)
+        return report.plot(result, name, rate, ax)
+
+    def summary(self) -> Summary:
+        """Report the spread of the local estimates, and the windows' status."""
+        return report.summarize(self._result())
+
+
+def _warn_of_islands(fits: LocalFits, y: np.ndarray) -> None:
+    """Warn if cut edges leave rows with a lag of zero, where zero is far from y."""
+    n_windows = np.count_nonzero(fits.status & CUT_OFF)
+    if n_windows and abs(y.mean()) > y.std():
+        warn(
+            f"edges='cut' leaves a row with no neighbours in {n_windows} windows (see "
+            "status_). y is far from zero, so that row's lag of zero distorts rho "
+            "there. Use edges='keep', or centre y."
+        )
