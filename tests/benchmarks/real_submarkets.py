@@ -119,6 +119,7 @@ def halves(draws=20):
 def maps():
     """Draw docs/images/real-submarkets.png."""
     figure = Figure(figsize=(16, 15), layout="constrained")
+    figure.get_layout_engine().set(wspace=0.06)
     for city, axes in zip(reference_data.LOADERS, figure.subplots(3, 2), strict=True):
         market = skspatial.FunctionalSubmarkets(**BY_VALUE)
         market.fit(*reference_data.sales(city))

@@ -84,3 +84,46 @@ def test_market_has_very_unequal_zones():
     sizes = datasets.make_market(random_state=0)["zone"].value_counts()
     assert (len(sizes), sizes.sum()) == (76, 12467)
     assert sizes.max() > 50 * sizes.min()
+
+
+def test_smooth_variances_follow_their_formulas():
+    cells = [[0, 1], [1, 2], [4, 6]]
+    assert_allclose(datasets.make_variances(cells, 7), np.exp([-0.1, 0, -1.25]))
+    assert_allclose(datasets.make_variances(cells, 8), [1 / 6, 1 / 3, 1])
+    peaks = [0.5 * np.exp(-0.1), 0, 2 * np.exp(-1.25)]
+    assert_allclose(datasets.make_variances(cells, 9), peaks)
+
+
+def test_stepped_variances_and_regimes_lie_where_they_should():
+    assert_array_equal(datasets.make_variances(CELLS, 3), np.repeat([0.9, 0.1], 50))
+    assert_array_equal(datasets.make_variances(CELLS, 4), np.repeat([0.7, 0.3], 50))
+    ellipse = CELLS[datasets.make_variances(CELLS, 5) == 0.9]
+    assert np.ptp(ellipse["x"]) > 2 * np.ptp(ellipse["y"])
+    assert np.hypot(*(ellipse[["x", "y"]].mean() - CELLS[["x", "y"]].mean())) < 1
+    corners = [0, 9, 90, 99]
+    assert datasets.make_regimes(CELLS)[corners].tolist() == [2.5, 2.5, 3.5, 3.5]
+    assert datasets.make_regimes(CELLS, 4, "strong")[corners].tolist() == [1, 6, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("surface", "rho"),
+    [
+        ("H3", 0.2),
+        ("H4", 0.3),
+        ("H5", np.exp(-1.5)),
+        ("H6", 0.5 + 0.6 * np.exp(-1.5)),
+        ("H7", (np.sin(1.2) + 1) / 2),
+        ("H8", (np.sin(0.3) * np.sin(1.2) + 1) / 2),
+    ],
+)
+def test_rho_one_cell_east_and_two_north_of_the_middle(surface, rho):
+    assert datasets.make_rho_surface(25, surface, rho=0.3)[23] == pytest.approx(rho)
+
+
+@pytest.mark.parametrize("surface", ["concentric", "trend", "waves", "planted"])
+def test_a_market_without_noise_follows_its_stated_truth(surface):
+    sales = datasets.make_market(400, 8, surface=surface, noise=0, random_state=0)
+    rest = sales.eval("log_price - slope * log_area - 0.1 * quality + 0.05 * age")
+    assert rest.groupby(sales["zone"]).std().max() < 1e-12
+    assert sales["slope"].between(-0.7, -0.15).all()
+    assert sales["slope"].nunique() == (2 if surface == "planted" else 8)

@@ -53,12 +53,14 @@ def accuracy(surface, draws):
         for name, model in models.items():
             errors, covered = slope_errors(model, sales)
             found.setdefault(name, []).append((rms(errors), covered.mean()))
-    # Medians over the markets, since a two-sale zone can ruin the mean for OLS.
-    table = {f"RMSE, {name}": np.median(runs, 0)[0] for name, runs in found.items()}
-    del found["zone OLS"]
-    return table | {
-        f"coverage, {name}": np.mean(runs, 0)[1] for name, runs in found.items()
-    }
+    table = {}
+    for name, runs in found.items():
+        # The median, since a two-sale zone can ruin the mean for OLS.
+        table[f"RMSE, {name}"] = np.median([rmse for rmse, _ in runs])
+    for name, runs in found.items():
+        if name != "zone OLS":
+            table[f"coverage, {name}"] = np.mean([coverage for _, coverage in runs])
+    return table
 
 
 def fit_gwr(xy, y, x):
@@ -90,7 +92,8 @@ def against_gwr(surface, draws, n_sales=2000):
 
 def endogenous_area(draws):
     """An unobserved quality raises both the area and the price."""
-    rng, errors = generator("endogenous x"), []
+    rng = generator("endogenous x")
+    errors = []
     for seed in range(draws):
         sales = make_market(random_state=seed)
         hidden = rng.normal(size=len(sales))
@@ -101,9 +104,8 @@ def endogenous_area(draws):
         two_stage.fit(
             X.assign(plan=sales["log_area"] + 0.2 * rng.normal(size=len(X))), y
         )
-        (biased, _), (unbiased, covered) = (
-            slope_errors(model, sales) for model in (plain, two_stage)
-        )
+        biased, _ = slope_errors(plain, sales)
+        unbiased, covered = slope_errors(two_stage, sales)
         errors.append([biased.mean(), unbiased.mean(), covered.mean()])
     return np.mean(errors, axis=0)
 
@@ -114,10 +116,12 @@ def endogenous_weights(draws, reach=0.25, tilt=3, n_zones=300, size=20):
     The slope is then (I + W) b / 2 plus the shock, and the bias is that of the fitted
     surface's regression on the first of these.
     """
-    rng, errors = generator("endogenous w"), []
+    rng = generator("endogenous w")
+    errors = []
     zone = np.repeat(np.arange(n_zones), size)
     for _ in range(draws):
-        centers, shock = rng.uniform(size=(n_zones, 2)), rng.normal(size=n_zones)
+        centers = rng.uniform(size=(n_zones, 2))
+        shock = rng.normal(size=n_zones)
         w = np.exp(
             -0.5 * (cdist(centers, centers) / reach) ** 2
             + tilt * np.outer(shock, centers[:, 0])
@@ -129,7 +133,8 @@ def endogenous_weights(draws, reach=0.25, tilt=3, n_zones=300, size=20):
         y = (structural + 0.1 * shock - 0.4)[zone] * x + 0.25 * rng.normal(
             size=len(zone)
         )
-        X, found = pd.DataFrame({"x": x, "zone": zone}), []
+        X = pd.DataFrame({"x": x, "zone": zone})
+        found = []
         for options in ({"bandwidth": 1}, {"endogenous_w": True}):
             model = FunctionalRegression(zones="zone", w=sparse.csr_array(w), **options)
             with warnings.catch_warnings():
@@ -143,10 +148,10 @@ def endogenous_weights(draws, reach=0.25, tilt=3, n_zones=300, size=20):
 def bias(endogenous, draws):
     if endogenous == "x":
         found = endogenous_area(draws)
+    elif endogenous == "w":
+        found = endogenous_weights(draws)
     else:
-        found = endogenous_weights(
-            draws, *{"w": (), "w, extreme": (0.4, 8)}[endogenous]
-        )
+        found = endogenous_weights(draws, reach=0.4, tilt=8)
     return dict(zip(["plain", "instrumented", "coverage"], found, strict=False))
 
 
@@ -167,7 +172,8 @@ def recovery(n_submarkets, contiguous, draws):
 
 def noise(criterion, draws):
     """Compare stability and evidence on a planted market and with y made noise."""
-    rng, found = generator("noise", criterion), {"planted": [], "noise": []}
+    rng = generator("noise", criterion)
+    found = {"planted": [], "noise": []}
     model = FunctionalSubmarkets(
         n_submarkets=4, criterion=criterion, random_state=0, **OPTIONS
     )
@@ -191,9 +197,12 @@ def striped_market(rng, within, between, n=3000):
 
     The stripes differ in price and in noise, and each is cut into five zones.
     """
-    xy, area = rng.uniform(size=(n, 2)), rng.normal(size=n)
+    xy = rng.uniform(size=(n, 2))
+    area = rng.normal(size=n)
     stripe = (4 * xy[:, 0]).astype(int)
-    rows, columns = np.arange(n).repeat(5), KDTree(xy).query(xy, 6)[1][:, 1:].ravel()
+    _, itself_and_neighbors = KDTree(xy).query(xy, 6)
+    rows = np.arange(n).repeat(5)
+    columns = itself_and_neighbors[:, 1:].ravel()
     inside = stripe[rows] == stripe[columns]
     pull = np.where(inside, np.broadcast_to(within, 4)[stripe[rows]], between) / 5
     filter_ = sparse.eye_array(n) - sparse.coo_array((pull, (rows, columns)), (n, n))
@@ -204,7 +213,8 @@ def striped_market(rng, within, between, n=3000):
 
 
 def planted_dependence(within, between, draws):
-    rng, found = generator("dependence", within, between), []
+    rng = generator("dependence", within, between)
+    found = []
     each = within + np.array([0.15, -0.15, 0.05, -0.05])
     model = FunctionalSubmarkets(
         criterion="value",
@@ -241,6 +251,22 @@ def summary_coverage(surface, draws):
     return {"coverage": np.mean(covered)}
 
 
+def params_coverage(surface, draws, n_sales=12467):
+    """Every slope may vary, and only that of area does."""
+    covered = []
+    for seed in range(draws):
+        sales = make_market(n_sales, surface=surface, random_state=seed)
+        model = FunctionalRegression(zones="zone")
+        table = model.fit(sales[COLUMNS], sales["log_price"]).params_
+        errors = table["estimate"] - [sales["slope"].mean(), 0.1, -0.05]
+        covered.append(errors.abs() <= 1.96 * table["std_error"])
+    return dict(zip(FEATURES, np.mean(covered, axis=0), strict=True))
+
+
+def params(draws=200):
+    tabulate(params_coverage, SURFACES, draws, ["surface"])
+
+
 def slopes(draws=100):
     tabulate(accuracy, SURFACES, draws, ["surface"])
 
@@ -275,4 +301,14 @@ def planted(draws=20):
 
 
 if __name__ == "__main__":
-    main(__doc__, slopes, gwr, instruments, planted, summaries, stability, dependence)
+    main(
+        __doc__,
+        slopes,
+        params,
+        gwr,
+        instruments,
+        planted,
+        summaries,
+        stability,
+        dependence,
+    )

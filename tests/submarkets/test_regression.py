@@ -7,6 +7,7 @@ from scipy import sparse
 
 from skspatial import FunctionalRegression
 from skspatial.datasets import make_market
+from skspatial.submarkets._zones.making import default_zone_count
 from tests.simulations import submarkets as simulation
 from tests.simulations.submarkets import COLUMNS, OPTIONS
 from tests.submarkets import naive
@@ -194,3 +195,17 @@ def test_instruments_that_were_meant_as_features_warn():
         model.set_params(varying="log_area").fit(frame, Y)
     model.set_params(varying=["log_area", "quality", "age"]).fit(frame, Y)
     assert model.slopes_.shape[1] == 3
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "n_sites", "count"),
+    [
+        (10_000, 10_000, 150),
+        (100, 100, 10),
+        (10**6, 10**6, 400),
+        (900, 7, 7),
+        (5, 5, 1),
+    ],
+)
+def test_the_default_count_of_zones(n_rows, n_sites, count):
+    assert default_zone_count(n_rows, n_sites) == count

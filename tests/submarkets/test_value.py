@@ -4,17 +4,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 from sklearn.metrics import adjusted_rand_score
+from statsmodels.stats.meta_analysis import combine_effects
 
 from skspatial import FunctionalRegression, FunctionalSubmarkets
 from skspatial.datasets import make_market
 from skspatial.submarkets._grouping import ward
 from skspatial.submarkets._grouping.hedonic import Hedonic
 from skspatial.submarkets._grouping.partition import smallest_near_best
-from skspatial.submarkets._grouping.traits import ZoneComparison
+from skspatial.submarkets._grouping.traits import ZoneComparison, shrink_means
 from skspatial.submarkets._regression import market_of
 from skspatial.submarkets._slopes.sums import ZoneData
 from tests import reference_data
@@ -241,3 +242,34 @@ def test_twenty_submarkets_are_nearly_as_good_as_zone_effects(city):
     theirs = effects.fit(sales[~held], y[~held]).predict(sales[held])
     assert model.n_submarkets_ <= 20
     assert rms(ours - y[held]) < 1.04 * rms(theirs - y[held])
+
+
+def test_means_are_shrunk_by_dersimonian_and_lairds_variance():
+    means, counts = np.array([0.0, 1, 3, 7]), np.array([2, 10, 5, 3])
+    between = combine_effects(means, 4 / counts, method_re="dl").tau2
+    precision = 1 / between + counts / 4
+    overall = np.average(means, weights=counts)
+    found = shrink_means(means, counts, 4)
+    assert_allclose(found.center, (overall / between + means * counts / 4) / precision)
+    assert_allclose(found.deviation, precision**-0.5)
+
+
+@pytest.mark.parametrize("step", [0.3, 0.45, 0.6, 0.75, 0.9])
+def test_zones_differ_exactly_when_an_f_test_says_so_at_a_thousandth(step):
+    rng, zone = np.random.default_rng(0), np.arange(200) % 4
+    x, y = rng.normal(size=(2, 200)) + step * (zone == 0)
+    frame = pd.DataFrame({"x": x, "zone": zone})
+    model = FunctionalRegression(zones="zone", bandwidth=1, n_components=0)
+    model.fit(frame, y, geometry=rng.uniform(size=(200, 2)))
+    comparison = ZoneComparison.of_market(market_of(model))
+
+    homes = stats.f_oneway(*(x[zone == z] for z in range(4))).pvalue < 0.001
+    pooled, by_zone = (
+        np.linalg.lstsq(np.column_stack([x, intercepts]), y)[1][0]
+        for intercepts in (np.ones(200), np.eye(4)[zone])
+    )
+    levels = stats.f.sf((pooled / by_zone - 1) * 195 / 3, 3, 195) < 0.001
+    assert comparison.differ("characteristics") == homes
+    assert comparison.differ("value") == levels
+    assert comparison.differ("both") == (homes and levels)
+    assert not comparison.differ("prices")

@@ -1,0 +1,83 @@
+"""Each way of fitting keeps the numbers that commit f301f34 gave."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from skspatial import FunctionalRegression, FunctionalSubmarkets
+from skspatial.datasets import make_market
+
+SALES = make_market(800, 20, surface="planted", noise=0.15, random_state=0)
+X, Y = SALES[["log_area", "quality", "zone", "geometry"]], SALES["log_price"]
+PLAN = X["log_area"] + np.random.default_rng(0).normal(0, 0.2, len(X))
+
+
+def digest(values):
+    """Reduce an array to one number that every entry, and its place, affects."""
+    values = np.nan_to_num(np.ravel(values).astype(float))
+    return np.abs(values) @ np.linspace(1, 2, len(values))
+
+
+def regression_numbers(options):
+    frame = X.assign(plan=PLAN) if "instruments" in options else X
+    model = FunctionalRegression(zones="zone", **options).fit(frame, Y)
+    unseen = frame[:5].assign(zone=-1)
+    parts = [model.slopes_, model.slope_errors_, model.predict(unseen)]
+    parts.append([model.bandwidth_, model.n_components_, model.first_stage_ or 0])
+    if model.cv_results_ is not None:
+        parts += [model.cv_results_["rmse"], model.cv_results_["penalized_rmse"]]
+    return [digest(part) for part in parts]
+
+
+def submarket_numbers(options):
+    model = FunctionalSubmarkets(zones="zone", n_bootstrap=0, **options).fit(X, Y)
+    table = model.submarkets_.loc[:, :"typical_price"]
+    parts = [model.zones_, table, model.linkage_[:, 2]]
+    if model.cv_results_ is not None:
+        parts.append(model.cv_results_["rmse"])
+    return [digest(part) for part in parts]
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, [15.7997, 2.99422, 53.5971, 15.2969, 1.97974, 2.05699]),
+        ({"w": 4}, [15.0635, 3.84986, 53.5768, 50.0, 1.48527, 1.54255]),
+        ({"bandwidth": 0.2}, [15.9166, 2.68016, 53.6281, 13.7, 5.72441, 5.80732]),
+        ({"n_components": 3}, [16.4629, 1.51941, 53.6382, 4.74639, 2.08587, 2.09367]),
+        (
+            {"w": 4, "n_components": 3},
+            [16.8669, 1.33691, 53.5489, 5.5, 1.54775, 1.55355],
+        ),
+        (
+            {"varying": "log_area", "method": "sieve", "n_components": 8},
+            [4.97365, 3.46757, 53.8445, 12.2464],
+        ),
+        (
+            {"varying": "log_area", "instruments": "plan"},
+            [13.4632, 2.71801, 53.5717, 3923.12, 1.98668, 2.04258],
+        ),
+        (
+            {"varying": "log_area", "w": 4, "endogenous_w": True},
+            [14.4977, 1.59521, 53.5691, 1796.66, 94644600000.0, 95665200000.0],
+        ),
+    ],
+)
+def test_slopes_keep_their_numbers(options, expected):
+    assert_allclose(regression_numbers(options), expected, rtol=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"criterion": "value"}, [1601.89, 1380.02, 9.64578, 5.56437]),
+        (
+            {"criterion": "value", "contiguous": True},
+            [1600.08, 1398.38, 10.1339, 5.58627],
+        ),
+        ({"criterion": "both", "contiguous": True}, [1542.34, 1184.62, 76.526]),
+        ({"criterion": "difference"}, [1549.53, 1166.45, 54.8055]),
+    ],
+)
+def test_submarkets_keep_their_numbers(options, expected):
+    assert_allclose(submarket_numbers(options), expected, rtol=2e-5)
