@@ -263,6 +263,30 @@ def params_coverage(surface, draws, n_sales=12467):
     return dict(zip(FEATURES, np.mean(covered, axis=0), strict=True))
 
 
+def sieve_evidence(draws):
+    """Give the share of markets in which the sieve finds that a slope varies."""
+    model = FunctionalRegression(method="sieve", zones="zone")
+    found = []
+    for seed in range(draws):
+        sales = make_market(random_state=seed)
+        to_constant = (-0.4 - sales["slope"]) * sales["log_area"]
+        responses = {
+            "varying": sales["log_price"],
+            "constant": sales["log_price"] + to_constant,
+        }
+        found.append(
+            {
+                name: "no evidence" not in model.fit(sales[COLUMNS], y).summary()
+                for name, y in responses.items()
+            }
+        )
+    return pd.DataFrame(found).mean()
+
+
+def sieve(draws=100):
+    print(sieve_evidence(draws).to_string())
+
+
 def params(draws=200):
     tabulate(params_coverage, SURFACES, draws, ["surface"])
 
@@ -301,14 +325,5 @@ def planted(draws=20):
 
 
 if __name__ == "__main__":
-    main(
-        __doc__,
-        slopes,
-        params,
-        gwr,
-        instruments,
-        planted,
-        summaries,
-        stability,
-        dependence,
-    )
+    of_slopes = slopes, params, sieve, gwr, instruments
+    main(__doc__, *of_slopes, planted, summaries, stability, dependence)

@@ -209,3 +209,7 @@ def test_instruments_that_were_meant_as_features_warn():
 )
 def test_the_default_count_of_zones(n_rows, n_sites, count):
     assert default_zone_count(n_rows, n_sites) == count
+
+
+def test_the_sieve_tells_a_constant_slope_from_a_varying_one():
+    assert simulation.sieve_evidence(2).to_dict() == {"varying": 1, "constant": 0}

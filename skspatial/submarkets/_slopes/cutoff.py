@@ -12,6 +12,7 @@ from skspatial.submarkets._slopes.components import (
     kernel_components,
     sieve_components,
 )
+from skspatial.submarkets._slopes.equations import own_slopes_differ
 from skspatial.submarkets._slopes.smoothers import (
     Smoother,
     diffusion_kernel,
@@ -36,11 +37,9 @@ _EXTRA_COMPONENTS = 3
 _INSTRUMENTS_PER_COMPONENT = 2
 
 
-def _slopes_vary(basis: Basis, solution: Solution) -> bool:
+def _components_matter(basis: Basis, solution: Solution) -> bool:
     """Apply Wald's test to the components."""
     tested = basis.levels > 0
-    if not tested.any():
-        return False
     z = np.linalg.lstsq(solution.root[tested], solution.coefficients[tested])[0]
     return bool(stats.chi2.sf(z @ z, tested.sum()) < SIGNIFICANCE)
 
@@ -80,6 +79,12 @@ def _surface(
         return refitted.coefficients
 
     basis, solution = fit(data)
+    if basis.n_components == 0:
+        varies = False
+    elif pooled:
+        varies = _components_matter(basis, solution)
+    else:  # The components are the slopes themselves, so a constant one needs them too.
+        varies = own_slopes_differ(data, roles)
     return Surface(
         basis=basis,
         solution=solution,
@@ -88,7 +93,7 @@ def _surface(
         bandwidth=bandwidth,
         n_components=basis.n_components,
         cv_results=cv_results,
-        varies=_slopes_vary(basis, solution),
+        varies=varies,
     )
 
 

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 from skspatial.submarkets._slopes.fields import Readings
 from skspatial.submarkets._slopes.instruments import first_stage_matrix, pooled_contrast
 from skspatial.submarkets._slopes.sums import Roles, ZoneData
+from skspatial.submarkets._slopes.surface import SIGNIFICANCE
 
 # A generous variance for a slope over the zones, with x and y on a unit scale. It only
 # steadies small zones in the steps that come before the variances are known.
@@ -126,3 +128,24 @@ def own_slopes(equations: Equations, feature: int, others: list[int]) -> Reading
     score = scores[:, feature] - (loadings * scores[:, others]).sum(axis=1)
     values = np.divide(score, precision, out=np.zeros(len(score)), where=precision > 0)
     return Readings(values, precision)
+
+
+def varying_slopes(equations: Equations, roles: Roles) -> list[Readings]:
+    """Read each varying feature's slope in each zone."""
+    readings = []
+    for feature in roles.varying:
+        others = [other for other in roles.varying if other != feature]
+        readings.append(own_slopes(equations, feature, others))
+    return readings
+
+
+def own_slopes_differ(data: ZoneData, roles: Roles) -> bool:
+    """Apply Cochran's Q to the zones' own slopes, by Bonferroni's rule if several."""
+    for values, precision in varying_slopes(zone_equations(data, roles), roles):
+        df = np.count_nonzero(precision) - 1
+        if df < 1:
+            continue
+        statistic = precision @ (values - np.average(values, weights=precision)) ** 2
+        if stats.chi2.sf(statistic, df) < SIGNIFICANCE / len(roles.varying):
+            return True
+    return False

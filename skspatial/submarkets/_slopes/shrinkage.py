@@ -10,7 +10,11 @@ from scipy import linalg, stats
 from tqdm import tqdm
 
 from skspatial.submarkets._slopes.components import fit_components, no_components
-from skspatial.submarkets._slopes.equations import Equations, own_slopes, zone_equations
+from skspatial.submarkets._slopes.equations import (
+    Equations,
+    varying_slopes,
+    zone_equations,
+)
 from skspatial.submarkets._slopes.fields import (
     FieldFit,
     Readings,
@@ -151,10 +155,7 @@ def shrink(
 ) -> Surface:
     """Choose one range for all the slopes, and two variances for each, and fit."""
     equations = zone_equations(data, roles)
-    readings = []
-    for feature in roles.varying:
-        others = [other for other in roles.varying if other != feature]
-        readings.append(own_slopes(equations, feature, others))
+    readings = varying_slopes(equations, roles)
 
     fits_by_range = _fit_each_range(readings, correlation, ranges, verbose)
     cv_results = pd.DataFrame(
