@@ -13,6 +13,7 @@ from skspatial._inputs import (
     FittedModel,
     Layout,
     Table,
+    dates,
     feature_names,
     read_new,
     read_training,
@@ -23,7 +24,12 @@ from skspatial._migration import FORMAT_VERSION, migrate
 
 
 class SpatialEstimator(BaseEstimator):
-    """An estimator that asks for ``geometry=`` and marks its pickles' format."""
+    """An estimator that reads X through the input layer, and marks its pickles' format.
+
+    ``fit`` calls ``_read_training``, which keeps the layout of X's columns, and the
+    other methods call ``_read_new``, which reads by it. ``geometry=`` is requested
+    under metadata routing.
+    """
 
     __metadata_request__fit: ClassVar = {"geometry": True}
     __metadata_request__score: ClassVar = {"geometry": True}
@@ -40,12 +46,17 @@ class SpatialEstimator(BaseEstimator):
         """Return the columns that parameters give a role other than a feature's."""
         roles = rule_columns(getattr(self, "w", None))
         time = getattr(self, "time", None)
-        return roles if time is None else roles | {"time": time}
+        if time is not None:
+            roles["time"] = time
+        return roles
 
     def _read_training(
         self, X: Any, geometry: Any, *, bare_coordinates: bool = False
     ) -> Table:
-        """Read the X of ``fit``, and record its columns."""
+        """Read the X of ``fit``, and record its columns.
+
+        With ``bare_coordinates``, an X of two columns may be the coordinates alone.
+        """
         coords, crs = self._where()
         table, layout = read_training(
             X,
@@ -56,12 +67,17 @@ class SpatialEstimator(BaseEstimator):
             extras=self._extras(),
             bare_coordinates=bare_coordinates,
         )
+        if "time" in table.extras and getattr(self, "prospective", False):
+            period = getattr(self, "period", None)
+            dates.check_last_period(dates.read_dates(table.extras["time"]), period)
         self._keep_layout(layout)
         return table
 
     def _keep_layout(self, layout: Layout) -> None:
-        self._layout, self.n_features_in_ = layout, len(layout["labels"])
-        self.__dict__.pop("feature_names_in_", None)
+        """Keep a layout, and set the attributes that scikit-learn expects of it."""
+        self._layout = layout
+        self.n_features_in_ = len(layout["labels"])
+        self.__dict__.pop("feature_names_in_", None)  # from an earlier fit
         if layout["named"]:
             self.feature_names_in_ = np.asarray(layout["labels"], dtype=object)
 
@@ -114,7 +130,19 @@ class SpatialTransformerMixin(TransformerMixin):
     def fit_transform(
         self, X: Any, y: Any = None, *, geometry: Any = None, **fit_params: Any
     ) -> Any:
-        """Fit to X and y, then transform X."""
+        """Fit to X and y, then transform X.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The rows, as for ``fit``.
+        y : array-like of shape (n_samples,) or fitted model
+            What ``fit`` takes as y.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The rows' locations, if X does not hold them.
+        **fit_params
+            Passed to ``fit``.
+        """
         fitted = self.fit(X, y, geometry=geometry, **fit_params)
         return fitted.transform(X, geometry=geometry)
 
@@ -131,7 +159,19 @@ class SpatialRegressorMixin(RegressorMixin):
     def score(
         self, X: Any, y: Any, sample_weight: Any = None, *, geometry: Any = None
     ) -> float:
-        """Return the R² of the predictions for X."""
+        """Return the R² of the predictions for X.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The rows to predict.
+        y : array-like of shape (n_samples,)
+            Their observed values. A Series is matched to a frame by label.
+        sample_weight : array-like of shape (n_samples,), optional
+            Each row's weight in the score, matched as y is.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The rows' locations, if X does not hold them.
+        """
         predicted = self.predict(X, geometry=geometry)
         index = X.index if isinstance(X, pd.DataFrame) else None
         observed = read_vector(y, len(predicted), index)
@@ -142,6 +182,7 @@ class SpatialRegressorMixin(RegressorMixin):
         return float(r2_score(observed, predicted, sample_weight=sample_weight))
 
     def _describe_model(self) -> FittedModel:
+        """Describe the fit, but for its rows' labels and locations."""
         raise NotImplementedError
 
     def __skspatial_model__(self) -> FittedModel:

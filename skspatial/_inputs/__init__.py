@@ -1,5 +1,32 @@
-"""Turn frames, weights and fitted models into plain arrays, or a clear error."""
+"""Turn frames, weights and fitted models into plain arrays, or a clear error.
 
+The other packages import from here, and not from the folders below.
+
+In ``fit``, an estimator reads X with ``read_training``. That gives a ``Table`` of rows
+and the ``Layout`` of their columns. The table gives the features and y, and with ``w``
+it gives the links (``resolve_weights``). A test passes its y to ``examine``, which
+gives a ``FittedModel``. The estimator keeps the layout and ``Table.remember()``.
+
+In ``predict``, ``read_new`` reads X by that layout, and ``link_new_rows`` or
+``lag_new_rows`` relates the new rows to the remembered ones.
+
+=============  ===============================================================
+``tables``     X and y: containers, columns, categories and labels
+``places``     Locations, and which lie near each other
+``dates``      Dates, local clocks and calendars
+``rows``       Which row is which, between X and y, weights or an earlier fit
+``weights``    Any ``w=`` as links, among training rows and from new rows
+``models``     Fitted models of other libraries, and our own
+``rule``       The public class ``Neighbors``
+``parameters`` Checks on single arguments
+=============  ===============================================================
+
+A *label* is a value of an index or of a category, or a column's name. *Links* are a
+sparse matrix with a row for each row and a column for each training row, not yet
+standardised. An *island* is a row without links.
+"""
+
+from skspatial._inputs import dates
 from skspatial._inputs.models.examine import examine, examine_new, is_model
 from skspatial._inputs.models.fitted import (
     FittedModel,
@@ -17,16 +44,17 @@ from skspatial._inputs.parameters import (
     is_integer,
     make_generator,
 )
+from skspatial._inputs.places.links import standardize_rows
 from skspatial._inputs.places.locations import Locations
 from skspatial._inputs.places.neighbors import (
     nearest,
     nearest_with_ties,
-    voronoi_neighbors,
 )
+from skspatial._inputs.places.reading import read_points
+from skspatial._inputs.places.voronoi import voronoi_neighbors
 from skspatial._inputs.rows.identity import align_rows
 from skspatial._inputs.rows.recognition import match_training_rows
 from skspatial._inputs.rule import Neighbors, is_past_only, rule_columns
-from skspatial._inputs.tables import dates
 from skspatial._inputs.tables.columns import as_matrix, check_gram, check_independent
 from skspatial._inputs.tables.frames import as_frame
 from skspatial._inputs.tables.labels import (
@@ -42,8 +70,9 @@ from skspatial._inputs.tables.layout import (
     feature_names,
     pick_columns,
 )
-from skspatial._inputs.tables.reading import read_new, read_points, read_training
-from skspatial._inputs.tables.table import Table, read_vector
+from skspatial._inputs.tables.reading import read_new, read_training
+from skspatial._inputs.tables.table import Table, read_vector, warn_copies
+from skspatial._inputs.weights.fixed import read_weights
 from skspatial._inputs.weights.new_rows import lag_new_rows, link_new_rows
 from skspatial._inputs.weights.regression import (
     as_modelled,
@@ -54,13 +83,11 @@ from skspatial._inputs.weights.regression import (
 )
 from skspatial._inputs.weights.resolve import (
     frame_or_ids,
-    is_rule,
-    read_weights,
     resolve_weights,
-    standardize_rows,
     to_libpysal,
     warn_islands,
 )
+from skspatial._inputs.weights.rules import is_rule
 
 __all__ = [
     "FittedModel",
@@ -121,6 +148,7 @@ __all__ = [
     "standardize_rows",
     "to_libpysal",
     "voronoi_neighbors",
+    "warn_copies",
     "warn_islands",
     "with_constant",
 ]

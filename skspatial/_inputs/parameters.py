@@ -1,4 +1,4 @@
-"""Checks on constructor arguments."""
+"""Checks on arguments. Each takes the parameter's name and its value."""
 
 import math
 from collections.abc import Sequence
@@ -35,13 +35,15 @@ def check_number(
         number = float(value)
         if low < number < high or (include_low and number == low):
             return number
-    interval = f"{'[' if include_low else '('}{low:g}, {high:g})"
+    bracket = "[" if include_low else "("
+    interval = f"{bracket}{low:g}, {high:g})"
     raise ValueError(f"{name} must be a number in {interval}, not {value!r}.")
 
 
 def check_option(name: str, value: Any, options: Sequence[str | None]) -> None:
     """Check that ``value`` is one of ``options``."""
-    if not (value is None or isinstance(value, str)) or value not in options:
+    # An array cannot be looked for in a list, so the type comes first.
+    if not isinstance(value, str | None) or value not in options:
         listed = ", ".join(map(repr, options))
         raise ValueError(f"{name} must be one of {listed}, not {value!r}.")
 
@@ -54,7 +56,7 @@ def check_flag(name: str, value: Any) -> bool:
 
 
 def make_generator(random_state: Any) -> np.random.Generator:
-    """Accept None, a seed, a ``RandomState`` or a ``Generator``."""
+    """Return a generator from None, a seed, a ``RandomState`` or a ``Generator``."""
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31 - 1, size=4))
     if random_state is None or isinstance(random_state, np.random.Generator):

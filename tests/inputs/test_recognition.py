@@ -1,14 +1,19 @@
 """No training row's y enters its own prediction, however the row comes back."""
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from libpysal.weights import KNN
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.inspection import partial_dependence, permutation_importance
 
-from skspatial import ExpansionSLM, SpregRegressor, ZoomSLM
+from skspatial import ExpansionSLM, Neighbors, SpregRegressor, ZoomSLM
 from tests.catalog import name
+from tests.inputs.test_rule import weights
 from tests.inputs.test_weights import links
 
 RNG = np.random.default_rng(0)
@@ -45,7 +50,8 @@ def test_shuffled_coordinates_link_no_row_to_itself(form):
 
 def test_a_resale_has_the_earlier_sale_as_a_neighbour():
     resale = DATA[:3] + np.array([0, 0, 1, 1, 1])
-    assert links(4, DATA, resale, coords=(0, 1)).diagonal().all()
+    with pytest.warns(UserWarning, match=r"3 rows \(0, 1, 2\).*own neighbour"):
+        assert links(4, DATA, resale, coords=(0, 1)).diagonal().all()
     twin = pd.DataFrame(DATA[:3] + np.array([0, 0, 1, 0, 0]), index=[500, 501, 502])
     assert links(4, pd.DataFrame(DATA), twin, coords=(0, 1)).diagonal().all()
 
@@ -68,3 +74,111 @@ def test_a_fit_in_float32_knows_its_rows_in_float64():
     model = ZoomSLM(zoom=60, coords=(0, 1)).fit(DATA.astype(np.float32), Y)
     assert_allclose(model.transform(DATA)[:, 0], model.rho_, atol=0.05)
     assert np.median(np.abs(Y - model.predict(DATA) - model.residuals_)) < 1e-5
+
+
+IDS = {
+    "from zero": np.arange(120),
+    "from one": np.arange(1, 121),
+    "a later fold": np.arange(30, 150),
+    "every other": np.arange(0, 240, 2),
+    "parcels": 10**6 + np.arange(120),
+    "digits": (10**6 + np.arange(120)).astype(str),
+    "text": [f"sale {i}" for i in range(120)],
+}
+
+
+def mixed_batch(rng):
+    """Return training rows, some edited, rounded or moved, and their positions."""
+    rows = rng.choice(120, 6, replace=False)
+    batch = DATA[rows]
+    for column in (2, 3, 4):
+        batch[rng.random(6) < rng.choice([0, 0.5, 1]), column] = rng.normal()
+    batch[rng.random(6) < 0.2, 0] += 30
+    rounded = rng.random(6) < 0.3
+    batch[rounded] = batch[rounded].astype(np.float32)
+    return batch, rows
+
+
+@pytest.mark.filterwarnings("ignore:.*(own neighbour|not among the ids)")
+@given(
+    seed=st.integers(0, 10**6),
+    ids=st.sampled_from(list(IDS)),
+    labels=st.sampled_from(["none", "row numbers", "their own", "unused"]),
+    fixed=st.booleans(),
+)
+def test_any_batch_is_predicted_as_its_rows_are_singly(seed, ids, labels, fixed):
+    train = pd.DataFrame(DATA, IDS[ids])
+    w = 4
+    if fixed:  # with rows that the fit does not have
+        w = KNN(DATA[:, :2], k=8, ids=list(train.index), silence_warnings=True)
+    kept = np.arange(120) % 10 != 1
+    model = ExpansionSLM(w=w, degree=0, coords=(0, 1)).fit(train[kept], Y[kept])
+    batch, rows = mixed_batch(np.random.default_rng(seed))
+    if labels != "none":
+        index = {"their own": train.index[rows], "unused": 500 + rows}.get(labels)
+        batch = pd.DataFrame(batch, index)
+    singly = [model.predict(batch[row : row + 1])[0] for row in range(6)]
+    assert_allclose(model.predict(batch), singly)
+
+
+@pytest.mark.parametrize("ids", ["from zero", "from one", "parcels", "digits", "text"])
+def test_row_numbers_do_not_hide_an_edited_row(ids):
+    train = pd.DataFrame(DATA, IDS[ids])
+    edited = pd.DataFrame(DATA[[10, 20]] + [0, 0, 1, 0, 0])
+    expected = links(4, DATA, DATA, coords=(0, 1))[[10, 20]]
+    assert_allclose(links(4, train, edited, coords=(0, 1)), expected)
+
+
+def test_the_first_fold_is_new_and_a_renumbered_table_warns():
+    flats = pd.DataFrame(DATA[[10, 20]] + [0, 0, 1, 0, 0])
+    after_the_fold = pd.DataFrame(DATA, 2 + np.arange(120))
+    assert links(4, after_the_fold, flats, coords=(0, 1))[[0, 1], [10, 20]].all()
+    with pytest.warns(UserWarning, match="own neighbour"):
+        links(4, after_the_fold.set_axis(5 + np.arange(120)), flats, coords=(0, 1))
+
+
+def test_a_value_that_many_rows_have_does_not_tell_who_a_row_is():
+    train = np.column_stack([DATA[:, :4], np.arange(120) % 2])
+    masked = train[:3] + np.array([0, 0, 1, 1, 0])
+    with pytest.warns(UserWarning, match="own neighbour"):
+        assert links(4, train, masked, coords=(0, 1)).diagonal().all()
+    one_edit = np.c_[train[:3, :2], train[:3, 2] + 1, train[:3, 4]]
+    assert (
+        not links(4, train[:, [0, 1, 2, 4]], one_edit, coords=(0, 1)).diagonal().any()
+    )
+
+
+def test_no_warning_where_the_rule_keeps_a_rows_own_site_out():
+    frame = gpd.GeoDataFrame(
+        {"a": DATA[:, 2], "b": DATA[:, 3], "house": DATA[:, 0].astype(int)},
+        geometry=gpd.points_from_xy(*DATA[:, :2].T),
+    )
+    masked = frame[10:13].assign(a=0.0, b=0.0).reset_index(drop=True)
+    found = weights(Neighbors(4, exclude="house"), frame, masked)
+    assert not found[[0, 1, 2], [10, 11, 12]].any()
+
+
+@pytest.mark.parametrize(("metres", "same_row"), [(1e-4, True), (5e-3, False)])
+def test_a_site_is_a_ten_millionth_of_the_map_wide(metres, same_row):
+    moved = DATA[:3] + np.array([metres, 0, 0, 0, 0])
+    own_weight = links(4, DATA, moved, coords=(0, 1)).diagonal()
+    assert own_weight.tolist() == [0 if same_row else 1] * 3
+
+
+def test_a_row_number_that_is_a_held_out_id_does_not_bring_its_links():
+    frame = pd.DataFrame(DATA[:90])
+    w = KNN(DATA[:90, :2], k=4)
+    farthest = np.hypot(*(DATA[:90, :2] - DATA[0, :2]).T).argmax()
+    elsewhere = pd.DataFrame(DATA[[farthest]] + 1)
+    with pytest.warns(UserWarning, match="id of another row"):
+        found = links(w, frame[1:], elsewhere, coords=(0, 1))
+    assert_allclose(found > 0, links(4, frame[1:], elsewhere, coords=(0, 1)))
+
+
+def test_without_locations_the_whole_table_may_have_one_column_shuffled():
+    w = KNN(DATA[:90, :2], k=4)
+    features = DATA[:90, 2:]
+    shuffled = np.c_[features[:, :2], features[::-1, 2]]
+    assert_allclose(links(w, features, shuffled), w.sparse.toarray())
+    with pytest.raises(ValueError, match="not among the ids"):
+        links(w, features, np.c_[features[:, 0], features[::-1, 1:]])

@@ -9,7 +9,7 @@ import pytest
 import shapely
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from sklearn.base import clone
+from sklearn.base import clone, is_regressor
 
 import skspatial
 from tests.catalog import estimators, houses, name, outputs
@@ -40,6 +40,8 @@ REFUSED = {
         X.assign(area=X["area"].convert_dtypes().where(X.index != 3)),
         "'area'.*missing",
     ),
+    "thousands": (X.assign(area=(20 * X["area"]).map("{:,.0f}".format)), "thousands"),
+    "two bad columns": (X.assign(area="large", lift=np.nan), "'area', 'lift'"),
     "an empty row": (X.reindex([*X.index[:-1], 999]), "geometry is missing.*999"),
     "lon/lat out of range": (X.set_crs(4326, allow_override=True), "out of range"),
 }
@@ -61,6 +63,38 @@ def test_the_rest_are_named(fitted, form):
     frame, message = REFUSED[form]
     with pytest.raises(ValueError, match=message):
         clone(fitted).fit(frame, Y)
+
+
+@pytest.mark.parametrize("estimator", estimators(), ids=name)
+def test_failed_geocodes_and_copied_rows_are_told_of(estimator):
+    # Warnings are errors here, so each fit stops at its warning.
+    lost = X.set_geometry([shapely.Point(0, 0), *X.geometry[1:]], crs=X.crs)
+    with pytest.raises(UserWarning, match=r"1 of 120 rows \(0\) lie far"):
+        clone(estimator).fit(lost, Y)
+    if is_regressor(estimator):
+        rows = np.r_[:120, :10]
+        with pytest.raises(UserWarning, match=r"10 of 130 rows.*exact copies"):
+            clone(estimator).fit(X.iloc[rows], Y[rows])
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        e
+        for e in estimators()
+        if {"w"} == {"w", "zones"} & set(e.get_params(deep=False))
+    ],
+    ids=name,
+)
+def test_a_rule_within_one_period_is_the_plain_rule(estimator):
+    estimator = clone(estimator)
+    if "window" in estimator.get_params(deep=False):
+        estimator.set_params(window="graph")
+    new = X[:9].set_geometry(X[:9].translate(70, -40))
+    expected = outputs(estimator.set_params(w="delaunay").fit(X, Y), new)
+    rule = skspatial.Neighbors(contiguity="delaunay", within="year")
+    estimator.set_params(w=rule).fit(X.assign(year=2020), Y)
+    assert_allclose(outputs(estimator, new.assign(year=2020)), expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("convert", [pl.from_pandas, pa.Table.from_pandas])

@@ -1,35 +1,64 @@
-"""Evidence on whether two sets of rows, paired by position, are really the same."""
+"""Evidence on whether two sets of rows, paired by position, are really the same.
+
+Weights nearly always link rows that lie close together, and a model's variables are
+often columns of X. A pairing that breaks either pattern is probably wrong.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 from scipy.spatial import KDTree
 
+from skspatial._inputs.places.links import without_diagonal
 from skspatial._inputs.places.locations import Locations
-from skspatial._inputs.places.neighbors import without_diagonal
 
 _SAMPLED_ROWS = 2000
-_NEAR, _FAR = 2, 12
+# Sound weights link most rows to one of a few nearest sites, and all to one of many.
+_FEW_SITES = 2
+_MANY_SITES = 12
+
+
+class _LinkLengths(NamedTuple):
+    """The rows that have links, and the length of each one's shortest and mean link."""
+
+    rows: np.ndarray
+    shortest: np.ndarray
+    mean: np.ndarray
 
 
 def _link_lengths(
-    links: sparse.csr_array, points: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the rows that have links, and their shortest and mean link."""
-    links = without_diagonal(links)
+    links: sparse.csr_array, starts: np.ndarray, ends: np.ndarray
+) -> _LinkLengths:
+    """Measure links from the points ``starts`` (rows) to ``ends`` (columns)."""
     counts = np.diff(links.indptr)
     rows = np.flatnonzero(counts)
-    gaps = points.repeat(counts, 0) - points.take(links.indices, 0)
-    lengths = np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
-    starts = links.indptr[rows]
-    shortest = np.minimum.reduceat(lengths, starts)
-    return rows, shortest, np.add.reduceat(lengths, starts) / counts[rows]
+    steps = starts.repeat(counts, axis=0) - ends.take(links.indices, axis=0)
+    lengths = np.sqrt(np.einsum("ij,ij->i", steps, steps))
+    first_links = links.indptr[rows]
+    shortest = np.minimum.reduceat(lengths, first_links)
+    mean = np.add.reduceat(lengths, first_links) / counts[rows]
+    return _LinkLengths(rows, shortest, mean)
+
+
+def _lengths_among(links: sparse.csr_array, points: np.ndarray) -> _LinkLengths:
+    """Measure the links of square weights."""
+    return _link_lengths(without_diagonal(links), points, points)
 
 
 def mean_link_length(links: sparse.csr_array, locations: Locations) -> float:
     """Return how far the average row is from its neighbours."""
-    means = _link_lengths(links, locations.metric())[2]
+    means = _lengths_among(links, locations.metric()).mean
     return float(means.mean()) if len(means) else np.inf
+
+
+def _skips_sites(
+    sites: KDTree, points: np.ndarray, shortest: np.ndarray, count: int
+) -> np.ndarray:
+    """Mark the points whose shortest link passes over ``count`` other sites."""
+    distances, _ = sites.query(points, [1 + count])
+    return shortest > 1.001 * distances[:, 0]
 
 
 def links_ignore_locations(
@@ -41,36 +70,66 @@ def links_ignore_locations(
     nearest sites. Without ``strict``, only wholesale disorder counts.
     """
     points = locations.metric()
-    rows, shortest, _ = _link_lengths(links, points)
-    step = max(1, len(rows) // _SAMPLED_ROWS)
-    rows, shortest = rows[::step], shortest[::step] - locations.tolerance()
-    sites = KDTree(
-        pd.DataFrame(points).drop_duplicates().to_numpy(), balanced_tree=False
+    distinct = pd.DataFrame(points).drop_duplicates().to_numpy()
+    sites = KDTree(distinct, balanced_tree=False)
+    lengths = _lengths_among(links, points)
+    step = max(1, len(lengths.rows) // _SAMPLED_ROWS)
+    sample = points[lengths.rows[::step]]
+    shortest = lengths.shortest[::step] - locations.tolerance()
+
+    skips_few = _skips_sites(sites, sample, shortest, _FEW_SITES)
+    # Only a row that passes over a few sites can pass over many.
+    skips_many = _skips_sites(
+        sites, sample[skips_few], shortest[skips_few], _MANY_SITES
     )
-    wanted, counts = points[rows], []
-    # Only a row that passes over its nearest sites can pass over more of them.
-    for n_sites in (_NEAR, _FAR):
-        passes = shortest > 1.001 * sites.query(wanted, [1 + n_sites])[0][:, 0]
-        wanted, shortest = wanted[passes], shortest[passes]
-        counts.append(len(shortest))
-    astray, far = counts
+    n = len(sample)
     if not strict:
-        return bool(far > 3 + 0.25 * len(rows))
-    return bool(astray > 3 + 0.15 * len(rows) or far > 1 + 0.01 * len(rows))
+        return bool(skips_many.sum() > 3 + 0.25 * n)
+    return bool(skips_few.sum() > 3 + 0.15 * n or skips_many.sum() > 1 + 0.01 * n)
+
+
+def linked_far_away(
+    links: sparse.csr_array, new: Locations, fitted: sparse.csr_array, train: Locations
+) -> np.ndarray:
+    """Mark the new rows whose ``links`` to training rows seem to be another row's.
+
+    Even the shortest passes over many training rows, and is long for ``fitted`` links.
+    """
+    points = new.metric()
+    tree = train.tree()
+    lengths = _link_lengths(links, points, tree.data)
+    odd = _skips_sites(tree, points[lengths.rows], lengths.shortest, _MANY_SITES)
+    if odd.any():
+        odd &= lengths.shortest > 2 * mean_link_length(fitted, train)
+    marks = np.zeros(len(points), dtype=bool)
+    marks[lengths.rows[odd]] = True
+    return marks
+
+
+def _mean_length_by_row(links: sparse.csr_array, points: np.ndarray) -> np.ndarray:
+    """Return each row's mean link, or NaN for an island."""
+    lengths = _lengths_among(links, points)
+    means = np.full(len(points), np.nan)
+    means[lengths.rows] = lengths.mean
+    return means
 
 
 def rows_were_dropped(matrix: sparse.csr_array, locations: Locations) -> bool:
-    """Tell whether the last rows fit the end of larger weights, not their own ids."""
-    points, n = locations.metric(), len(locations.xy)
-    lengths = np.full((2, n), np.nan)
-    for reading, part in enumerate((matrix[:n, :n], matrix[-n:, -n:])):
-        rows, _, means = _link_lengths(part, points)
-        lengths[reading, rows] = means
-    gain = np.nan_to_num(lengths[0] - lengths[1])
-    votes = np.sign(gain) * (np.abs(gain) > locations.tolerance())
+    """Tell whether the last rows fit the end of larger weights, not their own ids.
+
+    That is what dropping some rows and renumbering the rest does. Each row votes for
+    the reading that gives it shorter links, and a sign test counts the votes.
+    """
+    points = locations.metric()
+    n = len(points)
+    from_start = _mean_length_by_row(matrix[:n, :n], points)
+    from_end = _mean_length_by_row(matrix[-n:, -n:], points)
+    gain = np.nan_to_num(from_start - from_end)
+    votes = np.where(np.abs(gain) > locations.tolerance(), np.sign(gain), 0)
     # Count from the end, where every dropped row has had its effect.
-    lead, voters = np.cumsum(votes[::-1]), np.cumsum(votes[::-1] != 0)
-    return bool((lead > 3.2 * np.sqrt(voters)).any())
+    lead = np.cumsum(votes[::-1])
+    n_votes = np.cumsum(votes[::-1] != 0)
+    return bool((lead > 3.2 * np.sqrt(n_votes)).any())
 
 
 def reordered_columns(known: pd.DataFrame, table: pd.DataFrame) -> list[str]:
@@ -79,22 +138,32 @@ def reordered_columns(known: pd.DataFrame, table: pd.DataFrame) -> list[str]:
     A column of the same name counts even if it was transformed, as by a logarithm.
     One varied column in the right order settles the matter, and none is named.
     """
-    odd = []
-    ordered = [np.sort(column.to_numpy()) for _, column in known.items()]
+    references = [
+        (label, column, np.sort(column.to_numpy())) for label, column in known.items()
+    ]
+    reordered = []
     for name, column in table.items():
         values = column.to_numpy()
         ascending = np.sort(values)
         n_distinct = 1 + np.count_nonzero(np.diff(ascending))
+        if n_distinct == 1:
+            continue
         varied = n_distinct >= min(10, len(values))
-        for (label, other), theirs in zip(known.items(), ordered, strict=True):
-            named = isinstance(name, str) and name == label
-            same = np.allclose(ascending, theirs, rtol=1e-6, atol=0)
-            if n_distinct == 1 or theirs[0] == theirs[-1] or not (named or same):
+        for label, reference, reference_ascending in references:
+            if reference_ascending[0] == reference_ascending[-1]:
                 continue
-            agreement = abs(stats.spearmanr(values, other).statistic)
+            same_name = isinstance(name, str) and name == label
+            same_values = np.allclose(ascending, reference_ascending, rtol=1e-6, atol=0)
+            if not (same_name or same_values):
+                continue
+            agreement = abs(stats.spearmanr(values, reference).statistic)
             if agreement > 1 - 1e-9:
                 if varied:
                     return []
-            elif (same and (named or varied)) or (named and agreement < 0.7):
-                odd.append(str(name))
-    return list(dict.fromkeys(odd))
+                continue
+            # Two dummies can hold the same values by chance.
+            shuffled_copy = same_values and (same_name or varied)
+            unrelated_namesake = same_name and agreement < 0.7
+            if shuffled_copy or unrelated_namesake:
+                reordered.append(str(name))
+    return list(dict.fromkeys(reordered))

@@ -1,9 +1,11 @@
-"""Which row is which: one answer for y, weights, fitted models and new rows.
+"""Which row is which: one answer for y, weights and fitted models.
 
 1. Labels decide when they match, whatever their spelling.
 2. Labels that partly match are an error. They never fall back to position.
 3. Position is used when one side has no real labels, and is checked against what
    evidence there is. The numbers 0 to n-1 in order are not real labels.
+
+Below, ``ours`` is the index of X, and ``theirs`` that of the thing called ``name``.
 """
 
 from typing import Any
@@ -34,19 +36,21 @@ def rows_by_label(
 
 
 def odd_ones(theirs: pd.Index, ours: pd.Index, found: np.ndarray, name: str) -> str:
-    spare = np.delete(np.arange(len(theirs)), found[found >= 0])
-    sides = {"X": ours[found < 0], name: theirs[spare]}
-    return " ".join(
-        f"Only {side} has {list_some(labels)}."
-        for side, labels in sides.items()
-        if len(labels)
-    )
+    """Say which labels only one side has. ``found`` is from ``rows_by_label``."""
+    only_ours = ours[found < 0]
+    only_theirs = theirs.delete(found[found >= 0])
+    sentences = []
+    if len(only_ours):
+        sentences.append(f"Only X has {list_some(only_ours)}.")
+    if len(only_theirs):
+        sentences.append(f"Only {name} has {list_some(only_theirs)}.")
+    return " ".join(sentences)
 
 
 def one_to_one(
     theirs: pd.Index | None, n: int, ours: pd.Index | None, n_rows: int, name: str
 ) -> np.ndarray | None:
-    """Apply rule 1 to sides that must hold the same rows; None if labels cannot say."""
+    """Return ``rows_by_label``, after checking that their ``n`` is X's ``n_rows``."""
     found = rows_by_label(theirs, ours, name)
     if n != n_rows:
         odd = "" if found is None else f" {odd_ones(theirs, ours, found, name)}"
@@ -58,17 +62,23 @@ def one_to_one(
 
 
 def align_rows(values: Any, n_rows: int, index: pd.Index | None, name: str) -> Any:
-    """Put per-row values in X's order. Two pandas indexes have to match."""
+    """Put per-row values in the order of X, which has ``n_rows`` and this ``index``.
+
+    Two pandas indexes have to match. Anything else is paired by position.
+    """
     theirs = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
     if theirs is not None and index is not None and theirs.equals(index):
         return values
     found = one_to_one(theirs, len(values), index, n_rows, name)
     if theirs is None or index is None:
         return values
-    if found is not None and (found >= 0).all():
+    if found is None:
+        cause = "They differ, and repeated labels cannot be paired."
+    elif (found < 0).any():
+        cause = odd_ones(theirs, index, found, name)
+    else:
         return values.iloc[found]
-    odd = "" if found is None else f" {odd_ones(theirs, index, found, name)}"
     raise ValueError(
-        f"The index of {name} does not match the index of X.{odd} Give both the same "
-        f"unique labels, or pass {name}.to_numpy() to pair the rows by position."
+        f"The index of {name} does not match the index of X. {cause} Give both the "
+        f"same unique labels, or pass {name}.to_numpy() to pair the rows by position."
     )

@@ -1,185 +1,263 @@
 """Recognise training rows among new ones, so that none is its own neighbour.
 
-This applies the order of ``identity``. A row at a training row's site is that row if
-it has its label. Where labels cannot say, position does, if the whole table lines up;
-and after that the columns, since tools that explain a model alter one at a time.
+Each row is judged by itself, by this rule:
+
+1. A row at a training row's location (and date or period, if the fit has them) is that
+   row if it has its label or all its features.
+2. Otherwise, a label that the fit did not see makes it a new row.
+3. A row with no label, or only a row number, is the training row there that it differs
+   least from, if just one feature differs or it keeps a value that only that row had;
+   if not, it is new, with a warning.
+
+The one exception is the whole training table in its own order, which is recognised
+however its features were edited. That is what scikit-learn's inspection tools pass.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skspatial._inputs.places.keeping import built_once
-from skspatial._inputs.places.locations import Locations
-from skspatial._inputs.places.neighbors import binary_links
+from skspatial._inputs.places.links import binary_links
 from skspatial._inputs.rows.identity import has_real_labels
-from skspatial._inputs.tables import dates
-from skspatial._inputs.tables.labels import find_labels
+from skspatial._inputs.rows.sites import SiteCodes, match_places, match_sites
+from skspatial._inputs.tables.labels import find_labels, is_whole_number, spelling
 from skspatial._inputs.tables.table import Table
 
 
-@built_once
-def _rounded(locations: Locations) -> Locations | None:
-    """Return the locations rounded to float32, or None if that changes nothing."""
-    xy = locations.xy.astype(np.float32).astype(float)
-    return None if np.array_equal(xy, locations.xy) else replace(locations, xy=xy)
+@dataclass(frozen=True)
+class Recognition:
+    """What new rows are to the training rows.
+
+    Attributes
+    ----------
+    matches : sparse array of shape (n_new, n_train)
+        A one for each training row that a new row may be. Identical flats give several.
+    doubtful : ndarray of shape (n_new,)
+        Marks unlabelled rows at training sites that were taken for new rows.
+    sites : SiteCodes
+    """
+
+    matches: sparse.csr_array
+    doubtful: np.ndarray
+    sites: SiteCodes
 
 
-@built_once
-def _numbered_sites(locations: Locations) -> tuple[np.ndarray, float]:
-    """Return the number of each row's site, and how near a row at that site is."""
-    points = locations.metric()
-    site_of = pd.DataFrame(points).groupby(list(range(points.shape[1]))).ngroup()
-    # Wide enough for a round trip through another CRS.
-    tolerance = locations.tolerance() + 1e-7 * np.ptp(points, axis=0).max()
-    return site_of.to_numpy(), tolerance
-
-
-def _sites(train: Table, new: Table) -> tuple[np.ndarray, np.ndarray]:
-    """Number the training sites; a new row elsewhere gets -1."""
-    known, wanted = train.locations, new.locations
-    if known is None or wanted is None:
-        return np.zeros(len(train), dtype=int), np.zeros(len(new), dtype=int)
-    if _rounded(known) is None or _rounded(wanted) is None:  # one went through float32
-        known, wanted = _rounded(known) or known, _rounded(wanted) or wanted
-    sites, tolerance = _numbered_sites(known)
-    distance, closest = known.tree().query(
-        wanted.metric(), distance_upper_bound=2 * tolerance + 1e-150
-    )
-    return sites, np.where(distance <= tolerance, sites[closest % len(sites)], -1)
-
-
-def _occasions(train: Table, new: Table) -> tuple[np.ndarray, np.ndarray]:
-    """Number the sites, or with dates each site at each date: a resale is a new row."""
-    sites = _sites(train, new)
-    role = next(
-        (r for r in ("before", "time") if r in train.extras and r in new.extras), None
-    )
-    if role is None:
-        return sites
-    both = [dates.read_dates(table.extras[role]) for table in (train, new)]
-    dates.check_same_kind(both[1], dates.is_numeric(both[0]), new.extras[role].name)
-    if not dates.is_numeric(both[0]):
-        both = [dates.wall_clock(d, dates.zone_of(both[0])) for d in both]
-    when, distinct = pd.factorize(np.concatenate(both))
-    codes = np.concatenate(sites).astype(np.int64) * len(distinct) + when
-    return codes[: len(train)], codes[len(train) :]
-
-
-class _Columns:
-    """Compares the columns of new rows with those of training rows."""
+class _Features:
+    """Compares the features of pairs of a new row and a training row."""
 
     def __init__(self, rows: dict[str, Any], new: Table) -> None:
-        self.n = len(new)
-        known = rows["values"] or {}
-        values = new.comparable() if known else {}
-        self.pairs = [(values[c], known[c]) for c in known if c in values]
-        self.prints = np.zeros(len(new)), np.zeros(len(rows["index"]))
+        train_columns = rows["values"] or {}
+        new_columns = new.comparable() if train_columns else {}
+        self.columns = [
+            (new_columns[label], values)
+            for label, values in train_columns.items()
+            if label in new_columns
+        ]
+        # Where the fit kept no features, all rows count as alike.
+        self.new_hashes = np.zeros(len(new))
+        self.train_hashes = np.zeros(len(rows["index"]))
         if rows["fingerprints"] is not None:
-            self.prints = new.fingerprints(), rows["fingerprints"]
+            self.new_hashes = new.fingerprints()
+            self.train_hashes = rows["fingerprints"]
 
-    def differences(self, new: Any, train: Any, lenient: bool = False) -> np.ndarray:
-        """Count the columns in which pairs of rows differ by more than rounding.
+    def agreement(self, new_rows: np.ndarray, train_rows: np.ndarray) -> np.ndarray:
+        """Mark, by feature and pair, the values that are equal but for rounding."""
+        equal = np.empty((len(self.columns), len(new_rows)), dtype=bool)
+        for position, (new, train) in enumerate(self.columns):
+            noise = 1e-7 * np.nan_to_num(train).std(dtype=float)
+            equal[position] = np.isclose(
+                new[new_rows], train[train_rows], rtol=1e-6, atol=noise, equal_nan=True
+            )
+        return equal
 
-        ``lenient`` overlooks columns that were set to one value throughout.
-        """
-        exact = self.prints[0][new] == self.prints[1][train]
-        count = np.zeros(len(exact)) if self.pairs else np.full(len(exact), np.inf)
-        for ours, theirs in self.pairs:
-            if not (lenient and self.n > 2 and np.ptp(ours) == 0):
-                noise = 1e-7 * np.nan_to_num(theirs).std(dtype=float)
-                count += ~np.isclose(ours[new], theirs[train], 1e-6, noise, True)
-        return np.where(exact, 0, count)
+    def count_edits(self, new_rows: np.ndarray, train_rows: np.ndarray) -> np.ndarray:
+        """Count the features in which each pair differs."""
+        identical = self.new_hashes[new_rows] == self.train_hashes[train_rows]
+        if not self.columns:  # only the hashes were kept
+            return np.where(identical, 0, np.inf)
+        edits = (~self.agreement(new_rows, train_rows)).sum(axis=0)
+        return np.where(identical, 0, edits)
+
+    def share_a_unique_value(
+        self, new_rows: np.ndarray, train_rows: np.ndarray
+    ) -> np.ndarray:
+        """Mark the pairs that agree in a value which no other training row has."""
+        shared = np.zeros(len(new_rows), dtype=bool)
+        agreement = self.agreement(new_rows, train_rows)
+        for equal, (_, train) in zip(agreement, self.columns, strict=True):
+            if equal.any():
+                repeated = pd.Index(train).duplicated(keep=False)
+                shared |= equal & ~repeated[train_rows]
+        return shared
 
 
-def _labels_can_deny(train: Table, new: Table) -> bool:
-    """Tell whether a label that the fit did not see marks a row as new."""
-    if train.labels is None or new.labels is None or not train.index.is_unique:
+def _can_compare_labels(train: Table, new: Table) -> bool:
+    return train.labelled and new.labelled and train.index.is_unique
+
+
+def _has_only_row_numbers(train: Table, new: Table) -> bool:
+    """Tell whether the new index, taken as a whole, says nothing of who the rows are.
+
+    This looks at the whole batch, so it may decide only a warning, a refusal or the
+    exception for the whole table.
+    """
+    if not _can_compare_labels(train, new):
+        return True
+    # The first fold of a frame is numbered 0..n-1 too, and the fit has the rest.
+    is_first_fold = train.index.dtype.kind in "iu" and train.index.min() == len(new)
+    return not is_first_fold and not has_real_labels(new.index)
+
+
+def _cannot_be_ids(labels: pd.Index, ids: pd.Index) -> np.ndarray:
+    """Mark the labels, unseen in the fit, that are row numbers and not more of its ids.
+
+    Small integers are so beside ids that are text, start at one or are much larger.
+    """
+    if labels.dtype.kind not in "iu":
+        return np.zeros(len(labels), dtype=bool)
+    if ids.dtype.kind not in "iu":
+        if not all(is_whole_number(label) for label in ids):
+            return np.ones(len(labels), dtype=bool)
+        ids = ids.map(spelling)
+    first_id = int(ids.min())
+    if 1 < first_id <= len(ids) + 1:  # a fold may have taken the ids before it
+        return np.zeros(len(labels), dtype=bool)
+    return labels.to_numpy(dtype=float) < first_id / 2
+
+
+def _is_whole_table(
+    train: Table, new: Table, sites: SiteCodes, features: _Features
+) -> bool:
+    """Tell whether unlabelled rows are the training table, in order."""
+    rows = np.arange(len(train))
+    if len(new) != len(train) or not _has_only_row_numbers(train, new):
         return False
-    first_fold = train.index.dtype.kind in "iu" and train.index.min() == len(new)
-    return first_fold or has_real_labels(new.labels)
+    if not sites.shared(rows).all():
+        return False
+    if np.array_equal(features.new_hashes, features.train_hashes):
+        return True
+    n_features = len(features.columns)
+    if train.locations is not None:
+        # The same rows, reordered within their sites, are known by their features.
+        reordered = np.array_equal(
+            np.sort(features.new_hashes), np.sort(features.train_hashes)
+        )
+        return n_features < 2 or not reordered
+    if n_features == 0:
+        return False
+    # Without locations the features must vouch for the order. Partial dependence sets
+    # some to one value, and permutation importance shuffles one.
+    edited = ~features.agreement(rows, rows)
+    varies = np.array([np.ptp(values) != 0 for values, _ in features.columns])
+    most_edits = 1 if n_features > 1 else 0
+    return bool(edited[varies].sum(axis=0).max() <= most_edits)
 
 
-def _by_label(train: Table, new: Table, columns: _Columns) -> np.ndarray:
-    if train.labels is None or new.labels is None or not train.index.is_unique:
-        return np.full(len(new), -1)
+def _pairs_at_sites(
+    sites: SiteCodes,
+    pending: np.ndarray,
+    hashes: tuple[np.ndarray, np.ndarray] | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pair pending new rows with the training rows at their sites.
+
+    Given the new and the training rows' ``hashes``, only identical rows are paired.
+    """
+    n_numberings, n_train = sites.train.shape
+    new = pd.DataFrame({"new": np.flatnonzero(pending), "site": sites.new[pending]})
+    train_rows = np.tile(np.arange(n_train), n_numberings)
+    train = pd.DataFrame({"train": train_rows, "site": sites.train.ravel()})
+    if hashes is not None:
+        new_hashes, train_hashes = hashes
+        new["hash"] = new_hashes[pending]
+        train["hash"] = train_hashes[train_rows]
+    pairs = new.merge(train)
+    return pairs["new"].to_numpy(), pairs["train"].to_numpy()
+
+
+def _similar_pairs(
+    sites: SiteCodes, pending: np.ndarray, unlabelled: np.ndarray, features: _Features
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pair pending rows with the training rows that they are, rounded or edited."""
+    new_rows, train_rows = _pairs_at_sites(sites, pending)
+    edits = features.count_edits(new_rows, train_rows)
+    close = (edits <= 1) | features.share_a_unique_value(new_rows, train_rows)
+    accepted = (edits == 0) | (unlabelled[new_rows] & close)
+    new_rows, train_rows = new_rows[accepted], train_rows[accepted]
+    edits = edits[accepted]
+    fewest = pd.Series(edits).groupby(new_rows).transform("min").to_numpy()
+    return new_rows[edits == fewest], train_rows[edits == fewest]
+
+
+def _match_labels(
+    train: Table, new: Table, sites: SiteCodes, features: _Features
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's training row by label (or -1), and mark the unlabelled rows.
+
+    The label of a training row that stands elsewhere is taken for a row number.
+    """
+    if not _can_compare_labels(train, new):
+        return np.full(len(new), -1), np.ones(len(new), dtype=bool)
     found = find_labels(train.index, new.index, "the labels of X and of the fit")
+    seen = found >= 0
+    unlabelled = seen.copy()
+    if not seen.all():
+        unlabelled |= _cannot_be_ids(new.index, train.index)
+    same = seen & sites.shared(found)
     if (
         train.locations is None
         and new.index.dtype.kind in "iu"
         and not has_real_labels(new.index)
         and not new.index.equals(train.index)
-    ):  # these may be another frame's row numbers, so the columns must agree
-        found[columns.differences(slice(None), found) > 0] = -1
-    return found
+    ):
+        # These may be another frame's row numbers, and no location vouches for them.
+        # A row whose features differ is left unmatched, and will be refused.
+        same &= features.count_edits(np.arange(len(new)), found) == 0
+    return np.where(same, found, -1), unlabelled
 
 
-def _lines_up(columns: _Columns, located: bool) -> bool:
-    """Tell whether a table as long as the training one is that table, edited."""
-    rows = slice(None)
-    if located:  # unless the rows were merely reordered within their sites
-        ours, theirs = columns.prints
-        reordered = np.array_equal(np.sort(ours), np.sort(theirs))
-        return not reordered or np.array_equal(ours, theirs) or len(columns.pairs) < 2
-    edits = columns.differences(rows, rows, lenient=True)
-    return bool(edits.max() <= (len(columns.pairs) > 1))
+def recognize(rows: dict[str, Any], new: Table) -> Recognition:
+    """Apply this module's rule. ``rows`` is the training table's ``remember()``."""
+    train = Table.recall(rows)
+    located = train.locations is not None
+    sites = match_sites(train, new)
+    features = _Features(rows, new)
+    by_label, unlabelled = _match_labels(train, new, sites, features)
+    pending = (by_label < 0) & (sites.new >= 0)
+    hashes = features.new_hashes, features.train_hashes
 
+    if pending.any() and _is_whole_table(train, new, sites, features):
+        if located:
+            hashes = features.train_hashes, features.train_hashes  # as if not edited
+        else:
+            by_label = np.arange(len(new))
+            pending[:] = False
+    if not located and _can_compare_labels(train, new):
+        pending[:] = False  # equal features alone do not overrule a label
 
-def _by_columns(
-    sites: tuple[np.ndarray, np.ndarray],
-    pending: np.ndarray,
-    columns: _Columns,
-    most: int | None,
-) -> pd.DataFrame:
-    """Pair rows with the training rows at their site that they differ least from.
+    shape = len(new), len(train)
+    labelled_rows = np.flatnonzero(by_label >= 0)
+    matches = binary_links(labelled_rows, by_label[labelled_rows], shape)
+    if pending.any():
+        new_rows, train_rows = _pairs_at_sites(sites, pending, hashes)
+        matches = matches + binary_links(new_rows, train_rows, shape)
+        pending[new_rows] = False
+    if located and pending.any():
+        new_rows, train_rows = _similar_pairs(sites, pending, unlabelled, features)
+        matches = matches + binary_links(new_rows, train_rows, shape)
+        pending[new_rows] = False
 
-    They may differ in ``most`` columns, or with None must be equal to the last bit.
-    """
-    train = pd.DataFrame({"site": sites[0], "print": columns.prints[1]})
-    new = pd.DataFrame({"site": sites[1], "print": columns.prints[0]})[pending]
-    pairs = pd.merge(
-        new.reset_index(names="new"),
-        train.reset_index(names="train"),
-        on=["site", "print"] if most is None else "site",
-    )
-    if most is None:
-        return pairs
-    ends = pairs["new"].to_numpy(), pairs["train"].to_numpy()
-    pairs["edits"] = columns.differences(*ends, lenient=most > 0)
-    least = pairs.groupby("new")["edits"].transform("min")
-    return pairs[pairs["edits"] <= least.clip(upper=most)]
+    doubtful = np.zeros(len(new), dtype=bool)
+    if located and pending.any():
+        doubtful = pending & (unlabelled | _has_only_row_numbers(train, new))
+    return Recognition(matches, doubtful, sites)
 
 
 def match_training_rows(rows: dict[str, Any], new: Table) -> sparse.csr_array:
-    """Mark, in a new-by-training matrix, the training rows that each row may be.
-
-    ``rows`` is the training table's ``remember()``.
-    """
-    train, columns = Table.recall(rows), _Columns(rows, new)
-    sites, located = _occasions(train, new), train.locations is not None
-    found = _by_label(train, new, columns)
-    same, deniable = (found >= 0) & (sites[0][found] == sites[1]), False
-    if not same.all():
-        deniable = _labels_can_deny(train, new)
-        if not deniable and np.array_equal(*sites) and _lines_up(columns, located):
-            if not located:
-                return sparse.eye_array(len(new), format="csr")
-            columns.prints = (columns.prints[1],) * 2  # as if it had not been edited
-    first, second = [np.flatnonzero(same)], [found[same]]
-    searches = [None, int(not deniable)] if located else [None]
-    if not located and train.labels is not None and new.labels is not None:
-        searches = [] if train.index.is_unique else searches
-    for most in searches:
-        if (pending := ~same & (sites[1] >= 0)).any():
-            pairs = _by_columns(sites, pending, columns, most)
-            first.append(pairs["new"].to_numpy())
-            second.append(pairs["train"].to_numpy())
-            same[first[-1]] = True
-    ends = np.concatenate(first), np.concatenate(second)
-    return binary_links(*ends, (len(new), len(train)))
+    """Mark, in a new-by-training matrix, the training rows that each row may be."""
+    return recognize(rows, new).matches
 
 
 def is_training_table_moved(rows: dict[str, Any], new: Table) -> bool:
@@ -187,8 +265,11 @@ def is_training_table_moved(rows: dict[str, Any], new: Table) -> bool:
     train = Table.recall(rows)
     if train.locations is None or new.locations is None or len(new) != len(train):
         return False
-    columns = _Columns(rows, new)
-    if not columns.pairs or columns.differences(slice(None), slice(None)).any():
+    features = _Features(rows, new)
+    in_order = np.arange(len(new))
+    if not features.columns or features.count_edits(in_order, in_order).any():
         return False
-    kept = (train.locations.xy == new.locations.xy).all(axis=0)
-    return bool(kept.any() or (_sites(train, new)[1] >= 0).all())
+    coordinate_kept = (train.locations.xy == new.locations.xy).all(axis=0)
+    if coordinate_kept.any():
+        return True
+    return bool((match_places(train.locations, new.locations).new >= 0).all())

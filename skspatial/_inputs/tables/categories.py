@@ -26,7 +26,11 @@ def level_shares(column: pd.Series) -> pd.Series:
 
 
 def encode(column: pd.Series, shares: pd.Series) -> np.ndarray:
-    """Return the indicators. A level that the fit did not see is an average one."""
+    """Return an indicator for each level of ``shares`` but the first.
+
+    A level that the fit did not see takes the training shares, and so the average
+    effect.
+    """
     name = f"column {column.name!r} of X"
     check_memory(
         16.0 * len(column) * len(shares),
@@ -36,7 +40,8 @@ def encode(column: pd.Series, shares: pd.Series) -> np.ndarray:
     labels = as_labels(column)
     codes = find_labels(shares.index, labels, name)
     indicators = (codes[:, None] == np.arange(1, len(shares))).astype(float)
-    if (unseen := codes < 0).any():
+    unseen = codes < 0
+    if unseen.any():
         warn(
             f"The fit did not see {list_some(pd.unique(labels[unseen]))} in {name}, so "
             f"{unseen.sum()} rows take the average effect of its levels."

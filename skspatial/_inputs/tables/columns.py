@@ -1,7 +1,6 @@
 """Columns of any dtype as float64, with errors that name the column."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,53 +9,90 @@ from pandas.api import types
 
 from skspatial._inputs.parameters import is_integer
 from skspatial._inputs.tables.labels import list_some
+from skspatial._inputs.tables.text import describe_text
+
+# One error explains this many bad columns, and only names the rest.
+_MOST_EXPLAINED = 12
 
 
 def _check_dtype(column: pd.Series, name: str) -> None:
+    if column.dtype.kind in "biuf":
+        return
     if types.is_complex_dtype(column.dtype):
         raise ValueError(f"Complex data not supported: {name} holds complex numbers.")
     if isinstance(column.dtype, pd.CategoricalDtype):
         raise ValueError(
             f"{name} is categorical, where numbers are needed. Convert it with "
-            "astype(float), or make it a category in fit too."
+            "astype(float). To be read as a category, a feature must be one in fit."
         )
-    if column.dtype.kind in "mM":
+    times = ("date", "datetime", "period", "timedelta", "time")
+    if column.dtype.kind in "mM" or types.infer_dtype(column) in times:
         raise ValueError(f"{name} holds dates or durations. Convert it to a number.")
-    if column.dtype.kind in "biuf":
+    problem = describe_text(column)
+    if problem is not None:
+        raise ValueError(f"{name} {problem}")
+
+
+def _check_finite(values: np.ndarray, index: pd.Index, name: str) -> None:
+    bad = ~np.isfinite(values)
+    if not bad.any():
         return
-    text = next((value for value in column if isinstance(value, str)), None)
-    if text is not None:
-        fix = "Convert it with pd.to_numeric or astype('category'), or drop it."
-        if re.fullmatch(r"\s*[-+]?[\d. ]*,\d+\s*", text):
-            fix = "If that is a decimal comma, read the file with decimal=','."
-        raise ValueError(f"{name} holds text such as {text!r}, not numbers. {fix}")
+    kinds = []
+    if np.isnan(values).any():
+        kinds.append("missing (NaN)")
+    if np.isinf(values).any():
+        kinds.append("infinite (inf)")
+    raise ValueError(
+        f"{name} has {' and '.join(kinds)} values in {bad.sum()} of {len(bad)} rows "
+        f"({list_some(index[bad])}). Drop those rows or fill them in."
+    )
 
 
 def as_floats(column: pd.Series, name: str) -> np.ndarray:
-    """Return a finite float64 copy of a column."""
+    """Return a finite float64 copy of a column, which errors call ``name``."""
     _check_dtype(column, name)
+    if column.dtype == object:
+        column = column.where(column.notna(), np.nan)
     try:
-        if column.dtype == object:
-            column = column.where(column.notna(), np.nan)
         values = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     except TypeError as error:
         raise TypeError(f"{name} does not hold numbers: {error}") from error
-    bad = ~np.isfinite(values)
-    if bad.any():
-        kind = "missing (NaN)" if np.isnan(values).any() else "infinite (inf)"
-        raise ValueError(
-            f"{name} has {kind} values in {bad.sum()} of {len(bad)} rows "
-            f"({list_some(column.index[bad])}). Drop those rows or fill them in."
-        )
+    except ValueError as error:
+        raise ValueError(f"{name} does not hold numbers: {error}") from error
+    _check_finite(values, column.index, name)
     return values
+
+
+def convert_each(
+    labels: Iterable[Any], convert: Callable[[Any], np.ndarray]
+) -> list[np.ndarray]:
+    """Convert the column of each label, and tell of all that fail in one error."""
+    converted = []
+    errors = {}
+    for label in labels:
+        try:
+            converted.append(convert(label))
+        except (TypeError, ValueError) as error:
+            errors[label] = error
+    if not errors:
+        return converted
+    failures = list(errors.values())
+    if len(failures) == 1:
+        raise failures[0]
+    names = list_some(list(errors), len(errors))
+    lines = [f"{len(errors)} columns of X cannot be used: {names}."]
+    lines += [f"- {error}" for error in failures[:_MOST_EXPLAINED]]
+    only_types = all(isinstance(error, TypeError) for error in failures)
+    kind = TypeError if only_types else ValueError
+    raise kind("\n".join(lines))
 
 
 def as_matrix(frame: pd.DataFrame) -> np.ndarray:
     """Return a finite float64 copy of a frame, which may have no columns."""
-    matrix = np.empty(frame.shape)
-    for position, (label, column) in enumerate(frame.items()):
-        matrix[:, position] = as_floats(column, f"Column {label!r} of X")
-    return matrix
+    columns = convert_each(
+        frame.columns, lambda label: as_floats(frame[label], f"Column {label!r} of X")
+    )
+    return np.column_stack([np.empty((len(frame), 0)), *columns])
 
 
 def as_array(values: Any) -> np.ndarray:
@@ -67,10 +103,11 @@ def as_array(values: Any) -> np.ndarray:
 
 
 def select_columns(selection: Any, labels: Sequence[Any], name: str) -> list[Any]:
-    """Return the labels that one or several column names or positions pick."""
-    several = isinstance(selection, list | tuple | range | np.ndarray | pd.Index)
+    """Return the labels that the parameter ``name`` picks, by name or by position."""
+    if not isinstance(selection, list | tuple | range | np.ndarray | pd.Index):
+        selection = [selection]
     chosen = []
-    for item in selection if several else [selection]:
+    for item in selection:
         if isinstance(item, str | int | np.integer) and item in labels:
             chosen.append(labels[labels.index(item)])
         elif is_integer(item) and -len(labels) <= item < len(labels):
@@ -100,10 +137,14 @@ def check_independent(matrix: np.ndarray, names: Sequence[str]) -> None:
 
 
 def check_gram(gram: np.ndarray, names: Sequence[str], where: str) -> None:
-    """Name the columns behind a singular matrix of cross products."""
+    """Name the columns behind a singular matrix of cross products.
+
+    ``where`` follows "are collinear" in the error, as " within zones" does.
+    """
     scale = np.sqrt(gram.diagonal())
-    values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
-    involved = np.linalg.norm(vectors[:, values < 1e-12], axis=1) > 1e-5
+    eigenvalues, eigenvectors = np.linalg.eigh(gram / np.outer(scale, scale))
+    null_space = eigenvectors[:, eigenvalues < 1e-12]
+    involved = np.linalg.norm(null_space, axis=1) > 1e-5
     if involved.any():
         raise ValueError(
             f"The columns {list_some(np.array(names)[involved], 12)} are collinear"

@@ -1,5 +1,8 @@
 """Any X as a pandas frame: arrays, GeoSeries, and polars or Arrow tables."""
 
+import importlib.util
+import re
+from collections.abc import Collection
 from typing import Any
 
 import geopandas as gpd
@@ -12,6 +15,9 @@ from scipy import sparse
 from skspatial._inputs.tables.columns import as_array
 from skspatial._inputs.tables.labels import list_some
 
+# The name under which Arrow stores a pandas index that has none.
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+
 
 def holds_geometry(column: pd.Series) -> bool:
     """Tell whether a column holds shapely geometries."""
@@ -21,33 +27,83 @@ def holds_geometry(column: pd.Series) -> bool:
     return isinstance(first, shapely.Geometry)
 
 
-def _column(series: Any) -> Any:
+def _is_geoarrow(field: Any) -> bool:
+    """Tell a GeoArrow field, whether or not its extension type is registered."""
+    stored = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
+    return getattr(field.type, "extension_name", stored).startswith("geoarrow")
+
+
+def _from_arrow(table: Any, keep: Collection[Any]) -> pd.DataFrame:
+    """Convert a pyarrow table, less any pandas index that is stored in it."""
+    import pyarrow as pa
+
+    stored_index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    names = []
+    columns = []
+    for field, column in zip(table.schema, table.columns, strict=True):
+        is_index = field.name in stored_index or _UNNAMED_INDEX.fullmatch(field.name)
+        if is_index and field.name not in keep:
+            continue
+        if _is_geoarrow(field):
+            alone = pa.table([column], schema=pa.schema([field]))
+            values = gpd.GeoDataFrame.from_arrow(alone).geometry
+        elif pa.types.is_decimal(field.type):
+            values = column.cast(pa.float64()).to_pandas()
+        else:
+            values = column.to_pandas(date_as_object=False)
+        names.append(field.name)
+        columns.append(values)
+    frame = pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
+    shapes = [field.name for field in table.schema if _is_geoarrow(field)]
+    return frame.set_geometry(shapes[0]) if shapes else frame
+
+
+def _column_values(series: Any) -> Any:
+    """Convert a narwhals series, keeping its categories and its time zone."""
     if series.dtype == nw.Enum:
         return pd.Categorical(series.to_list(), series.dtype.categories)
     if series.dtype == nw.Categorical:
-        native = series.to_native()
-        if hasattr(native, "chunks"):  # Arrow's dictionaries keep a declared order
-            return native.to_pandas()
         return pd.Categorical(series.to_list())
     if series.dtype == nw.Decimal:
-        series = series.cast(nw.Float64)
-    plain = series.dtype.is_numeric() or not series.null_count()
-    return series.to_numpy() if plain else series.to_list()
+        return series.cast(nw.Float64).to_numpy()
+    if series.dtype == nw.Datetime and series.dtype.time_zone is not None:
+        in_utc = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        instants = pd.DatetimeIndex(in_utc.to_numpy(), tz="UTC")
+        return instants.tz_convert(series.dtype.time_zone)
+    if series.dtype.is_numeric():
+        return series.to_numpy()
+    if series.null_count() or series.dtype.is_nested():
+        return series.to_list()
+    return series.to_numpy()
 
 
-def _from_other_library(X: Any) -> Any:
+def _from_other_library(X: Any, keep: Collection[Any]) -> Any:
     """Convert a table that has names but no index; leave anything else as it is."""
-    table = nw.from_native(X, pass_through=True)
+    table = nw.from_native(X, pass_through=True, allow_series=True)
     if isinstance(table, nw.LazyFrame):
         raise ValueError("X is a lazy frame. Pass X.collect(), or X.compute().")
-    if not isinstance(table, nw.DataFrame):
+    if isinstance(table, nw.Series):
         return X
-    if table.implementation.is_pyarrow() and any(
-        b"geoarrow" in (field.metadata or {}).get(b"ARROW:extension:name", b"")
-        for field in X.schema
-    ):
-        return gpd.GeoDataFrame.from_arrow(X).reset_index(drop=True)
-    return pd.DataFrame({name: _column(table[name]) for name in table.columns})
+    is_table = isinstance(table, nw.DataFrame)
+    # Only Arrow itself knows what an extension type, such as GeoArrow's, means.
+    needs_arrow = (
+        not is_table
+        or table.implementation.is_pyarrow()
+        or nw.Unknown in table.schema.dtypes()
+    )
+    is_arrow_stream = hasattr(X, "__arrow_c_stream__")
+    if needs_arrow and is_arrow_stream and importlib.util.find_spec("pyarrow"):
+        import pyarrow as pa
+
+        return _from_arrow(X if isinstance(X, pa.Table) else pa.table(X), keep)
+    if not is_table:
+        return X
+    names = [
+        name
+        for name in table.columns
+        if name in keep or not _UNNAMED_INDEX.fullmatch(str(name))
+    ]
+    return pd.DataFrame({name: _column_values(table[name]) for name in names})
 
 
 def _from_array(X: Any) -> pd.DataFrame:
@@ -66,17 +122,21 @@ def _from_array(X: Any) -> pd.DataFrame:
     return pd.DataFrame(array, copy=False)
 
 
-def _declare_dictionaries(frame: pd.DataFrame) -> pd.DataFrame:
-    """Turn Arrow-backed dictionary columns into pandas categories."""
+def _dictionaries_as_categories(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn Arrow-backed dictionary columns into pandas categories, in their order."""
     for label, dtype in frame.dtypes.items():
         if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
+            categories = frame[label].array.__arrow_array__().to_pandas()
             frame = frame.copy(deep=False)
-            frame[label] = pd.Categorical(frame[label].tolist())
+            frame[label] = categories.array
     return frame
 
 
-def as_frame(X: Any) -> pd.DataFrame:
-    """Return X as a frame with rows, and with columns of distinct names."""
+def as_frame(X: Any, keep: Collection[Any] = ()) -> pd.DataFrame:
+    """Return X as a frame with rows, and with columns of distinct names.
+
+    A pandas index that Arrow stored as a column is left out, unless ``keep`` names it.
+    """
     if X is None:
         raise ValueError("X is None. Pass a GeoDataFrame, a DataFrame or an array.")
     if sparse.issparse(X):
@@ -84,7 +144,7 @@ def as_frame(X: Any) -> pd.DataFrame:
     if isinstance(X, pd.Series) and holds_geometry(X):
         X = X.to_frame("geometry")
     if not isinstance(X, pd.DataFrame | pd.Series | np.ndarray):
-        X = _from_other_library(X)
+        X = _from_other_library(X, keep)
     if not isinstance(X, pd.DataFrame):
         X = _from_array(X)
     if 0 in X.shape:
@@ -96,4 +156,4 @@ def as_frame(X: Any) -> pd.DataFrame:
     if not X.columns.is_unique:
         repeated = X.columns[X.columns.duplicated()]
         raise ValueError(f"X repeats the columns {list_some(repeated)}. Rename them.")
-    return _declare_dictionaries(X)
+    return _dictionaries_as_categories(X)

@@ -1,10 +1,11 @@
 """When two labels name the same thing: ids of rows, zones, regimes and categories.
 
-Labels that differ only in spelling, as 1017, 1017.0, "1017" and "01017" do, are equal.
-Labels that differ only by case, spaces or Unicode form are look-alikes, and get a
-warning.
+Labels that differ only in *spelling*, as 1017, 1017.0, "1017" and "01017" do, are
+equal. Labels that differ only by case, spaces or Unicode form are *look-alikes*, and
+get a warning.
 """
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Callable
@@ -16,14 +17,14 @@ import pandas as pd
 
 from skspatial._warnings import warn
 
-_WHOLE_NUMBER = re.compile(r"([-+]?[0-9]+)(\.0*)?")
+_WHOLE_NUMBER = re.compile(r"(?P<digits>[-+]?[0-9]+)(\.0*)?")
 _TRUTHS = {"True": 1, "False": 0, "true": 1, "false": 0}
 
 
 def list_some(labels: Any, most: int = 5) -> str:
     """Write the first few labels for an error message."""
     shown = ", ".join(map(repr, pd.Index(labels)[:most].tolist()))
-    return shown + (", ..." if len(labels) > most else "")
+    return f"{shown}, ..." if len(labels) > most else shown
 
 
 def as_index(labels: Any) -> pd.Index:
@@ -41,43 +42,64 @@ def spelling(label: Any) -> Any:
         label = label.decode(errors="replace")
     if isinstance(label, str):
         number = _WHOLE_NUMBER.fullmatch(label)
-        return int(number[1]) if number else _TRUTHS.get(label, label)
+        return int(number["digits"]) if number else _TRUTHS.get(label, label)
     if isinstance(label, float | np.floating):
         return int(label) if float(label).is_integer() else str(label)
-    return int(label) if isinstance(label, int | np.integer | np.bool_) else label
+    if isinstance(label, int | np.integer | np.bool_):
+        return int(label)
+    return label
 
 
-def _outline(label: Any) -> Any:
+def is_whole_number(label: Any) -> bool:
+    """Tell whether a label spells an integer."""
+    return isinstance(spelling(label), int)
+
+
+def _as_written(label: Any) -> Any:
+    """Return ``spelling``, with a date or a period as a file would hold it."""
+    if isinstance(label, datetime.date | pd.Period):
+        label = str(label).removesuffix(" 00:00:00")
+    return spelling(label)
+
+
+def _look_alike_key(label: Any) -> Any:
     """Return one value for a label and all its look-alikes."""
     if isinstance(label, tuple):
-        return tuple(map(_outline, label))
+        return tuple(map(_look_alike_key, label))
     if isinstance(label, str):
         label = "".join(unicodedata.normalize("NFKC", label).casefold().split())
     return spelling(label)
 
 
-def _positions(
+def _find_by_key(
     known: pd.Index, wanted: pd.Index, key: Callable[[Any], Any]
 ) -> np.ndarray:
     """Look labels up by a key, ignoring keys that several known labels share."""
-    places: dict[Any, int] = {}
-    for position, label in enumerate(known):
-        places[key(label)] = -1 if key(label) in places else position
+    positions: dict[Any, int] = {}
+    for position, known_key in enumerate(map(key, known)):
+        positions[known_key] = -1 if known_key in positions else position
     codes, distinct = pd.factorize(wanted, use_na_sentinel=False)
-    return np.array([places.get(key(label), -1) for label in distinct], int)[codes]
+    return np.array([positions.get(key(label), -1) for label in distinct], int)[codes]
 
 
 def find_labels(known: Any, wanted: Any, what: str) -> np.ndarray:
-    """Return the position of each wanted label among unique known ones, or -1."""
-    known, wanted = as_index(known), as_index(wanted)
+    """Return the position of each wanted label among unique known ones, or -1.
+
+    ``what`` says where the labels are from, for the warning about look-alikes.
+    """
+    known = as_index(known)
+    wanted = as_index(wanted)
     found = known.get_indexer(wanted)
     if known.dtype.kind in "iu" and wanted.dtype.kind in "iu":
         return found
-    if (lost := found < 0).any():
-        found[lost] = _positions(known, wanted[lost], spelling)
-    if (lost := found < 0).any():
-        found[lost] = _positions(known, wanted[lost], _outline)
-        if (alike := lost & (found >= 0)).any():
+    missing = found < 0
+    if missing.any():
+        found[missing] = _find_by_key(known, wanted[missing], _as_written)
+        missing = found < 0
+    if missing.any():
+        found[missing] = _find_by_key(known, wanted[missing], _look_alike_key)
+        alike = missing & (found >= 0)
+        if alike.any():
             warn(
                 f"In {what}, {list_some(wanted[alike].unique())} and "
                 f"{list_some(known[found[alike]].unique())} differ only by case, "
@@ -98,8 +120,24 @@ def as_labels(column: pd.Series) -> np.ndarray:
     return column.astype(object).to_numpy()
 
 
-def _numbers_first(label: Any) -> tuple[bool, Any]:
-    return (False, label) if isinstance(label, Real) else (True, str(label))
+def _sort_labels(labels: np.ndarray) -> list[Any]:
+    try:
+        return sorted(labels)
+    except TypeError:  # numbers among text
+        numbers = [label for label in labels if isinstance(label, Real)]
+        others = [label for label in labels if not isinstance(label, Real)]
+        return sorted(numbers) + sorted(others, key=str)
+
+
+def _warn_of_look_alikes(levels: list[Any], name: Any) -> None:
+    alike = as_index(map(_look_alike_key, levels)).duplicated(keep=False)
+    if alike.any():
+        warn(
+            f"Column {name!r} of X has labels that differ only by case, spaces "
+            f"or Unicode form ({list_some(as_index(levels)[alike])}), and they are "
+            "kept apart. If they mean the same, write them alike, for example with "
+            ".str.strip()."
+        )
 
 
 def read_levels(column: pd.Series, order: Any = None) -> tuple[np.ndarray, list[Any]]:
@@ -112,22 +150,27 @@ def read_levels(column: pd.Series, order: Any = None) -> tuple[np.ndarray, list[
         return codes, numbers.tolist()
     codes, present = pd.factorize(as_labels(column))
     if order is None:
-        try:
-            order = sorted(present)
-        except TypeError:  # numbers among text
-            order = sorted(present, key=_numbers_first)
-    rank = np.argsort(as_index(order).get_indexer(as_index(present)))
-    first: dict[Any, Any] = {}
-    for label in present[rank]:
-        first.setdefault(spelling(label), label)
-    levels = list(first.values())
-    alike = as_index(map(_outline, levels)).duplicated(keep=False)
-    if alike.any():
-        warn(
-            f"Column {column.name!r} of X has labels that differ only by case, spaces "
-            f"or Unicode form ({list_some(as_index(levels)[alike])}), and they are "
-            "kept apart. If they mean the same, write them alike, for example with "
-            ".str.strip()."
-        )
-    code_of = {key: code for code, key in enumerate(first)}
-    return np.array([code_of[spelling(label)] for label in present])[codes], levels
+        order = _sort_labels(present)
+    ranks = as_index(order).get_indexer(as_index(present))
+    levels: list[Any] = []
+    level_of_spelling: dict[Any, int] = {}
+    for label in present[np.argsort(ranks)]:
+        if spelling(label) not in level_of_spelling:
+            level_of_spelling[spelling(label)] = len(levels)
+            levels.append(label)
+    _warn_of_look_alikes(levels, column.name)
+    level_of_code = np.array([level_of_spelling[spelling(label)] for label in present])
+    return level_of_code[codes], levels
+
+
+def match_levels(
+    train: pd.Series, new: pd.Series | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Code a training column's labels, and new rows' alike, with -1 for an unseen one.
+
+    Without ``new``, the training rows' codes are returned twice.
+    """
+    codes, levels = read_levels(train)
+    if new is None:
+        return codes, codes
+    return codes, find_labels(levels, as_labels(new), f"column {new.name!r} of X")

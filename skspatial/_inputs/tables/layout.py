@@ -13,10 +13,27 @@ from skspatial._inputs.tables.labels import list_some
 class Layout(TypedDict):
     """The columns of a training X. It is a dict, so that pickles hold no private class.
 
-    ``labels`` lists them all, ``coords`` those that hold x and y (``guessed`` if the
-    user did not name them), ``extras`` those with another role that bars them from
-    being features, and ``others`` the rest. ``named`` says
-    that every label is text. ``bounds`` are the corners of the locations, if any.
+    Attributes
+    ----------
+    owner : str
+        The estimator's name, for errors.
+    labels : list
+        All the columns, in order.
+    named : bool
+        Whether every label is text.
+    coords : list
+        The columns that hold x and y, if any.
+    guessed : bool
+        Whether the user left ``coords`` unset.
+    extras : dict
+        The column of each role, such as "time".
+    others : list
+        The columns that hold neither locations nor extras, and so may be features.
+    categories : dict
+        The share of each level, for the category columns among the others.
+    crs : CRS or None
+    bounds : ndarray or None
+        ``Locations.bounds()``, if the rows had locations.
     """
 
     owner: str
@@ -32,7 +49,7 @@ class Layout(TypedDict):
 
 
 def pick_columns(layout: Layout, selection: Any, name: str) -> list[Any]:
-    """Return the labels of the training columns that a parameter names."""
+    """Return the labels of the training columns that the parameter ``name`` picks."""
     if selection is None:
         return []
     chosen = select_columns(selection, layout["labels"], name)
@@ -48,7 +65,7 @@ def pick_columns(layout: Layout, selection: Any, name: str) -> list[Any]:
 def column_names(
     layout: Layout, labels: list[Any], input_features: Any = None
 ) -> list[str]:
-    """Name some of the training columns."""
+    """Name some training columns, as scikit-learn would given ``input_features``."""
     names = [f"x{position}" for position in range(len(layout["labels"]))]
     if input_features is not None:
         if len(input_features) != len(names):
@@ -68,12 +85,14 @@ def feature_names(
     layout: Layout, labels: list[Any] | None = None, input_features: Any = None
 ) -> list[str]:
     """Name the columns that ``Table.features`` gives for the same labels."""
-    labels = layout["others"] if labels is None else labels
+    if labels is None:
+        labels = layout["others"]
+    columns = column_names(layout, labels, input_features)
     names = []
-    for label, name in zip(
-        labels, column_names(layout, labels, input_features), strict=True
-    ):
+    for label, name in zip(labels, columns, strict=True):
         shares = layout["categories"].get(label)
-        levels = [] if shares is None else shares.index[1:]
-        names += [name] if shares is None else [f"{name}={level}" for level in levels]
+        if shares is None:
+            names.append(name)
+        else:
+            names += [f"{name}={level}" for level in shares.index[1:]]
     return names

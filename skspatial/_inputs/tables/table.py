@@ -11,13 +11,23 @@ from sklearn.utils.validation import column_or_1d
 from skspatial._inputs.places.locations import Locations
 from skspatial._inputs.rows.identity import align_rows
 from skspatial._inputs.tables.categories import encode, level_shares
-from skspatial._inputs.tables.columns import as_array, as_floats
-from skspatial._inputs.tables.labels import spelling
+from skspatial._inputs.tables.columns import as_array, as_floats, convert_each
+from skspatial._inputs.tables.copies import find_copies, hash_rows
+from skspatial._inputs.tables.labels import list_some, spelling
+from skspatial._inputs.tables.text import encoded_geometry
+from skspatial._warnings import warn
 
-NO_LOCATIONS = (
-    "Keep the locations inside X, as a geometry column or as two columns named in "
-    "coords=, or pass geometry=."
-)
+
+def how_to_locate(frame: pd.DataFrame) -> str:
+    """Advise the user whose frame has no locations that can be read."""
+    for label, column in frame.items():
+        problem = encoded_geometry(column)
+        if problem is not None:
+            return f"Column {label!r} of X {problem}"
+    return (
+        "Keep the locations inside X, as a geometry column or as two columns named in "
+        "coords=, or pass geometry=."
+    )
 
 
 @dataclass(frozen=True)
@@ -27,8 +37,8 @@ class Table:
     Attributes
     ----------
     columns : DataFrame
-        Every column but the locations, with its own dtype. Columns of an array are
-        labelled by their position in X.
+        Every column but the locations and the extras, with its own dtype. Columns of an
+        array are labelled by their position in X.
     labelled : bool
         Whether the index came from the caller.
     locations : Locations or None
@@ -51,6 +61,7 @@ class Table:
 
     @property
     def index(self) -> pd.Index:
+        """The caller's index, or else 0 to n-1."""
         return self.columns.index
 
     @property
@@ -58,21 +69,27 @@ class Table:
         """The index, if it came from the caller."""
         return self.index if self.labelled else None
 
+    def _feature_block(self, label: Any) -> np.ndarray:
+        """Return one column as floats, or a category's as its indicators."""
+        column = self.columns[label]
+        if label not in self.categories:
+            return as_floats(column, f"Column {label!r} of X")[:, None]
+        if self.categories[label] is None:
+            self.categories[label] = level_shares(column)
+        return encode(column, self.categories[label])
+
     def features(self, labels: list[Any] | None = None) -> np.ndarray:
         """Return all or some columns as finite floats, with categories encoded."""
-        blocks = [np.empty((len(self), 0))]
-        for label in self.columns if labels is None else labels:
-            column = self.columns[label]
-            if label not in self.categories:
-                blocks.append(as_floats(column, f"Column {label!r} of X")[:, None])
-                continue
-            if self.categories[label] is None:
-                self.categories[label] = level_shares(column)
-            blocks.append(encode(column, self.categories[label]))
-        return np.hstack(blocks)
+        if labels is None:
+            labels = list(self.columns)
+        blocks = convert_each(labels, self._feature_block)
+        return np.hstack([np.empty((len(self), 0)), *blocks])
 
     def numbers(self) -> pd.DataFrame:
-        """Return the complete numeric columns and the coordinates, as evidence."""
+        """Return the complete numeric columns and the coordinates.
+
+        They are evidence of the rows' order, to compare with a model's variables.
+        """
         numeric = self.columns.infer_objects().select_dtypes(["number", "bool"])
         numeric = numeric.select_dtypes(exclude=["complex", "timedelta"])
         frame = numeric.dropna(axis=1).astype(float).reset_index(drop=True)
@@ -102,9 +119,10 @@ class Table:
         )
 
     def located(self, purpose: str) -> Locations:
-        """Return the locations, which ``purpose`` cannot do without."""
+        """Return the locations, or raise an error that ``purpose`` needs them."""
         if self.locations is None:
-            raise ValueError(f"{purpose} needs the rows' locations. {NO_LOCATIONS}")
+            advice = how_to_locate(self.columns)
+            raise ValueError(f"{purpose} needs the rows' locations. {advice}")
         return self.locations
 
     def vector(self, values: Any, name: str = "y") -> np.ndarray:
@@ -112,14 +130,15 @@ class Table:
         return read_vector(values, len(self), self.labels, name)
 
     def target(self, y: Any) -> np.ndarray:
-        """Read a regressor's y, with scikit-learn's warning for a column vector."""
+        """Read a regressor's y, and warn of a column vector and of copied rows."""
         values = self.vector(y)
         if np.asarray(y).ndim == 2:
-            column_or_1d(values[:, None], warn=True)
+            column_or_1d(values[:, None], warn=True)  # scikit-learn's own warning
+        warn_copies(self, values)
         return values
 
     def require_rows(self, minimum: int, purpose: str) -> None:
-        """Refuse a table with too few rows."""
+        """Refuse a table with too few rows for ``purpose``."""
         if len(self) < minimum:
             raise ValueError(
                 f"Too few rows: {purpose} needs at least {minimum}, and X has "
@@ -127,19 +146,14 @@ class Table:
             )
 
     def fingerprints(self) -> np.ndarray:
-        """Hash each row's columns, whatever numeric dtype they come in."""
-        columns = {
-            position: column.astype("float64")
-            if column.dtype.kind in "biuf"
-            else column
-            for position, (_, column) in enumerate(self.columns.infer_objects().items())
-        }
-        if not columns:
-            return np.zeros(len(self), dtype=np.uint64)
-        return pd.util.hash_pandas_object(pd.DataFrame(columns), index=False).to_numpy()
+        """Hash each row's columns, to find rows that are equal to the last bit."""
+        return hash_rows(self.columns)
 
     def comparable(self) -> dict[Any, np.ndarray]:
-        """Return each column as float32; labels become a hash of their spelling."""
+        """Return each column as float32, to find rows that are equal but for rounding.
+
+        A label becomes a hash of its spelling.
+        """
         values = {}
         for label, column in self.columns.infer_objects().items():
             if column.dtype.kind in "biuf" and label not in self.categories:
@@ -153,12 +167,14 @@ class Table:
         return values
 
     def remember(self, *, fingerprints: bool = True) -> dict[str, Any]:
-        """Return what a fitted estimator keeps of its rows, as plain values."""
-        place = self.locations
+        """Return what a fitted estimator keeps of its rows, as plain values.
+
+        Without ``fingerprints``, rows cannot later be recognised by their features.
+        """
         return {
             "index": self.index.copy(),
             "labelled": self.labelled,
-            "locations": place and place.remember(),
+            "locations": None if self.locations is None else self.locations.remember(),
             "fingerprints": self.fingerprints() if fingerprints else None,
             "extras": {role: column.copy() for role, column in self.extras.items()},
             "values": self.comparable() if fingerprints else None,
@@ -167,21 +183,19 @@ class Table:
     @classmethod
     def recall(cls, rows: dict[str, Any]) -> "Table":
         """Rebuild the index, locations and extras that ``remember`` kept."""
-        place = rows["locations"]
-        locations = None if place is None else Locations.recall(place)
+        kept = rows["locations"]
         return cls(
-            pd.DataFrame(index=rows["index"]),
-            rows["labelled"],
-            locations,
-            {},
-            rows["extras"],
+            columns=pd.DataFrame(index=rows["index"]),
+            labelled=rows["labelled"],
+            locations=None if kept is None else Locations.recall(kept),
+            extras=rows["extras"],
         )
 
 
 def read_vector(
     values: Any, n_rows: int, index: pd.Index | None, name: str = "y"
 ) -> np.ndarray:
-    """Return one finite float for each row of X, in X's order."""
+    """Return one finite float for each row of X, which has this length and index."""
     if values is None:
         raise ValueError(
             f"This estimator requires {name} to be passed, but the target {name} is "
@@ -190,14 +204,33 @@ def read_vector(
     if not isinstance(values, pd.Series | pd.DataFrame):
         values = as_array(values)
     if values.ndim == 2 and values.shape[1] == 1:
-        is_frame = isinstance(values, pd.DataFrame)
-        values = values.iloc[:, 0] if is_frame else values[:, 0]
+        values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values[:, 0]
     if values.ndim != 1:
         raise ValueError(
             f"{name} must hold one number per row, but its shape is {values.shape}. "
             "Pass a single column."
         )
     column = pd.Series(align_rows(values, n_rows, index, name))
-    column = column if index is None else column.set_axis(index)
-    label = name if column.name is None else f"{name} (column {column.name!r})"
-    return as_floats(column, label)
+    if index is not None:
+        column = column.set_axis(index)
+    if column.name is not None:
+        name = f"{name} (column {column.name!r})"
+    return as_floats(column, name)
+
+
+def warn_copies(table: Table, y: np.ndarray) -> None:
+    """Warn if many rows repeat another in place, columns and y (in X's order)."""
+    columns = [column for _, column in table.columns.items()]
+    # A rule's ``exclude`` may be the very id that tells the copies apart.
+    columns += [column for role, column in table.extras.items() if role != "exclude"]
+    xy = None if table.locations is None else table.locations.xy
+    copies = find_copies(xy, columns, np.ravel(y))
+    if len(copies):
+        same = "features and y" if xy is None else "location, features and y"
+        warn(
+            f"{len(copies)} of {len(table)} rows ({list_some(table.index[copies])}) "
+            f"are exact copies of earlier rows, with the same {same}, as when one "
+            "sale is listed for each of its parcels. Duplicates pass for spatial "
+            "dependence and clusters, and make held-out errors too small. Keep one row "
+            "of each."
+        )

@@ -1,59 +1,54 @@
-"""Relate the rows passed to ``predict`` to the rows that were fitted."""
+"""Link the rows passed to ``predict`` to the rows that were fitted."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from skspatial._inputs.parameters import is_integer
-from skspatial._inputs.places import neighbors
-from skspatial._inputs.places.contiguity import contiguous_to
-from skspatial._inputs.places.locations import Locations
-from skspatial._inputs.rows.recognition import (
-    is_training_table_moved,
-    match_training_rows,
-)
-from skspatial._inputs.rule import Neighbors, is_past_only, link_by_rule
-from skspatial._inputs.tables.labels import find_labels
-from skspatial._inputs.tables.table import Table
-from skspatial._inputs.weights.resolve import (
-    is_rule,
-    match_ids,
-    read_weights,
+from skspatial._inputs.places.links import (
+    only_rows,
     standardize_rows,
+    without_diagonal,
 )
-from skspatial._warnings import warn
+from skspatial._inputs.places.neighbors import nearest
+from skspatial._inputs.rows import evidence
+from skspatial._inputs.rows.recognition import (
+    Recognition,
+    is_training_table_moved,
+    recognize,
+)
+from skspatial._inputs.rule import is_past_only, rule_columns
+from skspatial._inputs.tables.labels import find_labels, list_some
+from skspatial._inputs.tables.table import Table
+from skspatial._inputs.weights.fixed import match_ids, read_weights
+from skspatial._inputs.weights.rules import is_rule, link_by_rule
+from skspatial._warnings import silenced, warn
 
 
-def _by_rule(rule: Any, train: Locations, new: Locations) -> sparse.csr_array:
-    if is_integer(rule):
-        return neighbors.nearest(train, int(rule), new)
-    if rule == "delaunay":
-        return neighbors.natural_neighbors(train, new)
-    return contiguous_to(train, new, rook=rule == "rook")
-
-
-def _by_ids(
+def _link_by_ids(
     w: Any, fitted: sparse.csr_array, train: Table, new: Table, unseen: np.ndarray
 ) -> sparse.csr_array:
-    """Look unseen rows up in fixed weights, or else find their nearest rows."""
+    """Look the ``unseen`` rows up in fixed weights, or else find their nearest rows."""
     matrix, ids = read_weights(w)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # fit gave them already
-        columns = match_ids(w, matrix, ids, train)
-    found = np.full(len(new), -1)
+    with silenced():  # fit gave these warnings already
+        train_ids = match_ids(w, matrix, ids, train)
+    new_ids = np.full(len(new), -1)
     if new.labelled and ids.is_unique:
-        found = find_labels(ids, new.index, "the labels of X and w")
-    if np.isin(found[unseen], columns).any():
-        # An unseen row bears a training row's id, so this index is not w's.
-        found[:] = -1
-    known = found >= 0
-    links = sparse.diags_array(known.astype(float)) @ matrix[found][:, columns]
-    strangers = unseen & ~known
-    if not strangers.any():
+        new_ids = find_labels(ids, new.index, "the labels of X and w")
+    links = matrix[new_ids][:, train_ids]
+    # An unseen row with a training row's id, or with the id of a row that lies
+    # elsewhere, has it by chance: its label is only a row number.
+    in_w = unseen & (new_ids >= 0) & ~np.isin(new_ids, train_ids)
+    if in_w.any() and train.locations is not None and new.locations is not None:
+        in_w &= ~evidence.linked_far_away(links, new.locations, fitted, train.locations)
+    links = only_rows(links, in_w)
+    outside_w = unseen & ~in_w
+    if not outside_w.any():
         return links
-    problem = f"{strangers.sum()} new rows are not among the ids of w"
+
+    problem = f"{outside_w.sum()} new rows are not among the ids of w"
+    if (new_ids[outside_w] >= 0).any():
+        problem += ", or bear the id of another row"
     fix = "Build w on the training and new rows together and index X by its ids"
     if train.locations is None or new.locations is None:
         raise ValueError(f"{problem}. {fix}, or give the locations in fit and here.")
@@ -62,9 +57,57 @@ def _by_ids(
         f"{problem}, so each takes its {k} nearest training rows as neighbours. {fix}, "
         "or pass a rule such as w=5.",
     )
-    weight = fitted.sum() / (len(train) * k)
-    closest = neighbors.nearest(train.locations, k, new.locations)
-    return links + sparse.diags_array(strangers * weight) @ closest
+    usual_weight = fitted.sum() / (len(train) * k)
+    closest = nearest(train.locations, k, new.locations)
+    return links + usual_weight * only_rows(closest, outside_w)
+
+
+def _warn_if_own_neighbour(
+    links: sparse.csr_array, found: Recognition, new: Table
+) -> None:
+    """Warn of doubtful rows that are linked to a training row which they may be."""
+    if not found.doubtful.any():
+        return
+    rows, columns = only_rows(links, found.doubtful).nonzero()
+    same_site = (found.sites.train[:, columns] == found.sites.new[rows]).any(axis=0)
+    at_risk = np.unique(rows[same_site])
+    if len(at_risk):
+        warn(
+            f"{len(at_risk)} rows ({list_some(new.index[at_risk])}) stand at training "
+            "rows' locations with other features, and have no labels to say whether "
+            "they are those rows. They are taken for new rows, such as resales. If "
+            "they are training rows with features edited, as under shap, each is "
+            "its own neighbour. Fit and predict on frames indexed by ids: a training "
+            "row's own id, or an unused one for a new row."
+        )
+
+
+def _link_recognized(
+    w: Any,
+    fitted: sparse.csr_array,
+    rows: dict[str, Any],
+    new: Table,
+    found: Recognition,
+) -> sparse.csr_array:
+    """Give training rows their fitted links, and link the other rows afresh."""
+    matches = found.matches
+    links = standardize_rows(matches) @ fitted
+    links = links - links.multiply(matches)
+    unseen = matches.sum(axis=1) == 0
+    if unseen.any():
+        train = Table.recall(rows)
+        if is_rule(w):
+            links = links + only_rows(link_by_rule(w, train, new), unseen)
+        else:
+            links = links + _link_by_ids(w, fitted, train, new, unseen)
+    links = sparse.csr_array(links)
+    all_in_place = matches.trace() == len(new)
+    if not all_in_place and is_training_table_moved(rows, new):
+        return without_diagonal(links)
+    links.eliminate_zeros()
+    links.sort_indices()
+    _warn_if_own_neighbour(links, found, new)
+    return links
 
 
 def link_new_rows(
@@ -76,29 +119,7 @@ def link_new_rows(
     training table's ``remember()``. A training row keeps its fitted neighbours and
     is never its own.
     """
-    train = Table.recall(rows)
-    itself = match_training_rows(rows, new)
-    matches = itself.sum(axis=1)
-    links = sparse.diags_array(1 / np.maximum(matches, 1)) @ itself @ fitted
-    links = links - links.multiply(itself)
-    unseen = matches == 0
-    if unseen.any():
-        if isinstance(w, Neighbors):
-            fresh = link_by_rule(w, train, new)
-        elif is_rule(w):
-            purpose = f"The rule w={w!r}"
-            fresh = _by_rule(w, train.located(purpose), new.located(purpose))
-        else:
-            fresh = _by_ids(w, fitted, train, new, unseen)
-        links = links + sparse.diags_array(unseen.astype(float)) @ fresh
-    links = sparse.csr_array(links)
-    if (unseen.any() or itself.trace() < len(new)) and is_training_table_moved(
-        rows, new
-    ):
-        links = neighbors.without_diagonal(links)
-    links.eliminate_zeros()
-    links.sort_indices()
-    return links
+    return _link_recognized(w, fitted, rows, new, recognize(rows, new))
 
 
 def lag_new_rows(
@@ -111,24 +132,38 @@ def lag_new_rows(
     standardize: bool,
     predicting: bool = True,
 ) -> np.ndarray:
-    """Return the spatial lag, at new rows, of values known at the training rows.
+    """Return the spatial lag, at new rows, of ``values`` known at the training rows.
 
-    A training island keeps its lag of zero. Any other row with no training neighbours
-    takes the average lag, and when ``predicting`` so does an earliest sale.
+    The first four arguments are those of ``link_new_rows``. A training island keeps its
+    lag of zero. Any other row with no training neighbours takes the average lag, and
+    when ``predicting`` so does an earliest sale under ``Neighbors(before=)``.
     """
-    prepare = standardize_rows if standardize else sparse.csr_array
-    links = link_new_rows(w, fitted, rows, new)
-    lag = prepare(links) @ values
-    if not (unlinked := links.sum(axis=1) == 0).any():
+    found = recognize(rows, new)
+    links = _link_recognized(w, fitted, rows, new, found)
+    if standardize:
+        links = standardize_rows(links)
+    lag = links @ values
+    unlinked = links.sum(axis=1) == 0
+    if not unlinked.any():
         return lag
+
     islands = fitted.sum(axis=1) == 0
-    alone = unlinked & (match_training_rows(rows, new) @ (1.0 * islands) == 0)
-    if alone.any():
+    was_island = found.matches @ islands.astype(float) > 0
+    takes_average = unlinked & ~was_island
+    if takes_average.any():
+        where = "among the training rows"
+        if "within" in rule_columns(w):
+            where += f" with the same {w.within!r}"
         warn(
-            f"{alone.sum()} rows have no neighbours among the training rows, so they "
-            "take the average spatial lag.",
+            f"{takes_average.sum()} rows have no neighbours {where}, so they take the "
+            "average spatial lag.",
         )
-    past_only = is_past_only(w)
-    usual = (prepare(fitted) @ values)[~(islands & past_only)].mean(axis=0)
-    lag[unlinked if past_only and predicting else alone] = usual
+    if standardize:
+        fitted = standardize_rows(fitted)
+    fitted_lag = fitted @ values
+    if is_past_only(w):
+        fitted_lag = fitted_lag[~islands]
+        if predicting:
+            takes_average = unlinked
+    lag[takes_average] = fitted_lag.mean(axis=0)
     return lag

@@ -12,29 +12,30 @@ from typing import Any, TypeVar
 
 Built = TypeVar("Built")
 
-_STORES: dict[tuple[int, int, bool], dict[str, Any]] = {}
+_CACHES: dict[tuple[int, int, bool], dict[str, Any]] = {}
 
 
-def shared_store(locations: Any) -> dict[str, Any]:
-    """Return the store of the first ``Locations`` that came with these very arrays."""
+def shared_cache(locations: Any) -> dict[str, Any]:
+    """Return the cache of the first ``Locations`` that came with these very arrays."""
     key = id(locations.xy), id(locations.shapes), locations.geographic
-    if key not in _STORES:
+    if key not in _CACHES:
         for array in (locations.xy, locations.shapes):
             if array is not None:
-                weakref.finalize(array, _STORES.pop, key, None)
-    return _STORES.setdefault(key, locations.built)
+                weakref.finalize(array, _CACHES.pop, key, None)
+    return _CACHES.setdefault(key, locations.cache)
 
 
 def built_once(build: Callable[[Any], Built]) -> Callable[[Any], Built]:
-    """Keep the result of a function of ``Locations`` in their store.
+    """Keep the result of a function of ``Locations`` in their cache.
 
     The result must not refer to their arrays, which would then never be freed.
     """
 
     @wraps(build)
     def look_up(locations: Any) -> Built:
-        if build.__qualname__ not in locations.built:
-            locations.built[build.__qualname__] = build(locations)
-        return locations.built[build.__qualname__]
+        name = build.__qualname__
+        if name not in locations.cache:
+            locations.cache[name] = build(locations)
+        return locations.cache[name]
 
     return look_up

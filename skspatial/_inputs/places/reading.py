@@ -1,0 +1,181 @@
+"""Read shapes or two coordinate columns as ``Locations``, or say what is wrong."""
+
+import re
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from skspatial._inputs.places.locations import Locations
+from skspatial._inputs.places.suspects import warn_if_degrees
+from skspatial._inputs.tables.columns import as_matrix
+from skspatial._inputs.tables.frames import as_frame, holds_geometry
+from skspatial._inputs.tables.labels import list_some
+from skspatial._warnings import warn
+
+_DEGREE_NAME = re.compile(
+    r"(?<![a-z])(?P<word>lon|long|lng|longitude|lat|latitude)(?![a-z])"
+)
+
+
+def read_crs(crs: Any) -> pyproj.CRS | None:
+    """Parse the ``crs=`` argument."""
+    if crs is None:
+        return None
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError as error:
+        raise ValueError(
+            f"crs={crs!r} is not a coordinate reference system. Pass, for example, "
+            "'EPSG:4326' for longitude and latitude."
+        ) from error
+
+
+def _check_degrees(xy: np.ndarray, index: pd.Index, source: str) -> None:
+    """Refuse longitudes and latitudes that are out of range, with the likely cause."""
+    lon, lat = np.abs(xy).T
+    outside = (lon > 360) | (lat > 90)
+    if not outside.any():
+        return
+    if outside.mean() < 0.2:
+        fix = (
+            f"Only {outside.sum()} of {len(xy)} rows are ({list_some(index[outside])}),"
+            " as failed geocodes may be. Mend or drop them."
+        )
+    elif lon.max() <= 90 and lat.max() <= 360:
+        fix = "They look swapped: give longitude first, then latitude."
+    else:
+        fix = "They look projected: set their true CRS."
+    raise ValueError(
+        f"The CRS is geographic, but the coordinates in {source} are out of range: "
+        f"longitude reaches {lon.max():g} and latitude {lat.max():g}. {fix}"
+    )
+
+
+def _check_crs(locations: Locations, index: pd.Index, source: str) -> None:
+    """Refuse a CRS that is not a map, and coordinates that cannot be in theirs."""
+    crs = locations.crs
+    if crs is None:
+        return
+    if crs.is_geocentric:
+        raise ValueError(
+            f"The CRS of {source} is geocentric, so its x and y are not a map. Convert "
+            "it with to_crs(4326)."
+        )
+    if not crs.is_geographic:
+        return
+    radians_per_unit = crs.axis_info[0].unit_conversion_factor
+    if not np.isclose(radians_per_unit, np.pi / 180):
+        raise ValueError(
+            f"The CRS of {source} is not in degrees. Convert it with to_crs(4326)."
+        )
+    _check_degrees(locations.xy, index, source)
+
+
+def from_columns(columns: pd.DataFrame, crs: pyproj.CRS | None) -> Locations:
+    """Read two coordinate columns, x first."""
+    names = list_some(columns.columns)
+    locations = Locations(as_matrix(columns), crs)
+    _check_crs(locations, columns.index, f"columns {names}")
+    first, second = (_DEGREE_NAME.search(str(name).lower()) for name in columns)
+    if first and second:
+        if locations.geographic and first["word"].startswith("lat"):
+            raise ValueError(
+                f"Columns {names} look swapped: give longitude first, then latitude."
+            )
+        warn_if_degrees(locations, f"Columns {names} are named like lon/lat")
+    return locations
+
+
+def _crosses_antimeridian(shape: shapely.Geometry) -> bool:
+    """Tell a shape on both sides of 180° from one that is merely very wide."""
+    west, _, east, _ = shapely.bounds(shapely.get_parts(shape)).T
+    spans_greenwich = (west < 0) & (east > 0)
+    if not spans_greenwich.any():  # it was cut into an eastern and a western part
+        return True
+    longitudes = shapely.get_coordinates(shape)[:, 0]
+    if np.abs(longitudes).min() < 150 or east.max() >= 180:
+        return False
+    warn(
+        "A shape jumps between longitudes near 180 and -180, and is taken to cross the "
+        "antimeridian. Split it there or, if it circles the globe, use segmentize(10)."
+    )
+    return True
+
+
+def _join_across_antimeridian(shapes: np.ndarray) -> np.ndarray:
+    """Return a copy in which shapes that cross 180° have longitudes from 0 to 360."""
+    west, _, east, _ = shapely.bounds(shapes).T
+    wide = np.flatnonzero((west < -90) & (east > 90))
+    crossing = [row for row in wide if _crosses_antimeridian(shapes[row])]
+    joined = shapes.copy()
+    joined[crossing] = shapely.transform(
+        shapes[crossing], lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]])
+    )
+    return joined
+
+
+def from_geometry(geometry: gpd.GeoSeries) -> Locations:
+    """Read points, or the centroids of other shapes."""
+    shapes = np.array(geometry.to_numpy(), dtype=object)
+    absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    if absent.any():
+        raise ValueError(
+            f"The geometry is missing or empty in {absent.sum()} of {len(absent)} rows "
+            f"({list_some(geometry.index[absent])}). Drop those rows."
+        )
+    vertices, row_of_vertex = shapely.get_coordinates(shapes, return_index=True)
+    bad = np.unique(row_of_vertex[~np.isfinite(vertices).all(axis=1)])
+    if len(bad):
+        raise ValueError(
+            f"The geometry has missing (NaN) or infinite coordinates in {len(bad)} rows"
+            f" ({list_some(geometry.index[bad])}). Drop those rows, or check the CRS."
+        )
+    crs = geometry.crs
+    if (shapely.get_type_id(shapes) == shapely.GeometryType.POINT).all():
+        locations = Locations(vertices, crs)
+    else:
+        whole = shapes
+        if crs is not None and crs.is_geographic:
+            whole = _join_across_antimeridian(shapes)
+        centroids = shapely.get_coordinates(shapely.centroid(whole))
+        locations = Locations(centroids, crs, shapes)
+    _check_crs(locations, geometry.index, "the geometry")
+    return locations
+
+
+def from_shapes_or_pairs(geometry: Any, crs: pyproj.CRS | None) -> Locations:
+    """Read shapes or coordinate pairs. ``crs`` serves if they have none."""
+    if np.ndim(geometry) == 2 and np.shape(geometry)[1] == 2:
+        return from_columns(as_frame(geometry), crs)
+    if np.ndim(geometry) != 1 or not holds_geometry(pd.Series(geometry)):
+        raise ValueError(
+            "geometry= must hold shapely geometries or (x, y) pairs. Convert WKB or "
+            "WKT with geopandas.GeoSeries.from_wkb or from_wkt."
+        )
+    geometry = gpd.GeoSeries(geometry)
+    if geometry.crs is None and crs is not None:
+        geometry = geometry.set_crs(crs)
+    return from_geometry(geometry)
+
+
+def in_crs(locations: Locations, crs: pyproj.CRS | None) -> Locations:
+    """Express new rows in the CRS of the training rows."""
+    if crs is None and locations.geographic:
+        raise ValueError(
+            "These rows are in longitude and latitude, but the training rows had no "
+            "CRS. Fit on data with a CRS, or convert these rows to the same units."
+        )
+    if crs is None or locations.crs is None or locations.crs == crs:
+        return Locations(locations.xy, crs, locations.shapes)
+    return from_geometry(locations.geometry().to_crs(crs))
+
+
+def read_points(points: Any, like: Locations) -> Locations:
+    """Read shapes or coordinate pairs that a parameter gives, in the rows' CRS."""
+    if isinstance(points, gpd.GeoDataFrame):
+        points = points.geometry
+    return in_crs(from_shapes_or_pairs(points, like.crs), like.crs)

@@ -1,0 +1,157 @@
+"""Read fixed weights, and pair their rows with X's by ``rows.identity``'s rules."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skspatial._inputs.rows import evidence
+from skspatial._inputs.rows.identity import (
+    align_rows,
+    has_real_labels,
+    odd_ones,
+    rows_by_label,
+)
+from skspatial._inputs.tables.labels import as_index, list_some
+from skspatial._inputs.tables.table import Table
+from skspatial._warnings import warn
+
+
+# libpysal's classes are known by their attributes, so that it need not be imported.
+def _is_graph(w: Any) -> bool:
+    return hasattr(w, "unique_ids")
+
+
+def _is_w(w: Any) -> bool:
+    return hasattr(w, "id_order") and hasattr(w, "sparse")
+
+
+def _matrix_and_ids(w: Any) -> tuple[Any, Any]:
+    if sparse.issparse(w):
+        return w, range(w.shape[0])
+    if isinstance(w, pd.DataFrame):
+        if w.shape[0] == w.shape[1]:
+            w = align_rows(w.T, len(w), w.index, "w's columns").T
+        return w.to_numpy(), w.index
+    if isinstance(w, np.ndarray | list) and np.ndim(w) == 2:
+        return np.asarray(w), range(len(w))
+    if _is_graph(w):
+        return w.sparse, w.unique_ids
+    if _is_w(w):
+        return w.sparse, w.id_order or range(w.n)
+    shown = repr(w) if w is None or np.isscalar(w) else f"a {type(w).__name__}"
+    raise ValueError(
+        "w must be a libpysal W or Graph, a square matrix, a number of nearest "
+        f"neighbours, 'queen', 'rook', 'delaunay' or a Neighbors, not {shown}."
+    )
+
+
+def read_weights(w: Any) -> tuple[sparse.csr_array, pd.Index]:
+    """Return a copy of fixed weights, and the ids of its rows."""
+    matrix, ids = _matrix_and_ids(w)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"w must be square, but its shape is {matrix.shape}.")
+    matrix = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    if not np.isfinite(matrix.data).all():
+        raise ValueError(
+            "w has missing (NaN) or infinite weights. Inverse distances between "
+            "coincident points are a common cause; remove or cap them."
+        )
+    if (matrix.data < 0).any():
+        raise ValueError("w has negative weights. They must be zero or more.")
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix, as_index(ids)
+
+
+def _warn_of_long_links(how: str) -> None:
+    warn(
+        f"The rows of X are paired with those of w {how}, and then many neighbours in "
+        "w lie about as far apart as other rows. X may have been sorted, filtered or "
+        "renumbered since w was built. Rebuild w, or give both the same ids; that "
+        "also silences this for weights that do not follow distance."
+    )
+
+
+def _pair_by_position(
+    matrix: sparse.csr_array, ids: pd.Index, table: Table, by_label: np.ndarray | None
+) -> np.ndarray:
+    """Pair the rows by position, if that is safe, where labels cannot pair them all."""
+    odd = ""
+    if by_label is not None:
+        odd = f" {odd_ones(ids, table.index, by_label, 'w')}"
+    fix = "Index X by the ids of w, build w on these rows, or pass a rule such as w=5."
+    if len(table) != len(ids):
+        raise ValueError(
+            f"w has {len(ids)} rows and X has {len(table)}, and X has no index of "
+            f"unique labels that are all ids of w ({list_some(ids)}).{odd} {fix}"
+        )
+    links_are_long = table.locations is not None and evidence.links_ignore_locations(
+        matrix, table.locations, strict=True
+    )
+    if has_real_labels(ids) and has_real_labels(table.labels):
+        partly_match = by_label is not None and (by_label >= 0).any()
+        if partly_match or links_are_long:
+            raise ValueError(f"The index of X does not match the ids of w.{odd} {fix}")
+        warn(f"X and w share no label, so rows are paired by position.{odd} {fix}")
+    elif links_are_long:
+        _warn_of_long_links("by position")
+    return np.arange(len(table))
+
+
+def _pair_shuffled_without_locations(w: Any, by_label: np.ndarray) -> np.ndarray:
+    """Choose a reading of the ids 0..n-1 against a shuffled index, by the kind of w."""
+    # A Graph's ids are always a frame's labels, a matrix has none, and a W's may be.
+    if _is_graph(w) or isinstance(w, pd.DataFrame):
+        return by_label
+    if not _is_w(w):
+        return np.arange(len(by_label))
+    raise ValueError(
+        "The ids of w are 0..n-1 and the index of X is a shuffle of them, so the "
+        "rows could match by label or by position. Use X.sort_index() for labels "
+        "or X.reset_index(drop=True) for positions, or give the locations."
+    )
+
+
+def match_ids(
+    w: Any, matrix: sparse.csr_array, ids: pd.Index, table: Table
+) -> np.ndarray:
+    """Return the row of fixed weights for each of X's, which may be some of them.
+
+    ``matrix`` and ``ids`` are ``read_weights(w)``. Row numbers on one side and a
+    shuffle of them on the other can be read by label or by position. The reading with
+    the shorter links is taken.
+    """
+    by_label = rows_by_label(ids, table.labels, "w")
+    if by_label is None or (by_label < 0).any():
+        return _pair_by_position(matrix, ids, table, by_label)
+    x_is_numbered = not has_real_labels(table.labels)
+    if has_real_labels(ids) and not x_is_numbered:
+        return by_label
+
+    by_position = np.arange(len(table))
+    has_all_rows = len(table) == len(ids)
+    in_order = np.array_equal(by_label, by_position)
+    shuffled = has_all_rows and not in_order
+    locations = table.locations
+    if locations is None:
+        if shuffled and not x_is_numbered:
+            return _pair_shuffled_without_locations(w, by_label)
+        return by_label
+
+    order = by_label
+    links = matrix if has_all_rows and in_order else matrix[order][:, order]
+    if shuffled:
+        length_by_label = evidence.mean_link_length(links, locations)
+        if evidence.mean_link_length(matrix, locations) < length_by_label:
+            order = by_position
+            links = matrix
+    # A fold loses some of each row's neighbours, so less is asked of it.
+    strict = has_all_rows or x_is_numbered
+    doubtful = evidence.links_ignore_locations(links, locations, strict=strict)
+    if not doubtful and x_is_numbered and not has_all_rows:
+        doubtful = evidence.rows_were_dropped(matrix, locations)
+    if doubtful:
+        _warn_of_long_links("by their row numbers")
+    return order

@@ -1,0 +1,141 @@
+"""Warn when a rule mostly links rows to others at their own location.
+
+In a panel those are a unit's own other periods, and its lasting effect then passes for
+spatial dependence. Flats in one building and resales share locations too, but unevenly
+and in no order, which is how they are told from a panel.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skspatial._inputs.parameters import is_integer
+from skspatial._inputs.places.contiguity import is_polygon
+from skspatial._inputs.places.locations import Locations
+from skspatial._inputs.rule import Neighbors, is_past_only
+from skspatial._inputs.tables.table import Table
+from skspatial._warnings import warn
+
+# Sites for each row. Two full periods give 0.5, and this leaves room for gaps.
+_MOST_SITES = 0.65
+_PERIOD_WORDS = "year|yr|period|date|time|month|quarter|week|day|wave|decade|t"
+_PERIOD_NAME = re.compile(rf"(?<![a-z])({_PERIOD_WORDS})(?![a-z])")
+
+
+def _may_hold_periods(column: pd.Series) -> bool:
+    """Tell a column of times from one such as the floor, by its name or its values."""
+    if _PERIOD_NAME.search(str(column.name).lower()):
+        return True
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.cat.categories.to_series()
+    if isinstance(column.dtype, pd.PeriodDtype) or column.dtype.kind == "M":
+        return True
+    return column.dtype.kind in "iuf" and bool(column.between(1900, 2100).all())
+
+
+def _find_period(table: Table, sites: np.ndarray) -> pd.Series | None:
+    """Return a column or index level of periods that most sites have once each."""
+    candidates = [column for _, column in table.columns.items()]
+    candidates += table.extras.values()
+    if table.index.nlevels > 1 or not table.index.is_unique:
+        candidates += [level for _, level in table.index.to_frame().items()]
+    for column in filter(_may_hold_periods, candidates):
+        periods, distinct = pd.factorize(column, use_na_sentinel=False)
+        n_cells = len(pd.unique(sites * len(distinct) + periods))
+        once_each = n_cells >= 0.98 * len(sites)
+        mostly_filled = n_cells >= 0.6 * (sites.max() + 1) * len(distinct)
+        if once_each and mostly_filled:
+            return column
+    return None
+
+
+def _is_stacked(sites: np.ndarray) -> bool:
+    """Tell whether the table passes through its sites again and again in one order."""
+    steps = pd.Series(sites[:-1] * (sites.max() + 1) + sites[1:])
+    moves = sites[:-1] != sites[1:]
+    n_revisits = len(sites) - len(np.unique(sites))
+    # With few sites and many rows, every step recurs by chance.
+    few_steps = steps.nunique() < 3 * (sites.max() + 1)
+    return few_steps and (steps.duplicated() & moves).sum() > 0.6 * n_revisits
+
+
+def _is_balanced(table: Table, sites: np.ndarray) -> bool:
+    """Tell whether nearly all of many sites have one number of rows, which differ."""
+    counts = np.bincount(sites)
+    filled = counts.mean() / counts.max()
+    if is_polygon(table.located("A rule")).all():
+        even = filled >= 0.85
+    else:
+        even = filled >= 0.95 and len(counts) >= 20
+    if not even or table.columns.shape[1] == 0:
+        return even
+    # Copies of one row are not periods.
+    rows = pd.DataFrame({"site": sites, "features": table.fingerprints()})
+    return len(rows.drop_duplicates()) > len(counts)
+
+
+def _panel_advice(w: Any, period: pd.Series | None) -> str:
+    """Write the rule that links each period by itself."""
+    name = "period" if period is None or period.name is None else period.name
+    if is_past_only(w):
+        return (
+            "Add exclude= with the units' ids or, for neighbours in the same period, "
+            f"use within={name!r} in place of before="
+        )
+    if isinstance(w, Neighbors):
+        parameters = w.get_params()
+    elif is_integer(w):
+        parameters = {"k": int(w)}
+    else:
+        parameters = {"contiguity": w}
+    rule = Neighbors(**parameters | {"within": name})
+    return f"Pass w={rule!r}, with the periods as a column of X"
+
+
+def _mostly_linked_to_own_site(links: sparse.csr_array, locations: Locations) -> bool:
+    """Tell whether sites have several rows as a rule, and many of those are linked."""
+    n_rows = len(locations.xy)
+    # Counting distinct values of x is the cheaper test, and settles most tables.
+    if len(pd.unique(locations.xy[:, 0])) > _MOST_SITES * n_rows:
+        return False
+    sites = locations.site_codes()
+    if sites.max() + 1 > _MOST_SITES * n_rows:
+        return False
+    rows, columns = links.nonzero()
+    return len(pd.unique(rows[sites[rows] == sites[columns]])) >= 0.3 * n_rows
+
+
+def warn_of_shared_sites(
+    w: Any, links: sparse.csr_array, table: Table, *, may_span_periods: bool
+) -> None:
+    """Warn if a rule links a panel's units to themselves, or crowds to no one else.
+
+    The first is no fault where the links ``may_span_periods``.
+    """
+    locations = table.located("A rule")
+    if not _mostly_linked_to_own_site(links, locations):
+        return
+    sites = locations.site_codes()
+    n_sites = sites.max() + 1
+    if n_sites > 3 and not may_span_periods:
+        period = _find_period(table, sites)
+        if period is not None or _is_stacked(sites) or _is_balanced(table, sites):
+            warn(
+                f"X looks like a panel, with {len(table)} rows for {n_sites} units, "
+                f"and w={w!r} links a unit to its own other periods. Lasting "
+                "differences between units then pass for spatial dependence. "
+                f"{_panel_advice(w, period)}. If the rows at one location are not one "
+                "unit, ignore this."
+            )
+            return
+    if is_integer(w):
+        crowded = np.mean(np.bincount(sites)[sites] > w)
+        if crowded > 0.5:
+            warn(
+                f"{crowded:.0%} of the rows share their location with at least {w} "
+                f"others, so w={w} links them to no other location. Raise w, or pass "
+                "w='delaunay'."
+            )
