@@ -13,16 +13,12 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter
 
-from skspatial.plot._maps import (
-    BACKGROUND,
-    draw_rows,
-    label_point,
-    new_axes,
-    plain,
-    unwrapped,
-)
+from skspatial.plot._figures import new_axes, plain
+from skspatial.plot._maps import BACKGROUND, draw_rows, label_point, unwrapped
 
-_MOST_IN_LEGEND, _MOST_IN_TIMELINE, _LABEL_POINTS = 6, 10, 8
+_MOST_IN_LEGEND = 6
+_MOST_IN_TIMELINE = 10
+_LABEL_POINTS = 8
 # Where a label may stand, in units of half its size.
 _STEPS = (0, 0), (0, 2), (0, -2), (1.3, 0), (-1.3, 0), (0, 4), (0, -4)
 
@@ -33,15 +29,19 @@ def _effects(clusters: gpd.GeoDataFrame, n: int, subject: str) -> np.ndarray:
     gap = (clusters["mean_inside"] - clusters["mean_outside"]).to_numpy()
     if subject != "variance":
         return (1 - share) * gap
-    inside, outside = clusters[["std_inside", "std_outside"]].to_numpy().T ** 2
+    inside = clusters["std_inside"].to_numpy() ** 2
+    outside = clusters["std_outside"].to_numpy() ** 2
     overall = share * inside + (1 - share) * (outside + share * gap**2)
     return np.log2(np.maximum(inside / overall, 1e-4)) / 2
 
 
 def _written(effect: float, subject: str, largest: float = 1) -> str:
+    """Write an effect, to two digits of the ``largest``, and with no sign if zero."""
     if subject == "variance":
         return f"\N{MULTIPLICATION SIGN}{2**effect:.2g}"
     decimals = max(0, 1 - int(np.floor(np.log10(largest or 1))))
+    if round(effect, decimals) == 0:
+        return f"{0:.{decimals}f}"
     return f"{effect:+,.{decimals}f}"
 
 
@@ -90,20 +90,32 @@ def _overlay(shapes: gpd.GeoSeries, ax: Axes, **style: Any) -> None:
     ax.set(aspect=aspect, **kept)
 
 
-def _legend(clusters: gpd.GeoDataFrame, colors: Any, subject: str, ax: Axes) -> None:
-    handles = [
-        Patch(
-            facecolor=color,
-            edgecolor="0.3",
-            label=f"{label}: {row.direction} {subject}, {row.n_obs:,} rows, "
-            f"p = {row.pvalue:.3g}",
-        )
-        for (label, row), color in zip(clusters.iterrows(), colors, strict=True)
-    ]
-    more = len(handles) > _MOST_IN_LEGEND
+def _in_words(direction: str, effect: float, subject: str) -> str:
+    """Say what a cluster is, in agreement with its colour.
+
+    Its direction may be relative to the rows that earlier clusters left, while its
+    colour is relative to all rows.
+    """
+    if (direction == "high") == (effect > 0):
+        return f"{direction} {subject}"
+    return "odd only among the rows left"
+
+
+def _legend(
+    clusters: gpd.GeoDataFrame, effects: np.ndarray, colors: Any, subject: str, ax: Axes
+) -> None:
+    handles = []
+    shown = clusters.head(_MOST_IN_LEGEND).itertuples()
+    for row, effect, color in zip(shown, effects, colors, strict=False):
+        words = _in_words(row.direction, effect, subject)
+        label = f"{row.Index}: {words}, {row.n_obs:,} rows, p = {row.pvalue:.3g}"
+        handles.append(Patch(facecolor=color, edgecolor="0.3", label=label))
+    title = ""
+    if len(clusters) > _MOST_IN_LEGEND:
+        title = f"The first {_MOST_IN_LEGEND} of {len(clusters)} clusters"
     ax.legend(
-        handles=handles[:_MOST_IN_LEGEND],
-        title=f"The first {_MOST_IN_LEGEND} of {len(handles)} clusters" * more,
+        handles=handles,
+        title=title,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         borderaxespad=4.5,
@@ -118,10 +130,11 @@ def _timeline(
     clusters: gpd.GeoDataFrame, colors: Any, spans: np.ndarray, ax: Axes
 ) -> None:
     """Draw a bar for each of the leading clusters, below the map."""
-    shown = clusters[:_MOST_IN_TIMELINE]
+    shown = clusters.head(_MOST_IN_TIMELINE)
     height = 0.06 + 0.032 * len(shown)
     chart = ax.inset_axes((0, -0.13 - height, 1, height))
-    days = date2num(spans) if spans.dtype.kind == "M" else spans
+    has_dates = spans.dtype.kind == "M"
+    days = date2num(spans) if has_dates else spans
     start, stop = days[1 : 1 + len(shown)].T
     names = [f"{label}: {row.n_obs:,} rows" for label, row in shown.iterrows()]
     chart.barh(
@@ -131,17 +144,23 @@ def _timeline(
         color=colors[: len(shown)],
         edgecolor="0.3",
     )
-    chart.set(xlim=days[0], ylim=(len(shown) - 0.4, -0.6))
-    chart.set_xlabel(
-        "when" + f" (the first {len(shown)} clusters)" * (len(shown) < len(clusters))
-    )
+    chart.set(xlim=days[0], ylim=(len(shown) - 0.4, -0.6), xlabel="when")
+    if len(shown) < len(clusters):
+        chart.set_xlabel(f"when (the first {len(shown)} clusters)")
     chart.set_yticks(range(len(names)), names)
     chart.tick_params(labelsize=8)
-    if spans.dtype.kind == "M":
+    if has_dates:
         chart.xaxis_date()
-        chart.xaxis.set_major_formatter(
-            ConciseDateFormatter(chart.xaxis.get_major_locator())
-        )
+        locator = chart.xaxis.get_major_locator()
+        chart.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def _color_limit(effects: np.ndarray, sizes: Any) -> float:
+    """Count each row, which keeps a few tiny, extreme clusters from setting the end."""
+    usual, most = np.quantile(np.abs(effects).repeat(sizes), [0.9, 1])
+    if usual == 0:
+        return 1.15 * most
+    return 1.15 * min(most, 2 * usual)
 
 
 def map_clusters(
@@ -154,6 +173,7 @@ def map_clusters(
     label: str = "",
     limit: float | None = None,
     spans: np.ndarray | None = None,
+    effects: np.ndarray | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Fill each significant cluster by the size of its effect, over the rows in grey.
@@ -161,24 +181,30 @@ def map_clusters(
     Parameters
     ----------
     geometry : GeoSeries of length n
+        The rows that were scanned.
     labels : ndarray of shape (n,)
         Each row's cluster, or -1.
     clusters : GeoDataFrame
         A scan's ``to_geodataframe("footprint")``, or its windows.
     subject : {"mean", "variance"}
+        What the scan tested.
     title : str
+        The title of the map.
     label : str
         The caption of the colour bar.
     limit : float, optional
         The end of the colour scale.
     spans : ndarray of shape (1 + n_clusters, 2), optional
         The start and stop of the calendar and then of each cluster, for a time chart.
+    effects : ndarray of shape (n_clusters,), optional
+        What the colours show. The default is each mean less that of all rows, or the
+        log2 ratio of the standard deviations.
     ax : Axes, optional
+        Where to draw. The default is a new figure.
     """
-    ax, shown = (
-        new_axes(ax, (8.5, 7 if spans is None else 8.5)),
-        clusters[clusters["significant"]],
-    )
+    ax = new_axes(ax, (8.5, 7 if spans is None else 8.5))
+    significant = clusters["significant"].to_numpy()
+    shown = clusters[significant]
     if shown.empty:
         title += "\nNone is significant"
         if len(clusters):
@@ -187,10 +213,10 @@ def map_clusters(
     if shown.empty:
         return outline_clusters(geometry, labels, clusters, ax)
 
-    effects = _effects(shown, len(geometry), subject)
-    # Counting each row keeps a few tiny, extreme clusters from setting the scale.
-    usual, most = np.quantile(np.abs(effects).repeat(shown["n_obs"]), [0.9, 1])
-    high = limit or 1.15 * (min(most, 2 * usual) or most)
+    if effects is None:
+        effects = _effects(clusters, len(geometry), subject)
+    effects = effects[significant]
+    high = limit or _color_limit(effects, shown["n_obs"])
     scale = ScalarMappable(Normalize(-high, high), "RdBu_r")
     extend = "both" if np.abs(effects).max() > high else "neither"
     bar = ax.figure.colorbar(
@@ -198,12 +224,13 @@ def map_clusters(
     )
     if subject == "variance":
         bar.formatter = FuncFormatter(lambda value, _: _written(value, subject))
-    colors, shapes = scale.to_rgba(effects), unwrapped(shown.geometry, geometry)
+    colors = scale.to_rgba(effects)
+    shapes = unwrapped(shown.geometry, geometry)
     drawn = np.flatnonzero(~shapes.is_empty)[::-1]  # the strongest on top
     style = {"edgecolor": "0.25", "linewidth": 0.5, "alpha": 0.9, "zorder": 2}
     _overlay(shapes.iloc[drawn], ax, color=colors[drawn], **style)
     if spans is None:
-        _legend(shown, colors, subject, ax)
+        _legend(shown, effects, colors, subject, ax)
     else:
         _timeline(shown, colors, spans, ax)
     texts = [
@@ -214,15 +241,38 @@ def map_clusters(
     return ax
 
 
+def _is_above_the_others(cluster: Any, subject: str | None) -> bool:
+    """Compare a cluster with all other rows, whichever rule found it."""
+    if subject is None:
+        return cluster["direction"] == "high"
+    if "median_inside" in cluster:
+        measure = "mad" if subject == "variance" else "median"
+    else:
+        measure = "std" if subject == "variance" else "mean"
+    return cluster[f"{measure}_inside"] > cluster[f"{measure}_outside"]
+
+
 def outline_clusters(
-    geometry: gpd.GeoSeries, labels: np.ndarray, clusters: gpd.GeoDataFrame, ax: Axes
+    geometry: gpd.GeoSeries,
+    labels: np.ndarray,
+    clusters: gpd.GeoDataFrame,
+    ax: Axes,
+    *,
+    subject: str | None = None,
 ) -> Axes:
-    """Outline and number clusters on a map. The arguments are ``map_clusters``'."""
+    """Outline and number clusters on a map. The arguments are ``map_clusters``'.
+
+    Red marks a cluster whose ``subject`` is above that of the other rows, and blue one
+    below. Without a subject the colours follow the column ``direction``.
+    """
     shapes = unwrapped(clusters.geometry, geometry)
     for number, row in clusters[shapes.geom_type.str.endswith("Polygon")].iterrows():
-        style = {"color": "k", "linestyle": "--"}
-        if row.significant:
-            style = {"color": "#d7191c" if row.direction == "high" else "#2c9bf0"}
+        if not row["significant"]:
+            style = {"color": "k", "linestyle": "--"}
+        elif _is_above_the_others(row, subject):
+            style = {"color": "#d7191c"}
+        else:
+            style = {"color": "#2c9bf0"}
         _overlay(shapes[[number]].boundary, ax, linewidth=0.9, zorder=2, **style)
     shapes = shapes[clusters["significant"]]
     _place_labels(shapes, list(map(str, shapes.index)), ax)

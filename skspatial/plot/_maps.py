@@ -13,7 +13,6 @@ from matplotlib.colors import LogNorm, Normalize, to_hex, to_rgba_array
 from matplotlib.patheffects import withStroke
 
 from skspatial.plot._figures import new_axes, plain, side_legend, swatches
-from skspatial.plot._figures import pair_of_axes as pair_of_axes
 
 BACKGROUND = "#c8c8c8"
 # The area in square points that a map's dots share, and the bounds of one dot's.

@@ -1,14 +1,15 @@
 """What the two scan estimators share: validation, results and prediction."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import geopandas as gpd
 import numpy as np
-import pandas as pd
-from scipy import stats
+from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialEstimator, SpatialTransformerMixin
 from skspatial._inputs import (
+    FittedModel,
     Locations,
     Table,
     check_flag,
@@ -24,10 +25,15 @@ from skspatial._inputs import (
     read_precision,
     resolve_weights,
 )
+from skspatial._summary import Summary
+from skspatial._warnings import warn
+from skspatial.scan import _placing as placing
 from skspatial.scan import _timing as timing
-from skspatial.scan._clusters import Cluster, Data, find_clusters, moments
-from skspatial.scan._layers import Periods
-from skspatial.scan._membership import membership_shares
+from skspatial.scan._clusters.data import Data
+from skspatial.scan._clusters.driver import Findings, find_clusters
+from skspatial.scan._clusters.membership import membership_shares
+from skspatial.scan._clusters.rules import Cluster
+from skspatial.scan._gain import fit_laws, log_density
 from skspatial.scan._memo import once
 from skspatial.scan._options import (
     choose_search,
@@ -36,24 +42,30 @@ from skspatial.scan._options import (
     read_settings,
     scan_points,
 )
-from skspatial.scan._report import ScanReport
-from skspatial.scan._scores import VARIANCE, VARIANCE_FLOOR, WEIGHTED_MEAN
-from skspatial.scan._windows import (
-    GraphWindows,
-    MetricWindows,
-    Windows,
-    window_distance,
-)
+from skspatial.scan._report.maps import plot_clusters, plot_shares
+from skspatial.scan._report.notes import cautions
+from skspatial.scan._report.result import ScanResult, Timing
+from skspatial.scan._report.shapes import cluster_frame
+from skspatial.scan._report.summary import summarize
+from skspatial.scan._search.layers import Periods
+from skspatial.scan._search.settings import Settings
+from skspatial.scan._table import cluster_table, moment_columns
+from skspatial.scan._windows.families import GraphWindows, Windows, window_distance
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
-    """A scan test. Subclasses choose the statistic."""
+class BaseScan(SpatialTransformerMixin, SpatialEstimator):
+    """A scan test. Subclasses choose its ``subject``, "mean" or "variance"."""
 
+    subject: ClassVar[str]
     __metadata_request__predict: ClassVar = {"geometry": True}
 
     def __init__(
         self,
         *,
+        robust: bool = False,
         window: str = "circle",
         search: str = "auto",
         shapes: Any = None,
@@ -82,6 +94,7 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         n_jobs: int | None = -1,
         verbose: bool = False,
     ) -> None:
+        self.robust = robust
         self.window = window
         self.search = search
         self.shapes = shapes
@@ -111,64 +124,63 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         self.verbose = verbose
 
     def _fit(self, X: Any, y: Any, geometry: Any, precision: Any) -> Self:
-        check_option("window", self.window, ["circle", "ellipse", "graph"])
-        if self.window != "ellipse" and not (
-            self.shapes is None and self.angles is None
-        ):
-            raise ValueError(
-                "shapes and angles describe ellipses: set window='ellipse'."
-            )
+        self._check_window()
+        robust = check_flag("robust", self.robust)
         X = frame_or_ids(X, self.w, y)
         bare = self.estimator is None
         table = self._read_training(X, geometry, bare_coordinates=bare)
-        settings = read_settings(self, len(table))
+        n = len(table)
+        settings = read_settings(self, n)
         if check_flag("passthrough", self.passthrough):
-            table.features()
+            table.features()  # refuses those that transform could not pass on
         if self.window == "graph":
             self._graph = resolve_weights(self.w, table)
-        self._calendar = None
-        if self.time is not None:
-            found = dates.read_dates(table.extras["time"])
-            self._calendar = dates.make_calendar(found, self.period)
-        elif self.period is not None or self.prospective:
-            raise ValueError("period and prospective need time, the column of dates.")
-        (windows, sites), periods = self._make_windows(table), self._periods(table)
-        n = len(table)
+        self._calendar = timing.read_calendar(self, table)
+        windows, sites = self._make_windows(table)
+        periods = self._periods(table)
         self.search_ = choose_search(self, windows, settings.largest(n), n)
         examined = examine(X, y, table, self.estimator)
-        self._precision = weights = read_precision(precision, table)
-
+        self._precision = read_precision(precision, table)
         if examined.units is not None and periods is not None:
             timing.check_panel(examined.units, periods, table)
-        self._panel = examined.units is not None
-        data = self._data(examined.innovations, periods)._replace(
-            design=examined.design, units=examined.units
+
+        data = Data(
+            self.subject,
+            examined.innovations,
+            precision=self._precision,
+            design=examined.design,
+            periods=periods,
+            units=examined.units,
+            robust=robust,
+            only_calm=self.alternative == "low",
         )
         settings = replace(
             settings,
             multiscale=self.search_ == "multiscale",
             map_order=examined.map_order,
         )
-        generator, place = make_generator(self.random_state), table.locations
-        clusters, self.null_distribution_ = once(
-            (data, settings, place and place.xy, self.get_params(deep=False)),
-            lambda: find_clusters(windows, data, settings, generator),
-        )
+        findings = self._find(windows, data, settings, table.locations)
+
         self._rows = table.remember(fingerprints=self._matches_rows(table.locations))
-        self._source, self._projected = examined.source, examined.design is not None
-        self.estimator_, self.values_ = examined.estimator, examined.innovations
-        self.members_ = [cluster.members for cluster in clusters]
-        self.n_clusters_ = sum(cluster.pvalue <= self.alpha for cluster in clusters)
-        if isinstance(windows, GraphWindows):
-            where = self._keep_graph_windows(clusters, windows, table.locations)
-        else:
-            locations = table.located("A scan")
-            where = self._keep_metric_windows(clusters, windows, sites, locations)
-        self._describe(
-            clusters, where | (self._keep_runs(clusters, periods) if periods else {})
+        self._keep_findings(findings, examined, robust)
+        where = self._keep_windows(findings.clusters, windows, sites, table)
+        if periods is not None:
+            where |= self._keep_runs(findings.clusters, periods)
+        self.clusters_ = cluster_table(
+            findings.clusters, self.values_, where, alpha=self.alpha, robust=robust
         )
-        self._fit_moments(weights)
+        self._keep_laws()
+        for caution in self._cautions:
+            warn(caution)
         return self
+
+    def _check_window(self) -> None:
+        check_option("window", self.window, ["circle", "ellipse", "graph"])
+        describes_ellipses = self.shapes is not None or self.angles is not None
+        if describes_ellipses and self.window != "ellipse":
+            raise ValueError(
+                "shapes and angles describe ellipses: set window='ellipse'."
+            )
 
     def _make_windows(self, table: Table) -> tuple[Windows, np.ndarray]:
         """Return the windows, and the centres of metric ones as they were given."""
@@ -177,8 +189,61 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         return metric_windows(self, table.located("A scan"))
 
     def _periods(self, table: Table) -> Periods | None:
-        calendar = self._calendar
-        return None if calendar is None else timing.read_periods(self, table, calendar)
+        if self._calendar is None:
+            return None
+        return timing.read_periods(self, table, self._calendar)
+
+    def _matches_rows(self, locations: Locations | None) -> bool:
+        """Tell whether only their columns can identify training rows."""
+        return self.window == "graph" and locations is None
+
+    def _find(
+        self,
+        windows: Windows,
+        data: Data,
+        settings: Settings,
+        locations: Locations | None,
+    ) -> Findings:
+        """Run the scan, unless a specification search has just run the same one."""
+        generator = make_generator(self.random_state)
+        xy = None if locations is None else locations.xy
+        key = (data, settings, xy, self.get_params(deep=False))
+        return once(key, lambda: find_clusters(windows, data, settings, generator))
+
+    def _keep_findings(
+        self, findings: Findings, examined: FittedModel, robust: bool
+    ) -> None:
+        """Store what was tested, the first cluster's test, and the labels."""
+        self._source = examined.source
+        self._projected = examined.design is not None
+        self._panel = examined.units is not None
+        self._scores = findings.scanned if robust else None
+        self._cautions = cautions(findings)
+        self.estimator_ = examined.estimator
+        self.values_ = examined.innovations
+        self.null_distribution_ = findings.null
+
+        clusters = findings.clusters
+        self.statistic_ = clusters[0].window.score if clusters else 0.0
+        self.pvalue_ = clusters[0].pvalue if clusters else 1.0
+        self.gumbel_pvalue_ = clusters[0].gumbel_pvalue if clusters else 1.0
+        self.members_ = [cluster.members for cluster in clusters]
+        self.n_clusters_ = sum(cluster.pvalue <= self.alpha for cluster in clusters)
+        self.labels_ = np.full(len(self.values_), -1)
+        for label in range(self.n_clusters_):
+            self.labels_[self.members_[label]] = label
+
+    def _keep_windows(
+        self, clusters: list[Cluster], windows: Windows, sites: np.ndarray, table: Table
+    ) -> dict[str, Any]:
+        """Store the windows for ``predict``, and return their columns of the table."""
+        significant = clusters[: self.n_clusters_]
+        if isinstance(windows, GraphWindows):
+            self._interiors = [placing.graph_interior(c, windows) for c in significant]
+            return placing.graph_columns(clusters, windows, table.locations)
+        self._windows = [placing.metric_reach(c, windows) for c in significant]
+        locations = table.located("A scan")
+        return placing.metric_columns(clusters, windows, sites, locations, self.window)
 
     def _keep_runs(self, clusters: list[Cluster], periods: Periods) -> dict[str, Any]:
         """Store the runs for ``predict``, and return their columns of the table."""
@@ -186,141 +251,62 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         self._runs = periods.runs[[cluster.window.run for cluster in clusters]]
         self._areas = [cluster.area for cluster in clusters]
         start, end = dates.run_dates(self._runs, self._calendar)
+        data = self._scanned_data(periods)
         lasting = [
-            timing.is_lasting(
-                self._kind, self.values_, c.area, periods.during(c.window.run)
-            )
-            for c in clusters
+            timing.is_lasting(data, cluster.area, periods.during(cluster.window.run))
+            for cluster in clusters
         ]
         return {"start": start, "end": end, "lasting": np.array(lasting, dtype=bool)}
 
-    def _data(self, values: np.ndarray, periods: Periods | None) -> Data:
-        kind = self._kind if self._precision is None else WEIGHTED_MEAN
-        return Data(kind, values, self._precision, periods=periods)
+    def _keep_laws(self) -> None:
+        """Fit the laws that ``score`` compares."""
+        weights = np.ones(len(self.values_))
+        if self._precision is not None:
+            weights = self._precision
+        self._mean_precision = float(weights.mean())
+        self._null_moments, self._cluster_moments = fit_laws(
+            self.subject,
+            self.values_,
+            weights / self._mean_precision,
+            self.labels_,
+            robust=self._scores is not None,
+        )
+
+    def _scanned_data(self, periods: Periods | None) -> Data:
+        """Return what the first round scanned. For ranks, that is a scan of means."""
+        if self._scores is not None:
+            return Data("mean", self._scores, periods=periods)
+        return Data(self.subject, self.values_, self._precision, periods=periods)
 
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> None:
-        table, variance = state["clusters_"], cls._kind == VARIANCE
-        table["contrast"] = (
-            table["std_inside"] / table["std_outside"]
-            if variance
-            else table["mean_inside"] - table["mean_outside"]
-        )
-        table["tested_statistic"] = table["statistic"]
-        for name, column in _moment_columns(
-            state["values_"], state["members_"]
-        ).items():
-            table[name] = column
-        state |= {
-            "search_": "exact",
-            "_precision": None,
-            "_calendar": None,
-            "_panel": False,
-        }
-
-    def _matches_rows(self, locations: Locations | None) -> bool:
-        """Tell whether only their columns can identify training rows."""
-        return self.window == "graph" and locations is None
-
-    def _describe(self, clusters: list[Cluster], where: dict[str, np.ndarray]) -> None:
-        """Store the tests, the table with its windows' columns, and the labels."""
-        tests = [
-            (c.window.score, c.pvalue, c.gumbel_pvalue, c.contrast, c.tested)
-            for c in clusters
-        ]
-        first = tests[0][:3] if tests else (0.0, 1.0, 1.0)
-        self.statistic_, self.pvalue_, self.gumbel_pvalue_ = first
-        statistic, pvalue, gumbel_pvalue, contrast, tested = np.reshape(
-            tests, (-1, 5)
-        ).T
-        columns = {
-            "statistic": statistic,
-            "pvalue": pvalue,
-            "gumbel_pvalue": gumbel_pvalue,
-            "significant": pvalue <= self.alpha,
-            "n_obs": np.array([len(members) for members in self.members_], dtype=int),
-            "direction": np.where(contrast > (self._kind == VARIANCE), "high", "low"),
-        }
-        columns |= _moment_columns(self.values_, self.members_) | where
-        columns |= {"contrast": contrast, "tested_statistic": tested}
-        index = pd.RangeIndex(len(clusters), name="cluster")
-        self.clusters_ = pd.DataFrame(columns, index)
-        self.labels_ = np.full(len(self.values_), -1)
-        for label in range(self.n_clusters_):
-            self.labels_[self.members_[label]] = label
-
-    def _keep_metric_windows(
-        self,
-        clusters: list[Cluster],
-        windows: MetricWindows,
-        sites: np.ndarray,
-        locations: Locations,
-    ) -> dict[str, np.ndarray]:
-        """Store the windows for ``predict``, and return their columns of the table."""
-        centers = [cluster.window.center for cluster in clusters]
-        shapes = windows.shapes[[cluster.window.shape for cluster in clusters]]
-        radii = np.array([cluster.radius for cluster in clusters])
-        # A margin keeps rim rows inside after a round trip through another CRS.
-        margin = 1e-7 * np.ptp(windows.points, axis=0).max()
-        self._windows = []
-        for label in range(self.n_clusters_):
-            center, radius = windows.centers[centers[label]], radii[label]
-            gaps = window_distance(windows.points, center, shapes[label]) - radius
-            slack = windows.tolerance * shapes[label, 0]
-            gap = gaps.min(where=gaps > slack, initial=2 * margin)
-            self._windows.append((center, shapes[label], radius + max(gap / 2, slack)))
-        return {
-            "center_x": sites[centers, 0],
-            "center_y": sites[centers, 1],
-            "radius": locations.distance(radii) if self.window == "circle" else radii,
-            "shape": shapes[:, 0],
-            "angle": shapes[:, 1],
-        }
-
-    def _keep_graph_windows(
-        self,
-        clusters: list[Cluster],
-        windows: GraphWindows,
-        locations: Locations | None,
-    ) -> dict[str, np.ndarray]:
-        """Store the windows for ``predict``, and return their columns of the table."""
-        # A new row is in a window if it has a neighbour short of the rim.
-        self._interiors = [
-            np.flatnonzero(windows.distances(cluster.window.center) < cluster.radius)
-            for cluster in clusters[: self.n_clusters_]
-        ]
-        rows = windows.centers[[cluster.window.center for cluster in clusters]]
-        where = {"center_row": rows}
-        if locations is not None:
-            where["center_x"], where["center_y"] = locations.xy[rows].T
-        return where | {"radius": np.array([c.radius for c in clusters], dtype=int)}
-
-    def _fit_moments(self, precision: np.ndarray | None) -> None:
-        """Fit the normal models that ``score`` compares. Label -1 indexes the last."""
-        values, labels = self.values_, self.labels_
-        self._mean_precision = 1.0 if precision is None else float(precision.mean())
-        weights = np.ones(len(values)) if precision is None else precision
-        weights = weights / self._mean_precision
-        self._null_moments = mean, spread = moments(values, weights)
-        about = mean if self._kind == VARIANCE else None
-        groups = [labels == label for label in (*range(self.n_clusters_), -1)]
-        fitted = np.array(
-            [
-                moments(values[g], weights[g], about) if g.any() else (mean, spread)
-                for g in groups
-            ]
-        )
-        if self._kind == VARIANCE:
-            fitted[:, 0] = mean
+        table = state["clusters_"]
+        if cls.subject == "variance":
+            table["contrast"] = table["std_inside"] / table["std_outside"]
         else:
-            fitted[:, 1] = np.sqrt(np.mean(fitted[labels, 1] ** 2))
-        fitted[:, 1] = np.maximum(fitted[:, 1], spread * np.sqrt(VARIANCE_FLOOR))
-        self._cluster_moments = fitted
+            table["contrast"] = table["mean_inside"] - table["mean_outside"]
+        table["tested_statistic"] = table["statistic"]
+        for name, column in moment_columns(state["values_"], state["members_"]).items():
+            table[name] = column
+        state["search_"] = "exact"
+        state["_precision"] = None
+        state["_calendar"] = None
+        state["_panel"] = False
+
+    @classmethod
+    def _from_format_2(cls, state: dict[str, Any]) -> None:
+        state["_scores"] = None
+        state["_cautions"] = []
+
+    def _training_rows(self) -> Table:
+        check_is_fitted(self, "clusters_")
+        return Table.recall(self._rows)
 
     def _read(self, X: Any, geometry: Any, features: bool) -> Table:
-        features = self._matches_rows(self._training_rows().locations) or features
+        """Read new rows: where and when they are, and their features if needed."""
+        needs_columns = self._matches_rows(self._training_rows().locations) or features
         X = frame_or_ids(X, self.w)
-        return self._read_new(X, geometry, None if features else [])
+        return self._read_new(X, geometry, None if needs_columns else [])
 
     def _inside(self, table: Table) -> list[np.ndarray]:
         """Mark the rows in each significant cluster's window, whatever their date."""
@@ -332,19 +318,23 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
                 for center, shape, reach in self._windows
             ]
         links = link_new_rows(self.w, self._graph, self._rows, table)
-        seen, rows = match_training_rows(self._rows, table).nonzero()
+        seen, training_rows = match_training_rows(self._rows, table).nonzero()
         areas = self.members_ if self._calendar is None else self._areas
-        masks = [links[:, interior].sum(axis=1) > 0 for interior in self._interiors]
-        for mask, area in zip(masks, areas, strict=False):
-            mask[seen] = np.isin(rows, area)
+        masks = []
+        for label, interior in enumerate(self._interiors):
+            mask = links[:, interior].sum(axis=1) > 0
+            mask[seen] = np.isin(training_rows, areas[label])
+            masks.append(mask)
         return masks
 
     def _labels(self, table: Table) -> np.ndarray:
-        labels, masks = np.full(len(table), -1), self._inside(table)
+        masks = self._inside(table)
         if self._calendar is not None:
-            codes = timing.row_periods(table, self._calendar)
-            for mask, (first, last) in zip(masks, self._runs, strict=False):
-                mask &= (codes >= first) & (codes <= last)
+            periods = timing.row_periods(table, self._calendar)
+            for label, mask in enumerate(masks):
+                first, last = self._runs[label]
+                mask &= (periods >= first) & (periods <= last)
+        labels = np.full(len(table), -1)
         for label in reversed(range(len(masks))):
             labels[masks[label]] = label
         return labels
@@ -368,7 +358,9 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         """Name the columns of ``transform``."""
         features = self._names(None, input_features)
         names = [f"{self.subject}_cluster_{i}" for i in range(self.n_clusters_)]
-        return np.array((features if self.passthrough else []) + names, dtype=object)
+        if self.passthrough:
+            names = features + names
+        return np.array(names, dtype=object)
 
     def _score(self, X: Any, y: Any, geometry: Any, precision: Any) -> float:
         X = frame_or_ids(X, self.w, y)
@@ -376,11 +368,14 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         values = examine_new(X, y, table, self.estimator_)
         weights = read_precision(precision, table)
         scale = 1 if weights is None else np.sqrt(self._mean_precision / weights)
-        mean, spread = self._cluster_moments[self._labels(table)].T
-        null_mean, null_spread = self._null_moments
-        gain = stats.norm.logpdf(values, mean, spread * scale)
-        gain -= stats.norm.logpdf(values, null_mean, null_spread * scale)
-        return float(gain.mean()) if self.n_clusters_ else 0.0
+        robust = self._scores is not None
+        centers, spreads = self._cluster_moments[self._labels(table)].T
+        center, spread = self._null_moments
+        with_clusters = log_density(values, centers, spreads * scale, robust=robust)
+        without = log_density(values, center, spread * scale, robust=robust)
+        if not self.n_clusters_:
+            return 0.0
+        return float(np.mean(with_clusters - without))
 
     def membership(
         self, n_bootstrap: int = 100, *, cluster: int = 0, random_state: Any = None
@@ -394,19 +389,18 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
         Parameters
         ----------
         n_bootstrap : int, default=100
+            The number of draws.
         cluster : int, default=0
             A row of ``clusters_``.
         random_state : int, RandomState or Generator, optional
-            The default is the scan's own.
+            The seed of the draws. The default is the scan's own.
 
         Returns
         -------
         ndarray of shape (n_samples,)
         """
-        rows, count = (
-            self._training_rows(),
-            check_integer("n_bootstrap", n_bootstrap, 1),
-        )
+        rows = self._training_rows()
+        n_bootstrap = check_integer("n_bootstrap", n_bootstrap, 1)
         if check_integer("cluster", cluster) >= len(self.clusters_):
             raise ValueError(
                 f"There is no cluster {cluster} among the {len(self.clusters_)} found."
@@ -420,30 +414,107 @@ class BaseScan(ScanReport, SpatialTransformerMixin, SpatialEstimator):
             side=1 if self.clusters_["direction"][cluster] == "high" else -1,
             multiscale=self.search_ == "multiscale",
         )
-        generator = make_generator(
-            self.random_state if random_state is None else random_state
-        )
-        return membership_shares(
-            self._make_windows(rows)[0],
-            self._data(self.values_, self._periods(rows)),
-            settings,
-            (self.labels_ < 0) | (self.labels_ >= cluster),
-            generator.integers(2**63, size=count),
+        if random_state is None:
+            random_state = self.random_state
+        seeds = make_generator(random_state).integers(2**63, size=n_bootstrap)
+        windows, _ = self._make_windows(rows)
+        data = self._scanned_data(self._periods(rows))
+        eligible = (self.labels_ < 0) | (self.labels_ >= cluster)
+        return membership_shares(windows, data, settings, eligible, seeds)
+
+    def _result(self) -> ScanResult:
+        rows = self._training_rows()
+        when = None
+        if self._calendar is not None:
+            last = timing.row_periods(rows, self._calendar).max()
+            whole_run = np.array([[0, last]])
+            when = Timing(
+                self._calendar, self.prospective, whole_run, self._runs, self._areas
+            )
+        return ScanResult(
+            subject=self.subject,
+            source=self._source,
+            robust=self._scores is not None,
+            window=self.window,
+            search=self.search_,
+            alternative=self.alternative,
+            permutations=self.permutations,
+            alpha=self.alpha,
+            secondary=self.secondary,
+            max_clusters=self.max_clusters,
+            projected=self._projected,
+            panel=self._panel,
+            rows=rows,
+            graph=self._graph if self.window == "graph" else None,
+            timing=when,
+            values=self.values_,
+            labels=self.labels_,
+            members=self.members_,
+            clusters=self.clusters_,
+            n_clusters=self.n_clusters_,
+            statistic=self.statistic_,
+            pvalue=self.pvalue_,
+            gumbel_pvalue=self.gumbel_pvalue_,
+            null_distribution=self.null_distribution_,
+            cautions=self._cautions,
         )
 
+    def summary(self, *, places: Any = None) -> Summary:
+        """Report the test and its clusters.
 
-def _moment_columns(
-    values: np.ndarray, members: list[np.ndarray]
-) -> dict[str, np.ndarray]:
-    """Describe the values as they were given, in each cluster and in all other rows."""
-    sides = {
-        "inside": lambda rows: values[rows],
-        "outside": lambda rows: np.delete(values, rows),
-    }
-    return {
-        f"{name}_{side}": np.array(
-            [moment(pick(rows)) for rows in members], dtype=float
-        )
-        for name, moment in (("mean", np.mean), ("std", np.std))
-        for side, pick in sides.items()
-    }
+        Parameters
+        ----------
+        places : array-like of shape (n_samples,), optional
+            A label for each row that was scanned, such as its suburb. Each cluster is
+            then named after its commonest labels.
+        """
+        return summarize(self._result(), places)
+
+    def locations(self) -> gpd.GeoSeries:
+        """Return the geometry of the rows that were scanned, under their labels."""
+        return self._result().geometry()
+
+    def to_geodataframe(self, shape: str = "window") -> gpd.GeoDataFrame:
+        """Return ``clusters_`` with a geometry for each cluster.
+
+        Parameters
+        ----------
+        shape : {"window", "footprint"}, default="window"
+            The window that was scanned, or the cluster's own area: the land nearest
+            to its rows, which overlaps no other and leaves empty land blank. With
+            dates, clusters at different times may overlap.
+        """
+        return cluster_frame(self._result(), shape)
+
+    def plot(self, ax: "Axes | None" = None, *, limit: float | None = None) -> "Axes":
+        """Map the clusters' footprints, coloured by the size of their effect.
+
+        With dates, a chart below the map shows when each cluster ran.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        limit : float, optional
+            The end of the colour scale, as a difference in y's units or a log2 ratio
+            of spreads. Maps that share one can be compared.
+        """
+        return plot_clusters(self._result(), ax, limit)
+
+    def plot_membership(
+        self, shares: Any = None, ax: "Axes | None" = None, *, cluster: int = 0
+    ) -> "Axes":
+        """Map how surely each row belongs to a cluster, under its footprint.
+
+        Parameters
+        ----------
+        shares : array-like of shape (n_samples,), optional
+            What ``membership`` returned. The default is to call it.
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        cluster : int, default=0
+            A row of ``clusters_``.
+        """
+        if shares is None:
+            shares = self.membership(cluster=cluster)
+        return plot_shares(self._result(), shares, cluster, ax)

@@ -4,11 +4,15 @@ import inspect
 from typing import Any, Self, TypeVar
 
 from skspatial.scan._base import BaseScan
-from skspatial.scan._scores import MEAN, VARIANCE
 
 _SHARED_DOC = """
     Parameters
     ----------
+    robust : bool, default=False
+        Whether to scan ranks. Prefer this for real errors: outliers cannot hide a
+        district or make one, and a merely noisy district raises no alarm in the mean.
+        False gives the statistic of the papers and of SaTScan, and warns where a few
+        rows or uneven noise decide the result.
     window : {"circle", "ellipse", "graph"}, default="circle"
         Graph windows grow by hops along ``w``. A window takes all the rows at its
         radius or none of them.
@@ -47,15 +51,21 @@ _SHARED_DOC = """
     prospective : bool, default=False
         Whether every run ends in the last period.
     alternative : {"two-sided", "high", "low"}, default="two-sided"
+        Whether to look for both kinds of cluster, or only for those with a high or a
+        low mean or variance.
     permutations : int, default=999
+        The number of shuffles behind a p-value, which is at least 1 / (this + 1).
     early_stopping : bool, default=False
         Stop permuting once the p-value must exceed ``alpha`` (Besag and Clifford).
         The decision at ``alpha`` is the same, and the p-value stays valid.
     alpha : float, default=0.05
         Clusters with a p-value at most this are significant.
-    secondary : {"iterative", "hierarchical", None}, default="iterative"
-        Iterative deletes each cluster's rows and scans the rest anew. Hierarchical
-        takes the centres' best windows that share no row with a better one.
+    secondary : {"iterative", "baseline", "hierarchical", None}, default="iterative"
+        How clusters after the first are found. Iterative deletes each cluster's rows
+        and scans the rest anew. Baseline deletes them too, but judges every cluster
+        against all the rows and one set of permutations: it is much faster, and the
+        one for a map. Hierarchical takes the centres' best windows that share no row
+        with a better one. None stops at the first cluster.
     max_clusters : int, optional
         Stop after this many clusters.
     estimator : regressor, optional
@@ -67,6 +77,7 @@ _SHARED_DOC = """
     crs : str or CRS, optional
         The CRS of locations that carry none.
     random_state : int, RandomState or Generator, optional
+        The seed of the permutations.
     n_jobs : int, default=-1
         The number of joblib workers. It changes no result.
     verbose : bool, default=False
@@ -80,12 +91,14 @@ _SHARED_DOC = """
     clusters_ : DataFrame
         The most likely cluster, significant or not, then the other significant ones.
         It is empty if no window differs from the rest in the direction asked for.
-        Its means and standard deviations are those of ``values_``. ``contrast`` is what
-        was tested, after deleting earlier clusters and refitting: the mean inside less
-        that of the rest, or the ratio of their standard deviations. ``direction``
-        follows it. ``tested_statistic`` is the score before any polishing. With
-        ``time`` it has ``start`` and ``end``, and ``lasting`` marks an area that keeps
-        over half of its effect outside those dates.
+        Its means and standard deviations are those of ``values_``. A robust scan adds
+        their medians, and as ``mad`` their median distances from the overall median.
+        ``contrast`` compares the inside with the other rows: a difference of means or
+        medians, or a ratio of spreads. Under the iterative rule it and ``direction``
+        are relative to the rows left after deleting earlier clusters and refitting.
+        ``tested_statistic`` is the score before any polishing. With ``time`` it has
+        ``start`` and ``end``, and ``lasting`` marks an area that keeps over half of its
+        effect outside those dates.
     search_ : str
         The search that ran.
     n_clusters_ : int
@@ -116,10 +129,19 @@ def _with_shared_doc(cls: Scan) -> Scan:
 class NormalScan(BaseScan):
     """Find where values or residuals are too high or too low.
 
-    The statistic is that of SaTScan's normal model. When the design behind residuals
-    is known, each permutation is projected off it.
+    The statistic is that of SaTScan's normal model, or with ``robust=True`` the same
+    on ranks. When the design behind residuals is known, each permutation is projected
+    off it.
 
     {shared}
+
+    See Also
+    --------
+    VarianceScan : For places where the errors are too large or too small, whatever
+        their sign. Run it once the mean is right.
+    diagnose : Runs both scans beside the other tests. Prefer it when you do not yet
+        know whether clusters or spatial dependence are at fault.
+    ClusterRegression : Gives the clusters dummies or slopes of their own.
 
     References
     ----------
@@ -133,14 +155,13 @@ class NormalScan(BaseScan):
     >>> rng = np.random.default_rng(0)
     >>> xy = rng.uniform(size=(200, 2))
     >>> y = rng.normal(size=200) + 3 * (np.hypot(*(xy - 0.5).T) < 0.2)
-    >>> scan = NormalScan(random_state=0).fit(xy, y)
+    >>> scan = NormalScan(robust=True, random_state=0).fit(xy, y)
     >>> scan.pvalue_
     0.001
     >>> scan.predict([[0.5, 0.5], [0.9, 0.1]])
     array([ 0, -1])
     """
 
-    _kind = MEAN
     subject = "mean"
 
     def fit(
@@ -151,10 +172,12 @@ class NormalScan(BaseScan):
         Parameters
         ----------
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The rows, with their locations, any dates, and ``estimator``'s features.
         y : array-like of shape (n_samples,) or fitted model
             Values, a fitted spreg, statsmodels or skspatial model, or the response of
             ``estimator``. A spreg panel model needs ``time``.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
         precision : array-like of shape (n_samples,), optional
             Positive weights, proportional to the inverse variance of each value.
         """
@@ -176,6 +199,13 @@ class VarianceScan(BaseScan):
 
     {shared}
 
+    See Also
+    --------
+    NormalScan : For places where the errors are too high or too low. Run it first.
+    LocalIntervals : Prefer it when the aim is honest prediction intervals, or when the
+        variance changes smoothly over the map.
+    ClusterRegression : Gives the clusters variances of their own.
+
     References
     ----------
     Chasco, Le Gallo and López (2018). A scan test for spatial groupwise
@@ -189,12 +219,11 @@ class VarianceScan(BaseScan):
     >>> rng = np.random.default_rng(0)
     >>> xy = rng.uniform(size=(300, 2))
     >>> y = rng.normal(scale=np.where(np.hypot(*xy.T) < 0.5, 4, 1))
-    >>> scan = VarianceScan(random_state=0).fit(xy, y)
+    >>> scan = VarianceScan(robust=True, random_state=0).fit(xy, y)
     >>> scan.clusters_.loc[0, "direction"], scan.pvalue_
     ('high', 0.001)
     """
 
-    _kind = VARIANCE
     subject = "variance"
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
@@ -203,10 +232,12 @@ class VarianceScan(BaseScan):
         Parameters
         ----------
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The rows, with their locations, any dates, and ``estimator``'s features.
         y : array-like of shape (n_samples,) or fitted model
             Values, a fitted spreg, statsmodels or skspatial model, or the response of
             ``estimator``. A spreg panel model needs ``time``.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
         """
         return self._fit(X, y, geometry, None)
 

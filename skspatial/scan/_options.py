@@ -15,17 +15,18 @@ from skspatial._inputs import (
     read_points,
 )
 from skspatial._memory import check_memory
-from skspatial.scan._settings import Settings
-from skspatial.scan._windows import GraphWindows, MetricWindows, Windows
+from skspatial.scan._search.settings import Settings
+from skspatial.scan._windows.families import GraphWindows, MetricWindows, Windows
 
 _SIDES = {"two-sided": 0, "high": 1, "low": -1}
+_SECONDARY_RULES = ["iterative", "hierarchical", "baseline", None]
 _EXACT_ROWS, _SMALL_WINDOW = 10_000, 1000
 
 
 def read_settings(scan: Any, n: int) -> Settings:
     """Validate the parameters that do not concern the windows' geometry."""
     check_option("alternative", scan.alternative, list(_SIDES))
-    check_option("secondary", scan.secondary, ["iterative", "hierarchical", None])
+    check_option("secondary", scan.secondary, _SECONDARY_RULES)
     size: float | int
     if is_integer(scan.max_cluster_size):
         size = check_integer("max_cluster_size", scan.max_cluster_size, 1)

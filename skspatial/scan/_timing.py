@@ -12,11 +12,21 @@ from skspatial._inputs import (
     dates,
     is_integer,
 )
-from skspatial.scan._layers import Periods
-from skspatial.scan._scores import VARIANCE
+from skspatial.scan._clusters.data import Data
+from skspatial.scan._search.layers import Periods
 
 # Time grows with the runs, whose number grows with the square of the periods.
 _MOST_RUNS = 6000
+
+
+def read_calendar(scan: Any, table: Table) -> dates.Calendar | None:
+    """Return the calendar that cuts the dates into periods, if the scan has dates."""
+    if scan.time is not None:
+        found = dates.read_dates(table.extras["time"])
+        return dates.make_calendar(found, scan.period)
+    if scan.period is not None or scan.prospective:
+        raise ValueError("period and prospective need time, the column of dates.")
+    return None
 
 
 def row_periods(table: Table, calendar: dates.Calendar) -> np.ndarray:
@@ -31,7 +41,8 @@ def _longest_run(max_duration: Any, count: int) -> int:
     if is_integer(max_duration):
         return min(check_integer("max_duration", max_duration, 1), count)
     share = check_number("max_duration, as a share,", max_duration, 0, 1 + 1e-12)
-    if (longest := int(share * count + 1e-9)) < 1:
+    longest = int(share * count + 1e-9)
+    if longest < 1:
         raise ValueError(
             f"max_duration={share:g} of {count} periods is less than one. Raise it, or "
             "use a shorter period."
@@ -42,7 +53,8 @@ def _longest_run(max_duration: Any, count: int) -> int:
 def read_periods(scan: Any, table: Table, calendar: dates.Calendar) -> Periods:
     """Return the rows' periods, and the runs to scan from short to long."""
     codes = row_periods(table, calendar)
-    if (count := int(codes.max()) + 1) == 1:
+    count = int(codes.max()) + 1
+    if count == 1:
         raise ValueError(
             "All rows lie in a single period, so there is no time to scan. Use a "
             "shorter period, or leave out time."
@@ -56,11 +68,11 @@ def read_periods(scan: Any, table: Table, calendar: dates.Calendar) -> Periods:
             f"runs, and the limit is {_MOST_RUNS:,}. Use a longer period, lower "
             "max_duration, or check for a stray date."
         )
-    runs = [
-        (first, first + length - 1)
-        for length in range(1, longest + 1)
-        for first in range(count - length if prospective else 0, count - length + 1)
-    ]
+    runs = []
+    for length in range(1, longest + 1):
+        latest_start = count - length
+        starts = [latest_start] if prospective else range(latest_start + 1)
+        runs += [(start, start + length - 1) for start in starts]
     return Periods(codes.astype(np.int32), np.array(runs))
 
 
@@ -78,20 +90,20 @@ def check_panel(units: np.ndarray, periods: Periods, table: Table) -> None:
         )
 
 
-def is_lasting(
-    kind: int, values: np.ndarray, area: np.ndarray, during: np.ndarray
-) -> bool:
+def is_lasting(data: Data, area: np.ndarray, during: np.ndarray) -> bool:
     """Tell whether an area keeps over half of its effect outside a cluster's run."""
-    inside = np.isin(np.arange(len(values)), area)
-    terms = (values - values.mean()) ** 2 if kind == VARIANCE else values
-    parts = inside & during, inside & ~during, ~inside
-    if during.all() or not all(part.any() for part in parts):
-        return bool(during.all())
-    then, otherwise, elsewhere = (terms[part].mean() for part in parts)
-    if kind == VARIANCE:
-        then, otherwise, elsewhere = np.log(
-            np.maximum([then, otherwise, elsewhere], 1e-300)
-        )
-    return bool(
-        (otherwise - elsewhere) * (then - elsewhere) > (then - elsewhere) ** 2 / 2
-    )
+    if during.all():
+        return True
+    inside = np.isin(np.arange(len(data.values)), area)
+    parts = [inside & during, inside & ~during, ~inside]
+    if not all(part.any() for part in parts):
+        return False
+    if data.subject == "variance":
+        squares = (data.values - data.values.mean()) ** 2
+        levels = [np.log(max(squares[part].mean(), 1e-300)) for part in parts]
+    else:
+        levels = [data.values[part].mean() for part in parts]
+    then, at_other_times, elsewhere = levels
+    effect = then - elsewhere
+    effect_at_other_times = at_other_times - elsewhere
+    return bool(np.sign(effect) * effect_at_other_times > abs(effect) / 2)

@@ -9,14 +9,14 @@ from scipy import stats
 
 from skspatial import NormalScan, datasets
 from skspatial._inputs import Locations
-from skspatial.scan._layers import Layer, row_units
-from skspatial.scan._limits import segment_edges, sum_limits
+from skspatial.scan._kernels.scores import MEAN, VARIANCE, Rules
+from skspatial.scan._kernels.sweep import make_scratch, sweep
 from skspatial.scan._options import metric_windows
-from skspatial.scan._outcome import exceeds
-from skspatial.scan._permute import design_basis, draw, prepare, round_draws
-from skspatial.scan._scores import MEAN, VARIANCE, Rules
-from skspatial.scan._sweep import make_scratch, sweep
-from skspatial.scan._windows import Tile
+from skspatial.scan._search.layers import Layer, row_units
+from skspatial.scan._search.limits import segment_edges, sum_limits
+from skspatial.scan._search.outcome import exceeds
+from skspatial.scan._search.samples import design_basis, draw, prepare, round_draws
+from skspatial.scan._windows.families import Tile
 from tests.replication.report import PUBLISHED, compare
 from tests.simulations.tools import (
     generator,

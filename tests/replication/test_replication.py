@@ -6,7 +6,7 @@ import spreg
 from numpy.testing import assert_allclose
 
 from skspatial import NormalScan, VarianceScan
-from skspatial.scan._scores import MEAN, VARIANCE
+from skspatial.scan._kernels.scores import MEAN, VARIANCE
 from tests.replication import gq, lag, scans
 from tests.replication.report import disagree
 from tests.simulations.scan import as_libpysal

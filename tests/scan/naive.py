@@ -79,3 +79,32 @@ def null_scores(terms, masks, variance, side=0):
         rest = np.maximum(1 - sums**2 / (mass * (n - mass)), 1e-12)
         scores, excess = -n / 2 * np.log(rest), sums
     return np.where(side * excess >= 0, scores, 0).max(axis=1)
+
+
+def baseline_clusters(values, masks, count):
+    """Take the best window, leave its rows out of every window, and repeat."""
+    n, z = len(values), (values - values.mean()) / values.std()
+    left, found = np.ones(n, dtype=bool), []
+    for _ in range(count):
+        best, rows = 0.0, None
+        for inside in masks & left:
+            k = inside.sum()
+            if k >= 2:
+                score = -n / 2 * np.log(1 - z[inside].sum() ** 2 / (k * (n - k)))
+                if score > best + 1e-9:
+                    best, rows = score, np.flatnonzero(inside)
+        found.append((best, rows))
+        left[rows] = False
+    return found
+
+
+def local_scales(values, xy):
+    """Average the capped distances from the median of ten over fifty, and shrink."""
+    nearest = [np.hypot(*(xy - site).T).argsort()[1:] for site in xy]
+    gaps = np.abs(values - [np.median(values[rows[:10]]) for rows in nearest])
+    gaps = np.minimum(gaps, min(np.quantile(gaps, 0.98), 8 * np.median(gaps)))
+    scales = np.array([gaps[rows[:50]].mean() for rows in nearest])
+    error = np.std(gaps / scales) / np.sqrt(50)
+    logs = np.log(scales / np.median(scales))
+    belief = np.clip((np.abs(logs) / error - 1.5) / 2, 0, 1)
+    return np.median(scales) * np.exp(belief * logs)

@@ -8,8 +8,8 @@ from scipy import stats
 from sklearn.linear_model import LinearRegression
 
 from skspatial import NormalScan, VarianceScan
-from skspatial.scan import _search
-from skspatial.scan._windows import MetricWindows
+from skspatial.scan._search import scanner
+from skspatial.scan._windows.families import MetricWindows
 from tests.scan import naive
 from tests.simulations import scan as simulation
 from tests.simulations.tools import least_squares
@@ -62,7 +62,7 @@ def test_workers_batches_and_reuse_change_no_result(size):
     xy, y = two_spots(2200)
     options = {"max_cluster_size": size, "max_clusters": 4, "permutations": 99}
     first = NormalScan(**options, random_state=0, n_jobs=1).fit(xy, y)
-    with mock.patch.multiple(_search, FAN_BUDGET=0, BATCH_BUDGET=0):
+    with mock.patch.multiple(scanner, FAN_BUDGET=0, BATCH_BUDGET=0):
         second = NormalScan(**options, random_state=0, n_jobs=2).fit(xy, y)
     assert_frame_equal(first.clusters_, second.clusters_, check_exact=True)
     assert_array_equal(first.null_distribution_, second.null_distribution_)

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skspatial import NormalScan, VarianceScan
-from skspatial.scan import _passes
-from skspatial.scan._limits import LEVELS, segment_edges, sum_limits
-from skspatial.scan._order import Fans
-from skspatial.scan._permute import design_basis, draw, huber_errors, prepare
-from skspatial.scan._scores import MEAN, VARIANCE, WEIGHTED_MEAN
-from skspatial.scan._windows import MetricWindows, Tile
+from skspatial.scan._kernels.order import Fans
+from skspatial.scan._kernels.scores import MEAN, VARIANCE, WEIGHTED_MEAN
+from skspatial.scan._search import passes
+from skspatial.scan._search.limits import LEVELS, segment_edges, sum_limits
+from skspatial.scan._search.samples import design_basis, draw, huber_errors, prepare
+from skspatial.scan._windows.families import MetricWindows, Tile
 from tests.scan import naive
 
 SIDES = {"two-sided": 0, "high": 1, "low": -1}
@@ -39,10 +39,12 @@ def fit_and_record(scan, xy, y, **fit):
     pieces = {}
 
     def recording(sample, seed, start, *rest):
-        pieces[start] = draw(sample, seed, start, *rest)
-        return pieces[start].copy()
+        terms = draw(sample, seed, start, *rest)
+        if seed != 0:  # the seed of the check whether outliers hide a cluster
+            pieces[start] = terms.copy()
+        return terms
 
-    with mock.patch.object(_passes, "draw", recording):
+    with mock.patch.object(passes, "draw", recording):
         scan.fit(xy, y, **fit)
     return np.concatenate([pieces[start] for start in sorted(pieces)])
 
@@ -103,7 +105,9 @@ def test_long_fans_in_many_tiles_equal_the_twin(cls):
     rng = np.random.default_rng(2)
     xy, y = rng.normal(size=(2500, 2)), rng.standard_t(4, 2500)
     scan = cls(centers=np.arange(12), permutations=64, secondary=None, random_state=0)
-    with mock.patch("skspatial.scan._windows._fans_per_tile", lambda largest: 4):
+    with mock.patch(
+        "skspatial.scan._windows.families._fans_per_tile", lambda largest: 4
+    ):
         terms = fit_and_record(scan, xy, y)
     ranks = np.array([np.hypot(*(xy - c).T).argsort().argsort() for c in xy[:12]])
     masks = (ranks[:, None] < np.arange(2, 1251)[:, None]).reshape(-1, 2500)
@@ -123,7 +127,7 @@ def test_sums_that_wrap_round_int16_are_still_exact():
         def unshuffled(terms, source):
             terms[:] = source
 
-        with mock.patch("skspatial.scan._permute._shuffle", unshuffled):
+        with mock.patch("skspatial.scan._search.samples.shuffle", unshuffled):
             scan.fit(xy, values)
         assert scan.null_distribution_[0] == pytest.approx(scan.statistic_)
 
@@ -206,7 +210,7 @@ def test_a_cpu_without_wide_vectors_gives_the_same_null(tmp_path):
     assert_allclose(
         np.array(printed.split(), float), scan.null_distribution_, rtol=1e-9
     )
-    assert any(tmp_path.rglob("_sweep.sweep*.nbc"))
+    assert any(tmp_path.rglob("sweep.sweep*.nbc"))
 
 
 @pytest.mark.parametrize("window", ["circle", "ellipse"])
@@ -222,6 +226,6 @@ def test_mended_fans_equal_fresh_ones(window):
         mended = scan.fit(xy, y).clusters_
     assert spy.call_count > 2
     with mock.patch.object(
-        _passes, "_refresh", lambda a, tile, _: a.windows.fans(tile, a.depth)
+        passes, "_refresh", lambda a, tile, _: a.windows.fans(tile, a.depth)
     ):
         assert scan.fit(xy, y).clusters_.equals(mended)

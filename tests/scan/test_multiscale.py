@@ -7,9 +7,11 @@ from pandas.testing import assert_frame_equal
 
 from skspatial import NormalScan, VarianceScan
 from skspatial._inputs import Locations, nearest
-from skspatial.scan import _multiscale, _options, _search
-from skspatial.scan._kdtree import kd_codes
+from skspatial.scan import _options
 from skspatial.scan._options import metric_windows
+from skspatial.scan._search import scanner
+from skspatial.scan._windows import multiscale
+from skspatial.scan._windows.kdtree import kd_codes
 from tests.scan import naive
 from tests.scan.test_inference import two_spots
 from tests.scan.test_kernels import fit_and_record
@@ -21,14 +23,14 @@ QUICK = {"permutations": 39, "random_state": 0}
 @pytest.fixture
 def coarse():
     """Thin so hard that a small map has several scales of cells."""
-    with mock.patch.multiple(_multiscale, CENTERS=8, CELLS=16, _LEAST_DEPTH=0):
+    with mock.patch.multiple(multiscale, CENTERS=8, CELLS=16, _LEAST_DEPTH=0):
         yield
 
 
 def family(xy, values, largest):
     """Return every window of the scales as a mask, and the order of the sample."""
     windows = metric_windows(NormalScan(), Locations(xy))[0]
-    scales, order = _multiscale.make_scales(windows, values, largest)
+    scales, order = multiscale.make_scales(windows, values, largest)
     masks = []
     for scale in scales:
         most = min(scale.most, largest)
@@ -100,7 +102,7 @@ def test_order_units_workers_and_memory_change_nothing(coarse):
     assert_frame_equal(
         scan.fit(xy[order] * 30 + 4e5, y[order]).clusters_[columns], expected
     )
-    with mock.patch.object(_search, "MULTISCALE_BUDGET", 5000):
+    with mock.patch.object(scanner, "MULTISCALE_BUDGET", 5000):
         assert_frame_equal(
             scan.set_params(n_jobs=1).fit(xy, y).clusters_[columns], expected
         )
@@ -128,7 +130,9 @@ def test_a_short_radius_loses_no_window():
     xy, y = two_spots(1500)
     scan = NormalScan(max_radius=0.26, secondary=None, **QUICK)
     expected = scan.fit(xy, y).null_distribution_
-    with mock.patch("skspatial.scan._windows.MetricWindows.most_rows", lambda _, n: n):
+    with mock.patch(
+        "skspatial.scan._windows.families.MetricWindows.most_rows", lambda _, n: n
+    ):
         assert_array_equal(scan.fit(xy, y).null_distribution_, expected)
 
 

@@ -10,8 +10,9 @@ import spreg
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skspatial import ClusterRegression, NormalScan, VarianceScan
-from skspatial.scan import _multiscale
-from skspatial.scan._permute import design_basis, draw, prepare, within
+from skspatial._inputs import to_libpysal
+from skspatial.scan._search.samples import design_basis, draw, prepare, within
+from skspatial.scan._windows import multiscale
 from tests import reference_data
 from tests.scan import naive
 from tests.scan.test_kernels import circles, fit_and_record
@@ -90,7 +91,7 @@ def test_the_multiscale_null_equals_its_twin():
 def test_a_planted_rise_is_found_with_its_dates(window, search, secondary):
     options = {"window": window, "w": 8, "search": search, "secondary": secondary}
     scan = NormalScan(period="Q", max_clusters=2, **options, **QUICK)
-    with mock.patch.multiple(_multiscale, CENTERS=32, CELLS=64, _LEAST_DEPTH=0):
+    with mock.patch.multiple(multiscale, CENTERS=32, CELLS=64, _LEAST_DEPTH=0):
         scan.fit(X, Y)
     first = scan.clusters_.loc[0]
     assert [str(first["start"])[:10], str(first["end"])[:10]] == [
@@ -115,6 +116,19 @@ def test_score_plot_membership_and_the_note_on_lasting_clusters():
     shares = scan.membership(10)
     assert shares[SPOT & THEN].mean() > 0.8 > 0.05 > shares[SPOT & ~THEN].mean()
     assert "merely lasting" in scan.fit(X, Y + 9 * SPOT).summary()
+
+
+def test_lasting_looks_at_the_level_of_means_and_the_spread_of_variances():
+    noise = np.random.default_rng(1).normal(size=600)
+    raised_then = noise * np.where(SPOT, 3, 1) + 5 * (SPOT & THEN)
+    noisy_then = noise * np.where(SPOT & THEN, 8, 1) + 0.5 * SPOT
+    options = {"period": "Q", "secondary": None, **QUICK}
+    assert not NormalScan(**options).fit(X, raised_then).clusters_.loc[0, "lasting"]
+    assert not VarianceScan(**options).fit(X, noisy_then).clusters_.loc[0, "lasting"]
+    always_noisy = noise * np.where(SPOT, 4, 1) * np.where(SPOT & THEN, 1.5, 1)
+    assert VarianceScan(**options).fit(X, always_noisy).clusters_.loc[0, "lasting"]
+    always_high = noise + 3 * SPOT + 2 * (SPOT & THEN)
+    assert NormalScan(**options).fit(X, always_high).clusters_.loc[0, "lasting"]
 
 
 def test_a_dated_scan_gives_groups_to_a_regression():
@@ -220,14 +234,14 @@ def test_permutations_within_units_are_uniform():
     ],
 )
 def test_a_panels_change_is_found_despite_its_unit_effects(name):
-    frame, w, x, y = simulation.panel(np.random.default_rng(0))
+    frame, _, x, y = simulation.panel(np.random.default_rng(0))
+    # spreg tries a lambda of 1, at which row-standardised weights are singular. These
+    # are symmetric, and their rows sum to 0.8 or less.
+    w = to_libpysal(0.2 * (simulation.W > 0), standardize=False)
     rise = frame["year"].between(2003, 2004) & (
         np.hypot(frame["x"] - 2, frame["y"] - 2) < 1.5
     )
-    try:
-        model = getattr(spreg, name)(y + 8 * rise.to_numpy()[:, None], x, w)
-    except np.linalg.LinAlgError:
-        pytest.skip(f"spreg cannot fit {name} with these dependencies")
+    model = getattr(spreg, name)(y + 8 * rise.to_numpy()[:, None], x, w)
     scan = NormalScan(time="year", secondary=None, permutations=19, random_state=0)
     assert scan.fit(frame, model).clusters_.loc[0, ["start", "end"]].tolist() == [
         2003,

@@ -7,9 +7,9 @@ from sklearn.linear_model import LinearRegression
 
 from skspatial import NormalScan
 from skspatial._inputs import Locations
-from skspatial.scan._clusters import Data, next_sample
+from skspatial.scan._clusters.data import Data, make_sample, remaining
 from skspatial.scan._options import metric_windows, read_settings
-from skspatial.scan._search import Scanner
+from skspatial.scan._search.scanner import Scanner
 from tests import reference_data
 from tests.simulations.scan import SCANS, rejects
 from tests.simulations.tools import generator, main, tabulate
@@ -37,7 +37,8 @@ class Search:
     """A search whose windows are ordered once, with its critical value at 5%."""
 
     def __init__(self, name, xy, multiscale):
-        self.kind, values = SCANS[name]._kind, generator(name).normal(size=len(xy))
+        self.subject = name
+        values = generator(name).normal(size=len(xy))
         scan = NormalScan(permutations=4999, n_jobs=1)
         settings = replace(read_settings(scan, len(xy)), multiscale=multiscale)
         self.scanner = Scanner(metric_windows(scan, Locations(xy))[0], values, settings)
@@ -45,7 +46,7 @@ class Search:
         self.scanner.settings = replace(settings, permutations=1)
 
     def scan(self, values):
-        sample = next_sample(Data(self.kind, values), self.scanner.rows)
+        sample = make_sample(remaining(Data(self.subject, values), self.scanner.rows))
         return self.scanner.scan(sample, 0)
 
 

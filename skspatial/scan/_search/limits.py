@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from skspatial.scan._scores import FIRST_LEVEL, LEVEL_RATIO, N_LEVELS, VARIANCE
+from skspatial.scan._kernels.scores import FIRST_LEVEL, LEVEL_RATIO, N_LEVELS, VARIANCE
 
 LEVELS = np.append(0.0, FIRST_LEVEL * LEVEL_RATIO ** np.arange(N_LEVELS - 1))
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from skspatial.scan._kdtree import kd_codes
-from skspatial.scan._windows import GraphWindows, MetricWindows, Windows
+from skspatial.scan._windows.families import GraphWindows, MetricWindows, Windows
+from skspatial.scan._windows.kdtree import kd_codes
 
 CENTERS, CELLS = 128, 512
 # Thinning stops at 2 ** this many centres, since so few cost next to nothing.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skspatial._kernels import kernel
-from skspatial.scan._lanes import borrow
+from skspatial.scan._kernels.lanes import borrow
 
 # How many nearby centres share one shortlist of rows, and how many rows are ruled
 # out at once.

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial.scan._limits import segment_edges, sum_limits, weighted_limits
-from skspatial.scan._order import Fans, segment_stops, select_units
-from skspatial.scan._permute import Sample, add_up
-from skspatial.scan._scores import TIE, WEIGHTED_MEAN, Bundle, Rules, score_fans
-from skspatial.scan._settings import Settings
-from skspatial.scan._windows import Tile, Windows
+from skspatial.scan._kernels.order import Fans, segment_stops, select_units
+from skspatial.scan._kernels.permute import add_up
+from skspatial.scan._kernels.scores import TIE, WEIGHTED_MEAN, Bundle, Rules, score_fans
+from skspatial.scan._search.limits import segment_edges, sum_limits, weighted_limits
+from skspatial.scan._search.samples import Sample
+from skspatial.scan._search.settings import Settings
+from skspatial.scan._windows.families import Tile, Windows
 
 _NO_MASSES = np.empty(0)
 
@@ -80,7 +81,7 @@ def make_rules(
     sample: Sample, settings: Settings, least: int, most: int, *, coarse: bool = False
 ) -> Rules:
     """Return what the kernels need to score windows of ``least`` to ``most`` rows."""
-    n, least = sample.observed.shape[1], max(least, settings.smallest)
+    n, least = sample.n, max(least, settings.smallest)
     edges = segment_edges(sample.kind, most, least, coarse=coarse)
     if sample.kind == WEIGHTED_MEAN:
         limits = weighted_limits(sample.observed[1], edges, settings.side)
@@ -103,7 +104,11 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True)
 class Layer:
-    """Windows of ``least`` to ``most`` rows over all periods, ``depth`` places deep."""
+    """Windows of ``least`` to ``most`` rows over all periods, ``depth`` places deep.
+
+    ``fixed`` windows keep their outlines as rows are deleted, and so lose rows. Others
+    reach farther to make up for them.
+    """
 
     windows: Windows
     units: Units
@@ -112,11 +117,19 @@ class Layer:
     most: int
     depth: int
     rules: Rules
+    fixed: bool = False
 
     @property
     def plain(self) -> bool:
         """Whether fans serve as they are, with a row for each entry."""
         return self.runs is None and self.units.of_row is None
+
+    def fans(self, tile: Tile, depth: int) -> Fans:
+        """Order the places about a tile's centres."""
+        fans = self.windows.fans(tile, depth)
+        if self.fixed:
+            fans.drop_deleted(self.units.counts > 0, depth)
+        return fans
 
     def summands(self, below: np.ndarray) -> np.ndarray:
         """Sum the terms of the layer below into our units, overwriting them."""

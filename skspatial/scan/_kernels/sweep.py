@@ -15,7 +15,7 @@ import numpy as np
 from numba import njit
 
 from skspatial._kernels import kernel
-from skspatial.scan._lanes import (
+from skspatial.scan._kernels.lanes import (
     LANES,
     add,
     any_nonzero,
@@ -25,8 +25,14 @@ from skspatial.scan._lanes import (
     store,
     where_at_least,
 )
-from skspatial.scan._permute import Draws
-from skspatial.scan._scores import Bundle, Rules, best_window, borrowed, level_of
+from skspatial.scan._kernels.permute import Draws
+from skspatial.scan._kernels.scores import (
+    Bundle,
+    Rules,
+    best_window,
+    borrowed,
+    level_of,
+)
 
 
 class Scratch(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from skspatial._kernels import kernel
-from skspatial.scan._lanes import borrow
+from skspatial.scan._kernels.lanes import borrow
 
 MEAN, WEIGHTED_MEAN, VARIANCE = 0, 1, 2
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from skspatial.scan._kdtree import kd_codes
-from skspatial.scan._order import Fans, order_by_distance, order_by_hops
+from skspatial.scan._kernels.order import Fans, order_by_distance, order_by_hops
+from skspatial.scan._windows.kdtree import kd_codes
 
 _TILE_ENTRIES = 700_000
 

@@ -1,17 +1,14 @@
-"""Samples under the null hypothesis, as the summands that the sweep adds."""
+"""Kernels that permute values, and round them for the sweep."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from skspatial._inputs import column_basis
 from skspatial._kernels import kernel
-from skspatial.scan._lanes import LANES, borrow
-from skspatial.scan._scores import VARIANCE, WEIGHTED_MEAN
+from skspatial.scan._kernels.lanes import LANES, borrow
+from skspatial.scan._kernels.scores import VARIANCE, WEIGHTED_MEAN
 
 # Rows handled at a time, for all of a block's permutations, within the L1 cache.
 _STRIP = 512
@@ -26,7 +23,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
 
 
 @kernel(fastmath={"reassoc"})
-def _standardize(terms: np.ndarray, weights: np.ndarray, kind: int) -> None:
+def standardize(terms: np.ndarray, weights: np.ndarray, kind: int) -> None:
     """Replace the values in ``terms[0]`` by weight times z, or by z²."""
     values, n = terms[0], len(weights)
     mean = _dot(values, weights) / n
@@ -41,7 +38,7 @@ def _standardize(terms: np.ndarray, weights: np.ndarray, kind: int) -> None:
 
 
 @kernel
-def _shuffle(terms: np.ndarray, source: np.ndarray) -> None:
+def shuffle(terms: np.ndarray, source: np.ndarray) -> None:
     """Replace the uniform draws in ``terms[p, 0]`` by a permutation of the source."""
     for p in range(len(terms)):
         for plane in range(len(source) - 1, -1, -1):
@@ -53,8 +50,8 @@ def _shuffle(terms: np.ndarray, source: np.ndarray) -> None:
 
 
 @kernel
-def _shuffle_within(terms: np.ndarray, source: np.ndarray, strata: np.ndarray) -> None:
-    """Shuffle as ``_shuffle`` does, within strata.
+def shuffle_within(terms: np.ndarray, source: np.ndarray, strata: np.ndarray) -> None:
+    """Shuffle as ``shuffle`` does, within strata.
 
     ``strata`` lists the rows stratum by stratum, and where each one's stratum starts.
     """
@@ -69,7 +66,7 @@ def _shuffle_within(terms: np.ndarray, source: np.ndarray, strata: np.ndarray) -
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _refit(terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, kind: int) -> None:
+def refit(terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, kind: int) -> None:
     """Project each permuted vector off the design, and standardise it.
 
     The vectors go through the design together, a strip at a time. What is left of one
@@ -101,7 +98,7 @@ def _refit(terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, kind: int) ->
                 values[i] = z * z if kind == VARIANCE else z
     if kind == WEIGHTED_MEAN:
         for p in range(count):
-            _standardize(terms[p], terms[p, 1], kind)
+            standardize(terms[p], terms[p, 1], kind)
 
 
 @kernel
@@ -129,7 +126,7 @@ def add_up(terms: np.ndarray, parent: np.ndarray, totals: np.ndarray) -> None:
 
 
 @kernel
-def _peak(terms: np.ndarray, plane: int, expected: np.ndarray) -> float:
+def greatest_deviation(terms: np.ndarray, plane: int, expected: np.ndarray) -> float:
     """Return the greatest deviation of a term, by its bits, which vectorises."""
     top = np.int64(0)
     for p in range(len(terms)):
@@ -140,7 +137,7 @@ def _peak(terms: np.ndarray, plane: int, expected: np.ndarray) -> float:
 
 
 @kernel(fastmath={"reassoc", "nsz"})
-def _round_block(
+def round_block(
     terms: np.ndarray, plane: int, expected: np.ndarray, scale: float, block: np.ndarray
 ) -> float:
     """Round up to 32 permutations to int16, and bound the error of any sum of them."""
@@ -170,108 +167,6 @@ def _round_block(
     return worst
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Values prepared for a scan.
-
-    ``observed`` holds their summands and, in a second plane, any precision weights.
-    ``source`` is what gets permuted; with a design, it estimates the errors. ``kept``
-    is the part of the values in the span of ``basis``. It is zero after least squares,
-    and otherwise stays in place, in the manner of Freedman and Lane. With ``strata``,
-    values are permuted only within each.
-    """
-
-    kind: int
-    observed: np.ndarray
-    source: np.ndarray
-    basis: np.ndarray | None = None
-    kept: np.ndarray | None = None
-    strata: np.ndarray | None = None
-
-    @cached_property
-    def spreads(self) -> np.ndarray:
-        return self.observed.std(axis=1)
-
-
-def design_basis(design: np.ndarray | None, n: int) -> np.ndarray:
-    """Return orthonormal rows that span the constant and the design."""
-    if design is None:
-        return np.full((1, n), n**-0.5)
-    return np.ascontiguousarray(column_basis(np.column_stack([np.ones(n), design])).T)
-
-
-def _median(values: np.ndarray) -> float:
-    """Return the median by one selection, where NumPy's makes three."""
-    parted = np.partition(values, half := len(values) // 2)
-    return (parted[: len(values) - half].max() + parted[half]) / 2
-
-
-def huber_errors(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """Return the residuals of Huber's regression, given those of least squares.
-
-    Least squares smears an outlier over its district. Permuting those residuals and
-    projecting them again would smear it twice, and misstate the null distribution.
-    """
-    errors = residuals.copy()
-    for _ in range(15):
-        errors -= _median(errors)
-        limit = 2 * _median(np.abs(errors))
-        errors -= np.clip(errors, -limit, limit) @ basis.T @ basis
-    return errors
-
-
-def prepare(
-    kind: int, values: np.ndarray, precision: np.ndarray | None, basis: np.ndarray
-) -> Sample:
-    """Standardise the values, and set up their permutations."""
-    values = values - values.mean()
-    values /= np.abs(values).max()
-    values /= values.std()
-    weights = (
-        np.ones(len(values)) if precision is None else precision / precision.mean()
-    )
-    planes = 1 if precision is None else 2
-    observed = np.stack([values, weights][:planes])
-    _standardize(observed, weights, kind)
-    if len(basis) == 1:
-        return Sample(kind, observed, observed)
-    kept = basis.T @ (basis @ values)
-    return Sample(
-        kind,
-        observed,
-        np.stack([huber_errors(values - kept, basis), weights][:planes]),
-        basis,
-        kept,
-    )
-
-
-def within(sample: Sample, units: np.ndarray) -> Sample:
-    """Return the sample with its permutations kept within each row's unit."""
-    rows = np.argsort(units, kind="stable")
-    starts = np.searchsorted(units[rows], units[rows])
-    return replace(sample, strata=np.array([rows, starts]))
-
-
-def draw(
-    sample: Sample, seed: int, start: int, count: int, buffer: np.ndarray | None = None
-) -> np.ndarray:
-    """Return the summands of ``count`` permutations, as (count, planes, n).
-
-    Permutation number p is the same whatever ``start`` and ``count`` include it.
-    """
-    planes, n = sample.source.shape
-    generator = np.random.Generator(np.random.PCG64(seed).advance(start * planes * n))
-    terms = np.empty((count, planes, n)) if buffer is None else buffer[:count]
-    generator.random(out=terms)
-    if sample.strata is None:
-        _shuffle(terms, sample.source)
-    else:
-        _shuffle_within(terms, sample.source, sample.strata)
-    if sample.basis is not None:
-        _refit(terms, sample.basis, sample.kept, sample.kind)
-    return terms
-
-
 class Draws(NamedTuple):
     """Permuted ``terms``, and as int16 ``blocks``: (blocks, planes, units, 32).
 
@@ -282,27 +177,3 @@ class Draws(NamedTuple):
     terms: np.ndarray
     blocks: np.ndarray
     rounding: np.ndarray
-
-
-def round_draws(
-    sample: Sample, terms: np.ndarray, masses: np.ndarray, largest: int
-) -> Draws:
-    """Round terms less their expectations, for windows of up to ``largest`` rows."""
-    (count, planes, units), n = terms.shape, sample.observed.shape[1]
-    n_blocks, k = -(-count // LANES), min(largest, n / 2)
-    blocks = np.empty((n_blocks, planes, units, LANES), dtype=np.int16)
-    rounding = np.empty((n_blocks, planes, 3))
-    for plane in range(planes):
-        center = float(plane == 1 or sample.kind == VARIANCE)
-        expected = center * masses if len(masses) else np.full(units, center)
-        alike = sample.basis is None and not len(masses)
-        peak = _peak(terms[:1] if alike else terms, plane, expected)
-        # Make room for all but the rarest sums, and beyond it for one more value, so
-        # that no step jumps from one limit round to the other.
-        room = peak + 5 * sample.spreads[plane] * math.sqrt(k * (n - k) / n)
-        scale = 32000 / max(room + peak, 1e-6)
-        for b in range(n_blocks):
-            part = terms[b * LANES : (b + 1) * LANES]
-            worst = _round_block(part, plane, expected, scale, blocks[b, plane])
-            rounding[b, plane] = scale, worst, room * scale
-    return Draws(terms, blocks, rounding)

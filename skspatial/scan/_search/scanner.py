@@ -10,8 +10,8 @@ from tqdm import tqdm
 
 from skspatial._memory import affordable
 from skspatial._parallel import run_tasks, shares_memory
-from skspatial.scan._lanes import LANES
-from skspatial.scan._layers import (
+from skspatial.scan._kernels.lanes import LANES
+from skspatial.scan._search.layers import (
     Found,
     Layer,
     Periods,
@@ -19,9 +19,8 @@ from skspatial.scan._layers import (
     make_rules,
     row_units,
 )
-from skspatial.scan._multiscale import Scale, make_scales
-from skspatial.scan._outcome import Outcome, best_per_center, exceeds
-from skspatial.scan._passes import (
+from skspatial.scan._search.outcome import Outcome, best_per_center, exceeds
+from skspatial.scan._search.passes import (
     Job,
     Kept,
     Part,
@@ -32,10 +31,11 @@ from skspatial.scan._passes import (
     sweep_tiles,
     whole_scan_tiles,
 )
-from skspatial.scan._permute import Sample
-from skspatial.scan._polish import Polisher, Window, best_of
-from skspatial.scan._settings import Settings
-from skspatial.scan._windows import Tile, Windows
+from skspatial.scan._search.polish import Polisher, Window, best_of, outline_size
+from skspatial.scan._search.samples import Sample
+from skspatial.scan._search.settings import Settings
+from skspatial.scan._windows.families import Tile, Windows
+from skspatial.scan._windows.multiscale import Scale, make_scales
 
 # Bytes for the fans in hand, and for the permutations of all the running tasks.
 FAN_BUDGET, MULTISCALE_BUDGET = 400_000_000, 1_400_000_000
@@ -81,6 +81,10 @@ class Scanner:
         ]
         self._kept: dict[tuple[int, int], Kept] = {}
         self.keep_rows(np.ones(n, dtype=bool))
+        # The baseline rule judges later windows by the first null, so they stay the
+        # windows of the first scan.
+        self._fixed = settings.secondary == "baseline"
+        self._first_windows = self.windows
 
     def __sizeof__(self) -> int:
         """Tell Dask that this is data, to be sent to a worker once."""
@@ -104,6 +108,12 @@ class Scanner:
         self.rows = self._order[alive[self._order]]
         self.windows = self._whole.among(self.rows)
 
+    def delete(self, rows: np.ndarray) -> None:
+        """Leave these rows out from now on."""
+        alive = self.alive.copy()
+        alive[rows] = False
+        self.keep_rows(alive)
+
     def _depth(self, scale: Scale, most: int) -> int:
         """Windows reach farther once rows are deleted, so iterating sorts deeper."""
         settings, n = self.settings, len(self.alive)
@@ -115,37 +125,55 @@ class Scanner:
 
     def _plan(self, sample: Sample, seed: int) -> tuple[Job, list[Part]]:
         """Lay the scales over the rows that remain."""
-        settings, runs = self.settings, self.periods and self.periods.runs
-        largest = min(settings.largest(len(self.rows)), self._largest)
+        settings = self.settings
+        runs = None if self.periods is None else self.periods.runs
+        any_deleted = len(self.rows) < len(self.alive)
+        if self._fixed:
+            over_rows = self._first_windows
+            largest = min(settings.largest(len(self.alive)), self._largest)
+        else:
+            over_rows = self.windows
+            largest = min(settings.largest(len(self.rows)), self._largest)
+        scorable = len(self.rows) - 2
         rows = below = row_units(self.rows, len(self.alive), self.periods)
         layers, observed, parts = [], [sample.observed], []
         for scale, tiles in zip(self._scales, self._tiles, strict=True):
-            windows, units, most = self.windows, rows, min(scale.most, largest)
+            windows, units, most = over_rows, rows, min(scale.most, largest)
             if most < settings.smallest:
                 continue
             if scale.cells is not None and scale.cell_of is not None:
                 cells = scale.cell_of[self.rows].astype(np.int64)
                 below = units = cell_units(cells, len(scale.cells.points), rows, below)
-                windows = scale.cells.among(np.flatnonzero(units.counts))
-            least = scale.least if runs is None else 0
-            rules = make_rules(sample, settings, least, most, coarse=units is not rows)
+                windows = scale.cells.among(np.flatnonzero(units.counts + self._fixed))
+            least = 0 if self._fixed and any_deleted else scale.least
+            rules = make_rules(
+                sample,
+                settings,
+                least if runs is None else 0,
+                min(most, scorable),
+                coarse=units is not rows,
+            )
             depth = self._depth(scale, most)
-            layers.append(Layer(windows, units, runs, scale.least, most, depth, rules))
-            observed.append(layers[-1].summands(observed[-1][None].copy())[0])
+            layer = Layer(windows, units, runs, least, most, depth, rules, self._fixed)
+            layers.append(layer)
+            observed.append(layer.summands(observed[-1][None].copy())[0])
             parts += [Part(len(layers) - 1, *t) for t in self._active(scale, tiles)]
             if most == largest:
                 break
         share = _CONTENDING_SHARE if settings.multiscale else 1.0
         share *= settings.secondary != "hierarchical"
         if settings.multiscale:
-            rules = make_rules(sample, settings, 0, largest)
-            self._exact = Layer(self.windows, rows, runs, 0, largest, largest, rules)
+            rules = make_rules(sample, settings, 0, min(largest, scorable))
+            self._exact = Layer(
+                over_rows, rows, runs, 0, largest, largest, rules, self._fixed
+            )
             self._observed = sample.observed
         return Job(layers, sample, observed[1:], share, seed), parts
 
     def _active(self, scale: Scale, tiles: list[Tile]) -> list[tuple[int, Tile]]:
         """Number the tiles of a scale, less the centres that are not in use."""
-        if (chosen := scale.centers(self.alive)) is None:
+        chosen = scale.centers(self.alive | self._fixed)
+        if chosen is None:
             return list(enumerate(tiles))
         active = np.zeros(len(self.windows.centers), dtype=bool)
         active[chosen] = True
@@ -167,7 +195,8 @@ class Scanner:
     def _prepare(self, job: Job, parts: list[Part], spare: float) -> list[Prepared]:
         """Prepare parts, and keep their fans if a share of the budget is spare."""
         tasks = [(job, p, self._kept.pop(p[:2], None), spare > 0.4) for p in parts]
-        ready = list(run_tasks(prepare_part, tasks, n_jobs=self.settings.n_jobs))
+        n_jobs = self.settings.n_jobs if shares_memory() else 1
+        ready = list(run_tasks(prepare_part, tasks, n_jobs=n_jobs))
         self._kept = {
             part[:2]: Kept(part.tile.centers, done.fans)
             for part, done in zip(parts, ready, strict=True)
@@ -197,15 +226,19 @@ class Scanner:
             floor[:] = found
             bar.update(len(found))
 
+    def _costs(self, job: Job, parts: list[Part]) -> np.ndarray:
+        """Return the bytes that the fans of each part take."""
+        lengths = [layer.depth * layer.units.per_place for layer in job.layers]
+        return self._repeats() * np.array(
+            [2 * len(t.centers) * len(t.shapes) * lengths[i] for i, _, t in parts]
+        )
+
     def _batches(
         self, job: Job, parts: list[Part], label: str
     ) -> Iterator[tuple[list[Found], np.ndarray]]:
         """Yield the observed findings, and the null scores after each batch."""
         settings, local = self.settings, shares_memory()
-        lengths = [layer.depth * layer.units.per_place for layer in job.layers]
-        costs = self._repeats() * np.array(
-            [2 * len(t.centers) * len(t.shapes) * lengths[i] for i, _, t in parts]
-        )
+        costs = self._costs(job, parts)
         budget: float = self._budget
         if not local:
             budget = min(
@@ -262,6 +295,16 @@ class Scanner:
         findings = [prepare_part(job, part).found for part in parts]
         return best_per_center(parts, findings, len(self.windows.centers))
 
+    def rescore(self, sample: Sample) -> Outcome:
+        """Scan the rows that remain, with no permutations, and keep their fans."""
+        job, parts = self._plan(sample, 0)
+        costs = self._costs(job, parts)
+        spare = 1 - costs.sum() / max(self._budget, 1)
+        findings = []
+        for chunk in _chunks(costs, self._budget):
+            findings += [part.found for part in self._prepare(job, parts[chunk], spare)]
+        return best_per_center(parts, findings, len(self.windows.centers))
+
     def polish(self, outcome: Outcome) -> Window:
         """Return the best window of the last scan, improved if it was multiscale."""
         ranked = outcome.ranked()
@@ -290,7 +333,8 @@ class Scanner:
             return window
         tile = Tile(np.array([window.center]), np.array([window.shape]))
         most = self._exact.most
-        most = most if self.periods else min(most, int(1.1 * window.size))
+        if self.periods is None:
+            most = min(most, int(1.1 * outline_size(self._exact, window)))
         layer = self._exact
         if layer.runs is not None:
             layer = replace(layer, runs=layer.runs[[window.run]])

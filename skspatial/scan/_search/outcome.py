@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from skspatial._memory import check_memory
-from skspatial.scan._layers import Found, first_best
-from skspatial.scan._passes import Part
-from skspatial.scan._polish import Window
-from skspatial.scan._scores import TIE
+from skspatial.scan._kernels.scores import TIE
+from skspatial.scan._search.layers import Found, first_best
+from skspatial.scan._search.passes import Part
+from skspatial.scan._search.polish import Window
 
 
 def exceeds(null: np.ndarray, statistic: float) -> np.ndarray:

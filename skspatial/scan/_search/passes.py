@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial.scan._lanes import LANES
-from skspatial.scan._layers import Found, Layer
-from skspatial.scan._order import Fans
-from skspatial.scan._permute import Sample, draw, round_draws
-from skspatial.scan._scores import Bundle
-from skspatial.scan._sweep import make_scratch, sweep
-from skspatial.scan._windows import Tile
+from skspatial.scan._kernels.lanes import LANES
+from skspatial.scan._kernels.order import Fans
+from skspatial.scan._kernels.scores import Bundle
+from skspatial.scan._kernels.sweep import make_scratch, sweep
+from skspatial.scan._search.layers import Found, Layer
+from skspatial.scan._search.samples import Sample, draw, round_draws
+from skspatial.scan._windows.families import Tile
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,12 @@ class Prepared(NamedTuple):
 def _refresh(layer: Layer, tile: Tile, kept: Kept | None) -> Fans:
     """Close up earlier fans in place, and order anew only those that fall short."""
     if kept is None:
-        return layer.windows.fans(tile, layer.depth)
+        return layer.fans(tile, layer.depth)
     intact = kept.fans.drop_deleted(
         layer.units.counts > 0, min(layer.most, layer.depth)
     )
+    if layer.fixed:
+        return kept.fans
     usable = np.flatnonzero(intact.reshape(len(tile.shapes), -1).all(axis=0))
     if np.array_equal(kept.centers[usable], tile.centers) and intact.all():
         return kept.fans

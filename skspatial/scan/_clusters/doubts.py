@@ -1,0 +1,93 @@
+"""Whether a few rows or uneven noise, and not a district, decide a plain scan."""
+
+import numpy as np
+
+from skspatial.scan._clusters.noise import AROUND, robust_spread
+from skspatial.scan._clusters.pvalues import is_significant
+from skspatial.scan._kernels.scores import VARIANCE
+from skspatial.scan._search.samples import Sample, signed_score
+from skspatial.scan._search.settings import Settings
+
+FEW_ROWS = "few rows"
+NOISY_AREA = "noisy area"
+
+# More outliers than this, side by side, are a small district.
+_FEW = 4
+# An area is noisy from this multiple of the overall variance. Among 50 normal values,
+# chance gives that once in 30,000 times.
+_NOISY = 2
+
+
+def _weights(sample: Sample) -> np.ndarray:
+    if len(sample.observed) == 2:
+        return sample.observed[1]
+    return np.ones(sample.observed.shape[1])
+
+
+def outlying(sample: Sample) -> np.ndarray:
+    """Mark the values that are farther out than any of so many normal ones would be."""
+    terms = sample.observed[0]
+    if sample.kind == VARIANCE:
+        deviations = np.sqrt(terms)
+    else:
+        deviations = terms / np.sqrt(_weights(sample))
+        deviations = deviations - np.median(deviations)
+    spread = robust_spread(deviations)
+    if spread == 0:  # most values are equal, as in a count of rare events
+        return np.zeros(len(terms), dtype=bool)
+    # The largest of n normal values passes this about once in 500 samples.
+    bound = np.sqrt(2 * np.log(len(terms)) + 9)
+    return np.abs(deviations) > bound * spread
+
+
+def _score_without(sample: Sample, inside: np.ndarray, dropped: np.ndarray) -> float:
+    """Return the score of a cluster's other rows, in the cluster's direction."""
+    direction = np.sign(signed_score(sample, inside))
+    return float(direction * signed_score(sample, inside & ~dropped))
+
+
+def _noise_ratio(sample: Sample, inside: np.ndarray, distances: np.ndarray) -> float:
+    """Return the variance in and around a cluster, as a multiple of that of all rows.
+
+    Both are taken about the means inside and outside, so the shift is not noise.
+    """
+    weights = _weights(sample)
+    values = sample.observed[0] / weights
+    squares = np.empty(len(values))
+    for side in (inside, ~inside):
+        mean = np.average(values[side], weights=weights[side])
+        squares[side] = weights[side] * (values[side] - mean) ** 2
+    if squares.mean() == 0:
+        return 1.0
+    count = min(AROUND, len(values) // 2)
+    around = inside
+    if inside.sum() < count:
+        around = inside | (distances <= np.partition(distances, count)[count])
+    return float(squares[around].mean() / squares.mean())
+
+
+def doubt_about(
+    sample: Sample,
+    inside: np.ndarray,
+    distances: np.ndarray,
+    null: np.ndarray,
+    settings: Settings,
+) -> str | None:
+    """Return ``FEW_ROWS`` or ``NOISY_AREA`` if a cluster owes its p-value to that.
+
+    ``inside`` marks the cluster among the rows of the sample, and ``distances`` says
+    how far each is from its centre.
+    """
+    outliers = outlying(sample) & inside
+    if 0 < outliers.sum() <= _FEW:
+        rest = _score_without(sample, inside, outliers)
+        if not is_significant(rest, null, settings):
+            return FEW_ROWS
+    # Noise is what the variance scan seeks, and a panel's permutations allow for it.
+    if sample.kind == VARIANCE or sample.strata is not None:
+        return None
+    ratio = _noise_ratio(sample, inside, distances)
+    discounted = abs(signed_score(sample, inside)) / max(ratio, 1)
+    if ratio > _NOISY and not is_significant(discounted, null, settings):
+        return NOISY_AREA
+    return None

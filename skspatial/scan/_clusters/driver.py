@@ -1,0 +1,121 @@
+"""Run a scan from its first round to its last cluster."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skspatial.scan._clusters import rules
+from skspatial.scan._clusters.data import (
+    Data,
+    make_sample,
+    remaining,
+    with_local_scales,
+)
+from skspatial.scan._clusters.doubts import outlying
+from skspatial.scan._clusters.pvalues import is_significant
+from skspatial.scan._clusters.rules import Cluster
+from skspatial.scan._search.scanner import Scanner
+from skspatial.scan._search.settings import Settings
+from skspatial.scan._windows.families import Windows
+
+
+class Findings(NamedTuple):
+    """What a scan found.
+
+    Attributes
+    ----------
+    clusters : list of Cluster
+        The most likely one, significant or not, and then the significant ones.
+    null : ndarray
+        The best score of each of the first round's permutations.
+    scanned : ndarray of shape (n,)
+        What the first round scanned: the values, or a robust scan's scores.
+    n_hiding : int
+        The number of outliers that hid a further cluster from a plain scan, or 0.
+    """
+
+    clusters: list[Cluster]
+    null: np.ndarray
+    scanned: np.ndarray
+    n_hiding: int = 0
+
+
+def _check_has_window(first: rules.Round, settings: Settings) -> None:
+    if not first.outcome.has_window:
+        raise ValueError(
+            f"No window holds between {settings.smallest} and "
+            f"{settings.largest(len(first.rows))} rows. Rows at one distance from a "
+            "centre enter together. Raise max_cluster_size or max_radius, or check "
+            "that the locations differ and that any w has links."
+        )
+
+
+def _count_hiding_outliers(scanner: Scanner, data: Data, found: list[Cluster]) -> int:
+    """Count the outliers among the rows in no cluster, if ranks find one among them.
+
+    That takes a short robust scan, at a strict level so as not to cry wolf. Its seed is
+    fixed, which leaves the caller's generator as it would have been.
+    """
+    for cluster in found:
+        scanner.delete(cluster.members)
+    settings = scanner.settings
+    if settings.largest(len(scanner.rows)) < settings.smallest:
+        return 0
+    refit = bool(found)
+    plain = make_sample(remaining(data, scanner.rows, refit=refit), permuted=False)
+    n_outliers = 0 if plain is None else int(outlying(plain).sum())
+    if n_outliers == 0:
+        return 0
+    robust = with_local_scales(replace(data, robust=True), scanner.windows)
+    sample = make_sample(remaining(robust, scanner.rows, refit=refit))
+    if sample is None:
+        return 0
+    scanner.settings = replace(
+        settings,
+        permutations=127,
+        alpha=min(settings.alpha, 0.01),
+        early_stopping=True,
+        secondary=None,
+    )
+    outcome = scanner.scan(sample, 0, "Checking with ranks")
+    if is_significant(outcome.scores.max(), outcome.null, scanner.settings):
+        return n_outliers
+    return 0
+
+
+def find_clusters(
+    windows: Windows, data: Data, settings: Settings, generator: np.random.Generator
+) -> Findings:
+    """Scan the data, and take clusters until one is not significant."""
+    data = with_local_scales(data, windows)
+    scanner = Scanner(windows, data.values, settings, data.periods)
+    scanned = np.zeros(len(data.values))
+    first = rules.scan_remaining(scanner, data, generator, 0)
+    if first is None:
+        return Findings([], np.zeros(settings.permutations), scanned)
+    _check_has_window(first, settings)
+    scanned[first.rows] = first.remaining.scanned
+    null = first.outcome.null
+
+    if settings.secondary == "iterative":
+        candidates = rules.iterative(scanner, data, first, generator)
+    elif settings.secondary == "baseline":
+        candidates = rules.baseline(scanner, data, first)
+    else:
+        candidates = rules.hierarchical(scanner, data, first)
+    most = settings.max_clusters if settings.secondary else 1
+    significant: list[Cluster] = []
+    insignificant: list[Cluster] = []
+    for cluster in candidates:
+        if cluster.pvalue > settings.alpha:
+            insignificant.append(cluster)
+            break
+        significant.append(cluster)
+        if len(significant) == most:
+            return Findings(significant, null, scanned)
+
+    n_hiding = 0
+    if not data.robust and (settings.permutations + 1) * settings.alpha >= 1:
+        n_hiding = _count_hiding_outliers(scanner, data, significant)
+    return Findings(significant or insignificant, null, scanned, n_hiding)

@@ -1,0 +1,67 @@
+"""Each row's nearest other rows, on the map or along a graph."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from skspatial.scan._windows.families import GraphWindows, Windows
+
+# Sites are rounded to this share of the map's extent, and then shaken by a larger one.
+_ROUNDING = 1e-10
+_SHAKE = 1e-7
+_ROWS_AT_ONCE = 50_000
+
+
+def nearest_rows(points: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """List the nearest other rows of each, from near to far.
+
+    Flats in one building and the cells of a lattice are equally near. A tiny shake
+    picks among them. It is dealt out in the order of the sites and the values, so the
+    result depends neither on the order of the rows nor on the coordinates' units.
+    """
+    n = len(points)
+    count = min(count, n - 1)
+    extent = np.ptp(points, axis=0).max() or 1.0
+    sites = np.round((points - points.min(axis=0)) / extent / _ROUNDING) * _ROUNDING
+    order = np.lexsort([values, *sites.T])
+    shake = np.random.default_rng(0).uniform(0, _SHAKE, sites.shape)
+    tree = KDTree(sites[order] + shake)
+    neighbors = np.empty((n, count), dtype=np.int32)
+    for start in range(0, n, _ROWS_AT_ONCE):
+        block = slice(start, start + _ROWS_AT_ONCE)
+        _, found = tree.query(tree.data[block], count + 1)
+        neighbors[order[block]] = order[found[:, 1:]]
+    return neighbors
+
+
+def _nearest_by_hops(
+    windows: GraphWindows, values: np.ndarray, count: int
+) -> np.ndarray:
+    """List the rows that are fewest hops from each, padded with -1.
+
+    Rows at one distance are taken as they are numbered. So they are numbered by a fixed
+    shuffle of their values' ranks, which does not depend on the order of the rows.
+    """
+    n = len(values)
+    count = min(count, n - 1)
+    order = np.random.default_rng(0).permutation(np.argsort(values, kind="stable"))
+    graph = windows.graph[order][:, order].sorted_indices()
+    everyone = np.arange(n)
+    unbounded = replace(windows, graph=graph, centers=everyone, radius=np.inf)
+    unbounded = unbounded.among(everyone)
+    neighbors = np.empty((n, count), dtype=np.int32)
+    for tile in unbounded.tiles(count + 1, None, 1):
+        fans = unbounded.fans(tile, count + 1)
+        found = order[fans.rows[fans.entries >> 1]]
+        found[np.arange(count + 1) >= fans.counts[:, None]] = -1
+        neighbors[order[tile.centers]] = found[:, 1:]
+    return neighbors
+
+
+def nearest_in_windows(windows: Windows, values: np.ndarray, count: int) -> np.ndarray:
+    """List each row's nearest other rows: by distance, or else by hops."""
+    if windows.points is not None:
+        return nearest_rows(windows.points, values, count)
+    assert isinstance(windows, GraphWindows)
+    return _nearest_by_hops(windows, values, count)

@@ -1,0 +1,169 @@
+"""The robust scans beside the plain ones: python -m tests.simulations.robust"""
+
+import contextlib
+import io
+import warnings
+
+import numpy as np
+import pandas as pd
+import spreg
+from sklearn.linear_model import LinearRegression
+
+from tests import reference_data
+from tests.simulations import space_time
+from tests.simulations.errors import CITIES, LAWS, draw_errors
+from tests.simulations.scan import SCANS, district_design
+from tests.simulations.tools import generator, main, tabulate
+
+KINDS = {"plain": False, "robust": True}
+QUICK = {
+    "max_cluster_size": 0.25,
+    "permutations": 199,
+    "early_stopping": True,
+    "secondary": None,
+    "n_jobs": 1,
+}
+DISTRICT = 60
+NULLS = ["values", "district dummies", "precision", "dates", "panel"]
+
+
+def lucas_sites(n=1000):
+    return reference_data.lucas(n)[["x", "y"]].to_numpy()
+
+
+def fit(subject, robust, X, y, rng, options=None, **fit_params):
+    scan = SCANS[subject](robust=robust, random_state=rng, **QUICK | (options or {}))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*robust=True")
+        return scan.fit(X, y, **fit_params)
+
+
+def circle(xy, size, rng):
+    inside = np.zeros(len(xy), dtype=bool)
+    inside[np.hypot(*(xy - rng.choice(xy)).T).argsort()[:size]] = True
+    return inside
+
+
+def planted(subject, law, xy, rng, shift=2 / 3):
+    """Raise a district's mean, or its deviation by 1.8. Junk is not scaled with it."""
+    inside = circle(xy, DISTRICT, rng)
+    values = draw_errors(law, len(xy), rng)
+    if subject == "mean":
+        return values + shift * inside, inside
+    return np.where(inside & (values > -7), 1.8 * values, values), inside
+
+
+def is_hit(scan, inside):
+    found = scan.labels_ == 0
+    return (found & inside).sum() > 0.3 * (found | inside).sum()
+
+
+def powers(subject, law, draws, xy=None):
+    """The share of draws whose first cluster is significant, and is the district."""
+    xy = lucas_sites() if xy is None else xy
+    rng = generator("robust power", subject, law)
+    hits = []
+    for _ in range(draws):
+        values, inside = planted(subject, law, xy, rng)
+        scans = [fit(subject, robust, xy, values, rng) for robust in KINDS.values()]
+        hits.append([is_hit(scan, inside) for scan in scans])
+    return dict(zip(KINDS, np.mean(hits, axis=0), strict=True))
+
+
+def panel_model(errors, rng):
+    """Return 36 units in six years, with effects and variances of their own."""
+    frame, w, x, _ = space_time.panel(rng)
+    effects = 2 * frame["x"] + np.tile(3 * rng.normal(size=36), 6)
+    y = effects + x[:, 0] + (0.5 + frame["y"] / 5) * errors[: len(frame)]
+    with contextlib.redirect_stdout(io.StringIO()), np.errstate(divide="ignore"):
+        return frame, spreg.PanelFE(y.to_numpy()[:, None], x, w)
+
+
+def null_sample(tested, errors, xy, rng):
+    """Return X, y, the scan's options and its fit parameters, with no cluster."""
+    if tested == "district dummies":
+        X = district_design(xy, rng)
+        options = {"estimator": LinearRegression()}
+        return X, 2 + 3 * X[:, 0] + errors, options, {"geometry": xy}
+    if tested == "precision":
+        precision = rng.lognormal(size=len(xy)) * np.exp(np.sign(xy[:, 0] - xy[0, 0]))
+        return xy, errors / np.sqrt(precision), {}, {"precision": precision}
+    if tested == "dates":
+        X = pd.DataFrame(xy, columns=["x", "y"])
+        X["year"] = 2001 + rng.integers(4, size=len(xy))
+        return X, errors, {"time": "year"}, {}
+    if tested == "panel":
+        return *panel_model(errors, rng), {"time": "year"}, {}
+    return xy, errors, {}, {}
+
+
+def sizes(tested, law, draws, xy=None):
+    """The share of false alarms. "real" errors take turns among the three cities."""
+    xy = lucas_sites(400) if xy is None else xy
+    rng = generator("robust size", tested, law)
+    subjects = ["mean"] if tested == "precision" else list(SCANS)
+    rejections = []
+    for draw in range(draws):
+        errors = draw_errors(CITIES[draw % 3] if law == "real" else law, len(xy), rng)
+        X, y, options, fit_params = null_sample(tested, errors, xy, rng)
+        row = {}
+        for subject in subjects:
+            for name, robust in KINDS.items():
+                scan = fit(subject, robust, X, y, rng, options, **fit_params)
+                row[f"{subject}, {name}"] = scan.pvalue_ <= 0.05
+        rejections.append(row)
+    return pd.DataFrame(rejections).mean().to_dict()
+
+
+def noisy_fifth(law, draws, xy=None):
+    """False alarms in the mean, when a fifth of the map is three times as noisy."""
+    xy = lucas_sites() if xy is None else xy
+    rng = generator("noisy fifth", law)
+    rows = []
+    for _ in range(draws):
+        scale = np.where(circle(xy, len(xy) // 5, rng), 3, 1)
+        values = scale * draw_errors(law, len(xy), rng)
+        plain, robust = (fit("mean", kind, xy, values, rng) for kind in KINDS.values())
+        alarm = plain.pvalue_ <= 0.05
+        rows.append([alarm, alarm and not plain._cautions, robust.pvalue_ <= 0.05])
+    names = ["plain", "plain, with no warning", "robust"]
+    return dict(zip(names, np.mean(rows, axis=0), strict=True))
+
+
+def false_seconds(shift, law, draws, xy=None):
+    """How often the baseline rule adds a cluster that lies mostly outside the one."""
+    xy = lucas_sites() if xy is None else xy
+    rng = generator("false second", shift, law)
+    options = {"secondary": "baseline", "max_cluster_size": 0.5}
+    rows = []
+    for _ in range(draws):
+        values, inside = planted("mean", law, xy, rng, shift)
+        row = []
+        for robust in KINDS.values():
+            later = fit("mean", robust, xy, values, rng, options).members_[1:]
+            row.append(any(inside[members].mean() < 0.5 for members in later))
+        rows.append(row)
+    return dict(zip(KINDS, np.mean(rows, axis=0), strict=True))
+
+
+def power(draws=300):
+    cells = [(subject, law) for subject in SCANS for law in LAWS]
+    tabulate(powers, cells, draws, ["scan", "errors"], 2)
+
+
+def size(draws=1500):
+    cells = [(tested, law) for tested in NULLS for law in ("real", "junk")]
+    tabulate(sizes, cells, draws, ["tested", "errors"])
+
+
+def noise(draws=1000):
+    tabulate(noisy_fifth, [(law,) for law in LAWS], draws, ["errors"])
+
+
+def seconds(draws=300):
+    cells = [(shift, law) for shift in (2 / 3, 3.0) for law in ("normal", "junk")]
+    tabulate(false_seconds, cells, draws, ["shift", "errors"], 2)
+
+
+if __name__ == "__main__":
+    main(__doc__, power, size, noise, seconds)
