@@ -100,3 +100,11 @@ def test_the_correction_for_the_design_equals_its_dense_form():
 def test_constant_indicators_are_named_as_the_cause():
     with pytest.raises(ValueError, match="indicators are constant"):
         LagStabilityTest(indicators="one").fit(X.assign(one=1), Y)
+
+
+def test_the_summary_names_the_terms_and_what_can_mislead():
+    raw = LagStabilityTest(degree=2, null_degree=1).fit(X, Y).summary()
+    assert "x^2, y^2, x*y" in raw
+    assert "intercept, slopes" in raw
+    assert "the slopes or" in LagStabilityTest(trend=True).fit(X, Y).summary()
+    assert "misleads" not in LagStabilityTest(robust=True).fit(X, Y).summary()

@@ -203,3 +203,25 @@ def test_a_thread_that_catches_warnings_during_a_call_inherits_none_of_its_filte
     may_leave.set()
     other.join()
     assert warnings.filters == before
+
+
+@pytest.mark.parametrize("name", ["ML_Lag", "ML_Error", "GM_Lag"])
+def test_the_inner_models_other_matrices_are_in_the_users_units(name):
+    ours = SpregRegressor(name).fit(X, 100 * Y).model_
+    with warnings.catch_warnings(action="ignore"):
+        peer = getattr(spreg, name)(100 * Y[:, None], FEATURES, w=as_libpysal(W))
+    assert ours.summary.startswith("This report is of (y - 0) / 100 ")
+    for attribute in (
+        "vm",
+        "vm1",
+        "varb",
+        "z_stat",
+        "schwarz",
+        "std_y",
+        "z",
+        "zthhthi",
+    ):
+        if hasattr(peer, attribute):
+            assert_allclose(
+                getattr(ours, attribute), getattr(peer, attribute), 1e-3, 1e-7
+            )

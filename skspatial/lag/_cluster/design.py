@@ -68,7 +68,7 @@ def added_columns(regressors: Regressors, added: pd.DataFrame) -> np.ndarray:
 def build_design(regressors: Regressors, added: pd.DataFrame) -> np.ndarray:
     """Return a constant, the features and the added columns, in the user's units."""
     columns = added_columns(regressors, added)
-    return with_constant(np.hstack([regressors.features, columns]))
+    return np.hstack([np.ones((len(columns), 1)), regressors.features, columns])
 
 
 def slope_parts(

@@ -326,6 +326,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
 
     @classmethod
     def _from_format_2(cls, state: dict[str, Any]) -> None:
+        if "params_" not in state:  # its fit raised an error
+            return
         del state["_varying"], state["_regime_features"]
         state["_added"] = state.pop("_extra")
         state["_std"] = state.pop("_scale")

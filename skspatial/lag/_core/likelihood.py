@@ -80,10 +80,10 @@ class Point(NamedTuple):
 
 def _group_factors(data: SpatialRegression, columns: np.ndarray) -> np.ndarray:
     """Return the square QR factor of each variance group's weighted, modelled rows."""
-    sizes = data.group_sizes().astype(int)
-    rows = np.flatnonzero(data.modelled)
-    rows = rows[np.argsort(data.variance_groups[rows], kind="stable")]
-    weighted = columns[rows] * np.sqrt(data.precision[rows, None])
+    weighted = columns * np.sqrt(data.precision * data.modelled)[:, None]
+    sizes = np.bincount(data.variance_groups)
+    if len(sizes) > 1:
+        weighted = weighted[np.argsort(data.variance_groups, kind="stable")]
     factors = np.zeros((len(sizes), columns.shape[1], columns.shape[1]))
     for group, block in enumerate(np.split(weighted, sizes.cumsum()[:-1])):
         triangle = np.linalg.qr(block, mode="r")

@@ -351,3 +351,23 @@ def test_the_frame_the_tests_and_the_summary_hold_the_fits_numbers():
         examined.innovations * frame["std"] / model.residuals_,
         np.sqrt(np.mean(frame["std"] ** 2)),
     )
+
+
+@pytest.mark.parametrize(
+    ("options", "least"),
+    [({"mean_groups": "g", "regimes": True}, 4), ({"variance_groups": "g"}, 5)],
+)
+def test_a_group_needs_more_rows_than_could_be_fitted_exactly(options, least):
+    model = ClusterRegression(**options)
+    with pytest.raises(ValueError, match=f"needs at least {least}\\."):
+        model.fit(X.assign(g=X.index < least - 1), Y)
+    assert model.fit(X.assign(g=X.index < least), Y).converged_
+
+
+def test_scans_take_clusters_large_enough_for_their_use():
+    model = ClusterRegression(
+        mean_groups=[NormalScan(**SCAN), NormalScan(**SCAN, min_cluster_size=1)],
+        variance_groups=VarianceScan(**SCAN),
+        regimes=True,
+    )
+    assert [scan.min_cluster_size for scan in model.fit(X, Y).scans_] == [9, 2, 10]

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skspatial import ExpansionSLM, LagStabilityTest
 from skspatial.datasets import make_dependent
+from skspatial.lag._expansion.degrees import NestedFits
 from tests.lag import naive
 from tests.lag.samples import columbus, market
 from tests.simulations.scan import as_libpysal
@@ -266,3 +269,34 @@ def test_the_fewest_rows_leave_one_beyond_the_parameters():
     for trend, least in ((False, 7), (True, 9)):
         with pytest.raises(ValueError, match=f"needs at least {least},"):
             ExpansionSLM(trend=trend).fit(X[: least - 1], Y[: least - 1])
+
+
+@pytest.mark.parametrize(
+    ("rejected", "degree"),
+    [
+        ([], 0),
+        ([(1, 2)], 0),
+        ([(0, 1)], 1),
+        ([(0, 1), (0, 2)], 1),
+        ([(0, 2)], 2),
+        ([(0, 1), (1, 2)], 2),
+    ],
+)
+def test_auto_follows_the_three_tests(rejected, degree):
+    pairs = [(0, 1), (0, 2), (1, 2)]
+    pvalues = [0.05 if pair in rejected else 0.06 for pair in pairs]
+    table = pd.DataFrame({"lm_pvalue": pvalues}, pd.MultiIndex.from_tuples(pairs))
+    fits = SimpleNamespace(tests=lambda highest_fitted: table)
+    assert NestedFits.choose_degree(fits, 0.05) == degree
+
+
+def test_the_summary_holds_the_fits_numbers_and_its_caveat():
+    model = ExpansionSLM().fit(X, Y)
+    summary = model.summary()
+    assert f"{model.rho_.min():.3f} to {model.rho_.max():.3f}" in summary
+    assert f"Error variance  {np.mean(model.residuals_**2):.5g}" in summary
+    assert f"{2 * (6 - model.loglik_):.5g}" in summary
+    assert "total_std_error" in summary
+    assert "depends on the origin" in summary
+    for other in (ExpansionSLM(trend=True), ExpansionSLM(degree=0)):
+        assert "depends on the origin" not in other.fit(X, Y).summary()
