@@ -15,7 +15,7 @@ import pandas as pd
 from skspatial._inputs import check_independent, list_some, with_constant
 from skspatial._memory import check_memory
 from skspatial._warnings import warn
-from skspatial.lag._cluster.groups import Grouping
+from skspatial.lag._cluster.groups import RowGrouping
 from skspatial.lag._core import SlopePart, check_modelled, new_directions, orthonormal
 
 NO_FEATURE = -1
@@ -29,7 +29,7 @@ class Regressors(NamedTuple):
 
     features: np.ndarray
     names: list[str]
-    groupings: list[Grouping]
+    groupings: list[RowGrouping]
     codes: list[np.ndarray]
 
 

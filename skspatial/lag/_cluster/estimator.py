@@ -272,7 +272,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         return self
 
     def _keep_groups(
-        self, regressors: Regressors, variances: groups.Grouping | None, last: Stage
+        self, regressors: Regressors, variances: groups.RowGrouping | None, last: Stage
     ) -> None:
         self._groupings = regressors.groupings
         self._codes = regressors.codes
@@ -290,7 +290,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self.variance_labels_ = names.to_numpy(dtype=object)[last.data.variance_groups]
 
     def _keep_estimates(
-        self, stages: Stages, variances: groups.Grouping | None, last: Stage
+        self, stages: Stages, variances: groups.RowGrouping | None, last: Stage
     ) -> None:
         fit = last.fit
         estimates = estimate_parameters(

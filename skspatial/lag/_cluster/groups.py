@@ -18,7 +18,7 @@ from skspatial._inputs import (
 from skspatial._warnings import silenced, warn
 
 
-class Grouping(TypedDict):
+class RowGrouping(TypedDict):
     """What a fit needs to place new rows in groups. As a dict, it pickles plainly.
 
     It has either the label of a ``column``, with its ``levels``, or a fitted ``scan``.
@@ -37,7 +37,7 @@ def is_scan(source: Any) -> bool:
     return hasattr(source, "get_params")
 
 
-def scans_of(groupings: list[Grouping]) -> list[Any]:
+def scans_of(groupings: list[RowGrouping]) -> list[Any]:
     """Return the fitted scans behind some groupings."""
     return [grouping["scan"] for grouping in groupings if grouping["scan"] is not None]
 
@@ -65,7 +65,7 @@ def _shares(codes: np.ndarray, n_groups: int) -> np.ndarray:
 
 def from_column(
     column: pd.Series, name: str, modelled: np.ndarray, least: int, purpose: str
-) -> tuple[Grouping, np.ndarray]:
+) -> tuple[RowGrouping, np.ndarray]:
     """Return a column's grouping, and the group of each row.
 
     Every group needs ``least`` modelled rows for the ``purpose`` that errors name.
@@ -81,7 +81,7 @@ def from_column(
             f"The groups {list_some(pd.Index(levels)[too_small])} of {name!r} have too "
             f"few rows: {problem}. Merge them with others."
         )
-    grouping = Grouping(
+    grouping = RowGrouping(
         column=column.name,
         levels=levels,
         scan=None,
@@ -121,7 +121,7 @@ def from_scan(
     least: int,
     verbose: bool,
     **fit_params: Any,
-) -> tuple[Grouping, np.ndarray]:
+) -> tuple[RowGrouping, np.ndarray]:
     """Scan a model's residuals, and return the grouping and the group of each row.
 
     ``number`` is the scan's position among the estimator's scans. Clusters have at
@@ -135,7 +135,8 @@ def from_scan(
     if verbose:
         scan.set_params(verbose=True)
     try:
-        scan.fit(table.sites("A scan for groups"), model, **fit_params)
+        with silenced("far from the rest"):  # reading the table has said so already
+            scan.fit(table.sites("A scan for groups"), model, **fit_params)
     except ValueError as error:
         if is_raised and "min_cluster_size" in str(error):
             raise ValueError(
@@ -151,12 +152,12 @@ def from_scan(
     names = ["no cluster", *names]
     codes = scan.labels_ + 1
     shares = _shares(codes, len(names))
-    return Grouping(column=None, scan=scan, names=names, shares=shares), codes
+    return RowGrouping(column=None, scan=scan, names=names, shares=shares), codes
 
 
 def without_unmodelled_clusters(
-    grouping: Grouping, codes: np.ndarray, modelled: np.ndarray
-) -> tuple[Grouping, np.ndarray]:
+    grouping: RowGrouping, codes: np.ndarray, modelled: np.ndarray
+) -> tuple[RowGrouping, np.ndarray]:
     """Merge into the base group the clusters that are mostly rows not modelled.
 
     Too little of such a cluster is in the likelihood to estimate its variance.
@@ -177,7 +178,7 @@ def without_unmodelled_clusters(
     return grouping, codes
 
 
-def place_rows(grouping: Grouping, table: Table) -> np.ndarray:
+def place_rows(grouping: RowGrouping, table: Table) -> np.ndarray:
     """Return the group of each new row, or -1 for one that the fit did not see."""
     if grouping["scan"] is not None:
         with silenced("far from the rows"):  # reading the table has said so already

@@ -174,14 +174,14 @@ class Stages:
 
     def _from_column(
         self, label: Any, least: int, purpose: str
-    ) -> tuple[groups.Grouping, np.ndarray]:
+    ) -> tuple[groups.RowGrouping, np.ndarray]:
         (name,) = column_names(self.layout, [label])
         column = self.table.columns[label]
         return groups.from_column(column, name, self.modelled, least, purpose)
 
     def _from_scan(
         self, scan: Any, model: FittedModel, least: int, **fit_params: Any
-    ) -> tuple[groups.Grouping, np.ndarray]:
+    ) -> tuple[groups.RowGrouping, np.ndarray]:
         number = len(groups.scans_of(self.regressors.groupings))
         return groups.from_scan(
             scan,
@@ -211,7 +211,7 @@ class Stages:
 
     def find_variance_groups(
         self, source: Any
-    ) -> tuple[groups.Grouping | None, np.ndarray]:
+    ) -> tuple[groups.RowGrouping | None, np.ndarray]:
         """Return the variance grouping, if there is a source, and each row's group."""
         if source is None:
             return None, np.zeros(len(self.y), dtype=int)

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from skspatial.lag._cluster.design import NO_FEATURE, Regressors
-from skspatial.lag._cluster.groups import Grouping
+from skspatial.lag._cluster.groups import RowGrouping
 from skspatial.lag._cluster.stages import Dependence, Stage
 from skspatial.lag._core import (
     Fit,
@@ -48,7 +48,7 @@ def chosen_variances_inflation(data: SpatialRegression, fit: Fit) -> float:
 
 
 def _lend_scans_pvalues(
-    params: pd.DataFrame, added: pd.DataFrame, groupings: list[Grouping]
+    params: pd.DataFrame, added: pd.DataFrame, groupings: list[RowGrouping]
 ) -> None:
     """Give each scanned cluster's dummy its p-value in the scan, and no z."""
     for dummy in added[added["feature"] == NO_FEATURE].itertuples():
@@ -109,8 +109,8 @@ def _test_row(statistic: float, df: int, scan: Any = None) -> tuple[Any, ...]:
 def table_of_tests(
     estimates: Estimates,
     added: pd.DataFrame,
-    mean_groupings: list[Grouping],
-    variance_grouping: Grouping | None,
+    mean_groupings: list[RowGrouping],
+    variance_grouping: RowGrouping | None,
     gain: float,
 ) -> pd.DataFrame:
     """Test the groups. ``gain`` is the log-likelihood that the variances add."""

@@ -15,7 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skspatial._inputs import to_libpysal
 from skspatial._warnings import warn
-from skspatial.workflow._spreg.units import Units, choose_units, restore
+from skspatial.workflow._spreg.units import SpregUnits, choose_units, restore
 
 # Standard output and the warning filters belong to the process, not to a thread.
 _ONE_CALL_AT_A_TIME = threading.Lock()
@@ -63,7 +63,7 @@ def _call(
     name: str,
     y: np.ndarray,
     features: np.ndarray,
-    units: Units,
+    units: SpregUnits,
     options: dict[str, Any],
 ) -> Any:
     """Fit a spreg class to y in these units. Its own failures become ValueErrors."""
@@ -115,7 +115,7 @@ def fit_spreg(
     options: dict[str, Any],
 ) -> Any:
     """Return a spreg model in the user's units. ``w`` is as it is to be used."""
-    units = Units()
+    units = SpregUnits()
     if w is None:
         model = _call(name, y, features, units, options)
         _pass_on_warnings(model, name)
@@ -139,6 +139,6 @@ def fit_spreg(
         units = replace(units, origin=float(y.mean() - 3000 * y.std()))
         model = _call(name, y, features, units, options)
     _pass_on_warnings(model, name)
-    if units != Units():
+    if units != SpregUnits():
         restore(model, units, options.get("slx_lags", 0), w)
     return model

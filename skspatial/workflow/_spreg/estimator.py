@@ -205,7 +205,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             check_memory(
                 48.0 * n_rows**2,
                 name,
-                "Use ClusterRegression, or set model to a GM class.",
+                "Set model to a GM class, or use ClusterRegression.",
             )
         if n_features == 0 and lags_y and name != "ML_Lag":
             raise ValueError(f"{name} needs a feature, whose lag instruments Wy.")

@@ -23,7 +23,7 @@ _MOST_SPREAD = 20
 
 
 @dataclass(frozen=True)
-class Units:
+class SpregUnits:
     """spreg is given (y - origin) / scale, and W / radius."""
 
     origin: float = 0.0
@@ -51,7 +51,7 @@ def _lag_mirrors_y(residuals: np.ndarray, lag: np.ndarray) -> bool:
 
 def choose_units(
     name: str, has_lag: bool, y: np.ndarray, features: np.ndarray, w: sparse.csr_array
-) -> Units:
+) -> SpregUnits:
     """Choose units for the spatial model of this name. They stay 1 where they can."""
     basis = column_basis(with_constant(features))
     centered = y - y.mean()
@@ -81,7 +81,7 @@ def choose_units(
     origin = 0.0
     if origin_is_free and abs(y.mean()) > 1000 * spread:
         origin = float(y.mean())
-    return Units(origin, scale, radius)
+    return SpregUnits(origin, scale, radius)
 
 
 def _change(model: Any, names: list[str], function: Callable[[Any], Any]) -> None:
@@ -91,7 +91,9 @@ def _change(model: Any, names: list[str], function: Callable[[Any], Any]) -> Non
             setattr(model, name, function(getattr(model, name)))
 
 
-def _restore_parameters(model: Any, units: Units, n_lags: int, row_sum: float) -> None:
+def _restore_parameters(
+    model: Any, units: SpregUnits, n_lags: int, row_sum: float
+) -> None:
     """Convert the betas, their covariances and the regressors that they multiply."""
     n_columns = model.x.shape[1]
     n_features = (n_columns - 1) // (n_lags + 1)
@@ -120,7 +122,7 @@ def _restore_parameters(model: Any, units: Units, n_lags: int, row_sum: float) -
         model.vm1 = last @ model.vm1 @ last.T
 
 
-def restore(model: Any, units: Units, n_lags: int, w: sparse.csr_array) -> None:
+def restore(model: Any, units: SpregUnits, n_lags: int, w: sparse.csr_array) -> None:
     """Put a fitted model's attributes in the user's units, in place."""
     origin = units.origin
     scale = units.scale

@@ -371,3 +371,11 @@ def test_scans_take_clusters_large_enough_for_their_use():
         regimes=True,
     )
     assert [scan.min_cluster_size for scan in model.fit(X, Y).scans_] == [9, 2, 10]
+
+
+def test_the_scans_do_not_repeat_the_warning_of_far_rows():
+    moved = X.set_geometry(X.geometry.where(X.index > 0, X.translate(50, 50)))
+    model = ClusterRegression(mean_groups=NormalScan(**SCAN))
+    with pytest.warns(UserWarning, match="far from the rest") as caught:
+        model.fit(moved, Y)
+    assert len(caught) == 1

@@ -13,7 +13,7 @@ from skspatial._kernels import kernel
 from skspatial.lag._zoom.kernels.block import Links, find_pattern
 from skspatial.lag._zoom.kernels.determinant import traces
 from skspatial.lag._zoom.kernels.least_squares import (
-    Basis,
+    WindowBasis,
     dot,
     orthonormalize,
     regress,
@@ -162,7 +162,7 @@ def _n_linked(links: Links) -> int:
 @kernel
 def _write_covariance(
     covariance: np.ndarray,
-    basis: Basis,
+    basis: WindowBasis,
     expected_lag: np.ndarray,
     trace_terms: float,
     sigma2: float,

@@ -11,7 +11,7 @@ from skspatial._kernels import kernel
 _LEAST_NEW_SHARE = 1e-16
 
 
-class Basis(NamedTuple):
+class WindowBasis(NamedTuple):
     """Orthonormal rows that span a design; ``mixing`` maps loadings to coefficients.
 
     A column that earlier ones span is dropped: its row of both is zero.
@@ -46,7 +46,7 @@ def subtract(target: np.ndarray, multiple: float, source: np.ndarray) -> None:
 
 
 @kernel
-def regress(basis: Basis, values: np.ndarray, n_columns: int) -> LeastSquares:
+def regress(basis: WindowBasis, values: np.ndarray, n_columns: int) -> LeastSquares:
     """Regress values on the first columns of the design, by modified Gram-Schmidt."""
     residuals = values.copy()
     coefficients = np.zeros(len(basis.mixing))
@@ -59,10 +59,10 @@ def regress(basis: Basis, values: np.ndarray, n_columns: int) -> LeastSquares:
 
 
 @kernel
-def orthonormalize(design: np.ndarray, members: np.ndarray) -> Basis:
+def orthonormalize(design: np.ndarray, members: np.ndarray) -> WindowBasis:
     """Return a basis for the rows ``members`` of the design."""
     m, k = len(members), design.shape[1]
-    basis = Basis(np.empty((k, m)), np.zeros((k, k)))
+    basis = WindowBasis(np.empty((k, m)), np.zeros((k, k)))
     column = np.empty(m)
     for j in range(k):
         for i in range(m):
