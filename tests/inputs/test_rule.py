@@ -167,6 +167,15 @@ def test_within_applies_the_plain_rule_to_each_period(plain, shape):
     assert_allclose(weights(rule, train, respelled), expected)
 
 
+def test_within_may_name_a_level_of_the_index():
+    frame = panel()
+    indexed = frame.set_index([frame.index % 25, "year"])
+    rule = Neighbors(within="year")
+    assert_allclose(weights(rule, indexed), weights(rule, frame))
+    assert_allclose(weights(rule, indexed, indexed[30:]), weights(rule, frame)[30:])
+    assert "year" not in indexed
+
+
 def test_periods_that_are_dates_match_their_text_and_a_lone_row_is_an_island():
     frame = panel()[:51]
     dated = frame.assign(year=pd.to_datetime(frame["year"].astype(str)).dt.date)

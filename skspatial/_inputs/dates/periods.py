@@ -91,6 +91,8 @@ def _read_frequency(period: Any) -> tuple[str, int, bool]:
     months = None if unit == "ms" else _WHOLE_MONTHS.fullmatch(unit.upper())
     if months:
         unit = _whole_months_unit(months)
+    elif unit.startswith(("d", "w", "W")):
+        unit = unit.upper()
     try:
         if months or isinstance(
             to_offset(unit), pd.offsets.Tick | pd.offsets.Day | pd.offsets.Week

@@ -27,10 +27,14 @@ _PACKED_DAY = re.compile(r"(1[89]|2[01])\d\d(0[1-9]|1[012])[0-3]\d(\d{4}|\d{6})?
 _QUARTER = re.compile(r"(?P<year>\d{4})[-/._ ]?Q(?P<quarter>[1-4])", re.IGNORECASE)
 _WEEK = re.compile(r"(?P<year>\d{4})[-/._ ]?W(?P<week>\d\d?)", re.IGNORECASE)
 
-# The escapes are the Chinese, Japanese and Korean signs for year, month and day.
+_DAY_OF_YEAR = re.compile(r"\d{4}-\d{3}")
+_WEEKDAY = re.compile(r",? \(?(Mon|Tues?|Wed(nes)?|Thu(rs)?|Fri|Sat(ur)?|Sun)(day)?\)?")
+
+# The escapes are the Chinese, Japanese and Korean signs for the parts of a date.
+_CLOCK_SIGNS = re.compile("[\u6642\u65f6\u5206\u79d2]")
 _DAY = re.compile(
     r"""
-    (?P<year>\d{4}) [-/._:\ M\u5e74\ub144]{0,2}?
+    (?P<year>\d{4}) [-/._:,\ M\u5e74\ub144]{0,2}?
     (?P<month>\d\d?|[a-z]{3,9}) [\u6708\uc6d4]?
     (?: [-/._:\ ]{0,2} (?P<day>\d\d?) [.\u65e5\uc77c]? )?
     (?P<rest>(?!\d).*|\d{4}|\d{6})
@@ -107,11 +111,15 @@ def _zone(time: re.Match[str]) -> datetime.tzinfo | None:
 
 def _parse_loosely(text: str) -> datetime.datetime:
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    text = _WEEKDAY.sub("", text)
+    text = _CLOCK_SIGNS.sub(":", text).removesuffix(":")
+    if _DAY_OF_YEAR.fullmatch(text):
+        return datetime.datetime.strptime(text, "%Y-%j")
     day = _DAY.fullmatch(text)
     time = None if day is None else _TIME.fullmatch(day["rest"])
     if day is None or time is None or (day["rest"] and not day["day"]):
         raise NotADateError
-    if _NUMBER.fullmatch(text) and not _PACKED_DAY.fullmatch(text):
+    if is_number(text):
         raise NotADateError
     hour = int(time["hour"] or 0)
     if time["half"]:

@@ -2,7 +2,6 @@
 
 import importlib.util
 import re
-from collections.abc import Collection
 from typing import Any
 
 import geopandas as gpd
@@ -33,29 +32,36 @@ def _is_geoarrow(field: Any) -> bool:
     return getattr(field.type, "extension_name", stored).startswith("geoarrow")
 
 
-def _from_arrow(table: Any, keep: Collection[Any]) -> pd.DataFrame:
-    """Convert a pyarrow table, less any pandas index that is stored in it."""
+def _arrow_column(field: Any, column: Any) -> pd.Series:
     import pyarrow as pa
 
-    stored_index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    names = []
-    columns = []
-    for field, column in zip(table.schema, table.columns, strict=True):
-        is_index = field.name in stored_index or _UNNAMED_INDEX.fullmatch(field.name)
-        if is_index and field.name not in keep:
-            continue
-        if _is_geoarrow(field):
-            alone = pa.table([column], schema=pa.schema([field]))
-            values = gpd.GeoDataFrame.from_arrow(alone).geometry
-        elif pa.types.is_decimal(field.type):
-            values = column.cast(pa.float64()).to_pandas()
-        else:
-            values = column.to_pandas(date_as_object=False)
-        names.append(field.name)
-        columns.append(values)
-    frame = pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
+    if _is_geoarrow(field):
+        alone = pa.table([column], schema=pa.schema([field]))
+        return gpd.GeoDataFrame.from_arrow(alone).geometry
+    if pa.types.is_decimal(field.type):
+        column = column.cast(pa.float64())
+    return column.to_pandas(date_as_object=False)
+
+
+def _from_arrow(table: Any) -> pd.DataFrame:
+    """Convert a pyarrow table. A pandas index that is stored in it is one again."""
+    columns = map(_arrow_column, table.schema, table.columns)
+    frame = pd.DataFrame(dict(enumerate(columns))).set_axis(table.column_names, axis=1)
     shapes = [field.name for field in table.schema if _is_geoarrow(field)]
-    return frame.set_geometry(shapes[0]) if shapes else frame
+    if shapes:
+        frame = frame.set_geometry(shapes[0])
+    stored_index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    return _restore_index(frame, stored_index)
+
+
+def _restore_index(frame: pd.DataFrame, stored_index: list[Any]) -> pd.DataFrame:
+    """Move the columns that were a pandas index back into it."""
+    levels = [
+        name
+        for name in frame.columns
+        if name in stored_index or _UNNAMED_INDEX.fullmatch(str(name))
+    ]
+    return frame.set_index(levels) if levels else frame
 
 
 def _column_values(series: Any) -> Any:
@@ -77,8 +83,8 @@ def _column_values(series: Any) -> Any:
     return series.to_numpy()
 
 
-def _from_other_library(X: Any, keep: Collection[Any]) -> Any:
-    """Convert a table that has names but no index; leave anything else as it is."""
+def _from_other_library(X: Any) -> Any:
+    """Convert a table of another library; leave anything else as it is."""
     table = nw.from_native(X, pass_through=True, allow_series=True)
     if isinstance(table, nw.LazyFrame):
         raise ValueError("X is a lazy frame. Pass X.collect(), or X.compute().")
@@ -95,15 +101,11 @@ def _from_other_library(X: Any, keep: Collection[Any]) -> Any:
     if needs_arrow and is_arrow_stream and importlib.util.find_spec("pyarrow"):
         import pyarrow as pa
 
-        return _from_arrow(X if isinstance(X, pa.Table) else pa.table(X), keep)
+        return _from_arrow(X if isinstance(X, pa.Table) else pa.table(X))
     if not is_table:
         return X
-    names = [
-        name
-        for name in table.columns
-        if name in keep or not _UNNAMED_INDEX.fullmatch(str(name))
-    ]
-    return pd.DataFrame({name: _column_values(table[name]) for name in names})
+    columns = {name: _column_values(table[name]) for name in table.columns}
+    return _restore_index(pd.DataFrame(columns), [])
 
 
 def _from_array(X: Any) -> pd.DataFrame:
@@ -132,11 +134,8 @@ def _dictionaries_as_categories(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def as_frame(X: Any, keep: Collection[Any] = ()) -> pd.DataFrame:
-    """Return X as a frame with rows, and with columns of distinct names.
-
-    A pandas index that Arrow stored as a column is left out, unless ``keep`` names it.
-    """
+def as_frame(X: Any) -> pd.DataFrame:
+    """Return X as a frame with rows, and with columns of distinct names."""
     if X is None:
         raise ValueError("X is None. Pass a GeoDataFrame, a DataFrame or an array.")
     if sparse.issparse(X):
@@ -144,7 +143,7 @@ def as_frame(X: Any, keep: Collection[Any] = ()) -> pd.DataFrame:
     if isinstance(X, pd.Series) and holds_geometry(X):
         X = X.to_frame("geometry")
     if not isinstance(X, pd.DataFrame | pd.Series | np.ndarray):
-        X = _from_other_library(X, keep)
+        X = _from_other_library(X)
     if not isinstance(X, pd.DataFrame):
         X = _from_array(X)
     if 0 in X.shape:

@@ -43,10 +43,20 @@ class _Input:
     geometry: Any
 
 
+def _with_index_levels(frame: pd.DataFrame, needed: list[Any]) -> pd.DataFrame:
+    """Copy to columns the levels of the index whose names are ``needed``."""
+    for name in needed:
+        if isinstance(name, str) and name in frame.index.names and name not in frame:
+            frame = frame.assign(**{name: frame.index.get_level_values(name)})
+    return frame
+
+
 def _open(X: Any, geometry: Any, needed: list[Any]) -> _Input:
     """Make X a frame that has the ``needed`` columns, and align ``geometry=`` to it."""
-    frame = as_frame(X, keep=[name for name in needed if isinstance(name, str)])
+    frame = _with_index_levels(as_frame(X), needed)
     labelled = isinstance(X, pd.DataFrame | pd.Series)
+    if not labelled and not isinstance(frame.index, pd.RangeIndex):
+        frame = frame.reset_index(drop=True)
     shape_columns = [label for label, column in frame.items() if holds_geometry(column)]
     if geometry is None:
         return _Input(frame, labelled, shape_columns, None)

@@ -79,7 +79,7 @@ def _is_balanced(table: Table, sites: np.ndarray) -> bool:
 
 def _panel_advice(w: Any, period: pd.Series | None) -> str:
     """Write the rule that links each period by itself."""
-    name = "period" if period is None or period.name is None else period.name
+    name = "period" if period is None else period.name
     if is_past_only(w):
         return (
             "Add exclude= with the units' ids or, for neighbours in the same period, "
@@ -92,7 +92,9 @@ def _panel_advice(w: Any, period: pd.Series | None) -> str:
     else:
         parameters = {"contiguity": w}
     rule = Neighbors(**parameters | {"within": name})
-    return f"Pass w={rule!r}, with the periods as a column of X"
+    if period is None:
+        return f"Add the periods to X as a column, and pass w={rule!r}"
+    return f"Pass w={rule!r}"
 
 
 def _mostly_linked_to_own_site(links: sparse.csr_array, locations: Locations) -> bool:
