@@ -325,3 +325,20 @@ def test_a_stored_fit_on_polars_dates_knows_its_rows():
     _mark_dates_as_utc(model._rows)
     for X in (pl.from_pandas(local), as_kept):
         assert_array_equal(model.predict(X), expected)
+
+
+def test_runs_of_numbers_end_inclusively():
+    runs = np.array([[1, 2]])
+    start, end = dates.run_dates(runs, dates.make_calendar(read([2000, 2009]), 2))
+    assert (start[0], end[0]) == (2002, 2005)
+    start, end = dates.run_dates(runs, dates.make_calendar(read([0.0, 3.0]), 0.5))
+    assert start[0] == 0.5
+    assert 1.5 - 1e-6 < end[0] < 1.5
+
+
+def test_one_date_in_a_hundred_may_be_stray_after_a_short_gap():
+    days = np.repeat(np.arange(100), 10)
+    with pytest.warns(UserWarning, match="9 of 1009 rows"):
+        codes(np.r_[days, [125] * 9])
+    assert codes(np.r_[days, [125] * 12]).max() == 125
+    assert codes(np.r_[days, 115]).max() == 115

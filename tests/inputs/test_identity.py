@@ -11,7 +11,9 @@ from libpysal.weights import KNN, DistanceBand, Queen
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skspatial import ExpansionSLM, FunctionalRegression, NormalScan
-from skspatial._inputs import find_labels, read_levels
+from skspatial._inputs import Locations, find_labels, read_levels
+from skspatial._inputs.places.links import binary_links
+from skspatial._inputs.rows.evidence import links_ignore_locations
 from skspatial.datasets import load_baltimore, load_columbus, make_market
 from tests.inputs.test_table import Reader
 from tests.inputs.test_weights import dense, links
@@ -181,3 +183,24 @@ def test_the_names_of_zones_move_no_slope_and_new_names_warn():
     assert_allclose(found[1:], found[:-1], atol=1e-5)
     with pytest.warns(UserWarning, match="Check their labels"):
         model.predict(frame.assign(zone=frame["zone"].map("zone {}".format)))
+
+
+@pytest.mark.parametrize(
+    ("step", "n_rows", "strict", "doubted"),
+    [
+        (3, 17, True, False),
+        (3, 19, True, True),
+        (3, 60, False, False),
+        (20, 2, True, False),
+        (20, 3, True, True),
+        (20, 28, False, False),
+        (20, 29, False, True),
+    ],
+)
+def test_how_many_long_links_raise_a_doubt(step, n_rows, strict, doubted):
+    # A chain of 100 rows, some of which link to a row further on instead.
+    line = Locations(np.c_[np.arange(100.0), np.zeros(100)])
+    ends = np.r_[1:100, 98]
+    ends[10 : 10 + n_rows] += step - 1
+    chain = binary_links(np.arange(100), ends, (100, 100))
+    assert links_ignore_locations(chain, line, strict=strict) == doubted

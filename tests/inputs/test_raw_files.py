@@ -196,3 +196,19 @@ def test_geometry_that_is_still_encoded_is_named(X, name):
     ):
         with pytest.raises(ValueError, match=f"'geometry' of X holds.*{name}"):
             use()
+
+
+def test_far_is_four_times_as_far_as_any_other_row():
+    angles = np.linspace(0, 2 * np.pi, 40, endpoint=False)
+    ring = 100 + np.c_[np.cos(angles), np.sin(angles)]
+    assert len(read(np.r_[ring, [[103.8, 100]]], coords=(0, 1))) == 41
+    with pytest.warns(UserWarning, match="1 of 41 rows"):
+        read(np.r_[ring, [[104.8, 100]]], coords=(0, 1))
+
+
+def test_copies_are_told_of_from_one_row_in_two_hundred(recwarn):
+    values = RNG.uniform(size=(1000, 3))
+    for n_copies, n_warnings in ((4, 0), (6, 1)):
+        rows = values[np.r_[:1000, :n_copies]]
+        warn_copies(read(rows[:, :2], coords=(0, 1)), rows[:, 2])
+        assert len(recwarn) == n_warnings

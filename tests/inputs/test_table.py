@@ -138,3 +138,40 @@ def test_numeric_dtypes_become_floats(dtype):
 def test_other_columns_are_named(column, message):
     with pytest.raises(ValueError, match=f"Column 'area' of X.*{message}"):
         as_matrix(pd.DataFrame({"area": column}))
+
+
+def test_a_record_array_is_read_by_its_names():
+    records = pd.DataFrame(FRAME[["a", "b"]]).to_records(index=False)
+    assert list(Reader().fit(records).table_.columns) == ["a", "b"]
+    with pytest.raises(ValueError, match="must have rows and columns"):
+        Reader().fit(np.arange(4.0))
+
+
+def test_projected_rows_keep_their_numbers_after_a_fit_without_a_crs():
+    points = gpd.GeoSeries.from_xy(*XY.T)
+    reader = Reader().fit(points)
+    assert_array_equal(reader.read(points.set_crs(3857)).locations.xy, XY)
+    with pytest.raises(ValueError, match="training rows had no CRS"):
+        reader.read(points.set_crs(4326))
+
+
+@pytest.mark.parametrize(
+    ("given", "running_on"),
+    [
+        ([179, -179, 178], [179, 181, 178]),
+        ([-179, 179, -178], [-179, -181, -178]),
+        ([100, 101, 102], [100, 101, 102]),
+    ],
+)
+def test_longitudes_come_back_from_the_plane_on_the_first_rows_side(given, running_on):
+    points = gpd.GeoSeries.from_xy(given, [10, 11, 12], crs=4326)
+    locations = Reader().fit(points).table_.locations
+    back = locations.from_planar(locations.planar())
+    assert_allclose(back, np.c_[running_on, [10, 11, 12]])
+
+
+def test_new_rows_are_far_beyond_four_times_the_fits_extent():
+    reader = Reader(coords=(0, 1)).fit([[0, 0], [3, 4]])
+    assert len(reader.read([[22, 4]])) == 1
+    with pytest.warns(UserWarning, match=r"up to 4\.2 times"):
+        reader.read([[24, 4]])
