@@ -47,10 +47,11 @@ from skspatial.scan._report.notes import cautions
 from skspatial.scan._report.result import ScanResult, Timing
 from skspatial.scan._report.shapes import cluster_frame
 from skspatial.scan._report.summary import summarize
-from skspatial.scan._search.layers import Periods
+from skspatial.scan._search.periods import Periods
 from skspatial.scan._search.settings import Settings
 from skspatial.scan._table import cluster_table, moment_columns
-from skspatial.scan._windows.families import GraphWindows, Windows, window_distance
+from skspatial.scan._windows import GraphWindows, Windows
+from skspatial.scan._windows.metric import window_distance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

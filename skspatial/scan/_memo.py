@@ -22,8 +22,10 @@ def remembering_scans() -> Iterator[None]:
 
 def once(key: Any, work: Callable[[], Any]) -> Any:
     """Do the work, unless its result under this key is remembered."""
-    if (results := _RESULTS.get()) is None:
+    results = _RESULTS.get()
+    if results is None:
         return work()
-    if (digest := joblib.hash(key)) not in results:
+    digest = joblib.hash(key)
+    if digest not in results:
         results[digest] = work()
     return results[digest]

@@ -1,4 +1,7 @@
-"""Turn a scan's parameters into settings and a family of windows."""
+"""Turn a scan's parameters into settings and a family of windows.
+
+Throughout, ``scan`` is the estimator, of which only the parameters are read.
+"""
 
 from typing import Any
 
@@ -16,11 +19,17 @@ from skspatial._inputs import (
 )
 from skspatial._memory import check_memory
 from skspatial.scan._search.settings import Settings
-from skspatial.scan._windows.families import GraphWindows, MetricWindows, Windows
+from skspatial.scan._windows import GraphWindows, MetricWindows, Windows
+from skspatial.scan._windows.kdtree import distinct_points
 
 _SIDES = {"two-sided": 0, "high": 1, "low": -1}
 _SECONDARY_RULES = ["iterative", "hierarchical", "baseline", None]
-_EXACT_ROWS, _SMALL_WINDOW = 10_000, 1000
+# search="auto" is exhaustive up to so many rows, or for windows of up to so many.
+_EXACT_ROWS = 10_000
+_SMALL_WINDOW = 1000
+# SaTScan's axis ratios, each with this many directions for every unit of the ratio.
+_DEFAULT_RATIOS = (1, 1.5, 2, 3, 4, 5)
+_DIRECTIONS_PER_RATIO = 3
 
 
 def read_settings(scan: Any, n: int) -> Settings:
@@ -34,7 +43,9 @@ def read_settings(scan: Any, n: int) -> Settings:
         size = check_number(
             "max_cluster_size, as a share,", scan.max_cluster_size, 0, 1
         )
-    most = scan.max_clusters
+    max_clusters = scan.max_clusters
+    if max_clusters is not None:
+        max_clusters = check_integer("max_clusters", max_clusters, 1)
     settings = Settings(
         smallest=check_integer("min_cluster_size", scan.min_cluster_size, 1),
         max_size=size,
@@ -42,7 +53,7 @@ def read_settings(scan: Any, n: int) -> Settings:
         permutations=check_integer("permutations", scan.permutations, 1),
         alpha=check_number("alpha", scan.alpha, 0, 1),
         secondary=scan.secondary,
-        max_clusters=None if most is None else check_integer("max_clusters", most, 1),
+        max_clusters=max_clusters,
         early_stopping=check_flag("early_stopping", scan.early_stopping),
         n_jobs=scan.n_jobs,
         verbose=bool(scan.verbose),
@@ -66,34 +77,46 @@ def read_settings(scan: Any, n: int) -> Settings:
     return settings
 
 
-def _directions(angles: Any, ratios: list[float]) -> list[np.ndarray]:
-    """Return the directions, in degrees, of each ratio above 1."""
+def _direction_counts(angles: Any, ratios: list[float]) -> list[int]:
+    """Return the number of directions of each ratio above 1.
+
+    ``angles`` is None, one count for all, or a count for each ratio. The circle's count
+    may be given or left out.
+    """
+    elongated = [ratio for ratio in ratios if ratio > 1]
     if angles is None:
-        counts = [int(3 * ratio) for ratio in ratios if ratio > 1]
+        counts = [int(_DIRECTIONS_PER_RATIO * ratio) for ratio in elongated]
     elif np.ndim(angles) == 0:
-        counts = [angles for ratio in ratios if ratio > 1]
-    elif all(is_integer(count) for count in angles):
+        counts = [angles] * len(elongated)
+    elif len(angles) == len(ratios):
+        pairs = zip(angles, ratios, strict=True)
+        counts = [count for count, ratio in pairs if ratio > 1]
+    elif len(angles) == len(elongated):
         counts = list(angles)
-        if len(counts) == len(ratios):
-            counts = [c for c, ratio in zip(counts, ratios, strict=True) if ratio > 1]
-        if len(counts) != sum(ratio > 1 for ratio in ratios):
-            raise ValueError(
-                "Integers in angles count the directions of each of the shapes, and "
-                "their numbers differ. For directions in degrees, pass floats."
-            )
     else:
-        degrees = np.array([check_number("Each of angles", a) for a in angles])
-        if len(degrees) > 1 and np.abs(degrees).max() <= 2 * np.pi:
-            raise ValueError("angles look like radians. Convert them with np.degrees.")
-        return [np.unique(degrees % 180) for ratio in ratios if ratio > 1]
+        raise ValueError(
+            "Integers in angles count the directions of each of the shapes, and "
+            "their numbers differ. For directions in degrees, pass floats."
+        )
     counts = [check_integer("A count in angles", count, 1) for count in counts]
     check_memory(1000.0 * sum(counts), f"{sum(counts)} directions", "Lower angles.")
-    return [np.arange(count) * 180 / count for count in counts]
+    return counts
+
+
+def _directions(angles: Any, ratios: list[float]) -> list[np.ndarray]:
+    """Return the directions, in degrees, of each ratio above 1."""
+    if np.ndim(angles) == 0 or all(is_integer(count) for count in angles):
+        counts = _direction_counts(angles, ratios)
+        return [np.arange(count) * 180 / count for count in counts]
+    degrees = np.array([check_number("Each of angles", angle) for angle in angles])
+    if len(degrees) > 1 and np.abs(degrees).max() <= 2 * np.pi:
+        raise ValueError("angles look like radians. Convert them with np.degrees.")
+    return [np.unique(degrees % 180) for ratio in ratios if ratio > 1]
 
 
 def read_shapes(shapes: Any, angles: Any) -> np.ndarray:
     """Return a row (axis ratio, angle) for each ellipse, the circle first."""
-    given = (1, 1.5, 2, 3, 4, 5) if shapes is None else np.ravel(shapes).tolist()
+    given = _DEFAULT_RATIOS if shapes is None else np.ravel(shapes).tolist()
     ratios = [
         check_number("Each of shapes", r, 1, 1000, include_low=True) for r in given
     ]
@@ -113,13 +136,15 @@ def scan_points(locations: Locations, train: Locations, window: str) -> np.ndarr
 
 
 def _radius(scan: Any) -> float:
-    given = scan.max_radius
-    return np.inf if given is None else check_number("max_radius", given, 0)
+    if scan.max_radius is None:
+        return np.inf
+    return check_number("max_radius", scan.max_radius, 0)
 
 
 def _center_rows(centers: Any, n: int) -> np.ndarray:
+    """Read ``centers`` as row positions, and return the distinct ones."""
     rows = np.asarray(centers)
-    usable = rows.ndim == 1 and rows.dtype.kind in "iu" and len(rows)
+    usable = rows.ndim == 1 and rows.dtype.kind in "iu" and len(rows) > 0
     if not usable or rows.min() < 0 or rows.max() >= n:
         raise ValueError(
             f"centers must be row positions from 0 to {n - 1} or, for circles and "
@@ -128,29 +153,36 @@ def _center_rows(centers: Any, n: int) -> np.ndarray:
     return np.unique(rows).astype(np.int64)
 
 
+def _center_coordinates(centers: Any, locations: Locations) -> np.ndarray:
+    """Read ``centers``, which is None for every row, row positions, or points."""
+    if centers is None:
+        return locations.xy
+    given = np.asarray(centers)
+    are_points = given.size > 0 and (given.ndim == 2 or given.dtype == object)
+    if not are_points:
+        return locations.xy[_center_rows(given, len(locations.xy))]
+    try:
+        return read_points(centers, locations).xy
+    except ValueError as error:
+        raise ValueError(f"centers cannot be read: {error}") from error
+
+
 def metric_windows(scan: Any, locations: Locations) -> tuple[MetricWindows, np.ndarray]:
     """Return circles or ellipses, and their centres in the rows' coordinates."""
-    xy = locations.xy
-    if scan.centers is not None:
-        given = np.asarray(scan.centers)
-        if given.size and (given.ndim == 2 or given.dtype == object):
-            try:
-                xy = read_points(scan.centers, locations).xy
-            except ValueError as error:
-                raise ValueError(f"centers cannot be read: {error}") from error
-        else:
-            xy = xy[_center_rows(given, len(xy))]
-    sites = np.unique(xy, axis=0)
-    circle = scan.window == "circle"
-    shapes = read_shapes(1, None) if circle else read_shapes(scan.shapes, scan.angles)
-    penalty = check_number("penalty", scan.penalty, 0, 100, include_low=True)
+    sites, _ = distinct_points(_center_coordinates(scan.centers, locations))
+    radius = _radius(scan)
+    if scan.window == "circle":
+        shapes = read_shapes(1, None)
+        radius = float(locations.chord(radius))
+    else:
+        shapes = read_shapes(scan.shapes, scan.angles)
     windows = MetricWindows.build(
-        scan_points(locations, locations, scan.window),
-        scan_points(Locations(sites, locations.crs), locations, scan.window),
-        shapes,
-        penalty,
-        float(locations.chord(_radius(scan))) if circle else _radius(scan),
-        locations.tolerance(),
+        points=scan_points(locations, locations, scan.window),
+        centers=scan_points(Locations(sites, locations.crs), locations, scan.window),
+        shapes=shapes,
+        penalty=check_number("penalty", scan.penalty, 0, 100, include_low=True),
+        radius=radius,
+        tolerance=locations.tolerance(),
     )
     return windows, sites
 
@@ -161,9 +193,11 @@ def graph_windows(
     """Return windows that grow by hops."""
     n = graph.shape[0]
     centers = np.arange(n) if scan.centers is None else _center_rows(scan.centers, n)
+    points = None
     if locations is not None:
+        # Ties between centres then go by their coordinates, not by the rows' order.
         centers = centers[np.lexsort(locations.xy[centers].T[::-1])]
-    points = None if locations is None else locations.metric()
+        points = locations.metric()
     return GraphWindows(graph, centers, _radius(scan), np.ones(1), points)
 
 
@@ -175,5 +209,7 @@ def choose_search(scan: Any, windows: Windows, largest: int, n: int) -> str:
     if n <= _EXACT_ROWS:
         return "exact"
     most = windows.most_rows(largest)
-    cheap = most <= _SMALL_WINDOW or most * len(windows.centers) <= _EXACT_ROWS**2 / 2
-    return "exact" if cheap else "multiscale"
+    n_windows = most * len(windows.centers)
+    if most <= _SMALL_WINDOW or n_windows <= _EXACT_ROWS**2 / 2:
+        return "exact"
+    return "multiscale"

@@ -4,11 +4,8 @@ import numpy as np
 
 from skspatial._inputs import Locations
 from skspatial.scan._clusters.rules import Cluster
-from skspatial.scan._windows.families import (
-    GraphWindows,
-    MetricWindows,
-    window_distance,
-)
+from skspatial.scan._windows import GraphWindows, MetricWindows
+from skspatial.scan._windows.metric import window_distance
 
 
 def metric_columns(

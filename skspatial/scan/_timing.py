@@ -13,7 +13,7 @@ from skspatial._inputs import (
     is_integer,
 )
 from skspatial.scan._clusters.data import Data
-from skspatial.scan._search.layers import Periods
+from skspatial.scan._search.periods import Periods
 
 # Time grows with the runs, whose number grows with the square of the periods.
 _MOST_RUNS = 6000

@@ -9,14 +9,15 @@ from scipy import stats
 
 from skspatial import NormalScan, datasets
 from skspatial._inputs import Locations
-from skspatial.scan._kernels.scores import MEAN, VARIANCE, Rules
+from skspatial.scan._kernels.scores import MEAN, VARIANCE, Scoring
 from skspatial.scan._kernels.sweep import make_scratch, sweep
 from skspatial.scan._options import metric_windows
-from skspatial.scan._search.layers import Layer, row_units
+from skspatial.scan._search.bins import row_bins
 from skspatial.scan._search.limits import segment_edges, sum_limits
 from skspatial.scan._search.outcome import exceeds
 from skspatial.scan._search.samples import design_basis, draw, prepare, round_draws
-from skspatial.scan._windows.families import Tile
+from skspatial.scan._search.scale_search import ScaleSearch
+from skspatial.scan._windows.neighbor_lists import Tile
 from tests.replication.report import PUBLISHED, compare
 from tests.simulations.tools import (
     generator,
@@ -26,7 +27,8 @@ from tests.simulations.tools import (
     standardized,
 )
 
-SIZES, LATTICES = [36, 49, 100, 225], ["hexagon", "random"]
+SIZES = [36, 49, 100, 225]
+LATTICES = ["hexagon", "random"]
 ELLIPSES = {
     MEAN: {"shapes": (1, 1.5, 2, 3, 4, 5, 10), "angles": 18},
     VARIANCE: {"shapes": (1, 2, 3, 4), "angles": np.arange(10.0, 180, 20)},
@@ -40,20 +42,22 @@ class Map:
 
     def __init__(self, kind, lattice, n, side, rng):
         cells, self.w_sparse = datasets.make_lattice(n, lattice, random_state=rng)
-        self.kind, self.n, self.rng, self.spreads = kind, n, rng, {}
-        self.xy, self.w = (
-            cells[["x", "y"]].to_numpy(),
-            standardized(self.w_sparse).toarray(),
-        )
+        self.kind = kind
+        self.n = n
+        self.rng = rng
+        self.spreads = {}
+        self.xy = cells[["x", "y"]].to_numpy()
+        self.w = standardized(self.w_sparse).toarray()
         options = NormalScan(window="ellipse", **ELLIPSES[kind])
         windows = metric_windows(options, Locations(self.xy))[0].among(np.arange(n))
         edges = segment_edges(kind, n // 2)
         limits = sum_limits(kind, n, tuple(edges), side)
-        self.rules = Rules(kind, n, 2, side, edges, limits)
-        units = row_units(np.arange(n), n, None)
-        self.layer = Layer(windows, units, None, 0, n // 2, n // 2, self.rules)
+        self.scoring = Scoring(kind, n, 2, side, edges, limits)
+        bins = row_bins(np.arange(n), n, None)
+        self.search = ScaleSearch(windows, bins, None, 0, n // 2, n // 2, self.scoring)
         tile = Tile(np.arange(n), np.arange(len(windows.shapes)))
-        (self.fans,) = self.layer.bundles(tile, windows.fans(tile, n // 2))
+        neighbors = windows.neighbor_lists(tile, n // 2)
+        (self.lists,) = self.search.bin_lists(tile, neighbors)
         self.scratch = make_scratch(1, n, len(edges))
 
     def cluster(self, residuals):
@@ -63,21 +67,26 @@ class Map:
         that reach the observed one are settled, and only until the test is decided.
         """
         sample = prepare(self.kind, residuals, None, design_basis(None, self.n))
-        (scores,), (sizes,), *_ = self.layer.score([self.fans], sample.observed, 1.0)
-        seed, best, beaten = int(self.rng.integers(2**63)), scores.argmax(), 0
+        found = self.search.score([self.lists], sample.observed, 1.0)
+        best = found.scores[0].argmax()
+        statistic = found.scores[0, best]
+        seed = int(self.rng.integers(2**63))
+        beaten = 0
         for start in range(0, PERMUTATIONS, 32):
-            null = np.full(min(32, PERMUTATIONS - start), 0.999 * scores[best])
+            null = np.full(min(32, PERMUTATIONS - start), 0.999 * statistic)
             terms = draw(sample, seed, start, len(null))
-            draws = round_draws(sample, terms, self.fans.masses, self.n // 2)
-            sweep(self.fans, draws, self.rules, self.scratch, null)
-            beaten += exceeds(null, scores[best]).sum()
+            draws = round_draws(sample, terms, self.lists.bin_sizes, self.n // 2)
+            sweep(self.lists, draws, self.scoring, self.scratch, null)
+            beaten += exceeds(null, statistic).sum()
             if (1 + beaten) / (1 + PERMUTATIONS) > 0.05:
                 return None
-        return np.sort(self.fans.columns[self.fans.entries[best, : sizes[best]] >> 1])
+        entries = self.lists.entries[best, : found.sizes[0, best]]
+        return np.sort(self.lists.columns[entries >> 1])
 
     def response(self, process, x):
         name, *details = process
-        mean, errors = 2 + 3 * x, self.rng.normal(size=self.n)
+        mean = 2 + 3 * x
+        errors = self.rng.normal(size=self.n)
         if name == "errors":
             return mean + datasets.make_errors(self.n, *details, random_state=self.rng)
         if name == "regimes":
@@ -87,9 +96,9 @@ class Map:
         parameter, even = details
         if process not in self.spreads:  # make_dependent, with its inverse kept
             spread = np.linalg.inv(np.eye(self.n) - parameter * self.w)
-            self.spreads[process] = spread / (
-                np.linalg.norm(spread, axis=1, keepdims=True) if even else 1
-            )
+            if even:
+                spread /= np.linalg.norm(spread, axis=1, keepdims=True)
+            self.spreads[process] = spread
         spread = self.spreads[process]
         return spread @ (mean + errors) if name == "sar" else mean + spread @ errors
 
@@ -107,11 +116,15 @@ def samples(kind, lattice, n, process, draws, side=0):
 
 def classical_statistics(w, design, y, residuals):
     """Return Moran's z², LM-err, LM-lag and the RESET F, in their textbook forms."""
-    n, sigma2, fitted = len(y), residuals.var(), y - residuals
-    basis, even = np.linalg.qr(design)[0], (w + w.T) / 2
-    inner, trace = basis.T @ even @ basis, 2 * (even**2).sum()
+    n = len(y)
+    sigma2 = residuals.var()
+    fitted = y - residuals
+    basis, _ = np.linalg.qr(design)
+    symmetric = (w + w.T) / 2
+    inner = basis.T @ symmetric @ basis
+    trace = 2 * (symmetric**2).sum()
     mean = -np.trace(inner) / (n - 2)
-    squares = trace / 2 - 2 * ((even @ basis) ** 2).sum() + (inner**2).sum()
+    squares = trace / 2 - 2 * ((symmetric @ basis) ** 2).sum() + (inner**2).sum()
     variance = 2 * (squares - (n - 2) * mean**2) / ((n - 2) * n)
     error_score = residuals @ w @ residuals / sigma2
     lag_information = (least_squares(design, w @ fitted) ** 2).sum() / sigma2 + trace

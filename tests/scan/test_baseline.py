@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from sklearn.linear_model import LinearRegression
 
 from skspatial import NormalScan, VarianceScan
-from skspatial.scan._search import scanner
+from skspatial.scan._search import runner
 from tests.scan import naive
 from tests.scan.test_kernels import circles
 from tests.scan.test_multiscale import coarse  # noqa: F401
@@ -50,7 +50,7 @@ def test_three_spots_come_first_whatever_the_memory(window, search, robust):
     commonest = {np.bincount(scan.labels_[spot] + 1).argmax() - 1 for spot in SPOTS}
     assert commonest == {0, 1, 2}
     assert np.bincount(np.concatenate(scan.members_)).max() == 1
-    with mock.patch.multiple(scanner, FAN_BUDGET=0, MULTISCALE_BUDGET=0):
+    with mock.patch.multiple(runner, LIST_BUDGET=0, MULTISCALE_BUDGET=0):
         assert_frame_equal(scan.fit(XY, Y).clusters_, table)
 
 

@@ -1,5 +1,6 @@
 from unittest import mock
 
+import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -8,8 +9,10 @@ from scipy import stats
 from sklearn.linear_model import LinearRegression
 
 from skspatial import NormalScan, VarianceScan
-from skspatial.scan._search import scanner
-from skspatial.scan._windows.families import MetricWindows
+from skspatial.scan._search import runner
+from skspatial.scan._search.outcome import Outcome
+from skspatial.scan._search.settings import n_threads
+from skspatial.scan._windows import MetricWindows
 from tests.scan import naive
 from tests.simulations import scan as simulation
 from tests.simulations.tools import least_squares
@@ -51,10 +54,13 @@ def test_iterating_deletes_rows_keeps_centers_and_refits(window, regress):
 def test_iterating_orders_the_rows_once():
     xy, y = two_spots()
     with mock.patch.object(
-        MetricWindows, "fans", autospec=True, side_effect=MetricWindows.fans
-    ) as fans:
+        MetricWindows,
+        "neighbor_lists",
+        autospec=True,
+        side_effect=MetricWindows.neighbor_lists,
+    ) as spy:
         assert NormalScan(random_state=0).fit(xy, y).n_clusters_ >= 2
-    assert fans.call_count == 1
+    assert spy.call_count == 1
 
 
 @pytest.mark.parametrize("size", [0.5, 60])
@@ -62,7 +68,7 @@ def test_workers_batches_and_reuse_change_no_result(size):
     xy, y = two_spots(2200)
     options = {"max_cluster_size": size, "max_clusters": 4, "permutations": 99}
     first = NormalScan(**options, random_state=0, n_jobs=1).fit(xy, y)
-    with mock.patch.multiple(scanner, FAN_BUDGET=0, BATCH_BUDGET=0):
+    with mock.patch.multiple(runner, LIST_BUDGET=0, PERMUTATION_BUDGET=0):
         second = NormalScan(**options, random_state=0, n_jobs=2).fit(xy, y)
     assert_frame_equal(first.clusters_, second.clusters_, check_exact=True)
     assert_array_equal(first.null_distribution_, second.null_distribution_)
@@ -140,3 +146,28 @@ def test_projection_restores_power():
 def test_a_lag_model_removes_false_variance_clusters():
     size = simulation.after_dependence("sar", 60, n=100)
     assert size["after the model"] < 0.14 < size["after OLS"]
+
+
+def test_threads_follow_n_jobs_and_joblibs_configuration():
+    assert n_threads(None) == 1
+    assert n_threads(3) == 3
+    assert n_threads(-1) == joblib.cpu_count()
+    with joblib.parallel_config(backend="threading", n_jobs=4):
+        assert n_threads(None) == 4
+    with joblib.parallel_config(backend="loky"):
+        assert n_threads(3) == 1
+    with pytest.raises(ValueError, match="n_jobs must be a count"):
+        NormalScan(robust=True, n_jobs=0).fit(*two_spots())
+
+
+def test_ties_rank_by_size_then_shape_then_centre():
+    outcome = Outcome(
+        scores=np.array([[5.0, 5 + 1e-12, 5, 5, 0, 2]]),
+        sizes=np.array([[4, 9, 4, 4, 2, 2]]),
+        shapes=np.array([[1, 0, 0, 0, 0, 0]]),
+        runs=np.zeros((1, 6), dtype=int),
+        null=np.empty(0),
+        has_window=True,
+    )
+    assert [window.center for window in outcome.ranked()] == [2, 3, 0, 1, 5]
+    assert outcome.best().center == 2

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skspatial import NormalScan, VarianceScan
-from skspatial.scan._kernels.order import Fans
 from skspatial.scan._kernels.scores import MEAN, VARIANCE, WEIGHTED_MEAN
-from skspatial.scan._search import passes
+from skspatial.scan._search import tasks
 from skspatial.scan._search.limits import LEVELS, segment_edges, sum_limits
 from skspatial.scan._search.samples import design_basis, draw, huber_errors, prepare
-from skspatial.scan._windows.families import MetricWindows, Tile
+from skspatial.scan._windows import MetricWindows
+from skspatial.scan._windows.neighbor_lists import NeighborLists, Tile
 from tests.scan import naive
 
 SIDES = {"two-sided": 0, "high": 1, "low": -1}
@@ -35,7 +35,7 @@ LAWS = {
 
 
 def fit_and_record(scan, xy, y, **fit):
-    """Fit, and return the permuted summands that the sweep was given."""
+    """Fit, and return the permuted terms that the sweep was given."""
     pieces = {}
 
     def recording(sample, seed, start, *rest):
@@ -44,7 +44,7 @@ def fit_and_record(scan, xy, y, **fit):
             pieces[start] = terms.copy()
         return terms
 
-    with mock.patch.object(passes, "draw", recording):
+    with mock.patch.object(tasks, "draw", recording):
         scan.fit(xy, y, **fit)
     return np.concatenate([pieces[start] for start in sorted(pieces)])
 
@@ -101,13 +101,11 @@ def test_filter_loses_no_maximum(seed, n, share, smallest, power, kind):
 
 
 @pytest.mark.parametrize("cls", [NormalScan, VarianceScan])
-def test_long_fans_in_many_tiles_equal_the_twin(cls):
+def test_long_lists_in_many_tiles_equal_the_twin(cls):
     rng = np.random.default_rng(2)
     xy, y = rng.normal(size=(2500, 2)), rng.standard_t(4, 2500)
     scan = cls(centers=np.arange(12), permutations=64, secondary=None, random_state=0)
-    with mock.patch(
-        "skspatial.scan._windows.families._fans_per_tile", lambda largest: 4
-    ):
+    with mock.patch("skspatial.scan._windows.metric.lists_per_tile", lambda *_: 4):
         terms = fit_and_record(scan, xy, y)
     ranks = np.array([np.hypot(*(xy - c).T).argsort().argsort() for c in xy[:12]])
     masks = (ranks[:, None] < np.arange(2, 1251)[:, None]).reshape(-1, 2500)
@@ -134,7 +132,7 @@ def test_sums_that_wrap_round_int16_are_still_exact():
 
 @pytest.mark.parametrize("ratio", [1, 3])
 @pytest.mark.parametrize("crowded", [False, True])
-def test_fans_equal_a_plain_sort(ratio, crowded):
+def test_lists_equal_a_plain_sort(ratio, crowded):
     rng = np.random.default_rng(3)
     xy = rng.normal(size=(3000, 2))
     if crowded:  # distances that share their leading bits
@@ -143,10 +141,10 @@ def test_fans_equal_a_plain_sort(ratio, crowded):
     shapes = np.array([[ratio, 30.0]])
     windows = MetricWindows.build(points, points[:50], shapes, 0, np.inf, 0.0)
     windows = windows.among(np.arange(3000))
-    fans = windows.fans(Tile(np.arange(50), np.array([0])), depth)
-    for center, fan in enumerate(fans.entries):
+    lists = windows.neighbor_lists(Tile(np.arange(50), np.array([0])), depth)
+    for center, entries in enumerate(lists.entries):
         distance = naive.ellipse_distance(xy, xy[center], ratio, 30)
-        found = distance[fans.rows[fan >> 1]]
+        found = distance[lists.rows[entries >> 1]]
         assert_allclose(found, np.sort(distance)[:depth], rtol=1e-13, atol=1e-12)
 
 
@@ -214,18 +212,18 @@ def test_a_cpu_without_wide_vectors_gives_the_same_null(tmp_path):
 
 
 @pytest.mark.parametrize("window", ["circle", "ellipse"])
-def test_mended_fans_equal_fresh_ones(window):
+def test_merged_lists_equal_fresh_ones(window):
     rng = np.random.default_rng(5)
     xy = rng.uniform(size=(400, 2))
     y = rng.normal(size=400) + 3 * np.sin(14 * xy[:, 0]) * np.sin(14 * xy[:, 1])
     options = {"max_cluster_size": 12, "permutations": 39, "random_state": 0}
     scan = NormalScan(window=window, search="multiscale", max_clusters=6, **options)
     with mock.patch.object(
-        Fans, "mended", autospec=True, side_effect=Fans.mended
+        NeighborLists, "merged", autospec=True, side_effect=NeighborLists.merged
     ) as spy:
-        mended = scan.fit(xy, y).clusters_
+        merged = scan.fit(xy, y).clusters_
     assert spy.call_count > 2
     with mock.patch.object(
-        passes, "_refresh", lambda a, tile, _: a.windows.fans(tile, a.depth)
+        tasks, "_updated_lists", lambda a, tile, _: a.neighbor_lists(tile, a.depth)
     ):
-        assert scan.fit(xy, y).clusters_.equals(mended)
+        assert scan.fit(xy, y).clusters_.equals(merged)

@@ -1,6 +1,8 @@
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
@@ -8,10 +10,15 @@ from pandas.testing import assert_frame_equal
 from skspatial import NormalScan, VarianceScan
 from skspatial._inputs import Locations, nearest
 from skspatial.scan import _options
+from skspatial.scan._clusters.data import Data, make_sample, remaining
 from skspatial.scan._options import metric_windows
-from skspatial.scan._search import scanner
+from skspatial.scan._search import runner
+from skspatial.scan._search.bins import cell_bins, row_bins
+from skspatial.scan._search.periods import Periods
+from skspatial.scan._search.scanner import Scanner
+from skspatial.scan._search.tasks import prepare_tile
 from skspatial.scan._windows import multiscale
-from skspatial.scan._windows.kdtree import kd_codes
+from skspatial.scan._windows.kdtree import distinct_points, kd_codes
 from tests.scan import naive
 from tests.scan.test_inference import two_spots
 from tests.scan.test_kernels import fit_and_record
@@ -102,7 +109,7 @@ def test_order_units_workers_and_memory_change_nothing(coarse):
     assert_frame_equal(
         scan.fit(xy[order] * 30 + 4e5, y[order]).clusters_[columns], expected
     )
-    with mock.patch.object(scanner, "MULTISCALE_BUDGET", 5000):
+    with mock.patch.object(runner, "MULTISCALE_BUDGET", 5000):
         assert_frame_equal(
             scan.set_params(n_jobs=1).fit(xy, y).clusters_[columns], expected
         )
@@ -131,7 +138,7 @@ def test_a_short_radius_loses_no_window():
     scan = NormalScan(max_radius=0.26, secondary=None, **QUICK)
     expected = scan.fit(xy, y).null_distribution_
     with mock.patch(
-        "skspatial.scan._windows.families.MetricWindows.most_rows", lambda _, n: n
+        "skspatial.scan._windows.metric.MetricWindows.most_rows", lambda _, n: n
     ):
         assert_array_equal(scan.fit(xy, y).null_distribution_, expected)
 
@@ -149,3 +156,58 @@ def test_the_tree_halves_the_weight_across_the_longest_side():
 def test_size_is_near_five_percent(coarse):
     xy = np.random.default_rng(0).uniform(size=(150, 2))
     assert 0.015 < simulation.sizes("mean", "lognormal", 200, xy)["size"] < 0.1
+
+
+@pytest.mark.parametrize("cls", [NormalScan, VarianceScan])
+def test_the_baseline_rule_skips_only_tiles_whose_scores_stand(coarse, cls):
+    xy, y = two_spots(2500)
+    data = Data(cls.subject, y)
+    scan = cls(secondary="baseline", max_cluster_size=0.03, **QUICK)
+    settings = replace(_options.read_settings(scan, len(y)), multiscale=True)
+    with mock.patch("skspatial.scan._windows.metric.lists_per_tile", lambda *_: 100):
+        scanner = Scanner(metric_windows(scan, Locations(xy))[0], y, settings)
+    first_rows = scanner.rows
+    first = make_sample(remaining(data, first_rows))
+    window = scanner.polish(scanner.scan(first, 0))
+    for number in range(4):
+        scanner.delete(scanner.members(window)[0])
+        sample = first.among(scanner.alive[first_rows])
+        with mock.patch.object(runner, "prepare_tile", wraps=prepare_tile) as spy:
+            best = scanner.rescore(sample, same_values=True).best()
+        assert best == next(scanner.observe(sample).ranked())
+        plan = spy.call_args.args[0]
+        assert (spy.call_count < len(plan.tiles)) == (number > 0)
+        window = scanner.settle(best)
+
+
+def test_distinct_points_equal_numpys():
+    points = np.random.default_rng(0).integers(4, size=(40, 3)).astype(float)
+    expected, numbers = np.unique(points, axis=0, return_inverse=True)
+    found = distinct_points(points)
+    assert_array_equal(found[0], expected)
+    assert_array_equal(found[1], numbers.ravel())
+
+
+@pytest.mark.parametrize("n_periods", [1, 3])
+def test_bins_sum_the_rows_of_a_cell_in_a_period(n_periods):
+    rng = np.random.default_rng(0)
+    rows = rng.permutation(60)[:40]
+    periods = Periods(rng.integers(n_periods, size=60), np.array([[0, 0]]))
+    values = rng.normal(size=40)
+    small_cells = rng.choice([0, 1, 2, 5, 6], size=40)
+    bins = single_rows = row_bins(rows, 60, periods)
+    terms = values[None, None].copy()
+    for cells in (small_cells, small_cells // 2):
+        bins = cell_bins(cells, 8, single_rows.periods, bins)
+        terms = bins.sum_terms(terms)
+        groups = pd.Series(values).groupby([cells, periods.codes[rows]])
+        assert_allclose(terms[0, 0], groups.sum())
+        assert_array_equal(bins.sizes, groups.size())
+        assert_array_equal(bins.periods, groups.size().index.get_level_values(1))
+        assert_array_equal(bins.place_sizes(), np.bincount(cells, minlength=8))
+
+
+def test_runs_per_row_counts_the_runs_that_hold_each_row():
+    periods = Periods(np.array([0, 0, 1, 3]), np.array([[0, 1], [0, 3], [1, 4]]))
+    assert periods.runs_per_row() == (3 + 4 + 2) / 4
+    assert periods._replace(runs=np.array([[3, 3]])).runs_per_row() == 1

@@ -23,7 +23,8 @@ def sites(n=ROWS):
 
 def sizes(name, tested, draws, xy=None):
     xy = sites(1000) if xy is None else xy
-    rng, found = generator("multiscale", name, tested), []
+    rng = generator("multiscale", name, tested)
+    found = []
     options = {"search": "multiscale", "permutations": 99}
     if tested == "OLS on x, y":
         options |= {"features": xy, "estimator": LinearRegression()}
@@ -53,10 +54,8 @@ class Search:
 def planted(name, xy, size, rng):
     """Return normal values with a circle whose expected score is about 10."""
     inside = np.hypot(*(xy - rng.choice(xy)).T).argsort()[:size]
-    values, strength = (
-        rng.normal(size=len(xy)),
-        4.4 / np.sqrt(size * (1 - size / len(xy))),
-    )
+    values = rng.normal(size=len(xy))
+    strength = 4.4 / np.sqrt(size * (1 - size / len(xy)))
     if name == "mean":
         values[inside] += strength
     else:
@@ -65,7 +64,8 @@ def planted(name, xy, size, rng):
 
 
 def powers(name, size, draws):
-    xy, rng = sites(), generator("power", name, size)
+    xy = sites()
+    rng = generator("power", name, size)
     searches = {"exact": Search(name, xy, False), "multiscale": Search(name, xy, True)}
     found = []
     for _ in range(draws):
@@ -82,7 +82,8 @@ def memberships(shift, draws, n=400):
     xy = rng.uniform(size=(n, 2))
     truth = np.hypot(*(xy - 0.4).T) < 0.2
     scan = NormalScan(alternative="high", permutations=1, n_jobs=1, random_state=rng)
-    hits, shares = np.zeros(n), []
+    hits = np.zeros(n)
+    shares = []
     for draw in range(10 * draws):
         hits[scan.fit(xy, rng.normal(size=n) + shift * truth).members_[0]] += 1
         if draw < draws:

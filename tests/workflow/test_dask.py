@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 
 from skspatial import NormalScan, VarianceScan, ZoomSLM
-from skspatial.scan._search import scanner
-from skspatial.scan._search.passes import Job
+from skspatial.scan._search import runner
+from skspatial.scan._search.plan import ScanPlan
 from tests.catalog import houses, name, outputs
 
 
@@ -50,9 +50,9 @@ def test_workers_do_the_work_and_change_nothing(client, estimator, task, result)
 def test_a_scans_data_are_sent_once_and_not_with_each_task(client, monkeypatch):
     sent = []
     monkeypatch.setattr(
-        Job, "__getstate__", lambda job: sent.append(1) or vars(job), False
+        ScanPlan, "__getstate__", lambda plan: sent.append(1) or vars(plan), False
     )
-    monkeypatch.setattr(scanner, "FAN_BUDGET", 400_000)
+    monkeypatch.setattr(runner, "LIST_BUDGET", 400_000)
     scan = NormalScan(secondary=None, permutations=19)
     with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
         scan.fit(*houses(3000))

@@ -15,7 +15,7 @@ from skspatial.scan._clusters.ranks import (
     uneven_noise_discount,
 )
 from skspatial.scan._kernels.scores import MEAN, TIE, VARIANCE, WEIGHTED_MEAN
-from skspatial.scan._search.layers import Periods
+from skspatial.scan._search.periods import Periods
 from skspatial.scan._search.samples import (
     Sample,
     design_basis,
@@ -23,7 +23,8 @@ from skspatial.scan._search.samples import (
     prepare,
     within,
 )
-from skspatial.scan._windows.families import Windows
+from skspatial.scan._search.settings import n_threads
+from skspatial.scan._windows import Windows
 from skspatial.scan._windows.nearest import nearest_in_windows
 
 # Values or columns that vary by less than this share of their range are constant.
@@ -80,7 +81,7 @@ class Remaining(NamedTuple):
     discount: float = 1.0
 
 
-def with_local_scales(data: Data, windows: Windows) -> Data:
+def with_local_scales(data: Data, windows: Windows, n_jobs: int | None = 1) -> Data:
     """Measure the noise around each row, if the scan needs it.
 
     A panel does not: its values are permuted only within a unit, whatever its noise.
@@ -90,7 +91,7 @@ def with_local_scales(data: Data, windows: Windows) -> Data:
     deviations = data.values - np.median(data.values)
     if data.precision is not None:
         deviations *= np.sqrt(data.precision)
-    neighbors = nearest_in_windows(windows, deviations, AROUND)
+    neighbors = nearest_in_windows(windows, deviations, AROUND, n_threads(n_jobs))
     return replace(data, scales=local_scales(deviations, neighbors))
 
 

@@ -17,7 +17,7 @@ from skspatial.scan._clusters.pvalues import is_significant
 from skspatial.scan._clusters.rules import Cluster
 from skspatial.scan._search.scanner import Scanner
 from skspatial.scan._search.settings import Settings
-from skspatial.scan._windows.families import Windows
+from skspatial.scan._windows import Windows
 
 
 class Findings(NamedTuple):
@@ -67,7 +67,9 @@ def _count_hiding_outliers(scanner: Scanner, data: Data, found: list[Cluster]) -
     n_outliers = 0 if plain is None else int(outlying(plain).sum())
     if n_outliers == 0:
         return 0
-    robust = with_local_scales(replace(data, robust=True), scanner.windows)
+    robust = with_local_scales(
+        replace(data, robust=True), scanner.windows, settings.n_jobs
+    )
     sample = make_sample(remaining(robust, scanner.rows, refit=refit))
     if sample is None:
         return 0
@@ -88,7 +90,7 @@ def find_clusters(
     windows: Windows, data: Data, settings: Settings, generator: np.random.Generator
 ) -> Findings:
     """Scan the data, and take clusters until one is not significant."""
-    data = with_local_scales(data, windows)
+    data = with_local_scales(data, windows, settings.n_jobs)
     scanner = Scanner(windows, data.values, settings, data.periods)
     scanned = np.zeros(len(data.values))
     first = rules.scan_remaining(scanner, data, generator, 0)

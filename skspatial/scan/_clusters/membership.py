@@ -16,7 +16,7 @@ from skspatial.scan._clusters.data import Data, make_sample, remaining
 from skspatial.scan._kernels.scores import TIE
 from skspatial.scan._search.scanner import Scanner
 from skspatial.scan._search.settings import Settings
-from skspatial.scan._windows.families import Windows
+from skspatial.scan._windows import Windows
 
 _FEWEST_DRAWN = 4
 # A task takes as many draws as hold about so many rows together.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from skspatial.scan._search.settings import n_threads
 from skspatial.scan._windows.nearest import nearest_rows
 
 # A row's local level comes from CLOSE rows, and its local scale from AROUND. With 25
@@ -109,9 +110,11 @@ def local_scales(values: np.ndarray, neighbors: np.ndarray) -> np.ndarray:
     return _shrink_to_usual(scales, deviations)
 
 
-def find_outliers(values: np.ndarray, points: np.ndarray) -> Outliers:
+def find_outliers(
+    values: np.ndarray, points: np.ndarray, *, n_jobs: int | None = 1
+) -> Outliers:
     """Return the rows that lie far beyond their neighbours' values, worst first."""
-    neighbors = nearest_rows(points, values, AROUND)
+    neighbors = nearest_rows(points, values, AROUND, n_threads(n_jobs))
     # Against the close rows' middle range, the rim of a sharp cluster is not outlying.
     low, levels, high = _close_quantiles(values, neighbors, [0.2, 0.5, 0.8])
     scales = local_scales(values, neighbors)

@@ -20,8 +20,8 @@ from skspatial.scan._clusters.pvalues import (
     permutation_pvalue,
 )
 from skspatial.scan._kernels.scores import TIE
-from skspatial.scan._search.outcome import Outcome, overlap
-from skspatial.scan._search.polish import Window
+from skspatial.scan._search.outcome import Outcome, Window
+from skspatial.scan._search.periods import overlap
 from skspatial.scan._search.samples import Sample, signed_score
 from skspatial.scan._search.scanner import Scanner
 
@@ -165,14 +165,13 @@ def iterative(
 
 
 def _best_window(
-    scanner: Scanner, sample: Sample, null: np.ndarray
+    scanner: Scanner, outcome: Outcome, null: np.ndarray
 ) -> tuple[Window, float] | None:
     """Return the best window and the score that was tested, if it is significant."""
-    outcome = scanner.rescore(sample)
     tested = float(outcome.scores.max())
     if tested <= TIE or not is_significant(tested, null, scanner.settings):
         return None
-    window = scanner.settle(next(outcome.ranked()))
+    window = scanner.settle(outcome.best())
     if window.size == 0:
         return None
     return window, tested
@@ -203,7 +202,7 @@ def _next_on_baseline(scanner: Scanner, data: Data, first: Round) -> Cluster | N
     if len(scanner.rows) - 2 < settings.smallest:
         return None
     on_baseline = first.sample.among(scanner.alive[first.rows])
-    best = _best_window(scanner, on_baseline, null)
+    best = _best_window(scanner, scanner.rescore(on_baseline, same_values=True), null)
     if best is None:
         return None
     refitted = make_sample(remaining(data, scanner.rows, refit=True), permuted=False)
@@ -214,7 +213,7 @@ def _next_on_baseline(scanner: Scanner, data: Data, first: Round) -> Cluster | N
     if is_significant(among_the_rest, null, settings):
         return _describe(scanner, data, first, window, tested)
 
-    best_of_rest = _best_window(scanner, refitted, null)
+    best_of_rest = _best_window(scanner, scanner.rescore(refitted), null)
     if best_of_rest is None:
         return None
     # A window that stands out in both ways is surely no echo.

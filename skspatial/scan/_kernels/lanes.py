@@ -46,7 +46,9 @@ def where_at_least(typing_context: Any, a: Any, b: Any, yes: Any, no: Any) -> An
     """Take ``yes`` in the lanes where a >= b, and ``no`` elsewhere."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.icmp_signed(">=", *arguments[:2]), *arguments[2:])
+        left, right, if_true, if_false = arguments
+        at_least = builder.icmp_signed(">=", left, right)
+        return builder.select(at_least, if_true, if_false)
 
     return lanes(lanes, lanes, lanes, lanes), generate
 
@@ -73,7 +75,8 @@ def borrow(typing_context: Any, array: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         view = context.make_array(signature.args[0])(context, builder, arguments[0])
-        fields = [view.meminfo.type(None), view.parent, view.nitems, view.itemsize]
+        no_owner = view.meminfo.type(None)
+        fields = [no_owner, view.parent, view.nitems, view.itemsize]
         fields += [view.data, view.shape, view.strides]
         return cgutils.make_anonymous_struct(builder, fields, arguments[0].type)
 

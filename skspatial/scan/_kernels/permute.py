@@ -12,6 +12,28 @@ from skspatial.scan._kernels.scores import VARIANCE, WEIGHTED_MEAN
 
 # Rows handled at a time, for all of a block's permutations, within the L1 cache.
 _STRIP = 512
+# The columns of ``Draws.rounding``.
+SCALE = 0
+ERROR = 1
+ROOM = 2
+
+
+class Draws(NamedTuple):
+    """Permutations, exact and rounded.
+
+    Attributes
+    ----------
+    terms : ndarray of shape (permutations, planes, bins)
+    blocks : int16 ndarray of shape (blocks, planes, bins, 32)
+        The terms less their expectations, scaled and rounded.
+    rounding : ndarray of shape (blocks, planes, 3)
+        The ``SCALE``, the greatest rounding ``ERROR`` of any sum, and the ``ROOM`` that
+        int16 leaves for a sum on either side of zero.
+    """
+
+    terms: np.ndarray
+    blocks: np.ndarray
+    rounding: np.ndarray
 
 
 @njit(inline="always")
@@ -25,7 +47,8 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
 @kernel(fastmath={"reassoc"})
 def standardize(terms: np.ndarray, weights: np.ndarray, kind: int) -> None:
     """Replace the values in ``terms[0]`` by weight times z, or by z²."""
-    values, n = terms[0], len(weights)
+    values = terms[0]
+    n = len(weights)
     mean = _dot(values, weights) / n
     squares = 0.0
     for i in range(n):
@@ -39,12 +62,18 @@ def standardize(terms: np.ndarray, weights: np.ndarray, kind: int) -> None:
 
 @kernel
 def shuffle(terms: np.ndarray, source: np.ndarray) -> None:
-    """Replace the uniform draws in ``terms[p, 0]`` by a permutation of the source."""
+    """Replace the uniform draws in ``terms[p, 0]`` by a permutation of the source.
+
+    This is the inside-out form of Fisher and Yates's shuffle. All planes get the same
+    permutation, and plane 0 goes last because it holds the draws.
+    """
     for p in range(len(terms)):
         for plane in range(len(source) - 1, -1, -1):
-            draws, values, given = terms[p, 0], terms[p, plane], source[plane]
+            uniform = terms[p, 0]
+            values = terms[p, plane]
+            given = source[plane]
             for i in range(len(given)):
-                j = np.uint64(np.int64(draws[i] * (i + 1)))
+                j = np.uint64(np.int64(uniform[i] * (i + 1)))
                 values[i] = values[j]
                 values[j] = given[i]
 
@@ -55,12 +84,15 @@ def shuffle_within(terms: np.ndarray, source: np.ndarray, strata: np.ndarray) ->
 
     ``strata`` lists the rows stratum by stratum, and where each one's stratum starts.
     """
-    rows, starts = strata[0], strata[1]
+    rows = strata[0]
+    starts = strata[1]
     for p in range(len(terms)):
         for plane in range(len(source) - 1, -1, -1):
-            draws, values = terms[p, 0], terms[p, plane]
+            uniform = terms[p, 0]
+            values = terms[p, plane]
             for i, row in enumerate(rows):
-                other = rows[starts[i] + np.int64(draws[row] * (i - starts[i] + 1))]
+                n_choices = i - starts[i] + 1
+                other = rows[starts[i] + np.int64(uniform[row] * n_choices)]
                 values[row] = values[other]
                 values[other] = source[plane, row]
 
@@ -70,26 +102,36 @@ def refit(terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, kind: int) -> 
     """Project each permuted vector off the design, and standardise it.
 
     The vectors go through the design together, a strip at a time. What is left of one
-    is orthogonal to ``kept``, so at ``length`` their sum has a variance of 1.
+    is orthogonal to ``kept``, and is scaled so that their sum has a variance of 1.
     """
-    count, n = len(terms), len(kept)
-    terms, basis, kept = borrow(terms), borrow(basis), borrow(kept)
-    slopes, squares = np.zeros((count, len(basis))), np.zeros(count)
+    terms = borrow(terms)
+    basis = borrow(basis)
+    kept = borrow(kept)
+    count = len(terms)
+    n = len(kept)
+    slopes = np.zeros((count, len(basis)))
+    squares = np.zeros(count)
     for start in range(0, n, _STRIP):
         for p in range(count):
             values = terms[p, 0, start : start + _STRIP]
             squares[p] += _dot(values, values)
             for c in range(len(basis)):
                 slopes[p, c] += _dot(values, basis[c, start:])
-    length, scales = n - _dot(kept, kept), np.zeros(count)
+
+    wanted_squares = n - _dot(kept, kept)
+    scales = np.zeros(count)
     for p in range(count):
-        after = squares[p] - _dot(slopes[p], slopes[p])
-        scales[p] = math.sqrt(length / after) if after > 1e-12 * squares[p] else 0.0
+        residual_squares = squares[p] - _dot(slopes[p], slopes[p])
+        if residual_squares > 1e-12 * squares[p]:
+            scales[p] = math.sqrt(wanted_squares / residual_squares)
+
     for start in range(0, n, _STRIP):
         for p in range(count):
-            values, stays = terms[p, 0, start : start + _STRIP], kept[start:]
+            values = terms[p, 0, start : start + _STRIP]
+            stays = kept[start:]
             for c in range(len(basis)):
-                slope, column = slopes[p, c], basis[c, start:]
+                slope = slopes[p, c]
+                column = basis[c, start:]
                 for i in range(len(values)):
                     values[i] -= slope * column[i]
             scale = scales[p]
@@ -103,36 +145,42 @@ def refit(terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, kind: int) -> 
 
 @kernel
 def add_up(terms: np.ndarray, parent: np.ndarray, totals: np.ndarray) -> None:
-    """Write the sums of units that share a parent. ``totals`` may overlay ``terms``."""
-    rows, results = (
-        terms.reshape(-1, terms.shape[2]),
-        totals.reshape(-1, totals.shape[2]),
-    )
+    """Sum the bins that share a parent. ``totals`` may overlay ``terms``."""
+    rows = terms.reshape(-1, terms.shape[2])
+    results = totals.reshape(-1, totals.shape[2])
     sums = np.zeros((4, totals.shape[2]))
     for first in range(0, len(rows), 4):  # four at once, as each add waits on the last
         last = len(rows) - 1
-        a, b = rows[first], rows[min(first + 1, last)]
-        c, d = rows[min(first + 2, last)], rows[min(first + 3, last)]
+        a = rows[first]
+        b = rows[min(first + 1, last)]
+        c = rows[min(first + 2, last)]
+        d = rows[min(first + 3, last)]
         for i in range(len(parent)):
-            unit = np.uint32(parent[i])
-            sums[0, unit] += a[i]
-            sums[1, unit] += b[i]
-            sums[2, unit] += c[i]
-            sums[3, unit] += d[i]
+            number = np.uint32(parent[i])
+            sums[0, number] += a[i]
+            sums[1, number] += b[i]
+            sums[2, number] += c[i]
+            sums[3, number] += d[i]
         for row in range(min(4, len(rows) - first)):
-            source, target = sums[row], results[first + row]
+            source = sums[row]
+            target = results[first + row]
             for i in range(len(source)):
-                target[i], source[i] = source[i], 0.0
+                target[i] = source[i]
+                source[i] = 0.0
 
 
 @kernel
 def greatest_deviation(terms: np.ndarray, plane: int, expected: np.ndarray) -> float:
-    """Return the greatest deviation of a term, by its bits, which vectorises."""
+    """Return the greatest distance of a term from its expectation.
+
+    Positive floats rank as their bits do, and a maximum of integers is vectorised.
+    """
     top = np.int64(0)
     for p in range(len(terms)):
         values = terms[p, plane]
         for i in range(len(expected)):
-            top = max(top, np.float64(abs(values[i] - expected[i])).view(np.int64))
+            deviation = np.float64(abs(values[i] - expected[i]))
+            top = max(top, deviation.view(np.int64))
     return np.int64(top).view(np.float64)
 
 
@@ -141,39 +189,33 @@ def round_block(
     terms: np.ndarray, plane: int, expected: np.ndarray, scale: float, block: np.ndarray
 ) -> float:
     """Round up to 32 permutations to int16, and bound the error of any sum of them."""
-    terms, expected, block = borrow(terms), borrow(expected), borrow(block)
+    terms = borrow(terms)
+    expected = borrow(expected)
+    block = borrow(block)
     strip = np.zeros((LANES, _STRIP), dtype=np.int16)
-    sizes, totals = np.zeros(LANES), np.zeros(LANES)
+    absolute_errors = np.zeros(LANES)
+    net_errors = np.zeros(LANES)
     for start in range(0, len(block), _STRIP):
         centers = expected[start : start + _STRIP]
         for lane in range(len(terms)):
-            values, row = terms[lane, plane, start:], strip[lane]
-            size, total = 0.0, 0.0
+            values = terms[lane, plane, start:]
+            row = strip[lane]
+            absolute = 0.0
+            net = 0.0
             for i in range(len(centers)):
                 exact = (values[i] - centers[i]) * scale
                 rounded = np.rint(exact)
                 row[i] = np.int32(rounded)
-                size += abs(rounded - exact)
-                total += rounded - exact
-            sizes[lane] += size
-            totals[lane] += total
+                absolute += abs(rounded - exact)
+                net += rounded - exact
+            absolute_errors[lane] += absolute
+            net_errors[lane] += net
         target = block[start:]
         for i in range(len(centers)):
             for lane in range(LANES):
                 target[i, lane] = strip[lane, i]
+    # The worst sum takes all the errors of one sign, and none of the other.
     worst = 0.0
     for lane in range(LANES):
-        worst = max(worst, (sizes[lane] + abs(totals[lane])) / 2)
+        worst = max(worst, (absolute_errors[lane] + abs(net_errors[lane])) / 2)
     return worst
-
-
-class Draws(NamedTuple):
-    """Permuted ``terms``, and as int16 ``blocks``: (blocks, planes, units, 32).
-
-    ``rounding`` gives, for each block and plane, the scale, the greatest error of a
-    sum, and the room for sums.
-    """
-
-    terms: np.ndarray
-    blocks: np.ndarray
-    rounding: np.ndarray

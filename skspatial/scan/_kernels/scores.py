@@ -1,8 +1,4 @@
-"""Log-likelihood ratios of windows, and the best window of a fan in float64.
-
-A fan lists the rows about one centre from near to far, so its windows are its
-prefixes. An entry is twice the row's number, plus one if a window may end there.
-"""
+"""Log-likelihood ratios, and the best window of each neighbour list in float64."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +9,10 @@ from numba import njit
 from skspatial._kernels import kernel
 from skspatial.scan._kernels.lanes import borrow
 
-MEAN, WEIGHTED_MEAN, VARIANCE = 0, 1, 2
+# The kinds of statistic.
+MEAN = 0
+WEIGHTED_MEAN = 1
+VARIANCE = 2
 
 # No fitted variance falls below this share of the overall one, so scores are finite.
 VARIANCE_FLOOR = 1e-12
@@ -21,27 +20,52 @@ VARIANCE_FLOOR = 1e-12
 TIE = 1e-9
 
 # Level 0 is a score of 0, and level j is FIRST_LEVEL * LEVEL_RATIO ** (j - 1).
-N_LEVELS, FIRST_LEVEL, LEVEL_RATIO = 512, 0.5, 1.025
+N_LEVELS = 512
+FIRST_LEVEL = 0.5
+LEVEL_RATIO = 1.025
 
 
-class Bundle(NamedTuple):
-    """Fans over one list of units, which are rows or sums of rows.
+class BinLists(NamedTuple):
+    """Neighbour lists whose entries are bins, ready to be scored.
 
-    ``entries`` has a fan in each row, ``counts`` long, whose scores are multiplied by
-    ``factors``. ``stops`` says where its segments end, and has one row if all agree.
-    ``columns`` finds a unit's terms. ``masses`` counts its rows, or is empty for ones.
+    Attributes
+    ----------
+    entries : ndarray of shape (lists, depth)
+    lengths : ndarray of shape (lists,)
+    stops : ndarray of shape (lists, segments), or (1, segments) if all agree
+        The number of entries up to the end of each segment.
+    factors : ndarray of shape (lists,)
+        The penalty that multiplies each list's scores.
+    columns : ndarray of shape (bins,)
+        Where each bin is in the terms.
+    bin_sizes : ndarray of shape (bins,), or empty if the bins are single rows
     """
 
     entries: np.ndarray
-    counts: np.ndarray
+    lengths: np.ndarray
     stops: np.ndarray
     factors: np.ndarray
     columns: np.ndarray
-    masses: np.ndarray
+    bin_sizes: np.ndarray
 
 
-class Rules(NamedTuple):
-    """The statistic for n rows, the windows that count, and ``_limits``' bounds."""
+class Scoring(NamedTuple):
+    """How windows are scored, and which of them count.
+
+    Attributes
+    ----------
+    kind : MEAN, WEIGHTED_MEAN or VARIANCE
+    n : int
+        The number of rows inside and outside a window together.
+    smallest : int
+        The fewest rows in a window.
+    side : 1, -1 or 0
+        Whether high windows count, low ones, or both.
+    edges : ndarray of shape (segments + 1,)
+        The sizes between the segments.
+    limits : ndarray of shape (planes, levels, segments, 2)
+        The lower and upper sum between which no window reaches the level.
+    """
 
     kind: int
     n: int
@@ -52,18 +76,25 @@ class Rules(NamedTuple):
 
 
 @njit(inline="always")
-def borrowed(bundle: Bundle, rules: Rules) -> tuple[Bundle, Rules]:
+def borrowed(lists: BinLists, scoring: Scoring) -> tuple[BinLists, Scoring]:
     """Apply ``borrow`` to the arrays of both."""
-    entries, counts, stops, factors, columns, masses = bundle
-    kind, n, smallest, side, edges, limits = rules
-    return Bundle(
-        borrow(entries),
-        borrow(counts),
-        borrow(stops),
-        borrow(factors),
-        borrow(columns),
-        borrow(masses),
-    ), Rules(kind, n, smallest, side, borrow(edges), borrow(limits))
+    borrowed_lists = BinLists(
+        borrow(lists.entries),
+        borrow(lists.lengths),
+        borrow(lists.stops),
+        borrow(lists.factors),
+        borrow(lists.columns),
+        borrow(lists.bin_sizes),
+    )
+    borrowed_scoring = Scoring(
+        scoring.kind,
+        scoring.n,
+        scoring.smallest,
+        scoring.side,
+        borrow(scoring.edges),
+        borrow(scoring.limits),
+    )
+    return borrowed_lists, borrowed_scoring
 
 
 @kernel
@@ -91,89 +122,135 @@ def level_of(score: float) -> int:
 
 @njit(inline="always")
 def _best_mean(
-    bundle: Bundle, i: int, stop: int, terms: np.ndarray, floor: float, rules: Rules
+    lists: BinLists,
+    i: int,
+    stop: int,
+    terms: np.ndarray,
+    floor: float,
+    scoring: Scoring,
 ) -> tuple[float, int, float, float]:
-    fan, columns, masses, n = bundle.entries[i], bundle.columns, bundle.masses, rules.n
-    weighted, massed = len(terms) == 2, len(masses) > 0
-    total, k, weight, best, size = 0.0, 0.0, 0.0, 0.0, 0
-    bar = -math.expm1(-2 * floor / n) * (1 - 1e-6)
+    """Compare windows by the share of variance explained, which takes no logarithm."""
+    entries = lists.entries[i]
+    columns = lists.columns
+    bin_sizes = lists.bin_sizes
+    n = scoring.n
+    weighted = len(terms) == 2
+    has_cells = len(bin_sizes) > 0
+    total = 0.0
+    n_rows = 0.0
+    weight = 0.0
+    best = 0.0
+    best_size = 0
+    to_beat = -math.expm1(-2 * floor / n) * (1 - 1e-6)
     for j in range(np.uint64(stop)):
-        unit = np.uint64(fan[j] >> 1)
-        total += terms[0, columns[unit]]
-        k += masses[unit] if massed else 1.0
-        weight = weight + terms[1, columns[unit]] if weighted else k
+        number = np.uint64(entries[j] >> 1)
+        total += terms[0, columns[number]]
+        n_rows += bin_sizes[number] if has_cells else 1.0
+        weight = weight + terms[1, columns[number]] if weighted else n_rows
         spread = weight * (n - weight)
-        if total * total > bar * spread and (
-            fan[j] & 1
-            and k >= rules.smallest
-            and rules.side * total >= 0
+        if total * total > to_beat * spread and (
+            entries[j] & 1
+            and n_rows >= scoring.smallest
+            and scoring.side * total >= 0
             and spread > 0
         ):
             explained = total * total / spread
             if explained > best * (1 + TIE):
-                size = int(k)
+                best_size = int(n_rows)
             best = max(best, explained)
-            bar = best * (1 - 1e-12)
-    return mean_score(best, n), size, total, weight - k
+            to_beat = best * (1 - 1e-12)
+    return mean_score(best, n), best_size, total, weight - n_rows
 
 
-@kernel
-def best_window(
-    bundle: Bundle, i: int, stop: int, terms: np.ndarray, floor: float, rules: Rules
+@njit(inline="always")
+def _best_variance(
+    lists: BinLists,
+    i: int,
+    stop: int,
+    terms: np.ndarray,
+    floor: float,
+    scoring: Scoring,
 ) -> tuple[float, int, float, float]:
-    """Return the score and size of the best window in fan i's first ``stop`` entries.
-
-    If no window reaches ``floor``, the result is some lower score. Also returns by how
-    much the sum and the weight of all those entries exceed their expectations.
-    """
-    if rules.kind != VARIANCE:
-        return _best_mean(bundle, i, stop, terms, floor, rules)
-    fan, columns, masses = bundle.entries[i], bundle.columns, bundle.masses
-    stops, massed = bundle.stops[min(i, len(bundle.stops) - 1)], len(masses) > 0
-    level, j = level_of(floor), np.uint64(0)
-    total, k, best, size = 0.0, 0.0, 0.0, 0
+    """Take logarithms only for the windows whose sums lie outside the limits."""
+    entries = lists.entries[i]
+    columns = lists.columns
+    bin_sizes = lists.bin_sizes
+    stops = lists.stops[min(i, len(lists.stops) - 1)]
+    has_cells = len(bin_sizes) > 0
+    level = level_of(floor)
+    j = np.uint64(0)
+    total = 0.0
+    n_rows = 0.0
+    best = 0.0
+    best_size = 0
     for segment in range(len(stops)):
         end = np.uint64(min(stops[segment], stop))
-        low = rules.limits[0, level, segment, 0] + 1e-9
-        high = rules.limits[0, level, segment, 1] - 1e-9
+        low = scoring.limits[0, level, segment, 0] + 1e-9
+        high = scoring.limits[0, level, segment, 1] - 1e-9
         while j < end:
-            entry = fan[j]
+            entry = entries[j]
             j += np.uint64(1)
-            total += terms[0, columns[np.uint64(entry >> 1)]]
-            k += masses[np.uint64(entry >> 1)] if massed else 1.0
-            if low < total - k < high:
+            number = np.uint64(entry >> 1)
+            total += terms[0, columns[number]]
+            n_rows += bin_sizes[number] if has_cells else 1.0
+            excess = total - n_rows
+            if low < excess < high:
                 continue
-            if entry & 1 and k >= rules.smallest and rules.side * (total - k) >= 0:
-                score = variance_score(total, k, rules.n)
+            if entry & 1 and n_rows >= scoring.smallest and scoring.side * excess >= 0:
+                score = variance_score(total, n_rows, scoring.n)
                 if score > best * (1 + TIE):
-                    size = int(k)
+                    best_size = int(n_rows)
                 best = max(best, score)
         if end == stop:
             break
         if best > floor:
-            floor, level = best, level_of(best)
-    return best, size, total - k, 0.0
+            floor = best
+            level = level_of(best)
+    return best, best_size, total - n_rows, 0.0
 
 
 @kernel
-def score_fans(
-    bundle: Bundle,
+def best_window(
+    lists: BinLists,
+    i: int,
+    stop: int,
     terms: np.ndarray,
-    rules: Rules,
-    share: float,
+    floor: float,
+    scoring: Scoring,
+) -> tuple[float, int, float, float]:
+    """Return the score and size of the best window in list i's first ``stop`` entries.
+
+    If no window reaches ``floor``, the result is some lower score. Also returns by how
+    much the sum and the weight of all those entries exceed their expectations.
+    """
+    if scoring.kind == VARIANCE:
+        return _best_variance(lists, i, stop, terms, floor, scoring)
+    return _best_mean(lists, i, stop, terms, floor, scoring)
+
+
+@kernel
+def score_lists(
+    lists: BinLists,
+    terms: np.ndarray,
+    scoring: Scoring,
+    exact_share: float,
     leader: float,
     scores: np.ndarray,
     sizes: np.ndarray,
 ) -> float:
-    """Write each fan's best window, and return the leading score.
+    """Write the score and size of each list's best window, and return the top score.
 
-    Only the scores that reach ``share`` of the leader's so far are exact.
+    ``leader`` is the top score before these lists. Only the scores that reach
+    ``exact_share`` of the top one so far are exact; the others may be too low.
     """
-    (bundle, rules), terms = borrowed(bundle, rules), borrow(terms)
-    for i, factor in enumerate(bundle.factors):
-        stop = min(bundle.counts[i], bundle.stops[min(i, len(bundle.stops) - 1), -1])
-        floor = share * leader / factor
-        score, sizes[i], _, _ = best_window(bundle, i, stop, terms, floor, rules)
+    lists, scoring = borrowed(lists, scoring)
+    terms = borrow(terms)
+    for i in range(len(lists.factors)):
+        factor = lists.factors[i]
+        stop = min(lists.lengths[i], lists.stops[min(i, len(lists.stops) - 1), -1])
+        floor = exact_share * leader / factor
+        score, size, _, _ = best_window(lists, i, stop, terms, floor, scoring)
         scores[i] = score * factor
+        sizes[i] = size
         leader = max(leader, scores[i])
     return leader

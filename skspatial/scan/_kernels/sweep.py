@@ -1,14 +1,15 @@
-"""The greatest score of each permutation, by an int16 filter and float64 settling.
+"""The greatest score of each permutation: an int16 filter, then float64 where in doubt.
 
-Thirty-two permutations advance through a fan together. A lane whose rounded sum stays
-inside limits, narrowed by the worst possible rounding error, cannot beat its best score
-so far. The few others are scored again in float64, so the result is exact.
+Thirty-two permutations advance through a neighbour list together. A lane whose rounded
+sum stays inside limits, narrowed by the worst possible rounding error, cannot beat its
+best score so far. The few others are scored again in float64, so the result is exact.
 
 A lane holds its sum less the lower limit, offset to start at the least int16. A sum
 that falls below the limit wraps round to the top, so one running maximum watches both
 limits.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,161 +26,202 @@ from skspatial.scan._kernels.lanes import (
     store,
     where_at_least,
 )
-from skspatial.scan._kernels.permute import Draws
+from skspatial.scan._kernels.permute import ERROR, ROOM, SCALE, Draws
 from skspatial.scan._kernels.scores import (
-    Bundle,
-    Rules,
+    BinLists,
+    Scoring,
     best_window,
     borrowed,
     level_of,
 )
 
+_INT16_MIN = -32768
+_INT16_MAX = 32767
+_CACHE_LINE_BYTES = 64
+# A segment has two thresholds: what a lane adds as it enters, and what it stays below.
+_SHIFT = 0
+_CEILING = 1
+
 
 class Scratch(NamedTuple):
-    """A block's terms for the units of a bundle, its gates, and one row of lanes."""
+    """The space that ``sweep`` works in. Each array is int16, with lanes last.
 
-    local: np.ndarray
-    gates: np.ndarray
-    reach: np.ndarray
+    Attributes
+    ----------
+    rounded : ndarray of shape (planes, bins, 32)
+        One block's terms, for just the bins that the lists reach.
+    thresholds : ndarray of shape (planes, segments, 2, 32)
+    doubts : ndarray of shape (32,)
+    """
+
+    rounded: np.ndarray
+    thresholds: np.ndarray
+    doubts: np.ndarray
+
+
+def _aligned_lanes(*shape: int) -> np.ndarray:
+    """Return zeroed int16 rows of 32 lanes, each within one cache line."""
+    size = math.prod(shape) * LANES
+    raw = np.zeros(size + LANES, dtype=np.int16)
+    start = (-raw.ctypes.data % _CACHE_LINE_BYTES) // raw.itemsize
+    return raw[start : start + size].reshape(*shape, LANES)
+
+
+def make_scratch(n_planes: int, n_bins: int, n_segments: int) -> Scratch:
+    """Return the space that ``sweep`` needs for up to so many bins and segments."""
+    return Scratch(
+        rounded=_aligned_lanes(n_planes, max(n_bins, 1)),
+        thresholds=_aligned_lanes(n_planes, n_segments, 2),
+        doubts=_aligned_lanes(),
+    )
 
 
 @njit(inline="always")
-def _reach(
-    fan: np.ndarray, stop: int, stops: np.ndarray, block: np.ndarray, gates: np.ndarray
+def _doubtful_segments(
+    entries: np.ndarray,
+    stop: int,
+    stops: np.ndarray,
+    rounded: np.ndarray,
+    thresholds: np.ndarray,
 ) -> object:
     """Return, per lane, one more than the last segment where it leaves its limits."""
-    total = reach = fill(0)
+    total = fill(0)
+    doubts = fill(0)
     j = np.uint64(0)
     for segment in range(len(stops)):
         end = np.uint64(min(stops[segment], stop))
-        total, top = add(total, load(gates, 2 * segment)), fill(-32768)
+        total = add(total, load(thresholds, 2 * segment + _SHIFT))
+        top = fill(_INT16_MIN)
         while j + np.uint64(16) <= end:
             for step in range(16):  # a fixed count, which LLVM unrolls in full
-                total = add(total, load(block, fan[j + np.uint64(step)] >> 1))
+                total = add(total, load(rounded, entries[j + np.uint64(step)] >> 1))
                 top = where_at_least(top, total, top, total)
             j += np.uint64(16)
         while j < end:
-            total = add(total, load(block, fan[j] >> 1))
+            total = add(total, load(rounded, entries[j] >> 1))
             top = where_at_least(top, total, top, total)
             j += np.uint64(1)
-        ceiling = load(gates, 2 * segment + 1)
-        reach = where_at_least(top, ceiling, fill(segment + 1), reach)
+        ceiling = load(thresholds, 2 * segment + _CEILING)
+        doubts = where_at_least(top, ceiling, fill(segment + 1), doubts)
         if end == stop:
             break
-    return reach
+    return doubts
 
 
 @kernel
-def _set_gates(
-    gates: np.ndarray,
+def _set_thresholds(
+    thresholds: np.ndarray,
     lane: int,
     level: int,
-    rules: Rules,
+    scoring: Scoring,
     rounding: np.ndarray,
     depth: int,
 ) -> None:
-    """Write, per segment, one lane's change of offset and the value it stays below."""
-    limits, edges = rules.limits, rules.edges
+    """Write one lane's thresholds, within which no window reaches the level."""
+    limits = scoring.limits
+    edges = scoring.edges
     for plane in range(len(limits)):
-        scale, worst, room = rounding[plane, 0], rounding[plane, 1], rounding[plane, 2]
+        scale = rounding[plane, SCALE]
+        worst_error = rounding[plane, ERROR]
+        room = rounding[plane, ROOM]
         offset = 0
         for segment in range(len(edges) - 1):
             size = edges[segment + 1]
-            error = min(0.5 * min(size, depth), worst) + 1.01
+            # Each term is off by up to a half, and int() below by less than 1.
+            error = min(0.5 * min(size, depth), worst_error) + 1.01
             low = int(max(limits[plane, level, segment, 0] * scale + error, -room))
             high = int(min(limits[plane, level, segment, 1] * scale - error, room))
-            if size < rules.smallest:
-                low, high = int(-room), int(room)
-            gates[plane, segment, 0, lane] = -32768 - low - offset
-            gates[plane, segment, 1, lane] = -32768 + max(high - low, 0)
-            offset = -32768 - low
+            if size < scoring.smallest:
+                low = int(-room)
+                high = int(room)
+            thresholds[plane, segment, _SHIFT, lane] = _INT16_MIN - low - offset
+            thresholds[plane, segment, _CEILING, lane] = _INT16_MIN + max(high - low, 0)
+            offset = _INT16_MIN - low
 
 
 @njit(inline="always")
-def _settle(
-    bundle: Bundle,
+def _exact_score(
+    lists: BinLists,
     i: int,
-    ends: tuple[int, int],
+    end: int,
+    stop: int,
     terms: np.ndarray,
     floor: float,
-    rules: Rules,
+    scoring: Scoring,
     rounding: np.ndarray,
 ) -> float:
-    """Score a fan in float64 up to the end of the doubt, or if need be its own end."""
-    end, stop = ends
+    """Score list i in float64 to the doubt's ``end`` or, if need be, to ``stop``."""
     while True:
         score, _, excess, extra_weight = best_window(
-            bundle, i, end, terms, floor, rules
+            lists, i, end, terms, floor, scoring
         )
-        # A sum this far out may have wrapped back inside its limits.
-        drift = max(
-            abs(excess) * rounding[0, 0] + rounding[0, 1],
-            abs(extra_weight) * rounding[-1, 0] + rounding[-1, 1],
-        )
-        if drift < 32767 or end == stop:
+        # A sum beyond int16 may have wrapped back inside its limits, unnoticed.
+        rounded_sum = abs(excess) * rounding[0, SCALE] + rounding[0, ERROR]
+        rounded_weight = abs(extra_weight) * rounding[-1, SCALE] + rounding[-1, ERROR]
+        if max(rounded_sum, rounded_weight) < _INT16_MAX or end == stop:
             return score
         end = stop
 
 
 @kernel
 def sweep(
-    bundle: Bundle, draws: Draws, rules: Rules, scratch: Scratch, best: np.ndarray
+    lists: BinLists, draws: Draws, scoring: Scoring, scratch: Scratch, best: np.ndarray
 ) -> None:
-    """Raise ``best`` to each permutation's greatest score over the fans."""
-    bundle, rules = borrowed(bundle, rules)
-    terms, local, gates = (
-        borrow(draws.terms),
-        borrow(scratch.local),
-        borrow(scratch.gates),
-    )
-    sums, sum_gates, weights, weight_gates = local[0], gates[0], local[-1], gates[-1]
-    reach, depth = scratch.reach, bundle.entries.shape[1]
-    for b in range(len(draws.blocks)):
-        first, rounding = b * LANES, borrow(draws.rounding)[b]
+    """Raise ``best`` to each permutation's greatest score over the lists' windows."""
+    lists, scoring = borrowed(lists, scoring)
+    terms = borrow(draws.terms)
+    rounded = borrow(scratch.rounded)
+    thresholds = borrow(scratch.thresholds)
+    lane_doubts = scratch.doubts
+    weighted = len(rounded) == 2
+    values = rounded[0]
+    value_thresholds = thresholds[0]
+    weights = rounded[-1]
+    weight_thresholds = thresholds[-1]
+    depth = lists.entries.shape[1]
+
+    for block in range(len(draws.blocks)):
+        first = block * LANES
         n_lanes = min(LANES, len(best) - first)
-        for plane in range(len(local)):
-            source, target = draws.blocks[b, plane], local[plane]
-            for unit, column in enumerate(bundle.columns):
-                store(target, unit, load(source, column))
+        rounding = borrow(draws.rounding)[block]
+        # Side by side, the terms that these lists reach stay in the cache.
+        for plane in range(len(rounded)):
+            source = draws.blocks[block, plane]
+            target = rounded[plane]
+            for number in range(len(lists.columns)):
+                store(target, number, load(source, lists.columns[number]))
+
         factor = 0.0
-        for i in range(len(bundle.counts)):
-            if bundle.factors[i] != factor:
-                factor = bundle.factors[i]
+        for i in range(len(lists.lengths)):
+            if lists.factors[i] != factor:
+                factor = lists.factors[i]
                 for lane in range(n_lanes):
                     level = level_of(best[first + lane] / factor)
-                    _set_gates(gates, lane, level, rules, rounding, depth)
-            fan, stops = bundle.entries[i], bundle.stops[min(i, len(bundle.stops) - 1)]
-            stop = min(bundle.counts[i], stops[-1])
-            doubt = _reach(fan, stop, stops, sums, sum_gates)
-            if len(local) == 2:
-                more = _reach(fan, stop, stops, weights, weight_gates)
-                doubt = where_at_least(doubt, more, doubt, more)
-            if not any_nonzero(doubt):
+                    _set_thresholds(thresholds, lane, level, scoring, rounding, depth)
+
+            entries = lists.entries[i]
+            stops = lists.stops[min(i, len(lists.stops) - 1)]
+            stop = min(lists.lengths[i], stops[-1])
+            doubts = _doubtful_segments(entries, stop, stops, values, value_thresholds)
+            if weighted:
+                more = _doubtful_segments(
+                    entries, stop, stops, weights, weight_thresholds
+                )
+                doubts = where_at_least(doubts, more, doubts, more)
+            if not any_nonzero(doubts):
                 continue
-            store(reach, 0, doubt)
+
+            store(lane_doubts, 0, doubts)
             for lane in range(n_lanes):
-                if reach[lane] == 0:
+                if lane_doubts[lane] == 0:
                     continue
-                p, ends = first + lane, (min(stops[reach[lane] - 1], stop), stop)
-                floor = best[p] / factor
-                score = _settle(bundle, i, ends, terms[p], floor, rules, rounding)
-                if score * factor > best[p]:
-                    best[p] = score * factor
-                    _set_gates(gates, lane, level_of(score), rules, rounding, depth)
-
-
-def make_scratch(planes: int, n_units: int, segments: int) -> Scratch:
-    """Return the space that ``sweep`` needs for up to so many units and segments."""
-    return Scratch(
-        aligned_lanes(planes, max(n_units, 1)),
-        aligned_lanes(planes, segments, 2),
-        aligned_lanes(),
-    )
-
-
-def aligned_lanes(*shape: int) -> np.ndarray:
-    """Return zeroed int16 rows of 32 lanes, each within one cache line."""
-    size = int(np.prod(shape)) * LANES
-    raw = np.zeros(size + LANES, dtype=np.int16)
-    start = -raw.ctypes.data % 64 // 2
-    return raw[start : start + size].reshape(*shape, LANES)
+                draw = first + lane
+                end = min(stops[lane_doubts[lane] - 1], stop)
+                floor = best[draw] / factor
+                score = _exact_score(
+                    lists, i, end, stop, terms[draw], floor, scoring, rounding
+                )
+                if score * factor > best[draw]:
+                    best[draw] = score * factor
+                    level = level_of(score)
+                    _set_thresholds(thresholds, lane, level, scoring, rounding, depth)

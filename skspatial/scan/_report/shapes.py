@@ -8,8 +8,8 @@ import shapely
 from skspatial._ground import Ground
 from skspatial._inputs import Locations, check_option
 from skspatial.scan._report.result import ScanResult, Timing
-from skspatial.scan._search.outcome import overlap
-from skspatial.scan._windows.families import stretch
+from skspatial.scan._search.periods import overlap
+from skspatial.scan._windows.metric import stretch
 
 _SIDES = 180
 

@@ -1,4 +1,4 @@
-"""Samples under the null hypothesis, as the summands that the sweep adds."""
+"""Samples under the null hypothesis, as the terms that the sweep adds."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,6 +9,9 @@ import numpy as np
 from skspatial._inputs import column_basis
 from skspatial.scan._kernels.lanes import LANES
 from skspatial.scan._kernels.permute import (
+    ERROR,
+    ROOM,
+    SCALE,
     Draws,
     greatest_deviation,
     refit,
@@ -24,12 +27,23 @@ from skspatial.scan._kernels.scores import VARIANCE, mean_score, variance_score
 class Sample:
     """Values prepared for a scan.
 
-    ``observed`` holds their summands and, in a second plane, any precision weights.
-    ``source`` is what gets permuted; with a design, it estimates the errors. ``kept``
-    is the part of the values in the span of ``basis``. It is zero after least squares,
-    and otherwise stays in place, in the manner of Freedman and Lane. With ``strata``,
-    values are permuted only within each. ``n_deleted`` rows were standardised with
-    these, and have been left out since.
+    Attributes
+    ----------
+    kind : MEAN, WEIGHTED_MEAN or VARIANCE
+    observed : ndarray of shape (planes, rows)
+        The values' terms and, in a second plane, any precision weights.
+    source : ndarray of shape (planes, rows)
+        What gets permuted. With a design, it estimates the model's errors.
+    basis : ndarray of shape (p, rows) or None
+        Orthonormal rows that span the design. Permutations are projected off it.
+    kept : ndarray of shape (rows,) or None
+        The part of the values in that span. It is zero after least squares, and
+        otherwise stays in place, in the manner of Freedman and Lane.
+    strata : ndarray of shape (2, rows) or None
+        For permuting within groups: the rows group by group, and where in that list
+        each one's group starts.
+    n_deleted : int
+        So many more rows were standardised with these, and have been left out since.
     """
 
     kind: int
@@ -56,6 +70,7 @@ class Sample:
 
     @cached_property
     def spreads(self) -> np.ndarray:
+        """The standard deviation of each plane."""
         return self.observed.std(axis=1)
 
 
@@ -70,7 +85,8 @@ def signed_score(sample: Sample, inside: np.ndarray) -> float:
         return 0.0
     if sample.kind == VARIANCE:
         return math.copysign(variance_score(total, weight, n), total - weight)
-    return math.copysign(mean_score(total**2 / (weight * (n - weight)), n), total)
+    explained = total**2 / (weight * (n - weight))
+    return math.copysign(mean_score(explained, n), total)
 
 
 def design_basis(design: np.ndarray | None, n: int) -> np.ndarray:
@@ -82,7 +98,8 @@ def design_basis(design: np.ndarray | None, n: int) -> np.ndarray:
 
 def _median(values: np.ndarray) -> float:
     """Return the median by one selection, where NumPy's makes three."""
-    parted = np.partition(values, half := len(values) // 2)
+    half = len(values) // 2
+    parted = np.partition(values, half)
     return (parted[: len(values) - half].max() + parted[half]) / 2
 
 
@@ -103,26 +120,23 @@ def huber_errors(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
 def prepare(
     kind: int, values: np.ndarray, precision: np.ndarray | None, basis: np.ndarray
 ) -> Sample:
-    """Standardise the values, and set up their permutations."""
+    """Standardise the values, and set up their permutations for a ``design_basis``."""
     values = values - values.mean()
-    values /= np.abs(values).max()
+    values /= np.abs(values).max()  # lest their squares overflow or vanish
     values /= values.std()
-    weights = (
-        np.ones(len(values)) if precision is None else precision / precision.mean()
-    )
-    planes = 1 if precision is None else 2
-    observed = np.stack([values, weights][:planes])
+    if precision is None:
+        weights = np.ones(len(values))
+        observed = np.stack([values])
+    else:
+        weights = precision / precision.mean()
+        observed = np.stack([values, weights])
     standardize(observed, weights, kind)
-    if len(basis) == 1:
+    if len(basis) == 1:  # only the constant, which permuting leaves as it is
         return Sample(kind, observed, observed)
     kept = basis.T @ (basis @ values)
-    return Sample(
-        kind,
-        observed,
-        np.stack([huber_errors(values - kept, basis), weights][:planes]),
-        basis,
-        kept,
-    )
+    source = observed.copy()
+    source[0] = huber_errors(values - kept, basis)
+    return Sample(kind, observed, source, basis, kept)
 
 
 def within(sample: Sample, units: np.ndarray) -> Sample:
@@ -135,7 +149,7 @@ def within(sample: Sample, units: np.ndarray) -> Sample:
 def draw(
     sample: Sample, seed: int, start: int, count: int, buffer: np.ndarray | None = None
 ) -> np.ndarray:
-    """Return the summands of ``count`` permutations, as (count, planes, n).
+    """Return the terms of ``count`` permutations, as (count, planes, n).
 
     Permutation number p is the same whatever ``start`` and ``count`` include it.
     """
@@ -153,24 +167,35 @@ def draw(
 
 
 def round_draws(
-    sample: Sample, terms: np.ndarray, masses: np.ndarray, largest: int
+    sample: Sample, terms: np.ndarray, bin_sizes: np.ndarray, largest: int
 ) -> Draws:
-    """Round terms less their expectations, for windows of up to ``largest`` rows."""
-    (count, planes, units), n = terms.shape, sample.observed.shape[1]
-    n_blocks, k = -(-count // LANES), min(largest, n / 2)
-    blocks = np.empty((n_blocks, planes, units, LANES), dtype=np.int16)
-    rounding = np.empty((n_blocks, planes, 3))
-    for plane in range(planes):
-        center = float(plane == 1 or sample.kind == VARIANCE)
-        expected = center * masses if len(masses) else np.full(units, center)
-        alike = sample.basis is None and not len(masses)
-        peak = greatest_deviation(terms[:1] if alike else terms, plane, expected)
+    """Round terms less their expectations, for windows of up to ``largest`` rows.
+
+    ``bin_sizes`` is empty if the terms are those of single rows.
+    """
+    count, n_planes, n_bins = terms.shape
+    n = sample.observed.shape[1]
+    single_rows = len(bin_sizes) == 0
+    sizes = np.ones(n_bins) if single_rows else bin_sizes
+    # Without a design or cells, every permutation has the same terms as the first.
+    distinct = terms[:1] if single_rows and sample.basis is None else terms
+    k = min(largest, n / 2)  # the size whose sums vary most
+
+    n_blocks = math.ceil(count / LANES)
+    blocks = np.empty((n_blocks, n_planes, n_bins, LANES), dtype=np.int16)
+    rounding = np.empty((n_blocks, n_planes, 3))
+    for plane in range(n_planes):
+        averages_one = plane == 1 or sample.kind == VARIANCE  # weights, or z²
+        expected = sizes if averages_one else np.zeros(n_bins)
+        peak = greatest_deviation(distinct, plane, expected)
         # Make room for all but the rarest sums, and beyond it for one more value, so
         # that no step jumps from one limit round to the other.
         room = peak + 5 * sample.spreads[plane] * math.sqrt(k * (n - k) / n)
         scale = 32000 / max(room + peak, 1e-6)
-        for b in range(n_blocks):
-            part = terms[b * LANES : (b + 1) * LANES]
-            worst = round_block(part, plane, expected, scale, blocks[b, plane])
-            rounding[b, plane] = scale, worst, room * scale
+        rounding[:, plane, SCALE] = scale
+        rounding[:, plane, ROOM] = room * scale
+        for block in range(n_blocks):
+            own = terms[block * LANES : (block + 1) * LANES]
+            error = round_block(own, plane, expected, scale, blocks[block, plane])
+            rounding[block, plane, ERROR] = error
     return Draws(terms, blocks, rounding)

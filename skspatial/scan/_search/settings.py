@@ -2,10 +2,38 @@
 
 from dataclasses import dataclass
 
+from joblib.parallel import get_active_backend
+
+from skspatial._parallel import _check_n_jobs, shares_memory
+
+
+def n_threads(n_jobs: int | None) -> int:
+    """Return how many threads a library call in this process may use."""
+    _check_n_jobs(n_jobs)
+    if not shares_memory():  # n_jobs counts workers elsewhere
+        return 1
+    backend, configured = get_active_backend(prefer="threads")
+    return int(backend.effective_n_jobs(n_jobs or configured or 1))
+
 
 @dataclass(frozen=True)
 class Settings:
-    """Validated choices. ``side`` is 1, -1 or 0 for both."""
+    """Validated choices. Those not listed here are the estimator's parameters.
+
+    Attributes
+    ----------
+    smallest : int
+        The fewest rows in a window.
+    max_size : float or int
+        The most rows in a window, as a share or a count.
+    side : 1, -1 or 0
+        Whether high windows count, low ones, or both.
+    multiscale : bool
+        Whether the search is multiscale, and not exhaustive.
+    map_order : bool
+        Whether an exhaustive search, too, permutes the rows in the order of their
+        locations and not as they were given.
+    """
 
     smallest: int
     max_size: float | int
@@ -22,10 +50,11 @@ class Settings:
 
     def largest(self, n: int) -> int:
         """Return the most rows in a window, which leaves two of the n outside."""
-        share = isinstance(self.max_size, float)
-        return min(
-            int(self.max_size * n + 1e-9) if share else int(self.max_size), n - 2
-        )
+        if isinstance(self.max_size, float):
+            most = int(self.max_size * n + 1e-9)
+        else:
+            most = int(self.max_size)
+        return min(most, n - 2)
 
     def stopping_count(self) -> int:
         """Return the exceedances after which p cannot be at most alpha."""

@@ -11,90 +11,110 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from skspatial.scan._windows.families import GraphWindows, MetricWindows, Windows
-from skspatial.scan._windows.kdtree import kd_codes
+from skspatial.scan._windows import GraphWindows, MetricWindows, Windows
+from skspatial.scan._windows.kdtree import distinct_points, kd_codes
 
-CENTERS, CELLS = 128, 512
+CENTERS = 128
+CELLS = 512
 # Thinning stops at 2 ** this many centres, since so few cost next to nothing.
 _LEAST_DEPTH = 10
-# Scales overlap, since cells vary in size and lose rows to earlier clusters.
-_OVERLAP, _SPARE_CELLS = 0.45, 1.1
+# A scale starts at this share of its largest size, and its lists have room for this
+# multiple of the usual number of cells. So scales overlap, which they must, since cells
+# vary in size and lose rows to earlier clusters.
+_OVERLAP = 0.45
+_SPARE_CELLS = 1.1
+# Where rows are deleted, a scale uses the fewer centres of the one so many above it.
+_SCALES_SPARSER = 3
+_NO_CENTER = -1
 
 
 @dataclass(frozen=True)
 class Scale:
     """Windows of ``least`` to ``most`` rows.
 
-    ``center_of`` gives the centre that stands for each row; None keeps them all.
-    ``ghost_of`` gives the sparser one that does once the row is deleted.
-    ``cells`` are windows over cells and not rows, and ``cell_of`` each row's cell.
+    Attributes
+    ----------
+    least, most : int
+    center_of : ndarray of shape (n,) or None
+        The centre that stands for each row. None keeps all the centres.
+    center_once_deleted : ndarray of shape (n,) or None
+        The centre, from a sparser set, that stands for each row once it is deleted.
+    cell_of : ndarray of shape (n,) or None
+        Each row's cell. None means that windows are made of single rows.
+    cells : MetricWindows or None
+        The windows, with the cells' centroids as their points.
     """
 
     least: int
     most: int
     center_of: np.ndarray | None = None
-    ghost_of: np.ndarray | None = None
+    center_once_deleted: np.ndarray | None = None
     cell_of: np.ndarray | None = None
     cells: MetricWindows | None = None
 
-    def centers(self, alive: np.ndarray | None = None) -> np.ndarray | None:
-        """Return the centres in use while these rows remain, or else at any time."""
-        if self.center_of is None or self.ghost_of is None:
-            return None
-        chosen = np.append(self.center_of, self.ghost_of)
-        if alive is not None:
-            chosen = np.where(alive, self.center_of, self.ghost_of)
-        return np.flatnonzero(np.bincount(chosen + 1)[1:])
+    def centers_in_use(self, alive: np.ndarray, n_centers: int) -> np.ndarray:
+        """Mark the centres that are scanned while these rows remain."""
+        if self.center_of is None or self.center_once_deleted is None:
+            return np.ones(n_centers, dtype=bool)
+        chosen = np.where(alive, self.center_of, self.center_once_deleted)
+        in_use = np.zeros(n_centers, dtype=bool)
+        in_use[chosen[chosen != _NO_CENTER]] = True
+        return in_use
 
     def depth(self, most: int) -> int:
-        """Return how many rows or cells a fan needs for windows of this size."""
+        """Return how many rows or cells a list needs for windows of this size."""
         if self.cells is None:
             return most
         assert self.cell_of is not None
-        return int(_SPARE_CELLS * most * len(self.cells.points) / len(self.cell_of)) + 8
+        n_cells = len(self.cells.points)
+        return int(_SPARE_CELLS * most * n_cells / len(self.cell_of)) + 8
 
 
 def _tree(windows: Windows, n: int, depth: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's path down the tree, and its rank among the sites."""
+    """Return each row's code in the tree, and the number of its site.
+
+    A graph without locations is laid along a line, on which neighbours are near.
+    """
     if windows.points is None:
         assert isinstance(windows, GraphWindows)
-        rank = np.argsort(reverse_cuthill_mckee(windows.graph))
-        return rank * 2**depth // n, rank
-    order = np.lexsort(windows.points.T[::-1])
-    fresh = np.append(True, np.diff(windows.points[order], axis=0).any(axis=1))
-    site = np.empty(n, dtype=int)
-    site[order] = np.cumsum(fresh) - 1
-    return kd_codes(windows.points[order[fresh]], np.bincount(site), depth)[site], site
+        position = np.argsort(reverse_cuthill_mckee(windows.graph))
+        return position * 2**depth // n, position
+    sites, site_of = distinct_points(windows.points)
+    return kd_codes(sites, np.bincount(site_of), depth)[site_of], site_of
 
 
-def _nodes(codes: np.ndarray) -> np.ndarray:
-    """Number the distinct codes in order."""
-    return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]
+def _consecutive(codes: np.ndarray) -> np.ndarray:
+    """Number the distinct codes in order, from 0."""
+    occurs = np.bincount(codes) > 0
+    return (np.cumsum(occurs, dtype=np.int32) - 1)[codes]
 
 
 def _centroids(points: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """Average the points of each node, as offsets from one, to keep the precision."""
     totals = [np.bincount(nodes, axis - axis[0]) for axis in points.T]
     return points[0] + np.column_stack(totals) / np.bincount(nodes)[:, None]
 
 
-def _representatives(
-    windows: Windows, leaves: np.ndarray, rank: np.ndarray
+def _middle_centers(
+    windows: Windows, leaf_of: np.ndarray, site_of: np.ndarray, n_threads: int
 ) -> np.ndarray:
-    """Return a centre in the middle of each leaf, or -1 if a graph's leaf has none."""
+    """Return a centre in the middle of each leaf. A graph's leaf may have none."""
     if isinstance(windows, MetricWindows):
         tree = windows.center_tree
-        distance, nearest = tree.query(_centroids(windows.points, leaves), 4)
-        tied = distance <= distance[:, :1] + windows.tolerance
+        centroids = _centroids(windows.points, leaf_of)
+        distances, nearest = tree.query(centroids, 4, workers=n_threads)
+        # Of centres that are equally near, take the first, whatever the rounding.
+        tied = distances <= distances[:, :1] + windows.tolerance
         return np.where(tied, nearest, tree.n).min(axis=1)
-    homes = leaves[windows.centers]
-    counts = np.bincount(homes, minlength=leaves.max() + 1)
-    order = np.lexsort([rank[windows.centers], homes])
+    leaf_of_center = leaf_of[windows.centers]
+    counts = np.bincount(leaf_of_center, minlength=leaf_of.max() + 1)
+    order = np.lexsort([site_of[windows.centers], leaf_of_center])
     middles = np.minimum(np.cumsum(counts) - (counts + 1) // 2, len(order) - 1)
-    return np.where(counts > 0, order[middles], -1)
+    return np.where(counts > 0, order[middles], _NO_CENTER)
 
 
 def make_scales(
-    windows: Windows, values: np.ndarray, largest: int
+    windows: Windows, values: np.ndarray, largest: int, n_threads: int = 1
 ) -> tuple[list[Scale], np.ndarray]:
     """Return the scales from small to large, and the rows in the order of the tree.
 
@@ -102,22 +122,26 @@ def make_scales(
     """
     n = len(values)
     depth = max(0, round(np.log2(n)))
-    codes, rank = _tree(windows, n, depth)
+    codes, site_of = _tree(windows, n, depth)
     scales: list[Scale] = []
     while not scales or scales[-1].most < largest:
-        step, finer = len(scales), len(scales) - int(np.log2(CELLS // CENTERS))
+        step = len(scales)
         most = max(1, int(CENTERS * n / 2 ** (depth - step)))
-        thinning = min(step, depth - _LEAST_DEPTH)
-        leaves = _nodes(codes >> thinning if thinning > 0 else rank)
-        centers = _representatives(windows, leaves, rank).astype(np.int32)
-        scale = Scale(int(_OVERLAP * most) if step else 0, most, centers[leaves])
-        if finer > 0 and isinstance(windows, MetricWindows):
-            cell_of = _nodes(codes >> finer)
+        least = int(_OVERLAP * most) if step else 0
+
+        # Leaves and cells are the nodes so many levels above the bottom of the tree.
+        leaf_height = min(step, depth - _LEAST_DEPTH)
+        cell_height = step - int(np.log2(CELLS // CENTERS))
+        leaf_of = _consecutive(codes >> leaf_height if leaf_height > 0 else site_of)
+        centers = _middle_centers(windows, leaf_of, site_of, n_threads)
+        scale = Scale(least, most, center_of=centers.astype(np.int32)[leaf_of])
+        if cell_height > 0 and isinstance(windows, MetricWindows):
+            cell_of = _consecutive(codes >> cell_height)
             cells = replace(windows, points=_centroids(windows.points, cell_of))
             scale = replace(scale, cell_of=cell_of, cells=cells)
         scales.append(scale)
-    sparser = scales[3:] + 3 * scales[-1:]
-    scales = [
-        replace(a, ghost_of=b.center_of) for a, b in zip(scales, sparser, strict=False)
-    ]
-    return scales, np.lexsort([values, rank, codes])
+
+    for step, scale in enumerate(scales):
+        sparser = scales[min(step + _SCALES_SPARSER, len(scales) - 1)]
+        scales[step] = replace(scale, center_once_deleted=sparser.center_of)
+    return scales, np.lexsort([values, site_of, codes])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from skspatial.scan._windows.families import GraphWindows, Windows
+from skspatial.scan._windows import GraphWindows, Windows
 
 # Sites are rounded to this share of the map's extent, and then shaken by a larger one.
 _ROUNDING = 1e-10
@@ -13,7 +13,9 @@ _SHAKE = 1e-7
 _ROWS_AT_ONCE = 50_000
 
 
-def nearest_rows(points: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+def nearest_rows(
+    points: np.ndarray, values: np.ndarray, count: int, n_threads: int = 1
+) -> np.ndarray:
     """List the nearest other rows of each, from near to far.
 
     Flats in one building and the cells of a lattice are equally near. A tiny shake
@@ -29,8 +31,9 @@ def nearest_rows(points: np.ndarray, values: np.ndarray, count: int) -> np.ndarr
     tree = KDTree(sites[order] + shake)
     neighbors = np.empty((n, count), dtype=np.int32)
     for start in range(0, n, _ROWS_AT_ONCE):
-        block = slice(start, start + _ROWS_AT_ONCE)
-        _, found = tree.query(tree.data[block], count + 1)
+        # In the tree's own order, successive queries visit the same leaves.
+        block = tree.indices[start : start + _ROWS_AT_ONCE]
+        _, found = tree.query(tree.data[block], count + 1, workers=n_threads)
         neighbors[order[block]] = order[found[:, 1:]]
     return neighbors
 
@@ -51,17 +54,19 @@ def _nearest_by_hops(
     unbounded = replace(windows, graph=graph, centers=everyone, radius=np.inf)
     unbounded = unbounded.among(everyone)
     neighbors = np.empty((n, count), dtype=np.int32)
-    for tile in unbounded.tiles(count + 1, None, 1):
-        fans = unbounded.fans(tile, count + 1)
-        found = order[fans.rows[fans.entries >> 1]]
-        found[np.arange(count + 1) >= fans.counts[:, None]] = -1
+    for tile in unbounded.tiles(everyone, count + 1, 1):
+        lists = unbounded.neighbor_lists(tile, count + 1)
+        found = order[lists.rows[lists.entries >> 1]]
+        found[np.arange(count + 1) >= lists.lengths[:, None]] = -1
         neighbors[order[tile.centers]] = found[:, 1:]
     return neighbors
 
 
-def nearest_in_windows(windows: Windows, values: np.ndarray, count: int) -> np.ndarray:
+def nearest_in_windows(
+    windows: Windows, values: np.ndarray, count: int, n_threads: int = 1
+) -> np.ndarray:
     """List each row's nearest other rows: by distance, or else by hops."""
     if windows.points is not None:
-        return nearest_rows(windows.points, values, count)
+        return nearest_rows(windows.points, values, count, n_threads)
     assert isinstance(windows, GraphWindows)
     return _nearest_by_hops(windows, values, count)

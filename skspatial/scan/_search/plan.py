@@ -1,0 +1,262 @@
+"""Lay the scales over the rows that remain, and list the tiles to be scanned."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skspatial.scan._search.bins import Bins, cell_bins, row_bins
+from skspatial.scan._search.limits import make_scoring
+from skspatial.scan._search.periods import Periods
+from skspatial.scan._search.polish import CONTENDING_SHARE
+from skspatial.scan._search.samples import Sample
+from skspatial.scan._search.scale_search import ScaleSearch, ScaleTile
+from skspatial.scan._search.settings import Settings, n_threads
+from skspatial.scan._windows import Windows
+from skspatial.scan._windows.multiscale import Scale, make_scales
+from skspatial.scan._windows.neighbor_lists import Tile, entry_type
+
+
+@dataclass(frozen=True)
+class ScanPlan:
+    """What every task of one scan shares.
+
+    Attributes
+    ----------
+    scales : list of ScaleSearch
+    observed : list of ndarray
+        The observed terms, summed into the bins of each scale.
+    tiles : list of ScaleTile
+    sample : Sample
+    seed : int or None
+        The seed of the permutations, or None if there are none.
+    exact_share : float
+        The observed scores that reach this share of the best must be exact.
+    runs_per_row : float
+    true_windows : ScaleSearch or None
+        For a multiscale search, the windows of all sizes over single rows.
+    """
+
+    scales: list[ScaleSearch]
+    observed: list[np.ndarray]
+    tiles: list[ScaleTile]
+    sample: Sample
+    seed: int | None
+    exact_share: float
+    runs_per_row: float
+    true_windows: ScaleSearch | None
+
+    def __sizeof__(self) -> int:
+        """Tell Dask that this is data, to be sent to a worker once."""
+        return 2000 + 8 * self.sample.observed.nbytes
+
+    def tile_bytes(self, tiles: list[ScaleTile]) -> np.ndarray:
+        """Return about how much memory the lists of each tile take."""
+        per_list = [2 * scale.depth * scale.bins.per_place for scale in self.scales]
+        per_tile = [
+            len(tile.centers) * len(tile.shapes) * per_list[scale]
+            for scale, _, tile in tiles
+        ]
+        return self.runs_per_row * np.array(per_tile)
+
+
+def _exact_share(settings: Settings) -> float:
+    if settings.secondary == "hierarchical":  # it goes down the whole ranking
+        return 0.0
+    return CONTENDING_SHARE if settings.multiscale else 1.0
+
+
+class Planner:
+    """Holds the scales and tiles of a family of windows, and plans each scan of them.
+
+    ``order`` lists the rows as a sample must have them. ``list_budget`` is the bytes
+    that neighbour lists may take.
+    """
+
+    def __init__(
+        self,
+        windows: Windows,
+        values: np.ndarray,
+        settings: Settings,
+        periods: Periods | None,
+        list_budget: int,
+    ) -> None:
+        n = len(values)
+        self._periods = periods
+        self._list_budget = list_budget
+        self._n_centers = len(windows.centers)
+        self._largest = max(windows.most_rows(settings.largest(n)), settings.smallest)
+        self._runs_per_row = 1.0 if periods is None else periods.runs_per_row()
+
+        self._scales = [Scale(0, self._largest)]
+        self.order = np.arange(n)
+        if settings.multiscale:
+            self._scales, self.order = make_scales(
+                windows, values, self._largest, n_threads(settings.n_jobs)
+            )
+        elif settings.map_order and windows.points is not None:
+            self.order = np.lexsort([values, *windows.points.T])
+        self._tiles = [self._all_tiles(windows, scale) for scale in self._scales]
+
+        # The baseline rule judges later windows by the first null, so they stay the
+        # windows of the first scan, about the same centres.
+        self._fixed = settings.secondary == "baseline"
+        if self._fixed:
+            self._fixed_windows = windows.among(self.order)
+            everyone = np.ones(n, dtype=bool)
+            self._fixed_tiles = [
+                self._tiles_in_use(number, everyone)
+                for number in range(len(self._scales))
+            ]
+
+    def _all_tiles(self, windows: Windows, scale: Scale) -> list[Tile]:
+        """Cut into tiles every centre that a scale may use, whatever is deleted."""
+        everyone = np.ones(len(self.order), dtype=bool)
+        at_first = scale.centers_in_use(everyone, self._n_centers)
+        at_last = scale.centers_in_use(~everyone, self._n_centers)
+        centers = np.flatnonzero(at_first | at_last)
+        return windows.tiles(centers, scale.depth(scale.most), self._runs_per_row)
+
+    def _tiles_in_use(self, scale: int, alive: np.ndarray) -> list[tuple[int, Tile]]:
+        """Number the tiles of a scale, less the centres that are not in use."""
+        in_use = self._scales[scale].centers_in_use(alive, self._n_centers)
+        tiles = []
+        for number, (centers, shapes) in enumerate(self._tiles[scale]):
+            used = centers[in_use[centers]]
+            if len(used):
+                tiles.append((number, Tile(used, shapes)))
+        return tiles
+
+    def _depth(
+        self, scale: Scale, most: int, windows: Windows, settings: Settings
+    ) -> int:
+        """Return the depth of a scale's lists.
+
+        Windows reach farther once rows are deleted. So the iterative rule lists up to
+        twice as many rows as it needs at first, and seldom has to sort again.
+        """
+        sorts_ahead = (
+            settings.secondary == "iterative"
+            and not settings.multiscale
+            and self._periods is None
+        )
+        if not sorts_ahead:
+            return scale.depth(most)
+        n = len(self.order)
+        n_lists = self._n_centers * len(windows.factors)
+        affordable = self._list_budget // (n_lists * entry_type(n).itemsize) - 1
+        return max(most, min(n, 2 * most + 64, affordable))
+
+    def plan(
+        self,
+        windows: Windows,
+        rows: np.ndarray,
+        sample: Sample,
+        settings: Settings,
+        seed: int | None,
+    ) -> ScanPlan:
+        """Plan a scan of the ``rows`` that remain, which ``windows`` lie over."""
+        n = len(self.order)
+        if self._fixed:
+            windows = self._fixed_windows
+            largest = min(settings.largest(n), self._largest)
+        else:
+            largest = min(settings.largest(len(rows)), self._largest)
+        single_rows = row_bins(rows, n, self._periods)
+
+        searches: list[ScaleSearch] = []
+        observed = []
+        tiles = []
+        bins = single_rows
+        terms = sample.observed
+        for number, scale in enumerate(self._scales):
+            most = min(scale.most, largest)
+            if most < settings.smallest:
+                continue
+            over_places = windows
+            if scale.cells is not None:
+                bins, over_places = self._over_cells(scale, rows, single_rows, bins)
+                terms = bins.sum_terms(terms[None].copy())[0]
+            depth = self._depth(scale, most, windows, settings)
+            # A fixed window that has lost rows may have shrunk to any size.
+            least = 0 if self._fixed and len(rows) < n else scale.least
+            if self._fixed:
+                in_use = self._fixed_tiles[number]
+            else:
+                in_use = self._tiles_in_use(number, single_rows.alive)
+            tiles += [ScaleTile(len(searches), *numbered) for numbered in in_use]
+            searches.append(
+                self._search(
+                    over_places,
+                    bins,
+                    sample,
+                    settings,
+                    least,
+                    most,
+                    depth,
+                    permuted=seed is not None,
+                )
+            )
+            observed.append(terms)
+            if most == largest:
+                break
+
+        true_windows = None
+        if settings.multiscale:
+            true_windows = self._search(
+                windows,
+                single_rows,
+                sample,
+                settings,
+                0,
+                largest,
+                largest,
+                permuted=False,
+            )
+        return ScanPlan(
+            scales=searches,
+            observed=observed,
+            tiles=tiles,
+            sample=sample,
+            seed=seed,
+            exact_share=_exact_share(settings),
+            runs_per_row=self._runs_per_row,
+            true_windows=true_windows,
+        )
+
+    def _over_cells(
+        self, scale: Scale, rows: np.ndarray, single_rows: Bins, below: Bins
+    ) -> tuple[Bins, Windows]:
+        """Return the bins of a scale that has cells, and its windows over those."""
+        assert scale.cells is not None
+        assert scale.cell_of is not None
+        n_cells = len(scale.cells.points)
+        bins = cell_bins(scale.cell_of[rows], n_cells, single_rows.periods, below)
+        cells = np.arange(n_cells) if self._fixed else np.flatnonzero(bins.alive)
+        return bins, scale.cells.among(cells)
+
+    def _search(
+        self,
+        windows: Windows,
+        bins: Bins,
+        sample: Sample,
+        settings: Settings,
+        least: int,
+        most: int,
+        depth: int,
+        *,
+        permuted: bool,
+    ) -> ScaleSearch:
+        """Return the search for areas that hold from ``least`` to ``most`` rows."""
+        runs = None if self._periods is None else self._periods.runs
+        n_remaining = sample.observed.shape[1]
+        scoring = make_scoring(
+            sample,
+            settings,
+            least=least if runs is None else 0,  # a run has any share of an area's rows
+            most=min(most, n_remaining - 2),
+            coarse=not bins.are_rows,
+            permuted=permuted,
+        )
+        return ScaleSearch(
+            windows, bins, runs, least, most, depth, scoring, self._fixed
+        )

@@ -1,0 +1,275 @@
+"""Run the tasks of a scan within a budget of memory, on threads or remote workers.
+
+Tiles are taken in *chunks* whose lists fit the budget. Permutations are run in
+*batches*, between which early stopping looks at the count.
+"""
+
+from itertools import pairwise
+from queue import SimpleQueue
+from typing import NamedTuple
+
+import numpy as np
+from joblib import effective_n_jobs
+from tqdm import tqdm
+
+from skspatial._memory import affordable
+from skspatial._parallel import run_tasks, shares_memory
+from skspatial.scan._kernels.lanes import LANES
+from skspatial.scan._search.outcome import exceeds
+from skspatial.scan._search.plan import ScanPlan
+from skspatial.scan._search.scale_search import ScaleTile, TileScores
+from skspatial.scan._search.settings import Settings, n_threads
+from skspatial.scan._search.tasks import (
+    KeptLists,
+    ReadyTile,
+    lists_by_scale,
+    permutations_per_task,
+    prepare_tile,
+    scan_tiles,
+    sweep_tiles,
+)
+
+# Bytes for the lists in hand, and for those of a multiscale search without dates.
+LIST_BUDGET = 400_000_000
+MULTISCALE_BUDGET = 1_400_000_000
+# Bytes for the permutations of all the running tasks.
+PERMUTATION_BUDGET = 2_000_000_000
+# No budget takes more than this share of the memory that is free.
+_SHARE_OF_MEMORY = 0.4
+# Neighbour lists are kept beside their lists of bins if those leave so much to spare.
+_SPARE_FOR_COPIES = 0.4
+# Fewer bytes of kept lists are scored sooner than joblib starts and joins its threads.
+_WORTH_THREADS = 20_000_000
+
+
+def list_budget(settings: Settings, *, dated: bool) -> int:
+    """Return the bytes that a scan's lists may take."""
+    if settings.multiscale and not dated:
+        return affordable(MULTISCALE_BUDGET, _SHARE_OF_MEMORY)
+    return affordable(LIST_BUDGET, _SHARE_OF_MEMORY)
+
+
+def _chunks(
+    plan: ScanPlan, tiles: list[ScaleTile], budget: float
+) -> list[list[ScaleTile]]:
+    """Cut the tiles into even stretches that each take about the budget or less."""
+    costs = plan.tile_bytes(tiles)
+    total = costs.sum()
+    count = min(len(tiles), int(total // max(budget, 1)) + 1)
+    cuts = np.searchsorted(costs.cumsum(), total * np.arange(1, count) / count)
+    bounds = np.unique([0, *cuts, len(tiles)])
+    return [tiles[start:stop] for start, stop in pairwise(bounds)]
+
+
+def _batch_size(settings: Settings, null: np.ndarray, statistic: float) -> int:
+    """Return how many more permutations to run before looking at the count."""
+    left = settings.permutations - len(null)
+    if not settings.early_stopping:
+        return left
+    needed = settings.stopping_count()
+    if len(null) == 0:
+        wanted = 2.0 * needed
+    else:
+        # At the rate so far, and a little more, so that this is mostly the last batch.
+        beaten = int(exceeds(null, statistic).sum())
+        wanted = 1.3 * (needed - beaten) * len(null) / max(beaten, 1e-9)
+    return int(min(left, LANES * (wanted // LANES + 1)))
+
+
+def _sweep_on_threads(
+    plan: ScanPlan,
+    ready: list[ReadyTile],
+    start: int,
+    best: np.ndarray,
+    n_jobs: int | None,
+    bar: tqdm,
+) -> None:
+    """Raise ``best``, the scores of the permutations from ``start`` on, in place."""
+    n_planes, n = plan.sample.observed.shape
+    by_scale = lists_by_scale(ready)
+    n_entries = sum(lists.entries.size for own in by_scale for lists in own)
+    step = permutations_per_task(n, n_entries)
+    task_bytes = 16 * n_planes * n * step
+    most_tasks = affordable(PERMUTATION_BUDGET, _SHARE_OF_MEMORY) // task_bytes
+    if most_tasks < n_threads(n_jobs):
+        n_jobs = max(1, most_tasks)
+
+    buffers: SimpleQueue[np.ndarray] = SimpleQueue()
+    firsts = range(0, len(best), step)
+    tasks = [(plan, by_scale, start + i, best[i : i + step], buffers) for i in firsts]
+    results = run_tasks(sweep_tiles, tasks, n_jobs=n_jobs)
+    for first, raised in zip(firsts, results, strict=True):
+        best[first : first + step] = raised
+        bar.update(len(raised))
+
+
+def _batch_on_workers(
+    plan: ScanPlan,
+    chunks: list[list[ScaleTile]],
+    batch: range,
+    n_jobs: int | None,
+    bar: tqdm,
+) -> tuple[list[TileScores], np.ndarray]:
+    """Return the observed scores and a batch of the null, with a task per chunk."""
+    scores = []
+    best = np.zeros(len(batch))
+    tasks = [(plan, chunk, batch.start, batch.stop) for chunk in chunks]
+    for chunk_scores, chunk_best in run_tasks(scan_tiles, tasks, n_jobs=n_jobs):
+        scores += chunk_scores
+        best = np.maximum(best, chunk_best)
+        bar.update(len(batch))
+    return scores, best
+
+
+class _LastScores(NamedTuple):
+    """A tile's scores, and the state of its rows and its scale that they hold for."""
+
+    state: tuple[int, int]
+    scores: TileScores
+
+
+class Runner:
+    """Runs planned scans, and keeps the lists that fit ``budget`` for the next one.
+
+    What is kept serves while rows are only deleted. If any come back, call ``forget``.
+    """
+
+    def __init__(self, budget: int) -> None:
+        self._budget = budget
+        self._kept: dict[tuple[int, int], KeptLists] = {}
+        self._last_scores: dict[tuple[int, int], _LastScores] = {}
+
+    def forget(self) -> None:
+        """Drop all that was kept from earlier scans."""
+        self._kept = {}
+        self._last_scores = {}
+
+    def _prepare(
+        self, plan: ScanPlan, tiles: list[ScaleTile], n_jobs: int | None
+    ) -> list[ReadyTile]:
+        """List and score some tiles, and keep their lists if all of the plan's fit."""
+        spare = 1 - plan.tile_bytes(plan.tiles).sum() / max(self._budget, 1)
+        keep_copies = spare > _SPARE_FOR_COPIES
+        tasks = [
+            (plan, tile, self._kept.pop(tile.key, None), keep_copies) for tile in tiles
+        ]
+        if not shares_memory():  # the lists are needed here
+            n_jobs = 1
+        ready = list(run_tasks(prepare_tile, tasks, n_jobs=n_jobs))
+        if spare < 0:
+            self._kept = {}
+            return ready
+
+        in_plan = {tile.key for tile in plan.tiles}
+        self._kept = {key: kept for key, kept in self._kept.items() if key in in_plan}
+        for scale_tile, done in zip(tiles, ready, strict=True):
+            if done.lists is not None:
+                centers = scale_tile.tile.centers
+                self._kept[scale_tile.key] = KeptLists(centers, done.lists)
+        return ready
+
+    def score(
+        self, plan: ScanPlan, tiles: list[ScaleTile], n_jobs: int | None
+    ) -> list[TileScores]:
+        """Return the observed scores of some tiles."""
+        if plan.tile_bytes(tiles).sum() < _WORTH_THREADS:
+            n_jobs = 1
+        scores = []
+        for chunk in _chunks(plan, tiles, self._budget):
+            scores += [ready.scores for ready in self._prepare(plan, chunk, n_jobs)]
+        return scores
+
+    def _states(self, plan: ScanPlan) -> dict[tuple[int, int], tuple[int, int]]:
+        """Return the rows left in each kept tile's reach, and its largest size."""
+        place_sizes = [search.bins.place_sizes() for search in plan.scales]
+        states = {}
+        for tile in plan.tiles:
+            if tile.key in self._kept:
+                places = self._kept[tile.key].lists.rows
+                n_rows = int(place_sizes[tile.scale][places].sum())
+                largest = int(plan.scales[tile.scale].scoring.edges[-1])
+                states[tile.key] = n_rows, largest
+        return states
+
+    def score_again(self, plan: ScanPlan, n_jobs: int | None) -> list[TileScores]:
+        """Return the scores of all tiles, for fixed windows and unchanged values.
+
+        A tile that has lost no row since the last call still has the same scores.
+        """
+        states = self._states(plan)
+        scores = {
+            key: last.scores
+            for key, last in self._last_scores.items()
+            if last.state == states.get(key)
+        }
+        changed = [tile for tile in plan.tiles if tile.key not in scores]
+        for tile, new in zip(changed, self.score(plan, changed, n_jobs), strict=True):
+            scores[tile.key] = new
+        self._last_scores = {
+            key: _LastScores(state, scores[key]) for key, state in states.items()
+        }
+        return [scores[tile.key] for tile in plan.tiles]
+
+    def _plan_chunks(self, plan: ScanPlan, n_jobs: int | None) -> list[list[ScaleTile]]:
+        """Cut the tiles into chunks: as few as fit here, or several for each worker."""
+        if shares_memory():
+            return _chunks(plan, plan.tiles, self._budget)
+        per_worker = plan.tile_bytes(plan.tiles).sum() / effective_n_jobs(n_jobs)
+        return _chunks(plan, plan.tiles, min(self._budget / 4, per_worker / 2))
+
+    def _batch_on_threads(
+        self,
+        plan: ScanPlan,
+        chunks: list[list[ScaleTile]],
+        batch: range,
+        n_jobs: int | None,
+        bar: tqdm,
+    ) -> tuple[list[TileScores], np.ndarray]:
+        """Return the observed scores and a batch of the null, a chunk at a time."""
+        scores = []
+        best = np.zeros(len(batch))
+        for chunk in chunks:
+            ready = self._prepare(plan, chunk, n_jobs)
+            scores += [tile.scores for tile in ready]
+            _sweep_on_threads(plan, ready, batch.start, best, n_jobs, bar)
+            del ready  # before the next chunk takes its memory
+        return scores, best
+
+    def scan(
+        self, plan: ScanPlan, settings: Settings, label: str
+    ) -> tuple[list[TileScores], np.ndarray]:
+        """Return the observed scores of all tiles, and each permutation's best."""
+        n_jobs = settings.n_jobs
+        chunks = self._plan_chunks(plan, n_jobs)
+        null = np.empty(0)
+        statistic = 0.0
+        total = settings.permutations * len(chunks)
+        with tqdm(
+            desc=label, total=total, unit="", disable=not settings.verbose
+        ) as bar:
+            # If all the lists fit in memory, every batch uses the same ones.
+            ready = None
+            if shares_memory() and len(chunks) == 1:
+                ready = self._prepare(plan, plan.tiles, n_jobs)
+                scores = [tile.scores for tile in ready]
+
+            while len(null) < settings.permutations:
+                start = len(null)
+                batch = range(start, start + _batch_size(settings, null, statistic))
+                if ready is not None:
+                    best = np.zeros(len(batch))
+                    _sweep_on_threads(plan, ready, start, best, n_jobs, bar)
+                elif shares_memory():
+                    scores, best = self._batch_on_threads(
+                        plan, chunks, batch, n_jobs, bar
+                    )
+                else:
+                    scores, best = _batch_on_workers(plan, chunks, batch, n_jobs, bar)
+                null = np.concatenate([null, best])
+
+                statistic = max(tile.scores.max() for tile in scores)
+                beaten = np.flatnonzero(exceeds(null, statistic))
+                if settings.early_stopping and len(beaten) >= settings.stopping_count():
+                    deciding = beaten[settings.stopping_count() - 1]
+                    return scores, null[: deciding + 1]
+        return scores, null
