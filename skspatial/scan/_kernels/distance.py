@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from skspatial._kernels import kernel
+from skspatial.scan._kernels.callee import callee
 from skspatial.scan._kernels.lanes import borrow
 from skspatial.scan._kernels.sorting import radix_sort
 
@@ -18,7 +19,7 @@ _FAR = 1e150
 _SAFETY = 1 + 1e-9
 
 
-@kernel
+@callee
 def _within(
     points: np.ndarray,
     count: int,
@@ -26,7 +27,7 @@ def _within(
     reach: float,
     squares: np.ndarray,
     near: np.ndarray,
-) -> np.int64:
+) -> int:
     """Return how many of the first ``count`` points are within reach of the centre.
 
     Their positions are written to ``near``, and their squared distances to ``squares``.
@@ -51,10 +52,10 @@ def _within(
             squares[kept] = square
             near[kept] = i
             kept += np.uint64(square <= limit)
-    return np.int64(kept)
+    return int(np.int64(kept))  # signed, to mix with other counts
 
 
-@kernel
+@callee
 def _write_entries(
     entries: np.ndarray,
     squares: np.ndarray,
@@ -77,7 +78,7 @@ def _write_entries(
     return length
 
 
-@kernel
+@callee
 def _distance(centers: np.ndarray, first: int, second: int) -> float:
     total = 0.0
     for axis in range(3):
@@ -114,7 +115,7 @@ def _order_by_distance(
 
     depth = entries.shape[1]
     margin = 4 * tolerance
-    n_listed = np.int64(0)
+    n_listed = 0
     last_reach = _FAR
     for c in range(len(centers)):
         step = _distance(centers, c, max(c - 1, 0))

@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 
 from skspatial._kernels import kernel
+from skspatial.scan._kernels.callee import callee
 from skspatial.scan._kernels.lanes import borrow
 
 # The kinds of statistic.
@@ -97,13 +98,13 @@ def borrowed(lists: BinLists, scoring: Scoring) -> tuple[BinLists, Scoring]:
     return borrowed_lists, borrowed_scoring
 
 
-@kernel
+@callee
 def mean_score(explained: float, n: int) -> float:
     """López et al. (2015), equation 6, from the share of variance explained."""
     return -0.5 * n * math.log1p(-min(explained, 1 - VARIANCE_FLOOR))
 
 
-@kernel
+@callee
 def variance_score(total: float, k: float, n: int) -> float:
     """Chasco et al. (2018), equation 8 less equation 5, from the sum of z² inside."""
     inside = max(total / k, VARIANCE_FLOOR)
@@ -111,7 +112,7 @@ def variance_score(total: float, k: float, n: int) -> float:
     return -0.5 * (k * math.log(inside) + (n - k) * math.log(outside))
 
 
-@kernel
+@callee
 def level_of(score: float) -> int:
     """Return the highest level that lies safely below a score."""
     if score <= FIRST_LEVEL * 1.001:
@@ -209,7 +210,7 @@ def _best_variance(
     return best, best_size, total - n_rows, 0.0
 
 
-@kernel
+@callee
 def best_window(
     lists: BinLists,
     i: int,

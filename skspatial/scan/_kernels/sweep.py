@@ -16,6 +16,7 @@ import numpy as np
 from numba import njit
 
 from skspatial._kernels import kernel
+from skspatial.scan._kernels.callee import callee
 from skspatial.scan._kernels.lanes import (
     LANES,
     add,
@@ -108,7 +109,7 @@ def _doubtful_segments(
     return doubts
 
 
-@kernel
+@callee
 def _set_thresholds(
     thresholds: np.ndarray,
     lane: int,
