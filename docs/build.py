@@ -38,7 +38,7 @@ def _signature(name, function):
 
 def _markdown(docstring):
     """Turn numpydoc sections into bold captions over lists, text or code."""
-    opening, *sections = re.split(r"\n+(\w+)\n-{3,}\n", docstring)
+    opening, *sections = re.split(r"\n+([\w ]+)\n-{3,}\n", docstring)
     parts = [opening]
     for title, body in zip(sections[::2], sections[1::2], strict=True):
         if title == "Examples":

@@ -15,6 +15,7 @@ from skspatial._inputs import (
     Table,
     dates,
     feature_names,
+    inner_locations,
     read_new,
     read_training,
     read_vector,
@@ -58,6 +59,11 @@ class SpatialEstimator(BaseEstimator):
         With ``bare_coordinates``, an X of two columns may be the coordinates alone.
         """
         coords, crs = self._where()
+        inner = getattr(self, "estimator", None)
+        if coords is None and geometry is None and inner is not None:
+            coords, inner_crs = inner_locations(inner, X)
+            if coords is not None and crs is None:
+                crs = inner_crs
         table, layout = read_training(
             X,
             geometry,

@@ -34,8 +34,9 @@ from skspatial._inputs.models.fitted import (
     slope_basis,
     with_constant,
 )
-from skspatial._inputs.models.from_sklearn import arguments, fit_clone, random_folds
+from skspatial._inputs.models.folds import random_folds
 from skspatial._inputs.models.from_spreg import from_spreg, is_spreg_model
+from skspatial._inputs.models.inner import arguments, fit_clone, inner_locations
 from skspatial._inputs.parameters import (
     check_flag,
     check_integer,
@@ -119,6 +120,7 @@ __all__ = [
     "fit_clone",
     "frame_or_ids",
     "from_spreg",
+    "inner_locations",
     "is_integer",
     "is_model",
     "is_past_only",

@@ -248,7 +248,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             bar.update()
             self._fit_gq(vectors)
             bar.update()
-        self.exact_ = model.exact
+        self.exact_ = model.exact and not model.chosen_by_scan
         self.estimator_ = model.estimator
         self._source = model.source
         self._rows = table.remember(fingerprints=self._needs_columns(table))

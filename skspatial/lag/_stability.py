@@ -78,7 +78,7 @@ def _with_drifting_slopes(
 def why_untestable(model: FittedModel) -> str:
     """Say what keeps a model from being the null of the test, if anything does."""
     if model.exogenous is None:
-        return "is not linear in its features"
+        return "is not one linear regression on its features"
     if model.endogenous is not None:
         return "has endogenous regressors"
     if "varying rho" in model.terms:
@@ -194,6 +194,12 @@ class LagStabilityTest(SpatialEstimator):
             raise ValueError(
                 f"{model.name} is not a plain lag model or OLS: it {problem}. Pass "
                 "such a model, or the response itself."
+            )
+        if model.weighted or model.short_of_least_squares:
+            warn(
+                f"The {model.name} model is weighted, penalised or robust, and this "
+                "test refits its regression as an ordinary one. If the errors' "
+                "variance is uneven, set robust=True."
             )
         assert model.exogenous is not None
         features = slope_basis(model.exogenous)

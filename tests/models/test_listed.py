@@ -138,9 +138,8 @@ def test_a_listed_class_is_tested_on_its_own_residuals(library, kind, name):
     model, residuals = FIT[library](name)
     assert kind_of(getattr(model, "model", model), library) is kind
     diagnosis = check_every_test(model, residuals, kind is Kind.LEAST_SQUARES)
-    if kind in (Kind.LEAST_SQUARES, Kind.PLAIN):
-        statistic = diagnosis.table.loc["Moran's I", "statistic"]
-        assert statistic == pytest.approx(morans_i(residuals))
+    statistic = diagnosis.table.loc["Moran's I", "statistic"]
+    assert statistic == pytest.approx(morans_i(residuals))
 
 
 @pytest.mark.parametrize("name", LISTED["spreg"][Kind.PANEL])

@@ -120,3 +120,8 @@ def test_rows_with_gaps_are_named_and_the_others_matched(labels):
             describe(results, sales)
         kept = sales.drop(sales.index[[3, 7]])[::-1]
         assert_allclose(describe(results, kept).innovations, results.resid[::-1])
+
+
+def test_the_stability_test_says_that_it_drops_weights():
+    with pytest.warns(UserWarning, match="WLS model is weighted"):
+        LagStabilityTest().fit(X, sm.WLS(Y, DESIGN, WEIGHTS).fit())

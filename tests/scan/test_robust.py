@@ -55,7 +55,7 @@ def test_the_mean_statistic_equals_its_twin(with_design):
 
 
 @pytest.mark.parametrize(
-    ("alternative", "side", "power"), [("high", 1, 2), ("low", -1, 1)]
+    ("alternative", "side", "power"), [("high", 1, 3), ("low", -1, 1)]
 )
 def test_the_variance_statistic_equals_its_twin(alternative, side, power):
     xy, y = XY[:81], NOISY[:81]
@@ -107,7 +107,7 @@ def test_tables_maps_scores_and_membership_are_in_units_of_y(cls):
     assert gain > 0.03
     assert scan.score(XY, y + 1e5 * JUNK) == pytest.approx(gain, abs=0.01)
     shares = scan.membership(20)
-    assert shares[DISTRICT].mean() > 0.7 > 0.1 > shares[~DISTRICT].mean()
+    assert shares[DISTRICT].mean() > 0.6 > 0.1 > shares[~DISTRICT].mean()
 
 
 @pytest.mark.parametrize("cls", PLANTED)

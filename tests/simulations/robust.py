@@ -98,13 +98,14 @@ def null_sample(tested, errors, xy, rng):
 
 
 def sizes(tested, law, draws, xy=None):
-    """The share of false alarms. "real" errors take turns among the three cities."""
+    """The share of false alarms. "real" errors are the cities' and junk in turn."""
     xy = lucas_sites(400) if xy is None else xy
     rng = generator("robust size", tested, law)
     subjects = ["mean"] if tested == "precision" else list(SCANS)
+    laws = [*CITIES, "junk"] if law == "real" else [law]
     rejections = []
     for draw in range(draws):
-        errors = draw_errors(CITIES[draw % 3] if law == "real" else law, len(xy), rng)
+        errors = draw_errors(laws[draw % len(laws)], len(xy), rng)
         X, y, options, fit_params = null_sample(tested, errors, xy, rng)
         row = {}
         for subject in subjects:
@@ -146,21 +147,21 @@ def false_seconds(shift, law, draws, xy=None):
     return dict(zip(KINDS, np.mean(rows, axis=0), strict=True))
 
 
-def power(draws=300):
+def power(draws=400):
     cells = [(subject, law) for subject in SCANS for law in LAWS]
     tabulate(powers, cells, draws, ["scan", "errors"], 2)
 
 
-def size(draws=1500):
-    cells = [(tested, law) for tested in NULLS for law in ("real", "junk")]
+def size(draws=2000):
+    cells = [(tested, "real") for tested in NULLS]
     tabulate(sizes, cells, draws, ["tested", "errors"])
 
 
-def noise(draws=1000):
+def noise(draws=800):
     tabulate(noisy_fifth, [(law,) for law in LAWS], draws, ["errors"])
 
 
-def seconds(draws=300):
+def seconds(draws=200):
     cells = [(shift, law) for shift in (2 / 3, 3.0) for law in ("normal", "junk")]
     tabulate(false_seconds, cells, draws, ["shift", "errors"], 2)
 

@@ -1,5 +1,6 @@
 """The groupwise model and the search: python -m tests.simulations.search"""
 
+import warnings
 from collections import Counter
 
 import numpy as np
@@ -25,20 +26,18 @@ TRUTHS = {
 SCAN = {"permutations": 199, "early_stopping": True, "n_jobs": 1}
 
 
-def sample(truth, cells, w, rng):
+def sample(truth, cells, w, rng, law="normal"):
     x = rng.uniform(size=len(cells))
-    if truth != "lag and variance":
-        return cells[["geometry"]].assign(x=x), response(truth, cells, w, x, rng)
-    errors = rng.normal(size=len(x)) * np.sqrt(datasets.make_variances(cells, 5))
-    y = datasets.make_dependent(w, "sar", 0.5, mean=2 + 3 * x, errors=errors)
-    return cells[["geometry"]].assign(x=x), y
+    return cells[["geometry"]].assign(x=x), response(truth, cells, w, x, rng, law)
 
 
-def endings(truth, draws, n=400):
+def endings(truth, draws, n=400, law="normal"):
     rng, (cells, w), found = generator("search", truth), datasets.make_lattice(n), []
     search = SpecificationSearch(w=w, scan_params=SCAN, random_state=rng)
     for _ in range(draws):
-        best = search.fit(*sample(truth, cells, w, rng)).best_estimator_
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Outlying rows")
+            best = search.fit(*sample(truth, cells, w, rng, law)).best_estimator_
         ending = best.dependence, bool(best.mean_groups), bool(best.variance_groups)
         found.append("" if ending == TRUTHS[truth] else search.path_["model"].iloc[-1])
     wrong = Counter(filter(None, found)).most_common(1) or [("", 0)]
@@ -115,8 +114,15 @@ def spatial_intervals(noise, draws, n=400):
     )
 
 
-def search(draws=150):
-    tabulate(endings, [(truth,) for truth in TRUTHS], draws, ["truth"], 2)
+def endings_under(law, truth, draws):
+    return endings(truth, draws, law=law)
+
+
+def search(draws=100):
+    cells = [
+        (law, truth) for law in ("normal", "normal, with junk") for truth in TRUTHS
+    ]
+    tabulate(endings_under, cells, draws, ["errors", "truth"], 2)
 
 
 def slopes(draws=600):

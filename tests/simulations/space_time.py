@@ -57,7 +57,7 @@ def sizes(tested, draws):
     return dict(zip(SCANS, np.mean(found, axis=0), strict=True))
 
 
-def planted_in_king(rise, draws, zipcode=98052):
+def planted_in_king(rise, robust, draws, zipcode=98052):
     """Raise the log prices of one zip code from September to November 2014."""
     (X, y), sales = reference_data.sales("king"), reference_data.king()
     month = sales["date"].dt.to_period("M")
@@ -68,7 +68,7 @@ def planted_in_king(rise, draws, zipcode=98052):
     scan = NormalScan(
         time="date", period="M", max_cluster_size=0.05, alternative="high"
     )
-    scan.set_params(secondary=None, permutations=draws, random_state=0)
+    scan.set_params(robust=robust, secondary=None, permutations=draws, random_state=0)
     scan.fit(X[["geometry"]].assign(date=sales["date"]), model)
     cluster, members = scan.clusters_.loc[0], scan.members_[0]
     return {
@@ -92,7 +92,8 @@ def size(draws=1500):
 
 
 def king(permutations=199):
-    tabulate(planted_in_king, [(0.2,), (0.3,), (0.4,)], permutations, ["rise"])
+    cells = [(0.15, True), (0.2, True), (0.2, False), (0.3, False)]
+    tabulate(planted_in_king, cells, permutations, ["rise", "robust"])
 
 
 if __name__ == "__main__":

@@ -1,3 +1,5 @@
+import re
+
 import esda
 import numpy as np
 import pytest
@@ -8,18 +10,23 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.linear_model import LinearRegression
 from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
 
 from skspatial import (
+    ClusterRegression,
     ExpansionSLM,
     FunctionalRegression,
     GQSpatialTest,
+    NormalScan,
     SpregRegressor,
     ZoomSLM,
     diagnose,
 )
 from skspatial._inputs import examine
 from skspatial.datasets import make_dependent
-from skspatial.workflow._battery import slope_drift
+from skspatial.workflow._diagnose.drift import slope_drift
+from skspatial.workflow._diagnose.scans import scan_options
+from skspatial.workflow._diagnose.verdict import _robust_moran_pvalue
 from tests.inputs.test_table import Reader
 from tests.lag.samples import market
 from tests.simulations import workflow as simulation
@@ -176,9 +183,10 @@ def test_robust_lm_tests_of_an_intercept_alone_are_skipped():
 def test_a_noisy_area_is_not_taken_for_a_regime_and_the_advice_owns_up():
     rng = np.random.default_rng(3)
     noisy = np.hypot(X.geometry.x - 0.2, X.geometry.y - 0.2) < 0.2
+    plain = QUICK | {"scan_params": QUICK["scan_params"] | {"robust": False}}
     for _ in range(12):
         y = rng.normal(size=300) * np.where(noisy, 6, 1)
-        found = diagnose(y, X[["geometry"]], **QUICK)
+        found = diagnose(y, X[["geometry"]], **plain)
         rejected = found.table.index[found.table["pvalue"] <= 0.05]
         if found.fault == "variance" and "Mean scan" in rejected:
             assert "Mean scan" in found.next_step
@@ -204,3 +212,109 @@ def test_slopes_that_drift_everywhere_are_sent_to_our_local_models():
         model = examine(X, noise, table, LinearRegression())
         pvalues.append(slope_drift(model, table.locations)[1])
     assert 0.015 < np.mean(np.array(pvalues) <= 0.05) < 0.1
+
+
+def with_junk(y, rows=(5, 50, 150)):
+    y = np.array(y)
+    y[list(rows)] -= 60 * y.std()
+    return y
+
+
+def test_outliers_are_listed_and_hide_no_dependence_from_the_verdict():
+    errors = make_dependent(W, "sem", 0.6, random_state=0)
+    labelled = X.set_axis([f"sale {i}" for i in range(300)])
+    y = with_junk(X["area"] + errors)
+    found = diagnose(y, labelled, estimator=LinearRegression(), **QUICK)
+    assert sorted(found.outliers.index) == ["sale 150", "sale 5", "sale 50"]
+    assert_allclose(
+        found.outliers["error"], found.mean_scan.values_[found.outliers["position"]]
+    )
+    assert (found.outliers["score"] < -20).all()
+    assert (
+        found.to_geodataframe().query("outlier").index.isin(found.outliers.index).sum()
+        == 3
+    )
+    moran = found.table.loc["Moran's I"]
+    assert moran["pvalue"] > 0.05
+    assert "without the outliers" in moran["note"]
+    assert found.fault in ("error", "lag")
+    assert re.search(
+        "3 rows .* Outliers hide a fault from .*Moran's I", found.next_step
+    )
+
+
+def test_outliers_side_by_side_are_not_taken_for_dependence():
+    y = np.random.default_rng(0).normal(size=300)
+    pair = np.argsort(X.distance(X.geometry.iloc[0]).to_numpy())[:2]
+    found = diagnose(with_junk(y, pair), X[["geometry"]], **QUICK)
+    assert found.table.loc["Moran's I", "pvalue"] < 1e-6
+    assert found.fault == "none"
+    assert re.search("Outliers alone set off .*Moran's I", found.next_step)
+    clean = diagnose(y, X[["geometry"]], **QUICK)
+    assert clean.outliers.empty
+    assert "outliers" not in clean.summary()
+
+
+def test_junk_hides_no_district():
+    district = np.hypot(X.geometry.x - 0.5, X.geometry.y - 0.5) < 0.2
+    y = with_junk(np.random.default_rng(0).normal(size=300) + 2 * district)
+    assert diagnose(y, X[["geometry"]], **QUICK).fault == "regimes"
+
+
+def test_morans_i_with_uneven_noise_keeps_its_size():
+    rng = np.random.default_rng(0)
+    scale = np.where(X.geometry.x < 0.15, 6, 1)
+    pvalues = [
+        _robust_moran_pvalue(scale * rng.normal(size=300), W) for _ in range(400)
+    ]
+    assert 0.02 < np.mean(np.array(pvalues) <= 0.05) < 0.08
+    assert _robust_moran_pvalue(make_dependent(W, "sem", 0.5, random_state=0), W) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("rows", "share", "cap"), [(300, 0.5, 10), (2000, 0.25, 10), (20_000, 0.1, 20)]
+)
+def test_windows_shrink_to_districts_on_a_city(rows, share, cap):
+    usual = {"alpha": 0.05, "random_state": 0, "n_jobs": 1}
+    options = scan_options(rows, scan_params=None, **usual)
+    assert (options["max_cluster_size"], options["max_clusters"]) == (share, cap)
+    assert (options["robust"], options["secondary"]) == (True, "baseline")
+    large = scan_options(rows, scan_params={"min_cluster_size": rows // 5}, **usual)
+    assert large["max_cluster_size"] >= 0.4
+
+
+def test_no_advice_asks_for_what_the_model_has():
+    rng = np.random.default_rng(0)
+    district = np.hypot(X.geometry.x - 0.5, X.geometry.y - 0.5) < 0.2
+    grouped = X.assign(side=np.arange(300) % 2)
+    noise = rng.normal(size=300)
+    for subject, y in {
+        "mean": noise + 3 * district,
+        "variance": noise * (1 + 5 * district),
+    }.items():
+        advice = {
+            groups: diagnose(
+                ClusterRegression(**{f"{subject}_groups": groups}).fit(grouped, y),
+                X,
+                **QUICK,
+            ).next_step
+            for groups in (None, "side")
+        }
+        assert f"Give ClusterRegression {subject}_groups" in advice[None]
+        assert "Give ClusterRegression" not in advice["side"]
+    found = diagnose(Y, X, estimator=KNeighborsRegressor(200), **QUICK)
+    assert "Put LocationValue" in found.next_step
+    assert found.table.loc["Koenker-Bassett", "note"] == "only for linear models"
+    assert found.table.loc["Jarque-Bera", "note"] == "null: normal errors"
+
+
+def test_an_inner_estimators_coords_are_found():
+    frame = X.get_coordinates().join(X[["area"]]).rename(columns={"x": "e", "y": "n"})
+    inner = make_pipeline(ClusterRegression(coords=("e", "n")))
+    found = diagnose(Y, frame, estimator=inner, **QUICK)
+    expected = diagnose(
+        Y, X[["area", "geometry"]], estimator=ClusterRegression(), **QUICK
+    )
+    assert_allclose(found.table["statistic"], expected.table["statistic"])
+    scan = NormalScan(estimator=inner, permutations=19).fit(frame, Y)
+    assert_allclose(scan.values_, expected.mean_scan.values_)

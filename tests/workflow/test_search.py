@@ -1,12 +1,17 @@
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
 from sklearn.base import clone
 
-from skspatial import SpecificationSearch
+from skspatial import ClusterRegression, NormalScan, SpecificationSearch, diagnose
 from skspatial.scan import _base
+from skspatial.workflow._search.remedies import simplifications
+from skspatial.workflow._search.specification import Candidate, Specification, criterion
 from tests.lag.samples import market
 from tests.simulations import search as simulation
 
@@ -49,3 +54,73 @@ def test_several_weights_are_compared():
     assert {"1", "25"} < set(search.candidates_["w"])
     with pytest.raises(ValueError, match="empty list"):
         SpecificationSearch(w=[]).fit(X, y)
+
+
+def spotted_market():
+    X, y, _ = market(400, lambda x, y: 0.5)
+    return X, y + 6 * (np.hypot(X.geometry.x - 0.5, X.geometry.y - 0.5) < 0.15)
+
+
+def test_the_search_and_diagnose_agree_about_the_same_model():
+    X, y = spotted_market()
+    search = SpecificationSearch(**QUICK).fit(X, y)
+    found = diagnose(search.best_estimator_, X, **QUICK)
+    assert_frame_equal(found.table, search.diagnosis_.table)
+    assert found.fault == search.diagnosis_.fault
+    first = diagnose(ClusterRegression().fit(X, y), X, **QUICK)
+    assert_frame_equal(first.table, search.diagnoses_[0].table)
+
+
+def test_junk_changes_no_choice_and_is_owned_up_to():
+    X, y, _ = market(400, lambda x, y: 0.5)
+    clean = SpecificationSearch(**QUICK).fit(X, y)
+    assert "Outlying" not in clean.summary()
+    y = np.array(y)
+    y[[5, 50, 150]] -= 100
+    with pytest.warns(UserWarning, match=r"Outlying rows \(3 of them\)"):
+        search = SpecificationSearch(**QUICK).fit(X, y)
+    assert (
+        search.path_["model"].tolist()
+        == clean.path_["model"].tolist()
+        == ["OLS", "lag"]
+    )
+    assert "Outlying rows" in search.summary()
+    assert sorted(search.diagnosis_.outliers["position"]) == [5, 50, 150]
+    assert_allclose(
+        clone(search.best_estimator_).fit(X, y).residuals_, search.residuals_
+    )
+
+
+def test_the_criterion_is_the_bic_with_a_charge_for_each_cluster():
+    X, y = spotted_market()
+    plain = ClusterRegression(dependence="lag").fit(X, y)
+    bic = len(plain.params_) * np.log(400) - 2 * plain.loglik_
+    assert criterion(plain) == pytest.approx(bic)
+    scan = NormalScan(permutations=99, random_state=0)
+    model = ClusterRegression(mean_groups=scan).fit(X, y)
+    count, by_chance = (
+        model.scans_[0].n_clusters_,
+        model.scans_[0].null_distribution_.mean(),
+    )
+    assert count > 1
+    assert 2 * by_chance > np.log(400) + 3
+    slopes = len(model.params_) - count
+    expected = slopes * np.log(400) + count * 2 * by_chance - 2 * model.loglik_
+    assert criterion(model) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("dependence", "pvalues", "left"),
+    [
+        ("both", {"rho": 0.5, "lambda": 0.001}, ["error"]),
+        ("both", {"rho": 0.001, "lambda": 0.02}, ["lag"]),
+        ("both", {"rho": 0.01, "lambda": 0.01}, []),
+        ("lag", {"rho": 0.5}, [None]),
+        ("error", {"lambda": 0.5}, [None]),
+        ("error", {"lambda": 0.001}, []),
+    ],
+)
+def test_the_needless_term_is_the_one_that_is_dropped(dependence, pvalues, left):
+    model = SimpleNamespace(params_=pd.DataFrame({"pvalue": {"x": 0.9, **pvalues}}))
+    simpler = simplifications(Candidate(Specification(dependence, 2), model, 0), 0.025)
+    assert simpler == [Specification(term, 2 if term else 0) for term in left]

@@ -16,7 +16,7 @@ from skspatial import (
     NormalScan,
     SpregRegressor,
 )
-from skspatial.workflow._spreg.calling import _quietly
+from skspatial.workflow._spreg.calling import quietly
 from tests.lag.samples import market
 from tests.simulations.scan import as_libpysal
 
@@ -196,7 +196,7 @@ def test_a_thread_that_catches_warnings_during_a_call_inherits_none_of_its_filte
             may_leave.wait(10)
 
     other = threading.Thread(target=overlap)
-    with _quietly():
+    with quietly():
         warnings.warn("Casting complex values", RuntimeWarning, stacklevel=1)
         other.start()
         entered.wait(10)

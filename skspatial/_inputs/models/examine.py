@@ -12,7 +12,7 @@ from skspatial._inputs.models.from_statsmodels import from_statsmodels, is_stats
 from skspatial._inputs.models.inner import arguments
 from skspatial._inputs.models.matching import check_panel_order, match_cross_section
 from skspatial._inputs.models.wrappers import is_ours, last_step
-from skspatial._inputs.tables.table import Table
+from skspatial._inputs.tables.table import Table, warn_copies
 
 
 def is_model(y: Any) -> bool:
@@ -108,6 +108,8 @@ def examine(
     if model.name is not None:
         _check_finite(model, table)
     _check_varies(model)
+    if not isinstance(y, FittedModel):  # whoever described it has looked
+        warn_copies(table, model.y)
     return model
 
 

@@ -77,6 +77,10 @@ class FittedModel:
         penalised or robust fit. Regressing it out would test another model.
     covariates : ndarray of shape (n, p) or None
         The regressors of a model that has no ``exogenous``, as evidence of row order.
+    groups : frozenset
+        Any of "mean" and "variance", if the model has groups of rows in those.
+    chosen_by_scan : bool
+        Whether a scan of y chose some of the design, so that no test on it is exact.
     left_out : str
         Which of the rows that the model was given are not here, such as "3 rows with
         missing values".
@@ -106,6 +110,8 @@ class FittedModel:
     weighted: bool = False
     short_of_least_squares: bool = False
     covariates: np.ndarray | None = None
+    groups: frozenset[str] = frozenset()
+    chosen_by_scan: bool = False
     left_out: str = ""
 
     @property

@@ -17,7 +17,7 @@ from sklearn.utils import get_tags
 
 from skspatial._inputs.models.fitted import FittedModel, is_least_squares, with_constant
 from skspatial._inputs.models.folds import out_of_fold_residuals, random_folds
-from skspatial._inputs.models.inner import arguments, fit_clone
+from skspatial._inputs.models.inner import fit_clone
 from skspatial._inputs.models.listed import Kind, kind_of
 from skspatial._inputs.models.wrappers import (
     is_frozen,
@@ -27,8 +27,6 @@ from skspatial._inputs.models.wrappers import (
     parts,
 )
 from skspatial._inputs.tables.table import Table
-
-__all__ = ["arguments", "fit_clone", "from_estimator", "random_folds"]
 
 
 def _linear_design(

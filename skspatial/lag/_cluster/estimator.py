@@ -348,6 +348,12 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             lambda_=self.lambda_,
             weights=weights,
         )
+        grouped = {"mean": bool(self._groupings), "variance": len(self.variances_) > 1}
+        model = replace(
+            model,
+            groups=frozenset(subject for subject in grouped if grouped[subject]),
+            chosen_by_scan=any(scan.n_clusters_ for scan in self.scans_),
+        )
         if weights is None:
             return model
         return replace(

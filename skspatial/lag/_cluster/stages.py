@@ -84,6 +84,7 @@ def describe_fit(
         design=design,
         exact=has_one_variance and not dependence.term_names(),
         terms=dependence.term_names(),
+        weighted=not has_one_variance,
         map_order=True,
     )
 

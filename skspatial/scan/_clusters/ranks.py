@@ -57,12 +57,13 @@ def uneven_noise_discount(scales: np.ndarray) -> float:
 
 
 def spread_scores(deviations: np.ndarray, *, only_calm: bool) -> np.ndarray:
-    """Return Conover's squared ranks of the distances from the median.
+    """Return the cubed ranks of the distances from the median.
 
-    Squaring favours the large distances, which mark noisy areas. For calm areas alone,
-    the ranks as they are have more power.
+    A power favours the large distances, which mark noisy areas. Conover's test squares
+    them; cubes find more of the small, very noisy ones. For calm areas alone, the ranks
+    as they are do best.
     """
     scores = ranks(np.abs(deviations))
     if only_calm:
         return scores
-    return scores**2
+    return scores**3

@@ -4,7 +4,6 @@
 and ``lists`` edits those. ``scores`` finds the best window of each list for the
 observed values. ``permute`` shuffles the values and rounds them to int16, and ``sweep``
 finds each permutation's best score, with the vector instructions of ``lanes``.
-Python calls the functions marked ``kernel``, and those call the ones marked ``callee``.
 
 neighbour list
     The rows about one centre from near to far. Its prefixes are that centre's windows.

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from skspatial._kernels import kernel
-from skspatial.scan._kernels.callee import callee
 from skspatial.scan._kernels.lanes import borrow
 from skspatial.scan._kernels.sorting import radix_sort
 
@@ -19,7 +18,7 @@ _FAR = 1e150
 _SAFETY = 1 + 1e-9
 
 
-@callee
+@kernel
 def _within(
     points: np.ndarray,
     count: int,
@@ -27,7 +26,7 @@ def _within(
     reach: float,
     squares: np.ndarray,
     near: np.ndarray,
-) -> int:
+) -> np.int64:
     """Return how many of the first ``count`` points are within reach of the centre.
 
     Their positions are written to ``near``, and their squared distances to ``squares``.
@@ -52,10 +51,10 @@ def _within(
             squares[kept] = square
             near[kept] = i
             kept += np.uint64(square <= limit)
-    return int(np.int64(kept))  # signed, to mix with other counts
+    return np.int64(kept)
 
 
-@callee
+@kernel
 def _write_entries(
     entries: np.ndarray,
     squares: np.ndarray,
@@ -78,7 +77,7 @@ def _write_entries(
     return length
 
 
-@callee
+@kernel
 def _distance(centers: np.ndarray, first: int, second: int) -> float:
     total = 0.0
     for axis in range(3):
@@ -115,7 +114,7 @@ def _order_by_distance(
 
     depth = entries.shape[1]
     margin = 4 * tolerance
-    n_listed = 0
+    n_listed = np.int64(0)
     last_reach = _FAR
     for c in range(len(centers)):
         step = _distance(centers, c, max(c - 1, 0))

@@ -185,21 +185,16 @@ def greatest_deviation(terms: np.ndarray, plane: int, expected: np.ndarray) -> f
 
 
 @kernel(fastmath={"reassoc", "nsz"})
-def _round_block(
-    terms: np.ndarray,
-    plane: int,
-    expected: np.ndarray,
-    scale: float,
-    block: np.ndarray,
-    strip: np.ndarray,
-    absolute_errors: np.ndarray,
-    net_errors: np.ndarray,
-) -> None:
-    """Fill the block through ``strip``, and add up each lane's rounding errors."""
+def round_block(
+    terms: np.ndarray, plane: int, expected: np.ndarray, scale: float, block: np.ndarray
+) -> float:
+    """Round up to 32 permutations to int16, and bound the error of any sum of them."""
     terms = borrow(terms)
     expected = borrow(expected)
     block = borrow(block)
-    strip = borrow(strip)
+    strip = np.zeros((LANES, _STRIP), dtype=np.int16)
+    absolute_errors = np.zeros(LANES)
+    net_errors = np.zeros(LANES)
     for start in range(0, len(block), _STRIP):
         centers = expected[start : start + _STRIP]
         for lane in range(len(terms)):
@@ -219,15 +214,8 @@ def _round_block(
         for i in range(len(centers)):
             for lane in range(LANES):
                 target[i, lane] = strip[lane, i]
-
-
-def round_block(
-    terms: np.ndarray, plane: int, expected: np.ndarray, scale: float, block: np.ndarray
-) -> float:
-    """Round up to 32 permutations to int16, and bound the error of any sum of them."""
-    strip = np.zeros((LANES, _STRIP), dtype=np.int16)
-    absolute = np.zeros(LANES)
-    net = np.zeros(LANES)
-    _round_block(terms, plane, expected, scale, block, strip, absolute, net)
     # The worst sum takes all the errors of one sign, and none of the other.
-    return float((absolute + np.abs(net)).max() / 2)
+    worst = 0.0
+    for lane in range(LANES):
+        worst = max(worst, (absolute_errors[lane] + abs(net_errors[lane])) / 2)
+    return worst

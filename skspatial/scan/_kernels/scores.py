@@ -7,7 +7,6 @@ import numpy as np
 from numba import njit
 
 from skspatial._kernels import kernel
-from skspatial.scan._kernels.callee import callee
 from skspatial.scan._kernels.lanes import borrow
 
 # The kinds of statistic.
@@ -98,13 +97,13 @@ def borrowed(lists: BinLists, scoring: Scoring) -> tuple[BinLists, Scoring]:
     return borrowed_lists, borrowed_scoring
 
 
-@callee
+@kernel
 def mean_score(explained: float, n: int) -> float:
     """López et al. (2015), equation 6, from the share of variance explained."""
     return -0.5 * n * math.log1p(-min(explained, 1 - VARIANCE_FLOOR))
 
 
-@callee
+@kernel
 def variance_score(total: float, k: float, n: int) -> float:
     """Chasco et al. (2018), equation 8 less equation 5, from the sum of z² inside."""
     inside = max(total / k, VARIANCE_FLOOR)
@@ -112,7 +111,7 @@ def variance_score(total: float, k: float, n: int) -> float:
     return -0.5 * (k * math.log(inside) + (n - k) * math.log(outside))
 
 
-@callee
+@kernel
 def level_of(score: float) -> int:
     """Return the highest level that lies safely below a score."""
     if score <= FIRST_LEVEL * 1.001:
@@ -210,7 +209,7 @@ def _best_variance(
     return best, best_size, total - n_rows, 0.0
 
 
-@callee
+@kernel
 def best_window(
     lists: BinLists,
     i: int,

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from skspatial.scan._kernels.callee import callee
+from skspatial._kernels import kernel
 
 _MANTISSA_BITS = 52
 
 
-@callee
+@kernel
 def _insertion_pass(
     keys: np.ndarray, rows: np.ndarray, count: int, gap: int, budget: int
 ) -> bool:
@@ -30,10 +30,11 @@ def _insertion_pass(
     return True
 
 
-@callee
+@kernel
 def _finish_sort(keys: np.ndarray, rows: np.ndarray, count: int) -> None:
     """Sort nearly sorted keys; Shell's method bounds the cost if they are not."""
-    if _insertion_pass(keys, rows, count, 1, 8 * count):
+    # For a bare 1, numba would compile the callee a second time.
+    if _insertion_pass(keys, rows, count, np.int64(1), 8 * count):
         return
     gap = count
     while gap > 1:
@@ -41,7 +42,7 @@ def _finish_sort(keys: np.ndarray, rows: np.ndarray, count: int) -> None:
         _insertion_pass(keys, rows, count, gap, count * count)
 
 
-@callee
+@kernel
 def radix_sort(
     squares: np.ndarray,
     rows: np.ndarray,

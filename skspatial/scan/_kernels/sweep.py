@@ -16,7 +16,6 @@ import numpy as np
 from numba import njit
 
 from skspatial._kernels import kernel
-from skspatial.scan._kernels.callee import callee
 from skspatial.scan._kernels.lanes import (
     LANES,
     add,
@@ -109,7 +108,7 @@ def _doubtful_segments(
     return doubts
 
 
-@callee
+@kernel
 def _set_thresholds(
     thresholds: np.ndarray,
     lane: int,

@@ -38,7 +38,7 @@ def has_lag(name: str, options: dict[str, Any]) -> bool:
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """Hold back what spreg prints, and its idle warnings.
 
     ``warnings.catch_warnings`` swaps the whole list of filters, so a thread that enters
@@ -71,7 +71,7 @@ def _call(
 
     response = (y[:, None] - units.origin) / units.scale
     try:
-        with _quietly():
+        with quietly():
             return getattr(spreg, name)(response, features, **options)
     except Exception as error:
         if type(error) not in (Exception, np.linalg.LinAlgError):

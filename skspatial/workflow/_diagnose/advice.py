@@ -1,0 +1,154 @@
+"""A fault in words, with a remedy that the model does not have already."""
+
+import pandas as pd
+
+from skspatial._inputs import FittedModel
+from skspatial._inputs.models.wrappers import parts
+from skspatial.workflow._diagnose.dependence import DEPENDENCE_TESTS
+
+# The tests that each fault accounts for.
+_TESTS_OF_FAULT = {
+    "regimes": ["Mean scan"],
+    "lag": DEPENDENCE_TESTS,
+    "error": DEPENDENCE_TESTS,
+    "dependence": DEPENDENCE_TESTS,
+    "varying rho": ["Lag stability"],
+    "variance": ["Variance scan"],
+    "none": [],
+}
+# What to say of a test that rejects, and that points to no spatial fault.
+_ASIDES = {
+    "Slope stability": "The slopes drift over the whole map, which ZoomSLM and "
+    "FunctionalRegression model.",
+    "Koenker-Bassett": "The variance moves with the features, so prefer robust "
+    "standard errors.",
+    "Jarque-Bera": "The errors are not normal.",
+}
+
+
+def _is_flexible(model: FittedModel) -> bool:
+    """Tell whether the model is a non-linear regressor of another library."""
+    return model.estimator is not None and model.exogenous is None and not model.terms
+
+
+def _location_remedy(model: FittedModel) -> str:
+    names = [type(part).__name__ for part in parts(model.estimator)]
+    if "LocationValue" in names:
+        return "Try other n_neighbors in LocationValue"
+    return (
+        "Put LocationValue before the model in a pipeline, to tell it what the "
+        "neighbours' sales say"
+    )
+
+
+def _regimes_remedy(model: FittedModel) -> str:
+    if _is_flexible(model):
+        return _location_remedy(model)
+    if "mean" in model.groups:
+        return "Its groups miss those parts, so add a robust NormalScan to mean_groups"
+    return (
+        "Give ClusterRegression mean_groups=NormalScan(robust=True), with regimes=True "
+        "for slopes too"
+    )
+
+
+def _dependence_remedy(model: FittedModel) -> str:
+    if model.terms:
+        return "Try other weights"
+    if _is_flexible(model):
+        return _location_remedy(model)
+    return "Fit ClusterRegression with a lag or an error term"
+
+
+def _model_with(term: str, model: FittedModel) -> str:
+    """Name a model that can take what this one has, and adds "lag" or "error"."""
+    if model.endogenous is None:
+        dependence = "both" if model.terms else term
+        return f"ClusterRegression(dependence={dependence!r})"
+    if model.terms:
+        return "spreg.GM_Combo"
+    if term == "lag":
+        return "spreg.GM_Lag with the same yend and q"
+    return "spreg.GM_Endog_Error"
+
+
+def _variance_remedy(model: FittedModel) -> str:
+    if _is_flexible(model) or "variance" in model.groups:
+        return "Use LocalIntervals for predictions."
+    return (
+        "Give ClusterRegression variance_groups=VarianceScan(robust=True), and use "
+        "LocalIntervals for predictions."
+    )
+
+
+def _finding(fault: str, model: FittedModel) -> str:
+    if fault == "regimes":
+        return (
+            "The model is too high or too low in parts of the map. "
+            f"{_regimes_remedy(model)}, and diagnose again."
+        )
+    if fault == "lag":
+        return (
+            "Neighbours' responses affect each other. Add a spatial lag of y "
+            f"({_model_with('lag', model)}) and diagnose again."
+        )
+    if fault == "error":
+        return (
+            "Neighbours share errors. Add a spatial error term "
+            f"({_model_with('error', model)}) and diagnose again."
+        )
+    if fault == "dependence":
+        return (
+            f"The errors are spatially dependent. {_dependence_remedy(model)}, and "
+            "diagnose again."
+        )
+    if fault == "varying rho":
+        return (
+            "The strength of the dependence changes over the map. Fit "
+            "ExpansionSLM(trend=True) or ZoomSLM, and diagnose again."
+        )
+    if fault == "variance":
+        return (
+            "The errors are noisier in some places than in others. "
+            f"{_variance_remedy(model)}"
+        )
+    return "No test finds spatial structure left. Keep the model."
+
+
+def next_step(fault: str, table: pd.DataFrame, model: FittedModel, alpha: float) -> str:
+    """Word the advice, and account for every other test that rejects."""
+    rejected = table.index[table["pvalue"] <= alpha]
+    accounted_for = [*_TESTS_OF_FAULT[fault], *_ASIDES]
+    others = ", ".join(name for name in rejected if name not in accounted_for)
+    sentences = [_finding(fault, model)]
+    if fault == "none" and (others or "Slope stability" in rejected):
+        sentences = ["No one spatial fault stands out."]
+    if others and fault == "none":
+        sentences.append(
+            f"Some tests reject ({others}); among so many, that can be chance."
+        )
+    elif others:
+        sentences.append(
+            f"Other tests reject too ({others}); this fault can cause that."
+        )
+    sentences += [aside for name, aside in _ASIDES.items() if name in rejected]
+    return " ".join(sentences)
+
+
+def about_outliers(count: int, blinded: list[str], fooled: list[str]) -> str:
+    """Point to the outliers, and say which tests they sway."""
+    if count == 1:
+        sentences = ["One row lies far from its neighbours, and is listed in outliers."]
+    else:
+        sentences = [
+            f"{count:,} rows lie far from their neighbours, and are listed in outliers."
+        ]
+    if blinded:
+        sentences.append(f"Outliers hide a fault from {', '.join(blinded)}.")
+    if fooled:
+        sentences.append(f"Outliers alone set off {', '.join(fooled)}.")
+    if blinded or fooled:
+        sentences.append(
+            "This verdict looks past them. Check them, drop any junk, and fit again."
+        )
+    return " ".join(sentences)

@@ -1,0 +1,206 @@
+"""``diagnose``: read the model, run the tests, and name the fault."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from tqdm import tqdm
+
+from skspatial._inputs import (
+    FittedModel,
+    Table,
+    examine,
+    inner_locations,
+    is_past_only,
+    make_generator,
+    modelled_rows,
+    read_training,
+    resolve_weights,
+    rule_columns,
+    standardize_rows,
+    to_libpysal,
+    warn_islands,
+)
+from skspatial._warnings import silenced, warn
+from skspatial.scan import NormalScan, VarianceScan
+from skspatial.scan._clusters.noise import find_outliers
+from skspatial.workflow._diagnose.advice import about_outliers, next_step
+from skspatial.workflow._diagnose.outliers import (
+    outlier_frame,
+    pull_in,
+    swayed_tests,
+    with_second_pvalue,
+)
+from skspatial.workflow._diagnose.result import Diagnosis
+from skspatial.workflow._diagnose.rows import Row
+from skspatial.workflow._diagnose.scans import scan_options, scan_row
+from skspatial.workflow._diagnose.table import as_table, local_variance, whole_map_tests
+from skspatial.workflow._diagnose.verdict import name_fault
+
+_DEFAULT_NEIGHBORS = 5
+
+
+def _read_rows(
+    X: Any, w: Any, estimator: Any, scan_params: dict[str, Any], crs: Any
+) -> tuple[Table, dict[str, Any]]:
+    """Read X. Also return the ``coords`` and the ``crs`` that it was read with."""
+    coords = scan_params.get("coords")
+    crs = scan_params.get("crs", crs)
+    if coords is None and estimator is not None:
+        coords, inner_crs = inner_locations(estimator, X)
+        if coords is not None and crs is None:
+            crs = inner_crs
+    extras = rule_columns(w)
+    if scan_params.get("time") is not None:
+        extras["time"] = scan_params["time"]
+    table, _ = read_training(
+        X,
+        owner="diagnose",
+        coords=coords,
+        crs=crs,
+        extras=extras,
+        bare_coordinates=estimator is None,
+    )
+    return table, {"coords": coords, "crs": crs}
+
+
+def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
+    """Return the weights asked for, or else the model's own, or else five nearest."""
+    if w is None and model.links is not None:
+        return model.links
+    # The scans' dates do not make it right for these links to span a unit's periods.
+    undated = {role: column for role, column in table.extras.items() if role != "time"}
+    asked = _DEFAULT_NEIGHBORS if w is None else w
+    links = resolve_weights(asked, replace(table, extras=undated))
+    if not links.nnz:
+        raise ValueError("w has no links among these rows.")
+    if not is_past_only(w):
+        warn_islands(links, table.index)
+    if w is None and not model.was_fitted_with(standardize_rows(links)):
+        warn(
+            f"{model.name} was not fitted with five nearest neighbours, which the "
+            "tests use by default. spreg does not keep its weights, so pass them as w."
+        )
+    return links
+
+
+def diagnose(
+    model: Any,
+    locations: Any,
+    w: Any = None,
+    *,
+    estimator: Any = None,
+    alpha: float = 0.05,
+    scan_params: dict[str, Any] | None = None,
+    crs: Any = None,
+    random_state: Any = None,
+    n_jobs: int | None = -1,
+    verbose: bool = False,
+) -> Diagnosis:
+    """Run the spatial tests on a fitted model, and name the next step.
+
+    Mean clusters and dependence come first, because both imitate variance clusters.
+    The scans use ranks. If some rows are outliers, the other tests run again with those
+    pulled in, and the verdict goes by that second run.
+
+    Parameters
+    ----------
+    model : fitted regression or array-like of shape (n_samples,)
+        A spreg, statsmodels, mgwr or skspatial model, or a pipeline that ends in one of
+        ours. Or values, or the response of ``estimator``.
+    locations : GeoDataFrame, GeoSeries or array-like of shape (n_samples, 2)
+        The model's rows and, with ``estimator``, its features.
+    w : W, Graph, matrix, Neighbors, int or str, optional
+        The tests use a row-standardised copy. The default is the model's own weights
+        if it is one of ours, and otherwise 5.
+    estimator : regressor, optional
+        If given, a clone is fitted to the features. Unless it is linear or one of
+        ours, its out-of-fold residuals over five random folds are tested.
+    alpha : float, default=0.05
+        The level of each family of tests: mean, dependence, stability and variance.
+    scan_params : dict, optional
+        Parameters for both scans. By default they are robust, use the baseline rule,
+        and stop early. A window holds up to 500 rows, but between a tenth and a half of
+        them. They stop at 10 clusters, or at 20 from 5,000 rows on.
+    crs : str or CRS, optional
+        The CRS of locations that carry none.
+    random_state : int, RandomState or Generator, optional
+        The seed of the permutations and of any folds.
+    n_jobs : int, default=-1
+        The number of joblib workers. It changes no result.
+    verbose : bool, default=False
+        Whether to show progress.
+
+    Returns
+    -------
+    Diagnosis
+
+    See Also
+    --------
+    SpecificationSearch : Follows this advice by itself, step by step from OLS.
+    NormalScan, VarianceScan : One test with all its options. Prefer them for panels.
+
+    Examples
+    --------
+    >>> import spreg
+    >>> from skspatial import diagnose
+    >>> from skspatial.datasets import load_columbus
+    >>> areas = load_columbus()
+    >>> ols = spreg.OLS(areas[["CRIME"]], areas[["INC", "HOVAL"]])
+    >>> diagnose(ols, areas, "queen", random_state=0).fault
+    'regimes'
+    """
+    table, where = _read_rows(locations, w, estimator, scan_params or {}, crs)
+    place = table.located("diagnose")
+    fitted = examine(locations, model, table, estimator, make_generator(random_state))
+    if fitted.units is not None:
+        raise ValueError("diagnose is for cross-sections. Scan a panel model directly.")
+    links = _links(w, fitted, table)
+    if is_past_only(w):
+        fitted = replace(fitted, modelled=modelled_rows(w, links))
+    options = scan_options(
+        len(table),
+        alpha=alpha,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        scan_params=scan_params,
+    )
+    options = {"verbose": verbose} | options | where
+    mean = NormalScan(**options)
+    variance = VarianceScan(**options)
+    sites = locations
+    if rule_columns(w) and mean.coords is None:  # the scans do not know those columns
+        sites = table.sites("diagnose")
+
+    with tqdm(total=4, desc="Diagnosis", unit="step", disable=not verbose) as progress:
+        rows = {}
+        for name, scan in (("Mean scan", mean), ("Variance scan", variance)):
+            with silenced("^(?!.*robust=True)"):  # all else was said as X was read
+                rows[name] = scan_row(scan.fit(sites, fitted))
+            progress.update()
+        weights = to_libpysal(links, standardize=True)
+        losh = local_variance(fitted.innovations, links, weights)
+        rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
+        rows |= whole_map_tests(fitted, links, weights, place)
+        progress.update()
+        outliers = find_outliers(fitted.innovations, place.metric())
+        calmed = fitted
+        pulled_in = {}
+        if len(outliers.rows):
+            calmed = pull_in(fitted, outliers)
+            pulled_in = whole_map_tests(calmed, links, weights, place)
+        progress.update()
+
+    evidence = as_table(rows | pulled_in)
+    fault = name_fault(evidence, mean, variance, sites, calmed, links)
+    advice = next_step(fault, evidence, fitted, mean.alpha)
+    if len(outliers.rows):
+        blinded, fooled = swayed_tests(rows, pulled_in, mean.alpha)
+        advice += " " + about_outliers(len(outliers.rows), blinded, fooled)
+        for name in blinded + fooled:
+            rows[name] = with_second_pvalue(rows[name], pulled_in[name])
+    suspects = outlier_frame(outliers, fitted.innovations, table.index)
+    return Diagnosis(
+        as_table(rows), fault, advice, mean, variance, losh, fitted.source, suspects
+    )

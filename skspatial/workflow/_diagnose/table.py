@@ -1,0 +1,58 @@
+"""The table of tests."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skspatial._inputs import FittedModel, Locations, to_libpysal
+from skspatial.workflow._diagnose.classical import classical_tests
+from skspatial.workflow._diagnose.dependence import (
+    DEPENDENCE_TESTS,
+    dependence_tests,
+    gq_test,
+)
+from skspatial.workflow._diagnose.drift import rho_drift, slope_drift
+from skspatial.workflow._diagnose.rows import Row
+
+_ORDER = [
+    *DEPENDENCE_TESTS,
+    "Mean scan",
+    "Variance scan",
+    "LOSH",
+    "Lag stability",
+    "Slope stability",
+    "Jarque-Bera",
+    "Koenker-Bassett",
+    "Condition number",
+]
+
+
+def whole_map_tests(
+    model: FittedModel, links: sparse.csr_array, w: Any, place: Locations
+) -> dict[str, Row]:
+    """Run every test but the scans. ``w`` has the ``links``, row-standardised."""
+    rows = dependence_tests(model, w)
+    rows["GQ"] = gq_test(model, links, place)
+    rows["Lag stability"] = rho_drift(model, links, place)
+    rows["Slope stability"] = slope_drift(model, place)
+    return rows | classical_tests(model)
+
+
+def local_variance(values: np.ndarray, links: sparse.csr_array, w: Any) -> np.ndarray:
+    """Return esda's LOSH. An island is lent a link to itself, or all would be NaN."""
+    import esda
+
+    islands = links.sum(axis=1) == 0
+    if islands.any():
+        self_links = sparse.diags_array(islands.astype(float))
+        w = to_libpysal(links + self_links, standardize=True)
+    losh = esda.LOSH(connectivity=w).fit(values).Hi
+    return np.where(islands, np.nan, losh)
+
+
+def as_table(rows: dict[str, Row]) -> pd.DataFrame:
+    """Return the rows as a frame, in their fixed order."""
+    table = pd.DataFrame([rows[name] for name in _ORDER], pd.Index(_ORDER, name="test"))
+    return table.astype({"statistic": float, "pvalue": float})

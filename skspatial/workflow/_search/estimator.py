@@ -1,0 +1,302 @@
+"""The specification search of the two scan papers, as a regressor."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import geopandas as gpd
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+from tqdm import tqdm
+
+from skspatial._base import SpatialEstimator, SpatialRegressorMixin
+from skspatial._inputs import (
+    FittedModel,
+    Table,
+    check_integer,
+    check_number,
+    is_integer,
+    is_past_only,
+    make_generator,
+    modelled_rows,
+    resolve_weights,
+    rule_columns,
+)
+from skspatial._summary import Summary
+from skspatial._warnings import silenced, warn
+from skspatial.lag import ClusterRegression
+from skspatial.scan import NormalScan, VarianceScan
+from skspatial.scan._clusters.noise import find_outliers
+from skspatial.scan._memo import remembering_scans
+from skspatial.workflow._diagnose import Diagnosis, diagnose
+from skspatial.workflow._diagnose.outliers import excess_by_row
+from skspatial.workflow._diagnose.scans import scan_options
+from skspatial.workflow._search import report
+from skspatial.workflow._search.specification import Specification
+from skspatial.workflow._search.steps import Stepper
+
+# Outliers are pulled in if that removes this share of the squared error of OLS. The
+# heavy tails of clean files of sales come to less.
+_JUNK_SHARE = 0.2
+
+
+class _Fitter:
+    """Fits and diagnoses the models of one search, on its rows and with its scans."""
+
+    def __init__(
+        self, search: "SpecificationSearch", X: Any, geometry: Any, table: Table
+    ) -> None:
+        self.X = X
+        self.geometry = geometry
+        self.where = {"coords": search.coords, "crs": search.crs}
+        self.sites = table.located("SpecificationSearch").geometry(table.labels)
+        self.weights = search._weights()
+        self.links = [resolve_weights(w, table) for w in self.weights]
+        self.rows = None
+        if is_past_only(self.weights[0]):
+            pairs = zip(self.weights, self.links, strict=True)
+            self.rows = np.all([modelled_rows(w, links) for w, links in pairs], axis=0)
+        # With one seed, a remedy's scan is the one that its diagnosis ran.
+        seed = search.random_state
+        if not is_integer(seed):
+            seed = int(make_generator(seed).integers(2**31))
+        self.scans = scan_options(
+            len(table),
+            alpha=search.alpha,
+            random_state=seed,
+            n_jobs=search.n_jobs,
+            scan_params=search.scan_params,
+        )
+        n_coefficients = table.features().shape[1] + 1
+        self.has_room_for_groups = len(table) >= 2 * max(10, 3 * n_coefficients)
+
+    def fit(self, wanted: Specification, y: np.ndarray) -> ClusterRegression:
+        model = ClusterRegression(
+            dependence=wanted.dependence, w=self.weights[wanted.w], **self.where
+        )
+        if wanted.mean and self.has_room_for_groups:
+            regimes = wanted.mean == "regimes"
+            model.set_params(mean_groups=NormalScan(**self.scans), regimes=regimes)
+        if wanted.variance and self.has_room_for_groups:
+            model.set_params(variance_groups=VarianceScan(**self.scans))
+        return model.fit(self.X, y, geometry=self.geometry)
+
+    def diagnose(self, model: ClusterRegression) -> Diagnosis:
+        described = model.__skspatial_model__()
+        if model.dependence is None:
+            described = replace(described, links=self.links[0], modelled=self.rows)
+        return diagnose(described, self.sites, scan_params=self.scans)
+
+
+def _junk(errors: np.ndarray, table: Table) -> np.ndarray:
+    """Return what to take off each y, if outliers would decide the likelihoods."""
+    outliers = find_outliers(errors, table.located("SpecificationSearch").metric())
+    excess = excess_by_row(outliers, len(errors))
+    if np.var(errors - excess) < (1 - _JUNK_SHARE) * np.var(errors):
+        return excess
+    return np.zeros(len(errors))
+
+
+class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
+    """Start from OLS, diagnose, apply the remedy, and repeat while that pays.
+
+    The remedies are a lag, an error term, mean clusters as dummies or regimes, and
+    variance clusters. One pays if it lowers the BIC, in which each cluster is charged
+    what a scan gains by chance. A term that a later remedy makes needless is dropped.
+
+    If a few outliers hold much of the squared error, the models are compared with those
+    pulled in, and a warning says so. The last model is then fitted to y as given.
+
+    Parameters
+    ----------
+    w : W, Graph, matrix, Neighbors, int, str or list of them, default=5
+        The weights. Several are compared when a lag or an error term is tried.
+    alpha : float, default=0.05
+        The level of each diagnosis. A fault is acted on only at half of it, so that a
+        sound model is seldom changed.
+    max_steps : int, default=6
+        The most remedies.
+    scan_params : dict, optional
+        Parameters for the scans. The defaults are those of ``diagnose``.
+    coords : pair of str or int, optional
+        The columns of X that hold x and y.
+    crs : str or CRS, optional
+        The CRS of locations that carry none.
+    random_state : int, RandomState or Generator, optional
+        The seed of the scans' permutations.
+    n_jobs : int, default=-1
+        The number of joblib workers. It changes no result.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    path_ : DataFrame
+        A row per step: its model and fit, the p-values of its tests, and the
+        ``reason`` for the next step or for stopping.
+    candidates_ : DataFrame
+        The fit of every model that was tried.
+    best_estimator_ : ClusterRegression
+        The last model. A clone of it finds its groups anew.
+    diagnosis_ : Diagnosis
+        What is left in that model, as ``diagnose`` would find it.
+    diagnoses_ : list of Diagnosis
+        One for each step.
+    residuals_ : ndarray of shape (n_samples,)
+        The innovations of the last model.
+
+    See Also
+    --------
+    ClusterRegression : Prefer it when you know which terms the model needs.
+    diagnose : One step of this search, for any fitted model, leaving the choice to you.
+    ZoomSLM : For slopes or a rho that drift smoothly, which no remedy here models.
+
+    Examples
+    --------
+    >>> from skspatial import SpecificationSearch
+    >>> from skspatial.datasets import load_baltimore
+    >>> houses = load_baltimore()
+    >>> X = houses[["SQFT", "AGE", "NBATH", "geometry"]]
+    >>> search = SpecificationSearch(random_state=0).fit(X, houses["PRICE"])
+    >>> search.path_["model"][0]
+    'OLS'
+    """
+
+    def __init__(
+        self,
+        *,
+        w: Any = 5,
+        alpha: float = 0.05,
+        max_steps: int = 6,
+        scan_params: dict[str, Any] | None = None,
+        coords: Any = None,
+        crs: Any = None,
+        random_state: Any = None,
+        n_jobs: int | None = -1,
+        verbose: bool = False,
+    ) -> None:
+        self.w = w
+        self.alpha = alpha
+        self.max_steps = max_steps
+        self.scan_params = scan_params
+        self.coords = coords
+        self.crs = crs
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _weights(self) -> list[Any]:
+        weights = [self.w]
+        if isinstance(self.w, list | tuple):
+            weights = list(self.w)
+        if not weights:
+            raise ValueError("w is an empty list. Pass weights, or a rule such as w=5.")
+        if any(rule_columns(w) != rule_columns(weights[0]) for w in weights):
+            raise ValueError(
+                "The weights in w differ in before or exclude, so their likelihoods "
+                "cannot be compared. Give them all the same, or compare by "
+                "cross-validation."
+            )
+        return weights
+
+    def _extras(self) -> dict[str, Any]:
+        time = (self.scan_params or {}).get("time")
+        if time is not None:
+            raise ValueError(
+                "The search scans space alone. Leave time out of scan_params."
+            )
+        return rule_columns(self._weights()[0])
+
+    def _level(self) -> float:
+        """Return the p-value at which a fault is acted on."""
+        scan_params = self.scan_params or {}
+        alpha = check_number("alpha", scan_params.get("alpha", self.alpha), 0, 1)
+        least_pvalue = 1 / (scan_params.get("permutations", 999) + 1)
+        if least_pvalue > alpha / 2:  # no scan could reach half of alpha
+            return alpha
+        return alpha / 2
+
+    def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
+        """Search.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The features and the locations.
+        y : array-like of shape (n_samples,)
+            The response.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+        """
+        level = self._level()
+        max_steps = check_integer("max_steps", self.max_steps)
+        table = self._read_training(X, geometry)
+        fitter = _Fitter(self, X, geometry, table)
+        y = table.target(y)
+        n_features = table.features().shape[1]
+        table.require_rows(n_features + 5, "a search with these features")
+
+        with silenced():
+            ols = fitter.fit(Specification(), y)
+        junk = _junk(ols.residuals_, table)
+        stepper = Stepper(
+            fit=lambda wanted: fitter.fit(wanted, y - junk),
+            diagnose=fitter.diagnose,
+            n_weights=len(fitter.weights),
+            level=level,
+            rows=fitter.rows,
+        )
+        progress = tqdm(desc="Search", unit=" models", disable=not self.verbose)
+        with remembering_scans(), progress:
+            path = stepper.run(max_steps, progress)
+
+        self.path_ = report.path_table(path)
+        self.candidates_ = report.candidate_table(stepper.tried.values())
+        self.diagnoses_ = [step.diagnosis for step in path]
+        self.best_estimator_ = path[-1].candidate.model
+        self.diagnosis_ = path[-1].diagnosis
+        self._n_pulled_in = int(np.count_nonzero(junk))
+        if self._n_pulled_in:
+            warn(report.about_junk(self._n_pulled_in))
+            self.best_estimator_ = fitter.fit(path[-1].candidate.specification, y)
+            self.diagnosis_ = fitter.diagnose(self.best_estimator_)
+        self.residuals_ = self.best_estimator_.residuals_
+        self._rows = table.remember(fingerprints=False)
+        return self
+
+    @classmethod
+    def _from_format_2(cls, state: dict[str, Any]) -> None:
+        state["_n_pulled_in"] = 0
+
+    def _describe_model(self) -> FittedModel:
+        described = self.best_estimator_.__skspatial_model__()
+        return replace(described, name=type(self).__name__)
+
+    def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
+        """Predict with the last model."""
+        check_is_fitted(self, "best_estimator_")
+        with silenced():  # the model repeats any warning, but an error should name us
+            self._read_new(X, geometry)
+        return self.best_estimator_.predict(X, geometry=geometry)
+
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """Return each training row's groups and residual in the last model."""
+        check_is_fitted(self, "best_estimator_")
+        return self.best_estimator_.to_geodataframe()
+
+    def plot(self, ax: Any = None) -> np.ndarray:
+        """Map the clusters left in the mean at each step, on one colour scale.
+
+        Parameters
+        ----------
+        ax : array of Axes, optional
+            One for each step. The default is a new figure.
+        """
+        check_is_fitted(self, "path_")
+        return report.plot_path(self.path_, self.diagnoses_, ax)
+
+    def summary(self) -> Summary:
+        """Report the path, with the reason for each step."""
+        check_is_fitted(self, "path_")
+        return report.summarize(
+            self.path_, self.diagnosis_, self._n_pulled_in, self._level()
+        )

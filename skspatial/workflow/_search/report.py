@@ -1,0 +1,123 @@
+"""The search's tables, its summary and its maps."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skspatial._inputs import is_rule
+from skspatial._summary import Summary, make_summary
+from skspatial.workflow._diagnose import Diagnosis
+from skspatial.workflow._search.specification import Candidate
+from skspatial.workflow._search.steps import Step
+
+_TESTS_ON_PATH = [
+    "Moran's I",
+    "LM lag",
+    "LM error",
+    "Mean scan",
+    "Variance scan",
+    "Jarque-Bera",
+    "Koenker-Bassett",
+]
+
+
+def _weights_name(candidate: Candidate) -> str:
+    if candidate.specification.dependence is None:
+        return ""
+    if is_rule(candidate.model.w):
+        return repr(candidate.model.w)
+    return f"w[{candidate.specification.w}]"
+
+
+def _fit_row(candidate: Candidate) -> dict[str, Any]:
+    model = candidate.model
+    return {
+        "model": str(candidate.specification),
+        "w": _weights_name(candidate),
+        "rho": model.rho_ or np.nan,
+        "lambda": model.lambda_ or np.nan,
+        "mean_groups": len(set(model.mean_labels_)),
+        "variance_groups": len(model.variances_),
+        "rmse": float(np.sqrt(np.mean(model.residuals_**2))),
+        "loglik": model.loglik_,
+        "aic": model.aic_,
+        "criterion": candidate.criterion,
+    }
+
+
+def _step_row(step: Step) -> dict[str, Any]:
+    table = step.diagnosis.table
+    row = _fit_row(step.candidate)
+    for name in _TESTS_ON_PATH:
+        row[f"{name} p"] = table.loc[name, "pvalue"]
+    row["condition_number"] = table.loc["Condition number", "statistic"]
+    row["fault"] = step.diagnosis.fault
+    row["reason"] = step.reason
+    return row
+
+
+def candidate_table(candidates: Iterable[Candidate]) -> pd.DataFrame:
+    """Return a row for each model, with its fit."""
+    return pd.DataFrame([_fit_row(candidate) for candidate in candidates])
+
+
+def path_table(path: list[Step]) -> pd.DataFrame:
+    """Return a row for each step, with its fit, its tests and its reason."""
+    return pd.DataFrame([_step_row(step) for step in path]).rename_axis("step")
+
+
+def about_junk(count: int) -> str:
+    """Say that the models were compared with so many outliers pulled in."""
+    return (
+        f"Outlying rows ({count:,} of them) hold much of the squared error, and would "
+        "hide every fault. So the path compares models with those rows pulled in to "
+        "their neighbours' range. best_estimator_ is fitted to y as given, and suffers "
+        "from them: check diagnosis_.outliers, drop any junk, and search again."
+    )
+
+
+def summarize(
+    path: pd.DataFrame, last: Diagnosis, n_pulled_in: int, level: float
+) -> Summary:
+    """Report the path, with the reason for each step."""
+    facts = {"Rows": len(last.losh), "Chosen": path["model"].iloc[-1]}
+    shown = ["model", "w", "rho", "lambda", "rmse", "criterion", "fault"]
+    notes = [f"After step {step}: {why}" for step, why in path["reason"].items()]
+    slopes_drift = last.table.loc["Slope stability", "pvalue"] <= level
+    if slopes_drift or last.fault == "varying rho":
+        notes.append("The slopes or rho still drift over the map. Compare ZoomSLM.")
+    if n_pulled_in:
+        notes.append(about_junk(n_pulled_in))
+    return make_summary("Specification search", facts, {"Path": path[shown]}, notes)
+
+
+def _color_limit(diagnosis: Diagnosis) -> float | None:
+    """Return the end of a colour scale that suits a diagnosis's mean clusters."""
+    scan = diagnosis.mean_scan
+    labels = scan.labels_[scan.labels_ >= 0]
+    if len(labels) == 0:
+        return None
+    level = "median_inside" if scan.robust else "mean_inside"
+    effects = scan.clusters_[level].abs().to_numpy()[labels]
+    return 1.15 * float(np.quantile(effects, 0.98))
+
+
+def plot_path(path: pd.DataFrame, diagnoses: list[Diagnosis], ax: Any) -> np.ndarray:
+    """Map the clusters left in the mean at each step, on the first one's scale."""
+    from skspatial.plot import grid_of_axes
+
+    axes = grid_of_axes(ax, len(diagnoses))
+    limit = _color_limit(diagnoses[0])
+    for step, (diagnosis, panel) in enumerate(zip(diagnoses, axes, strict=True)):
+        scan = diagnosis.mean_scan
+        legend = scan.plot(panel, limit=limit).get_legend()
+        if legend is not None:
+            legend.remove()
+        share = np.mean(scan.labels_ >= 0)
+        title = (
+            f"{step}: {path.loc[step, 'model']}\n{share:.0%} of the rows in clusters"
+        )
+        panel.set_title(title, size="medium")
+    return axes
