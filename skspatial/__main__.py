@@ -4,9 +4,12 @@ import argparse
 
 import numpy as np
 from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import train_test_split
 
 from skspatial import LocalIntervals, NormalScan, SpecificationSearch
 from skspatial.datasets import load_baltimore
+
+_HELD_OUT = 5
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -17,17 +20,27 @@ def main(arguments: list[str] | None = None) -> None:
 
     houses = load_baltimore()
     features = ["SQFT", "LOTSZ", "NBATH", "AGE", "DWELL", "AC"]
+    X = houses[[*features, "geometry"]]
+    y = np.log(houses["PRICE"])
     print(f"OLS of log price on {', '.join(features)}, for 211 Baltimore sales.")
     print("The first run on a machine compiles its kernels, which takes a moment.")
-    X, y = houses[[*features, "geometry"]], np.log(houses["PRICE"])
-    scan = NormalScan(estimator=LinearRegression(), random_state=0).fit(X, y)
+    scan = NormalScan(
+        robust=True, secondary="baseline", estimator=LinearRegression(), random_state=0
+    )
+    scan.fit(X, y)
     print(f"\n{scan.summary()}")
-    search = SpecificationSearch(random_state=0).fit(X, y)
+
+    X_known, X_new, y_known, y_new = train_test_split(
+        X, y, test_size=_HELD_OUT, random_state=0
+    )
+    search = SpecificationSearch(random_state=0).fit(X_known, y_known)
     print(f"\n{search.summary()}")
-    valuer = LocalIntervals(search.best_estimator_).fit(X, y)
+    valuer = LocalIntervals(search.best_estimator_).fit(X_known, y_known)
     print(f"\n{valuer.summary()}")
-    low, high = np.exp(valuer.predict_interval(X[:1])[0])
-    print(f"\nThe first house is worth {low:.0f} to {high:.0f} thousand dollars (90%).")
+    print(f"\n{_HELD_OUT} houses that the model did not see, in thousands of dollars:")
+    intervals = np.exp(valuer.predict_interval(X_new))
+    for (low, high), price in zip(intervals, np.exp(y_new), strict=True):
+        print(f"  valued at {low:.0f} to {high:.0f} (90%), and sold for {price:.0f}")
 
     try:
         import matplotlib.figure

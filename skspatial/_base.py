@@ -13,7 +13,6 @@ from skspatial._inputs import (
     FittedModel,
     Layout,
     Table,
-    dates,
     feature_names,
     inner_locations,
     read_new,
@@ -73,9 +72,6 @@ class SpatialEstimator(BaseEstimator):
             extras=self._extras(),
             bare_coordinates=bare_coordinates,
         )
-        if "time" in table.extras and getattr(self, "prospective", False):
-            period = getattr(self, "period", None)
-            dates.check_last_period(dates.read_dates(table.extras["time"]), period)
         self._keep_layout(layout)
         return table
 

@@ -105,6 +105,15 @@ def _check_n_jobs(n_jobs: Any) -> None:
         )
 
 
+def n_threads(n_jobs: int | None) -> int:
+    """Return how many threads a library call in this process may use."""
+    _check_n_jobs(n_jobs)
+    if not shares_memory():  # n_jobs counts workers elsewhere
+        return 1
+    backend, configured = get_active_backend(prefer="threads")
+    return int(backend.effective_n_jobs(n_jobs or configured or 1))
+
+
 class _WithCallersSettings:
     """A function that runs on a worker as it would in the thread that wraps it.
 

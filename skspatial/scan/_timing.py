@@ -23,6 +23,8 @@ def read_calendar(scan: Any, table: Table) -> dates.Calendar | None:
     """Return the calendar that cuts the dates into periods, if the scan has dates."""
     if scan.time is not None:
         found = dates.read_dates(table.extras["time"])
+        if scan.prospective:
+            dates.check_last_period(found, scan.period)
         return dates.make_calendar(found, scan.period)
     if scan.period is not None or scan.prospective:
         raise ValueError("period and prospective need time, the column of dates.")

@@ -67,10 +67,27 @@ class FunctionalSubmarkets(ZonedEstimator):
         The nearest rows that each row is linked to in ``dependence_``.
     passthrough : bool, default=False
         Whether ``transform`` puts the features before the indicators.
-    varying, zones, method, bandwidth, n_components, w, instruments, endogenous_w
-        As in ``FunctionalRegression``.
-    coords, crs
-        As in ``FunctionalRegression``.
+    varying : column or list of columns, optional
+        The features whose slopes vary. This and the next seven set up the slope
+        surface, and ``FunctionalRegression`` has their details.
+    zones : column or int, optional
+        A column of labels, or a number of zones to make from the locations.
+    method : {"kernel", "sieve"}, default="kernel"
+        Whether slopes are smooth over the map, or each zone has its own.
+    bandwidth : float or "auto", default="auto"
+        How far the slopes are smoothed.
+    n_components : int or "auto", default="auto"
+        The paper's cut-off, for each varying feature.
+    w : W, Graph, sparse matrix, int or str, optional
+        Weights between the zones, in place of distance.
+    instruments : column or list of columns, optional
+        At least one for each varying feature, if any is endogenous.
+    endogenous_w : bool, default=False
+        Whether ``w`` is instrumented by the distance kernel.
+    coords : pair of str or int, optional
+        The columns of X that hold x and y.
+    crs : str or CRS, optional
+        The CRS of locations that carry none.
     random_state : int, RandomState or Generator, optional
         The seed of the draws, which affect only the stability.
     verbose : bool, default=False

@@ -15,10 +15,12 @@ from tests.benchmarks.tools import (
     in_fresh_process,
     print_machine,
     seconds,
+    spread,
     warm_seconds,
 )
 
 ROWS = 5080
+ROBUST = {"robust": True, "secondary": "baseline"}
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
 
 
@@ -124,6 +126,43 @@ def against_exact(_):
             print(f"diagnose: {taken:.1f} s; ratio {exact / taken:.1f}")
 
 
+def baseline(_, rounds=5):
+    """The robust scan of all Lucas on one baseline, in turns with the default."""
+    ratios = []
+    for _ in range(rounds):
+        default, plain = _of_city("lucas", NormalScan)
+        taken, robust = _of_city("lucas", NormalScan, **ROBUST)
+        ratios.append(default / taken)
+        print(
+            f"default {default:.1f} s for {plain.n_clusters_} clusters; robust on one "
+            f"baseline {taken:.2f} s for {robust.n_clusters_}",
+            flush=True,
+        )
+    print(f"ratio {spread(ratios, 1)}")
+
+
+def _describe_map(scan):
+    values, labels = scan.values_, scan.labels_
+    means = scan.clusters_["mean_inside"].to_numpy()
+    explained = np.sum(means[labels[labels >= 0]] ** 2) / np.sum(values**2)
+    contrary = (means > 0) != (scan.clusters_["direction"] == "high")
+    left = values[labels < 0].mean() / values.std()
+    return (
+        f"{scan.n_clusters_} clusters explain {explained:.2f}, {contrary.sum()} "
+        f"against their label; the other rows average {left:+.2f} deviations"
+    )
+
+
+def districts(_):
+    """What the mean clusters of diagnose say of each city's OLS errors."""
+    for name in reference_data.LOADERS:
+        X, y = reference_data.sales(name)
+        found = diagnose(y, X, estimator=LinearRegression(), random_state=0)
+        print(f"{name}, diagnose: {_describe_map(found.mean_scan)}")
+        _, plain = _of_city(name, NormalScan, max_clusters=20)
+        print(f"{name}, the default scan: {_describe_map(plain)}", flush=True)
+
+
 def cities(_):
     for name, cls in product(reference_data.LOADERS, (NormalScan, VarianceScan)):
         (taken, scan), peak = in_fresh_process(_of_city, name, cls)
@@ -134,9 +173,10 @@ def cities(_):
 
 
 def maps(_):
-    """Save the default maps that the manual and the README show."""
+    """Save the maps that the manual and the README show."""
     for name in ("lucas", "king"):
-        figure = _of_city(name, NormalScan)[1].plot().figure
+        _, scan = _of_city(name, NormalScan, max_cluster_size=0.1, **ROBUST)
+        figure = scan.plot().figure
         figure.savefig(IMAGES / f"{name}.png", dpi=90, bbox_inches="tight")
 
 
@@ -171,6 +211,8 @@ PARTS = [
     space_time,
     king_by_month,
     against_exact,
+    baseline,
+    districts,
     cities,
     maps,
     polishing,

@@ -203,7 +203,7 @@ def test_size_is_near_five_percent_with_dummies_and_with_uneven_noise():
 @pytest.mark.parametrize("cls", PLANTED)
 def test_a_plain_scan_says_that_outliers_hide_a_cluster(cls):
     y = PLANTED[cls] + 2 * JUNK
-    with pytest.warns(UserWarning, match=r"Outlying rows .* hide .*robust=True"):
+    with pytest.warns(UserWarning, match=r"hidden by outlying rows .*robust=True"):
         scan = cls(**QUICK).fit(XY, y)
     assert "robust=True" in scan.summary()
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from skspatial._parallel import n_threads
 from skspatial.scan._clusters.noise import AROUND, local_scales
 from skspatial.scan._clusters.ranks import (
     is_junk,
@@ -23,7 +24,6 @@ from skspatial.scan._search.samples import (
     prepare,
     within,
 )
-from skspatial.scan._search.settings import n_threads
 from skspatial.scan._windows import Windows
 from skspatial.scan._windows.nearest import nearest_in_windows
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from skspatial.scan._search.settings import n_threads
+from skspatial._parallel import n_threads
 from skspatial.scan._windows.nearest import nearest_rows
 
 # A row's local level comes from CLOSE rows, and its local scale from AROUND. With 25

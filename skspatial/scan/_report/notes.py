@@ -34,8 +34,8 @@ def cautions(findings: Findings) -> list[str]:
         )
     if findings.n_hiding:
         causes.append(
-            f"Outlying rows ({findings.n_hiding:,} of them) hide a cluster: they "
-            "outscore it in the permutations, and a scan of the ranks finds it."
+            f"A cluster is hidden by outlying rows ({findings.n_hiding:,} of them): "
+            "they outscore it in the permutations, and a scan of the ranks finds it."
         )
     if not causes:
         return []

@@ -13,12 +13,12 @@ from joblib import effective_n_jobs
 from tqdm import tqdm
 
 from skspatial._memory import affordable
-from skspatial._parallel import run_tasks, shares_memory
+from skspatial._parallel import n_threads, run_tasks, shares_memory
 from skspatial.scan._kernels.lanes import LANES
 from skspatial.scan._search.outcome import exceeds
 from skspatial.scan._search.plan import ScanPlan
 from skspatial.scan._search.scale_search import ScaleTile, TileScores
-from skspatial.scan._search.settings import Settings, n_threads
+from skspatial.scan._search.settings import Settings
 from skspatial.scan._search.tasks import (
     KeptLists,
     ReadyTile,

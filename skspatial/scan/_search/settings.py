@@ -2,19 +2,6 @@
 
 from dataclasses import dataclass
 
-from joblib.parallel import get_active_backend
-
-from skspatial._parallel import _check_n_jobs, shares_memory
-
-
-def n_threads(n_jobs: int | None) -> int:
-    """Return how many threads a library call in this process may use."""
-    _check_n_jobs(n_jobs)
-    if not shares_memory():  # n_jobs counts workers elsewhere
-        return 1
-    backend, configured = get_active_backend(prefer="threads")
-    return int(backend.effective_n_jobs(n_jobs or configured or 1))
-
 
 @dataclass(frozen=True)
 class Settings:

@@ -184,7 +184,7 @@ def diagnose(
         rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
         rows |= whole_map_tests(fitted, links, weights, place)
         progress.update()
-        outliers = find_outliers(fitted.innovations, place.metric())
+        outliers = find_outliers(fitted.innovations, place.metric(), n_jobs=n_jobs)
         calmed = fitted
         pulled_in = {}
         if len(outliers.rows):

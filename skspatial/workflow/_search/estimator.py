@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
@@ -143,6 +144,9 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         One for each step.
     residuals_ : ndarray of shape (n_samples,)
         The innovations of the last model.
+    params_ : DataFrame
+    loglik_ : float
+        Those of the last model. The standard errors do not allow for the search.
 
     See Also
     --------
@@ -266,6 +270,16 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     @classmethod
     def _from_format_2(cls, state: dict[str, Any]) -> None:
         state["_n_pulled_in"] = 0
+
+    @property
+    def params_(self) -> pd.DataFrame:
+        """The last model's estimates, with their standard errors."""
+        return self.best_estimator_.params_
+
+    @property
+    def loglik_(self) -> float:
+        """The last model's log-likelihood."""
+        return self.best_estimator_.loglik_
 
     def _describe_model(self) -> FittedModel:
         described = self.best_estimator_.__skspatial_model__()
