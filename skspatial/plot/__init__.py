@@ -1,8 +1,8 @@
 """Maps and charts from arrays and frames. They need the ``plot`` extra.
 
 An estimator's ``plot`` imports this package only when it is called, and hands it plain
-results. ``_maps``, ``_clusters`` and ``_charts`` draw them, on the user's axes or on
-new ones from ``_figures``, which keeps captions and legends inside the picture.
+results. ``_maps``, ``_clusters``, ``_charts`` and ``_curves`` draw them, on the user's
+axes or on new ones from ``_figures``, which keeps captions and legends in the picture.
 """
 
 try:
@@ -14,6 +14,7 @@ except ImportError as error:
 
 from skspatial.plot._charts import plot_dendrogram, plot_spectrum
 from skspatial.plot._clusters import map_clusters, outline_clusters
+from skspatial.plot._curves import plot_curve
 from skspatial.plot._figures import grid_of_axes, pair_of_axes
 from skspatial.plot._maps import map_categories, map_districts, map_values
 
@@ -25,6 +26,7 @@ __all__ = [
     "map_values",
     "outline_clusters",
     "pair_of_axes",
+    "plot_curve",
     "plot_dendrogram",
     "plot_spectrum",
 ]

@@ -27,8 +27,9 @@ from skspatial._inputs import (
 )
 from skspatial._summary import Summary
 from skspatial._warnings import warn
-from skspatial.lag._cluster import groups, report
-from skspatial.lag._cluster.design import Regressors, build_design
+from skspatial.lag._cluster import choices, durbin, effects, groups, report
+from skspatial.lag._cluster.curves import within_range
+from skspatial.lag._cluster.design import Regressors, build_design, of_kind
 from skspatial.lag._cluster.stages import DEPENDENCES, Stage, Stages, describe_fit
 from skspatial.lag._cluster.tables import Estimates, estimate_parameters, table_of_tests
 from skspatial.lag._core import Filter, check_modelled, explain_status
@@ -41,7 +42,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     """A lag or error model with groups in its mean and in its variance.
 
     It fits ``y = rho W y + X beta + D delta + u``, ``u = lambda W u + e`` by maximum
-    likelihood. D holds the mean groups' dummies, and e has a variance per group.
+    likelihood. D holds the mean groups' dummies, and e has a variance per group. X can
+    gain the neighbours' features, WX, and splines that let a feature's effect bend.
 
     Parameters
     ----------
@@ -50,7 +52,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         neighbours' y, and with "error" its u depends on theirs. None has neither.
     w : W, Graph, matrix, Neighbors, int or str, default=5
         The weights, or a rule for them, such as a count of nearest rows or "queen".
-        Without ``dependence`` they are not built.
+        Without ``dependence`` or ``durbin`` they are not built.
     mean_groups : column, NormalScan or list of them, optional
         Each gives a dummy per group after the first. A scan is fitted to the
         innovations of the model with the groupings listed before it.
@@ -61,6 +63,16 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         Whether the slopes of all features, or of these, differ between the first of
         the mean groupings' groups. A scan then takes clusters of at least three rows
         for each coefficient.
+    durbin : bool or list of columns, default=False
+        Whether to add the lags of all features, or of these, named like ``W_age``. With
+        no ``dependence`` that is the SLX model, with "lag" the Durbin model, and with
+        "error" the Durbin error model. A lag has one slope, whatever the regimes and
+        curves.
+    curves : bool or list of columns, default=False
+        Whether the effects of all features with three or more values, or of these, may
+        bend. Each is a quadratic spline on up to seven quantile knots, or a broken line
+        if its values are few or much tied, and is flat beyond the training range.
+        Regimes share its bend.
     row_standardize : bool, default=True
         Whether each row's weights are scaled to sum to one.
     max_iter : int, default=100
@@ -83,13 +95,15 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         The covariances of the estimates in ``params_``.
     intercept_ : float
     coef_ : ndarray of shape (n_features,)
-        With groups, these two are the base group's.
+        With groups, these two are the base group's. A curved feature has the slope of
+        the straight line nearest to its curve.
     rho_, lambda_ : float
         Zero if the model has no such term.
     variances_ : Series
         The variance of e in each group, at a precision of 1.
     tests_ : DataFrame
-        Chow's Wald tests of the mean groups, and the LR test of equal variances.
+        Chow's Wald tests of the mean groups, the LR test of equal variances, and Wald
+        tests of the features' lags and of each curve's bend.
     residuals_ : ndarray of shape (n_samples,)
         The innovations, e. Our tests examine them rescaled to one variance.
     mean_labels_, variance_labels_ : ndarray of str of shape (n_samples,)
@@ -107,7 +121,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         ``dependence="lag"``, and adds intervals for the impacts and tests of a varying
         rho. Prefer this class for an error term, groups or robust standard errors.
     SpregRegressor : The same lag and error models, fitted by spreg. Prefer it for GM
-        estimates, lags of the features or spreg's own report. Its ML is far slower.
+        estimates, higher lags of X or spreg's own report. Its ML is far slower.
     ZoomSLM : Lets every parameter vary smoothly, where this class has sharp groups.
     SpecificationSearch : Chooses this class's dependence and groups for you.
 
@@ -137,6 +151,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         mean_groups: Any = None,
         variance_groups: Any = None,
         regimes: Any = False,
+        durbin: Any = False,
+        curves: Any = False,
         row_standardize: bool = True,
         max_iter: int = 100,
         coords: Any = None,
@@ -148,6 +164,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self.mean_groups = mean_groups
         self.variance_groups = variance_groups
         self.regimes = regimes
+        self.durbin = durbin
+        self.curves = curves
         self.row_standardize = row_standardize
         self.max_iter = max_iter
         self.coords = coords
@@ -181,26 +199,45 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
 
     def _regime_features(self) -> list[int]:
         """Return the positions of the features whose slopes differ between groups."""
-        if isinstance(self.regimes, bool | np.bool_):
-            chosen = self._features if self.regimes else []
-        else:
-            chosen = pick_columns(self._layout, self.regimes, "regimes")
+        chosen = choices.choose_features(
+            self._layout, self._features, self.regimes, "regimes"
+        )
         if (self.regimes is True or chosen) and not self._listed_mean_groups():
             raise ValueError("regimes needs mean_groups. Name a column or a scan.")
-        if set(chosen) - set(self._features):
-            raise ValueError("regimes must be True, False or a list of features.")
-        names = self._names(self._features)
-        return [names.index(name) for name in self._names(chosen)]
+        return chosen
 
     def _weights(self) -> sparse.csr_array | None:
-        """Return W as it is modelled, if the model has dependence."""
+        """Return W as it is modelled, if the model has dependence or lags."""
         return None if self._links is None else as_modelled(self, self._links)
+
+    def _lag_features(
+        self, features: np.ndarray, lagged: list[int], modelled: np.ndarray
+    ) -> dict[int, np.ndarray]:
+        """Return the training rows' lags of some features, and keep their origins."""
+        self._lagged = lagged
+        self._lag_origins = np.empty(0)
+        if not lagged:
+            return {}
+        weights = as_modelled(self, self._links)
+        columns = features[:, lagged]
+        if not self.row_standardize:
+            names = [self._names(self._features)[feature] for feature in lagged]
+            row_sums = weights.sum(axis=1)[modelled]
+            durbin.warn_if_lags_measure_sums(row_sums, columns, names)
+        self._lag_origins = durbin.lag_origins(
+            weights, columns, standardized=self.row_standardize
+        )
+        lags = durbin.training_lags(weights, columns, self._lag_origins, modelled)
+        return dict(zip(lagged, lags.T, strict=True))
 
     def _start_stages(
         self, table: Table, y: Any, precision: np.ndarray | None
     ) -> Stages:
         """Read and check the regression, as yet without groups."""
         regime_features = self._regime_features()
+        lagged = choices.choose_features(
+            self._layout, self._features, self.durbin, "durbin"
+        )
         features = table.features(self._features)
         names = self._names(self._features)
         y = table.target(y)
@@ -211,16 +248,23 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self._links = None
         filter_ = None
         modelled = np.ones(len(y), dtype=bool)
-        if self.dependence is not None:
+        if self.dependence is not None or lagged:
             self._links = read_links(self, table, y if dependence.has_lag else None)
             modelled = modelled_rows(self.w, self._links)
             check_modelled(modelled, features, names, y)
+        if self.dependence is not None:
             filter_ = Filter(self._weights())
+        lags = self._lag_features(features, sorted(lagged), modelled)
+        self._curves = choices.choose_curves(
+            self._layout, self._features, self.curves, features, modelled
+        )
         return Stages(
             table=table,
             layout=self._layout,
             y=y,
-            regressors=Regressors(features, names, groupings=[], codes=[]),
+            regressors=Regressors(
+                features, names, groupings=[], codes=[], lags=lags, curves=self._curves
+            ),
             regime_features=regime_features,
             precision=np.ones(len(y)) if precision is None else precision,
             dependence=dependence,
@@ -247,6 +291,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             Positive weights, proportional to the inverse variance of each innovation.
         """
         check_option("dependence", self.dependence, list(DEPENDENCES))
+        choices.refuse_count(self.durbin, "durbin")
+        choices.refuse_count(self.curves, "curves")
         table = self._read_training(X, geometry)
         precision = read_precision(precision, table)
         mean_sources = [
@@ -302,7 +348,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self.params_, self.covariance_, self.robust_covariance_ = estimates
         gain = fit.loglik - stages.pooled().fit.loglik
         self.tests_ = table_of_tests(
-            estimates, last.added, self._groupings, variances, gain
+            estimates, last, stages.regressors, variances, gain
         )
 
         values = self.params_["estimate"].to_numpy(copy=True)
@@ -329,7 +375,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         if "params_" not in state:  # its fit raised an error
             return
         del state["_varying"], state["_regime_features"]
-        state["_added"] = state.pop("_extra")
+        state["_added"] = state.pop("_extra").assign(kind="group")
+        state.update(_lagged=[], _lag_origins=np.empty(0), _curves={})
         state["_std"] = state.pop("_scale")
         if state["_links"] is not None:
             # Rows that are not modelled had the mean precision, with theirs as zeros.
@@ -337,8 +384,17 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             correction = np.where(modelled, 1, np.sqrt(modelled.mean()))
             state["_std"] = state["_std"] * correction
 
+    def _modelled(self) -> np.ndarray:
+        if self._links is None:
+            return np.ones(len(self._y), dtype=bool)
+        return modelled_rows(self.w, self._links)
+
+    def _training_features(self) -> np.ndarray:
+        return self._exogenous[:, 1 : 1 + len(self.coef_)]
+
     def _describe_model(self) -> FittedModel:
         weights = self._weights()
+        modelled = self._modelled()
         model = describe_fit(
             self._y,
             self._exogenous,
@@ -347,6 +403,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             dependence=DEPENDENCES[self.dependence],
             lambda_=self.lambda_,
             weights=weights,
+            modelled=modelled,
         )
         grouped = {"mean": bool(self._groupings), "variance": len(self.variances_) > 1}
         model = replace(
@@ -362,11 +419,31 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             weights=weights,
             lagged=self._y,
             lags=weights @ self._y,
-            modelled=modelled_rows(self.w, self._links),
+            modelled=modelled,
         )
+
+    def _from_neighbours(self, table: Table) -> tuple[Any, dict[int, np.ndarray]]:
+        """Return rho Wy + lambda Wu at new rows, and the lags of the features."""
+        if self._links is None:
+            return 0.0, {}
+        passed_on = self.rho_ * self._y + self.lambda_ * self._disturbances
+        features = self._training_features()[:, self._lagged] - self._lag_origins
+        lags = lag_new_rows(
+            self.w,
+            self._links,
+            self._rows,
+            table,
+            np.column_stack([passed_on, features]),
+            standardize=self.row_standardize,
+        )
+        of_features = lags[:, 1:] + self._lag_origins
+        return lags[:, 0], dict(zip(self._lagged, of_features.T, strict=True))
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict from the features, the groups, and the neighbours' y and u.
+
+        The neighbours are training rows. With ``durbin`` their features enter as they
+        were in ``fit``, whatever X holds for them.
 
         Parameters
         ----------
@@ -377,34 +454,33 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         """
         check_is_fitted(self, "params_")
         table = self._read_new(X, geometry, self._needed)
+        features = within_range(table.features(self._features), self._curves)
+        codes = [groups.place_rows(grouping, table) for grouping in self._groupings]
+        dependent_part, lags = self._from_neighbours(table)
+        names = self._names(self._features)
         regressors = Regressors(
-            features=table.features(self._features),
-            names=self._names(self._features),
-            groupings=self._groupings,
-            codes=[groups.place_rows(grouping, table) for grouping in self._groupings],
+            features, names, self._groupings, codes, lags, self._curves
         )
         design = build_design(regressors, self._added)
-        mean = design @ self.params_["estimate"].to_numpy()[: design.shape[1]]
-        if self._links is None:
-            return mean
-        return mean + lag_new_rows(
-            self.w,
-            self._links,
-            self._rows,
-            table,
-            self.rho_ * self._y + self.lambda_ * self._disturbances,
-            standardize=self.row_standardize,
-        )
+        coefficients = self.params_["estimate"].to_numpy()[: design.shape[1]]
+        return design @ coefficients + dependent_part
 
-    def _result(self) -> report.ClusterResult:
+    def _result(self) -> effects.ClusterResult:
         check_is_fitted(self, "params_")
-        names = self._names(self._features)
-        features = self._exogenous[:, 1 : 1 + len(names)]
-        return report.ClusterResult(
+        lags = of_kind(self._added, "lag").itertuples()
+        regressors = Regressors(
+            features=self._training_features(),
+            names=self._names(self._features),
+            groupings=self._groupings,
+            codes=self._codes,
+            lags={lag.feature: self._exogenous[:, lag.position] for lag in lags},
+            curves=self._curves,
+        )
+        return effects.ClusterResult(
             rows=Table.recall(self._rows),
             dependence=self.dependence,
             weights=self._weights(),
-            regressors=Regressors(features, names, self._groupings, self._codes),
+            regressors=regressors,
             added=self._added,
             exogenous=self._exogenous,
             estimates=Estimates(
@@ -420,17 +496,24 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             loglik=self.loglik_,
             aic=self.aic_,
             status=self._status,
+            n_modelled=int(self._modelled().sum()),
         )
 
     def impacts(
-        self, *, by_group: bool = False, robust: bool = False, std_errors: bool = True
+        self,
+        *,
+        by_group: bool = False,
+        robust: bool = False,
+        std_errors: bool = True,
+        pvalues: bool | None = None,
     ) -> pd.DataFrame:
         """Return the average effect on y of a unit more of each feature.
 
         ``direct`` is the effect on a row's own y. ``total`` is what a row *sends*: the
         effect of its own feature on the y of all rows, so ``attrs["total"]`` is "sent".
         ``indirect`` is their difference. Over the whole map, the average sent is the
-        average received.
+        average received. They count the feature's lag, and its curve's slope at each
+        row.
 
         Parameters
         ----------
@@ -441,11 +524,20 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         std_errors : bool, default=True
             Whether to append ``direct_std_error``, ``indirect_std_error`` and
             ``total_std_error``, by the delta method.
+        pvalues : bool, optional
+            Whether to append ``direct_pvalue``, ``indirect_pvalue`` and
+            ``total_pvalue`` to the standard errors. By default a model with lags of its
+            features or with curves has them.
         """
         result = self._result()
         std_errors = check_flag("std_errors", std_errors)
-        found = report.impacts(result, std_errors=std_errors, robust=robust)
-        return found.by_group(result.mean_labels) if by_group else found.averages()
+        if pvalues is None:
+            pvalues = std_errors and result.has_lags_or_curves
+        if check_flag("pvalues", pvalues) and not std_errors:
+            raise ValueError("pvalues=True needs std_errors=True.")
+        found = effects.impacts(result, std_errors=std_errors, robust=robust)
+        table = found.by_group(result.mean_labels) if by_group else found.averages()
+        return effects.with_pvalues(table) if pvalues else table
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return the training rows with their groups and residuals.
@@ -456,8 +548,10 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         """
         return report.row_frame(self._result(), "to_geodataframe")
 
-    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
-        """Map the groups' effects on the mean, their variances, or the residuals.
+    def plot(
+        self, ax: "Axes | None" = None, *, kind: str | None = None, feature: Any = None
+    ) -> "Axes":
+        """Map the groups' effects, their variances or the residuals, or draw a curve.
 
         Parameters
         ----------
@@ -465,9 +559,18 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             Where to draw. The default is a new figure.
         kind : {"mean", "variance", "residuals"}, optional
             What to map. The default is the first of these that varies.
+        feature : column, optional
+            In place of a map, draw what this feature adds to y, with a pointwise 95%
+            band. One that is not in ``curves`` gives a straight line.
         """
-        return report.plot(self._result(), kind, ax)
+        result = self._result()
+        if feature is None:
+            return report.plot(result, kind, ax)
+        if kind is not None:
+            raise ValueError("kind draws a map and feature a curve. Give one of them.")
+        position = choices.choose_to_draw(self._layout, self._features, feature)
+        return report.plot_feature(result, position, ax)
 
     def summary(self) -> Summary:
-        """Report the estimates, the variances, the tests and any impacts."""
+        """Report the estimates, curves, variances, tests and impacts."""
         return report.summarize(self._result())

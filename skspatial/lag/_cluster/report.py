@@ -1,49 +1,29 @@
-"""The impacts, frame, maps and summary of a fitted ``ClusterRegression``."""
+"""The frame, pictures and summary of a fitted ``ClusterRegression``."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from skspatial._inputs import Table, check_option
+from skspatial._inputs import check_option
 from skspatial._summary import Summary, make_summary
-from skspatial.lag._cluster.design import Regressors, slope_parts
+from skspatial.lag._cluster.design import of_kind
+from skspatial.lag._cluster.effects import (
+    BAND_LEVEL,
+    ClusterResult,
+    curve_with_band,
+    impacts,
+    with_pvalues,
+)
 from skspatial.lag._cluster.stages import DEPENDENCES
-from skspatial.lag._cluster.tables import Estimates
-from skspatial.lag._core import Impacts, constant_rho_multipliers, explain_status
+from skspatial.lag._cluster.tables import LAGS_TEST, bend_test_name
+from skspatial.lag._core import KINDS, explain_status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-@dataclass(frozen=True)
-class ClusterResult:
-    """A fitted model. Most fields are the estimator's attributes of like name.
-
-    ``added`` describes the columns of ``exogenous`` that follow the features, ``std``
-    is the deviation of each row's e, and ``weights`` is W as it was modelled.
-    """
-
-    rows: Table
-    dependence: str | None
-    weights: sparse.csr_array | None
-    regressors: Regressors
-    added: pd.DataFrame
-    exogenous: np.ndarray
-    estimates: Estimates
-    rho: float
-    variances: pd.Series
-    tests: pd.DataFrame
-    mean_labels: np.ndarray
-    variance_labels: np.ndarray
-    std: np.ndarray
-    residuals: np.ndarray
-    loglik: float
-    aic: float
-    status: str
+_POINTS_ON_CURVE = 200
 
 
 class _Map(NamedTuple):
@@ -69,33 +49,9 @@ _MAPS = {
 }
 
 
-def impacts(result: ClusterResult, *, std_errors: bool, robust: bool) -> Impacts:
-    """Return the features' impacts, with plain errors, robust ones or none."""
-    rho = None
-    rho_positions = []
-    if DEPENDENCES[result.dependence].has_lag:
-        rho = result.rho
-        rho_positions = [result.exogenous.shape[1]]  # rho follows the design's columns
-    covariance = None
-    if std_errors:
-        estimates = result.estimates
-        covariance = estimates.robust_covariance if robust else estimates.covariance
-    return Impacts(
-        slopes=[
-            (name, slope_parts(result.regressors, result.added, feature))
-            for feature, name in enumerate(result.regressors.names)
-        ],
-        multipliers=constant_rho_multipliers(len(result.rows), result.weights, rho),
-        total="sent",
-        estimates=result.estimates.params["estimate"].to_numpy(),
-        covariance=covariance,
-        rho_positions=rho_positions,
-    )
-
-
 def row_frame(result: ClusterResult, purpose: str) -> gpd.GeoDataFrame:
     """Return each training row's groups, their effects, and its residual."""
-    positions = result.added["position"].to_numpy()
+    positions = of_kind(result.added, "group")["position"].to_numpy()
     coefficients = result.estimates.params["estimate"].to_numpy()[positions]
     effect = result.exogenous[:, positions] @ coefficients
     columns = {
@@ -133,6 +89,72 @@ def plot(result: ClusterResult, kind: str | None, ax: "Axes | None") -> "Axes":
     )
 
 
+def plot_feature(result: ClusterResult, feature: int, ax: "Axes | None") -> "Axes":
+    """Draw a feature's curve, or its straight line, over the training range."""
+    from skspatial.plot import plot_curve
+
+    name = result.regressors.names[feature]
+    values = result.regressors.features[:, feature]
+    grid = np.linspace(values.min(), values.max(), _POINTS_ON_CURVE)
+    if feature in result.regressors.curves:
+        # A skewed feature bends within a small part of its range.
+        knots = result.regressors.curves[feature]["knots"]
+        quantiles = np.quantile(values, np.linspace(0, 1, _POINTS_ON_CURVE))
+        grid = np.unique([*grid, *quantiles, *knots.clip(grid[0], grid[-1])])
+
+    title = f"What a row's own {name} adds to y"
+    if DEPENDENCES[result.dependence].has_lag:
+        title += ", before spillovers"
+    if (of_kind(result.added, "group")["feature"] == feature).any():
+        title += f", in the group {result.regressors.groupings[0]['names'][0]}"
+    return plot_curve(
+        curve_with_band(result, feature, grid),
+        values,
+        name=name,
+        title=title,
+        level=BAND_LEVEL,
+        ax=ax,
+    )
+
+
+def _table_of_curves(result: ClusterResult) -> pd.DataFrame:
+    """Give each curve a line: its trend, and the test that it is straight."""
+    rows = {}
+    for feature in of_kind(result.added, "bend")["feature"].unique():
+        name = result.regressors.names[feature]
+        trend = result.estimates.params.iloc[1 + feature]
+        test = result.tests.loc[bend_test_name(name)]
+        is_smooth = result.regressors.curves[feature]["degree"] > 1
+        rows[name] = {
+            "shape": "smooth" if is_smooth else "broken line",
+            "trend": trend["estimate"],
+            "std_error": trend["std_error"],
+            "bend_statistic": test["statistic"],
+            "df": test["df"],
+            "bend_pvalue": test["pvalue"],
+        }
+    return pd.DataFrame.from_dict(rows, "index")
+
+
+def _params_without_curves(result: ClusterResult) -> pd.DataFrame:
+    bends = of_kind(result.added, "bend")
+    is_shown = np.ones(len(result.estimates.params), dtype=bool)
+    is_shown[bends["position"].to_numpy()] = False
+    is_shown[1 + bends["feature"].to_numpy()] = False
+    return result.estimates.params[is_shown]
+
+
+def _tested_impacts(result: ClusterResult) -> pd.DataFrame:
+    """List the impacts with their tests, a line each. Nine columns would not fit."""
+    table = with_pvalues(impacts(result, std_errors=True, robust=False).averages())
+    spills_over = DEPENDENCES[result.dependence].has_lag or result.regressors.lags
+    blocks = {}
+    for kind in KINDS if spills_over else ["direct"]:
+        block = table[[kind, f"{kind}_std_error", f"{kind}_pvalue"]]
+        blocks[kind] = block.set_axis(["estimate", "std_error", "pvalue"], axis=1)
+    return pd.concat(blocks)
+
+
 def summarize(result: ClusterResult) -> Summary:
     """Report the estimates, the variances, the tests and any impacts."""
     converged = result.status == "converged"
@@ -145,13 +167,17 @@ def summarize(result: ClusterResult) -> Summary:
         "Converged": converged,
     }
     sizes = pd.Series(result.variance_labels).value_counts()[result.variances.index]
-    tables = {
-        "Parameters": result.estimates.params,
-        "Variances": pd.DataFrame({"rows": sizes, "variance": result.variances}),
-    }
-    if len(result.tests):
-        tables["Tests of the groups"] = result.tests
-    if DEPENDENCES[result.dependence].has_lag and result.regressors.names:
+    curves = _table_of_curves(result)
+    tables = {"Parameters": _params_without_curves(result)}
+    if len(curves):
+        tables["Curves"] = curves
+    tables["Variances"] = pd.DataFrame({"rows": sizes, "variance": result.variances})
+    tests = result.tests.drop([bend_test_name(name) for name in curves.index])
+    if len(tests):
+        tables["Tests" if LAGS_TEST in tests.index else "Tests of the groups"] = tests
+    if result.has_lags_or_curves:
+        tables["Average impacts"] = _tested_impacts(result)
+    elif DEPENDENCES[result.dependence].has_lag and result.regressors.names:
         found = impacts(result, std_errors=True, robust=False)
         tables["Average impacts"] = found.averages()
 
@@ -159,9 +185,16 @@ def summarize(result: ClusterResult) -> Summary:
     if not converged:
         notes.append(explain_status(result.status))
     groupings = result.regressors.groupings
-    if any(groupings[which]["scan"] is not None for which in result.added["grouping"]):
+    with_dummies = of_kind(result.added, "group")["grouping"]
+    if any(groupings[which]["scan"] is not None for which in with_dummies):
         notes.append(
             "A cluster's dummy was chosen for being extreme, so it has no z, its "
             "p-value is the scan's, and its estimate tends to be too large."
+        )
+    if len(curves):
+        notes.append(
+            "A curve's trend is the slope of the straight line nearest to it, and a "
+            "small bend_pvalue says that the line will not do. Its impacts average its "
+            f"slope over the rows. plot(feature={curves.index[0]!r}) draws one."
         )
     return make_summary("Regression with clusters", facts, tables, notes)

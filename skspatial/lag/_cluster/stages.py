@@ -66,6 +66,7 @@ def describe_fit(
     dependence: Dependence,
     lambda_: float,
     weights: sparse.csr_array | None,
+    modelled: np.ndarray,
 ) -> FittedModel:
     """Describe a fit to the tests, with its residuals brought to one variance."""
     design = exogenous
@@ -76,13 +77,14 @@ def describe_fit(
         relative_std = std / np.sqrt(np.mean(std**2))
         residuals = residuals / relative_std
         design = design / relative_std[:, None]
+    is_least_squares = bool(modelled.all()) and not dependence.term_names()
     return FittedModel(
         "ClusterRegression",
         residuals,
         y,
         exogenous=exogenous,
         design=design,
-        exact=has_one_variance and not dependence.term_names(),
+        exact=has_one_variance and is_least_squares,
         terms=dependence.term_names(),
         weighted=not has_one_variance,
         map_order=True,
@@ -124,13 +126,16 @@ class Stages:
             counted = f"the {n_rows} that have an earlier neighbour"
         raise ValueError(
             f"Too few rows: {counted} for {n_coefficients} coefficients. Use fewer "
-            "features or groups."
+            "features, groups, lags or curves."
         )
 
     def pooled(self) -> Stage:
         """Return the fit with the mean groupings so far, and with one variance."""
         if self._pooled is not None:
             return self._pooled
+        if self.regressors.lags or self.regressors.curves:
+            # With too few rows, these would be taken for repeats of other columns.
+            self._check_rows(1 + self.regressors.count_slopes())
         added = choose_added(
             self.regressors, self.regime_features, self.y, self.modelled
         )
@@ -171,6 +176,7 @@ class Stages:
             dependence=self.dependence,
             lambda_=stage.fit.lambda_,
             weights=None if self.filter is None else self.filter.w,
+            modelled=self.modelled,
         )
 
     def _from_column(
@@ -217,7 +223,7 @@ class Stages:
         if source is None:
             return None, np.zeros(len(self.y), dtype=int)
         # With fewer, the model can fit a group exactly, and the likelihood has no peak.
-        least = len(self.regressors.names) + 3
+        least = self.regressors.count_slopes() + 3
         if not groups.is_scan(source):
             return self._from_column(source, least, "a variance of its own")
         least = max(least, _LEAST_SCANNED_VARIANCE_ROWS)

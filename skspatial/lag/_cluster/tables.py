@@ -1,4 +1,4 @@
-"""The estimates of the last stage, and the tests of its groups, as tables."""
+"""The estimates of the last stage, and the tests of its added columns, as tables."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial.lag._cluster.design import NO_FEATURE, Regressors
+from skspatial.lag._cluster.design import NO_FEATURE, Regressors, of_kind
 from skspatial.lag._cluster.groups import RowGrouping
 from skspatial.lag._cluster.stages import Dependence, Stage
 from skspatial.lag._core import (
@@ -22,6 +22,7 @@ from skspatial.lag._core import (
 
 # A scan picks a cluster's two coordinates, its radius and its variance.
 _CHOICES_PER_CLUSTER = 4
+LAGS_TEST = "Lags of the features"
 
 
 class Estimates(NamedTuple):
@@ -106,18 +107,43 @@ def _test_row(statistic: float, df: int, scan: Any = None) -> tuple[Any, ...]:
     return statistic, df, scan.pvalue_, "the scan's p-value, since it chose the groups"
 
 
+def bend_test_name(feature_name: str) -> str:
+    """Name the test that a feature's curve is a straight line."""
+    return f"Bend of {feature_name}"
+
+
+def _f_test_row(
+    estimates: Estimates, columns: pd.DataFrame, n_modelled: int
+) -> tuple[Any, ...]:
+    """Return a row of the table, with the p-value of the F form of Wald's statistic.
+
+    Lags and bends use up many degrees of freedom, which the ML variance ignores.
+    """
+    statistic = _wald(estimates, columns)
+    df = len(columns)
+    residual_df = n_modelled - len(estimates.params)
+    ratio = statistic / df * residual_df / n_modelled
+    return statistic, df, stats.f.sf(ratio, df, residual_df), ""
+
+
 def table_of_tests(
     estimates: Estimates,
-    added: pd.DataFrame,
-    mean_groupings: list[RowGrouping],
+    stage: Stage,
+    regressors: Regressors,
     variance_grouping: RowGrouping | None,
     gain: float,
 ) -> pd.DataFrame:
-    """Test the groups. ``gain`` is the log-likelihood that the variances add."""
+    """Test the groups, lags and bends.
+
+    ``gain`` is the log-likelihood that the variances add.
+    """
     rows = {}
-    for which, columns in added.groupby("grouping"):
+    for which in range(len(regressors.groupings)):
+        columns = stage.added[stage.added["grouping"] == which]
+        if columns.empty:
+            continue
         name = "Chow" if which == 0 else f"Chow, grouping {which + 1}"
-        scan = mean_groupings[which]["scan"]
+        scan = regressors.groupings[which]["scan"]
         rows[name] = _test_row(_wald(estimates, columns), len(columns), scan)
         slopes = columns[columns["feature"] != NO_FEATURE]
         if len(slopes):
@@ -126,5 +152,15 @@ def table_of_tests(
         df = len(variance_grouping["names"]) - 1
         scan = variance_grouping["scan"]
         rows["Equal variances"] = _test_row(max(2 * gain, 0), df, scan)
+
+    n_modelled = int(stage.data.modelled.sum())
+    if regressors.lags:
+        lags = of_kind(stage.added, "lag")
+        if len(lags):
+            rows[LAGS_TEST] = _f_test_row(estimates, lags, n_modelled)
+    if regressors.curves:
+        for feature, bends in of_kind(stage.added, "bend").groupby("feature"):
+            name = bend_test_name(regressors.names[feature])
+            rows[name] = _f_test_row(estimates, bends, n_modelled)
     labels = ["statistic", "df", "pvalue", "note"]
     return pd.DataFrame.from_dict(rows, "index", columns=labels).rename_axis("test")
