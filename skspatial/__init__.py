@@ -9,6 +9,7 @@ from skspatial.submarkets import FunctionalRegression, FunctionalSubmarkets
 from skspatial.workflow import (
     Diagnosis,
     LocalIntervals,
+    LocationValue,
     SpecificationSearch,
     SpregRegressor,
     diagnose,
@@ -25,6 +26,7 @@ __all__ = [
     "GQSpatialTest",
     "LagStabilityTest",
     "LocalIntervals",
+    "LocationValue",
     "Neighbors",
     "NormalScan",
     "SpecificationSearch",

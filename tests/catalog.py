@@ -30,6 +30,7 @@ def estimators():
         ),
         skspatial.SpecificationSearch(max_steps=1, scan_params=sure, random_state=0),
         skspatial.LocalIntervals(skspatial.ExpansionSLM(degree=0), n_neighbors=20),
+        skspatial.LocationValue((5, 20)),
     ]
 
 
@@ -55,7 +56,10 @@ def outputs(estimator, X):
     """Return everything that a fitted estimator says of some rows, as one matrix."""
     methods = [getattr(estimator, name, None) for name in ("predict", "transform")]
     statistic = np.full(len(X), getattr(estimator, "statistic_", 0.0))
-    return np.column_stack([statistic, *(method(X) for method in methods if method)])
+    said = [method(X) for method in methods if method]
+    if isinstance(estimator, skspatial.LocationValue):  # the rest of it is X again
+        said = [said[0].filter(regex="location_(value|prediction)")]
+    return np.column_stack([statistic, *said])
 
 
 def name(estimator):

@@ -2,12 +2,14 @@
 
 from skspatial.workflow._diagnose import Diagnosis, diagnose
 from skspatial.workflow._intervals import LocalIntervals
+from skspatial.workflow._location import LocationValue
 from skspatial.workflow._search import SpecificationSearch
 from skspatial.workflow._spreg import SpregRegressor
 
 __all__ = [
     "Diagnosis",
     "LocalIntervals",
+    "LocationValue",
     "SpecificationSearch",
     "SpregRegressor",
     "diagnose",

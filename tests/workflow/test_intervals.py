@@ -26,7 +26,8 @@ Y = X["a"].to_numpy() + RNG.normal(size=4000) * np.where(NOISY, 3, 0.5)
 
 
 def test_intervals_equal_their_twin():
-    valuer = LocalIntervals(n_neighbors=10, cv=KFold(4)).fit(X[:200], Y[:200])
+    valuer = LocalIntervals(scale="place", n_neighbors=10, cv=KFold(4))
+    valuer.fit(X[:200], Y[:200])
     features = X[["a"]]
     sizes = np.abs(
         Y[:200] - cross_val_predict(LinearRegression(), features[:200], Y[:200], cv=4)
@@ -143,7 +144,7 @@ def test_a_frozen_model_is_calibrated_on_rows_declared_new():
 def test_no_place_is_calmer_than_a_twentieth_of_the_average():
     y = np.where(NOISY[:200], Y[:200], 0)
     zero = DummyRegressor(strategy="constant", constant=0)
-    valuer = LocalIntervals(zero, n_neighbors=3).fit(X[:200], y)
+    valuer = LocalIntervals(zero, scale="place", n_neighbors=3).fit(X[:200], y)
     assert valuer.scale_.min() == pytest.approx(np.abs(y).mean() / 20)
 
 

@@ -52,6 +52,7 @@ CHECKED = [
     ),
     skspatial.SpecificationSearch(scan_params={"permutations": 19}, **WHERE),
     skspatial.LocalIntervals(**WHERE),
+    skspatial.LocationValue(**WHERE),
     ExpansionSLM(w=3, **WHERE),
     ExpansionSLM(w="queen", trend=True, **WHERE),
     skspatial.GQSpatialTest(w=3, **WHERE),
@@ -108,7 +109,9 @@ def forms():
 def as_regressor(estimator):
     if is_regressor(estimator):
         return make_pipeline(estimator)
-    return make_pipeline(estimator.set_params(passthrough=True), LinearRegression())
+    if "passthrough" in estimator.get_params():
+        estimator.set_params(passthrough=True)
+    return make_pipeline(estimator, LinearRegression())
 
 
 @pytest.mark.filterwarnings("ignore:spreg.GM_Lag")  # in a fold, rho can pass 1
@@ -117,7 +120,7 @@ def as_regressor(estimator):
 )
 @pytest.mark.parametrize("estimator", estimators(), ids=name)
 def test_pipelines_searches_and_pickles(estimator, frame, where):
-    if name(estimator).startswith(("Functional", "Local")):  # they have no w for rows
+    if name(estimator).startswith(("Functional", "Local", "Location")):  # no w
         where = {key: value for key, value in where.items() if key != "w"}
     estimator = clone(estimator).set_params(**where)
     scale = make_column_transformer(

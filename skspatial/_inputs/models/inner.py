@@ -31,6 +31,7 @@ from sklearn.preprocessing import (
 )
 
 from skspatial._inputs.models.wrappers import is_ours, last_step, parts
+from skspatial._inputs.rule import rule_columns
 from skspatial._inputs.tables.frames import as_frame, holds_geometry
 from skspatial._inputs.tables.labels import as_index, find_labels
 from skspatial._inputs.tables.table import Table
@@ -78,6 +79,17 @@ def inner_locations(estimator: Any, X: Any, geometry: Any = None) -> tuple[Any, 
         if usable:
             return coords, getattr(part, "crs", None)
     return None, None
+
+
+def inner_rule_columns(estimator: Any) -> list[Any]:
+    """Return the columns that an inner estimator's ``Neighbors`` rules name."""
+    columns: list[Any] = []
+    for part in _spatial_parts(estimator):
+        for value in part.get_params(deep=False).values():
+            rules = value if isinstance(value, list | tuple) else [value]
+            for rule in rules:
+                columns += rule_columns(rule).values()
+    return columns
 
 
 def _handles_categories(part: Any) -> bool:
@@ -154,7 +166,7 @@ def _named_columns(names: list[str], X: Any, table: Table) -> pd.DataFrame:
     return table.columns  # the estimator's error says which are missing
 
 
-def _note_columns(columns: Any) -> dict[Any, pd.Series]:
+def note_columns(columns: Any) -> dict[Any, pd.Series]:
     """Return what is needed to write new rows' columns as those of a fit."""
     if not isinstance(columns, pd.DataFrame):
         return {}
@@ -201,14 +213,8 @@ def _respell(column: pd.Series, seen: pd.Series) -> pd.Series:
     return pd.Series(text, index=column.index, dtype=object)
 
 
-def arguments(estimator: Any, X: Any, table: Table) -> Any:
-    """Return the X that an inner estimator is given, to fit or to predict."""
-    if _needs_indicators(estimator, table):
-        return _with_indicators(table)
-    given = _as_given(estimator, X, table)
-    seen = getattr(estimator, _SEEN, None)
-    if not seen or not isinstance(given, pd.DataFrame):
-        return given
+def respell_columns(given: pd.DataFrame, seen: dict[Any, pd.Series]) -> pd.DataFrame:
+    """Write new rows' columns as those of a fit, which ``note_columns`` has seen."""
     given = given.copy(deep=False)
     for label, column in list(given.items()):
         if label not in seen:
@@ -218,6 +224,17 @@ def arguments(estimator: Any, X: Any, table: Table) -> Any:
         elif not types.is_numeric_dtype(column):
             given[label] = _as_numbers(column)
     return given
+
+
+def arguments(estimator: Any, X: Any, table: Table) -> Any:
+    """Return the X that an inner estimator is given, to fit or to predict."""
+    if _needs_indicators(estimator, table):
+        return _with_indicators(table)
+    given = _as_given(estimator, X, table)
+    seen = getattr(estimator, _SEEN, None)
+    if not seen or not isinstance(given, pd.DataFrame):
+        return given
+    return respell_columns(given, seen)
 
 
 def _check_regressor(estimator: Any) -> None:
@@ -231,11 +248,13 @@ def _check_regressor(estimator: Any) -> None:
         )
 
 
-def _fit(estimator: Any, features: Any, y: np.ndarray) -> Any:
+def _fit(
+    estimator: Any, features: Any, y: np.ndarray, fit_params: dict[str, Any]
+) -> Any:
     """Return a fitted copy, which the caller may add attributes to."""
     if isinstance(estimator, FrozenEstimator):  # its clone is itself
         return FrozenEstimator(estimator.estimator).fit(features, y)
-    return clone(estimator).fit(features, y)
+    return clone(estimator).fit(features, y, **fit_params)
 
 
 def _explain_failure(error: Exception, estimator: Any, table: Table) -> None:
@@ -262,15 +281,22 @@ def _refuse_classifier(estimator: Any) -> None:
         )
 
 
-def fit_clone(estimator: Any, X: Any, y: np.ndarray, table: Table) -> tuple[Any, Any]:
+def fit_clone(
+    estimator: Any,
+    X: Any,
+    y: np.ndarray,
+    table: Table,
+    fit_params: dict[str, Any] | None = None,
+) -> tuple[Any, Any]:
     """Return a fitted clone of an inner estimator, and the X that it was given."""
+    fit_params = fit_params or {}
     _check_regressor(estimator)
     _refuse_classifier(estimator)
     estimator = clone(estimator)  # forget any earlier fit, and its columns
     if _needs_indicators(estimator, table):
         try:
             features = _with_indicators(table)
-            return _fit(estimator, features, y), features
+            return _fit(estimator, features, y, fit_params), features
         except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
             # Code of the user's own may want the columns by name, and is given them.
             if not any(map(_is_users_code, parts(estimator))):
@@ -279,10 +305,10 @@ def fit_clone(estimator: Any, X: Any, y: np.ndarray, table: Table) -> tuple[Any,
 
     features = _as_given(estimator, X, table)
     try:
-        fitted = _fit(estimator, features, y)
+        fitted = _fit(estimator, features, y, fit_params)
     except (TypeError, ValueError) as error:
         _explain_failure(error, estimator, table)
         raise
     if not (hasattr(fitted, "coords") and is_ours(fitted)):  # ours match labels anyway
-        setattr(fitted, _SEEN, _note_columns(features))
+        setattr(fitted, _SEEN, note_columns(features))
     return fitted, features

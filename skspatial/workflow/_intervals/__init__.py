@@ -1,16 +1,26 @@
-"""Prediction intervals whose width follows the local size of the errors.
+"""Prediction intervals whose width follows the size of the errors of like rows.
 
 ``folds`` splits the rows, and each gets a residual from a fit that did not see it.
-``widths`` turns those residuals into intervals, and ``report`` into a summary.
-``estimator`` holds ``LocalIntervals``, which reads the input and calls them in turn.
+``widths`` averages those by place, and takes quantiles of scores. That is all of
+``scale="place"``. For ``scale="auto"``, ``calibration`` goes on: ``scales`` learns how
+the residuals vary with the columns that ``features`` encodes, and ``distance`` how they
+grow when ``blocks`` of the map are held out. ``report`` finds where coverage falls
+short. ``estimator`` holds ``LocalIntervals``, which reads the input and calls them.
 
 Words
 -----
-scale
+held-out row
+    A training row that has a residual from a fit that did not see it.
+place scale
     The mean absolute residual of the held-out rows nearest to a place.
+scale
+    The size of residual to be expected of a row. A learnt scale has two *sides*, for a
+    y below the prediction and for one above it.
 score
-    A held-out row's absolute residual over the scale at its place. An interval reaches
-    a quantile of the scores, times the scale, to either side of the prediction.
+    A held-out row's residual over its scale. A bound is the prediction plus a quantile
+    of the scores times the scale.
+distance
+    A row's mean distance to the five nearest other held-out rows.
 """
 
 from skspatial.workflow._intervals.estimator import LocalIntervals

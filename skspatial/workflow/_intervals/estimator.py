@@ -1,6 +1,6 @@
 """The estimator that gives local prediction intervals."""
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import geopandas as gpd
 import numpy as np
@@ -15,15 +15,43 @@ from skspatial._inputs import (
     arguments,
     check_integer,
     check_number,
+    check_option,
     fit_clone,
+    make_generator,
+    match_training_rows,
     nearest,
+    random_folds,
     read_training,
 )
 from skspatial._inputs.models.folds import out_of_fold_residuals
-from skspatial._inputs.models.inner import inner_locations
+from skspatial._inputs.models.inner import inner_locations, inner_rule_columns
+from skspatial._inputs.models.wrappers import is_frozen
 from skspatial._summary import Summary
-from skspatial.workflow._intervals.folds import make_splits
-from skspatial.workflow._intervals.report import summarize
+from skspatial._warnings import silenced
+from skspatial.workflow._intervals import report
+from skspatial.workflow._intervals.blocks import block_splits
+from skspatial.workflow._intervals.calibration import (
+    BlockFold,
+    Calibration,
+    Spread,
+    bound_residuals,
+    calibrate,
+    find_spread,
+    warn_if_beyond,
+)
+from skspatial.workflow._intervals.distance import distance_to
+from skspatial.workflow._intervals.features import (
+    Feature,
+    describe_features,
+    encode_features,
+)
+from skspatial.workflow._intervals.folds import (
+    EstimatorOfRows,
+    make_splits,
+    read_fit_params,
+    residuals_where_possible,
+)
+from skspatial.workflow._intervals.scales import LEAST_ROWS, N_FOLDS, Homes, cap_junk
 from skspatial.workflow._intervals.widths import conformal_quantile, local_scale
 
 if TYPE_CHECKING:
@@ -31,11 +59,12 @@ if TYPE_CHECKING:
 
 
 class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
-    """Prediction intervals for any regressor: wide where the market is noisy.
+    """Prediction intervals for any regressor: wide for the homes that it values badly.
 
-    Each out-of-fold absolute error is divided by their mean over the nearest other
-    rows. An interval is the conformal quantile of that ratio, times the mean at the
-    new place.
+    Out-of-fold errors show how far off the estimator is for each kind of home and in
+    each place, on each side of its prediction. A bound is a conformal quantile of the
+    errors over those scales, times the scale of the row at hand. Intervals widen with
+    the distance from the training rows, as far as folds of whole blocks show they must.
 
     Parameters
     ----------
@@ -43,8 +72,13 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         The default is ``LinearRegression()``. One of ours is given the locations.
         Any other gets the features alone, so copy coordinates that it should use.
         Gaps reach it as they are, and so do categories if it handles them.
+    scale : {"auto", "place"}, default="auto"
+        What the width follows. "auto" learns it from the place, the features and the
+        prediction, and fits the estimator six more times, to hold out blocks. With
+        fewer than 100 held-out rows it goes by the place. "place" always does: its
+        intervals are symmetric, and do not widen with distance.
     n_neighbors : int, default=50
-        The rows over which errors are averaged. More give steadier widths.
+        The rows over which errors are averaged for a place. More give steadier widths.
     cv : int, splitter, iterable or "prefit", default=5
         An integer gives that many random folds. The folds should resemble the use:
         ``TimeSeriesSplit`` for later sales, spatial blocks for new areas. A splitter
@@ -69,7 +103,8 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     residuals_ : ndarray of shape (n_samples,)
         The out-of-fold errors; NaN for a row that no fold holds out.
     scale_ : ndarray of shape (n_samples,)
-        The mean absolute error about each row.
+        The absolute error to be expected of each row: the mean of its two sides'
+        scales or, with ``scale="place"``, the mean absolute error about it.
     scores_ : ndarray
         The held-out rows' absolute errors over their scales, in rising order.
 
@@ -77,6 +112,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     --------
     VarianceScan : Prefer it to test whether some area is noisier, and to outline it.
     ClusterRegression : Prefer it when the noisy areas should weigh less in the fit too.
+    LocationValue : A first step that lets a plain regressor learn from the neighbours.
 
     Examples
     --------
@@ -89,10 +125,17 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     (3, 2)
     """
 
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {
+        "geometry": True,
+        "precision": None,
+        "sample_weight": None,
+    }
+
     def __init__(
         self,
         estimator: Any = None,
         *,
+        scale: str = "auto",
         n_neighbors: int = 50,
         cv: Any = 5,
         coords: Any = None,
@@ -102,6 +145,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         verbose: bool = False,
     ) -> None:
         self.estimator = estimator
+        self.scale = scale
         self.n_neighbors = n_neighbors
         self.cv = cv
         self.coords = coords
@@ -123,7 +167,15 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         self._keep_layout(layout)
         return table
 
-    def fit(self, X: Any, y: Any, *, geometry: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        geometry: Any = None,
+        groups: Any = None,
+        **fit_params: Any,
+    ) -> Self:
         """Fit the estimator to all rows, and measure its errors in the folds.
 
         Parameters
@@ -137,25 +189,46 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         groups : array-like of shape (n_samples,), optional
             Each row's group, for a ``cv`` such as ``GroupKFold``. A Series is matched
             to X by its index, as y is.
+        **fit_params
+            Passed to the estimator's ``fit``, such as ``sample_weight``, ``precision``
+            or a pipeline's ``step__sample_weight``. Those with a value for each row
+            follow their rows into the folds. The coverage counts all rows alike.
         """
+        check_option("scale", self.scale, ["auto", "place"])
         n_neighbors = check_integer("n_neighbors", self.n_neighbors, 1)
         estimator = LinearRegression() if self.estimator is None else self.estimator
         table = self._read_table(X, geometry)
-        table.located("LocalIntervals")
+        xy = table.located("LocalIntervals").xy
         y = table.target(y)
+        fit_params = read_fit_params(fit_params, table)
         splits = make_splits(self.cv, estimator, X, y, groups, table, self.random_state)
-        self.estimator_, features = fit_clone(estimator, X, y, table)
+        self.estimator_, inner_X = fit_clone(estimator, X, y, table, fit_params)
+        model = EstimatorOfRows(estimator, inner_X, fit_params)
+        rows = np.arange(len(y))
         self.residuals_ = out_of_fold_residuals(
-            estimator, features, y, splits, n_jobs=self.n_jobs, verbose=self.verbose
+            model, rows, y, splits, n_jobs=self.n_jobs, verbose=self.verbose
         )
         self._y = y
         self._rows = table.remember(fingerprints=False)
-        self._calibrate(table, n_neighbors)
+
+        held = np.flatnonzero(np.isfinite(self.residuals_))
+        self._calibrate_by_place(table, held, n_neighbors)
+        # Trees and ties depend on the order of the rows, so it is one of their own.
+        in_order = held[np.lexsort([y[held], *xy[held].T])]
+        features = describe_features(table, in_order, inner_rule_columns(estimator))
+        values = encode_features(features, table)
+        self._slices = report.slice_features(features, values[held])
+        self._calibration: Calibration | None = None
+        self._spread: Spread | None = None
+        if self.scale == "auto":
+            homes = self._training_homes(table, values, held, model)
+            self._calibrate_by_home(table, features, homes, in_order, model)
         return self
 
-    def _calibrate(self, table: Table, n_neighbors: int) -> None:
+    def _calibrate_by_place(
+        self, table: Table, held: np.ndarray, n_neighbors: int
+    ) -> None:
         """Keep the held-out rows and their errors, and score each against its place."""
-        held = np.flatnonzero(np.isfinite(self.residuals_))
         if len(held) < 2:
             raise ValueError(
                 "cv holds out fewer than two rows. Use more or larger folds."
@@ -167,18 +240,75 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         )
         self._held_rows = held_table.remember()
         self._absolute_residuals = np.abs(self.residuals_[held])
+        if self.scale == "auto":
+            self._absolute_residuals = cap_junk(self._absolute_residuals)
         self._n_neighbors = min(n_neighbors, len(held) - 1)
         self._links = nearest(held_locations, self._n_neighbors)
-        self.scale_ = self._scale(table)
+        self.scale_ = self._place_scale(table)
         self.scores_ = np.sort(self._absolute_residuals / self.scale_[held])
+
+    def _training_homes(
+        self, table: Table, values: np.ndarray, held: np.ndarray, model: EstimatorOfRows
+    ) -> Homes:
+        """Describe the training rows, and deal the held-out ones into folds."""
+        predicted = self._y - self.residuals_
+        never_held = np.flatnonzero(np.isnan(predicted))
+        if len(never_held):
+            fitted = EstimatorOfRows(self.estimator_, model.X, {})
+            with silenced():  # the user did not ask for these predictions
+                predicted[never_held] = fitted.predict(never_held)
+        generator = make_generator(self.random_state)
+        held_table = Table.recall(self._held_rows)
+        dealt = random_folds(held_table, self._y[held], generator, N_FOLDS)
+        self._folds = dealt.test_fold
+        folds = np.full(len(table), -1)
+        folds[held] = self._folds
+        distance = self._distance(table, folds)
+        return Homes(values, predicted, self.scale_, distance, folds)
+
+    def _calibrate_by_home(
+        self,
+        table: Table,
+        features: list[Feature],
+        homes: Homes,
+        held: np.ndarray,
+        model: EstimatorOfRows,
+    ) -> None:
+        """Learn each side's scale, and how errors grow when blocks are held out."""
+        locations = table.located("LocalIntervals")
+        block_folds = []
+        # A frozen estimator cannot be fitted without a block.
+        if len(held) >= LEAST_ROWS and not is_frozen(self.estimator_):
+            splits = block_splits(locations.planar())
+            residuals = residuals_where_possible(
+                model, self._y, splits, n_jobs=self.n_jobs, verbose=self.verbose
+            )
+            block_folds = list(map(BlockFold, splits, residuals))
+        self._calibration = calibrate(
+            features,
+            homes,
+            locations,
+            self.residuals_,
+            held,
+            block_folds,
+            self._n_neighbors,
+        )
+        self._spread = find_spread(self._calibration, homes)
+        self.scale_ = self._spread["sides"].mean(axis=1)
+        self.scores_ = np.sort(np.abs(self._calibration["scores"]))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An estimator that was stored without the parameter goes by the place alone.
+        super().__setstate__({"scale": "place"} | state)
 
     @classmethod
     def _from_format_2(cls, state: dict[str, Any]) -> None:
         if "_sizes" in state:
             state["_absolute_residuals"] = state.pop("_sizes")
             state["_n_neighbors"] = state.pop("_count")
+        state.update(_slices={}, _calibration=None, _spread=None)
 
-    def _scale(self, table: Table) -> np.ndarray:
+    def _place_scale(self, table: Table) -> np.ndarray:
         return local_scale(
             table,
             self._absolute_residuals,
@@ -187,11 +317,40 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             self._n_neighbors,
         )
 
-    def _score_quantile(self, coverage: float) -> float:
-        """Return how many scales an interval reaches to either side."""
+    def _distance(self, table: Table, folds: np.ndarray) -> np.ndarray:
+        known = Locations.recall(self._held_rows["locations"])
+        return distance_to(known, table.located("LocalIntervals"), is_known=folds >= 0)
+
+    def _new_homes(
+        self, table: Table, features: list[Feature], predicted: np.ndarray
+    ) -> Homes:
+        """Describe new rows. One that is a held-out row keeps its fold."""
+        new_rows, held_rows = match_training_rows(self._held_rows, table).nonzero()
+        folds = np.full(len(table), -1)
+        np.maximum.at(folds, new_rows, self._folds[held_rows])
+        return Homes(
+            values=encode_features(features, table),
+            predicted=predicted,
+            place_scale=self._place_scale(table),
+            distance=self._distance(table, folds),
+            fold=folds,
+        )
+
+    def _symmetric_bounds(self, scale: np.ndarray, coverage: float) -> np.ndarray:
+        reach = conformal_quantile(self.scores_, coverage) * scale
+        return np.column_stack([-reach, reach])
+
+    def _training_bounds(self, coverage: float) -> np.ndarray:
+        """Return the least and greatest residual of each training row's interval."""
+        if self._calibration is None or self._spread is None:
+            return self._symmetric_bounds(self.scale_, coverage)
+        return bound_residuals(self._calibration, self._spread, coverage)
+
+    def _read_coverage(self, coverage: float) -> float:
         check_is_fitted(self, "scores_")
         coverage = check_number("coverage", coverage, 0, 1)
-        return conformal_quantile(self.scores_, coverage)
+        conformal_quantile(self.scores_, coverage)  # refuses what the rows cannot give
+        return coverage
 
     def _describe_model(self) -> FittedModel:
         name = type(self.estimator_).__name__
@@ -218,6 +377,9 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     ) -> np.ndarray:
         """Return a lower and an upper bound for each row.
 
+        With ``scale="auto"``, a warning counts the rows that lie beyond what the folds
+        could calibrate, in place or in a feature.
+
         Parameters
         ----------
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
@@ -231,21 +393,38 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         -------
         ndarray of shape (n_samples, 2)
         """
+        coverage = self._read_coverage(coverage)
         table = self._read_new(X, geometry)
-        reach = self._score_quantile(coverage) * self._scale(table)
         predicted = self._predict(X, table)
-        return np.column_stack([predicted - reach, predicted + reach])
+        calibration = self._calibration
+        if calibration is None:
+            bounds = self._symmetric_bounds(self._place_scale(table), coverage)
+        else:
+            homes = self._new_homes(table, calibration["features"], predicted)
+            geographic = table.located("LocalIntervals").geographic
+            warn_if_beyond(calibration, homes, table.index, geographic=geographic)
+            spread = find_spread(calibration, homes)
+            bounds = bound_residuals(calibration, spread, coverage)
+        return predicted[:, None] + bounds
 
     def to_geodataframe(self, coverage: float = 0.9) -> gpd.GeoDataFrame:
-        """Return each training row's out-of-fold ``residual``, and the ``width`` there.
+        """Return each training row's out-of-fold ``residual``, and its interval.
+
+        ``width`` is the interval's. ``covered`` is 1 if it holds the row's y, 0 if not,
+        and NaN if no fold held the row out, so its mean over any group is a coverage.
 
         Parameters
         ----------
         coverage : float, default=0.9
             The coverage of the intervals whose width is given.
         """
-        widths = 2 * self._score_quantile(coverage) * self.scale_
-        columns = {"residual": self.residuals_, "width": widths}
+        low, high = self._training_bounds(self._read_coverage(coverage)).T
+        covered = (low <= self.residuals_) & (self.residuals_ <= high)
+        columns = {
+            "residual": self.residuals_,
+            "width": high - low,
+            "covered": np.where(np.isnan(self.residuals_), np.nan, covered),
+        }
         return Table.recall(self._rows).to_geodataframe(columns, "A map")
 
     def plot(self, ax: "Axes | None" = None, *, coverage: float = 0.9) -> "Axes":
@@ -267,12 +446,18 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         )
 
     def summary(self) -> Summary:
-        """Report the held-out error, and how the width varies over the map."""
+        """Report the held-out error, the widths, and where the coverage falls short."""
         check_is_fitted(self, "scores_")
-        return summarize(
-            type(self.estimator_).__name__,
-            self._absolute_residuals,
-            self.scale_,
-            self.scores_,
-            self._n_neighbors,
+        held = np.isfinite(self.residuals_)
+        result = report.IntervalsResult(
+            estimator_name=type(self.estimator_).__name__,
+            n_neighbors=self._n_neighbors,
+            held=held,
+            residuals=self.residuals_[held],
+            predicted=self._y[held] - self.residuals_[held],
+            locations=Locations.recall(self._held_rows["locations"]),
+            slices=self._slices,
+            bounds=self._training_bounds,
+            calibration=self._calibration,
         )
+        return report.summarize(result)

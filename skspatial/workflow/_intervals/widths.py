@@ -9,6 +9,8 @@ from skspatial._inputs import Table, lag_new_rows
 
 # No place counts as calmer than this share of the average error.
 _CALMEST = 0.05
+# With fewer scores than this, one quantile for both tails is the steadier.
+_LEAST_FOR_TWO_TAILS = 300
 
 
 def conformal_quantile(scores: np.ndarray, coverage: float) -> float:
@@ -23,6 +25,25 @@ def conformal_quantile(scores: np.ndarray, coverage: float) -> float:
             f"Lower it to {highest:g}."
         )
     return float(scores[max(rank, 1) - 1])
+
+
+def score_limits(scores: np.ndarray, coverage: float) -> tuple[float, float]:
+    """Return the signed scores between which a new one lies with at least this chance.
+
+    Each tail gets half of the misses, if there are scores enough to place both limits.
+    """
+    tail = (1 - coverage) / 2
+    if len(scores) < _LEAST_FOR_TWO_TAILS or tail * (len(scores) + 1) < 1:
+        reach = conformal_quantile(np.sort(np.abs(scores)), coverage)
+        return -reach, reach
+    low = -conformal_quantile(np.sort(-scores), 1 - tail)
+    high = conformal_quantile(np.sort(scores), 1 - tail)
+    return low, high
+
+
+def least_scale(absolute_residuals: np.ndarray) -> float:
+    """Return a floor. A scale divides, so it is above zero even after a perfect fit."""
+    return _CALMEST * absolute_residuals.mean() + 1e-300
 
 
 def local_scale(
@@ -40,6 +61,4 @@ def local_scale(
     local = lag_new_rows(
         n_neighbors, links, held_rows, table, absolute_residuals, standardize=True
     )
-    # The scale divides, so it stays above zero even after a perfect fit.
-    least = _CALMEST * absolute_residuals.mean() + 1e-300
-    return np.maximum(local, least)
+    return np.maximum(local, least_scale(absolute_residuals))

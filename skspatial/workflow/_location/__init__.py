@@ -1,0 +1,20 @@
+"""What the neighbours' sales say that a location is worth, as features.
+
+``hedonic`` fits what the features alone are worth, and takes that from y. ``averages``
+averages what is left over each row's neighbours, at each scale. ``estimator`` holds
+``LocationValue``, which reads the input and calls them in turn, and ``report`` writes
+its summary.
+
+Words
+-----
+premium
+    A sale's y less the worth of its features. It is the location's worth, plus noise.
+scale
+    One entry of ``n_neighbors``: a count of neighbours, or a rule for them.
+location value
+    The mean premium of a row's neighbours at one scale. Its own is never among them.
+"""
+
+from skspatial.workflow._location.estimator import LocationValue
+
+__all__ = ["LocationValue"]

@@ -1,0 +1,331 @@
+"""The transformer that adds the value of each row's location to its features."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from narwhals.dependencies import is_into_dataframe
+from scipy.optimize import nnls
+from sklearn.utils.validation import check_is_fitted
+
+from skspatial._base import SpatialEstimator, SpatialTransformerMixin
+from skspatial._inputs import Table, column_names, is_past_only, list_some
+from skspatial._inputs.models.inner import note_columns, respell_columns
+from skspatial._summary import Summary
+from skspatial._warnings import warn
+from skspatial.workflow._location.averages import (
+    columns_of_rules,
+    find_own_rows,
+    location_values,
+    read_rules,
+)
+from skspatial.workflow._location.hedonic import (
+    SUSPECT_DEVIATIONS,
+    fit_hedonic,
+    read_features,
+    worth_of_features,
+)
+from skspatial.workflow._location.report import find_districts, summarize
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class LocationValue(SpatialTransformerMixin, SpatialEstimator):
+    """Add what the neighbours' sales say that a location is worth, for any regressor.
+
+    An error model with curves finds what the features are worth. What is left of each
+    sale's y is averaged over a row's nearest other sales, at several scales. Put it
+    before gradient boosting, which cannot learn a fine map from coordinates alone.
+
+    ``transform`` returns the features, with their gaps and categories, and then:
+
+    - ``location_x`` and ``location_y``, the coordinates;
+    - ``location_value_5`` and so on, in the units of y and 0 at an average location;
+    - ``location_prediction``, the features' worth plus a weighted sum of those values.
+
+    A row's own y reaches its columns only through the few fitted coefficients.
+
+    Parameters
+    ----------
+    n_neighbors : int, Neighbors or list of them, default=(5, 20, 200)
+        The scales. A count k stands for ``Neighbors(k, power=1)``, the k nearest sales
+        weighted by inverse distance. With ``Neighbors(k, power=1, before="date")`` only
+        earlier sales count. The columns that a rule names are not passed on.
+    coords : pair of str or int, optional
+        The columns of X that hold x and y.
+    crs : str or CRS, optional
+        The CRS of locations that carry none.
+    n_jobs : int, optional
+        The number of threads that look for neighbours.
+    verbose : bool, default=False
+        Whether to show progress bars.
+
+    Attributes
+    ----------
+    values_ : ndarray of shape (n_samples, n_scales)
+        The training rows' location values; 0 for a row that has no neighbours.
+    weights_ : ndarray of shape (n_scales,)
+        The weight of each scale in ``location_prediction``, by least squares. None is
+        negative.
+
+    See Also
+    --------
+    ClusterRegression : Prefer it when the coefficients and their tests are the aim.
+    ZoomSLM : Prefer it to see how the worth of each feature varies over the map.
+    LocalIntervals : Gives intervals about a pipeline that starts with this step.
+
+    Examples
+    --------
+    >>> from sklearn.ensemble import HistGradientBoostingRegressor
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skspatial import LocationValue
+    >>> from skspatial.datasets import load_baltimore
+    >>> houses = load_baltimore()
+    >>> X = houses[["SQFT", "AGE", "geometry"]]
+    >>> model = make_pipeline(LocationValue([5, 20]), HistGradientBoostingRegressor())
+    >>> model.fit(X, houses["PRICE"])[0].get_feature_names_out()[-3:].tolist()
+    ['location_value_5', 'location_value_20', 'location_prediction']
+    """
+
+    def __init__(
+        self,
+        n_neighbors: Any = (5, 20, 200),
+        *,
+        coords: Any = None,
+        crs: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_neighbors = n_neighbors
+        self.coords = coords
+        self.crs = crs
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _extras(self) -> dict[str, Any]:
+        return columns_of_rules(read_rules(self.n_neighbors))
+
+    def _value_names(self) -> list[str]:
+        """Name the scales by their counts or, where those do not serve, by position."""
+        counts = [rule.k for rule in self._rules]
+        if None in counts or len(set(counts)) < len(counts):
+            return [f"location_value_rule{number}" for number in range(len(counts))]
+        return [f"location_value_{count}" for count in counts]
+
+    def _added_names(self) -> list[str]:
+        return ["location_x", "location_y", *self._value_names(), "location_prediction"]
+
+    def _location_values(self, table: Table) -> np.ndarray:
+        """Return the rows' values, with NaN where they have no neighbours."""
+        return location_values(
+            self._rules,
+            Table.recall(self._rows),
+            table,
+            find_own_rows(self._rows, table),
+            self._premiums,
+            self._hedonic["deviation"],
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
+
+    def _warn_of_islands(self, islands: np.ndarray, table: Table) -> None:
+        if islands.any():
+            warn(
+                f"{islands.sum()} of {len(table)} rows "
+                f"({list_some(table.index[islands])}) have no neighbours among the "
+                "training rows at some scale of n_neighbors, so they take the value of "
+                "an average location there. Widen the rule if they are many."
+            )
+
+    def _warn_of_new_levels(self, features: pd.DataFrame) -> None:
+        for label, levels in self._levels.items():
+            column = features[label].dropna()
+            unseen = column[~column.isin(levels)]
+            if len(unseen):
+                warn(
+                    f"The fit did not see {list_some(list(unseen.unique()))} in column "
+                    f"{label!r} of X, so {len(unseen)} rows take the average effect of "
+                    "its levels in location_prediction."
+                )
+
+    def _fit(self, X: Any, y: Any, geometry: Any) -> tuple[Table, pd.DataFrame]:
+        """Fit, and return the training rows and their features."""
+        self._rules = read_rules(self.n_neighbors)
+        table = self._read_training(X, geometry)
+        locations = table.located("LocationValue")
+        taken = [name for name in self._added_names() if name in table.columns]
+        if taken:
+            raise ValueError(
+                f"X already has the columns {list_some(taken)}, which LocationValue "
+                "adds. Rename or drop them."
+            )
+        features = read_features(table)
+        y = table.target(y)
+        table.require_rows(2, "LocationValue")
+
+        categories = features[list(table.categories)]
+        self._categories = note_columns(categories)
+        self._levels = {label: list(categories[label].unique()) for label in categories}
+        self._districts = find_districts(categories, locations)
+        self._hedonic = fit_hedonic(features, y, table, verbose=bool(self.verbose))
+        self._premiums = y - worth_of_features(self._hedonic, features)
+        self._rows = table.remember()
+        values = self._location_values(table)
+        self._islands = np.isnan(values).any(axis=1)
+        # Under a rule for the past, the earliest sales never have neighbours.
+        if self._islands.all() or not any(map(is_past_only, self._rules)):
+            self._warn_of_islands(self._islands, table)
+        self.values_ = np.nan_to_num(values)
+        self._weigh_scales()
+        return table, features
+
+    def _weigh_scales(self) -> None:
+        """Find the blend of the scales that best predicts the sound sales' premiums."""
+        deviation = self._hedonic["deviation"]
+        departures = np.abs(self._premiums - np.median(self.values_, axis=1))
+        self._suspect = departures > SUSPECT_DEVIATIONS * deviation
+        sound = ~self._suspect
+        self.weights_ = np.zeros(len(self._rules))
+        if deviation > 0 and sound.any():
+            # A negative weight could read a row's own y from its absence in a mean.
+            self.weights_, _ = nnls(
+                self.values_[sound] / deviation, self._premiums[sound] / deviation
+            )
+
+    def _output(
+        self, X: Any, table: Table, features: pd.DataFrame, values: np.ndarray
+    ) -> Any:
+        """Join the features and the new columns, in a frame if X is one."""
+        prediction = worth_of_features(self._hedonic, features) + values @ self.weights_
+        xy = table.located("LocationValue").xy
+        added = np.column_stack([xy, values, prediction])
+        if not is_into_dataframe(X) and not self._categories:
+            return np.hstack([features.to_numpy(dtype=float), added])
+        names = column_names(self._layout, self._layout["others"])
+        frame = features.set_axis(names, axis=1)
+        frame[self._added_names()] = added
+        return frame
+
+    def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
+        """Find what the features are worth, and keep what is left of each sale.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The features, the locations, and any columns that a rule names. Features may
+            have gaps, and may be of the ``category`` dtype.
+        y : array-like of shape (n_samples,)
+            The response, such as log price.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+        """
+        self._fit(X, y, geometry)
+        return self
+
+    def fit_transform(  # type: ignore[override]
+        self, X: Any, y: Any = None, *, geometry: Any = None
+    ) -> Any:
+        """Return what ``fit`` and then ``transform`` would, in about half the time.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The rows, as for ``fit``.
+        y : array-like of shape (n_samples,)
+            The response.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+        """
+        table, features = self._fit(X, y, geometry)
+        return self._output(X, table, features, self.values_)
+
+    def transform(self, X: Any, *, geometry: Any = None) -> Any:
+        """Return the features, the coordinates and the location's columns.
+
+        A training row is recognised, and is left out of its own neighbours.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The columns of ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+
+        Returns
+        -------
+        DataFrame or ndarray of shape (n_samples, n_features_out)
+            A pandas frame if X is any frame, so that categories reach the next step.
+        """
+        check_is_fitted(self, "weights_")
+        table = self._read_new(X, geometry)
+        features = respell_columns(read_features(table), self._categories)
+        self._warn_of_new_levels(features)
+        values = self._location_values(table)
+        islands = np.isnan(values).any(axis=1)
+        if islands.any() and any(map(is_past_only, self._rules)):
+            # The earliest training rows are expected to have none.
+            islands &= find_own_rows(self._rows, table).sum(axis=1) == 0
+        self._warn_of_islands(islands, table)
+        return self._output(X, table, features, np.nan_to_num(values))
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the columns that ``transform`` gives.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            The names of all the columns of X, if it had none.
+        """
+        check_is_fitted(self, "weights_")
+        names = column_names(self._layout, self._layout["others"], input_features)
+        return np.array([*names, *self._added_names()], dtype=object)
+
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """Return the training rows' values at each scale, and their weighted sum.
+
+        That sum is ``location_value``, and ``residual`` is y less
+        ``location_prediction``.
+        """
+        check_is_fitted(self, "weights_")
+        columns = dict(zip(self._value_names(), self.values_.T, strict=True))
+        columns["location_value"] = self.values_ @ self.weights_
+        columns["residual"] = self._premiums - columns["location_value"]
+        return Table.recall(self._rows).to_geodataframe(columns, "A map")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Map what each training row's location is worth.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        """
+        from skspatial.plot import map_values
+
+        frame = self.to_geodataframe()
+        title = "The value of a location"
+        if self._districts:
+            title += f", within its {' and '.join(map(str, self._districts))}"
+        return map_values(
+            frame.geometry,
+            frame["location_value"],
+            label="y, against the average location",
+            title=title,
+            center=0,
+            ax=ax,
+        )
+
+    def summary(self) -> Summary:
+        """Report how much the location explains, and at which scales."""
+        check_is_fitted(self, "weights_")
+        values = pd.DataFrame(self.values_, self._rows["index"], self._value_names())
+        return summarize(
+            values,
+            self.weights_,
+            self._premiums,
+            self._suspect,
+            self._islands.sum(),
+            self._districts,
+        )
