@@ -12,6 +12,7 @@ from skspatial.workflow import (
     LocationValue,
     SpecificationSearch,
     SpregRegressor,
+    compare,
     diagnose,
 )
 
@@ -33,6 +34,7 @@ __all__ = [
     "SpregRegressor",
     "VarianceScan",
     "ZoomSLM",
+    "compare",
     "datasets",
     "diagnose",
 ]

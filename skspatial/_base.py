@@ -97,6 +97,12 @@ class SpatialEstimator(BaseEstimator):
         check_is_fitted(self)
         return feature_names(self._layout, labels, input_features)
 
+    def _numeric_positions(self, labels: list[Any]) -> dict[str, int]:
+        """Place these features, less the categories, in a design after its constant."""
+        numeric = [label for label in labels if label not in self._layout["categories"]]
+        names = self._names(labels)
+        return {name: 1 + names.index(name) for name in self._names(numeric)}
+
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> None:
         """Bring this class's own fitted attributes to format 2, in place."""

@@ -1,5 +1,6 @@
 """Tools that join the estimators to spreg and to each other."""
 
+from skspatial.workflow._compare import compare
 from skspatial.workflow._diagnose import Diagnosis, diagnose
 from skspatial.workflow._intervals import LocalIntervals
 from skspatial.workflow._location import LocationValue
@@ -12,5 +13,6 @@ __all__ = [
     "LocationValue",
     "SpecificationSearch",
     "SpregRegressor",
+    "compare",
     "diagnose",
 ]

@@ -23,7 +23,6 @@ from skspatial import (
     SpecificationSearch,
     ZoomSLM,
 )
-from skspatial.workflow._intervals import conformal_quantile
 from tests import reference_data
 from tests.simulations.tools import markdown
 
@@ -56,39 +55,6 @@ def errors():
     print(markdown(pd.DataFrame(table).rename_axis("RMSE of log price")))
 
 
-def _bounds(estimator, X, y):
-    """Return held-out 90% intervals of local widths, and of one width."""
-    local, even = np.empty((2, len(y), 2))
-    for train, test in FOLDS.split(X):
-        valuer = LocalIntervals(clone(estimator)).fit(X.iloc[train], y[train])
-        local[test] = valuer.predict_interval(X.iloc[test])
-        reach = conformal_quantile(np.sort(np.abs(valuer.residuals_)), 0.9)
-        even[test] = local[test].mean(axis=1, keepdims=True) + np.array([-reach, reach])
-    return {"local": local, "one width": even}
-
-
-def intervals():
-    """The regions are 20 k-means clusters of the locations."""
-    rows = {}
-    for name in reference_data.LOADERS:
-        X, y = reference_data.sales(name)
-        xy = (X.to_crs(X.estimate_utm_crs()) if X.crs else X).get_coordinates()
-        regions, y = KMeans(20, random_state=0).fit_predict(xy), y.to_numpy()
-        for kind, (low, high) in (
-            (k, b.T) for k, b in _bounds(MODELS["lag"], X, y).items()
-        ):
-            miss = np.maximum(low - y, 0) + np.maximum(y - high, 0)
-            by_region = pd.Series(miss == 0).groupby(regions).mean()
-            rows[name, kind] = {
-                "coverage": np.mean(miss == 0),
-                "worst region": by_region.min(),
-                "best region": by_region.max(),
-                "mean width": np.mean(high - low),
-                "interval score": np.mean(high - low + 20 * miss),
-            }
-    print(markdown(pd.DataFrame(rows).T.rename_axis(["city", "widths"])))
-
-
 def in_time():
     """Predict King's later sales from its earlier ones."""
     (X, y), sales = reference_data.sales("king"), reference_data.king()
@@ -117,6 +83,6 @@ def in_time():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (errors, intervals, in_time)}
+    parts = {part.__name__: part for part in (errors, search, in_time)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -149,7 +149,11 @@ def caught_by(mutant, tests, record):
     cpu_seconds = int(2 * expected) + HANG_CPU_SECONDS
     try:
         return call_forked(
-            _try_within_limits, mutant, tests, cpu_seconds, seconds=cpu_seconds + HANG_CLOCK_SECONDS
+            _try_within_limits,
+            mutant,
+            tests,
+            cpu_seconds,
+            seconds=cpu_seconds + HANG_CLOCK_SECONDS,
         )
     except ChildProcessError:
         return "a hang or a crash"

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 import spreg
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 from skspatial import ClusterRegression, NormalScan, VarianceScan
 from skspatial._inputs import to_libpysal
@@ -220,6 +221,18 @@ def test_permutations_within_units_are_uniform():
     assert np.abs(counts - 200).max() < 50
 
 
+def weights_that_spreg_can_fit():
+    """Panel_RE_Error tries a lambda of 1, and fails if that makes the filter singular.
+
+    So the rows sum to less than 1. spreg would standardise symmetric links, so no unit
+    is linked to the first. Uneven weights keep the eigenvalues apart, and so real.
+    """
+    strengths = np.random.default_rng(0).uniform(0.05, 0.1, simulation.W.shape)
+    matrix = (strengths + strengths.T) * (simulation.W.toarray() > 0)
+    matrix[:, 0] = 0
+    return to_libpysal(sparse.csr_array(matrix), standardize=False)
+
+
 @pytest.mark.filterwarnings("ignore:::spreg", "ignore:::scipy", "ignore:::libpysal")
 @pytest.mark.parametrize(
     "name",
@@ -235,9 +248,7 @@ def test_permutations_within_units_are_uniform():
 )
 def test_a_panels_change_is_found_despite_its_unit_effects(name):
     frame, _, x, y = simulation.panel(np.random.default_rng(0))
-    # spreg tries a lambda of 1, at which row-standardised weights are singular. These
-    # are symmetric, and their rows sum to 0.8 or less.
-    w = to_libpysal(0.2 * (simulation.W > 0), standardize=False)
+    w = weights_that_spreg_can_fit()
     rise = frame["year"].between(2003, 2004) & (
         np.hypot(frame["x"] - 2, frame["y"] - 2) < 1.5
     )

@@ -36,6 +36,9 @@ def findings(estimator, X, y):
     model = clone(estimator).fit(X, y)
     if is_regressor(model):
         return (model.predict(X) - y.mean()) / y.std()
+    if isinstance(model, skspatial.LocationValue):
+        predicted = model.transform(X)["location_prediction"].to_numpy()
+        return (predicted - y.mean()) / y.std()
     if hasattr(model, "members_"):
         return model.statistic_ * np.isin(np.arange(len(y)), model.members_[0])
     if hasattr(model, "labels_"):

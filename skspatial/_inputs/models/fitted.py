@@ -1,5 +1,6 @@
 """The one description of a fitted model that the tests and ``diagnose`` read."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -20,6 +21,7 @@ _PER_ROW = [
     "units",
     "modelled",
     "covariates",
+    "std",
 ]
 _PER_PAIR_OF_ROWS = ["links", "weights"]
 
@@ -84,6 +86,15 @@ class FittedModel:
     left_out : str
         Which of the rows that the model was given are not here, such as "3 rows with
         missing values".
+    feature_positions : dict or None
+        By name, the columns of ``exogenous`` that hold the user's numeric features.
+        With None, any may.
+    std : ndarray of shape (n,) or None
+        What a weighted fit divided each row's error by, if that is all it did.
+    lambda_ : float or None
+        That of an error term, if the model has just one.
+    rho_variance : float or None
+        The variance of a constant rho from maximum likelihood, over the innovations'.
     """
 
     name: str | None
@@ -113,6 +124,10 @@ class FittedModel:
     groups: frozenset[str] = frozenset()
     chosen_by_scan: bool = False
     left_out: str = ""
+    feature_positions: dict[str, int] | None = None
+    std: np.ndarray | None = None
+    lambda_: float | None = None
+    rho_variance: float | None = None
 
     @property
     def source(self) -> str:
@@ -135,6 +150,21 @@ class FittedModel:
             return frame
         return pd.concat([frame, pd.DataFrame(self.xy)], axis=1)
 
+    def features(self) -> dict[str, np.ndarray]:
+        """Return the regressors that vary by name, less spreg's lags of the others."""
+        if self.exogenous is None:
+            return {}
+        positions = self.feature_positions
+        if positions is None:
+            names = self.names[1:]
+            if len(names) != self.exogenous.shape[1]:
+                names = tuple(f"x{j}" for j in range(self.exogenous.shape[1]))
+            positions = {
+                name: j for j, name in enumerate(names) if not _is_lag(name, names)
+            }
+        columns = {name: self.exogenous[:, j] for name, j in positions.items()}
+        return {name: column for name, column in columns.items() if np.ptp(column) > 0}
+
     def take(self, rows: np.ndarray) -> Self:
         """Return the model with these rows, in this order, and no labels."""
         changes = {}
@@ -154,6 +184,20 @@ class FittedModel:
             return True
         tolerance = 1e-5 * self.lagged.std()
         return np.allclose(weights @ self.lagged, self.lags, rtol=1e-6, atol=tolerance)
+
+
+def _is_lag(name: str, names: tuple[str, ...]) -> bool:
+    """Tell whether a name is W_x, W2_x and so on, for an x among the names."""
+    found = re.fullmatch(r"W\d*_(.+)", name)
+    return found is not None and found[1] in names
+
+
+def with_rho_variance(
+    model: FittedModel, variance: float, modelled: np.ndarray
+) -> FittedModel:
+    """Add the variance of a constant rho, unless the fit failed to give one."""
+    share = variance / np.mean(model.innovations[modelled] ** 2)
+    return replace(model, rho_variance=float(share) if np.isfinite(share) else None)
 
 
 def with_constant(features: np.ndarray) -> np.ndarray:

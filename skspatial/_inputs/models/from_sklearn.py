@@ -51,6 +51,14 @@ def _linear_design(
     return with_constant(design) if getattr(step, "fit_intercept", True) else design
 
 
+def _feature_positions(step: Any, design: np.ndarray) -> dict[str, int]:
+    """Name the design's columns after any constant, as the last step knows them."""
+    count = np.size(step.coef_)
+    names = getattr(step, "feature_names_in_", [f"x{j}" for j in range(count)])
+    first = design.shape[1] - count
+    return {str(name): first + j for j, name in enumerate(names)}
+
+
 def _learns_from_y(part: Any) -> bool:
     if isinstance(part, Pipeline | FrozenEstimator | VarianceThreshold):
         return False
@@ -127,6 +135,7 @@ def from_estimator(
             design=design,
             exact=listed and least_squares and not _design_depends_on_y(fitted),
             short_of_least_squares=not least_squares,
+            feature_positions=_feature_positions(step, design),
         )
     if held_out is None or frozen:
         return plain

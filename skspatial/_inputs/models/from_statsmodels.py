@@ -128,6 +128,14 @@ def _whiten(model: Any, columns: np.ndarray, residuals: np.ndarray) -> np.ndarra
     return columns * np.sqrt(precisions)[:, None]
 
 
+def _row_deviations(model: Any, used: np.ndarray) -> np.ndarray | None:
+    """Return what ``_whiten`` divides each row by, if that is all that it does."""
+    if _is_a(model, "GLSAR") or _has_correlated_errors(model):
+        return None
+    precisions = _precisions(model)[used]
+    return None if np.ptp(precisions) == 0 else 1 / np.sqrt(precisions)
+
+
 def _describe(results: Any, used: np.ndarray) -> FittedModel:
     """Describe a regression on the rows that ``used`` marks."""
     model = results.model
@@ -163,6 +171,7 @@ def _describe(results: Any, used: np.ndarray) -> FittedModel:
         design=design,
         exact=listed and least_squares,
         short_of_least_squares=not least_squares,
+        std=_row_deviations(model, used),
     )
 
 

@@ -24,6 +24,7 @@ from skspatial._inputs import (
     pick_columns,
     read_links,
     read_precision,
+    with_rho_variance,
 )
 from skspatial._summary import Summary
 from skspatial._warnings import warn
@@ -410,7 +411,11 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             model,
             groups=frozenset(subject for subject in grouped if grouped[subject]),
             chosen_by_scan=any(scan.n_clusters_ for scan in self.scans_),
+            feature_positions=self._numeric_positions(self._features),
         )
+        if "lag" in model.terms:
+            variance = self.params_.loc["rho", "std_error"] ** 2
+            model = with_rho_variance(model, variance, modelled)
         if weights is None:
             return model
         return replace(

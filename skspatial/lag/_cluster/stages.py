@@ -73,6 +73,7 @@ def describe_fit(
     if weights is not None and dependence.has_error:
         design = exogenous - lambda_ * (weights @ exogenous)
     has_one_variance = bool(np.ptp(std) <= 1e-12 * std.max())
+    relative_std = None
     if not has_one_variance:
         relative_std = std / np.sqrt(np.mean(std**2))
         residuals = residuals / relative_std
@@ -88,6 +89,8 @@ def describe_fit(
         terms=dependence.term_names(),
         weighted=not has_one_variance,
         map_order=True,
+        std=relative_std,
+        lambda_=lambda_ if dependence.has_error else None,
     )
 
 

@@ -10,7 +10,7 @@ from skspatial._sparse import MOST_DIRECTIONS, FixedPattern
 _MARGIN = 5e-7
 # The room is how far the largest of rho times its row's sum is below 1. A finite step
 # takes a share of it, and with too little room would drown in rounding.
-_LEAST_ROOM = 0.1
+_LEAST_ROOM = 0.005
 _SHARE_OF_ROOM = 3e-5
 _MOST_DENSE_ROWS = 300
 

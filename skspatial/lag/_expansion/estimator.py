@@ -1,5 +1,6 @@
 """The estimator: its parameters, its fitted attributes and its predictions."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
@@ -17,9 +18,11 @@ from skspatial._inputs import (
     check_number,
     check_regression,
     column_names,
+    modelled_rows,
     pick_columns,
     read_links,
     with_constant,
+    with_rho_variance,
 )
 from skspatial._summary import Summary
 from skspatial._warnings import warn
@@ -303,7 +306,13 @@ class ExpansionSLM(LagRegressor):
         state["_terms"] = recover_terms(state)
 
     def _describe_model(self) -> FittedModel:
-        return self._lag_model(with_constant(self._matrix), varying=self.degree_ > 0)
+        model = self._lag_model(with_constant(self._matrix), varying=self.degree_ > 0)
+        positions = self._numeric_positions(self._features)
+        model = replace(model, feature_positions=positions)
+        if self.degree_ > 0:
+            return model
+        modelled = modelled_rows(self.w, self._links)
+        return with_rho_variance(model, self.covariance_[-1, -1], modelled)
 
     def _local_parameters(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
         """Return each new row's intercept, and its rho within the training range."""

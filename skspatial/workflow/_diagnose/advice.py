@@ -2,14 +2,18 @@
 
 import pandas as pd
 
-from skspatial._inputs import FittedModel
+from skspatial._inputs import FittedModel, list_some
 from skspatial._inputs.models.wrappers import parts
-from skspatial.workflow._diagnose.dependence import DEPENDENCE_TESTS
+from skspatial.scan import NormalScan
+from skspatial.workflow._diagnose.dependence import DEPENDENCE_TESTS, LM_WX_TESTS
+from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
 
 # The tests that each fault accounts for.
 _TESTS_OF_FAULT = {
     "regimes": ["Mean scan"],
     "lag": DEPENDENCE_TESTS,
+    "durbin": [DURBIN, *LM_WX_TESTS],
+    "curvature": [CURVATURE],
     "error": DEPENDENCE_TESTS,
     "dependence": DEPENDENCE_TESTS,
     "varying rho": ["Lag stability"],
@@ -81,7 +85,22 @@ def _variance_remedy(model: FittedModel) -> str:
     )
 
 
-def _finding(fault: str, model: FittedModel) -> str:
+def _finding(
+    fault: str, model: FittedModel, features: FeatureTests, alpha: float
+) -> str:
+    if fault == "curvature":
+        bent = features.found[CURVATURE].named(alpha)
+        return (
+            f"The effect of {list_some(bent)} is not a straight line. Give "
+            f"ClusterRegression curves={bent}, and diagnose again."
+        )
+    if fault == "durbin":
+        lagged = features.found[DURBIN].named(alpha)
+        return (
+            f"The neighbours' {list_some(lagged)} matters, beside a row's own. Add the "
+            "features' lags (ClusterRegression with durbin=, or spreg's slx_lags) and "
+            "diagnose again."
+        )
     if fault == "regimes":
         return (
             "The model is too high or too low in parts of the map. "
@@ -115,12 +134,44 @@ def _finding(fault: str, model: FittedModel) -> str:
     return "No test finds spatial structure left. Keep the model."
 
 
-def next_step(fault: str, table: pd.DataFrame, model: FittedModel, alpha: float) -> str:
+def _bend_or_clusters(fault: str, features: FeatureTests, mean: NormalScan) -> str:
+    """Say whether a bend imitates the clusters, or they the bend, or both are real."""
+    bent = features.found[CURVATURE].named(mean.alpha)
+    names = list_some(bent)
+    overlap = features.overlap(bent, mean.labels_)
+    if fault != "curvature" and overlap.pvalue_of_bends() > mean.alpha:
+        return (
+            f"The effect of {names} seems to bend, but the mean clusters explain that."
+        )
+    share = overlap.share_of_clusters()
+    if share > 0.5:
+        return (
+            f"The bend of {names} accounts for {share:.0%} of the mean clusters, so "
+            "they mostly mark where that is high or low, and not districts."
+        )
+    if fault == "curvature":
+        return f"The bend accounts for only {share:.0%} of the mean clusters."
+    return (
+        f"The effect of {names} bends too (see curves=), but that accounts for only "
+        f"{share:.0%} of the mean clusters."
+    )
+
+
+def next_step(
+    fault: str,
+    table: pd.DataFrame,
+    model: FittedModel,
+    features: FeatureTests,
+    mean: NormalScan,
+) -> str:
     """Word the advice, and account for every other test that rejects."""
-    rejected = table.index[table["pvalue"] <= alpha]
+    rejected = table.index[table["pvalue"] <= mean.alpha]
     accounted_for = [*_TESTS_OF_FAULT[fault], *_ASIDES]
+    sentences = [_finding(fault, model, features, mean.alpha)]
+    if fault != "none" and CURVATURE in rejected and mean.n_clusters_:
+        sentences.append(_bend_or_clusters(fault, features, mean))
+        accounted_for.append("Mean scan" if fault == "curvature" else CURVATURE)
     others = ", ".join(name for name in rejected if name not in accounted_for)
-    sentences = [_finding(fault, model)]
     if fault == "none" and (others or "Slope stability" in rejected):
         sentences = ["No one spatial fault stands out."]
     if others and fault == "none":

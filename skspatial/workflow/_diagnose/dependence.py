@@ -18,6 +18,7 @@ _LM_TESTS = _SIMPLE_LM_TESTS | {
     "Robust LM error": "rlme",
     "LM lag and error": "sarma",
 }
+LM_WX_TESTS = {"LM WX": "lmwx", "Robust LM WX": "rlmwx"}
 DEPENDENCE_TESTS = [*_LM_TESTS, "Moran's I", "GQ"]
 _MOST_GQ_ROWS = 1000
 
@@ -43,6 +44,13 @@ def _spreg_ols(model: FittedModel, response: np.ndarray) -> Any:
         return spreg.OLS(scaled[:, None], slope_basis(model.design), nonspat_diag=False)
 
 
+def _are_independent(columns: np.ndarray) -> bool:
+    """Tell whether spreg can safely invert these columns' cross-products."""
+    lengths = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    scaled = columns / lengths
+    return bool(np.linalg.eigvalsh(scaled.T @ scaled)[0] > 1e-10)
+
+
 def _lm_tests(ols: Any, w: Any) -> dict[str, Row]:
     import spreg
 
@@ -50,9 +58,12 @@ def _lm_tests(ols: Any, w: Any) -> dict[str, Row]:
     lag_of_fit = (w.sparse @ ols.predy).ravel()
     tells_apart = ols.k > 1 and not spans(ols.x, lag_of_fit)
     chosen = _LM_TESTS if tells_apart else _SIMPLE_LM_TESTS
-    tests = spreg.LMtests(ols, w, tests=list(chosen.values()))
     untold = skipped("these features cannot tell lag from error")
     rows = dict.fromkeys(_LM_TESTS, untold)
+    rows |= dict.fromkeys(LM_WX_TESTS, skipped("needs features whose lags are new"))
+    if ols.k > 1 and _are_independent(np.hstack([ols.x, w.sparse @ ols.x[:, 1:]])):
+        chosen = chosen | LM_WX_TESTS
+    tests = spreg.LMtests(ols, w, tests=list(chosen.values()))
     for name, key in chosen.items():
         rows[name] = Row(*getattr(tests, key))
     return rows
@@ -101,7 +112,7 @@ def dependence_tests(model: FittedModel, w: Any) -> dict[str, Row]:
     import spreg
 
     if not is_ols(model):
-        rows = dict.fromkeys(_LM_TESTS, skipped("only for OLS"))
+        rows = dict.fromkeys(_LM_TESTS | LM_WX_TESTS, skipped("only for OLS"))
         return rows | {"Moran's I": _moran(model, w)}
     ols = _spreg_ols(model, model.y)
     moran = spreg.MoranRes(ols, w, z=True)

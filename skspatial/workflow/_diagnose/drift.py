@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+from scipy import sparse
 
 from skspatial._inputs import (
     FittedModel,
@@ -16,6 +16,7 @@ from skspatial._inputs import (
 )
 from skspatial.lag._stability import LagStabilityTest, why_untestable
 from skspatial.workflow._diagnose.rows import Row, skipped, try_to_fit
+from skspatial.workflow._diagnose.score_tests import ScoreTests
 
 _MOST_SLOPES = 20
 # With so many rows for each coefficient, a quadratic rho is tested and not a linear.
@@ -45,21 +46,6 @@ def rho_drift(model: FittedModel, links: sparse.csr_array, place: Locations) -> 
     return Row(test.statistic_, test.pvalue_, note)
 
 
-def score_test(
-    innovations: np.ndarray, known: np.ndarray, added: np.ndarray
-) -> tuple[float, int]:
-    """Return Wooldridge's robust score statistic for added columns, and its degrees.
-
-    ``known`` is an orthonormal basis of what the model has. The statistic is
-    chi-squared whether or not the errors' variance is even.
-    """
-    errors = innovations - known @ (known.T @ innovations)
-    beyond = added - known @ (known.T @ added)
-    new = np.linalg.norm(beyond, axis=0) > 1e-8 * np.linalg.norm(added, axis=0)
-    scores = column_basis(beyond[:, new] * errors[:, None])
-    return float(np.sum(scores.sum(axis=0) ** 2)), scores.shape[1]
-
-
 def _quadratic_trend(place: Locations) -> np.ndarray:
     """Return a basis of the polynomials of degree two in the coordinates."""
     centered = place.planar() - place.planar().mean(axis=0)
@@ -80,7 +66,7 @@ def slope_drift(model: FittedModel, place: Locations) -> Row:
     drifts = (features[:, :, None] * trend[:, None]).reshape(n, -1)
     if drifts.shape[1] == 0 or n < 3 * (known.shape[1] + drifts.shape[1]):
         return skipped("too few rows or features")
-    statistic, degrees = score_test(model.innovations, known, drifts)
-    if degrees == 0:
+    found = ScoreTests(model.innovations, known, drifts).test()
+    if found.df == 0:
         return skipped("the design spans the drift")
-    return Row(statistic, stats.chi2.sf(statistic, degrees), "robust, degree 2")
+    return Row(found.statistic, found.pvalue, "robust, degree 2")

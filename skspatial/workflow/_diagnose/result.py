@@ -30,7 +30,8 @@ class Diagnosis:
         apply has NaN, and its note says why. Where outliers sway a test, the note has
         its p-value without them.
     fault : str
-        "regimes", "lag", "error", "dependence", "varying rho", "variance" or "none".
+        "regimes", "lag", "error", "dependence", "varying rho", "durbin", "curvature",
+        "variance" or "none".
     next_step : str
         The fault in words, with its remedy.
     mean_scan, variance_scan : NormalScan, VarianceScan
@@ -43,6 +44,9 @@ class Diagnosis:
         The suspect rows under their labels, worst first: each one's ``position``, its
         ``error``, the ``local_median`` of its ten nearest rows' errors, and as
         ``score`` the gap between the two in multiples of the average gap nearby.
+    feature_tests : DataFrame
+        A row per feature, with the p-values of its own lag (``durbin``) and of its own
+        bend (``curvature``). Any outliers are pulled in for these.
     """
 
     table: pd.DataFrame
@@ -53,12 +57,15 @@ class Diagnosis:
     losh: np.ndarray
     source: str = "model's errors"
     outliers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    feature_tests: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Open a stored diagnosis. Up to format 2 it has no outliers."""
+        """Open a stored diagnosis. Up to format 2 it lacks the last two fields."""
         self.__dict__.update(state)
         if "outliers" in state:
             return
+        untested = pd.DataFrame(columns=["durbin", "curvature"], dtype=float)
+        self.__dict__["feature_tests"] = untested.rename_axis("feature")
         with silenced():
             table, _ = read_training(self.mean_scan.locations(), owner="diagnose")
         errors = self.mean_scan.values_

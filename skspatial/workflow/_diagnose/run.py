@@ -26,6 +26,7 @@ from skspatial._warnings import silenced, warn
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.scan._clusters.noise import find_outliers
 from skspatial.workflow._diagnose.advice import about_outliers, next_step
+from skspatial.workflow._diagnose.features import FeatureTests
 from skspatial.workflow._diagnose.outliers import (
     outlier_frame,
     pull_in,
@@ -100,7 +101,8 @@ def diagnose(
 ) -> Diagnosis:
     """Run the spatial tests on a fitted model, and name the next step.
 
-    Mean clusters and dependence come first, because both imitate variance clusters.
+    Faults in the mean come first, because they imitate variance clusters: mean
+    clusters, dependence, a feature whose effect bends, and the neighbours' features.
     The scans use ranks. If some rows are outliers, the other tests run again with those
     pulled in, and the verdict goes by that second run.
 
@@ -119,6 +121,7 @@ def diagnose(
         ours, its out-of-fold residuals over five random folds are tested.
     alpha : float, default=0.05
         The level of each family of tests: mean, dependence, stability and variance.
+        A bend, or the neighbours' features, is named as the fault at a tenth of it.
     scan_params : dict, optional
         Parameters for both scans. By default they are robust, use the baseline rule,
         and stop early. A window holds up to 500 rows, but between a tenth and a half of
@@ -182,19 +185,23 @@ def diagnose(
         weights = to_libpysal(links, standardize=True)
         losh = local_variance(fitted.innovations, links, weights)
         rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
+        features = FeatureTests(fitted, links)
         rows |= whole_map_tests(fitted, links, weights, place)
+        rows |= features.rows(mean.alpha)
         progress.update()
         outliers = find_outliers(fitted.innovations, place.metric(), n_jobs=n_jobs)
         calmed = fitted
         pulled_in = {}
         if len(outliers.rows):
             calmed = pull_in(fitted, outliers)
+            features = FeatureTests(calmed, links)
             pulled_in = whole_map_tests(calmed, links, weights, place)
+            pulled_in |= features.rows(mean.alpha)
         progress.update()
 
     evidence = as_table(rows | pulled_in)
-    fault = name_fault(evidence, mean, variance, sites, calmed, links)
-    advice = next_step(fault, evidence, fitted, mean.alpha)
+    fault = name_fault(evidence, mean, variance, sites, calmed, links, features)
+    advice = next_step(fault, evidence, fitted, features, mean)
     if len(outliers.rows):
         blinded, fooled = swayed_tests(rows, pulled_in, mean.alpha)
         advice += " " + about_outliers(len(outliers.rows), blinded, fooled)
@@ -202,5 +209,13 @@ def diagnose(
             rows[name] = with_second_pvalue(rows[name], pulled_in[name])
     suspects = outlier_frame(outliers, fitted.innovations, table.index)
     return Diagnosis(
-        as_table(rows), fault, advice, mean, variance, losh, fitted.source, suspects
+        table=as_table(rows),
+        fault=fault,
+        next_step=advice,
+        mean_scan=mean,
+        variance_scan=variance,
+        losh=losh,
+        source=fitted.source,
+        outliers=suspects,
+        feature_tests=features.pvalues(),
     )

@@ -10,10 +10,12 @@ from skspatial._inputs import FittedModel, Locations, to_libpysal
 from skspatial.workflow._diagnose.classical import classical_tests
 from skspatial.workflow._diagnose.dependence import (
     DEPENDENCE_TESTS,
+    LM_WX_TESTS,
     dependence_tests,
     gq_test,
 )
 from skspatial.workflow._diagnose.drift import rho_drift, slope_drift
+from skspatial.workflow._diagnose.features import CURVATURE, DURBIN
 from skspatial.workflow._diagnose.rows import Row
 
 _ORDER = [
@@ -26,13 +28,16 @@ _ORDER = [
     "Jarque-Bera",
     "Koenker-Bassett",
     "Condition number",
+    *LM_WX_TESTS,
+    DURBIN,
+    CURVATURE,
 ]
 
 
 def whole_map_tests(
     model: FittedModel, links: sparse.csr_array, w: Any, place: Locations
 ) -> dict[str, Row]:
-    """Run every test but the scans. ``w`` has the ``links``, row-standardised."""
+    """Test the errors as a whole. ``w`` has the ``links``, row-standardised."""
     rows = dependence_tests(model, w)
     rows["GQ"] = gq_test(model, links, place)
     rows["Lag stability"] = rho_drift(model, links, place)

@@ -10,9 +10,13 @@ from sklearn.base import clone
 from skspatial._inputs import FittedModel, standardize_rows
 from skspatial._warnings import silenced
 from skspatial.scan import NormalScan, VarianceScan
+from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
 
 # In discounting noisy areas, no variance is taken to be below this share of the usual.
 _LEAST_VARIANCE = 0.1
+# The features' tests name a fault only at this share of alpha, so that they add little
+# to how often a sound model is faulted.
+_SHARE_FOR_FEATURES = 0.1
 
 
 class Suspect(NamedTuple):
@@ -51,6 +55,27 @@ def _varying_rho(
     if model.terms == {"lag"} and pvalue <= alpha:
         return Suspect("varying rho", _as_chi2(pvalue))
     return None
+
+
+def _omitted_lags(features: FeatureTests, alpha: float) -> Suspect | None:
+    test = features.found.get(DURBIN)
+    if test is None or test.joint.pvalue > _SHARE_FOR_FEATURES * alpha:
+        return None
+    return Suspect("durbin", test.joint.plain - test.joint.df + 1)
+
+
+def _curvature(features: FeatureTests, mean: NormalScan) -> Suspect | None:
+    """Suspect a bend, unless the mean clusters would explain more than it does."""
+    test = features.found.get(CURVATURE)
+    if test is None or test.joint.pvalue > _SHARE_FOR_FEATURES * mean.alpha:
+        return None
+    beyond_chance = test.joint.plain - test.joint.df
+    if mean.n_clusters_:
+        overlap = features.overlap(test.named(mean.alpha), mean.labels_)
+        by_chance = 2 * mean.n_clusters_ * mean.null_distribution_.mean()
+        if overlap.clusters.plain - by_chance > beyond_chance:
+            return None
+    return Suspect("curvature", beyond_chance + 1)
 
 
 def _robust_moran_pvalue(innovations: np.ndarray, links: sparse.csr_array) -> float:
@@ -104,15 +129,21 @@ def name_fault(
     X: Any,
     model: FittedModel,
     links: sparse.csr_array,
+    features: FeatureTests,
 ) -> str:
-    """Weigh mean clusters against dependence first, and come to the variance last."""
+    """Name the strongest fault in the mean, and come to the variance last."""
     alpha = mean.alpha
     dependence = _dependence(table, model, alpha)
     if dependence is not None and dependence.fault != "lag" and variance.n_clusters_:
         is_chance = _robust_moran_pvalue(model.innovations, links) > alpha
         if is_chance:
             dependence = None
-    found = [dependence, _varying_rho(table, model, alpha)]
+    found = [
+        dependence,
+        _varying_rho(table, model, alpha),
+        _omitted_lags(features, alpha),
+        _curvature(features, mean),
+    ]
     suspects = [suspect for suspect in found if suspect is not None]
     strongest = max(suspects, key=lambda suspect: suspect.strength, default=None)
     if mean.n_clusters_:

@@ -58,6 +58,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+# Warnings that reading the table gives, and that the estimator need not repeat.
+_SAID_OF_THE_TABLE = "far from the rest|exact copies"
+
+
+def _target_with_copies(table: Table, y: Any) -> np.ndarray:
+    with silenced("exact copies"):
+        return table.target(y)
+
+
 class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     """Prediction intervals for any regressor: wide for the homes that it values badly.
 
@@ -199,15 +208,18 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         estimator = LinearRegression() if self.estimator is None else self.estimator
         table = self._read_table(X, geometry)
         xy = table.located("LocalIntervals").xy
-        y = table.target(y)
+        # Groups are the remedy for copies, since they keep them in one fold.
+        y = table.target(y) if groups is None else _target_with_copies(table, y)
         fit_params = read_fit_params(fit_params, table)
         splits = make_splits(self.cv, estimator, X, y, groups, table, self.random_state)
-        self.estimator_, inner_X = fit_clone(estimator, X, y, table, fit_params)
+        with silenced(_SAID_OF_THE_TABLE):
+            self.estimator_, inner_X = fit_clone(estimator, X, y, table, fit_params)
         model = EstimatorOfRows(estimator, inner_X, fit_params)
         rows = np.arange(len(y))
-        self.residuals_ = out_of_fold_residuals(
-            model, rows, y, splits, n_jobs=self.n_jobs, verbose=self.verbose
-        )
+        with silenced(f"{_SAID_OF_THE_TABLE}|looks like a panel"):
+            self.residuals_ = out_of_fold_residuals(
+                model, rows, y, splits, n_jobs=self.n_jobs, verbose=self.verbose
+            )
         self._y = y
         self._rows = table.remember(fingerprints=False)
 

@@ -1,7 +1,7 @@
-"""The specification search of the two scan papers, as a regressor."""
+"""The specification search, as a regressor."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import geopandas as gpd
 import numpy as np
@@ -12,105 +12,46 @@ from tqdm import tqdm
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
 from skspatial._inputs import (
     FittedModel,
-    Table,
     check_integer,
     check_number,
+    check_option,
     is_integer,
-    is_past_only,
     make_generator,
-    modelled_rows,
-    resolve_weights,
+    read_precision,
     rule_columns,
 )
 from skspatial._summary import Summary
 from skspatial._warnings import silenced, warn
-from skspatial.lag import ClusterRegression
-from skspatial.scan import NormalScan, VarianceScan
-from skspatial.scan._clusters.noise import find_outliers
 from skspatial.scan._memo import remembering_scans
-from skspatial.workflow._diagnose import Diagnosis, diagnose
-from skspatial.workflow._diagnose.outliers import excess_by_row
 from skspatial.workflow._diagnose.scans import scan_options
 from skspatial.workflow._search import report
-from skspatial.workflow._search.specification import Specification
+from skspatial.workflow._search.fitting import Fitter
+from skspatial.workflow._search.specification import REMEDIES
 from skspatial.workflow._search.steps import Stepper
-
-# Outliers are pulled in if that removes this share of the squared error of OLS. The
-# heavy tails of clean files of sales come to less.
-_JUNK_SHARE = 0.2
-
-
-class _Fitter:
-    """Fits and diagnoses the models of one search, on its rows and with its scans."""
-
-    def __init__(
-        self, search: "SpecificationSearch", X: Any, geometry: Any, table: Table
-    ) -> None:
-        self.X = X
-        self.geometry = geometry
-        self.where = {"coords": search.coords, "crs": search.crs}
-        self.sites = table.located("SpecificationSearch").geometry(table.labels)
-        self.weights = search._weights()
-        self.links = [resolve_weights(w, table) for w in self.weights]
-        self.rows = None
-        if is_past_only(self.weights[0]):
-            pairs = zip(self.weights, self.links, strict=True)
-            self.rows = np.all([modelled_rows(w, links) for w, links in pairs], axis=0)
-        # With one seed, a remedy's scan is the one that its diagnosis ran.
-        seed = search.random_state
-        if not is_integer(seed):
-            seed = int(make_generator(seed).integers(2**31))
-        self.scans = scan_options(
-            len(table),
-            alpha=search.alpha,
-            random_state=seed,
-            n_jobs=search.n_jobs,
-            scan_params=search.scan_params,
-        )
-        n_coefficients = table.features().shape[1] + 1
-        self.has_room_for_groups = len(table) >= 2 * max(10, 3 * n_coefficients)
-
-    def fit(self, wanted: Specification, y: np.ndarray) -> ClusterRegression:
-        model = ClusterRegression(
-            dependence=wanted.dependence, w=self.weights[wanted.w], **self.where
-        )
-        if wanted.mean and self.has_room_for_groups:
-            regimes = wanted.mean == "regimes"
-            model.set_params(mean_groups=NormalScan(**self.scans), regimes=regimes)
-        if wanted.variance and self.has_room_for_groups:
-            model.set_params(variance_groups=VarianceScan(**self.scans))
-        return model.fit(self.X, y, geometry=self.geometry)
-
-    def diagnose(self, model: ClusterRegression) -> Diagnosis:
-        described = model.__skspatial_model__()
-        if model.dependence is None:
-            described = replace(described, links=self.links[0], modelled=self.rows)
-        return diagnose(described, self.sites, scan_params=self.scans)
-
-
-def _junk(errors: np.ndarray, table: Table) -> np.ndarray:
-    """Return what to take off each y, if outliers would decide the likelihoods."""
-    outliers = find_outliers(errors, table.located("SpecificationSearch").metric())
-    excess = excess_by_row(outliers, len(errors))
-    if np.var(errors - excess) < (1 - _JUNK_SHARE) * np.var(errors):
-        return excess
-    return np.zeros(len(errors))
+from skspatial.workflow._search.weights import automatic_weights, given_weights, is_auto
 
 
 class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     """Start from OLS, diagnose, apply the remedy, and repeat while that pays.
 
-    The remedies are a lag, an error term, mean clusters as dummies or regimes, and
-    variance clusters. One pays if it lowers the BIC, in which each cluster is charged
-    what a scan gains by chance. A term that a later remedy makes needless is dropped.
+    The remedies are a lag, an error term, the neighbours' features, curves, mean
+    clusters as dummies or regimes, and variance clusters. One pays if it lowers the
+    BIC, in which each cluster is charged what a scan gains by chance. A term that a
+    later remedy makes needless is dropped.
 
     If a few outliers hold much of the squared error, the models are compared with those
     pulled in, and a warning says so. The last model is then fitted to y as given.
 
     Parameters
     ----------
-    w : W, Graph, matrix, Neighbors, int, str or list of them, default=5
-        The weights. Several are compared when a lag or an error term is tried.
+    w : W, Graph, matrix, Neighbors, int, str or list of them, default="auto"
+        The weights. A list is compared by the BIC. "auto" tries the 5, 10 and 20
+        nearest rows, with and without inverse distance, and keeps those that best
+        predict each row from the others.
+    remedies : list of str, optional
+        The terms that a model may gain: any of "lag", "error", "durbin", "curves",
+        "mean_groups" and "variance_groups". The default is all. The two scan papers
+        have neither "durbin" nor "curves". Categories get no lag and no curve.
     alpha : float, default=0.05
         The level of each diagnosis. A fault is acted on only at half of it, so that a
         sound model is seldom changed.
@@ -165,10 +106,13 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     'OLS'
     """
 
+    __metadata_request__fit: ClassVar = {"geometry": True, "precision": True}
+
     def __init__(
         self,
         *,
-        w: Any = 5,
+        w: Any = "auto",
+        remedies: list[str] | None = None,
         alpha: float = 0.05,
         max_steps: int = 6,
         scan_params: dict[str, Any] | None = None,
@@ -179,6 +123,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         verbose: bool = False,
     ) -> None:
         self.w = w
+        self.remedies = remedies
         self.alpha = alpha
         self.max_steps = max_steps
         self.scan_params = scan_params
@@ -188,19 +133,15 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _weights(self) -> list[Any]:
-        weights = [self.w]
-        if isinstance(self.w, list | tuple):
-            weights = list(self.w)
-        if not weights:
-            raise ValueError("w is an empty list. Pass weights, or a rule such as w=5.")
-        if any(rule_columns(w) != rule_columns(weights[0]) for w in weights):
-            raise ValueError(
-                "The weights in w differ in before or exclude, so their likelihoods "
-                "cannot be compared. Give them all the same, or compare by "
-                "cross-validation."
-            )
-        return weights
+    def _allowed(self) -> set[str]:
+        if self.remedies is None:
+            return set(REMEDIES)
+        names = self.remedies
+        if isinstance(names, str) or not np.iterable(names):
+            names = [names]
+        for name in names:
+            check_option("Each of remedies", name, REMEDIES)
+        return set(names)
 
     def _extras(self) -> dict[str, Any]:
         time = (self.scan_params or {}).get("time")
@@ -208,7 +149,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             raise ValueError(
                 "The search scans space alone. Leave time out of scan_params."
             )
-        return rule_columns(self._weights()[0])
+        return rule_columns(given_weights(self.w)[0])
 
     def _level(self) -> float:
         """Return the p-value at which a fault is acted on."""
@@ -219,7 +160,37 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             return alpha
         return alpha / 2
 
-    def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
+    def _make_fitter(self, X: Any, geometry: Any, precision: Any) -> Fitter:
+        table = self._read_training(X, geometry)
+        table.located("SpecificationSearch")
+        weights = given_weights(self.w)
+        if is_auto(weights[0]):
+            weights = automatic_weights(len(table))
+        # With one seed, a remedy's scan is the one that its diagnosis ran.
+        seed = self.random_state
+        if not is_integer(seed):
+            seed = int(make_generator(seed).integers(2**31))
+        numeric = [label for label in table.columns if label not in table.categories]
+        return Fitter(
+            X=X,
+            geometry=geometry,
+            table=table,
+            precision=read_precision(precision, table),
+            labels=dict(zip(self._names(numeric), numeric, strict=True)),
+            where={"coords": self.coords, "crs": self.crs},
+            weights=weights,
+            scans=scan_options(
+                len(table),
+                alpha=self.alpha,
+                random_state=seed,
+                n_jobs=self.n_jobs,
+                scan_params=self.scan_params,
+            ),
+        )
+
+    def fit(
+        self, X: Any, y: Any, *, geometry: Any = None, precision: Any = None
+    ) -> Self:
         """Search.
 
         Parameters
@@ -230,27 +201,32 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             The response.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
             The locations, if X does not hold them.
+        precision : array-like of shape (n_samples,), optional
+            Positive weights, proportional to the inverse variance of each row's error.
+            For a rate, pass the population behind it.
         """
         level = self._level()
+        allowed = self._allowed()
         max_steps = check_integer("max_steps", self.max_steps)
-        table = self._read_training(X, geometry)
-        fitter = _Fitter(self, X, geometry, table)
+        fitter = self._make_fitter(X, geometry, precision)
+        table = fitter.table
         y = table.target(y)
         n_features = table.features().shape[1]
         table.require_rows(n_features + 5, "a search with these features")
 
-        with silenced():
-            ols = fitter.fit(Specification(), y)
-        junk = _junk(ols.residuals_, table)
+        junk = fitter.junk(y)
         stepper = Stepper(
             fit=lambda wanted: fitter.fit(wanted, y - junk),
             diagnose=fitter.diagnose,
             n_weights=len(fitter.weights),
+            has_auto_weights=is_auto(given_weights(self.w)[0]),
+            allowed=allowed,
             level=level,
             rows=fitter.rows,
         )
         progress = tqdm(desc="Search", unit=" models", disable=not self.verbose)
-        with remembering_scans(), progress:
+        said = "far from the rest|exact copies"  # as X and y were read
+        with remembering_scans(), silenced(said), progress:
             path = stepper.run(max_steps, progress)
 
         self.path_ = report.path_table(path)
@@ -312,5 +288,9 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         """Report the path, with the reason for each step."""
         check_is_fitted(self, "path_")
         return report.summarize(
-            self.path_, self.diagnosis_, self._n_pulled_in, self._level()
+            self.path_,
+            self.best_estimator_,
+            self.diagnosis_,
+            self._n_pulled_in,
+            self._level(),
         )

@@ -1,10 +1,14 @@
 """Which models to try next, given the present one and its diagnosis."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from skspatial._inputs import list_some
+from skspatial.lag._cluster.tables import LAGS_TEST, bend_test_name
 from skspatial.workflow._diagnose import Diagnosis
+from skspatial.workflow._diagnose.features import CURVATURE, DURBIN
 from skspatial.workflow._search.specification import Candidate, Specification
 
 # Mean clusters beside variance groups are doubted unless their Chow statistic is this
@@ -32,14 +36,37 @@ def _without_idle_term(now: Candidate, level: float) -> list[Specification]:
     elif present.dependence is not None:
         name = "rho" if present.dependence == "lag" else "lambda"
         if pvalues[name] > level / 2:
-            simpler.append(replace(present, dependence=None, w=0))
+            w = present.w if present.durbin else 0
+            simpler.append(replace(present, dependence=None, w=w))
+    return simpler
+
+
+def _pays(now: Candidate, test: str) -> bool:
+    """Tell from Wald's test whether some columns gain more than the BIC charges."""
+    tests = now.model.tests_
+    if test not in tests.index:
+        return False
+    charge = tests.loc[test, "df"] * np.log(len(now.model.residuals_))
+    return bool(tests.loc[test, "statistic"] > charge)
+
+
+def without_idle_columns(now: Candidate) -> list[Specification]:
+    """Drop the curves, or the features' lags, that do not earn their parameters."""
+    present = now.specification
+    simpler = []
+    curves = tuple(name for name in present.curves if _pays(now, bend_test_name(name)))
+    if curves != present.curves:
+        simpler.append(replace(present, curves=curves))
+    if present.durbin and not _pays(now, LAGS_TEST):
+        w = present.w if present.dependence else 0
+        simpler.append(replace(present, durbin=(), w=w))
     return simpler
 
 
 def simplifications(now: Candidate, level: float) -> list[Specification]:
     """Return the models without a term that the last remedy may have made needless."""
     present = now.specification
-    simpler = _without_idle_term(now, level)
+    simpler = _without_idle_term(now, level) + without_idle_columns(now)
     if present.mean and present.variance:  # a noisy area throws up mean clusters
         scan = now.model.scans_[0]
         by_chance = scan.n_clusters_ * scan.null_distribution_.mean()
@@ -47,7 +74,8 @@ def simplifications(now: Candidate, level: float) -> list[Specification]:
             simpler.append(replace(present, mean=None))
     elif present.mean and present.dependence in ("lag", "error"):
         # Dependence blurs regimes, which OLS residuals may outline better.
-        simpler += [Specification(mean="dummies"), Specification(mean="regimes")]
+        for mean in ("dummies", "regimes"):
+            simpler.append(Specification(mean=mean, curves=present.curves))
     return simpler
 
 
@@ -56,59 +84,89 @@ def _clusters(count: int) -> str:
 
 
 def _for_dependence(
-    present: Specification, diagnosis: Diagnosis, n_weights: int, level: float
-) -> Proposal | None:
+    present: Specification, diagnosis: Diagnosis, level: float, is_untested: bool
+) -> list[Proposal]:
     pvalues = diagnosis.table["pvalue"]
     rejected = pvalues["Moran's I"] <= level or pvalues["LM lag"] <= level / 2
-    has_untested_weights = n_weights > 1 and present.dependence is None
-    if not (rejected or has_untested_weights):
-        return None
+    if not (rejected or is_untested):
+        return []
     kinds = ["both"] if present.dependence else ["lag", "error"]
-    choices = list(range(n_weights))
-    if present.dependence and (present.mean or present.variance):
-        choices = [present.w]  # for other weights, the scans would have to run again
     moran = diagnosis.table.loc["Moran's I", "statistic"]
-    return Proposal(
-        f"Neighbours' errors are related (Moran's I is {moran:.2f})",
-        [replace(present, dependence=kind, w=w) for kind in kinds for w in choices],
-    )
+    evidence = f"Neighbours' errors are related (Moran's I is {moran:.2f})"
+    return [Proposal(evidence, [replace(present, dependence=kind) for kind in kinds])]
+
+
+def _features_at_fault(diagnosis: Diagnosis, column: str, level: float) -> list[str]:
+    """Name the features that reject, given their number, or else the likeliest."""
+    pvalues = diagnosis.feature_tests[column].dropna().sort_values(kind="stable")
+    count = max(1, np.sum(pvalues <= level / len(pvalues)))
+    return list(pvalues.index[:count])
+
+
+def _joined(present: tuple[str, ...], more: list[str]) -> tuple[str, ...]:
+    return tuple(sorted({*present, *more}))
+
+
+def _for_omitted_lags(
+    present: Specification, diagnosis: Diagnosis, level: float
+) -> list[Proposal]:
+    """Propose the lags of all features, as is usual, and then of those at fault."""
+    if not diagnosis.table.loc[DURBIN, "pvalue"] <= level:
+        return []
+    at_fault = _features_at_fault(diagnosis, "durbin", level)
+    everything = list(diagnosis.feature_tests["durbin"].dropna().index)
+    evidence = f"The neighbours' features matter ({list_some(at_fault)})"
+    return [
+        Proposal(evidence, [replace(present, durbin=_joined(present.durbin, names))])
+        for names in (everything, at_fault)
+    ]
+
+
+def _for_curvature(
+    present: Specification, diagnosis: Diagnosis, level: float
+) -> list[Proposal]:
+    if not diagnosis.table.loc[CURVATURE, "pvalue"] <= level:
+        return []
+    bent = _features_at_fault(diagnosis, "curvature", level)
+    curved = replace(present, curves=_joined(present.curves, bent))
+    return [Proposal(f"Some effects are not straight ({list_some(bent)})", [curved])]
 
 
 def _for_mean_clusters(
     present: Specification, diagnosis: Diagnosis, level: float
-) -> Proposal | None:
+) -> list[Proposal]:
     scan = diagnosis.mean_scan
     # If the variance or nothing is named, the clusters were put down to noise.
     if present.mean or scan.pvalue_ > level or diagnosis.fault in ("variance", "none"):
-        return None
-    return Proposal(
-        f"The model is too high or too low in {_clusters(scan.n_clusters_)}",
-        [replace(present, mean="dummies"), replace(present, mean="regimes")],
-    )
+        return []
+    evidence = f"The model is too high or too low in {_clusters(scan.n_clusters_)}"
+    kinds = ["dummies", "regimes"]
+    return [Proposal(evidence, [replace(present, mean=kind) for kind in kinds])]
 
 
 def _for_variance_clusters(
     present: Specification, diagnosis: Diagnosis, level: float
-) -> Proposal | None:
+) -> list[Proposal]:
     scan = diagnosis.variance_scan
     if scan.pvalue_ > level:
-        return None
-    return Proposal(
-        f"The errors are too noisy or too calm in {_clusters(scan.n_clusters_)}",
-        [replace(present, variance=True)],
-    )
+        return []
+    evidence = f"The errors are too noisy or too calm in {_clusters(scan.n_clusters_)}"
+    return [Proposal(evidence, [replace(present, variance=True)])]
 
 
 def remedies(
-    present: Specification, diagnosis: Diagnosis, n_weights: int, level: float
-) -> Iterator[Proposal]:
-    """Yield a proposal for each fault found at this level, the named fault first."""
-    proposals = {
-        "dependence": _for_dependence(present, diagnosis, n_weights, level),
+    present: Specification, diagnosis: Diagnosis, level: float, *, is_untested: bool
+) -> list[Proposal]:
+    """Return the proposals for each fault found at this level, the named fault's first.
+
+    ``is_untested`` says that the user gave weights which the diagnosis did not test.
+    """
+    by_fault = {
+        "dependence": _for_dependence(present, diagnosis, level, is_untested),
+        "curvature": _for_curvature(present, diagnosis, level),
+        "durbin": _for_omitted_lags(present, diagnosis, level),
         "regimes": _for_mean_clusters(present, diagnosis, level),
         "variance": _for_variance_clusters(present, diagnosis, level),
     }
-    for fault in sorted(proposals, key=lambda fault: fault != diagnosis.fault):
-        proposal = proposals[fault]
-        if proposal is not None:
-            yield proposal
+    faults = sorted(by_fault, key=lambda fault: fault != diagnosis.fault)
+    return [proposal for fault in faults for proposal in by_fault[fault]]

@@ -8,7 +8,9 @@ import pandas as pd
 
 from skspatial._inputs import is_rule
 from skspatial._summary import Summary, make_summary
+from skspatial.lag import ClusterRegression
 from skspatial.workflow._diagnose import Diagnosis
+from skspatial.workflow._diagnose.features import CURVATURE, DURBIN
 from skspatial.workflow._search.specification import Candidate
 from skspatial.workflow._search.steps import Step
 
@@ -24,7 +26,7 @@ _TESTS_ON_PATH = [
 
 
 def _weights_name(candidate: Candidate) -> str:
-    if candidate.specification.dependence is None:
+    if not candidate.specification.uses_weights:
         return ""
     if is_rule(candidate.model.w):
         return repr(candidate.model.w)
@@ -47,6 +49,11 @@ def _fit_row(candidate: Candidate) -> dict[str, Any]:
     }
 
 
+def _features_row(candidate: Candidate) -> dict[str, str]:
+    wanted = candidate.specification
+    return {"durbin": ", ".join(wanted.durbin), "curves": ", ".join(wanted.curves)}
+
+
 def _step_row(step: Step) -> dict[str, Any]:
     table = step.diagnosis.table
     row = _fit_row(step.candidate)
@@ -55,12 +62,14 @@ def _step_row(step: Step) -> dict[str, Any]:
     row["condition_number"] = table.loc["Condition number", "statistic"]
     row["fault"] = step.diagnosis.fault
     row["reason"] = step.reason
-    return row
+    for name in (DURBIN, CURVATURE):
+        row[f"{name} p"] = table.loc[name, "pvalue"]
+    return row | _features_row(step.candidate)
 
 
 def candidate_table(candidates: Iterable[Candidate]) -> pd.DataFrame:
     """Return a row for each model, with its fit."""
-    return pd.DataFrame([_fit_row(candidate) for candidate in candidates])
+    return pd.DataFrame([_fit_row(each) | _features_row(each) for each in candidates])
 
 
 def path_table(path: list[Step]) -> pd.DataFrame:
@@ -79,10 +88,17 @@ def about_junk(count: int) -> str:
 
 
 def summarize(
-    path: pd.DataFrame, last: Diagnosis, n_pulled_in: int, level: float
+    path: pd.DataFrame,
+    model: ClusterRegression,
+    last: Diagnosis,
+    n_pulled_in: int,
+    level: float,
 ) -> Summary:
     """Report the path, with the reason for each step."""
     facts = {"Rows": len(last.losh), "Chosen": path["model"].iloc[-1]}
+    for caption, labels in (("Lagged", model.durbin), ("Curved", model.curves)):
+        if labels:
+            facts[caption] = ", ".join(map(str, labels))
     shown = ["model", "w", "rho", "lambda", "rmse", "criterion", "fault"]
     notes = [f"After step {step}: {why}" for step, why in path["reason"].items()]
     slopes_drift = last.table.loc["Slope stability", "pvalue"] <= level

@@ -8,6 +8,7 @@ from scipy import stats
 
 from skspatial.lag import ClusterRegression
 
+REMEDIES = ["lag", "error", "durbin", "curves", "mean_groups", "variance_groups"]
 _DEPENDENCE_NAMES = {
     None: "OLS",
     "lag": "lag",
@@ -18,15 +19,41 @@ _DEPENDENCE_NAMES = {
 
 @dataclass(frozen=True)
 class Specification:
-    """A model. ``w`` numbers the weights, and ``mean`` is "dummies" or "regimes"."""
+    """A model. ``w`` numbers the weights, and ``mean`` is "dummies" or "regimes".
+
+    ``durbin`` and ``curves`` hold the names of features, in sorted order.
+    """
 
     dependence: str | None = None
     w: int = 0
     mean: str | None = None
     variance: bool = False
+    durbin: tuple[str, ...] = ()
+    curves: tuple[str, ...] = ()
+
+    @property
+    def uses_weights(self) -> bool:
+        """Whether any term of the model has neighbours in it."""
+        return self.dependence is not None or bool(self.durbin)
+
+    def remedies(self) -> set[str]:
+        """Name its terms as the parameter ``remedies`` does."""
+        present = {
+            "lag": self.dependence in ("lag", "both"),
+            "error": self.dependence in ("error", "both"),
+            "durbin": self.durbin,
+            "curves": self.curves,
+            "mean_groups": self.mean,
+            "variance_groups": self.variance,
+        }
+        return {name for name in present if present[name]}
 
     def __str__(self) -> str:
         terms = [_DEPENDENCE_NAMES[self.dependence]]
+        if self.durbin:
+            terms.append("Durbin terms")
+        if self.curves:
+            terms.append("curves")
         if self.mean:
             terms.append(f"cluster {self.mean}")
         if self.variance:
@@ -42,6 +69,22 @@ class Candidate(NamedTuple):
     criterion: float
 
 
+def prediction_error(model: ClusterRegression, rows: np.ndarray | None = None) -> float:
+    """Return how far off each row is when its features and neighbours predict it.
+
+    It is the geometric mean of the innovations' fitted deviations, which with one
+    variance is their root mean square.
+    """
+    scored = model.to_geodataframe()
+    deviations = scored["std"] if rows is None else scored["std"][rows]
+    return float(np.exp(np.log(deviations).mean()))
+
+
+def count_parameters(model: ClusterRegression) -> int:
+    """Count what the AIC does: the coefficients, and the variances after the first."""
+    return len(model.params_) + len(model.variances_) - 1
+
+
 def criterion(model: ClusterRegression, rows: np.ndarray | None = None) -> float:
     """Return the BIC, with each cluster charged what a scan gains by chance.
 
@@ -52,7 +95,7 @@ def criterion(model: ClusterRegression, rows: np.ndarray | None = None) -> float
     if rows is not None:
         scored = model.to_geodataframe()[rows]
         loglik = stats.norm.logpdf(scored["residual"], scale=scored["std"]).sum()
-    n_parameters = model.aic_ / 2 + model.loglik_
+    n_parameters = count_parameters(model)
     per_parameter = np.log(len(model.residuals_))
     for_searching = 0.0
     for scan in model.scans_:

@@ -11,12 +11,21 @@ from tqdm import tqdm
 from skspatial._warnings import silenced
 from skspatial.lag import ClusterRegression
 from skspatial.workflow._diagnose import Diagnosis
-from skspatial.workflow._search.remedies import Proposal, remedies, simplifications
+from skspatial.workflow._search import reasons
+from skspatial.workflow._search.remedies import (
+    Proposal,
+    remedies,
+    simplifications,
+    without_idle_columns,
+)
 from skspatial.workflow._search.specification import (
     Candidate,
     Specification,
     criterion,
+    prediction_error,
 )
+
+_OTHER_TERM: dict[str | None, str] = {"lag": "error", "error": "lag"}
 
 
 class Step(NamedTuple):
@@ -37,6 +46,10 @@ class Stepper:
         They fit a specification, and diagnose a fitted model.
     n_weights : int
         How many weights there are to choose from.
+    has_auto_weights : bool
+        Whether the search made those itself.
+    allowed : set of str
+        The remedies that a model may have.
     level : float
         A fault is acted on if its p-value is at most this.
     rows : ndarray of bool or None
@@ -48,6 +61,8 @@ class Stepper:
     fit: Callable[[Specification], ClusterRegression]
     diagnose: Callable[[ClusterRegression], Diagnosis]
     n_weights: int
+    has_auto_weights: bool
+    allowed: set[str]
     level: float
     rows: np.ndarray | None
     tried: dict[Specification, Candidate] = field(default_factory=dict)
@@ -55,7 +70,7 @@ class Stepper:
     def _try(self, wanted: Specification) -> Candidate:
         if wanted in self.tried:
             return self.tried[wanted]
-        with silenced(category=ConvergenceWarning):
+        with silenced(category=ConvergenceWarning), silenced("cannot be estimated"):
             model = self.fit(wanted)
         # After another remedy, a scan may no longer find anything.
         has_mean_groups = len(set(model.mean_labels_)) > 1
@@ -70,32 +85,83 @@ class Stepper:
         self.tried[wanted] = Candidate(wanted, model, score)
         return self.tried[wanted]
 
+    def _permitted(self, wanted: list[Specification]) -> list[Specification]:
+        return [each for each in wanted if each.remedies() <= self.allowed]
+
+    def _best_of(self, wanted: list[Specification], default: Candidate) -> Candidate:
+        candidates = [self._try(each) for each in self._permitted(wanted)]
+        return min(candidates, key=lambda each: each.criterion, default=default)
+
+    def _with_best_weights(
+        self, wanted: list[Specification], best: Candidate
+    ) -> Candidate:
+        """Try the other weights for a proposal whose ``best`` was on the first ones."""
+        choices = range(self.n_weights)
+        if not self.has_auto_weights:
+            grid = [replace(each, w=w) for each in wanted for w in choices]
+            return self._best_of(grid, best)
+        # On simulated data the likelihood and the prediction error pick the same
+        # weights. On real sales the likelihood's choice can predict clearly worse.
+        candidates = [self._try(replace(best.specification, w=w)) for w in choices]
+        converged = [each for each in candidates if each.model.converged_] or [best]
+        chosen = min(converged, key=lambda c: prediction_error(c.model, self.rows))
+        w = chosen.specification.w
+        return self._best_of([replace(each, w=w) for each in wanted], chosen)
+
+    def _follow(self, now: Candidate, wanted: list[Specification]) -> Candidate:
+        """Return a proposal's best model, after the choices that it reopens."""
+        before = now.specification
+        best = self._best_of(wanted, now)
+        after = best.specification
+        if best is now:
+            return now
+        gains_neighbours = after.uses_weights and not before.uses_weights
+        gains_dependence = after.dependence not in (None, before.dependence)
+        # With groups, other weights would mean running the scans again.
+        is_cheap = not self.has_auto_weights and not (before.mean or before.variance)
+        if gains_neighbours or (gains_dependence and is_cheap):
+            best = self._with_best_weights(wanted, best)
+        rivals = [best.specification]
+        if after.curves != before.curves:
+            rivals += without_idle_columns(best)
+        if after.durbin and not before.durbin and after.dependence in _OTHER_TERM:
+            # An error term imitates a lag with Durbin terms, and the other way round.
+            rivals.append(replace(after, dependence=_OTHER_TERM[after.dependence]))
+        return self._best_of(rivals, best)
+
     def _next(
         self, now: Candidate, diagnosis: Diagnosis
     ) -> tuple[Candidate | None, str]:
         """Return the best model of the first proposal that pays, and the reason."""
         present = now.specification
-        needless = "An earlier term is no longer needed"
-        simpler = Proposal(needless, simplifications(now, self.level))
-        richer = list(remedies(present, diagnosis, self.n_weights, self.level))
-        for proposal in [simpler, *richer]:
-            candidates = [self._try(wanted) for wanted in proposal.specifications]
-            best = min(candidates, key=lambda c: c.criterion, default=now)
+        simpler = self._best_of(simplifications(now, self.level), now)
+        if simpler.criterion < now.criterion:
+            needless = "An earlier term is no longer needed"
+            return simpler, reasons.for_step(needless, now, simpler)
+        has_several = self.n_weights > 1 and not self.has_auto_weights
+        is_untested = has_several and present.dependence is None
+        proposals = remedies(present, diagnosis, self.level, is_untested=is_untested)
+        for evidence, wanted in proposals:
+            best = self._follow(now, wanted)
             if best.criterion < now.criterion:
-                gain = now.criterion - best.criterion
-                return best, (
-                    f"{proposal.evidence}, and '{best.specification}' lowers the "
-                    f"criterion by {gain:,.0f}."
-                )
-        if diagnosis.fault == "none":
-            return None, "No fault is left."
-        can_be_mended = diagnosis.fault != "varying rho" and not present.mean
-        if can_be_mended and not richer:
-            return None, (
-                f"There are signs of a fault ({diagnosis.fault}), but too weak to act "
-                f"on, which takes a p-value of {self.level:g}."
+                return best, reasons.for_step(evidence, now, best)
+        return None, self._why_stop(present, diagnosis, proposals)
+
+    def _why_stop(
+        self, present: Specification, diagnosis: Diagnosis, proposals: list[Proposal]
+    ) -> str:
+        fault = diagnosis.fault
+        if fault == "none":
+            return reasons.for_no_fault(diagnosis)
+        if proposals and not self._permitted(proposals[0].specifications):
+            return f"A fault is left ({fault}), but its remedy is not in remedies."
+        can_be_mended = fault != "varying rho" and not present.mean
+        if can_be_mended and not proposals:
+            return (
+                f"There are signs of a fault ({fault}), but too weak to act on, which "
+                f"takes a p-value of {self.level:g}."
             )
-        return None, f"A fault is left ({diagnosis.fault}), but no further step pays."
+        return f"A fault is left ({fault}), but no further step pays."
 
     def run(self, max_steps: int, progress: tqdm) -> list[Step]:
         """Return the path."""

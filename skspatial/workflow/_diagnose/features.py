@@ -1,0 +1,187 @@
+"""Tests of how the features enter: whether they bend, and whether neighbours' count.
+
+The columns that are tried are those that ``ClusterRegression`` would add for ``curves``
+and for ``durbin``.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, stats
+
+from skspatial._inputs import FittedModel, column_basis, list_some, standardize_rows
+from skspatial.lag._cluster.curves import bend_values, make_curve
+from skspatial.lag._cluster.durbin import lag_origins, training_lags
+from skspatial.workflow._diagnose.rows import Row, skipped
+from skspatial.workflow._diagnose.score_tests import Evidence, ScoreTests
+
+CURVATURE = "Curvature"
+DURBIN = "Neighbours' features"
+_MOST_FEATURES = 40
+_ROWS_PER_COLUMN = 3
+
+
+class Overlap(NamedTuple):
+    """The evidence for some bends, for the mean clusters, and for both together."""
+
+    bends: Evidence
+    clusters: Evidence
+    both: Evidence
+
+    def pvalue_of_bends(self) -> float:
+        """Test the bends, with the clusters allowed for."""
+        df = max(self.both.df - self.clusters.df, 1)
+        return float(stats.chi2.sf(self.both.plain - self.clusters.plain, df))
+
+    def share_of_clusters(self) -> float:
+        """Return how much of what the clusters explain the bends would explain too."""
+        if self.clusters.plain == 0:
+            return 0.0
+        left = (self.both.plain - self.bends.plain) / self.clusters.plain
+        return float(np.clip(1 - left, 0, 1))
+
+
+@dataclass(frozen=True)
+class FeatureTest:
+    """A test of all the features together, and of each by itself, strongest first."""
+
+    joint: Evidence
+    by_feature: dict[str, Evidence]
+
+    def named(self, alpha: float) -> list[str]:
+        """Name the features that reject, given their number, or else the first."""
+        level = alpha / len(self.by_feature)
+        names = [name for name, own in self.by_feature.items() if own.pvalue <= level]
+        return names or list(self.by_feature)[:1]
+
+    def row(self, alpha: float) -> Row:
+        """Return the row of the table, whose note names the features at fault."""
+        note = "robust"
+        if self.joint.pvalue <= alpha:
+            note += f"; for {list_some(self.named(alpha), 3)}"
+        return Row(self.joint.statistic, self.joint.pvalue, note)
+
+
+def _why_untestable(model: FittedModel) -> str:
+    if model.exogenous is None or model.design is None:
+        return "only for linear models"
+    has_other_rho = "lag" in model.terms and model.rho_variance is None
+    if model.short_of_least_squares or model.instruments is not None or has_other_rho:
+        return "only for least squares, and ML with one rho"
+    if "error" in model.terms and model.lambda_ is None:
+        return "only for one lambda"
+    if model.weighted and model.std is None:
+        return "not for this kind of weighting"
+    if not model.features():
+        return "needs features"
+    return ""
+
+
+class FeatureTests:
+    """The two tests of one model.
+
+    Attributes
+    ----------
+    found : dict
+        The ``FeatureTest`` under ``CURVATURE`` and ``DURBIN``, for those that apply.
+    """
+
+    def __init__(self, model: FittedModel, links: sparse.csr_array) -> None:
+        self.found: dict[str, FeatureTest] = {}
+        self._reasons = dict.fromkeys([DURBIN, CURVATURE], _why_untestable(model))
+        if _why_untestable(model):
+            return
+        assert model.exogenous is not None
+        self._model = model
+        self._weights = standardize_rows(links)
+        self._rows = np.ones(len(model.y), dtype=bool)
+        if model.modelled is not None:
+            self._rows = model.modelled
+        self._known = column_basis(self._as_innovations(model.exogenous))
+
+        # If there are too many, dummies are the first to be left out.
+        features = sorted(
+            model.features().items(), key=lambda item: len(pd.unique(item[1])) <= 2
+        )
+        features = features[:_MOST_FEATURES]
+        self._bends = {name: self._bends_of(values) for name, values in features}
+        self._run(DURBIN, {name: self._lag_of(values) for name, values in features})
+        self._run(CURVATURE, self._bends)
+
+    def _bends_of(self, values: np.ndarray) -> np.ndarray:
+        curve = make_curve(values, self._rows)
+        if curve is None:
+            return np.empty((len(values), 0))
+        return bend_values(curve, values)
+
+    def _lag_of(self, values: np.ndarray) -> np.ndarray:
+        centered = (values - values.mean())[:, None]
+        origins = lag_origins(self._weights, centered, standardized=True)
+        return training_lags(self._weights, centered, origins, self._rows)
+
+    def _as_innovations(self, columns: np.ndarray) -> np.ndarray:
+        """Filter and weigh some columns as the model did its errors."""
+        model = self._model
+        if model.lambda_:
+            weights = self._weights if model.weights is None else model.weights
+            columns = columns - model.lambda_ * (weights @ columns)
+        if model.std is not None:
+            columns = columns / model.std[:, None]
+        return columns[self._rows]
+
+    def _score_tests(self, added: np.ndarray) -> ScoreTests:
+        model = self._model
+        rho_lag = None
+        if model.rho_variance is not None and model.lags is not None:
+            lag = self._as_innovations(model.lags[:, None])[:, 0]
+            rho_lag = lag * np.sqrt(model.rho_variance)
+        innovations = model.innovations[self._rows]
+        return ScoreTests(
+            innovations, self._known, self._as_innovations(added), rho_lag
+        )
+
+    def _run(self, name: str, columns: dict[str, np.ndarray]) -> None:
+        """Test each feature's columns, or else note why that cannot be done."""
+        added = np.hstack(list(columns.values()))
+        n_columns = self._known.shape[1] + added.shape[1]
+        if self._rows.sum() < _ROWS_PER_COLUMN * n_columns:
+            self._reasons[name] = "too few rows"
+            return
+        tests = self._score_tests(added)
+        widths = [own.shape[1] for own in columns.values()]
+        owners = np.repeat(list(columns), widths)
+        each = [(feature, tests.test(owners == feature)) for feature in columns]
+        each = [(feature, own) for feature, own in each if own.df]
+        if not each:
+            self._reasons[name] = "the model lacks no such term"
+            return
+        each.sort(key=lambda item: (item[1].pvalue, -item[1].statistic))
+        self.found[name] = FeatureTest(tests.test(), dict(each))
+
+    def rows(self, alpha: float) -> dict[str, Row]:
+        """Return both rows of the table."""
+        rows = {name: skipped(reason) for name, reason in self._reasons.items()}
+        return rows | {name: test.row(alpha) for name, test in self.found.items()}
+
+    def pvalues(self) -> pd.DataFrame:
+        """Return each feature's own p-values, under "durbin" and "curvature"."""
+        columns = {}
+        for column, name in (("durbin", DURBIN), ("curvature", CURVATURE)):
+            each = self.found[name].by_feature if name in self.found else {}
+            pvalues = {feature: own.pvalue for feature, own in each.items()}
+            columns[column] = pd.Series(pvalues, dtype=float)
+        return pd.DataFrame(columns).rename_axis("feature")
+
+    def overlap(self, bent: list[str], labels: np.ndarray) -> Overlap:
+        """Set some features' bends against the clusters that ``labels`` marks.
+
+        A bent feature that varies over the map leaves clusters where it is extreme, and
+        a true cluster in such a place makes the feature look bent.
+        """
+        bends = np.hstack([self._bends[name] for name in bent])
+        dummies = labels[:, None] == np.arange(labels.max() + 1)
+        tests = self._score_tests(np.hstack([bends, dummies]))
+        is_bend = np.arange(bends.shape[1] + dummies.shape[1]) < bends.shape[1]
+        return Overlap(tests.test(is_bend), tests.test(~is_bend), tests.test())
