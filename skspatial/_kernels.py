@@ -7,12 +7,44 @@ module and ``_vectors`` goes into the name that each is cached under. Any edit i
 folder compiles them all anew, so it should hold nothing else.
 """
 
+import gc
 import hashlib
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core import event
+from numba.extending import register_jitable
+
+# Nothing passes a kernel as a C function, so that wrapper need not be compiled.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _PauseCollection(event.Listener):
+    """Keeps Python's garbage collector from running while one of our kernels compiles.
+
+    The compiler makes so many objects that it sets off full collections, each of which
+    walks all that the process has imported. numba compiles under a lock, so no two
+    threads are ever here at once.
+    """
+
+    _paused_for: Any = None
+
+    def on_start(self, started: event.Event) -> None:
+        dispatcher = started.data["dispatcher"]
+        is_ours = str(dispatcher.py_func.__module__).startswith("skspatial.")
+        if is_ours and gc.isenabled():
+            gc.disable()
+            self._paused_for = dispatcher
+
+    def on_end(self, ended: event.Event) -> None:
+        if ended.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
+            gc.enable()
+
+
+event.register("numba:compile", _PauseCollection())
 
 
 @cache
@@ -30,15 +62,26 @@ def _source_digest(folder: Path) -> str:
 def kernel(function: Any = None, **options: Any) -> Any:
     """Compile a function that releases the GIL and divides by zero as NumPy does.
 
-    Use it as ``@kernel``, or as ``@kernel(inline="always")`` to pass ``options`` on to
+    Use it as ``@kernel``, or as ``@kernel(fastmath=...)`` to pass ``options`` on to
     ``numba.njit``.
     """
     if function is None:
         return partial(kernel, **options)
     folder = Path(function.__code__.co_filename).parent
     function.__qualname__ += f"_{_source_digest(folder)}"
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, **_OPTIONS, **options}
     try:
         return njit(function, cache=True, **options)
     except RuntimeError:  # No folder is writable, so each process compiles anew.
         return njit(function, **options)
+
+
+def callee(function: Any = None, **options: Any) -> Any:
+    """Mark a function that only kernels call, and that is compiled and cached in them.
+
+    It lacks the wrapper through which Python would call it, which takes longer to
+    compile than most of these functions do. From Python it runs uncompiled.
+    """
+    if function is None:
+        return partial(callee, **options)
+    return register_jitable(**_OPTIONS, **options)(function)

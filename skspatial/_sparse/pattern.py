@@ -15,6 +15,7 @@ from skspatial._sparse.kernels.blocks import (
 from skspatial._sparse.kernels.lu import (
     analyse,
     factor,
+    factor_by_columns,
     find_panels,
     selected_inverse,
     solve,
@@ -28,6 +29,8 @@ COMPLEX_STEP = 1e-20
 MOST_DIRECTIONS = N_CORNERS
 # A pass over blocks takes as long as two or three over complex numbers.
 _MOST_COMPLEX_STEPS = 2
+# Up to so many links, the faster ways save milliseconds and take seconds to compile.
+MOST_SMALL_LINKS = 5000
 
 
 class FixedPattern:
@@ -36,18 +39,26 @@ class FixedPattern:
     A matrix is given as ``entries``, in the order of ``rows`` and ``columns``, and a
     ``diagonal``, the value wherever on the diagonal ``links`` has no entry. ``rank`` is
     an order of elimination, if a good one is known.
+
+    A matrix that ``is_small`` does without panels, and takes derivatives from blocks
+    alone. So a first fit on a few hundred rows compiles only a few kernels.
     """
 
     def __init__(
         self, links: sparse.csr_array | sparse.coo_array, rank: np.ndarray | None = None
     ) -> None:
         self.n = links.shape[0]
-        self.rank = elimination_rank(links) if rank is None else rank
+        self.is_small = links.nnz <= MOST_SMALL_LINKS
+        if rank is None:
+            rank = elimination_rank(links, by_subtree=not self.is_small)
+        self.rank = rank
         self.rows, self.columns = links.tocoo().coords
         self.starts, self.below, self.slots = analyse(
             self.n, self.rank[self.rows], self.rank[self.columns]
         )
-        self.panels = find_panels(self.starts, self.below)
+        self.panels = np.arange(self.n + 1, dtype=np.int64)  # a column each
+        if not self.is_small:
+            self.panels = find_panels(self.starts, self.below)
         # After the diagonal, slots come in pairs that differ in their last bit.
         other_of_pair = self.n + ((self.slots - self.n) ^ 1)
         self.mirrors = np.where(self.slots < self.n, self.slots, other_of_pair)
@@ -60,7 +71,10 @@ class FixedPattern:
         values = np.zeros(size, dtype=entries.dtype)
         values[: self.n] = diagonal
         values[self.slots] = entries
-        factor(self.starts, self.below, self.panels, values)
+        if self.is_small:
+            factor_by_columns(self.starts, self.below, values)
+        else:
+            factor(self.starts, self.below, self.panels, values)
         return values
 
     def transposed_inverse(self, entries: np.ndarray, diagonal: float) -> np.ndarray:
@@ -80,7 +94,8 @@ class FixedPattern:
     def _invert_blocks(self, values: np.ndarray) -> None:
         """Overwrite a matrix of blocks with its inverse on the pattern."""
         largest_panel = np.diff(self.starts[self.panels]).max()
-        room = zero_blocks(2 * largest_panel + 1)
+        room = zero_blocks(2 * largest_panel + 2)
+        room[-1, [LEFT, RIGHT]] = 1
         factor_blocks(self.starts, self.below, self.panels, values)
         invert_blocks(self.starts, self.below, self.panels, values, room)
 
@@ -92,7 +107,7 @@ class FixedPattern:
         The entries move along each column of ``directions``, of which there are at
         most ``MOST_DIRECTIONS``.
         """
-        if directions.shape[1] <= _MOST_COMPLEX_STEPS:
+        if directions.shape[1] <= _MOST_COMPLEX_STEPS and not self.is_small:
             slopes = np.empty(directions.shape)
             for j, direction in enumerate(directions.T):
                 moved = entries + 1j * COMPLEX_STEP * direction

@@ -10,7 +10,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee
 from skspatial._vectors import LanesType, intrinsic, load_and_store
 
 LANES = 8
@@ -69,7 +69,7 @@ def less_product(typing_context: Any, total: Any, x: Any, y: Any) -> Any:
     return block(block, block, block), generate
 
 
-@kernel
+@callee
 def invert(blocks: np.ndarray, row: int) -> None:
     """Overwrite one block with its inverse."""
     left, right = 1 / blocks[row, LEFT], 1 / blocks[row, RIGHT]

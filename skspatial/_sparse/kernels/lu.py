@@ -13,8 +13,9 @@ up once for the panel and not once for each of its columns.
 """
 
 import numpy as np
+from scipy import sparse
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee, kernel
 
 _WIDEST_PANEL = 16
 # With fewer multiplications than this, a dense product does not repay its copying.
@@ -22,19 +23,19 @@ _LEAST_PANEL_WORK = 400
 
 
 # Unsigned indices spare the inner loops numba's check for negative ones.
-@kernel
+@callee
 def _lower(n: int, entry: int) -> np.uint64:
     """Return the slot of a pattern entry, below the diagonal."""
     return np.uint64(n + 2 * entry)
 
 
-@kernel
+@callee
 def _upper(n: int, entry: int) -> np.uint64:
     """Return the slot of its mirror, above the diagonal."""
     return np.uint64(n + 2 * entry + 1)
 
 
-@kernel
+@callee
 def seek(below: np.ndarray, start: int, entry: int) -> int:
     """Return the first entry from ``start`` on that lies in the row of ``entry``."""
     row = below[np.uint64(entry)]
@@ -44,53 +45,62 @@ def seek(below: np.ndarray, start: int, entry: int) -> int:
 
 
 @kernel
+def _trace_rows(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    parent: np.ndarray,
+    visited: np.ndarray,
+    ends: np.ndarray,
+    below: np.ndarray,
+    entries: np.ndarray,
+) -> None:
+    """Advance ``ends`` by each column's entries, and write them if ``below`` has room.
+
+    Row i of the lower triangle has the ``columns[starts[i]:starts[i + 1]]``. In the
+    factor it has all on the paths up the elimination tree from those. ``entries`` gets
+    the position in ``below`` of each given one.
+    """
+    for i in range(len(parent)):
+        visited[i] = i
+        for given in range(starts[i], starts[i + 1]):
+            j = columns[given]
+            while visited[j] != i:
+                if len(below):
+                    below[ends[j]] = i
+                ends[j] += 1
+                visited[j] = i
+                if parent[j] < 0:
+                    parent[j] = i
+                j = parent[j]
+            entries[given] = ends[columns[given]] - 1
+
+
 def analyse(
     n: int, rows: np.ndarray, columns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the factors' ``starts`` and ``below``, and each given entry's slot."""
-    # Chain the entries by their row in the lower triangle, from ``head`` on.
-    head = np.full(n, -1)
-    following = np.empty(len(rows), dtype=np.int64)
-    for entry in range(len(rows)):
-        i = max(rows[entry], columns[entry])
-        following[entry] = head[i]
-        head[i] = entry
+    # Sort the entries by their row in the lower triangle, and note where each went.
+    lower = sparse.csr_array(
+        (np.minimum(rows, columns), (np.maximum(rows, columns), np.arange(len(rows)))),
+        shape=(n, max(len(rows), 1)),
+    )
+    by_row = lower.indptr.astype(np.int64), lower.data.astype(np.int64)
+    parent = np.full(n, -1, dtype=np.int64)
+    visited = parent.copy()
+    entries = np.empty(len(rows), dtype=np.int64)
 
-    # Row i of the factor lies on the paths up the elimination tree from its entries.
-    # The first pass counts the columns' entries and the second writes them.
+    # The first pass counts the columns' entries, and the second writes them.
     starts = np.zeros(n + 1, dtype=np.int64)
-    below = np.empty(0, dtype=np.int64)
-    slots = np.empty(len(rows), dtype=np.int64)
-    for writing in range(2):
-        parent = np.full(n, -1)
-        visited = np.full(n, -1)
-        ends = starts[:n].copy()
-        for i in range(n):
-            visited[i] = i
-            entry = head[i]
-            while entry >= 0:
-                first = j = min(rows[entry], columns[entry])
-                while visited[j] != i:
-                    if writing:
-                        below[ends[j]] = i
-                    ends[j] += 1
-                    visited[j] = i
-                    if parent[j] < 0:
-                        parent[j] = i
-                    j = parent[j]
-                pair = n + 2 * (ends[first] - 1)
-                if first == i:
-                    slots[entry] = i
-                elif rows[entry] == first:  # above the diagonal
-                    slots[entry] = pair + 1
-                else:
-                    slots[entry] = pair
-                entry = following[entry]
-        if not writing:
-            for j in range(n):
-                starts[j + 1] = starts[j] + ends[j]
-            below = np.empty(starts[n], dtype=np.int64)
-    return starts, below, slots
+    _trace_rows(*by_row, parent, visited, starts[1:], entries[:0], entries)
+    np.cumsum(starts, out=starts)
+    below = np.empty(starts[n], dtype=np.int64)
+    visited[:] = -1
+    _trace_rows(*by_row, parent, visited, starts[:n].copy(), below, entries)
+
+    slots = np.empty_like(entries)
+    slots[lower.indices] = n + 2 * entries
+    slots += rows < columns  # above the diagonal
+    return starts, below, np.where(rows == columns, rows, slots)
 
 
 @kernel
@@ -122,7 +132,7 @@ def find_panels(starts: np.ndarray, below: np.ndarray) -> np.ndarray:
     return edges[: count + 1]
 
 
-@kernel
+@callee
 def _eliminate(
     starts: np.ndarray, below: np.ndarray, values: np.ndarray, j: int, shared: int
 ) -> None:
@@ -146,6 +156,15 @@ def _eliminate(
 
 
 @kernel
+def factor_by_columns(
+    starts: np.ndarray, below: np.ndarray, values: np.ndarray
+) -> None:
+    """Do what ``factor`` does without panels, in far less code to compile."""
+    for j in range(len(starts) - 1):
+        _eliminate(starts, below, values, j, 0)
+
+
+@callee
 def _panel_sides(
     starts: np.ndarray, values: np.ndarray, first: int, stop: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -188,7 +207,7 @@ def factor(
                 target += 1
 
 
-@kernel
+@callee
 def _start_panel_inverse(
     starts: np.ndarray,
     below: np.ndarray,
@@ -270,7 +289,8 @@ def solve(
     forward, backward = n, n + 1
     if transposed:
         forward, backward = backward, forward
-    for side in sides:
+    for number in range(len(sides)):
+        side = sides[number]
         for j in range(n):
             if transposed:
                 side[j] /= factors[j]

@@ -11,10 +11,8 @@ of a column it is: its ``depth``, which is 1 for the last.
 
 import numpy as np
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee, kernel
 from skspatial._sparse.kernels.blocks import (
-    LEFT,
-    RIGHT,
     invert,
     less_product,
     load,
@@ -24,13 +22,13 @@ from skspatial._sparse.kernels.blocks import (
 from skspatial._sparse.kernels.lu import seek
 
 
-@kernel(inline="always")
+@callee(forceinline=True)
 def _pair(starts: np.ndarray, column: int, depth: int) -> int:
     """Return the slot of a column's entry below the diagonal. Its mirror's is next."""
     return len(starts) - 1 + 2 * (starts[np.uint64(column + 1)] - depth)
 
 
-@kernel(inline="always")
+@callee(forceinline=True)
 def _update_column(
     starts: np.ndarray,
     below: np.ndarray,
@@ -82,7 +80,7 @@ def factor_blocks(
             _update_column(starts, below, values, (first, stop), depth)
 
 
-@kernel(inline="always")
+@callee(forceinline=True)
 def _pass_back(
     starts: np.ndarray,
     below: np.ndarray,
@@ -133,14 +131,12 @@ def invert_blocks(
 ) -> None:
     """Overwrite factors with the inverse on their pattern, by Takahashi's recurrence.
 
-    ``factors`` is room for the largest panel's entries, and one more.
+    ``factors`` is room for the largest panel's entries. Its last two blocks must be
+    zero and the identity.
     """
     n = len(starts) - 1
-    spare = len(factors) - 1
-    factors[spare] = 0
-    zero = load(factors, spare)
-    factors[spare, LEFT] = factors[spare, RIGHT] = 1
-    identity = load(factors, spare)
+    zero = load(factors, len(factors) - 2)
+    identity = load(factors, len(factors) - 1)
     for panel in range(len(panels) - 2, -1, -1):
         first, stop = panels[panel], panels[panel + 1]
         shift = n + 2 * starts[first]

@@ -160,7 +160,7 @@ class Filter:
         # How fast a move along the first term uses up the room.
         speed = (np.abs(terms[:, 0]) * self._row_sums).max()
         takes_finite_step = terms.shape[1] == 1 and room >= _LEAST_ROOM and speed > 0
-        if not takes_finite_step or not rho.any():
+        if self._pattern.is_small or not takes_finite_step or not rho.any():
             diagonal, products = self.traces(rho, terms)
             return -terms.T @ diagonal, -products
         step = _SHARE_OF_ROOM * room / speed

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee, kernel
 from skspatial.scan._kernels.lanes import borrow
 from skspatial.scan._kernels.sorting import radix_sort
 
@@ -18,7 +18,7 @@ _FAR = 1e150
 _SAFETY = 1 + 1e-9
 
 
-@kernel
+@callee
 def _within(
     points: np.ndarray,
     count: int,
@@ -54,7 +54,7 @@ def _within(
     return np.int64(kept)
 
 
-@kernel
+@callee
 def _write_entries(
     entries: np.ndarray,
     squares: np.ndarray,
@@ -77,7 +77,7 @@ def _write_entries(
     return length
 
 
-@kernel
+@callee
 def _distance(centers: np.ndarray, first: int, second: int) -> float:
     total = 0.0
     for axis in range(3):

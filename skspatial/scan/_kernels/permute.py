@@ -4,9 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee, kernel
 from skspatial.scan._kernels.lanes import LANES, borrow
 from skspatial.scan._kernels.scores import VARIANCE, WEIGHTED_MEAN
 
@@ -36,7 +35,7 @@ class Draws(NamedTuple):
     rounding: np.ndarray
 
 
-@njit(inline="always")
+@callee(fastmath={"reassoc", "contract"})
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
     total = 0.0
     for i in range(len(first)):
@@ -44,20 +43,14 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
     return total
 
 
-@kernel(fastmath={"reassoc"})
 def standardize(terms: np.ndarray, weights: np.ndarray, kind: int) -> None:
     """Replace the values in ``terms[0]`` by weight times z, or by z²."""
     values = terms[0]
     n = len(weights)
-    mean = _dot(values, weights) / n
-    squares = 0.0
-    for i in range(n):
-        values[i] -= mean
-        squares += weights[i] * values[i] * values[i]
-    scale = math.sqrt(n / squares) if squares > 0 else 0.0
-    for i in range(n):
-        z = values[i] * scale
-        values[i] = z * z if kind == VARIANCE else weights[i] * z
+    values -= np.einsum("i,i", values, weights) / n
+    squares = np.einsum("i,i,i", weights, values, values)
+    values *= math.sqrt(n / squares) if squares > 0 else 0.0
+    values *= values if kind == VARIANCE else weights
 
 
 @kernel
@@ -98,35 +91,35 @@ def shuffle_within(terms: np.ndarray, source: np.ndarray, strata: np.ndarray) ->
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def refit(terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, kind: int) -> None:
-    """Project each permuted vector off the design, and standardise it.
-
-    The vectors go through the design together, a strip at a time. What is left of one
-    is orthogonal to ``kept``, and is scaled so that their sum has a variance of 1.
-    """
+def _measure(
+    terms: np.ndarray, basis: np.ndarray, slopes: np.ndarray, squares: np.ndarray
+) -> None:
+    """Add up each vector's slopes on the basis, and its squares, a strip at a time."""
     terms = borrow(terms)
     basis = borrow(basis)
-    kept = borrow(kept)
-    count = len(terms)
-    n = len(kept)
-    slopes = np.zeros((count, len(basis)))
-    squares = np.zeros(count)
-    for start in range(0, n, _STRIP):
-        for p in range(count):
+    for start in range(0, terms.shape[2], _STRIP):
+        for p in range(len(terms)):
             values = terms[p, 0, start : start + _STRIP]
             squares[p] += _dot(values, values)
             for c in range(len(basis)):
                 slopes[p, c] += _dot(values, basis[c, start:])
 
-    wanted_squares = n - _dot(kept, kept)
-    scales = np.zeros(count)
-    for p in range(count):
-        residual_squares = squares[p] - _dot(slopes[p], slopes[p])
-        if residual_squares > 1e-12 * squares[p]:
-            scales[p] = math.sqrt(wanted_squares / residual_squares)
 
-    for start in range(0, n, _STRIP):
-        for p in range(count):
+@kernel(fastmath={"reassoc", "contract"})
+def _project(
+    terms: np.ndarray,
+    basis: np.ndarray,
+    slopes: np.ndarray,
+    scales: np.ndarray,
+    kept: np.ndarray,
+    squared: bool,
+) -> None:
+    """Take the slopes' part out of each vector, scale the rest, and add ``kept``."""
+    terms = borrow(terms)
+    basis = borrow(basis)
+    kept = borrow(kept)
+    for start in range(0, len(kept), _STRIP):
+        for p in range(len(terms)):
             values = terms[p, 0, start : start + _STRIP]
             stays = kept[start:]
             for c in range(len(basis)):
@@ -137,10 +130,25 @@ def refit(terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, kind: int) -> 
             scale = scales[p]
             for i in range(len(values)):
                 z = values[i] * scale + stays[i]
-                values[i] = z * z if kind == VARIANCE else z
+                values[i] = z * z if squared else z
+
+
+def refit(terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, kind: int) -> None:
+    """Project each permuted vector off the design, and standardise it.
+
+    What is left of one is orthogonal to ``kept``, and is scaled so that their sum has a
+    variance of 1.
+    """
+    slopes = np.zeros((len(terms), len(basis)))
+    squares = np.zeros(len(terms))
+    _measure(terms, basis, slopes, squares)
+    residual_squares = squares - np.sum(slopes**2, axis=1)
+    residual_squares[residual_squares <= 1e-12 * squares] = np.inf
+    scales = np.sqrt((len(kept) - np.sum(kept**2)) / residual_squares)
+    _project(terms, basis, slopes, scales, kept, kind == VARIANCE)
     if kind == WEIGHTED_MEAN:
-        for p in range(count):
-            standardize(terms[p], terms[p, 1], kind)
+        for own in terms:
+            standardize(own, own[1], kind)
 
 
 @kernel
@@ -185,16 +193,21 @@ def greatest_deviation(terms: np.ndarray, plane: int, expected: np.ndarray) -> f
 
 
 @kernel(fastmath={"reassoc", "nsz"})
-def round_block(
-    terms: np.ndarray, plane: int, expected: np.ndarray, scale: float, block: np.ndarray
-) -> float:
-    """Round up to 32 permutations to int16, and bound the error of any sum of them."""
+def _round_block(
+    terms: np.ndarray,
+    plane: int,
+    expected: np.ndarray,
+    scale: float,
+    block: np.ndarray,
+    strip: np.ndarray,
+    absolute_errors: np.ndarray,
+    net_errors: np.ndarray,
+) -> None:
+    """Fill the block through ``strip``, and add up each lane's rounding errors."""
     terms = borrow(terms)
     expected = borrow(expected)
     block = borrow(block)
-    strip = np.zeros((LANES, _STRIP), dtype=np.int16)
-    absolute_errors = np.zeros(LANES)
-    net_errors = np.zeros(LANES)
+    strip = borrow(strip)
     for start in range(0, len(block), _STRIP):
         centers = expected[start : start + _STRIP]
         for lane in range(len(terms)):
@@ -214,8 +227,15 @@ def round_block(
         for i in range(len(centers)):
             for lane in range(LANES):
                 target[i, lane] = strip[lane, i]
+
+
+def round_block(
+    terms: np.ndarray, plane: int, expected: np.ndarray, scale: float, block: np.ndarray
+) -> float:
+    """Round up to 32 permutations to int16, and bound the error of any sum of them."""
+    strip = np.zeros((LANES, _STRIP), dtype=np.int16)
+    absolute = np.zeros(LANES)
+    net = np.zeros(LANES)
+    _round_block(terms, plane, expected, scale, block, strip, absolute, net)
     # The worst sum takes all the errors of one sign, and none of the other.
-    worst = 0.0
-    for lane in range(LANES):
-        worst = max(worst, (absolute_errors[lane] + abs(net_errors[lane])) / 2)
-    return worst
+    return float((absolute + np.abs(net)).max() / 2)

@@ -4,9 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee, kernel
 from skspatial.scan._kernels.lanes import borrow
 
 # The kinds of statistic.
@@ -75,7 +74,7 @@ class Scoring(NamedTuple):
     limits: np.ndarray
 
 
-@njit(inline="always")
+@callee(forceinline=True)
 def borrowed(lists: BinLists, scoring: Scoring) -> tuple[BinLists, Scoring]:
     """Apply ``borrow`` to the arrays of both."""
     borrowed_lists = BinLists(
@@ -97,13 +96,13 @@ def borrowed(lists: BinLists, scoring: Scoring) -> tuple[BinLists, Scoring]:
     return borrowed_lists, borrowed_scoring
 
 
-@kernel
+@callee
 def mean_score(explained: float, n: int) -> float:
     """López et al. (2015), equation 6, from the share of variance explained."""
     return -0.5 * n * math.log1p(-min(explained, 1 - VARIANCE_FLOOR))
 
 
-@kernel
+@callee
 def variance_score(total: float, k: float, n: int) -> float:
     """Chasco et al. (2018), equation 8 less equation 5, from the sum of z² inside."""
     inside = max(total / k, VARIANCE_FLOOR)
@@ -111,7 +110,7 @@ def variance_score(total: float, k: float, n: int) -> float:
     return -0.5 * (k * math.log(inside) + (n - k) * math.log(outside))
 
 
-@kernel
+@callee
 def level_of(score: float) -> int:
     """Return the highest level that lies safely below a score."""
     if score <= FIRST_LEVEL * 1.001:
@@ -120,7 +119,7 @@ def level_of(score: float) -> int:
     return min(N_LEVELS - 1, 1 + int(steps))
 
 
-@njit(inline="always")
+@callee(forceinline=True)
 def _best_mean(
     lists: BinLists,
     i: int,
@@ -162,7 +161,7 @@ def _best_mean(
     return mean_score(best, n), best_size, total, weight - n_rows
 
 
-@njit(inline="always")
+@callee(forceinline=True)
 def _best_variance(
     lists: BinLists,
     i: int,
@@ -209,7 +208,7 @@ def _best_variance(
     return best, best_size, total - n_rows, 0.0
 
 
-@kernel
+@kernel(inline="always")
 def best_window(
     lists: BinLists,
     i: int,

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee, kernel
 
 _MANTISSA_BITS = 52
 
 
-@kernel
+@callee
 def _insertion_pass(
     keys: np.ndarray, rows: np.ndarray, count: int, gap: int, budget: int
 ) -> bool:
@@ -30,7 +30,7 @@ def _insertion_pass(
     return True
 
 
-@kernel
+@kernel(inline="always")
 def _finish_sort(keys: np.ndarray, rows: np.ndarray, count: int) -> None:
     """Sort nearly sorted keys; Shell's method bounds the cost if they are not."""
     # For a bare 1, numba would compile the callee a second time.
@@ -42,7 +42,7 @@ def _finish_sort(keys: np.ndarray, rows: np.ndarray, count: int) -> None:
         _insertion_pass(keys, rows, count, gap, count * count)
 
 
-@kernel
+@callee
 def radix_sort(
     squares: np.ndarray,
     rows: np.ndarray,

@@ -13,9 +13,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee, kernel
 from skspatial.scan._kernels.lanes import (
     LANES,
     add,
@@ -76,7 +75,7 @@ def make_scratch(n_planes: int, n_bins: int, n_segments: int) -> Scratch:
     )
 
 
-@njit(inline="always")
+@callee(forceinline=True)
 def _doubtful_segments(
     entries: np.ndarray,
     stop: int,
@@ -108,7 +107,7 @@ def _doubtful_segments(
     return doubts
 
 
-@kernel
+@callee
 def _set_thresholds(
     thresholds: np.ndarray,
     lane: int,
@@ -139,7 +138,7 @@ def _set_thresholds(
             offset = _INT16_MIN - low
 
 
-@njit(inline="always")
+@kernel(inline="always")
 def _exact_score(
     lists: BinLists,
     i: int,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee
 from skspatial._vectors import intrinsic
 
 _ONE = np.uint64(1)
@@ -48,7 +48,7 @@ def _count_bits(typing_context: Any, word: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
-@kernel
+@callee
 def lower_slot(bits: np.ndarray, before: np.ndarray, i: int, j: int) -> int:
     """Return the slot of entry (i, j), for i > j. That of (j, i) is the next."""
     column = np.uint64(j)
@@ -57,7 +57,7 @@ def lower_slot(bits: np.ndarray, before: np.ndarray, i: int, j: int) -> int:
     return len(bits) + 2 * (before[column, word] + _count_bits(above))
 
 
-@kernel
+@callee
 def find_pattern(m: int, links: Links) -> Pattern:
     """Fill the pattern: a column passes its other rows on to its first row's column."""
     rows, columns, _ = links

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee
 from skspatial.lag._zoom.kernels.block import Links, Pattern, lower_slot
 from skspatial.lag._zoom.kernels.lanes import LANES, load, spread, store, zero_rows
 
@@ -33,7 +33,7 @@ class Curve(NamedTuple):
     curvature: np.ndarray
 
 
-@kernel
+@callee
 def log_determinants(links: Links, pattern: Pattern, rhos: np.ndarray) -> np.ndarray:
     """Return log|A| at ``LANES`` values of rho."""
     starts, below, bits, before, slots = pattern
@@ -73,7 +73,7 @@ def log_determinants(links: Links, pattern: Pattern, rhos: np.ndarray) -> np.nda
     return logs
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@callee(fastmath={"reassoc", "contract"})
 def _to_series(matrix: np.ndarray, logs: np.ndarray) -> np.ndarray:
     """Turn the values at the nodes into a Chebyshev series, as ``matrix @ logs``."""
     series = np.empty(len(matrix))
@@ -85,7 +85,7 @@ def _to_series(matrix: np.ndarray, logs: np.ndarray) -> np.ndarray:
     return series
 
 
-@kernel
+@callee
 def curve_about(links: Links, pattern: Pattern, rho: float, pole: float) -> Curve:
     """Interpolate log|A| on both sides of rho."""
     radius = (pole - abs(rho)) / 16
@@ -101,7 +101,7 @@ def curve_about(links: Links, pattern: Pattern, rho: float, pole: float) -> Curv
     return Curve(rho, radius, slope, curvature)
 
 
-@kernel
+@callee
 def _clenshaw(series: np.ndarray, x: float) -> float:
     """Sum a Chebyshev series at x, by Clenshaw's recurrence."""
     last, before = 0.0, 0.0
@@ -110,7 +110,7 @@ def _clenshaw(series: np.ndarray, x: float) -> float:
     return series[0] + x * last - before
 
 
-@kernel
+@callee
 def traces(curve: Curve, rho: float) -> tuple[float, float]:
     """Return tr(G) and tr(GG) at a rho within the curve's radius."""
     x = (rho - curve.center) / curve.radius

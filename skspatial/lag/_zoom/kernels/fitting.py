@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee, kernel
 from skspatial.lag._zoom.kernels.block import Links, find_pattern
 from skspatial.lag._zoom.kernels.determinant import traces
 from skspatial.lag._zoom.kernels.least_squares import (
@@ -89,7 +89,7 @@ class BatchResults(NamedTuple):
     status: np.ndarray
 
 
-@kernel
+@callee
 def _make_window(
     training: TrainingRows,
     rules: FitRules,
@@ -150,7 +150,7 @@ def _make_window(
     return WindowData(members, links, lag)
 
 
-@kernel
+@callee
 def _n_linked(links: Links) -> int:
     """Count the rows that have a link within the window."""
     count = min(len(links.rows), 1)
@@ -159,7 +159,7 @@ def _n_linked(links: Links) -> int:
     return count
 
 
-@kernel
+@callee
 def _write_covariance(
     covariance: np.ndarray,
     basis: WindowBasis,
@@ -184,7 +184,7 @@ def _write_covariance(
             covariance[i, j] = given_rho + shift[i] * shift[j] * variance
 
 
-@kernel
+@callee
 def _level(design: np.ndarray, members: np.ndarray, column: int) -> float:
     """Return a column's value if it is constant in the window, or else NaN."""
     level = design[members[0], column]
@@ -194,7 +194,7 @@ def _level(design: np.ndarray, members: np.ndarray, column: int) -> float:
     return level
 
 
-@kernel
+@kernel(inline="always")
 def _fit_window(
     training: TrainingRows,
     rules: FitRules,
@@ -230,7 +230,7 @@ def _fit_window(
     if rules.cut and _n_linked(links) < m:
         status |= CUT_OFF
 
-    residuals = of_y.residuals.copy()
+    residuals = of_y.residuals
     subtract(residuals, rho, of_lag.residuals)
     sigma2 = dot(residuals, residuals) / m
     estimates = results.estimates[index]
@@ -248,30 +248,29 @@ def _fit_window(
         trace, trace_of_square = traces(curve, rho)
         squared_norm, lagged_residuals = spillovers(links, pattern, rho, residuals)
         trace_terms = trace_of_square + squared_norm - 2 * trace * trace / m
-        expected_lag = np.empty(m)
-        for i in range(m):
-            expected_lag[i] = lag[i] - lagged_residuals[i]
+        expected_lag = lag  # which is not needed again
+        subtract(expected_lag, 1.0, lagged_residuals)
         covariance = results.covariances[index]
         _write_covariance(covariance, basis, expected_lag, trace_terms, sigma2)
     return trace_factor
 
 
 @kernel
-def fit_windows(
+def _fit_windows(
     training: TrainingRows,
     tree: Tree,
     rules: FitRules,
     windows: WindowBatch,
     results: BatchResults,
+    place: np.ndarray,
+    found: Candidates,
 ) -> None:
-    """Find each window's rows, fit its model, and write the results."""
-    n = len(training.y)
+    """Do the work of ``fit_windows``, in the room that it provides."""
     # Each window starts from the last one's radius and trace factor, to save time.
     reach = 0.0
     trace_factor = USUAL_TRACE_FACTOR
-    place = np.full(n, -1, dtype=np.int32)
-    found = Candidates(np.empty(n, dtype=np.int64), np.empty(n))
-    for index, left_out in enumerate(windows.left_out):
+    for index in range(len(windows.left_out)):
+        left_out = windows.left_out[index]
         center = windows.centers[index]
         size = windows.size
         if left_out >= 0:
@@ -282,3 +281,17 @@ def fit_windows(
         trace_factor = _fit_window(
             training, rules, window, results, index, trace_factor
         )
+
+
+def fit_windows(
+    training: TrainingRows,
+    tree: Tree,
+    rules: FitRules,
+    windows: WindowBatch,
+    results: BatchResults,
+) -> None:
+    """Find each window's rows, fit its model, and write the results."""
+    n = len(training.y)
+    place = np.full(n, -1, dtype=np.int32)
+    found = Candidates(np.empty(n, dtype=np.int64), np.empty(n))
+    _fit_windows(training, tree, rules, windows, results, place, found)

@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee
 from skspatial._vectors import LanesType, intrinsic, load_and_store
 
 LANES = 8
@@ -23,7 +23,7 @@ lanes = LanesType(types.float64, _VECTOR)
 load, store = load_and_store(lanes)
 
 
-@kernel
+@callee
 def zero_rows(n_rows: int) -> np.ndarray:
     """Return a row for each vector, with each in one 64-byte cache line."""
     room = np.zeros((n_rows + 1) * LANES)

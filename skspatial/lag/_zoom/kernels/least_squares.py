@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee
 
 # A column is dropped if earlier ones leave less than this share of its squares.
 _LEAST_NEW_SHARE = 1e-16
@@ -29,7 +29,7 @@ class LeastSquares(NamedTuple):
     squares: float
 
 
-@kernel(fastmath={"reassoc"})
+@callee(fastmath={"reassoc"})
 def dot(left: np.ndarray, right: np.ndarray) -> float:
     """Return the inner product. For short vectors a loop beats a call to BLAS."""
     total = 0.0
@@ -38,14 +38,14 @@ def dot(left: np.ndarray, right: np.ndarray) -> float:
     return total
 
 
-@kernel
+@callee
 def subtract(target: np.ndarray, multiple: float, source: np.ndarray) -> None:
     """Take a multiple of ``source`` from ``target``, in place."""
     for i in range(len(target)):
         target[i] -= multiple * source[i]
 
 
-@kernel
+@callee
 def regress(basis: WindowBasis, values: np.ndarray, n_columns: int) -> LeastSquares:
     """Regress values on the first columns of the design, by modified Gram-Schmidt."""
     residuals = values.copy()
@@ -58,7 +58,7 @@ def regress(basis: WindowBasis, values: np.ndarray, n_columns: int) -> LeastSqua
     return LeastSquares(coefficients, residuals, dot(residuals, residuals))
 
 
-@kernel
+@callee
 def orthonormalize(design: np.ndarray, members: np.ndarray) -> WindowBasis:
     """Return a basis for the rows ``members`` of the design."""
     m, k = len(members), design.shape[1]

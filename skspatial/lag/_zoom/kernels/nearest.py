@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee, kernel
 
 _LEAF_ROWS = 16
 
@@ -71,7 +71,7 @@ def build_tree(points: np.ndarray, tolerance: float) -> Tree:
     return Tree(points, rows, starts, np.vstack(lows), np.vstack(highs), tolerance)
 
 
-@kernel
+@callee
 def _gather(tree: Tree, point: np.ndarray, radius: float, found: Candidates) -> int:
     """Write the rows within a radius, and count them."""
     points, rows, leaf_starts, low, high, _ = tree
@@ -105,7 +105,7 @@ def _gather(tree: Tree, point: np.ndarray, radius: float, found: Candidates) -> 
     return count
 
 
-@kernel
+@callee
 def _kth_smallest(values: np.ndarray, k: int, high: float) -> float:
     """Return the kth smallest of values from 0 to ``high``, by bisection."""
     low = 0.0
@@ -128,10 +128,10 @@ def _kth_smallest(values: np.ndarray, k: int, high: float) -> float:
     return largest
 
 
-@kernel
+@callee
 def _radix_sorted(rows: np.ndarray, n: int) -> np.ndarray:
     """Sort numbers below n, a byte at a time. ``rows`` is overwritten."""
-    spare = np.empty_like(rows)
+    spare = np.empty(len(rows), dtype=np.uint32)
     shift = 0
     while n >> shift:
         starts = np.zeros(257, dtype=np.int64)
@@ -148,7 +148,7 @@ def _radix_sorted(rows: np.ndarray, n: int) -> np.ndarray:
     return rows
 
 
-@kernel
+@kernel(inline="always")
 def nearest_rows(
     tree: Tree,
     point: np.ndarray,

@@ -8,7 +8,7 @@ needs a factorisation, so the search starts from a guess that needs none.
 import math
 from typing import NamedTuple
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee, kernel
 from skspatial.lag._zoom.kernels.block import Links, Pattern
 from skspatial.lag._zoom.kernels.determinant import Curve, curve_about, traces
 from skspatial.lag._zoom.kernels.least_squares import dot
@@ -29,7 +29,7 @@ class SumOfSquares(NamedTuple):
     steepness: float
 
 
-@kernel
+@callee
 def _slope_and_curvature(
     squares: SumOfSquares, m: int, rho: float, traces_of_g: tuple[float, float]
 ) -> tuple[float, float]:
@@ -42,13 +42,13 @@ def _slope_and_curvature(
     return slope, curvature
 
 
-@kernel
+@callee
 def _rough_trace(second_trace: float, rho: float, bound: float) -> float:
     """Guess tr(G), the sum of rho^p tr(W^(p+1)), from a guess at tr(WW)."""
     return second_trace * rho / (1 - _TRACE_DECAY * rho / bound)
 
 
-@kernel
+@callee
 def _rough_rho(
     second_trace: float, m: int, squares: SumOfSquares, bound: float
 ) -> float:
@@ -65,7 +65,7 @@ def _rough_rho(
     return (low + high) / 2
 
 
-@kernel
+@kernel(inline="always")
 def best_rho(
     links: Links,
     pattern: Pattern,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from skspatial._kernels import kernel
+from skspatial._kernels import callee
 from skspatial.lag._zoom.kernels.block import Links, Pattern, lower_slot
 from skspatial.lag._zoom.kernels.lanes import ZERO, load, picker, store, zero_rows
 
@@ -26,7 +26,7 @@ _third_of_x = picker(ZERO, _RIGHT, ZERO, _LEFT)
 _third_of_y = picker(ZERO, _LEFT, ZERO, _RIGHT)
 
 
-@kernel(inline="always")
+@callee(forceinline=True)
 def _product(x: Any, y: Any) -> Any:
     """Multiply two blocks, and drop the terms beyond t²."""
     return (
@@ -36,7 +36,7 @@ def _product(x: Any, y: Any) -> Any:
     )
 
 
-@kernel(inline="always")
+@callee(forceinline=True)
 def _invert(blocks: np.ndarray, j: int) -> float:
     """Invert a pivot in place, and return the t² term of its log-determinant.
 
@@ -54,7 +54,7 @@ def _invert(blocks: np.ndarray, j: int) -> float:
     return (top2 + bottom2 - across) * scale
 
 
-@kernel
+@callee
 def spillovers(
     links: Links, pattern: Pattern, rho: float, residuals: np.ndarray
 ) -> tuple[float, np.ndarray]:
