@@ -87,6 +87,7 @@ from skspatial._inputs.weights.resolve import (
     frame_or_ids,
     resolve_weights,
     to_libpysal,
+    to_sparse_libpysal,
     warn_islands,
 )
 from skspatial._inputs.weights.rules import is_rule
@@ -150,6 +151,7 @@ __all__ = [
     "slope_basis",
     "standardize_rows",
     "to_libpysal",
+    "to_sparse_libpysal",
     "voronoi_neighbors",
     "warn_copies",
     "warn_islands",

@@ -136,7 +136,7 @@ class FixedPattern:
         self, factors: np.ndarray, sides: np.ndarray, transposed: bool
     ) -> np.ndarray:
         """Solve with real ``factors``, for a vector or for each column of a matrix."""
-        ordered = np.empty((sides.size // self.n, self.n))
-        ordered[:, self.rank] = sides.T
+        ordered = np.empty((self.n, sides.size // self.n))
+        ordered[self.rank] = sides.reshape(ordered.shape)
         solve(self.starts, self.below, factors, ordered, transposed)
-        return ordered[:, self.rank].T.reshape(sides.shape)
+        return ordered[self.rank].reshape(sides.shape)

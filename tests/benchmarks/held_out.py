@@ -1,12 +1,10 @@
-"""Held-out error and coverage: python -m tests.benchmarks.held_out [PART ...]"""
+"""Held-out error: python -m tests.benchmarks.held_out [PART ...]"""
 
 import sys
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
-from sklearn.cluster import KMeans
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.model_selection import (
     KFold,
@@ -18,12 +16,12 @@ from sklearn.model_selection import (
 from skspatial import (
     ClusterRegression,
     ExpansionSLM,
-    LocalIntervals,
     Neighbors,
     SpecificationSearch,
     ZoomSLM,
 )
 from tests import reference_data
+from tests.benchmarks import valuation
 from tests.simulations.tools import markdown
 
 FOLDS = KFold(5, shuffle=True, random_state=0)
@@ -32,7 +30,6 @@ MODELS = {
     "lag": ClusterRegression(dependence="lag"),
     "error": ClusterRegression(dependence="error"),
     "ExpansionSLM(degree=2, trend=True)": ExpansionSLM(degree=2, trend=True),
-    "SpecificationSearch()": SpecificationSearch(random_state=0),
     "ZoomSLM()": ZoomSLM(),
 }
 BOOSTING = HistGradientBoostingRegressor(max_iter=500, random_state=0)
@@ -53,6 +50,39 @@ def errors():
         found["its average with ZoomSLM()"] = (boosted + found["ZoomSLM()"]) / 2
         table[name] = {k: np.sqrt(np.mean((y - p) ** 2)) for k, p in found.items()}
     print(markdown(pd.DataFrame(table).rename_axis("RMSE of log price")))
+
+
+def _search_and_rivals(X, y):
+    """Return the RMSEs over three folds. The booster is tuned within each."""
+    filled = valuation.without_gaps(X)
+    flat = valuation.with_coordinates(X)
+    error, searched, boosted = np.empty((3, len(y)))
+    for train, test in valuation.FOLDS.split(X):
+        known, new = filled.iloc[train], filled.iloc[test]
+        error[test] = MODELS["error"].fit(known, y[train]).predict(new)
+        found = SpecificationSearch(random_state=0).fit(known, y[train])
+        searched[test] = found.predict(new)
+        booster = valuation.tuned(flat.iloc[train], y[train])
+        boosted[test] = booster.predict(flat.iloc[test])
+    row = {
+        "error model": valuation.rmse(y, error),
+        "boosting": valuation.rmse(y, boosted),
+        "search": valuation.rmse(y, searched),
+    }
+    for rival in ("error model", "boosting"):
+        row[f"against {rival}, %"] = 100 * (row["search"] / row[rival] - 1)
+    return row | {"last choice": ", w=".join(found.path_[["model", "w"]].iloc[-1])}
+
+
+def search():
+    """Set the default search against an error model and against boosting."""
+    rows = {}
+    for name in reference_data.LOADERS:
+        X, y = reference_data.sales(name)
+        rows[name, "few"] = _search_and_rivals(X, y.to_numpy())
+        rows[name, "all"] = _search_and_rivals(*valuation.city(name))
+    table = pd.DataFrame(rows).T.rename_axis(["city", "features"])
+    print(markdown(table, 4))
 
 
 def in_time():

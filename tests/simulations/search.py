@@ -16,19 +16,29 @@ from tests.simulations.tools import generator, main, tabulate
 from tests.simulations.workflow import response
 
 TRUTHS = {
-    "none": (None, False, False),
-    "regimes": (None, True, False),
-    "lag": ("lag", False, False),
-    "error": ("error", False, False),
-    "variance": (None, False, True),
-    "lag and variance": ("lag", False, True),
+    "none": set(),
+    "regimes": {"mean_groups"},
+    "lag": {"lag"},
+    "error": {"error"},
+    "variance": {"variance_groups"},
+    "lag and variance": {"lag", "variance_groups"},
+    "curvature": {"curves"},
+    "lag and durbin": {"lag", "durbin"},
+    "curvature and error": {"error", "curves"},
 }
+LAWS = ["normal", "King", "Lucas", "normal, with junk"]
 SCAN = {"permutations": 199, "early_stopping": True, "n_jobs": 1}
 
 
 def sample(truth, cells, w, rng, law="normal"):
     x = rng.uniform(size=len(cells))
     return cells[["geometry"]].assign(x=x), response(truth, cells, w, x, rng, law)
+
+
+def terms(model):
+    names = ("mean_groups", "variance_groups", "curves", "durbin")
+    found = {name for name in names if getattr(model, name)}
+    return (found | {model.dependence}) - {None}
 
 
 def endings(truth, draws, n=400, law="normal"):
@@ -38,8 +48,8 @@ def endings(truth, draws, n=400, law="normal"):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Outlying rows")
             best = search.fit(*sample(truth, cells, w, rng, law)).best_estimator_
-        ending = best.dependence, bool(best.mean_groups), bool(best.variance_groups)
-        found.append("" if ending == TRUTHS[truth] else search.path_["model"].iloc[-1])
+        is_true = terms(best) == TRUTHS[truth]
+        found.append("" if is_true else search.path_["model"].iloc[-1])
     wrong = Counter(filter(None, found)).most_common(1) or [("", 0)]
     return {
         "true model": found.count("") / draws,
@@ -119,9 +129,7 @@ def endings_under(law, truth, draws):
 
 
 def search(draws=100):
-    cells = [
-        (law, truth) for law in ("normal", "normal, with junk") for truth in TRUTHS
-    ]
+    cells = [(law, truth) for law in LAWS for truth in TRUTHS]
     tabulate(endings_under, cells, draws, ["errors", "truth"], 2)
 
 

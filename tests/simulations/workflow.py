@@ -5,18 +5,26 @@ import spreg
 
 from skspatial import datasets, diagnose
 from tests.simulations.errors import draw_errors, junk
-from tests.simulations.tools import generator, main, tabulate
+from tests.simulations.tools import generator, main, standardized, tabulate
 
-FAULTS = ["none", "regimes", "lag", "error", "variance"]
+FAULTS = ["none", "regimes", "lag", "error", "variance", "curvature", "durbin"]
 ERRORS = ["normal", "King", "normal, with junk"]
 
 
 def response(fault, cells, w, x, rng, law="normal"):
-    """Each fault is one of the scan papers' processes. Junk is a slip in y itself."""
+    """Return y with a fault. Junk is a slip in y itself."""
     if law == "normal, with junk":
         return response(fault, cells, w, x, rng) + junk(len(x), rng)
     mean = 2 + 3 * x
     errors = draw_errors(law, len(x), rng)
+    if fault in ("curvature", "curvature and error"):
+        mean -= 6 * (x - 0.5) ** 2  # the effect levels off
+    if fault in ("durbin", "lag and durbin"):
+        mean += 3 * (standardized(w) @ x)
+    if fault == "curvature and error":
+        return datasets.make_dependent(w, "sem", 0.5, mean=mean, errors=errors)
+    if fault == "lag and durbin":
+        return datasets.make_dependent(w, "sar", 0.5, mean=mean, errors=errors)
     if fault == "lag and variance":
         errors *= np.sqrt(datasets.make_variances(cells, 5))
         return datasets.make_dependent(w, "sar", 0.5, mean=mean, errors=errors)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skspatial._inputs.places.links import without_diagonal
+from skspatial._inputs.places.links import standardize_rows, without_diagonal
 from skspatial._inputs.tables.labels import list_some
 from skspatial._inputs.tables.table import Table
 from skspatial._inputs.weights.fixed import match_ids, read_weights
@@ -69,4 +69,17 @@ def to_libpysal(matrix: sparse.csr_array, *, standardize: bool) -> Any:
     w = W(neighbors, weights, id_order=list(neighbors), silence_warnings=True)
     if standardize:
         w.transform = "r"
+    return w
+
+
+def to_sparse_libpysal(matrix: sparse.csr_array) -> Any:
+    """Return the row-standardised links as a ``WSP``, for spreg's tests.
+
+    A ``W`` holds Python lists, which on a city take longer to make than the tests.
+    """
+    from libpysal.weights import WSP
+
+    weights = standardize_rows(matrix)
+    w = WSP(sparse.csr_matrix(weights))
+    w.s1 = (weights + weights.T).power(2).sum() / 2  # for the variance of Moran's I
     return w

@@ -275,6 +275,12 @@ def selected_inverse(
     return inverse
 
 
+@callee
+def _divide_row(sides: np.ndarray, row: int, pivot: float) -> None:
+    for side in range(sides.shape[1]):
+        sides[row, side] /= pivot
+
+
 @kernel
 def solve(
     starts: np.ndarray,
@@ -283,21 +289,26 @@ def solve(
     sides: np.ndarray,
     transposed: bool,
 ) -> None:
-    """Overwrite each row of ``sides`` with its solution, from real factors."""
+    """Overwrite each column of ``sides`` with its solution, from real factors."""
     n = len(starts) - 1
     # The first slots of the triangles for the two passes: L and U, or U' and L'.
     forward, backward = n, n + 1
     if transposed:
         forward, backward = backward, forward
-    for number in range(len(sides)):
-        side = sides[number]
-        for j in range(n):
-            if transposed:
-                side[j] /= factors[j]
-            for a in range(starts[j], starts[j + 1]):
-                side[below[a]] -= factors[forward + 2 * a] * side[j]
-        for j in range(n - 1, -1, -1):
-            rest = side[j]
-            for a in range(starts[j], starts[j + 1]):
-                rest -= factors[backward + 2 * a] * side[below[a]]
-            side[j] = rest if transposed else rest / factors[j]
+    width = sides.shape[1]
+    for j in range(n):
+        if transposed:
+            _divide_row(sides, j, factors[j])
+        for a in range(starts[j], starts[j + 1]):
+            row = np.uint64(below[a])
+            multiple = factors[forward + 2 * a]
+            for side in range(width):
+                sides[row, side] -= multiple * sides[np.uint64(j), side]
+    for j in range(n - 1, -1, -1):
+        for a in range(starts[j], starts[j + 1]):
+            row = np.uint64(below[a])
+            multiple = factors[backward + 2 * a]
+            for side in range(width):
+                sides[np.uint64(j), side] -= multiple * sides[row, side]
+        if not transposed:
+            _divide_row(sides, j, factors[j])

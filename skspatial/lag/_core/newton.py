@@ -105,6 +105,12 @@ def maximize(
     return profile.to_fit(best.point, best.status, best.n_iter)
 
 
+def _leverage(design: np.ndarray) -> np.ndarray:
+    """Return each row's leverage in a design whose columns are nearly orthogonal."""
+    inverse = np.linalg.pinv(design.T @ design, hermitian=True)
+    return np.einsum("ij,ij->i", design @ inverse, design)
+
+
 def maximize_with_variance(
     data: SpatialRegression, variance_terms: np.ndarray, *, progress: str = ""
 ) -> Fit:
@@ -122,8 +128,7 @@ def maximize_with_variance(
         for _ in range(50):
             bar.update()
             weight = modelled / fit.std
-            basis = orthonormal(data.design * weight[:, None])
-            expected = modelled - (basis**2).sum(axis=1)
+            expected = modelled - _leverage(data.design * weight[:, None])
             squares = (fit.residuals * weight) ** 2
             excess = squares * expected.sum() / squares.sum() - expected
             step = variance_basis @ (variance_basis.T @ excess)

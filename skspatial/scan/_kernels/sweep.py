@@ -7,10 +7,14 @@ best score so far. The few others are scored again in float64, so the result is 
 A lane holds its sum less the lower limit, offset to start at the least int16. A sum
 that falls below the limit wraps round to the top, so one running maximum watches both
 limits.
+
+The additions wait on memory, since a long list reaches more rows than the fastest cache
+holds. Nearby centres reach nearly the same rows at the same depth. So a few lists go
+together, a stretch at a time, and all but the first find most of their rows at hand.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +44,9 @@ _CACHE_LINE_BYTES = 64
 # A segment has two thresholds: what a lane adds as it enters, and what it stays below.
 _SHIFT = 0
 _CEILING = 1
+# So many lists go together, by stretches of about so many entries.
+_TOGETHER = 16
+_STRETCH = 192
 
 
 class Scratch(NamedTuple):
@@ -50,11 +57,14 @@ class Scratch(NamedTuple):
     rounded : ndarray of shape (planes, bins, 32)
         One block's terms, for just the bins that the lists reach.
     thresholds : ndarray of shape (planes, segments, 2, 32)
-    doubts : ndarray of shape (32,)
+    totals, doubts : ndarray of shape (lists that go together, 32)
+        Each list's running sum, and one more than the last segment where that left its
+        limits.
     """
 
     rounded: np.ndarray
     thresholds: np.ndarray
+    totals: np.ndarray
     doubts: np.ndarray
 
 
@@ -71,40 +81,70 @@ def make_scratch(n_planes: int, n_bins: int, n_segments: int) -> Scratch:
     return Scratch(
         rounded=_aligned_lanes(n_planes, max(n_bins, 1)),
         thresholds=_aligned_lanes(n_planes, n_segments, 2),
-        doubts=_aligned_lanes(),
+        totals=_aligned_lanes(_TOGETHER),
+        doubts=_aligned_lanes(_TOGETHER),
     )
 
 
 @callee(forceinline=True)
-def _doubtful_segments(
-    entries: np.ndarray,
-    stop: int,
-    stops: np.ndarray,
+def _add_up_to(
+    entries: np.ndarray, j: Any, end: Any, rounded: np.ndarray, total: Any
+) -> tuple[Any, Any]:
+    """Add the entries from j up to ``end``. Return the sum and the most that it was."""
+    top = fill(_INT16_MIN)
+    while j + np.uint64(16) <= end:
+        for step in range(16):  # a fixed count, which LLVM unrolls in full
+            total = add(total, load(rounded, entries[j + np.uint64(step)] >> 1))
+            top = where_at_least(top, total, top, total)
+        j += np.uint64(16)
+    while j < end:
+        total = add(total, load(rounded, entries[j] >> 1))
+        top = where_at_least(top, total, top, total)
+        j += np.uint64(1)
+    return total, top
+
+
+@kernel(inline="always")
+def _mark_doubts(
+    lists: BinLists,
+    first_list: int,
+    count: int,
     rounded: np.ndarray,
     thresholds: np.ndarray,
-) -> object:
-    """Return, per lane, one more than the last segment where it leaves its limits."""
-    total = fill(0)
-    doubts = fill(0)
-    j = np.uint64(0)
-    for segment in range(len(stops)):
-        end = np.uint64(min(stops[segment], stop))
-        total = add(total, load(thresholds, 2 * segment + _SHIFT))
-        top = fill(_INT16_MIN)
-        while j + np.uint64(16) <= end:
-            for step in range(16):  # a fixed count, which LLVM unrolls in full
-                total = add(total, load(rounded, entries[j + np.uint64(step)] >> 1))
-                top = where_at_least(top, total, top, total)
-            j += np.uint64(16)
-        while j < end:
-            total = add(total, load(rounded, entries[j] >> 1))
-            top = where_at_least(top, total, top, total)
-            j += np.uint64(1)
-        ceiling = load(thresholds, 2 * segment + _CEILING)
-        doubts = where_at_least(top, ceiling, fill(segment + 1), doubts)
-        if end == stop:
-            break
-    return doubts
+    totals: np.ndarray,
+    doubts: np.ndarray,
+) -> None:
+    """Take some successive lists through one plane's terms, and raise their doubts."""
+    stops = lists.stops
+    own_stops = len(stops) > 1
+    leader = first_list if own_stops else 0
+    first = 0
+    reached = 0
+    while first < stops.shape[1]:
+        stop = first + 1
+        while stop < stops.shape[1] and stops[leader, stop] <= reached + _STRETCH:
+            stop += 1
+        reached = stops[leader, stop - 1]
+        for member in range(count):
+            i = first_list + member
+            row = np.uint64(i if own_stops else 0)
+            length = np.uint64(lists.lengths[i])
+            j = np.uint64(stops[row, first - 1] if first else 0)
+            total = load(totals, member) if first else fill(0)
+            doubt = load(doubts, member)
+            for segment in range(first, stop):
+                if j >= length:
+                    break
+                end = min(np.uint64(stops[row, np.uint64(segment)]), length)
+                total = add(total, load(thresholds, 2 * segment + _SHIFT))
+                total, top = _add_up_to(lists.entries[i], j, end, rounded, total)
+                j = end
+                ceiling = load(thresholds, 2 * segment + _CEILING)
+                here = where_at_least(top, ceiling, fill(segment + 1), doubt)
+                doubt = where_at_least(here, doubt, here, doubt)
+            store(totals, member, total)
+            store(doubts, member, doubt)
+        first = stop
 
 
 @callee
@@ -142,14 +182,16 @@ def _set_thresholds(
 def _exact_score(
     lists: BinLists,
     i: int,
-    end: int,
-    stop: int,
+    n_segments: int,
     terms: np.ndarray,
     floor: float,
     scoring: Scoring,
     rounding: np.ndarray,
 ) -> float:
-    """Score list i in float64 to the doubt's ``end`` or, if need be, to ``stop``."""
+    """Score list i in float64 for its first segments or, if need be, for all."""
+    stops = lists.stops[min(i, len(lists.stops) - 1)]
+    stop = min(lists.lengths[i], stops[-1])
+    end = min(stops[n_segments - 1], stop)
     while True:
         score, _, excess, extra_weight = best_window(
             lists, i, end, terms, floor, scoring
@@ -171,12 +213,9 @@ def sweep(
     terms = borrow(draws.terms)
     rounded = borrow(scratch.rounded)
     thresholds = borrow(scratch.thresholds)
-    lane_doubts = scratch.doubts
-    weighted = len(rounded) == 2
-    values = rounded[0]
-    value_thresholds = thresholds[0]
-    weights = rounded[-1]
-    weight_thresholds = thresholds[-1]
+    totals = borrow(scratch.totals)
+    doubts = borrow(scratch.doubts)
+    n_lists = len(lists.lengths)
     depth = lists.entries.shape[1]
 
     for block in range(len(draws.blocks)):
@@ -191,36 +230,47 @@ def sweep(
                 store(target, number, load(source, lists.columns[number]))
 
         factor = 0.0
-        for i in range(len(lists.lengths)):
+        i = 0
+        while i < n_lists:
             if lists.factors[i] != factor:
                 factor = lists.factors[i]
                 for lane in range(n_lanes):
                     level = level_of(best[first + lane] / factor)
                     _set_thresholds(thresholds, lane, level, scoring, rounding, depth)
 
-            entries = lists.entries[i]
-            stops = lists.stops[min(i, len(lists.stops) - 1)]
-            stop = min(lists.lengths[i], stops[-1])
-            doubts = _doubtful_segments(entries, stop, stops, values, value_thresholds)
-            if weighted:
-                more = _doubtful_segments(
-                    entries, stop, stops, weights, weight_thresholds
+            # The very first list goes alone, since it sets each lane's first limits.
+            most = min(_TOGETHER if i else 1, n_lists - i)
+            count = 0
+            while count < most and lists.factors[i + count] == factor:
+                store(doubts, count, fill(0))
+                count += 1
+            for plane in range(len(rounded)):
+                _mark_doubts(
+                    lists, i, count, rounded[plane], thresholds[plane], totals, doubts
                 )
-                doubts = where_at_least(doubts, more, doubts, more)
-            if not any_nonzero(doubts):
-                continue
 
-            store(lane_doubts, 0, doubts)
-            for lane in range(n_lanes):
-                if lane_doubts[lane] == 0:
+            for member in range(count):
+                if not any_nonzero(load(doubts, member)):
                     continue
-                draw = first + lane
-                end = min(stops[lane_doubts[lane] - 1], stop)
-                floor = best[draw] / factor
-                score = _exact_score(
-                    lists, i, end, stop, terms[draw], floor, scoring, rounding
-                )
-                if score * factor > best[draw]:
-                    best[draw] = score * factor
-                    level = level_of(score)
-                    _set_thresholds(thresholds, lane, level, scoring, rounding, depth)
+                for lane in range(n_lanes):
+                    segments = doubts[member, lane]
+                    if segments == 0:
+                        continue
+                    draw = first + lane
+                    floor = best[draw] / factor
+                    score = _exact_score(
+                        lists,
+                        i + member,
+                        segments,
+                        terms[draw],
+                        floor,
+                        scoring,
+                        rounding,
+                    )
+                    if score * factor > best[draw]:
+                        best[draw] = score * factor
+                        level = level_of(score)
+                        _set_thresholds(
+                            thresholds, lane, level, scoring, rounding, depth
+                        )
+            i += count

@@ -15,7 +15,6 @@ from skspatial._inputs import (
     read_training,
     resolve_weights,
     standardize_rows,
-    to_libpysal,
 )
 from skspatial._warnings import warn
 from skspatial.lag._core import KINDS
@@ -155,7 +154,7 @@ def _fit(model: Estimates, likelihoods: bool) -> Column:
 def _residual_tests(model: FittedModel, weights: sparse.csr_array | None) -> Column:
     rows = classical_tests(model)
     if weights is not None:
-        rows |= dependence_tests(model, to_libpysal(weights, standardize=True))
+        rows |= dependence_tests(model, weights)
     column: Column = {}
     for name in _TESTS:
         if name in rows:
@@ -169,6 +168,19 @@ def _place(key: tuple[str, str, str]) -> tuple[int, int]:
     section, term, _ = key
     among_tests = _TESTS.index(term) if section == "Residual tests" else 0
     return _SECTIONS.index(section), among_tests
+
+
+def _make_index(columns: list[Column]) -> pd.MultiIndex:
+    """Return every column's keys, in the order of the table.
+
+    pandas warns at each look-up in an index that is not sorted. So the levels list
+    their labels in our order, not the alphabet's.
+    """
+    keys = dict.fromkeys(key for column in columns for key in column)
+    parts = zip(*sorted(keys, key=_place), strict=True)
+    codes, levels = zip(*(pd.Index(part).factorize() for part in parts), strict=True)
+    index = pd.MultiIndex(levels, codes, names=["section", "term", "statistic"])
+    return index[np.lexsort(codes[::-1])]
 
 
 def _read_models(models: Any) -> dict[Any, Estimates]:
@@ -263,10 +275,7 @@ def compare(
             "through SpregRegressor, which keeps them."
         )
 
-    keys = dict.fromkeys(key for column in columns.values() for key in column)
-    index = pd.MultiIndex.from_tuples(
-        sorted(keys, key=_place), names=["section", "term", "statistic"]
-    )
+    index = _make_index(list(columns.values()))
     values = {
         name: [column.get(key, np.nan) for key in index]
         for name, column in columns.items()

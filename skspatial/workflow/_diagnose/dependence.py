@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skspatial._inputs import FittedModel, Locations, slope_basis
+from skspatial._inputs import FittedModel, Locations, slope_basis, to_sparse_libpysal
 from skspatial.autocorrelation import GQSpatialTest
 from skspatial.workflow._diagnose.rows import Row, skipped, spans, try_to_fit
 from skspatial.workflow._spreg.calling import quietly
@@ -92,11 +92,13 @@ def _moran(model: FittedModel, w: Any) -> Row:
     """Return Moran's I of the model's own innovations, for any model but OLS."""
     import esda
     import spreg
+    from libpysal.graph import Graph
 
     if model.instruments is not None and model.terms <= {"lag"}:
         return _anselin_kelejian(model, w)
     if model.short_of_least_squares or not _has_intercept(model):
-        moran = esda.Moran(model.innovations, w, permutations=0)
+        graph = Graph.from_sparse(w.sparse)
+        moran = esda.Moran(model.innovations, graph, permutations=0)
         note = "" if model.name is None else "approximate"
         return Row(moran.I, moran.p_rand, note)
     # The design gives the mean and variance of I, and the innovations its value.
@@ -107,10 +109,11 @@ def _moran(model: FittedModel, w: Any) -> Row:
     return Row(moran.I, moran.p_norm, "approximate")
 
 
-def dependence_tests(model: FittedModel, w: Any) -> dict[str, Row]:
+def dependence_tests(model: FittedModel, links: sparse.csr_array) -> dict[str, Row]:
     """Run spreg's LM tests, and the form of Moran's I that suits the model."""
     import spreg
 
+    w = to_sparse_libpysal(links)
     if not is_ols(model):
         rows = dict.fromkeys(_LM_TESTS | LM_WX_TESTS, skipped("only for OLS"))
         return rows | {"Moran's I": _moran(model, w)}

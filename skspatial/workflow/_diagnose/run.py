@@ -19,7 +19,6 @@ from skspatial._inputs import (
     resolve_weights,
     rule_columns,
     standardize_rows,
-    to_libpysal,
     warn_islands,
 )
 from skspatial._warnings import silenced, warn
@@ -182,11 +181,10 @@ def diagnose(
             with silenced("^(?!.*robust=True)"):  # all else was said as X was read
                 rows[name] = scan_row(scan.fit(sites, fitted))
             progress.update()
-        weights = to_libpysal(links, standardize=True)
-        losh = local_variance(fitted.innovations, links, weights)
+        losh = local_variance(fitted.innovations, links)
         rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
         features = FeatureTests(fitted, links)
-        rows |= whole_map_tests(fitted, links, weights, place)
+        rows |= whole_map_tests(fitted, links, place)
         rows |= features.rows(mean.alpha)
         progress.update()
         outliers = find_outliers(fitted.innovations, place.metric(), n_jobs=n_jobs)
@@ -195,7 +193,7 @@ def diagnose(
         if len(outliers.rows):
             calmed = pull_in(fitted, outliers)
             features = FeatureTests(calmed, links)
-            pulled_in = whole_map_tests(calmed, links, weights, place)
+            pulled_in = whole_map_tests(calmed, links, place)
             pulled_in |= features.rows(mean.alpha)
         progress.update()
 

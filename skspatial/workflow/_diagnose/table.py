@@ -1,12 +1,10 @@
 """The table of tests."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skspatial._inputs import FittedModel, Locations, to_libpysal
+from skspatial._inputs import FittedModel, Locations, standardize_rows
 from skspatial.workflow._diagnose.classical import classical_tests
 from skspatial.workflow._diagnose.dependence import (
     DEPENDENCE_TESTS,
@@ -35,25 +33,25 @@ _ORDER = [
 
 
 def whole_map_tests(
-    model: FittedModel, links: sparse.csr_array, w: Any, place: Locations
+    model: FittedModel, links: sparse.csr_array, place: Locations
 ) -> dict[str, Row]:
-    """Test the errors as a whole. ``w`` has the ``links``, row-standardised."""
-    rows = dependence_tests(model, w)
+    """Test the errors as a whole: for dependence, drift, and their shape."""
+    rows = dependence_tests(model, links)
     rows["GQ"] = gq_test(model, links, place)
     rows["Lag stability"] = rho_drift(model, links, place)
     rows["Slope stability"] = slope_drift(model, place)
     return rows | classical_tests(model)
 
 
-def local_variance(values: np.ndarray, links: sparse.csr_array, w: Any) -> np.ndarray:
+def local_variance(values: np.ndarray, links: sparse.csr_array) -> np.ndarray:
     """Return esda's LOSH. An island is lent a link to itself, or all would be NaN."""
     import esda
+    from libpysal.graph import Graph
 
     islands = links.sum(axis=1) == 0
-    if islands.any():
-        self_links = sparse.diags_array(islands.astype(float))
-        w = to_libpysal(links + self_links, standardize=True)
-    losh = esda.LOSH(connectivity=w).fit(values).Hi
+    self_links = sparse.diags_array(islands.astype(float))
+    graph = Graph.from_sparse(standardize_rows(links + self_links))
+    losh = esda.LOSH(connectivity=graph).fit(values).Hi
     return np.where(islands, np.nan, losh)
 
 

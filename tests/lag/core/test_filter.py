@@ -6,8 +6,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from skspatial._inputs import standardize_rows
+from skspatial._sparse import pattern
 from skspatial._sparse.kernels.tree import elimination_tree, postorder
 from skspatial.lag._core import Filter
+
+
+@pytest.fixture(params=[np.inf, 0], ids=["small", "large"])
+def either_size(request, monkeypatch):
+    """Take the weights for small ones, and then for large, which have other kernels."""
+    monkeypatch.setattr(pattern, "MOST_SMALL_LINKS", request.param)
 
 
 def random_weights(rng, n, density):
@@ -20,6 +27,7 @@ def random_weights(rng, n, density):
     return standardize_rows(sparse.csr_array(w))
 
 
+@pytest.mark.usefixtures("either_size")
 @given(seed=st.integers(0, 10**6), n=st.integers(2, 40), density=st.floats(0.01, 1))
 def test_sparse_operations_equal_dense_ones(seed, n, density):
     rng = np.random.default_rng(seed)
@@ -40,7 +48,8 @@ def test_sparse_operations_equal_dense_ones(seed, n, density):
     assert_allclose(found, (g * h) @ scale**2, atol=1e-9)
 
 
-def test_panels_and_single_columns_together_equal_dense_operations():
+def test_panels_and_single_columns_together_equal_dense_operations(monkeypatch):
+    monkeypatch.setattr(pattern, "MOST_SMALL_LINKS", 0)
     rng = np.random.default_rng(0)
     w = random_weights(rng, 200, 0.02)
     filter_, terms = Filter(w), rng.normal(size=(200, 8))
@@ -51,6 +60,7 @@ def test_panels_and_single_columns_together_equal_dense_operations():
         assert_allclose(filter_.row_variances(rho, np.ones(200)), (g**2).sum(axis=1))
 
 
+@pytest.mark.usefixtures("either_size")
 @pytest.mark.parametrize("n_terms", [1, 3])
 @pytest.mark.parametrize("largest", [-0.89, 0, 0.3, 0.89, 0.9999])
 @pytest.mark.parametrize("units", [1, 1e4])

@@ -1,0 +1,125 @@
+"""The tests of curvature and of the neighbours' features, and the advice on them."""
+
+import numpy as np
+import pytest
+import spreg
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from sklearn.neighbors import KNeighborsRegressor
+
+from skspatial import ClusterRegression, diagnose
+from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
+from skspatial.workflow._diagnose.score_tests import ScoreTests
+from tests.lag.samples import market
+from tests.simulations.scan import as_libpysal
+from tests.simulations.tools import least_squares
+
+X, Y, W = market(400, lambda x, y: 0)
+FEATURES = X[["area", "age"]].to_numpy()
+QUICK = {"scan_params": {"permutations": 99}, "random_state": 0}
+
+
+def diagnose_ols(X, y):
+    return diagnose(ClusterRegression().fit(X, y), X, **QUICK)
+
+
+def test_the_scores_equal_the_auxiliary_regressions_of_the_textbook():
+    rng = np.random.default_rng(0)
+    design = sm.add_constant(FEATURES)
+    added = rng.normal(size=(400, 3)) + FEATURES[:, :1]
+    errors = least_squares(design, Y + 0.1 * added[:, 0])
+    tests = ScoreTests(errors, np.linalg.qr(design)[0], added)
+    for chosen in (np.array([True, True, True]), np.array([True, False, True])):
+        found = tests.test(chosen)
+        fuller = sm.OLS(errors, np.hstack([design, added[:, chosen]])).fit()
+        products = least_squares(design, added[:, chosen]) * errors[:, None]
+        assert found.plain == pytest.approx(400 * fuller.rsquared)
+        assert found.statistic == pytest.approx(
+            400 - sm.OLS(np.ones(400), products).fit().ssr
+        )
+        assert found.df == chosen.sum()
+
+
+def test_a_column_that_the_model_has_already_is_no_degree_of_freedom():
+    design = sm.add_constant(FEATURES)
+    added = np.column_stack([2 * FEATURES[:, 0], W @ FEATURES[:, 0]])
+    tests = ScoreTests(least_squares(design, Y), np.linalg.qr(design)[0], added)
+    assert tests.test().df == 1
+    assert np.isnan(tests.test(np.array([True, False])).pvalue)
+
+
+def test_the_lm_tests_of_the_lags_are_spregs():
+    ols = spreg.OLS(Y[:, None], FEATURES)
+    theirs = spreg.LMtests(ols, as_libpysal(W), tests=["lmwx", "rlmwx"])
+    table = diagnose(ols, X, **QUICK).table[["statistic", "pvalue"]]
+    assert_allclose(table.loc["LM WX"], theirs.lmwx, rtol=1e-6)
+    assert_allclose(table.loc["Robust LM WX"], theirs.rlmwx, rtol=1e-6)
+
+
+@pytest.mark.parametrize("dependence", [None, "lag", "error"])
+@pytest.mark.parametrize(("name", "term"), [(DURBIN, "durbin"), (CURVATURE, "curves")])
+def test_a_score_foretells_the_likelihood_ratio(dependence, name, term):
+    X, y, w = market(1000, lambda x, y: 0.4 if dependence == "lag" else 0)
+    y = y + 0.25 * (w @ X["area"]) + 0.08 * X["area"] ** 2
+    model = ClusterRegression(dependence=dependence).fit(X, y)
+    fuller = ClusterRegression(dependence=dependence, **{term: True}).fit(X, y)
+    found = FeatureTests(model.__skspatial_model__(), w).found[name].joint
+    assert found.df == len(fuller.params_) - len(model.params_)
+    assert found.plain == pytest.approx(2 * (fuller.loglik_ - model.loglik_), rel=0.1)
+
+
+def test_the_tests_hold_their_size_when_the_noise_follows_a_feature():
+    rng = np.random.default_rng(0)
+    pvalues = []
+    for _ in range(150):
+        y = X["area"] + np.exp(X["area"] / 2) * rng.normal(size=400)
+        model = ClusterRegression().fit(X, y).__skspatial_model__()
+        pvalues.append([t.joint.pvalue for t in FeatureTests(model, W).found.values()])
+    assert np.all(np.mean(np.less(pvalues, 0.05), axis=0) < 0.11)
+    assert np.all(np.mean(np.less(pvalues, 0.5), axis=0) > 0.35)
+
+
+def test_a_bent_feature_is_named_and_its_curve_ends_the_matter():
+    y = Y + 0.5 * X["area"] ** 2
+    found = diagnose_ols(X, y)
+    assert found.fault == "curvature"
+    assert "curves=['area']" in found.next_step
+    assert found.feature_tests["curvature"].idxmin() == "area"
+    curved = ClusterRegression(curves=["area"]).fit(X, y)
+    assert diagnose(curved, X, **QUICK).table.loc[CURVATURE, "pvalue"] > 0.05
+
+
+def test_an_omitted_lag_of_a_feature_is_named():
+    found = diagnose_ols(X, Y + 0.15 * (W @ X["age"]))
+    assert found.fault == "durbin"
+    assert "The neighbours' 'age' matters" in found.next_step
+    assert found.feature_tests.loc["area", "durbin"] > 0.01
+
+
+def with_distance():
+    distance = np.hypot(X.geometry.x - 0.5, X.geometry.y - 0.5)
+    return X.assign(distance=distance), distance
+
+
+def test_a_bend_that_varies_over_the_map_is_not_taken_for_a_district():
+    X, distance = with_distance()
+    found = diagnose_ols(X, Y + 30 * (distance - 0.4) ** 2)
+    assert found.mean_scan.n_clusters_ > 0
+    assert found.fault == "curvature"
+    assert "not districts" in found.next_step
+
+
+def test_a_district_where_a_feature_is_extreme_is_not_taken_for_a_bend():
+    X, _ = with_distance()
+    corner = np.hypot(X.geometry.x, X.geometry.y) < 0.3
+    found = diagnose_ols(X.assign(east=X.geometry.x + X.geometry.y), Y + 3 * corner)
+    assert found.table.loc[CURVATURE, "pvalue"] < 0.05
+    assert found.fault == "regimes"
+
+
+def test_a_model_with_no_design_says_why_it_has_neither_test():
+    found = diagnose(Y, X, estimator=KNeighborsRegressor(), **QUICK)
+    rows = found.table.loc[[CURVATURE, DURBIN]]
+    assert rows["pvalue"].isna().all()
+    assert rows["note"].str.contains("only for linear models").all()
+    assert found.feature_tests.empty
