@@ -8,12 +8,14 @@ of them can leave it changed for good, which ``one_thread`` and ``guard_threads`
 
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from functools import cache
 from itertools import islice
 from numbers import Integral
+from operator import call
 from typing import Any, TypeVar
 
 import sklearn
@@ -27,6 +29,10 @@ Result = TypeVar("Result")
 _BLAS_OWNER = threading.Lock()
 # A backend that cannot stream its results gets this many tasks per worker at a time.
 _TASKS_PER_WORKER = 8
+# On fewer rows than this, jobs mostly run Python, which threads do not speed up.
+_ROWS_WORTH_THREADS = 4000
+# Within a job of ``side_by_side``: an event that is set once nobody waits for it.
+_ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
 @cache
@@ -134,6 +140,9 @@ class _WithCallersSettings:
         return self.context.copy().run(self._configured, *arguments)
 
     def _configured(self, *arguments: Any) -> Any:
+        abandoned = _ABANDONED.get()
+        if abandoned is not None and abandoned.is_set():
+            raise CancelledError
         if sklearn.get_config() == self.config:
             return self.function(*arguments)
         with sklearn.config_context(**self.config):
@@ -145,8 +154,8 @@ def _on_workers(
     tasks: Iterable[tuple[Any, ...]],
     n_jobs: int | None,
 ) -> Iterator[Result]:
-    call = delayed(_WithCallersSettings(function))
-    calls = (call(*task) for task in tasks)
+    wrapped = delayed(_WithCallersSettings(function))
+    calls = (wrapped(*task) for task in tasks)
     backend, _ = get_active_backend(prefer="threads")
     if getattr(backend, "supports_return_generator", False):
         yield from Parallel(n_jobs, prefer="threads", return_as="generator")(calls)
@@ -186,3 +195,23 @@ def run_tasks(
     if verbose:
         results = tqdm(results, total=n_tasks, desc=description, unit="task")
     yield from results
+
+
+def side_by_side(
+    jobs: Sequence[Callable[[], Result]], *, n_rows: int, n_jobs: int | None
+) -> list[Result]:
+    """Call some long jobs on threads of this process, and return their results.
+
+    Each job has stretches that use one core, and the others fill those. After Ctrl-C or
+    an error, the jobs that are still running stop at their next task.
+    """
+    if n_rows < _ROWS_WORTH_THREADS or n_threads(n_jobs) == 1 or len(jobs) < 2:
+        return [job() for job in jobs]
+    abandoned = threading.Event()
+    token = _ABANDONED.set(abandoned)
+    try:
+        with guard_threads(n_jobs):
+            return list(run_tasks(call, [(job,) for job in jobs], n_jobs=n_jobs))
+    finally:
+        abandoned.set()
+        _ABANDONED.reset(token)

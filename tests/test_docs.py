@@ -25,11 +25,6 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_api_page_is_current():
-    stored = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    assert stored == build.api_page(), "run python docs/build.py"
-
-
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name

@@ -25,6 +25,7 @@ from skspatial._inputs import (
     read_precision,
     resolve_weights,
 )
+from skspatial._memo import once
 from skspatial._summary import Summary
 from skspatial._warnings import warn
 from skspatial.scan import _placing as placing
@@ -34,7 +35,6 @@ from skspatial.scan._clusters.driver import Findings, find_clusters
 from skspatial.scan._clusters.membership import membership_shares
 from skspatial.scan._clusters.rules import Cluster
 from skspatial.scan._gain import fit_laws, log_density
-from skspatial.scan._memo import once
 from skspatial.scan._options import (
     choose_search,
     graph_windows,

@@ -6,14 +6,22 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
+import numpy as np
 import pytest
 import sklearn
+from pandas.testing import assert_frame_equal
 from sklearn.dummy import DummyRegressor
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from skspatial import LocalIntervals
-from skspatial._parallel import _WithCallersSettings, one_thread, run_tasks
+from skspatial import LocalIntervals, SpecificationSearch, _parallel
+from skspatial._parallel import (
+    _WithCallersSettings,
+    one_thread,
+    run_tasks,
+    side_by_side,
+)
 from skspatial._warnings import silenced, warn
+from tests.lag.samples import market
 from tests.models.samples import X, Y
 
 
@@ -106,3 +114,51 @@ def test_silencing_reaches_threads():
 def test_a_bad_count_of_jobs_is_named(n_jobs):
     with pytest.raises(ValueError, match="n_jobs must be a count"):
         LocalIntervals(n_jobs=n_jobs).fit(X, Y)
+
+
+def test_jobs_side_by_side_keep_their_order_and_really_overlap():
+    meeting = threading.Barrier(2, timeout=30)
+    jobs = [lambda n=n: (meeting.wait(), n)[1] for n in range(2)]
+    assert side_by_side(jobs, n_rows=10**5, n_jobs=2) == [0, 1]
+    here = [threading.current_thread()] * 2
+    for n_rows, n_jobs in [(100, 2), (10**5, 1)]:
+        jobs = [threading.current_thread] * 2
+        assert side_by_side(jobs, n_rows=n_rows, n_jobs=n_jobs) == here
+
+
+def test_a_job_stops_at_its_next_task_once_another_has_failed():
+    started, caller_left, ended = (threading.Event() for _ in range(3))
+    done = []
+
+    def fail():
+        started.wait(30)
+        raise KeyError
+
+    def go_on():
+        started.set()
+        caller_left.wait(30)
+        try:
+            done.extend(run_tasks(abs, [(1,), (2,)], n_jobs=1))
+        finally:
+            ended.set()
+
+    with pytest.raises(KeyError):
+        side_by_side([fail, go_on], n_rows=10**5, n_jobs=2)
+    caller_left.set()
+    assert ended.wait(30)
+    assert done == []
+
+
+def test_a_diagnosis_and_a_search_on_threads_equal_those_on_one(monkeypatch):
+    monkeypatch.setattr(_parallel, "_ROWS_WORTH_THREADS", 0)
+    X, y, _ = market(300, lambda x, y: 0.5)
+    y[0] += 12
+    filters = list(warnings.filters)
+    one, two = (
+        SpecificationSearch(n_jobs=n_jobs, random_state=np.random.default_rng(0))
+        for n_jobs in (1, 2)
+    )
+    assert_frame_equal(one.fit(X, y).candidates_, two.fit(X, y).candidates_)
+    assert_frame_equal(one.diagnosis_.table, two.diagnosis_.table)
+    assert len(two.diagnosis_.outliers) > 0
+    assert warnings.filters == filters

@@ -90,6 +90,18 @@ def test_precision_explains_the_noise_of_rates():
     assert_allclose(found.params_, weighted.params_)
 
 
+def test_a_lag_an_error_term_and_durbin_terms_never_come_together():
+    X, _, w = market(1000, lambda x, y: 0)
+    errors = make_dependent(w, "sem", 0.7, random_state=0)
+    mean = 2 * X["area"] + 0.1 * (w @ X["age"])
+    y = make_dependent(w, "sar", 0.5, mean=mean, errors=errors)
+    tried = search(w=5, remedies=["lag", "error", "durbin"]).fit(X, y).candidates_
+    has_both = tried["model"].str.startswith("lag and error")
+    has_lags = tried["durbin"] != ""
+    assert has_lags.any()
+    assert not (has_both & has_lags).any()
+
+
 def test_a_category_gets_no_lag_and_no_curve():
     kinds = pd.Categorical(np.arange(400) % 3)
     found = search(w=5).fit(X.assign(kind=kinds), SPILT + BENT - Y + kinds.codes)

@@ -1,9 +1,12 @@
 """The matrix A = I - diag(rho) W: its determinant, and traces of its inverse."""
 
+from collections import deque
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigs, splu
 
+from skspatial._memo import once
 from skspatial._sparse import MOST_DIRECTIONS, FixedPattern
 
 # Standard errors need the inverse of A'A, which squares how near to singular A is.
@@ -24,7 +27,8 @@ class Filter:
     def __init__(self, w: sparse.csr_array) -> None:
         self.w = w
         self.n = w.shape[0]
-        self._pattern = FixedPattern(w)
+        key = ("pattern", w.indptr, w.indices, w.data != 0)
+        self._pattern = once(key, lambda: FixedPattern(w))
         self.rank = self._pattern.rank
         self._row_sums = w.sum(axis=1)
         self._links_per_row = np.diff(w.indptr)
@@ -33,6 +37,7 @@ class Filter:
             (w.data, np.arange(w.nnz, dtype=w.indptr.dtype), w.indptr), (self.n, w.nnz)
         )
         self._last_factored = np.empty(0), np.empty(0)
+        self._last_pivots: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=2)
 
     def _entries(self, rho: np.ndarray) -> np.ndarray:
         """Return the entry of A at each link."""
@@ -47,9 +52,15 @@ class Filter:
         return factors
 
     def _pivots(self, rho: np.ndarray) -> np.ndarray:
+        """Return A's pivots. Two sets are kept, as rho and lambda may take turns."""
         if not rho.any():
             return np.ones(self.n)
-        return self._factors(rho)[: self.n]
+        for last_rho, pivots in self._last_pivots:
+            if np.array_equal(last_rho, rho):
+                return pivots
+        pivots = self._factors(rho)[: self.n].copy()
+        self._last_pivots.append((rho.copy(), pivots))
+        return pivots
 
     def log_determinant(self, rho: np.ndarray) -> float:
         """Return log|A|."""

@@ -162,6 +162,7 @@ def draw(
     else:
         shuffle_within(terms, sample.source, sample.strata)
     if sample.basis is not None:
+        assert sample.kept is not None
         refit(terms, sample.basis, sample.kept, sample.kind)
     return terms
 

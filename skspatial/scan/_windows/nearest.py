@@ -5,12 +5,25 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from skspatial._memo import once
 from skspatial.scan._windows import GraphWindows, Windows
 
 # Sites are rounded to this share of the map's extent, and then shaken by a larger one.
 _ROUNDING = 1e-10
 _SHAKE = 1e-7
 _ROWS_AT_ONCE = 50_000
+
+
+def _nearest_when_shaken(sites: np.ndarray, count: int, n_threads: int) -> np.ndarray:
+    shake = np.random.default_rng(0).uniform(0, _SHAKE, sites.shape)
+    tree = KDTree(sites + shake)
+    neighbors = np.empty((len(sites), count), dtype=np.int32)
+    for start in range(0, len(sites), _ROWS_AT_ONCE):
+        # In the tree's own order, successive queries visit the same leaves.
+        block = tree.indices[start : start + _ROWS_AT_ONCE]
+        _, found = tree.query(tree.data[block], count + 1, workers=n_threads)
+        neighbors[block] = found[:, 1:]
+    return neighbors
 
 
 def nearest_rows(
@@ -26,15 +39,12 @@ def nearest_rows(
     count = min(count, n - 1)
     extent = np.ptp(points, axis=0).max() or 1.0
     sites = np.round((points - points.min(axis=0)) / extent / _ROUNDING) * _ROUNDING
-    order = np.lexsort([values, *sites.T])
-    shake = np.random.default_rng(0).uniform(0, _SHAKE, sites.shape)
-    tree = KDTree(sites[order] + shake)
-    neighbors = np.empty((n, count), dtype=np.int32)
-    for start in range(0, n, _ROWS_AT_ONCE):
-        # In the tree's own order, successive queries visit the same leaves.
-        block = tree.indices[start : start + _ROWS_AT_ONCE]
-        _, found = tree.query(tree.data[block], count + 1, workers=n_threads)
-        neighbors[order[block]] = order[found[:, 1:]]
+    order = np.lexsort([values, *sites.T]).astype(np.int32)
+    sites = sites[order]
+    key = ("nearest", sites, count)
+    found = once(key, lambda: _nearest_when_shaken(sites, count, n_threads))
+    neighbors = np.empty_like(found)
+    neighbors[order] = order[found]
     return neighbors
 
 

@@ -19,8 +19,10 @@ from skspatial.workflow._diagnose.rows import Row, skipped, try_to_fit
 from skspatial.workflow._diagnose.score_tests import ScoreTests
 
 _MOST_SLOPES = 20
-# With so many rows for each coefficient, a quadratic rho is tested and not a linear.
+# A quadratic rho is tested, and not a linear one, with so many rows for each
+# coefficient. Each of them then drifts by six terms, so there must not be too many.
 _ROWS_FOR_DEGREE_TWO = 60
+_MOST_COEFFICIENTS_FOR_DEGREE_TWO = 12
 
 
 def rho_drift(model: FittedModel, links: sparse.csr_array, place: Locations) -> Row:
@@ -32,7 +34,8 @@ def rho_drift(model: FittedModel, links: sparse.csr_array, place: Locations) -> 
         return skipped(f"the model {problem}")
     assert model.exogenous is not None
     n_coefficients = slope_basis(model.exogenous).shape[1] + 1
-    degree = 2 if len(model.y) >= _ROWS_FOR_DEGREE_TWO * n_coefficients else 1
+    most = min(len(model.y) / _ROWS_FOR_DEGREE_TWO, _MOST_COEFFICIENTS_FOR_DEGREE_TWO)
+    degree = 2 if n_coefficients <= most else 1
     if model.weights is None:
         model = replace(model, weights=standardize_rows(links))
     test = LagStabilityTest(degree=degree, robust=True)

@@ -9,6 +9,9 @@ from skspatial._inputs import FittedModel, column_basis
 from skspatial.scan._clusters.noise import Outliers
 from skspatial.workflow._diagnose.rows import Row
 
+# Outliers with less than this share of the squared error are a city's usual tails.
+_SWAYING_SHARE = 0.1
+
 
 def outlier_frame(
     outliers: Outliers, errors: np.ndarray, index: pd.Index
@@ -38,6 +41,15 @@ def pull_in(model: FittedModel, outliers: Outliers) -> FittedModel:
         basis = column_basis(model.design)
         change = excess - basis @ (basis.T @ excess)
     return replace(model, y=model.y - excess, innovations=model.innovations - change)
+
+
+def may_sway_rho_drift(model: FittedModel, calmed: FittedModel) -> bool:
+    """Tell whether the slowest test is worth running again without the outliers.
+
+    It names the fault only after a lag model.
+    """
+    share = 1 - np.var(calmed.innovations) / np.var(model.innovations)
+    return "lag" in model.terms and bool(share >= _SWAYING_SHARE)
 
 
 def swayed_tests(

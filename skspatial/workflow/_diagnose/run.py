@@ -1,6 +1,8 @@
 """``diagnose``: read the model, run the tests, and name the fault."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,12 +23,14 @@ from skspatial._inputs import (
     standardize_rows,
     warn_islands,
 )
+from skspatial._memo import remembering
+from skspatial._parallel import one_thread, side_by_side
 from skspatial._warnings import silenced, warn
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.scan._clusters.noise import find_outliers
 from skspatial.workflow._diagnose.advice import about_outliers, next_step
-from skspatial.workflow._diagnose.features import FeatureTests
 from skspatial.workflow._diagnose.outliers import (
+    may_sway_rho_drift,
     outlier_frame,
     pull_in,
     swayed_tests,
@@ -34,7 +38,7 @@ from skspatial.workflow._diagnose.outliers import (
 )
 from skspatial.workflow._diagnose.result import Diagnosis
 from skspatial.workflow._diagnose.rows import Row
-from skspatial.workflow._diagnose.scans import scan_options, scan_row
+from skspatial.workflow._diagnose.scans import Scan, scan_options, scan_row
 from skspatial.workflow._diagnose.table import as_table, local_variance, whole_map_tests
 from skspatial.workflow._diagnose.verdict import name_fault
 
@@ -85,6 +89,30 @@ def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
     return links
 
 
+def _run_scan(scan: Scan, sites: Any, model: FittedModel) -> Row:
+    with silenced("^(?!.*robust=True)"):  # all else was said as X was read
+        return scan_row(scan.fit(sites, model))
+
+
+def _run_jobs(
+    jobs: dict[str, Callable[[], Any]], n_rows: int, n_jobs: int | None, verbose: bool
+) -> dict[str, Any]:
+    """Run the jobs side by side, and return their results under their names."""
+    bar = tqdm(total=len(jobs), desc="Diagnosis", unit="step", disable=not verbose)
+
+    def counted(job: Callable[[], Any]) -> Any:
+        result = job()
+        bar.update()
+        return result
+
+    with bar:
+        calls = [partial(counted, job) for job in jobs.values()]
+        results = side_by_side(calls, n_rows=n_rows, n_jobs=n_jobs)
+    return dict(zip(jobs, results, strict=True))
+
+
+@one_thread()
+@remembering()
 def diagnose(
     model: Any,
     locations: Any,
@@ -175,27 +203,25 @@ def diagnose(
     if rule_columns(w) and mean.coords is None:  # the scans do not know those columns
         sites = table.sites("diagnose")
 
-    with tqdm(total=4, desc="Diagnosis", unit="step", disable=not verbose) as progress:
-        rows = {}
-        for name, scan in (("Mean scan", mean), ("Variance scan", variance)):
-            with silenced("^(?!.*robust=True)"):  # all else was said as X was read
-                rows[name] = scan_row(scan.fit(sites, fitted))
-            progress.update()
-        losh = local_variance(fitted.innovations, links)
-        rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
-        features = FeatureTests(fitted, links)
-        rows |= whole_map_tests(fitted, links, place)
-        rows |= features.rows(mean.alpha)
-        progress.update()
-        outliers = find_outliers(fitted.innovations, place.metric(), n_jobs=n_jobs)
-        calmed = fitted
-        pulled_in = {}
-        if len(outliers.rows):
-            calmed = pull_in(fitted, outliers)
-            features = FeatureTests(calmed, links)
-            pulled_in = whole_map_tests(calmed, links, place)
-            pulled_in |= features.rows(mean.alpha)
-        progress.update()
+    outliers = find_outliers(fitted.innovations, place.metric(), n_jobs=n_jobs)
+    calmed = pull_in(fitted, outliers) if len(outliers.rows) else fitted
+    tests = partial(whole_map_tests, links=links, place=place, alpha=mean.alpha)
+    # The scans come last, since they can use the cores that fall idle.
+    jobs: dict[str, Callable[[], Any]] = {"as given": partial(tests, fitted)}
+    if len(outliers.rows):
+        again = may_sway_rho_drift(fitted, calmed)
+        jobs["calmed"] = partial(tests, calmed, with_rho_drift=again)
+    jobs["LOSH"] = partial(local_variance, fitted.innovations, links)
+    jobs["mean"] = partial(_run_scan, mean, sites, fitted)
+    jobs["variance"] = partial(_run_scan, variance, sites, fitted)
+    done = _run_jobs(jobs, len(table), mean.n_jobs, verbose)
+
+    losh = done["LOSH"]
+    rows, features = done["as given"]
+    rows["Mean scan"] = done["mean"]
+    rows["Variance scan"] = done["variance"]
+    rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
+    pulled_in, features = done.get("calmed", ({}, features))
 
     evidence = as_table(rows | pulled_in)
     fault = name_fault(evidence, mean, variance, sites, calmed, links, features)

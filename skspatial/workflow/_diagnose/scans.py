@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from skspatial._inputs import is_integer, make_generator
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.workflow._diagnose.rows import Row
 
@@ -44,6 +45,11 @@ def scan_options(
     if n_rows > _MOST_EXHAUSTIVE_ROWS:
         options["search"] = "multiscale"
     options |= scan_params or {}
+    # Scans that run side by side cannot take turns at one generator. And with one
+    # seed, the scan of a search's remedy is the one that its diagnosis ran.
+    if not is_integer(options["random_state"]):
+        generator = make_generator(options["random_state"])
+        options["random_state"] = int(generator.integers(2**31))
     if "min_cluster_size" in options and "max_cluster_size" not in (scan_params or {}):
         # Leave room above the least size that the user asks for.
         wanted = 2 * options["min_cluster_size"] / n_rows

@@ -1,5 +1,7 @@
 """The table of tests."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -13,7 +15,7 @@ from skspatial.workflow._diagnose.dependence import (
     gq_test,
 )
 from skspatial.workflow._diagnose.drift import rho_drift, slope_drift
-from skspatial.workflow._diagnose.features import CURVATURE, DURBIN
+from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
 from skspatial.workflow._diagnose.rows import Row
 
 _ORDER = [
@@ -32,15 +34,29 @@ _ORDER = [
 ]
 
 
+class WholeMap(NamedTuple):
+    """The tests of the errors as a whole, and the details of those of the features."""
+
+    rows: dict[str, Row]
+    features: FeatureTests
+
+
 def whole_map_tests(
-    model: FittedModel, links: sparse.csr_array, place: Locations
-) -> dict[str, Row]:
-    """Test the errors as a whole: for dependence, drift, and their shape."""
+    model: FittedModel,
+    links: sparse.csr_array,
+    place: Locations,
+    alpha: float,
+    *,
+    with_rho_drift: bool = True,
+) -> WholeMap:
+    """Test the errors for dependence, drift, omitted terms and their shape."""
     rows = dependence_tests(model, links)
     rows["GQ"] = gq_test(model, links, place)
-    rows["Lag stability"] = rho_drift(model, links, place)
+    if with_rho_drift:
+        rows["Lag stability"] = rho_drift(model, links, place)
     rows["Slope stability"] = slope_drift(model, place)
-    return rows | classical_tests(model)
+    features = FeatureTests(model, links)
+    return WholeMap(rows | classical_tests(model) | features.rows(alpha), features)
 
 
 def local_variance(values: np.ndarray, links: sparse.csr_array) -> np.ndarray:

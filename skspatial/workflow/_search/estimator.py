@@ -1,6 +1,7 @@
 """The specification search, as a regressor."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import geopandas as gpd
@@ -15,14 +16,13 @@ from skspatial._inputs import (
     check_integer,
     check_number,
     check_option,
-    is_integer,
-    make_generator,
     read_precision,
     rule_columns,
 )
+from skspatial._memo import remembering
+from skspatial._parallel import one_thread, side_by_side
 from skspatial._summary import Summary
 from skspatial._warnings import silenced, warn
-from skspatial.scan._memo import remembering_scans
 from skspatial.workflow._diagnose.scans import scan_options
 from skspatial.workflow._search import report
 from skspatial.workflow._search.fitting import Fitter
@@ -37,7 +37,8 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     The remedies are a lag, an error term, the neighbours' features, curves, mean
     clusters as dummies or regimes, and variance clusters. One pays if it lowers the
     BIC, in which each cluster is charged what a scan gains by chance. A term that a
-    later remedy makes needless is dropped.
+    later remedy makes needless is dropped. No model gets a lag, an error term and
+    Durbin terms all together, since the data can seldom tell those three apart.
 
     If a few outliers hold much of the squared error, the models are compared with those
     pulled in, and a warning says so. The last model is then fitted to y as given.
@@ -166,10 +167,6 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         weights = given_weights(self.w)
         if is_auto(weights[0]):
             weights = automatic_weights(len(table))
-        # With one seed, a remedy's scan is the one that its diagnosis ran.
-        seed = self.random_state
-        if not is_integer(seed):
-            seed = int(make_generator(seed).integers(2**31))
         numeric = [label for label in table.columns if label not in table.categories]
         return Fitter(
             X=X,
@@ -182,7 +179,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             scans=scan_options(
                 len(table),
                 alpha=self.alpha,
-                random_state=seed,
+                random_state=self.random_state,
                 n_jobs=self.n_jobs,
                 scan_params=self.scan_params,
             ),
@@ -223,10 +220,11 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             allowed=allowed,
             level=level,
             rows=fitter.rows,
+            run_all=partial(side_by_side, n_rows=len(table), n_jobs=self.n_jobs),
         )
         progress = tqdm(desc="Search", unit=" models", disable=not self.verbose)
         said = "far from the rest|exact copies"  # as X and y were read
-        with remembering_scans(), silenced(said), progress:
+        with remembering(), one_thread(), silenced(said), progress:
             path = stepper.run(max_steps, progress)
 
         self.path_ = report.path_table(path)

@@ -14,6 +14,8 @@ from skspatial.workflow._search.specification import Candidate, Specification
 # Mean clusters beside variance groups are doubted unless their Chow statistic is this
 # many times the score that as many clusters reach by chance.
 _CONVINCING_CHOW = 4
+# Beside mean clusters, a spatial term is doubted within so many errors of zero.
+_CONVINCING_Z = 20
 
 
 class Proposal(NamedTuple):
@@ -63,16 +65,25 @@ def without_idle_columns(now: Candidate) -> list[Specification]:
     return simpler
 
 
+def _may_be_a_blur(now: Candidate) -> bool:
+    """Tell whether a model has one spatial term, weak enough to come from regimes."""
+    name = {"lag": "rho", "error": "lambda"}.get(str(now.specification.dependence))
+    if name is None:
+        return False
+    estimate, std_error = now.model.params_.loc[name, ["estimate", "std_error"]]
+    return bool(abs(estimate) < _CONVINCING_Z * std_error)
+
+
 def simplifications(now: Candidate, level: float) -> list[Specification]:
     """Return the models without a term that the last remedy may have made needless."""
     present = now.specification
-    simpler = _without_idle_term(now, level) + without_idle_columns(now)
+    simpler = _without_idle_term(now, level)
     if present.mean and present.variance:  # a noisy area throws up mean clusters
         scan = now.model.scans_[0]
         by_chance = scan.n_clusters_ * scan.null_distribution_.mean()
         if now.model.tests_.loc["Chow", "statistic"] < _CONVINCING_CHOW * by_chance:
             simpler.append(replace(present, mean=None))
-    elif present.mean and present.dependence in ("lag", "error"):
+    elif present.mean and _may_be_a_blur(now):
         # Dependence blurs regimes, which OLS residuals may outline better.
         for mean in ("dummies", "regimes"):
             simpler.append(Specification(mean=mean, curves=present.curves))
@@ -89,6 +100,8 @@ def _for_dependence(
     pvalues = diagnosis.table["pvalue"]
     rejected = pvalues["Moran's I"] <= level or pvalues["LM lag"] <= level / 2
     if not (rejected or is_untested):
+        return []
+    if present.dependence and present.durbin:  # see _with_lags
         return []
     kinds = ["both"] if present.dependence else ["lag", "error"]
     moran = diagnosis.table.loc["Moran's I", "statistic"]
@@ -107,6 +120,17 @@ def _joined(present: tuple[str, ...], more: list[str]) -> tuple[str, ...]:
     return tuple(sorted({*present, *more}))
 
 
+def _with_lags(present: Specification, names: list[str]) -> list[Specification]:
+    """Add these features' lags, in place of a second spatial term if there is one.
+
+    With all three, very different rho and lambda fit alike, and neither can be read.
+    """
+    lagged = replace(present, durbin=_joined(present.durbin, names))
+    if present.dependence == "both":
+        return [replace(lagged, dependence=kind) for kind in ("lag", "error")]
+    return [lagged]
+
+
 def _for_omitted_lags(
     present: Specification, diagnosis: Diagnosis, level: float
 ) -> list[Proposal]:
@@ -116,10 +140,8 @@ def _for_omitted_lags(
     at_fault = _features_at_fault(diagnosis, "durbin", level)
     everything = list(diagnosis.feature_tests["durbin"].dropna().index)
     evidence = f"The neighbours' features matter ({list_some(at_fault)})"
-    return [
-        Proposal(evidence, [replace(present, durbin=_joined(present.durbin, names))])
-        for names in (everything, at_fault)
-    ]
+    choices = (everything, at_fault)
+    return [Proposal(evidence, _with_lags(present, names)) for names in choices]
 
 
 def _for_curvature(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,8 @@ class Stepper:
         A fault is acted on if its p-value is at most this.
     rows : ndarray of bool or None
         The rows that the criterion counts, if not all.
+    run_all : callable
+        It calls a list of jobs, perhaps side by side, and returns their results.
     tried : dict
         Every candidate so far.
     """
@@ -65,9 +68,11 @@ class Stepper:
     allowed: set[str]
     level: float
     rows: np.ndarray | None
+    run_all: Callable[[list[Callable[[], Candidate]]], list[Candidate]]
     tried: dict[Specification, Candidate] = field(default_factory=dict)
 
-    def _try(self, wanted: Specification) -> Candidate:
+    def _make(self, wanted: Specification) -> Candidate:
+        """Fit a specification, or the simpler one that it comes down to."""
         if wanted in self.tried:
             return self.tried[wanted]
         with silenced(category=ConvergenceWarning), silenced("cannot be estimated"):
@@ -80,16 +85,19 @@ class Stepper:
             variance=len(model.variances_) > 1,
         )
         if reached != wanted:
-            return self._try(reached)
+            return self._make(reached)
         score = criterion(model, self.rows) if model.converged_ else np.inf
-        self.tried[wanted] = Candidate(wanted, model, score)
-        return self.tried[wanted]
+        return Candidate(wanted, model, score)
+
+    def _try(self, wanted: list[Specification]) -> list[Candidate]:
+        made = self.run_all([partial(self._make, each) for each in wanted])
+        return [self.tried.setdefault(each.specification, each) for each in made]
 
     def _permitted(self, wanted: list[Specification]) -> list[Specification]:
         return [each for each in wanted if each.remedies() <= self.allowed]
 
     def _best_of(self, wanted: list[Specification], default: Candidate) -> Candidate:
-        candidates = [self._try(each) for each in self._permitted(wanted)]
+        candidates = self._try(self._permitted(wanted))
         return min(candidates, key=lambda each: each.criterion, default=default)
 
     def _with_best_weights(
@@ -102,7 +110,7 @@ class Stepper:
             return self._best_of(grid, best)
         # On simulated data the likelihood and the prediction error pick the same
         # weights. On real sales the likelihood's choice can predict clearly worse.
-        candidates = [self._try(replace(best.specification, w=w)) for w in choices]
+        candidates = self._try([replace(best.specification, w=w) for w in choices])
         converged = [each for each in candidates if each.model.converged_] or [best]
         chosen = min(converged, key=lambda c: prediction_error(c.model, self.rows))
         w = chosen.specification.w
@@ -121,13 +129,11 @@ class Stepper:
         is_cheap = not self.has_auto_weights and not (before.mean or before.variance)
         if gains_neighbours or (gains_dependence and is_cheap):
             best = self._with_best_weights(wanted, best)
-        rivals = [best.specification]
-        if after.curves != before.curves:
-            rivals += without_idle_columns(best)
         if after.durbin and not before.durbin and after.dependence in _OTHER_TERM:
             # An error term imitates a lag with Durbin terms, and the other way round.
-            rivals.append(replace(after, dependence=_OTHER_TERM[after.dependence]))
-        return self._best_of(rivals, best)
+            other = replace(after, dependence=_OTHER_TERM[after.dependence])
+            best = self._best_of([best.specification, other], best)
+        return self._best_of([best.specification, *without_idle_columns(best)], best)
 
     def _next(
         self, now: Candidate, diagnosis: Diagnosis
@@ -166,7 +172,7 @@ class Stepper:
     def run(self, max_steps: int, progress: tqdm) -> list[Step]:
         """Return the path."""
         path: list[Step] = []
-        now: Candidate | None = self._try(Specification())
+        now: Candidate | None = self._try([Specification()])[0]
         while now is not None:
             diagnosis = self.diagnose(now.model)
             following = None

@@ -1,4 +1,4 @@
-"""Remember scans within a block of work that would repeat some of them."""
+"""Remember results within a block of work that would repeat some of them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,13 +7,14 @@ from typing import Any
 
 import joblib
 
-_RESULTS: ContextVar[dict[str, Any] | None] = ContextVar("scans", default=None)
+_RESULTS: ContextVar[dict[str, Any] | None] = ContextVar("results", default=None)
 
 
 @contextmanager
-def remembering_scans() -> Iterator[None]:
-    """Within this block, a scan with the same data, settings and seed runs once."""
-    token = _RESULTS.set({})
+def remembering() -> Iterator[None]:
+    """Within this block, ``once`` keeps its results. Callers must not change them."""
+    outer = _RESULTS.get()
+    token = _RESULTS.set({} if outer is None else outer)
     try:
         yield
     finally:
