@@ -1,88 +1,61 @@
-"""Rebuild the API page and the examples' pictures: python docs/build.py [PAGE ...]"""
+"""Build the manual as a site, in build/manual: python docs/build.py
 
-import inspect
-import re
+The README is its front page. The pages and notebooks are copied to the same places
+beside it, so that one link serves both the site and the repository. Any warning fails
+the build.
+"""
+
+import shutil
 import sys
 from pathlib import Path
 
-import matplotlib
-import matplotlib.pyplot as plt
+from sphinx.cmd.build import build_main
 
-import skspatial
-
-DOCS = Path(__file__).parent
-EXAMPLE = re.compile(r"```python\n(.*?)```(?:\s*!\[[^\]]*\]\((\S+?)\))?", re.DOTALL)
-
-
-def run_examples(page, save=False):
-    """Run a page's Python blocks in turn. An image after a block is its figure."""
-    names, examples = {}, EXAMPLE.findall(page.read_text(encoding="utf-8"))
-    for code, image in examples:
-        exec(compile(code, str(page), "exec"), names)
-        if image:
-            assert plt.get_fignums(), f"{page.name} draws nothing for {image}"
-            if save:
-                plt.savefig(page.parent / image, dpi=80, bbox_inches="tight")
-        plt.close("all")
-    return len(examples)
-
-
-def _signature(name, function):
-    parameters = [
-        parameter.replace(annotation=inspect.Parameter.empty)
-        for parameter in inspect.signature(function).parameters.values()
-        if parameter.name != "self"
-    ]
-    return f"{name}{inspect.Signature(parameters)}"
+ROOT = Path(__file__).parents[1]
+SOURCE = ROOT / "build" / "source"
+SITE = ROOT / "build" / "manual"
+# The sidebar. Sphinx warns of a page that it lacks.
+CONTENTS = {
+    "First steps": ["docs/index", "docs/inputs", "docs/fitted-models"],
+    "Find the fault": [
+        "docs/workflow",
+        "docs/scans",
+        "docs/time",
+        "docs/gq",
+        "docs/satscan",
+    ],
+    "Model it": [
+        "docs/models",
+        "docs/curves",
+        "docs/lag",
+        "docs/submarkets",
+        "docs/valuation",
+    ],
+    "Notebooks": ["notebooks/*"],
+    "Evidence": ["docs/performance", "docs/validation", "docs/replication"],
+    "Reference": ["docs/api", "docs/development"],
+}
 
 
-def _markdown(docstring):
-    """Turn numpydoc sections into bold captions over lists, text or code."""
-    opening, *sections = re.split(r"\n+([\w ]+)\n-{3,}\n", docstring)
-    parts = [opening]
-    for title, body in zip(sections[::2], sections[1::2], strict=True):
-        if title == "Examples":
-            body = f"```pycon\n{body}\n```"
-        elif title != "References":
-            items = [item.split("\n") for item in re.split(r"\n(?=\S)", body)]
-            body = "\n".join(
-                " ".join([f"- `{head}`", *map(str.strip, rest)])
-                for head, *rest in items
-            )
-        parts.append(f"**{title}**\n\n{body}")
-    return re.sub(r"(?<!`)``(?!`)", "`", "\n\n".join(parts))
+def front_page():
+    """Return the README, with the sidebar's contents hidden at its end."""
+    parts = [(ROOT / "README.md").read_text(encoding="utf-8")]
+    for caption, pages in CONTENTS.items():
+        options = ["```{toctree}", ":hidden:", ":glob:", f":caption: {caption}", ""]
+        parts.append("\n".join([*options, *pages, "```\n"]))
+    return "\n".join(parts)
 
 
-def _entry(name, thing):
-    parts = [
-        f"## {name}",
-        f"`{_signature(name, thing)}`",
-        _markdown(inspect.getdoc(thing)),
-    ]
-    for method, function in inspect.getmembers(thing, inspect.isfunction):
-        if not method.startswith(("_", "set_")) and "skspatial" in function.__module__:
-            parts.append(f"### {name}.{method}\n\n`{_signature(method, function)}`")
-            parts.append(_markdown(inspect.getdoc(function)))
-    return "\n\n".join(parts)
-
-
-def api_page():
-    things = {
-        prefix + name: getattr(module, name)
-        for prefix, module in (("", skspatial), ("datasets.", skspatial.datasets))
-        for name in module.__all__
-        if callable(getattr(module, name))
-    }
-    links = (f"[{name}](#{name.lower().replace('.', '')})" for name in things)
-    opening = (
-        "# API reference\n\n`python docs/build.py` writes this from the docstrings."
-    )
-    entries = (_entry(*item) for item in things.items())
-    return "\n\n".join([opening, ", ".join(links), *entries]) + "\n"
+def gather_sources():
+    shutil.rmtree(SOURCE, ignore_errors=True)
+    for folder in ("docs", "notebooks"):
+        hidden = shutil.ignore_patterns(".*", "_*")
+        shutil.copytree(ROOT / folder, SOURCE / folder, ignore=hidden)
+    (SOURCE / "index.md").write_text(front_page(), encoding="utf-8")
 
 
 if __name__ == "__main__":
-    matplotlib.use("Agg")
-    (DOCS / "api.md").write_text(api_page(), encoding="utf-8")
-    for page in [DOCS / name for name in sys.argv[1:]] or sorted(DOCS.glob("*.md")):
-        run_examples(page, save=True)
+    gather_sources()
+    shutil.rmtree(SITE, ignore_errors=True)
+    options = ["-q", "-W", "--keep-going", "-c", str(ROOT / "docs")]
+    sys.exit(build_main([*options, str(SOURCE), str(SITE)]))

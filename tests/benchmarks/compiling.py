@@ -4,24 +4,22 @@ import os
 import tempfile
 from unittest import mock
 
-import numpy as np
 from sklearn.linear_model import LinearRegression
 
-from skspatial import ExpansionSLM, FunctionalSubmarkets, NormalScan, ZoomSLM
-from skspatial.datasets import load_baltimore
+from skspatial import ClusterRegression, FunctionalSubmarkets, NormalScan, ZoomSLM
+from tests import reference_data
 from tests.benchmarks.tools import in_fresh_process, print_machine, seconds
 
 MODELS = [
     NormalScan(estimator=LinearRegression()),
-    ExpansionSLM(trend=True),
+    ClusterRegression(dependence="error"),
     ZoomSLM(),
     FunctionalSubmarkets(criterion="value", contiguous=True),
 ]
 
 
 def first_fit(model):
-    houses = load_baltimore()
-    X, y = houses[["SQFT", "AGE", "geometry"]], np.log(houses["PRICE"])
+    X, y = reference_data.sales("lucas", 500)
     return seconds(lambda: model.fit(X, y))
 
 

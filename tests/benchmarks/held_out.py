@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.model_selection import (
     KFold,
@@ -60,7 +61,7 @@ def _search_and_rivals(X, y):
     for train, test in valuation.FOLDS.split(X):
         known, new = filled.iloc[train], filled.iloc[test]
         error[test] = MODELS["error"].fit(known, y[train]).predict(new)
-        found = SpecificationSearch(random_state=0).fit(known, y[train])
+        found = SpecificationSearch(random_state=0, n_jobs=1).fit(known, y[train])
         searched[test] = found.predict(new)
         booster = valuation.tuned(flat.iloc[train], y[train])
         boosted[test] = booster.predict(flat.iloc[test])
@@ -71,17 +72,21 @@ def _search_and_rivals(X, y):
     }
     for rival in ("error model", "boosting"):
         row[f"against {rival}, %"] = 100 * (row["search"] / row[rival] - 1)
-    return row | {"last choice": ", w=".join(found.path_[["model", "w"]].iloc[-1])}
+    row["last choice"] = ", w=".join(found.path_[["model", "w"]].iloc[-1])
+    print(row, file=sys.stderr, flush=True)  # this takes long, so show progress
+    return row
 
 
 def search():
     """Set the default search against an error model and against boosting."""
-    rows = {}
+    cases = {}
     for name in reference_data.LOADERS:
         X, y = reference_data.sales(name)
-        rows[name, "few"] = _search_and_rivals(X, y.to_numpy())
-        rows[name, "all"] = _search_and_rivals(*valuation.city(name))
-    table = pd.DataFrame(rows).T.rename_axis(["city", "features"])
+        cases[name, "few"] = X, y.to_numpy()
+        cases[name, "all"] = valuation.city(name)
+    rows = Parallel(-1)(delayed(_search_and_rivals)(*case) for case in cases.values())
+    index = pd.MultiIndex.from_tuples(cases, names=["city", "features"])
+    table = pd.DataFrame(rows, index)
     print(markdown(table, 4))
 
 

@@ -1,22 +1,16 @@
 """Benchmark the lag models: python -m tests.benchmarks.lag [study ...]
 
-The studies are constant, windows, released, million_expansion, million_trend and
+The studies are constant, windows, cities, million_expansion, million_trend and
 million_zoom.
 """
 
 import contextlib
 import io
-import os
-import pickle
-import subprocess
 import sys
-import tempfile
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import spreg
 from libpysal.cg import voronoi_frames
 from libpysal.weights import KNN, WSP, Queen
@@ -30,16 +24,10 @@ from tests.benchmarks.tools import (
     in_fresh_process,
     print_machine,
     seconds,
-    spread,
     warm_seconds,
 )
 
 FEATURES, COORDS = reference_data.FEATURES["lucas"], reference_data.COORDS["lucas"]
-CITIES, RELEASE, ROOT = (
-    ["lucas", "king"],
-    "b68b23d",
-    Path(__file__).resolve().parents[2],
-)
 
 
 def ml_lag(y, x, w, method="full"):
@@ -103,38 +91,21 @@ def windows():
     print(f"  share of rho within 1e-4: {np.mean(abs(zoom.rho_ - rho) < 1e-4):.1%}")
 
 
-def time_zoom(folder):
-    """Time the default ZoomSLM of the package in a folder, in a process of its own."""
-    with tempfile.TemporaryDirectory() as scratch:
-        data, results = Path(scratch, "data"), Path(scratch, "results")
-        data.write_bytes(pickle.dumps({c: reference_data.sales(c) for c in CITIES}))
-        script = Path(__file__).with_name("lag_zoom.py")
-        environment = os.environ | {"PYTHONPATH": str(folder)}
-        # -P keeps the script's own folder off the path.
-        command = [sys.executable, "-P", script, data, results]
-        subprocess.run(command, env=environment, check=True)
-        found = pickle.loads(results.read_bytes())
-    assert Path(found.pop("package")).is_relative_to(folder)
-    return found
-
-
-def released(rounds=7):
-    """Time ZoomSLM() and the first release in turns, as the machine's speed drifts."""
-    archive = subprocess.check_output(
-        ["git", "archive", RELEASE, "skspatial"], cwd=ROOT
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        runs = [(time_zoom(Path(folder)), time_zoom(ROOT)) for _ in range(rounds)]
-    for city in CITIES:
-        expected, predicted = (run[city][1] for run in runs[0])
-        print(f"{city}: predictions within {np.abs(predicted - expected).max():.0e}")
-        old, new = (pd.DataFrame(pair[i][city][0] for pair in runs) for i in (0, 1))
-        for step, taken in new.median().items():
-            print(f"  {step}: {taken:.3f} s against {old[step].median():.3f} s")
-        for step in ("predict", "predict elsewhere"):
-            ratios = (old["fit"] + old[step]) / (new["fit"] + new[step])
-            print(f"  fit and {step}: {spread(ratios, 1)} times faster")
+def cities():
+    """Time ZoomSLM() on whole cities. A row at a training site reuses its model."""
+    for name in reference_data.LOADERS:
+        X, y = reference_data.sales(name)
+        # About a metre away, so that no row is at a training site.
+        elsewhere = X.set_geometry(X.translate(1e-5 if X.crs else 1, 0))
+        model = ZoomSLM()
+        steps = {
+            "fit": partial(model.fit, X, y),
+            "predict": partial(model.predict, X),
+            "predict elsewhere": partial(model.predict, elsewhere),
+            "predict one row": partial(model.predict, elsewhere[:1]),
+        }
+        for step, work in steps.items():
+            print(f"{name}, {step}: {warm_seconds(work, 3):.3f} s", flush=True)
 
 
 def fit_made_up(model, n):
@@ -170,7 +141,7 @@ def million_zoom():
 
 if __name__ == "__main__":
     print_machine()
-    every = constant, windows, released, million_expansion, million_trend, million_zoom
+    every = constant, windows, cities, million_expansion, million_trend, million_zoom
     studies = {study.__name__: study for study in every}
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -26,7 +26,7 @@ TRUTHS = {
     "lag and durbin": {"lag", "durbin"},
     "curvature and error": {"error", "curves"},
 }
-LAWS = ["normal", "King", "Lucas", "normal, with junk"]
+LAWS = ["normal", "Lucas", "normal, with junk"]
 SCAN = {"permutations": 199, "early_stopping": True, "n_jobs": 1}
 
 

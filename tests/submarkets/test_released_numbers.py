@@ -25,9 +25,9 @@ def regression_numbers(options):
     parts = [model.slopes_, model.slope_errors_, model.predict(unseen)]
     parts.append([model.bandwidth_, model.n_components_, model.first_stage_ or 0])
     if model.cv_results_ is not None:
-        # Rounding rules the few candidates whose fits blow up.
-        errors = model.cv_results_[["rmse", "penalized_rmse"]].clip(upper=0.25)
-        parts += [errors["rmse"], errors["penalized_rmse"]]
+        # Rounding rules the candidates whose fits blow up, so take the best ones.
+        for column in ("rmse", "penalized_rmse"):
+            parts.append(model.cv_results_[column].nsmallest(10))
     return [digest(part) for part in parts]
 
 
@@ -43,13 +43,13 @@ def submarket_numbers(options):
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({}, [15.7997, 2.99422, 53.5971, 15.2969, 1.97974, 2.05699]),
-        ({"w": 4}, [15.0635, 3.84986, 53.5768, 50.0, 1.48527, 1.54255]),
-        ({"bandwidth": 0.2}, [15.9166, 2.68016, 53.6281, 13.7, 4.0138, 4.05059]),
-        ({"n_components": 3}, [16.4629, 1.51941, 53.6382, 4.74639, 2.08587, 2.09367]),
+        ({}, [15.7997, 2.99422, 53.5971, 15.2969, 1.97975, 2.057]),
+        ({"w": 4}, [15.0635, 3.84986, 53.5768, 50.0, 1.48534, 1.54266]),
+        ({"bandwidth": 0.2}, [15.9166, 2.68016, 53.6281, 13.7, 2.55537, 2.57875]),
+        ({"n_components": 3}, [16.4629, 1.51941, 53.6382, 4.74639, 2.09099, 2.09882]),
         (
             {"w": 4, "n_components": 3},
-            [16.8669, 1.33691, 53.5489, 5.5, 1.54775, 1.55355],
+            [16.8669, 1.33691, 53.5489, 5.5, 1.54968, 1.55548],
         ),
         (
             {"varying": "log_area", "method": "sieve", "n_components": 8},
@@ -57,11 +57,11 @@ def submarket_numbers(options):
         ),
         (
             {"varying": "log_area", "instruments": "plan"},
-            [13.4632, 2.71801, 53.5717, 3923.12, 1.98668, 2.04258],
+            [13.4632, 2.71801, 53.5717, 3923.12, 1.98668, 2.04259],
         ),
         (
             {"varying": "log_area", "w": 4, "endogenous_w": True},
-            [14.4977, 1.59521, 53.5691, 1796.66, 36.9306, 36.9538],
+            [14.4977, 1.59521, 53.5691, 1796.66, 2.62072, 2.62283],
         ),
     ],
 )
