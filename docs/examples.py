@@ -20,7 +20,8 @@ PREAMBLE = """
 %matplotlib inline
 import warnings
 import matplotlib
-matplotlib.rcParams["figure.dpi"] = 70
+matplotlib.rcParams["figure.dpi"] = 60
+warnings.filterwarnings("ignore", "IProgress not found")  # from importing spreg
 warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\\n"
 """
 
