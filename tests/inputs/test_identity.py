@@ -14,6 +14,7 @@ from skspatial import ExpansionSLM, FunctionalRegression, NormalScan
 from skspatial._inputs import Locations, find_labels, read_levels
 from skspatial._inputs.places.links import binary_links
 from skspatial._inputs.rows.evidence import links_ignore_locations
+from skspatial._inputs.tables.labels import spelling
 from skspatial.datasets import load_baltimore, load_columbus, make_market
 from tests.inputs.test_table import Reader
 from tests.inputs.test_weights import dense, links
@@ -204,3 +205,9 @@ def test_how_many_long_links_raise_a_doubt(step, n_rows, strict, doubted):
     ends[10 : 10 + n_rows] += step - 1
     chain = binary_links(np.arange(100), ends, (100, 100))
     assert links_ignore_locations(chain, line, strict=strict) == doubted
+
+
+@pytest.mark.parametrize("truth", [True, False])
+def test_every_spelling_of_a_truth_is_one_label(truth):
+    ways = [truth, np.bool_(truth), int(truth), str(truth), str(truth).lower()]
+    assert {spelling(way) for way in ways} == {int(truth)}

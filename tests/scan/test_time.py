@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 from unittest import mock
 
 import geopandas as gpd
@@ -13,6 +14,7 @@ from scipy import sparse
 from skspatial import ClusterRegression, NormalScan, VarianceScan
 from skspatial._inputs import to_libpysal
 from skspatial.scan._search.samples import design_basis, draw, prepare, within
+from skspatial.scan._timing import is_lasting
 from skspatial.scan._windows import multiscale
 from tests import reference_data
 from tests.scan import naive
@@ -269,3 +271,12 @@ def test_size_on_a_panel_is_near_five_percent():
         0.005 < size < 0.12
         for size in simulation.sizes("fixed-effects panel", 120).values()
     )
+
+
+@pytest.mark.parametrize(
+    ("kept", "expected"), [(0.45, False), (0.55, True), (-1, False)]
+)
+def test_a_cluster_is_lasting_if_it_keeps_over_half_of_its_effect(kept, expected):
+    data = SimpleNamespace(subject="mean", values=5 + np.array([1, kept, 0, 0]))
+    during = np.array([True, False, True, False])
+    assert is_lasting(data, np.array([0, 1]), during) is expected

@@ -131,3 +131,26 @@ def test_exported_windows_cover_their_members_alone(window, crs):
     assert exported.crs == points.crs
     covered = np.flatnonzero(points.covered_by(exported.geometry[0]))
     assert_array_equal(covered, scan.members_[0])
+
+
+def test_a_count_of_directions_for_the_circle_may_be_given_or_left_out():
+    rng = np.random.default_rng(0)
+    xy, values = rng.uniform(size=(60, 2)), rng.normal(size=60)
+    scan = NormalScan(
+        window="ellipse", shapes=(1, 2, 4), permutations=19, random_state=0
+    )
+    nulls = [
+        scan.set_params(angles=angles).fit(xy, values).null_distribution_.tolist()
+        for angles in [(7, 2, 5), (2, 5), (5, 2)]
+    ]
+    assert nulls[0] == nulls[1] != nulls[2]
+
+
+def test_the_circle_wins_a_tie_with_an_ellipse_of_the_same_rows():
+    rng = np.random.default_rng(0)
+    xy, values = rng.uniform(size=(1200, 2)), rng.normal(size=1200)
+    xy[:8] = 1.2 + 0.001 * xy[:8]
+    values[:8] += 9
+    scan = NormalScan(window="ellipse", permutations=1, secondary=None).fit(xy, values)
+    assert scan.members_[0].tolist() == list(range(8))
+    assert scan.clusters_.loc[0, "axis_ratio"] == 1

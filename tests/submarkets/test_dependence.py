@@ -1,4 +1,5 @@
 import pickle
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -79,3 +80,11 @@ def test_it_follows_the_latest_fit_and_survives_pickling():
 def test_without_locations_there_is_none():
     w = Graph.build_knn(X.groupby("zone")[["x", "y"]].mean().to_numpy(), 3)
     assert fit(X[["area", "zone"]], coords=None, w=w).dependence_ is None
+
+
+def test_the_optimiser_is_given_the_gradient_of_its_own_loss():
+    with mock.patch.object(optimize, "minimize", wraps=optimize.minimize) as minimize:
+        assert len(fit().dependence_) > 2
+    loss, start = minimize.call_args.args
+    numeric = optimize.approx_fprime(start, loss, 1e-6)
+    assert_allclose(minimize.call_args.kwargs["jac"](start), numeric, atol=1e-4)

@@ -1,3 +1,4 @@
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -196,3 +197,28 @@ def test_the_table_has_each_submarkets_spread_and_standard_score():
     table = model.submarkets_
     assert_allclose(table["mean_log_area_std"], values.groupby(labels).std())
     assert_allclose(table["mean_log_area_z"], scores.groupby(labels).mean())
+
+
+def striped_zones():
+    """Return ten zones side by side, whose homes differ in area but not in age."""
+    rng = np.random.default_rng(0)
+    east, north = rng.uniform(size=(2, 600))
+    zone = (10 * east).astype(int)
+    columns = {"area": zone + rng.normal(size=600), "age": rng.normal(size=600)}
+    X = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(east, north))
+    return X.assign(zone=zone), X["area"] + rng.normal(size=600)
+
+
+def test_one_feature_that_differs_makes_the_zones_distinct():
+    X, y = striped_zones()
+    model = FunctionalSubmarkets(criterion="characteristics", zones="zone")
+    assert model.fit(X, y).distinct_
+    assert not model.fit(X.drop(columns="area"), y - X["area"]).distinct_
+
+
+def test_renamed_zones_are_noticed_though_their_borders_moved_a_little():
+    X, y = striped_zones()
+    model = FunctionalSubmarkets(zones="zone", n_bootstrap=0).fit(X, y)
+    renamed = X.assign(zone=100 + (10 * X.geometry.x + 0.1).astype(int))
+    with pytest.warns(UserWarning, match="each lies where a fitted zone does"):
+        model.predict(renamed)

@@ -183,3 +183,9 @@ def test_the_table_goes_to_latex_and_excel(tmp_path):
     table.to_excel(tmp_path / "models.xlsx")
     again = pd.read_excel(tmp_path / "models.xlsx", index_col=[0, 1, 2])
     assert_allclose(again, table)
+
+
+def test_spregs_regressor_names_its_lags_as_spreg_does():
+    model = SpregRegressor("OLS", model_params={"slx_lags": 2}).fit(X, Y)
+    terms = compare({"SLX": model}).loc["Coefficients"].index.unique("term")
+    assert list(terms) == ["intercept", *NAMES, "W_area", "W_age", "W2_area", "W2_age"]

@@ -17,6 +17,7 @@ from sklearn.pipeline import make_pipeline
 
 from skspatial import ClusterRegression, LocalIntervals
 from skspatial._inputs import Locations
+from skspatial.workflow._intervals.blocks import make_blocks
 from skspatial.workflow._intervals.distance import distance_to, widening
 from skspatial.workflow._intervals.widths import score_limits
 from tests.stored.reading import read_stored, stored_estimators
@@ -259,3 +260,9 @@ def test_stored_models_go_by_the_place():
 def test_an_unknown_scale_is_named():
     with pytest.raises(ValueError, match=r"scale must .*'place'"):
         LocalIntervals(scale="home").fit(X[:60], Y[:60])
+
+
+def test_a_row_at_the_very_middle_does_not_make_the_map_one_block():
+    east, north = np.meshgrid(np.arange(-5.0, 6), np.arange(-5.0, 6))
+    blocks = make_blocks(np.column_stack([east.ravel(), north.ravel()]), 4)
+    assert np.bincount(blocks).tolist() == pytest.approx([30] * 4, abs=8)

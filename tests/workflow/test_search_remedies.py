@@ -129,3 +129,19 @@ def test_the_county_homicides_get_their_durbin_terms_tried():
     assert found.best_estimator_.durbin
     assert "The neighbours' features matter" in found.summary()
     assert "LR = " in found.summary()
+
+
+def test_a_single_new_parameter_gets_its_likelihood_ratio_too():
+    X, y, _ = market(400, lambda x, y: 0.5)
+    reason = search(w=5, remedies=["lag"]).fit(X, y).path_["reason"][0]
+    assert "on 1 degree of freedom, p < 0.001" in reason
+
+
+def test_groups_need_three_rows_for_each_coefficient_on_either_side():
+    noise = np.random.default_rng(0).normal(size=(400, 8))
+    wide = X.join(pd.DataFrame(noise).add_prefix("noise"))
+    y = Y + 9 * (X.geometry.x < 0.3)
+    for n_rows, has_room in [(65, False), (66, True)]:
+        found = search(remedies=["mean_groups"]).fit(wide[:n_rows], y[:n_rows])
+        assert found.diagnoses_[0].mean_scan.n_clusters_ > 0
+        assert bool(found.best_estimator_.mean_groups) is has_room

@@ -379,3 +379,12 @@ def test_the_scans_do_not_repeat_the_warning_of_far_rows():
     with pytest.warns(UserWarning, match="far from the rest") as caught:
         model.fit(moved, Y)
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("units", [1e-9, 1e9])
+def test_extreme_units_of_y_are_not_taken_for_an_exact_fit(units):
+    X, y, _ = market()
+    usual = ClusterRegression(dependence="lag").fit(X, y)
+    scaled = ClusterRegression(dependence="lag").fit(X, units * y)
+    assert scaled.converged_
+    assert scaled.rho_ == pytest.approx(usual.rho_)
