@@ -153,4 +153,4 @@ def test_the_circle_wins_a_tie_with_an_ellipse_of_the_same_rows():
     values[:8] += 9
     scan = NormalScan(window="ellipse", permutations=1, secondary=None).fit(xy, values)
     assert scan.members_[0].tolist() == list(range(8))
-    assert scan.clusters_.loc[0, "axis_ratio"] == 1
+    assert scan.clusters_.loc[0, "shape"] == 1

@@ -38,6 +38,8 @@ def test_the_reason_for_durbin_terms_is_their_likelihood_ratio():
     df = len(found.params_) - len(plain.params_)
     assert found.path_["model"].tolist() == ["OLS", "OLS + Durbin terms"]
     assert f"LR = {ratio:.1f} on {df} degree" in found.path_["reason"][0]
+    score = found.diagnoses_[0].table.loc["Neighbours' features", "statistic"]
+    assert f"robust LM = {score:.1f} for all, p < 0.001" in found.path_["reason"][0]
 
 
 def test_a_remedy_that_is_not_allowed_is_never_tried_and_the_fault_is_owned_up_to():

@@ -23,6 +23,11 @@ def _listed(items: list[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
+def word_pvalue(pvalue: float) -> str:
+    """Write a p-value for a sentence."""
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+
+
 def _likelihood_ratio(now: Candidate, best: Candidate) -> str:
     """Word the LR test, if the new model only adds terms that no scan chose."""
     before = now.specification
@@ -36,8 +41,7 @@ def _likelihood_ratio(now: Candidate, best: Candidate) -> str:
     # The criterion has the likelihood of the rows that both models explain.
     ratio = now.criterion - best.criterion + df * np.log(len(best.model.residuals_))
     degrees = "1 degree" if df == 1 else f"{df} degrees"
-    pvalue = stats.chi2.sf(ratio, df)
-    shown = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+    shown = word_pvalue(stats.chi2.sf(ratio, df))
     return f" (LR = {ratio:,.1f} on {degrees} of freedom, {shown})"
 
 

@@ -9,6 +9,7 @@ from skspatial._inputs import list_some
 from skspatial.lag._cluster.tables import LAGS_TEST, bend_test_name
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.features import CURVATURE, DURBIN
+from skspatial.workflow._search.reasons import word_pvalue
 from skspatial.workflow._search.specification import Candidate, Specification
 
 # Mean clusters beside variance groups are doubted unless their Chow statistic is this
@@ -139,7 +140,11 @@ def _for_omitted_lags(
         return []
     at_fault = _features_at_fault(diagnosis, "durbin", level)
     everything = list(diagnosis.feature_tests["durbin"].dropna().index)
-    evidence = f"The neighbours' features matter ({list_some(at_fault)})"
+    score, pvalue = diagnosis.table.loc[DURBIN, ["statistic", "pvalue"]]
+    evidence = (
+        f"The neighbours' features matter ({list_some(at_fault)}; robust LM = "
+        f"{score:,.1f} for all, {word_pvalue(pvalue)})"
+    )
     choices = (everything, at_fault)
     return [Proposal(evidence, _with_lags(present, names)) for names in choices]
 
