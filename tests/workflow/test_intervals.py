@@ -1,3 +1,5 @@
+import warnings
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -110,6 +112,19 @@ def test_groups_are_matched_by_label():
         valuer.fit(SMALL_X, SMALL_Y, groups="a")
     with pytest.warns(UserWarning, match="ignores groups"):
         LocalIntervals().fit(SMALL_X, SMALL_Y, groups=groups)
+
+
+@pytest.mark.parametrize("apart", [0, 1e-4])
+def test_the_parcels_of_one_sale_do_not_teach_each_other_their_scale(apart):
+    rows = np.arange(120).repeat(10)
+    parcels = X.iloc[rows].reset_index(drop=True)
+    nudges = apart * np.random.default_rng(0).normal(size=(len(rows), 2))
+    parcels.geometry = gpd.points_from_xy(*(XY[rows] + nudges).T)
+    valuer = LocalIntervals(cv=GroupKFold(5)).fit(parcels, Y[rows], groups=rows)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*beyond what the folds")
+        low, high = valuer.predict_interval(X[1000:], 0.9).T
+    assert 0.89 <= np.mean((low <= Y[1000:]) & (Y[1000:] <= high)) <= 0.98
 
 
 def test_folds_that_leak_or_miss_are_named():

@@ -19,7 +19,6 @@ from skspatial._inputs import (
     fit_clone,
     make_generator,
     match_training_rows,
-    nearest,
     random_folds,
     read_training,
 )
@@ -47,12 +46,17 @@ from skspatial.workflow._intervals.features import (
 )
 from skspatial.workflow._intervals.folds import (
     EstimatorOfRows,
+    first_of_each_sale,
     make_splits,
     read_fit_params,
     residuals_where_possible,
 )
 from skspatial.workflow._intervals.scales import LEAST_ROWS, N_FOLDS, Homes, cap_junk
-from skspatial.workflow._intervals.widths import conformal_quantile, local_scale
+from skspatial.workflow._intervals.widths import (
+    conformal_quantile,
+    local_scale,
+    nearest_other_sales,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -197,7 +201,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             The locations, if X does not hold them.
         groups : array-like of shape (n_samples,), optional
             Each row's group, for a ``cv`` such as ``GroupKFold``. A Series is matched
-            to X by its index, as y is.
+            to X by its index, as y is. Rows of one group with one y count as one sale.
         **fit_params
             Passed to the estimator's ``fit``, such as ``sample_weight``, ``precision``
             or a pipeline's ``step__sample_weight``. Those with a value for each row
@@ -224,7 +228,10 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         self._rows = table.remember(fingerprints=False)
 
         held = np.flatnonzero(np.isfinite(self.residuals_))
-        self._calibrate_by_place(table, held, n_neighbors)
+        sales = np.arange(len(held))
+        if self.scale == "auto":
+            sales = first_of_each_sale(groups, table, y, held)
+        self._calibrate_by_place(table, held, sales, n_neighbors)
         # Trees and ties depend on the order of the rows, so it is one of their own.
         in_order = held[np.lexsort([y[held], *xy[held].T])]
         features = describe_features(table, in_order, inner_rule_columns(estimator))
@@ -233,12 +240,12 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         self._calibration: Calibration | None = None
         self._spread: Spread | None = None
         if self.scale == "auto":
-            homes = self._training_homes(table, values, held, model)
+            homes = self._training_homes(table, values, held, sales, model)
             self._calibrate_by_home(table, features, homes, in_order, model)
         return self
 
     def _calibrate_by_place(
-        self, table: Table, held: np.ndarray, n_neighbors: int
+        self, table: Table, held: np.ndarray, sales: np.ndarray, n_neighbors: int
     ) -> None:
         """Keep the held-out rows and their errors, and score each against its place."""
         if len(held) < 2:
@@ -255,12 +262,17 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         if self.scale == "auto":
             self._absolute_residuals = cap_junk(self._absolute_residuals)
         self._n_neighbors = min(n_neighbors, len(held) - 1)
-        self._links = nearest(held_locations, self._n_neighbors)
+        self._links = nearest_other_sales(held_locations, sales, self._n_neighbors)
         self.scale_ = self._place_scale(table)
         self.scores_ = np.sort(self._absolute_residuals / self.scale_[held])
 
     def _training_homes(
-        self, table: Table, values: np.ndarray, held: np.ndarray, model: EstimatorOfRows
+        self,
+        table: Table,
+        values: np.ndarray,
+        held: np.ndarray,
+        sales: np.ndarray,
+        model: EstimatorOfRows,
     ) -> Homes:
         """Describe the training rows, and deal the held-out ones into folds."""
         predicted = self._y - self.residuals_
@@ -272,7 +284,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         generator = make_generator(self.random_state)
         held_table = Table.recall(self._held_rows)
         dealt = random_folds(held_table, self._y[held], generator, N_FOLDS)
-        self._folds = dealt.test_fold
+        self._folds = dealt.test_fold[sales]  # all rows of a sale follow its first
         folds = np.full(len(table), -1)
         folds[held] = self._folds
         distance = self._distance(table, folds)

@@ -34,6 +34,22 @@ def _read_groups(groups: Any, table: Table) -> Any:
     return align_rows(groups, len(table), table.labels, "groups")
 
 
+def first_of_each_sale(
+    groups: Any, table: Table, y: np.ndarray, held: np.ndarray
+) -> np.ndarray:
+    """Return, for each held-out row, the position among them of its sale's first row.
+
+    Rows of one group with one y are one sale, as on several parcels. They have much the
+    same residual, so none of them may teach another its scale.
+    """
+    positions = pd.Series(np.arange(len(held)))
+    if groups is None:
+        return positions.to_numpy()
+    labels = np.asarray(_read_groups(groups, table), dtype=object)
+    codes, _ = pd.factorize(labels.ravel()[held], use_na_sentinel=False)
+    return positions.groupby([codes, y[held]]).transform("first").to_numpy()
+
+
 def _warn_if_frozen(estimator: Any) -> None:
     for part in parts(estimator):
         if isinstance(part, FrozenEstimator) and hasattr(part, "predict"):

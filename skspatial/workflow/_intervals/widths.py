@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from skspatial._inputs import Table, lag_new_rows
+from skspatial._inputs import Locations, Neighbors, Table, lag_new_rows, nearest
+from skspatial._inputs.weights.rules import link_by_rule
 
 # No place counts as calmer than this share of the average error.
 _CALMEST = 0.05
@@ -44,6 +46,18 @@ def score_limits(scores: np.ndarray, coverage: float) -> tuple[float, float]:
 def least_scale(absolute_residuals: np.ndarray) -> float:
     """Return a floor. A scale divides, so it is above zero even after a perfect fit."""
     return _CALMEST * absolute_residuals.mean() + 1e-300
+
+
+def nearest_other_sales(
+    locations: Locations, sales: np.ndarray, n_neighbors: int
+) -> sparse.csr_array:
+    """Link each row to the nearest rows whose number in ``sales`` is not its own."""
+    if len(np.unique(sales)) == len(sales):
+        return nearest(locations, n_neighbors)
+    no_features = pd.DataFrame(index=range(len(sales)))
+    extras = {"exclude": pd.Series(sales, name="sale")}
+    table = Table(no_features, labelled=False, locations=locations, extras=extras)
+    return link_by_rule(Neighbors(k=n_neighbors, exclude="sale"), table, None)
 
 
 def local_scale(
