@@ -356,10 +356,9 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         input_features : array-like of str, optional
             The names of X's columns. The default is those seen in ``fit``.
         """
-        features = self._names(None, input_features)
-        names = [f"eigenvector_{i}" for i in range(len(self.components_))]
-        if self.passthrough:
-            names = features + names
+        passed = None if self.passthrough else []
+        names = self._names(passed, input_features)
+        names += [f"eigenvector_{i}" for i in range(len(self.components_))]
         return np.array(names, dtype=object)
 
     def score(self, X: Any, y: Any, *, geometry: Any = None) -> float:

@@ -357,10 +357,9 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``."""
-        features = self._names(None, input_features)
-        names = [f"{self.subject}_cluster_{i}" for i in range(self.n_clusters_)]
-        if self.passthrough:
-            names = features + names
+        passed = None if self.passthrough else []
+        names = self._names(passed, input_features)
+        names += [f"{self.subject}_cluster_{i}" for i in range(self.n_clusters_)]
         return np.array(names, dtype=object)
 
     def _score(self, X: Any, y: Any, geometry: Any, precision: Any) -> float:

@@ -90,9 +90,10 @@ def feature_names(
     columns = column_names(layout, labels, input_features)
     names = []
     for label, name in zip(labels, columns, strict=True):
-        shares = layout["categories"].get(label)
-        if shares is None:
+        if label not in layout["categories"]:
             names.append(name)
         else:
+            shares = layout["categories"][label]
+            assert shares is not None, "Table.features has yet to find the levels."
             names += [f"{name}={level}" for level in shares.index[1:]]
     return names

@@ -235,12 +235,12 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self, table: Table, y: Any, precision: np.ndarray | None
     ) -> Stages:
         """Read and check the regression, as yet without groups."""
+        features = table.features(self._features)
+        names = self._names(self._features)
         regime_features = self._regime_features()
         lagged = choices.choose_features(
             self._layout, self._features, self.durbin, "durbin"
         )
-        features = table.features(self._features)
-        names = self._names(self._features)
         y = table.target(y)
         table.require_rows(len(names) + 3, "a regression on these features")
         check_regression(features, names, y)

@@ -368,7 +368,7 @@ class ExpansionSLM(LagRegressor):
         input_features : array-like of str, optional
             Only checked against the columns of ``fit``.
         """
-        self._names(None, input_features)
+        self._names([], input_features)
         return np.array(["rho", "lagged_y"], dtype=object)
 
     def _result(self) -> report.ExpansionResult:
