@@ -356,7 +356,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         input_features : array-like of str, optional
             The names of X's columns. The default is those seen in ``fit``.
         """
-        passed = None if self.passthrough else []
+        passed: list[Any] | None = None if self.passthrough else []
         names = self._names(passed, input_features)
         names += [f"eigenvector_{i}" for i in range(len(self.components_))]
         return np.array(names, dtype=object)

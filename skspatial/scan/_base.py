@@ -357,7 +357,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``."""
-        passed = None if self.passthrough else []
+        passed: list[Any] | None = None if self.passthrough else []
         names = self._names(passed, input_features)
         names += [f"{self.subject}_cluster_{i}" for i in range(self.n_clusters_)]
         return np.array(names, dtype=object)

@@ -1,11 +1,16 @@
 """The tests of curvature and of the neighbours' features, and the advice on them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import spreg
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LinearRegression
 from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from skspatial import ClusterRegression, diagnose
 from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
@@ -123,3 +128,22 @@ def test_a_model_with_no_design_says_why_it_has_neither_test():
     assert rows["pvalue"].isna().all()
     assert rows["note"].str.contains("only for linear models").all()
     assert found.feature_tests.empty
+
+
+@pytest.mark.parametrize("has_category", [False, True])
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        LinearRegression(),
+        make_pipeline(StandardScaler(), LinearRegression()),
+        make_pipeline(SimpleImputer(), StandardScaler(), LinearRegression()),
+    ],
+)
+def test_an_inner_estimators_features_keep_their_names(estimator, has_category):
+    frame = X.copy()
+    if has_category:
+        frame.insert(0, "kind", pd.Categorical(np.arange(400) % 3))
+    bent = Y + 3 * ((X["age"] - X["age"].mean()) / X["age"].std()) ** 2
+    found = diagnose(bent, frame, estimator=estimator, **QUICK)
+    assert found.feature_tests["curvature"].idxmin() == "age"
+    assert "'age'" in found.next_step

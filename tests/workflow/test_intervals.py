@@ -106,6 +106,10 @@ def test_groups_are_matched_by_label():
     expected = valuer.fit(SMALL_X, SMALL_Y, groups=groups.to_numpy()).residuals_
     found = valuer.fit(SMALL_X, SMALL_Y, groups=groups[::-1]).residuals_
     assert_allclose(found, expected)
+    found = valuer.fit(SMALL_X, SMALL_Y, groups=groups[::-1].to_frame()).residuals_
+    assert_allclose(found, expected)
+    with pytest.raises(ValueError, match="groups has 2 columns"):
+        valuer.fit(SMALL_X, SMALL_Y, groups=np.column_stack([groups, groups]))
     with pytest.raises(ValueError, match="index of groups"):
         valuer.fit(SMALL_X, SMALL_Y, groups=groups.set_axis(groups.index + 1))
     with pytest.raises(ValueError, match="Pass the column itself"):

@@ -17,13 +17,14 @@ from sklearn.utils import get_tags
 
 from skspatial._inputs.models.fitted import FittedModel, is_least_squares, with_constant
 from skspatial._inputs.models.folds import out_of_fold_residuals, random_folds
-from skspatial._inputs.models.inner import fit_clone
+from skspatial._inputs.models.inner import fit_clone, input_names
 from skspatial._inputs.models.listed import Kind, kind_of
 from skspatial._inputs.models.wrappers import (
     is_frozen,
     is_ours,
     last_step,
     last_steps_input,
+    last_steps_names,
     parts,
 )
 from skspatial._inputs.tables.table import Table
@@ -51,12 +52,16 @@ def _linear_design(
     return with_constant(design) if getattr(step, "fit_intercept", True) else design
 
 
-def _feature_positions(step: Any, design: np.ndarray) -> dict[str, int]:
-    """Name the design's columns after any constant, as the last step knows them."""
-    count = np.size(step.coef_)
-    names = getattr(step, "feature_names_in_", [f"x{j}" for j in range(count)])
+def _feature_positions(
+    fitted: Any, features: Any, table: Table, design: np.ndarray
+) -> dict[str, int]:
+    """Name the design's columns after any constant, by the columns they came from."""
+    count = np.size(last_step(fitted).coef_)
+    names = last_steps_names(fitted, input_names(features, table))
+    if names is None or len(names) != count:
+        names = [f"x{j}" for j in range(count)]
     first = design.shape[1] - count
-    return {str(name): first + j for j, name in enumerate(names)}
+    return {name: first + j for j, name in enumerate(names)}
 
 
 def _learns_from_y(part: Any) -> bool:
@@ -135,7 +140,7 @@ def from_estimator(
             design=design,
             exact=listed and least_squares and not _design_depends_on_y(fitted),
             short_of_least_squares=not least_squares,
-            feature_positions=_feature_positions(step, design),
+            feature_positions=_feature_positions(fitted, features, table, design),
         )
     if held_out is None or frozen:
         return plain

@@ -237,6 +237,20 @@ def arguments(estimator: Any, X: Any, table: Table) -> Any:
     return respell_columns(given, seen)
 
 
+def input_names(features: Any, table: Table) -> list[str]:
+    """Name the columns of the X that an inner estimator was given."""
+    is_frame = isinstance(features, pd.DataFrame)
+    names = []
+    for label in features.columns if is_frame else table.columns:
+        name = label if isinstance(label, str) else f"x{label}"
+        shares = None if is_frame else table.categories.get(label)
+        if shares is None:
+            names.append(name)
+        else:
+            names += [f"{name}={level}" for level in shares.index[1:]]
+    return names
+
+
 def _check_regressor(estimator: Any) -> None:
     fits = hasattr(estimator, "get_params") and hasattr(estimator, "fit")
     # A StackingRegressor can lack predict until it is fitted.

@@ -43,6 +43,18 @@ def last_steps_input(fitted: Any, X: Any) -> Any:
     return X
 
 
+def last_steps_names(fitted: Any, names: list[str]) -> list[str] | None:
+    """Return the names of X's columns as they reach the last step, if all steps say."""
+    for layer in layers(fitted):
+        names = list(getattr(layer, "feature_names_in_", names))
+        if isinstance(layer, Pipeline) and len(layer) > 1:
+            try:
+                names = list(layer[:-1].get_feature_names_out(names))
+            except (AttributeError, ValueError):
+                return getattr(last_step(fitted), "feature_names_in_", None)
+    return names
+
+
 def is_ours(estimator: Any) -> bool:
     """Tell whether a regressor, or the last step of one, describes itself."""
     return hasattr(last_step(estimator), "__skspatial_model__")

@@ -24,6 +24,15 @@ from skspatial._parallel import guard_threads, run_tasks
 from skspatial._warnings import silenced, warn
 
 
+def _only_column(groups: Any) -> Any:
+    if np.shape(groups)[1] != 1:
+        raise ValueError(
+            f"groups has {np.shape(groups)[1]} columns, and must have one. Join them, "
+            "as with sales.groupby(columns).ngroup()."
+        )
+    return groups.iloc[:, 0] if hasattr(groups, "iloc") else np.ravel(groups)
+
+
 def _read_groups(groups: Any, table: Table) -> Any:
     """Put the groups in the order of X, by label where both have labels."""
     if isinstance(groups, str) or not hasattr(groups, "__len__"):
@@ -31,6 +40,8 @@ def _read_groups(groups: Any, table: Table) -> Any:
             f"groups must hold a label for each row, not {groups!r}. Pass the column "
             "itself."
         )
+    if np.ndim(groups) == 2:
+        groups = _only_column(groups)
     return align_rows(groups, len(table), table.labels, "groups")
 
 
@@ -46,7 +57,7 @@ def first_of_each_sale(
     if groups is None:
         return positions.to_numpy()
     labels = np.asarray(_read_groups(groups, table), dtype=object)
-    codes, _ = pd.factorize(labels.ravel()[held], use_na_sentinel=False)
+    codes, _ = pd.factorize(labels[held], use_na_sentinel=False)
     return positions.groupby([codes, y[held]]).transform("first").to_numpy()
 
 
