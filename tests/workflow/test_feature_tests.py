@@ -7,12 +7,12 @@ import spreg
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skspatial import ClusterRegression, diagnose
+from skspatial import ClusterRegression, SpregRegressor, diagnose
 from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
 from skspatial.workflow._diagnose.score_tests import ScoreTests
 from tests.lag.samples import market
@@ -147,3 +147,18 @@ def test_an_inner_estimators_features_keep_their_names(estimator, has_category):
     found = diagnose(bent, frame, estimator=estimator, **QUICK)
     assert found.feature_tests["curvature"].idxmin() == "age"
     assert "'age'" in found.next_step
+
+
+def test_a_penalised_fit_is_tested_as_least_squares_on_its_regressors():
+    bent = Y + X["age"] ** 2
+    found = diagnose(bent, X, estimator=Ridge(alpha=500), **QUICK)
+    cells = [CURVATURE, DURBIN], "statistic"
+    assert_allclose(found.table.loc[cells], diagnose_ols(X, bent).table.loc[cells])
+    assert found.fault == "curvature"
+
+
+def test_a_clean_verdict_says_when_the_features_could_not_be_tested():
+    untested = diagnose(SpregRegressor("GM_Lag").fit(X, Y), X, **QUICK)
+    assert untested.fault == "none"
+    assert "could not be tested" in untested.next_step
+    assert "could not be tested" not in diagnose_ols(X, Y).next_step

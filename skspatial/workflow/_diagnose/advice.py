@@ -182,6 +182,8 @@ def next_step(
         sentences.append(
             f"Other tests reject too ({others}); this fault can cause that."
         )
+    if fault == "none" and not features.found and model.features():
+        sentences.append("Bends and the neighbours' features could not be tested.")
     sentences += [aside for name, aside in _ASIDES.items() if name in rejected]
     return " ".join(sentences)
 

@@ -1,7 +1,8 @@
 """Tests of how the features enter: whether they bend, and whether neighbours' count.
 
 The columns that are tried are those that ``ClusterRegression`` would add for ``curves``
-and for ``durbin``.
+and for ``durbin``. The errors are first taken off the design, so a penalised or robust
+fit is tested as least squares on its regressors would be.
 """
 
 from dataclasses import dataclass
@@ -68,8 +69,8 @@ def _why_untestable(model: FittedModel) -> str:
     if model.exogenous is None or model.design is None:
         return "only for linear models"
     has_other_rho = "lag" in model.terms and model.rho_variance is None
-    if model.short_of_least_squares or model.instruments is not None or has_other_rho:
-        return "only for least squares, and ML with one rho"
+    if model.instruments is not None or has_other_rho:
+        return "not with instruments, or with a rho that varies"
     if "error" in model.terms and model.lambda_ is None:
         return "only for one lambda"
     if model.weighted and model.std is None:
