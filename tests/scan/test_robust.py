@@ -250,3 +250,40 @@ def test_outliers_are_judged_by_their_neighbours():
     scales = naive.local_scales(y, XY)[found.rows]
     pulled_in = y[found.rows] - found.excess
     assert_allclose(np.abs(pulled_in - found.levels), 2 * scales)
+
+
+def weighted_sample(rng, n=200):
+    """Rates of very unequal precision, with a dummy for a district and no cluster."""
+    precision = rng.lognormal(size=n) * np.where(XY[:n, 0] > 0.5, 9, 1)
+    features = np.column_stack([rng.normal(size=n), DISTRICT[:n]])
+    errors = rng.standard_t(3, size=n) / np.sqrt(precision)
+    return features, features @ [2, 1] + errors, precision
+
+
+def test_precision_with_a_design_holds_the_size_and_finds_a_district():
+    rng = np.random.default_rng(0)
+    scan = NormalScan(robust=True, estimator=LinearRegression(), **QUICK)
+    pvalues = []
+    for _ in range(150):
+        features, y, precision = weighted_sample(rng)
+        scan.fit(features, y, geometry=XY[:200], precision=precision)
+        pvalues.append(scan.pvalue_)
+    assert np.mean(np.array(pvalues) <= 0.05) <= 0.09
+    assert 0.4 < np.mean(pvalues) < 0.65
+
+    planted = np.hypot(*(XY[:200] - 0.75).T) < 0.2
+    scan.fit(features, y + planted, geometry=XY[:200], precision=precision)
+    assert overlap(scan.labels_ == 0, planted) > 0.7
+    statistic = scan.statistic_
+    scan.fit(features + 100, y + planted, geometry=XY[:200], precision=7 * precision)
+    assert scan.statistic_ == pytest.approx(statistic)
+
+
+def test_the_note_on_the_rows_left_is_free_of_the_origin_of_y():
+    scan = NormalScan(robust=True, **QUICK)
+    for origin in (0, 1000):
+        assert "not typical" not in scan.fit(XY, HIGH - JUNK + origin).summary()
+        wide = NOISE + 4 * (XY[:, 0] < 0.45) + origin
+        plain = NormalScan(**QUICK).fit(XY, wide)
+        gap = wide[plain.labels_ < 0].mean() - wide.mean()
+        assert f"{gap:+.3g} from that" in " ".join(str(plain.summary()).split())

@@ -280,3 +280,10 @@ def test_a_cluster_is_lasting_if_it_keeps_over_half_of_its_effect(kept, expected
     data = SimpleNamespace(subject="mean", values=5 + np.array([1, kept, 0, 0]))
     during = np.array([True, False, True, False])
     assert is_lasting(data, np.array([0, 1]), during) is expected
+
+
+@pytest.mark.parametrize(("max_duration", "months"), [(1, 1), (2, 2), (0.25, 3)])
+def test_a_run_is_no_longer_than_max_duration(max_duration, months):
+    scan = NormalScan(period="M", max_duration=max_duration, secondary=None, **QUICK)
+    first = scan.fit(X, Y).clusters_.loc[0]
+    assert first["end"].month - first["start"].month + 1 == months

@@ -8,15 +8,28 @@ import pickle
 from importlib.metadata import version
 from pathlib import Path
 
+from skspatial import ClusterRegression, NormalScan, VarianceScan
 from skspatial._migration import FORMAT_VERSION
 from tests.catalog import estimators, houses, outputs
 
 DEPENDENCIES = ["numpy", "pandas", "pyproj", "scikit-learn", "scipy", "spreg"]
+ROBUST = {
+    "robust": True,
+    "secondary": "baseline",
+    "permutations": 99,
+    "random_state": 0,
+}
+# These store what the catalog's estimators do not.
+OTHERS = [
+    NormalScan(**ROBUST),
+    VarianceScan(**ROBUST),
+    ClusterRegression(dependence="lag", durbin=True, curves=["area"]),
+]
 
 if __name__ == "__main__":
     X, y = houses()
     new = X[:30].set_geometry(X[:30].translate(40, 25))
-    fitted = [estimator.fit(X, y) for estimator in estimators()]
+    fitted = [estimator.fit(X, y) for estimator in estimators() + OTHERS]
     stored = {
         "versions": {name: version(name) for name in DEPENDENCIES},
         "rows": [

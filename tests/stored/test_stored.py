@@ -6,7 +6,7 @@ from sklearn.base import clone
 from tests.catalog import outputs
 from tests.stored.reading import read_stored, stored_estimators
 
-RELEASED_FORMATS = [1, 2]
+RELEASED_FORMATS = [1, 2, 3]
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")

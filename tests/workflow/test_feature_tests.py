@@ -6,13 +6,15 @@ import pytest
 import spreg
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from skspatial import ClusterRegression, SpregRegressor, diagnose
+from skspatial.workflow._diagnose.dependence import LM_WX_TESTS
 from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
 from skspatial.workflow._diagnose.score_tests import ScoreTests
 from tests.lag.samples import market
@@ -162,3 +164,31 @@ def test_a_clean_verdict_says_when_the_features_could_not_be_tested():
     assert untested.fault == "none"
     assert "could not be tested" in untested.next_step
     assert "could not be tested" not in diagnose_ols(X, Y).next_step
+
+
+def test_the_neighbours_features_are_not_named_on_weak_evidence():
+    found = diagnose_ols(X, Y)
+    assert found.table.loc[DURBIN, "pvalue"] > 0.05
+    assert found.fault == "none"
+
+
+def test_spregs_tests_of_the_lags_are_skipped_where_the_model_has_them():
+    with_lags = X.assign(around=W @ X["area"])
+    found = diagnose(ClusterRegression().fit(with_lags, Y), with_lags, W, **QUICK)
+    notes = found.table.loc[list(LM_WX_TESTS), "note"]
+    assert notes.str.contains("needs features whose lags are new").all()
+
+
+def test_a_sparse_design_is_tested_as_a_dense_one():
+    frame = X.assign(kind=pd.Categorical(np.arange(400) % 20))
+    statistics = []
+    for threshold in (0, 1):
+        encoder = make_column_transformer(
+            (OneHotEncoder(drop="first"), ["kind"]),
+            remainder="passthrough",
+            sparse_threshold=threshold,
+        )
+        model = make_pipeline(encoder, LinearRegression(tol=1e-12))
+        found = diagnose(Y, frame, estimator=model, **QUICK)
+        statistics.append(found.table.loc[[CURVATURE, DURBIN], "statistic"])
+    assert_allclose(*statistics, rtol=1e-4)

@@ -19,6 +19,10 @@ from skspatial import ClusterRegression, LocalIntervals
 from skspatial._inputs import Locations
 from skspatial.workflow._intervals.blocks import make_blocks
 from skspatial.workflow._intervals.distance import distance_to, widening
+from skspatial.workflow._intervals.folds import (
+    EstimatorOfRows,
+    residuals_where_possible,
+)
 from skspatial.workflow._intervals.widths import score_limits
 from tests.stored.reading import read_stored, stored_estimators
 
@@ -266,3 +270,13 @@ def test_a_row_at_the_very_middle_does_not_make_the_map_one_block():
     east, north = np.meshgrid(np.arange(-5.0, 6), np.arange(-5.0, 6))
     blocks = make_blocks(np.column_stack([east.ravel(), north.ravel()]), 4)
     assert np.bincount(blocks).tolist() == pytest.approx([30] * 4, abs=8)
+
+
+def test_a_block_is_scored_by_its_residuals_and_a_failed_one_is_skipped():
+    model = EstimatorOfRows(LinearRegression(), AGE[:200, None], {})
+    rows = np.arange(200)
+    splits = [(rows[:150], rows[150:]), (rows[:0], rows)]
+    found = residuals_where_possible(model, Y[:200], splits, n_jobs=1, verbose=False)
+    line = np.polyfit(AGE[:150], Y[:150], 1)
+    assert_allclose(found[0], Y[150:200] - np.polyval(line, AGE[150:200]))
+    assert found[1] is None

@@ -306,3 +306,15 @@ def test_rules_that_leak_or_find_no_one_are_warned_of():
     with pytest.warns(UserWarning, match="of 600 rows .* have no neighbours"):
         step = LocationValue([Neighbors(radius=0.02), 5]).fit(X, Y)
     assert step.get_feature_names_out()[-2] == "location_value_rule1"
+
+
+def test_only_the_commonest_levels_get_an_effect(monkeypatch):
+    monkeypatch.setattr(hedonic, "_MOST_LEVELS", 2)
+    column = pd.Series(np.repeat(list("abcd"), [90, 60, 40, 30]), dtype="category")
+    assert hedonic._common_levels(column).to_dict() == {"a": 0.6, "b": 0.4}
+
+
+def test_one_neighbour_is_a_scale_and_a_rule_without_a_count_takes_five():
+    assert LocationValue(1).fit(X, Y).values_.shape == (N, 1)
+    by_default = LocationValue(Neighbors(power=1)).fit(X, Y)
+    assert_allclose(by_default.values_, LocationValue(5).fit(X, Y).values_)
