@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 from skspatial import ClusterRegression, Neighbors, SpecificationSearch
 from skspatial.datasets import make_dependent
+from skspatial.workflow._search import reasons
+from skspatial.workflow._search.specification import Candidate, Specification, criterion
 from skspatial.workflow._search.weights import automatic_weights
 from tests import reference_data
 from tests.lag.samples import market
@@ -29,6 +31,15 @@ def test_only_the_bent_feature_gets_a_curve():
     assert found.path_["model"].tolist() == ["OLS", "OLS + curves"]
     assert found.path_["curves"].tolist() == ["", "area"]
     assert "not straight ('area')" in found.summary()
+
+
+def test_a_step_that_only_changes_the_curved_features_says_so():
+    def candidate(curves):
+        model = ClusterRegression(curves=list(curves)).fit(X, BENT + X["age"] ** 2)
+        return Candidate(Specification(curves=curves), model, criterion(model))
+
+    reason = reasons.for_step("Bent", candidate(("area",)), candidate(("age", "area")))
+    assert "the same model with other features curved or lagged lowers" in reason
 
 
 def test_the_reason_for_durbin_terms_is_their_likelihood_ratio():

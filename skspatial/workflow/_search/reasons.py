@@ -48,8 +48,11 @@ def _likelihood_ratio(now: Candidate, best: Candidate) -> str:
 def for_step(evidence: str, now: Candidate, best: Candidate) -> str:
     """Say what pointed to a model, and what it gains."""
     gain = now.criterion - best.criterion
+    change = f"'{best.specification}'"
+    if str(best.specification) == str(now.specification):  # it differs in its features
+        change = "the same model with other features curved or lagged"
     return (
-        f"{evidence}, and '{best.specification}' lowers the criterion by "
+        f"{evidence}, and {change} lowers the criterion by "
         f"{gain:,.0f}{_likelihood_ratio(now, best)}."
     )
 
