@@ -1,3 +1,5 @@
+import gc
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
@@ -9,6 +11,13 @@ settings.register_profile(
     "seeded", derandomize=True, max_examples=25, deadline=None, database=None
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Keep the collector off all that was imported, which saves a tenth of the time."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)
