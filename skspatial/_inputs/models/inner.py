@@ -32,6 +32,7 @@ from sklearn.preprocessing import (
 
 from skspatial._inputs.models.wrappers import is_ours, last_step, parts
 from skspatial._inputs.rule import rule_columns
+from skspatial._inputs.tables.categories import indicator_names
 from skspatial._inputs.tables.frames import as_frame, holds_geometry
 from skspatial._inputs.tables.labels import as_index, find_labels
 from skspatial._inputs.tables.table import Table
@@ -247,7 +248,7 @@ def input_names(features: Any, table: Table) -> list[str]:
         if shares is None:
             names.append(name)
         else:
-            names += [f"{name}={level}" for level in shares.index[1:]]
+            names += indicator_names(name, shares)
     return names
 
 

@@ -25,6 +25,11 @@ def level_shares(column: pd.Series) -> pd.Series:
     return pd.Series(np.bincount(codes) / len(codes), index)
 
 
+def indicator_names(name: str, shares: pd.Series) -> list[str]:
+    """Name the columns that ``encode`` gives for a column of this name."""
+    return [f"{name}={level}" for level in shares.index[1:]]
+
+
 def encode(column: pd.Series, shares: pd.Series) -> np.ndarray:
     """Return an indicator for each level of ``shares`` but the first.
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 
+from skspatial._inputs.tables.categories import indicator_names
 from skspatial._inputs.tables.columns import select_columns
 from skspatial._inputs.tables.labels import list_some
 
@@ -95,5 +96,5 @@ def feature_names(
         else:
             shares = layout["categories"][label]
             assert shares is not None, "Table.features has yet to find the levels."
-            names += [f"{name}={level}" for level in shares.index[1:]]
+            names += indicator_names(name, shares)
     return names
