@@ -118,6 +118,20 @@ def test_groups_are_matched_by_label():
         LocalIntervals().fit(SMALL_X, SMALL_Y, groups=groups)
 
 
+class EastAndWest(KFold):
+    """A splitter that takes the coordinates as its groups."""
+
+    def split(self, X, y=None, groups=None):
+        east = groups[:, 0] > 0.5
+        return [(east, ~east), (~east, east)]
+
+
+def test_a_splitter_may_take_several_columns_as_groups():
+    found = LocalIntervals(cv=EastAndWest()).fit(X[:60], Y[:60], groups=XY[:60])
+    by_hand = LocalIntervals(cv=EastAndWest().split(None, groups=XY[:60]))
+    assert_allclose(found.scale_, by_hand.fit(X[:60], Y[:60]).scale_)
+
+
 @pytest.mark.parametrize("apart", [0, 1e-4])
 def test_the_parcels_of_one_sale_do_not_teach_each_other_their_scale(apart):
     rows = np.arange(120).repeat(10)

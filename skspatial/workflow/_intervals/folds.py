@@ -24,15 +24,6 @@ from skspatial._parallel import guard_threads, run_tasks
 from skspatial._warnings import silenced, warn
 
 
-def _only_column(groups: Any) -> Any:
-    if np.shape(groups)[1] != 1:
-        raise ValueError(
-            f"groups has {np.shape(groups)[1]} columns, and must have one. Join them, "
-            "as with sales.groupby(columns).ngroup()."
-        )
-    return groups.iloc[:, 0] if hasattr(groups, "iloc") else np.ravel(groups)
-
-
 def _read_groups(groups: Any, table: Table) -> Any:
     """Put the groups in the order of X, by label where both have labels."""
     if isinstance(groups, str) or not hasattr(groups, "__len__"):
@@ -40,8 +31,8 @@ def _read_groups(groups: Any, table: Table) -> Any:
             f"groups must hold a label for each row, not {groups!r}. Pass the column "
             "itself."
         )
-    if np.ndim(groups) == 2:
-        groups = _only_column(groups)
+    if np.shape(groups)[1:] == (1,):
+        groups = groups.iloc[:, 0] if hasattr(groups, "iloc") else np.ravel(groups)
     return align_rows(groups, len(table), table.labels, "groups")
 
 
@@ -57,8 +48,21 @@ def first_of_each_sale(
     if groups is None:
         return positions.to_numpy()
     labels = np.asarray(_read_groups(groups, table), dtype=object)
-    codes, _ = pd.factorize(labels[held], use_na_sentinel=False)
-    return positions.groupby([codes, y[held]]).transform("first").to_numpy()
+    codes = [pd.factorize(column)[0] for column in np.atleast_2d(labels[held].T)]
+    return positions.groupby([*codes, y[held]]).transform("first").to_numpy()
+
+
+def _split_by_groups(splitter: Any, X: Any, y: np.ndarray, groups: Any) -> list[Any]:
+    """Split. Some splitters take several columns as groups, such as coordinates."""
+    try:
+        return list(splitter.split(X, y, groups=groups))
+    except ValueError as error:
+        if np.ndim(groups) != 2:
+            raise
+        raise ValueError(
+            f"groups has {np.shape(groups)[1]} columns, and cv could not split by them "
+            f"({error}). Join them, as with sales.groupby(columns).ngroup()."
+        ) from error
 
 
 def _warn_if_frozen(estimator: Any) -> None:
@@ -128,7 +132,7 @@ def make_splits(
     if groups is None:
         splits = splitter.split(X, y)
     else:
-        splits = splitter.split(X, y, groups=_read_groups(groups, table))
+        splits = _split_by_groups(splitter, X, y, _read_groups(groups, table))
     return _as_positions(list(splits), len(table))
 
 
