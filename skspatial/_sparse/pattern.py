@@ -122,15 +122,26 @@ class FixedPattern:
         return values[self.mirrors, LEFT], values[self.mirrors, corners]
 
     def transposed_sandwich(
-        self, left: np.ndarray, middle: np.ndarray, right: np.ndarray
-    ) -> np.ndarray:
-        """Return (I + L)⁻¹ M' (I + R')⁻¹ at (j, i), from the entries (i, j) of each."""
+        self,
+        left: np.ndarray,
+        middle: np.ndarray,
+        right: np.ndarray,
+        directions: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return (I + L)⁻¹ M' (I + R')⁻¹ at (j, i), from the entries (i, j) of each.
+
+        The two results of ``inverse_slopes(left, directions)`` follow, at no further
+        cost. There must be fewer directions than ``MOST_DIRECTIONS``.
+        """
+        corners = slice(FIRST_CORNER + 1, FIRST_CORNER + 1 + directions.shape[1])
         values = self._unit_blocks()
         values[self.slots, LEFT] = left
+        values[self.slots, corners] = directions
         values[self.mirrors, FIRST_CORNER] = -middle
         values[self.mirrors, RIGHT] = right
         self._invert_blocks(values)
-        return values[self.mirrors, FIRST_CORNER]
+        found = values[self.mirrors]
+        return found[:, FIRST_CORNER], found[:, LEFT], found[:, corners]
 
     def solve(
         self, factors: np.ndarray, sides: np.ndarray, transposed: bool

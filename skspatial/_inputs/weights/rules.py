@@ -22,6 +22,7 @@ from skspatial._inputs.weights.eligibility import (
     groups_within,
     read_eligibility,
 )
+from skspatial._memo import is_remembering, once
 from skspatial._memory import check_memory
 
 # The most pairs that one query of the tree returns.
@@ -178,8 +179,7 @@ def _link_by_neighbors(
     return sparse.csr_array((weights, (pairs.rows, pairs.columns)), shape=shape)
 
 
-def link_by_rule(rule: Any, train: Table, new: Table | None = None) -> sparse.csr_array:
-    """Link each row (of ``new``, if given) to its training neighbours."""
+def _link(rule: Any, train: Table, new: Table | None) -> sparse.csr_array:
     if isinstance(rule, Neighbors):
         return _link_by_neighbors(rule, train, new)
     purpose = f"The rule w={rule!r}"
@@ -192,3 +192,13 @@ def link_by_rule(rule: Any, train: Table, new: Table | None = None) -> sparse.cs
         return nearest(locations, k, new_locations)
     check_option("A rule for w", rule, CONTIGUITIES)
     return _touching(locations, new_locations, rule)
+
+
+def link_by_rule(rule: Any, train: Table, new: Table | None = None) -> sparse.csr_array:
+    """Link each row (of ``new``, if given) to its training neighbours."""
+    if new is not None or train.locations is None or not is_remembering():
+        return _link(rule, train, new)
+    # The models of a search have their rows, and mostly their rule, in common.
+    place = train.locations
+    key = ("links", rule, place.xy, place.crs, place.shapes, train.extras)
+    return once(key, lambda: _link(rule, train, None)).copy()

@@ -1,7 +1,9 @@
-"""A numba type for 2 by 2 triangular blocks [[a, c], [0, b]], with six values of c.
+"""A numba type for six 2 by 2 triangular blocks that share their first entry.
 
-The lanes are a, b and the six c. Blocks multiply as matrices do, so the order of a
-product matters. The operations are target-independent LLVM vector instructions.
+The first is [[a, c], [0, b]], and the others are [[a, c], [0, a]], each with a corner c
+of its own. The lanes are a, b and the six c. Blocks multiply as matrices do, so the
+order of a product matters. The operations are target-independent LLVM vector
+instructions.
 """
 
 from typing import Any
@@ -31,7 +33,7 @@ def zero_blocks(count: int) -> np.ndarray:
 
 
 def _two_terms(builder: Any, x: Any, y: Any) -> tuple[Any, Any]:
-    """Emit the product's terms: its corner is x.a y.c + x.c y.b."""
+    """Emit the product's terms: a corner is x.a y.c, plus x.c times y.b or y.a."""
 
     def pick(vector: Any, lanes: list[int]) -> Any:
         """Rearrange the lanes. The one after the last is zero."""
@@ -40,9 +42,10 @@ def _two_terms(builder: Any, x: Any, y: Any) -> tuple[Any, Any]:
 
     diagonal = pick(x, [LEFT, RIGHT] + [LEFT] * N_CORNERS)
     corners = pick(x, [LANES, LANES, *range(FIRST_CORNER, LANES)])
+    below_corners = pick(y, [LEFT, RIGHT, RIGHT] + [LEFT] * (N_CORNERS - 1))
     return (
         builder.fmul(diagonal, y, flags=["contract"]),
-        builder.fmul(corners, pick(y, [RIGHT] * LANES), flags=["contract"]),
+        builder.fmul(corners, below_corners, flags=["contract"]),
     )
 
 
@@ -75,5 +78,6 @@ def invert(blocks: np.ndarray, row: int) -> None:
     left, right = 1 / blocks[row, LEFT], 1 / blocks[row, RIGHT]
     blocks[row, LEFT] = left
     blocks[row, RIGHT] = right
-    for lane in range(FIRST_CORNER, LANES):
-        blocks[row, lane] *= -left * right
+    blocks[row, FIRST_CORNER] *= -left * right
+    for lane in range(FIRST_CORNER + 1, LANES):
+        blocks[row, lane] *= -left * left

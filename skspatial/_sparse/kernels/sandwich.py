@@ -1,4 +1,4 @@
-"""Entries of A⁻¹ C B⁻¹, for six matrices C at once, on the pattern of ``lu``.
+"""Entries of A⁻¹ C B⁻¹, and of A⁻¹ C A⁻¹ for five more C, on the pattern of ``lu``.
 
 The inverse of [[A, C], [0, B]] has the corner -A⁻¹ C B⁻¹. With its halves interleaved,
 that matrix has the pattern of A, with a triangular block for each entry. So these are

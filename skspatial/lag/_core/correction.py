@@ -54,7 +54,7 @@ def lost_to_design(
         s_basis[i] = term * g_basis + transposed * data.modelled[:, None]
 
     within = basis.T @ s_basis  # U'S_i U, which gives the same diagonal as 2 U'G_i U
-    diagonals = (basis * (s_basis - basis @ within / 2)).sum(axis=2).T
+    diagonals = np.einsum("rk,irk->ri", basis, s_basis - basis @ (within / 2))
     one_sided = s_basis.reshape(n_terms, -1)
     two_sided = within.reshape(n_terms, -1)
     return one_sided @ one_sided.T - two_sided @ two_sided.T / 2, diagonals

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, eigs, splu
 
 from skspatial._memo import once
 from skspatial._sparse import MOST_DIRECTIONS, FixedPattern
+from skspatial.lag._core.approximations import Parabola, is_constant
 
 # Standard errors need the inverse of A'A, which squares how near to singular A is.
 _MARGIN = 5e-7
@@ -15,6 +16,8 @@ _MARGIN = 5e-7
 # takes a share of it, and with too little room would drown in rounding.
 _LEAST_ROOM = 0.005
 _SHARE_OF_ROOM = 3e-5
+# Within this share of the room, a parabola is as good as the log-determinant itself.
+_PARABOLA_REACH = 1e-4
 _MOST_DENSE_ROWS = 300
 
 
@@ -30,6 +33,7 @@ class Filter:
         key = ("pattern", w.indptr, w.indices, w.data != 0)
         self._pattern = once(key, lambda: FixedPattern(w))
         self.rank = self._pattern.rank
+        self.is_small = self._pattern.is_small
         self._row_sums = w.sum(axis=1)
         self._links_per_row = np.diff(w.indptr)
         # Takes M[j, i] for each link (i, j), and gives the diagonal of W M.
@@ -38,10 +42,15 @@ class Filter:
         )
         self._last_factored = np.empty(0), np.empty(0)
         self._last_pivots: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=2)
+        self._last_parabolas: deque[Parabola] = deque(maxlen=2)
 
     def _entries(self, rho: np.ndarray) -> np.ndarray:
         """Return the entry of A at each link."""
         return (-rho).repeat(self._links_per_row) * self.w.data
+
+    def _directions(self, terms: np.ndarray) -> np.ndarray:
+        """Return how A's entries move as rho does along each of the terms."""
+        return terms.repeat(self._links_per_row, axis=0) * -self.w.data[:, None]
 
     def _factors(self, rho: np.ndarray) -> np.ndarray:
         """Factor A. A fit asks several times at its last rho, so that is kept."""
@@ -64,6 +73,12 @@ class Filter:
 
     def log_determinant(self, rho: np.ndarray) -> float:
         """Return log|A|."""
+        for parabola in self._last_parabolas:
+            if parabola.covers(rho):
+                return parabola.value_at(rho[0])
+        return self._log_pivots(rho)
+
+    def _log_pivots(self, rho: np.ndarray) -> float:
         return float(np.log(np.abs(self._pivots(rho))).sum())
 
     def solve(
@@ -142,8 +157,7 @@ class Filter:
         slopes = np.empty(terms.shape)
         for first in range(0, terms.shape[1], MOST_DIRECTIONS):
             some = slice(first, first + MOST_DIRECTIONS)
-            directions = terms[:, some].repeat(self._links_per_row, axis=0)
-            directions *= -self.w.data[:, None]
+            directions = self._directions(terms[:, some])
             inverse, moves = self._pattern.inverse_slopes(entries, directions)
             slopes[:, some] = self._diagonal_of_lag @ moves
         return self._diagonal_of_lag @ inverse, slopes
@@ -158,28 +172,59 @@ class Filter:
         diagonal, slopes = self.diagonal_slopes(rho, terms)
         return diagonal, terms.T @ slopes
 
-    def determinant_slopes(
-        self, rho: np.ndarray, terms: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the gradient and the Hessian of log|A| along the terms.
+    def _parabola(self, rho: np.ndarray, room: float) -> Parabola:
+        """Return the log-determinant's parabola about a constant rho.
 
-        One term needs no inverse if A is far from singular: for a small, finite h,
-        f(x + ih) - f(x) is ih f'(x) - h² f''(x) / 2. That gives the gradient to about
-        ten digits, and the Hessian well enough for Newton's steps.
+        It needs no inverse: for a small, finite h, f(x + ih) - f(x) is
+        ih f'(x) - h² f''(x) / 2. That gives the slope to about ten digits, and the
+        curvature well enough for Newton's steps.
         """
-        room = 1 - (np.abs(rho) * self._row_sums).max()
-        # How fast a move along the first term uses up the room.
-        speed = (np.abs(terms[:, 0]) * self._row_sums).max()
-        takes_finite_step = terms.shape[1] == 1 and room >= _LEAST_ROOM and speed > 0
-        if self._pattern.is_small or not takes_finite_step or not rho.any():
-            diagonal, products = self.traces(rho, terms)
-            return -terms.T @ diagonal, -products
-        step = _SHARE_OF_ROOM * room / speed
-        moved = self._pattern.factors(self._entries(rho + 1j * step * terms[:, 0]), 1)
+        for parabola in self._last_parabolas:
+            if parabola.covers(rho):
+                return parabola
+        room_for_rho = room / self._row_sums.max()
+        step = _SHARE_OF_ROOM * room_for_rho
+        moved = self._pattern.factors(self._entries(rho + 1j * step), 1)
         pivots = self._pivots(rho)
         growth = (moved[: self.n] - pivots) / pivots
         change = np.sum(growth - growth**2 / 2)  # log(1 + growth), to second order
-        return np.array([change.imag / step]), np.array([[-2 * change.real / step**2]])
+        parabola = Parabola(
+            rho=rho[0],
+            reach=_PARABOLA_REACH * room_for_rho,
+            value=self._log_pivots(rho),
+            slope=change.imag / step,
+            curvature=-2 * change.real / step**2,
+        )
+        self._last_parabolas.append(parabola)
+        return parabola
+
+    def determinant_slopes(
+        self, rho: np.ndarray, terms: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gradient and the Hessian of log|A| along the terms."""
+        room = 1 - (np.abs(rho) * self._row_sums).max()
+        stays_constant = is_constant(terms) and terms.shape[1] == 1 and is_constant(rho)
+        if self.is_small or not stays_constant or room < _LEAST_ROOM or not rho.any():
+            diagonal, products = self.traces(rho, terms)
+            return -terms.T @ diagonal, -products
+        parabola = self._parabola(rho, room)
+        term = terms[0]
+        return term * parabola.slope_at(rho[0]), np.outer(
+            term, term
+        ) * parabola.curvature
+
+    def _sandwich(
+        self, rho: np.ndarray, other_rho: np.ndarray, std: np.ndarray, terms: np.ndarray
+    ) -> list[np.ndarray]:
+        """Return ``row_covariances``, and then ``diagonal_slopes`` for a few terms."""
+        neighbors = self.w.indices
+        at_links = self._pattern.transposed_sandwich(
+            left=self._entries(rho),
+            middle=std[neighbors] ** 2 * self.w.data,
+            right=-other_rho[neighbors] * self.w.data,
+            directions=self._directions(terms),
+        )
+        return [self._diagonal_of_lag @ each for each in at_links]
 
     def row_covariances(
         self, rho: np.ndarray, other_rho: np.ndarray, std: np.ndarray
@@ -190,14 +235,17 @@ class Filter:
         V = diag(std²), this is the diagonal of G V H', which is W A⁻¹ V W' times the
         inverse of I - diag(other_rho) W'.
         """
-        neighbors = self.w.indices
-        sandwich = self._pattern.transposed_sandwich(
-            left=self._entries(rho),
-            middle=std[neighbors] ** 2 * self.w.data,
-            right=-other_rho[neighbors] * self.w.data,
-        )
-        return self._diagonal_of_lag @ sandwich
+        return self._sandwich(rho, other_rho, std, np.empty((self.n, 0)))[0]
 
-    def row_variances(self, rho: np.ndarray, std: np.ndarray) -> np.ndarray:
-        """Return the variance of each row of Wy, if e has these standard deviations."""
-        return self.row_covariances(rho, rho, std)
+    def traces_and_variances(
+        self, rho: np.ndarray, terms: np.ndarray, std: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the two results of ``traces``, and the variance of each row of Wy.
+
+        ``std`` has the standard deviations of e. With few terms, one pass gives all.
+        """
+        first, others = np.hsplit(terms, [MOST_DIRECTIONS - 1])
+        variances, diagonal, slopes = self._sandwich(rho, rho, std, first)
+        if others.size:
+            slopes = np.hstack([slopes, self.diagonal_slopes(rho, others)[1]])
+        return diagonal, terms.T @ slopes, variances

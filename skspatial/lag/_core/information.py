@@ -103,9 +103,10 @@ def _one_filters_traces(
     data: SpatialRegression, fit: Fit, values: np.ndarray, terms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return diag(G), tr(G_i G_j) and tr(G_i' G_j), for I - diag(values) W."""
-    filter_ = data.known_filter
-    diagonal, untransposed = filter_.traces(values, terms)
-    row_squares = filter_.row_variances(values, fit.std * data.modelled) / fit.std**2
+    diagonal, untransposed, variances = data.known_filter.traces_and_variances(
+        values, terms, fit.std * data.modelled
+    )
+    row_squares = variances / fit.std**2
     transposed = terms.T @ (terms * row_squares[:, None])
     return diagonal, (untransposed + untransposed.T) / 2, transposed
 

@@ -11,11 +11,14 @@ the lags of all these. A sum of squares is the same on the columns' QR factor as
 columns, so the rows are read once. After that only the determinants cost anything.
 """
 
+from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from skspatial.lag._core.approximations import RoughDeterminant
+from skspatial.lag._core.filter import Filter
 from skspatial.lag._core.regression import SpatialRegression, unit_terms
 
 # A variance counts as zero below this share of y's, where only rounding is left,
@@ -115,6 +118,7 @@ class Profile:
 
     def __init__(self, data: SpatialRegression) -> None:
         self.data = data
+        self._rough: RoughDeterminant | None = None
         self.terms = unit_terms(data.terms)
         self.n_terms = self.terms.shape[1]
         self._n_responses = 1 + self.n_terms
@@ -139,6 +143,16 @@ class Profile:
         if len(self._sizes) > 1:
             usual_variance = np.sum(self._own[:, :, 0] ** 2) / len(precision)
             self._least_variance += _LEAST_GROUP_VARIANCE * usual_variance
+
+    def roughly(self) -> Self:
+        """Return this likelihood with a guess at the determinants of a constant rho."""
+        rough = copy(self)
+        rough._rough = RoughDeterminant(self.data.known_filter.w)
+        return rough
+
+    @property
+    def _determinant(self) -> Filter | RoughDeterminant:
+        return self._rough or self.data.known_filter
 
     def parameters_of(self, rho: np.ndarray) -> np.ndarray:
         """Return the parameters of a rho that the terms span, with lambda at zero."""
@@ -203,9 +217,9 @@ class Profile:
         """Return log|A| + log|B|, or -inf if either is not admissible."""
         total = 0.0
         for values, _ in self._filters(parameters):
-            if not self.data.known_filter.admissible(values):
+            if not self._determinant.admissible(values):
                 return -np.inf
-            total += self.data.known_filter.log_determinant(values)
+            total += self._determinant.log_determinant(values)
         return total
 
     def at(self, parameters: np.ndarray) -> Point:
@@ -247,7 +261,7 @@ class Profile:
         first = 0
         for values, terms in self._filters(point.parameters):
             own = slice(first, first + terms.shape[1])
-            slope, curvature = self.data.known_filter.determinant_slopes(values, terms)
+            slope, curvature = self._determinant.determinant_slopes(values, terms)
             gradient[own] += slope
             hessian[own, own] += curvature
             first = own.stop

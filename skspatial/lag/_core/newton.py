@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from skspatial.lag._core.approximations import is_constant
 from skspatial.lag._core.likelihood import Fit, Point, Profile
 from skspatial.lag._core.regression import SpatialRegression, orthonormal
 
@@ -15,6 +16,8 @@ _LEAST_GAIN = 1e-6
 _MOST_HALVINGS = 24
 # These many steps with rho or lambda alone give a start for the two together.
 _OPENING_STEPS = 4
+# A climb with a guess at the determinants is given up after so many steps.
+_MOST_ROUGH_STEPS = 30
 
 
 class _Climb(NamedTuple):
@@ -61,6 +64,44 @@ def _climb(
     return _Climb(point, "iteration limit", max_iter)
 
 
+def _climb_to_peaks(
+    profile: Profile, first: Point, max_iter: int, bar: tqdm
+) -> list[_Climb]:
+    """Climb from a point or, with rho and lambda both, from a model with each alone."""
+    free = list(range(len(first.parameters)))
+    starts = [first]
+    if profile.data.has_lag and profile.data.has_error:
+        starts = [
+            _climb(profile, first, [alone], _OPENING_STEPS, bar).point for alone in free
+        ]
+    return [_climb(profile, point, free, max_iter, bar) for point in starts]
+
+
+def _climb_from_rough_peaks(
+    profile: Profile, first: Point, max_iter: int, bar: tqdm
+) -> list[_Climb]:
+    """Find the peaks with a guess at the determinants, and climb the rest of the way.
+
+    The list is empty if the guess is of no help.
+    """
+    rough = profile.roughly()
+    guesses = _climb_to_peaks(rough, first, _MOST_ROUGH_STEPS, tqdm(disable=True))
+    if any(guess.status != "converged" for guess in guesses):
+        return []
+    starts = [guess.point.parameters for guess in guesses]
+    if np.allclose(starts[0], starts[-1], rtol=0, atol=1e-6):
+        starts = starts[:1]
+    free = list(range(len(first.parameters)))
+    return [_climb(profile, profile.at(each), free, max_iter, bar) for each in starts]
+
+
+def _is_worth_a_guess(data: SpatialRegression) -> bool:
+    """Tell whether any rho is constant, and the determinants are what takes time."""
+    if data.has_lag and not is_constant(data.terms):
+        return False
+    return not data.known_filter.is_small
+
+
 def maximize(
     data: SpatialRegression,
     *,
@@ -89,18 +130,15 @@ def maximize(
         start = np.zeros(len(data.y))
     # Shrinking keeps a start on the region's edge inside it, despite rounding.
     first = profile.at(profile.parameters_of(start * (1 - 1e-9)))
-    free = list(range(len(first.parameters)))
-    if not free:
+    if len(first.parameters) == 0:
         return profile.to_fit(first, "converged", n_iter=1)
 
     with tqdm(desc=progress, unit=" steps", disable=not progress) as bar:
-        starts = [first]
-        if data.has_lag and data.has_error:
-            starts = [
-                _climb(profile, first, [alone], _OPENING_STEPS, bar).point
-                for alone in free
-            ]
-        climbs = [_climb(profile, point, free, max_iter, bar) for point in starts]
+        climbs = []
+        if not start.any() and _is_worth_a_guess(data):
+            climbs = _climb_from_rough_peaks(profile, first, max_iter, bar)
+        if not climbs:
+            climbs = _climb_to_peaks(profile, first, max_iter, bar)
     best = max(climbs, key=lambda climb: round(climb.point.loglik, 6))
     return profile.to_fit(best.point, best.status, best.n_iter)
 

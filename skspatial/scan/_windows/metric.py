@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from functools import cached_property, partial
+from typing import Any, Self
 
+import joblib
 import numpy as np
 from scipy.spatial import KDTree
 
+from skspatial._memo import is_remembering, once
 from skspatial.scan._kernels.distance import order_by_distance
 from skspatial.scan._windows.kdtree import map_codes
 from skspatial.scan._windows.neighbor_lists import (
@@ -107,9 +109,15 @@ class MetricWindows:
             factors=(4 * ratios / (ratios + 1) ** 2) ** penalty,
             radius=radius,
             tolerance=tolerance,
-            codes=map_codes(centers),
+            codes=once(("map codes", centers), lambda: map_codes(centers)),
             center_tree=KDTree(centers),
         )
+
+    @property
+    def definition(self) -> tuple[Any, ...]:
+        """What tells this family from any other, before rows are deleted."""
+        outlines = self.centers, self.shapes, self.radius, self.tolerance
+        return self.points, self.factors, *outlines
 
     def among(self, rows: np.ndarray) -> Self:
         """Return these windows over the rows that remain, best given in map order."""
@@ -170,13 +178,13 @@ class MetricWindows:
         return np.ascontiguousarray(self.points[self.rows].T)
 
     def _nearby(self, centers: np.ndarray, depth: int, ratio: float) -> np.ndarray:
-        """Return rows that include the ``depth + 1`` nearest to each centre.
+        """Return positions in ``rows`` that hold each centre's ``depth + 1`` nearest.
 
-        That holds for every shape up to this axis ratio.
+        That is so for every shape up to this axis ratio.
         """
         assert self.rows is not None
         if len(self.rows) <= max(_TAKE_ALL, 2 * depth):
-            return self.rows
+            return np.arange(len(self.rows))
         middle = centers.mean(axis=0)
         spread = np.linalg.norm(centers - middle, axis=1).max()
 
@@ -193,21 +201,43 @@ class MetricWindows:
             reach = reach_for_all(distances[0])
             found = self.tree.query_ball_point(middle, reach, return_sorted=True)
         if len(found) == 0:
-            return self.rows[:1]  # the zeros that pad a list must name some row
-        return self.rows[found]
+            return np.arange(1)  # the zeros that pad a list must name some row
+        return np.asarray(found)
+
+    @cached_property
+    def _digest(self) -> str:
+        """A hash of all that decides the lists, but for the rows' numbers."""
+        outlines = self.centers, self.shapes, self.radius, self.tolerance
+        return joblib.hash((self._coordinates, outlines))
 
     def neighbor_lists(self, tile: Tile, depth: int) -> NeighborLists:
-        """List the nearest ``depth`` rows about each centre, for each shape."""
+        """List the nearest ``depth`` rows about each centre, for each shape.
+
+        The scans of a diagnosis or a search all start with the same lists, but for
+        which row of a site is which. So those are remembered by position.
+        """
+        assert self.rows is not None
+        work = partial(self._lists_of_positions, tile, depth)
+        if is_remembering() and len(self.rows) == len(self.points):
+            n_bytes = 2 * len(tile.centers) * len(tile.shapes) * depth
+            lists = once((self._digest, tile, depth), work, n_bytes=n_bytes).copy()
+        else:
+            lists = work()
+        lists.rows = self.rows[lists.rows].astype(np.uint32)
+        return lists
+
+    def _lists_of_positions(self, tile: Tile, depth: int) -> NeighborLists:
+        """Return lists that name each row by its position in ``rows``."""
         centers = self.centers[tile.centers]
         shapes = self.shapes[tile.shapes]
-        rows = self._nearby(centers, depth, shapes[:, 0].max())
-        points = self._coordinates if rows is self.rows else self.points[rows].T
+        near = self._nearby(centers, depth, shapes[:, 0].max())
+        points = self._coordinates.take(near, axis=1)
         # Small offsets from one centre keep their precision when they are stretched.
-        offsets = np.ascontiguousarray(points - centers[0, :, None])
+        offsets = points - centers[0, :, None]
         center_offsets = (centers - centers[0]).T
 
         n = len(centers)
-        lists = NeighborLists.empty(rows, n * len(shapes), depth)
+        lists = NeighborLists.empty(near, n * len(shapes), depth)
         for position, shape in enumerate(shapes):
             own = slice(position * n, (position + 1) * n)
             order_by_distance(
@@ -219,7 +249,7 @@ class MetricWindows:
                 lengths=lists.lengths[own],
             )
         lists.complete = lists.lengths < depth
-        worth_compacting = len(rows) > 3 * depth and n > 32
+        worth_compacting = len(near) > 3 * depth and n > 32
         return lists.compact() if worth_compacting else lists
 
     def distances(self, center: int, shape: int) -> np.ndarray:
@@ -232,7 +262,8 @@ class MetricWindows:
         """Return a window's rows, of those ``during`` its run, and its radius."""
         assert self.rows is not None
         if during is None:
-            rows = self._nearby(self.centers[[center]], size, self.shapes[shape, 0])
+            near = self._nearby(self.centers[[center]], size, self.shapes[shape, 0])
+            rows = self.rows[near]
         else:
             rows = self.rows[during[self.rows]]
         distances = window_distance(

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from skspatial._memo import once
 from skspatial.scan._windows import GraphWindows, MetricWindows, Windows
 from skspatial.scan._windows.kdtree import distinct_points, kd_codes
 
@@ -113,14 +114,10 @@ def _middle_centers(
     return np.where(counts > 0, order[middles], _NO_CENTER)
 
 
-def make_scales(
-    windows: Windows, values: np.ndarray, largest: int, n_threads: int = 1
-) -> tuple[list[Scale], np.ndarray]:
-    """Return the scales from small to large, and the rows in the order of the tree.
-
-    ``values`` only order the rows of one site, which no window tells apart.
-    """
-    n = len(values)
+def _scales_and_places(
+    windows: Windows, n: int, largest: int, n_threads: int
+) -> tuple[list[Scale], np.ndarray, np.ndarray]:
+    """Return the scales, each row's code in the tree, and the number of its site."""
     depth = max(0, round(np.log2(n)))
     codes, site_of = _tree(windows, n, depth)
     scales: list[Scale] = []
@@ -144,4 +141,18 @@ def make_scales(
     for step, scale in enumerate(scales):
         sparser = scales[min(step + _SCALES_SPARSER, len(scales) - 1)]
         scales[step] = replace(scale, center_once_deleted=sparser.center_of)
+    return scales, codes, site_of
+
+
+def make_scales(
+    windows: Windows, values: np.ndarray, largest: int, n_threads: int = 1
+) -> tuple[list[Scale], np.ndarray]:
+    """Return the scales from small to large, and the rows in the order of the tree.
+
+    ``values`` only order the rows of one site, which no window tells apart.
+    """
+    scales, codes, site_of = once(
+        ("scales", windows.definition, largest),
+        lambda: _scales_and_places(windows, len(values), largest, n_threads),
+    )
     return scales, np.lexsort([values, site_of, codes])

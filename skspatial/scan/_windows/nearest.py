@@ -37,6 +37,8 @@ def nearest_rows(
     """
     n = len(points)
     count = min(count, n - 1)
+    # Windows hold a plane's points on three axes. In that form, callers share a result.
+    points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
     extent = np.ptp(points, axis=0).max() or 1.0
     sites = np.round((points - points.min(axis=0)) / extent / _ROUNDING) * _ROUNDING
     order = np.lexsort([values, *sites.T]).astype(np.int32)

@@ -76,6 +76,12 @@ class NeighborLists:
         """The most rows that a list has room for."""
         return self.entries.shape[1]
 
+    def copy(self) -> "NeighborLists":
+        """Return lists that can be changed, and leave these as they are."""
+        return NeighborLists(
+            self.rows, self.entries.copy(), self.lengths.copy(), self.complete
+        )
+
     def compact(self) -> "NeighborLists":
         """Return these lists over only the rows that they reach. This spoils them."""
         numbers = np.zeros(len(self.rows), dtype=np.uint32)

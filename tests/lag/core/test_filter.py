@@ -42,7 +42,10 @@ def test_sparse_operations_equal_dense_ones(seed, n, density):
     assert_allclose(products, terms.T @ (g * g.T) @ terms, atol=1e-9)
     assert_allclose(a @ filter_.solve(rho, terms), terms, atol=1e-9)
     assert_allclose(a.T @ filter_.solve(rho, scale, transposed=True), scale, atol=1e-9)
-    assert_allclose(filter_.row_variances(rho, scale), g**2 @ scale**2, atol=1e-9)
+    *traces, variances = filter_.traces_and_variances(rho, terms, scale)
+    assert_allclose(traces[0], diagonal, atol=1e-10)
+    assert_allclose(traces[1], products, atol=1e-9)
+    assert_allclose(variances, g**2 @ scale**2, atol=1e-9)
     h = w @ np.linalg.inv(np.eye(n) - rho[::-1, None] * w.toarray())
     found = filter_.row_covariances(rho, rho[::-1], scale)
     assert_allclose(found, (g * h) @ scale**2, atol=1e-9)
@@ -57,7 +60,8 @@ def test_panels_and_single_columns_together_equal_dense_operations(monkeypatch):
     for rho in (rng.uniform(-0.9, 0.9, 200), np.zeros(200)):
         g = w @ np.linalg.inv(np.eye(200) - rho[:, None] * w.toarray())
         assert_allclose(filter_.traces(rho, terms)[1], terms.T @ (g * g.T) @ terms)
-        assert_allclose(filter_.row_variances(rho, np.ones(200)), (g**2).sum(axis=1))
+        _, _, variances = filter_.traces_and_variances(rho, terms, np.ones(200))
+        assert_allclose(variances, (g**2).sum(axis=1))
 
 
 @pytest.mark.usefixtures("either_size")
