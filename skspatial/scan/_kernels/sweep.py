@@ -46,7 +46,7 @@ _SHIFT = 0
 _CEILING = 1
 # So many lists go together, by stretches of about so many entries.
 _TOGETHER = 16
-_STRETCH = 192
+_STRETCH = 384
 
 
 class Scratch(NamedTuple):
