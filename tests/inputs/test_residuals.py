@@ -68,6 +68,21 @@ def test_spreg_models_give_innovations_and_a_design(name, options, rank):
         assert_allclose(basis.T @ examined.innovations, 0, atol=1e-7)
 
 
+@pytest.mark.parametrize("novelty", [1, 1e-2, 3e-4, 1e-6, 0])
+def test_a_basis_is_the_singular_vectors_however_alike_the_columns_are(novelty):
+    rng = np.random.default_rng(0)
+    first, second, third = rng.normal(size=(3, 100))
+    features = np.column_stack([first, second, first + second + novelty * third])
+    centered = np.column_stack([np.ones(100), features - features.mean(axis=0)])
+    rank = 4 if novelty else 3
+    expected = np.linalg.svd(centered / np.linalg.norm(centered, axis=0))[0][:, :rank]
+
+    design = np.column_stack([np.full(100, 2), (features + 100) * [1e-6, 1, 1e9]])
+    basis = column_basis(design)
+    assert_allclose(basis.T @ basis, np.eye(rank), atol=1e-13)
+    assert_allclose(np.abs(basis.T @ expected), np.eye(rank), atol=1e-6)
+
+
 def test_sur_probit_and_undated_panel_models_are_refused():
     w = as_libpysal(MATRIX)
     long_y, long_x = RNG.normal(size=(200, 1)), RNG.normal(size=(200, 2))

@@ -8,7 +8,8 @@ where e has the variance of its row's group, over its row's precision. An estima
 describes its model as a ``SpatialRegression`` (``regression``). ``maximize``
 (``newton``) climbs the likelihood (``likelihood``) and returns a ``Fit``. From those
 two, ``information`` gives LM tests and covariances, ``impacts`` the effects of the
-features, and ``tables`` what the user reads. ``filter`` does the sparse algebra.
+features, and ``tables`` what the user reads. ``filter`` does the sparse algebra, and
+``approximations`` spares it some of that on large maps.
 
 design
     Z: a constant, the features, and any columns that the estimator makes from them.

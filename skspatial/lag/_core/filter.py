@@ -209,9 +209,9 @@ class Filter:
             return -terms.T @ diagonal, -products
         parabola = self._parabola(rho, room)
         term = terms[0]
-        return term * parabola.slope_at(rho[0]), np.outer(
-            term, term
-        ) * parabola.curvature
+        gradient = term * parabola.slope_at(rho[0])
+        hessian = np.outer(term, term) * parabola.curvature
+        return gradient, hessian
 
     def _sandwich(
         self, rho: np.ndarray, other_rho: np.ndarray, std: np.ndarray, terms: np.ndarray
