@@ -64,42 +64,32 @@ def _climb(
     return _Climb(point, "iteration limit", max_iter)
 
 
-def _climb_to_peaks(
-    profile: Profile, first: Point, max_iter: int, bar: tqdm
-) -> list[_Climb]:
-    """Climb from a point or, with rho and lambda both, from a model with each alone."""
-    free = list(range(len(first.parameters)))
-    starts = [first]
-    if profile.data.has_lag and profile.data.has_error:
-        starts = [
-            _climb(profile, first, [alone], _OPENING_STEPS, bar).point for alone in free
-        ]
-    return [_climb(profile, point, free, max_iter, bar) for point in starts]
+def _guess_peak(profile: Profile, first: Point, alone: int) -> Point | None:
+    """Find roughly the peak in one parameter, with a guess at the determinants.
 
-
-def _climb_from_rough_peaks(
-    profile: Profile, first: Point, max_iter: int, bar: tqdm
-) -> list[_Climb]:
-    """Find the peaks with a guess at the determinants, and climb the rest of the way.
-
-    The list is empty if the guess is of no help.
+    None if that is of no help: rho varies, the determinants are cheap, or the guess
+    has no peak.
     """
-    rough = profile.roughly()
-    guesses = _climb_to_peaks(rough, first, _MOST_ROUGH_STEPS, tqdm(disable=True))
-    if any(guess.status != "converged" for guess in guesses):
-        return []
-    starts = [guess.point.parameters for guess in guesses]
-    if np.allclose(starts[0], starts[-1], rtol=0, atol=1e-6):
-        starts = starts[:1]
-    free = list(range(len(first.parameters)))
-    return [_climb(profile, profile.at(each), free, max_iter, bar) for each in starts]
+    data = profile.data
+    rho_varies = data.has_lag and not is_constant(data.terms)
+    if rho_varies or data.known_filter.is_small:
+        return None
+    no_bar = tqdm(disable=True)
+    guess = _climb(profile.roughly(), first, [alone], _MOST_ROUGH_STEPS, no_bar)
+    if guess.status != "converged":
+        return None
+    return profile.at(guess.point.parameters)
 
 
-def _is_worth_a_guess(data: SpatialRegression) -> bool:
-    """Tell whether any rho is constant, and the determinants are what takes time."""
-    if data.has_lag and not is_constant(data.terms):
-        return False
-    return not data.known_filter.is_small
+def _start_alone(profile: Profile, first: Point, alone: int, bar: tqdm) -> Point:
+    """Return a point near the peak of the model with rho alone, or with lambda alone.
+
+    No guess is made at both together, since it could merge their two peaks into one.
+    """
+    guess = _guess_peak(profile, first, alone)
+    if guess is not None:
+        return guess
+    return _climb(profile, first, [alone], _OPENING_STEPS, bar).point
 
 
 def maximize(
@@ -130,15 +120,18 @@ def maximize(
         start = np.zeros(len(data.y))
     # Shrinking keeps a start on the region's edge inside it, despite rounding.
     first = profile.at(profile.parameters_of(start * (1 - 1e-9)))
-    if len(first.parameters) == 0:
+    free = list(range(len(first.parameters)))
+    if not free:
         return profile.to_fit(first, "converged", n_iter=1)
 
     with tqdm(desc=progress, unit=" steps", disable=not progress) as bar:
-        climbs = []
-        if not start.any() and _is_worth_a_guess(data):
-            climbs = _climb_from_rough_peaks(profile, first, max_iter, bar)
-        if not climbs:
-            climbs = _climb_to_peaks(profile, first, max_iter, bar)
+        if data.has_lag and data.has_error:
+            starts = [_start_alone(profile, first, alone, bar) for alone in free]
+        elif start.any():
+            starts = [first]
+        else:
+            starts = [_guess_peak(profile, first, 0) or first]
+        climbs = [_climb(profile, point, free, max_iter, bar) for point in starts]
     best = max(climbs, key=lambda climb: round(climb.point.loglik, 6))
     return profile.to_fit(best.point, best.status, best.n_iter)
 
