@@ -158,3 +158,15 @@ def test_groups_need_three_rows_for_each_coefficient_on_either_side():
         found = search(remedies=["mean_groups"]).fit(wide[:n_rows], y[:n_rows])
         assert found.diagnoses_[0].mean_scan.n_clusters_ > 0
         assert bool(found.best_estimator_.mean_groups) is has_room
+
+
+def test_auto_warns_of_a_panel_once_and_not_for_each_of_its_rules():
+    units = X[:60]
+    panel = pd.concat([units.assign(year=year) for year in range(3)], ignore_index=True)
+    rng = np.random.default_rng(0)
+    lasting = np.tile(rng.normal(size=60), 3)
+    y = panel["area"] + lasting + 0.3 * rng.normal(size=180)
+    with pytest.warns(UserWarning, match="looks like a panel") as caught:
+        found = search().fit(panel, y)
+    assert found.candidates_["w"].nunique() > 1
+    assert len(caught) == 1

@@ -211,19 +211,25 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         n_features = table.features().shape[1]
         table.require_rows(n_features + 5, "a search with these features")
 
+        said = "far from the rest|exact copies"  # as X and y were read
+        has_auto_weights = is_auto(given_weights(self.w)[0])
+        if has_auto_weights:
+            # Building the first rule warns of a panel, which holds for all the others.
+            _ = fitter.first_links
+            said += "|looks like a panel"
+
         junk = fitter.junk(y)
         stepper = Stepper(
             fit=lambda wanted: fitter.fit(wanted, y - junk),
             diagnose=fitter.diagnose,
             n_weights=len(fitter.weights),
-            has_auto_weights=is_auto(given_weights(self.w)[0]),
+            has_auto_weights=has_auto_weights,
             allowed=allowed,
             level=level,
             rows=fitter.rows,
             run_all=partial(side_by_side, n_rows=len(table), n_jobs=self.n_jobs),
         )
         progress = tqdm(desc="Search", unit=" models", disable=not self.verbose)
-        said = "far from the rest|exact copies"  # as X and y were read
         with remembering(), one_thread(), silenced(said), progress:
             path = stepper.run(max_steps, progress)
 

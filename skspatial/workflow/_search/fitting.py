@@ -49,7 +49,8 @@ class Fitter:
     scans: dict[str, Any]
 
     @cached_property
-    def _first_links(self) -> sparse.csr_array:
+    def first_links(self) -> sparse.csr_array:
+        """The links of the first weights."""
         return resolve_weights(self.weights[0], self.table)
 
     @cached_property
@@ -85,7 +86,7 @@ class Fitter:
         """Diagnose a model on its own weights, or else on the first."""
         described = model.__skspatial_model__()
         if described.links is None:
-            described = replace(described, links=self._first_links, modelled=self.rows)
+            described = replace(described, links=self.first_links, modelled=self.rows)
         sites = self.table.located("SpecificationSearch").geometry(self.table.labels)
         return diagnose(described, sites, scan_params=self.scans)
 
