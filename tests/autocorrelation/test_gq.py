@@ -156,7 +156,8 @@ def test_repeated_fits_reuse_the_eigenvectors():
     with mock.patch("numpy.linalg.eigh", side_effect=np.linalg.eigh) as eigh:
         for y in (Y, Y**2):
             GQSpatialTest(w=W * 1.234).fit(None, y)
-    assert eigh.call_count == 1
+    sizes = [len(call.args[0]) for call in eigh.call_args_list]
+    assert sizes.count(len(Y)) == 1  # the others are of the design's few columns
 
 
 def test_plot_has_the_series_and_both_power_curves():
