@@ -83,6 +83,16 @@ def test_a_basis_is_the_singular_vectors_however_alike_the_columns_are(novelty):
     assert_allclose(np.abs(basis.T @ expected), np.eye(rank), atol=1e-6)
 
 
+@pytest.mark.parametrize("levels", [[], [0], [0, 0], [3], [0, 1, -2]])
+@pytest.mark.parametrize("n_features", [0, 2])
+def test_a_basis_counts_constants_once_and_zeros_never(levels, n_features):
+    features = np.random.default_rng(0).normal(5, size=(30, n_features))
+    design = np.column_stack([features, np.tile(levels, (30, 1))])
+    basis = column_basis(design)
+    assert basis.shape == (30, n_features + any(levels))
+    assert_allclose(basis @ basis.T, design @ np.linalg.pinv(design), atol=1e-12)
+
+
 def test_sur_probit_and_undated_panel_models_are_refused():
     w = as_libpysal(MATRIX)
     long_y, long_x = RNG.normal(size=(200, 1)), RNG.normal(size=(200, 2))

@@ -213,29 +213,36 @@ def _orthonormalized(columns: np.ndarray) -> np.ndarray:
     return columns @ np.linalg.inv(triangle).T
 
 
+def _useful_columns(design: np.ndarray) -> np.ndarray:
+    """Return columns with the same span: none of zeros, and one constant at most."""
+    is_useful = (design != design[:1]).any(axis=0)
+    constants = np.flatnonzero(~is_useful & design[:1].any(axis=0))
+    if len(constants):
+        # Centring keeps the span, and tells a column far from zero from the constant.
+        design = design - design.mean(axis=0)
+        design[:, constants[0]] = 1
+        is_useful[constants[0]] = True
+    if is_useful.all():
+        return design
+    return design.compress(is_useful, axis=1)
+
+
 def column_basis(design: np.ndarray) -> np.ndarray:
     """Return orthonormal columns that span a design, whatever its units and rank.
 
     They are the left singular vectors of the scaled design, the leading one first.
     Cross-products give them three times faster, if no column nearly repeats others.
     """
+    design = _useful_columns(np.asarray(design, dtype=float))
     if not design.shape[1]:
         return design
-    design = np.asarray(design, dtype=float)
-    constant = (design == design[0]).all(axis=0) & (design[0] != 0)
-    if constant.any():
-        # Centring keeps the span, and tells a column far from zero from the constant.
-        design = design - design.mean(axis=0)
-        design[:, constant] = 1
     products = design.T @ design
     norms = np.sqrt(np.diag(products))
-    if norms.all():
-        values, vectors = np.linalg.eigh(products / np.outer(norms, norms))
-        if values[0] > _LEAST_EIGENVALUE * values[-1]:
-            to_basis = vectors / np.sqrt(values) / norms[:, None]
-            return _orthonormalized(design @ to_basis[:, ::-1])
-    scaled = design[:, norms > 0] / norms[norms > 0]
-    vectors, singular_values, _ = np.linalg.svd(scaled, full_matrices=False)
+    values, vectors = np.linalg.eigh(products / np.outer(norms, norms))
+    if values[0] > _LEAST_EIGENVALUE * values[-1]:
+        to_basis = vectors / np.sqrt(values) / norms[:, None]
+        return _orthonormalized(design @ to_basis[:, ::-1])
+    vectors, singular_values, _ = np.linalg.svd(design / norms, full_matrices=False)
     return vectors[:, singular_values > 1e-10]
 
 
