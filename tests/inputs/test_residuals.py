@@ -93,6 +93,12 @@ def test_a_basis_counts_constants_once_and_zeros_never(levels, n_features):
     assert_allclose(basis @ basis.T, design @ np.linalg.pinv(design), atol=1e-12)
 
 
+def test_a_vanishing_column_leaves_the_others_their_basis():
+    features = np.random.default_rng(0).normal(size=(30, 2))
+    basis = column_basis(features * [1, 1e-170])
+    assert_allclose(basis @ (basis.T @ features[:, 0]), features[:, 0], atol=1e-12)
+
+
 def test_sur_probit_and_undated_panel_models_are_refused():
     w = as_libpysal(MATRIX)
     long_y, long_x = RNG.normal(size=(200, 1)), RNG.normal(size=(200, 2))

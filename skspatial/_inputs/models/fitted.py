@@ -238,6 +238,8 @@ def column_basis(design: np.ndarray) -> np.ndarray:
         return design
     products = design.T @ design
     norms = np.sqrt(np.diag(products))
+    if not norms.all():  # a column so small that its squares vanish
+        return column_basis(design[:, norms > 0])
     values, vectors = np.linalg.eigh(products / np.outer(norms, norms))
     if values[0] > _LEAST_EIGENVALUE * values[-1]:
         to_basis = vectors / np.sqrt(values) / norms[:, None]
