@@ -50,7 +50,7 @@ def search():
     X, y = reference_data.sales("king")
     model, ols = SpecificationSearch(random_state=0), ClusterRegression().fit(X, y)
     model.fit(X[:500], y[:500])
-    once = seconds(lambda: diagnose(ols, X, random_state=0))
+    once = warm_seconds(lambda: diagnose(ols, X, random_state=0), 3)
     taken = seconds(lambda: model.fit(X, y))
     print(
         f"King: diagnose {once:.1f} s, search {taken:.1f} s, ratio {taken / once:.1f}"
