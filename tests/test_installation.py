@@ -50,6 +50,7 @@ def copy(tmp_path):
 
 
 def test_a_change_to_a_callee_in_another_file_is_noticed(copy, tmp_path):
+    (tmp_path / "skspatial" / "__init__.py").write_text("")  # spares slow imports
     folder = tmp_path / "skspatial" / "probe"
     folder.mkdir()
     (folder / "caller.py").write_text(CALLER)
