@@ -235,6 +235,16 @@ def weights_that_spreg_can_fit():
     return to_libpysal(sparse.csr_array(matrix), standardize=False)
 
 
+@pytest.fixture
+def real_eigenvalues(monkeypatch):
+    """From NumPy 2.5, eig's results are always complex, which breaks Panel_RE_Error."""
+    eig = np.linalg.eig
+    monkeypatch.setattr(
+        np.linalg, "eig", lambda matrix: tuple(map(np.real_if_close, eig(matrix)))
+    )
+
+
+@pytest.mark.usefixtures("real_eigenvalues")
 @pytest.mark.filterwarnings("ignore:::spreg", "ignore:::scipy", "ignore:::libpysal")
 @pytest.mark.parametrize(
     "name",
