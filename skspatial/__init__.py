@@ -1,6 +1,6 @@
 """Find where a spatial model is wrong, and then model it."""
 
-from skspatial import datasets
+from skspatial import datasets, exceptions
 from skspatial._inputs import Neighbors
 from skspatial.autocorrelation import GQSpatialTest
 from skspatial.lag import ClusterRegression, ExpansionSLM, LagStabilityTest, ZoomSLM
@@ -37,4 +37,5 @@ __all__ = [
     "compare",
     "datasets",
     "diagnose",
+    "exceptions",
 ]

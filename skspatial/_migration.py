@@ -2,8 +2,8 @@
 
 A pickle holds an estimator's attributes as a dict, its *state*, and the number of its
 format. ``migrate`` takes the state through each later format in turn. What all
-estimators share is converted here, and the rest by each class's ``_from_format_1`` and
-``_from_format_2``.
+estimators share is converted here, and the rest by each class's ``_from_format_1``,
+``_from_format_2`` and so on.
 """
 
 import inspect
@@ -14,7 +14,7 @@ import numpy as np
 from skspatial._inputs import Table
 
 # Raise this when parameters or fitted attributes change, and add a step to migrate.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def _is_fitted(state: dict[str, Any]) -> bool:
@@ -77,7 +77,7 @@ def _to_format_3(cls: Any, state: dict[str, Any]) -> None:
         cls._from_format_2(state)
 
 
-def migrate(cls: type, state: dict[str, Any], version: int) -> dict[str, Any]:
+def migrate(cls: Any, state: dict[str, Any], version: int) -> dict[str, Any]:
     """Bring the state of an estimator of this class up to the current format."""
     for name, parameter in inspect.signature(cls).parameters.items():
         state.setdefault(name, parameter.default)
@@ -85,4 +85,6 @@ def migrate(cls: type, state: dict[str, Any], version: int) -> dict[str, Any]:
         _to_format_2(cls, state)
     if version < 3:
         _to_format_3(cls, state)
+    if version < 4 and _is_fitted(state):
+        cls._from_format_3(state)
     return state

@@ -33,7 +33,6 @@ from skspatial._inputs.models.fitted import (
     column_basis,
     slope_basis,
     with_constant,
-    with_rho_variance,
 )
 from skspatial._inputs.models.folds import random_folds
 from skspatial._inputs.models.from_spreg import from_spreg, is_spreg_model
@@ -156,5 +155,4 @@ __all__ = [
     "warn_copies",
     "warn_islands",
     "with_constant",
-    "with_rho_variance",
 ]

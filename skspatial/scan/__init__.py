@@ -11,7 +11,9 @@ Data flow down these layers, and results flow back up:
     Validate, store the results, and place new rows. ``_options`` and ``_timing`` read
     the parameters, ``_table`` describes the clusters, and ``_report`` presents them.
 ``_clusters``
-    The driver. It prepares values or their ranks, and takes one cluster after another.
+    The driver. It takes one cluster after another.
+``_statistics``
+    What is looked for: how values become terms, and how their null is drawn.
 ``_search``
     One scan of one sample: each centre's best window, and the null.
 ``_windows``

@@ -30,11 +30,10 @@ from skspatial._summary import Summary
 from skspatial._warnings import warn
 from skspatial.scan import _placing as placing
 from skspatial.scan import _timing as timing
-from skspatial.scan._clusters.data import Data
 from skspatial.scan._clusters.driver import Findings, find_clusters
 from skspatial.scan._clusters.membership import membership_shares
 from skspatial.scan._clusters.rules import Cluster
-from skspatial.scan._gain import fit_laws, log_density
+from skspatial.scan._kernels.scores import VARIANCE_FLOOR
 from skspatial.scan._options import (
     choose_search,
     graph_windows,
@@ -49,7 +48,9 @@ from skspatial.scan._report.shapes import cluster_frame
 from skspatial.scan._report.summary import summarize
 from skspatial.scan._search.periods import Periods
 from skspatial.scan._search.settings import Settings
-from skspatial.scan._table import cluster_table, moment_columns
+from skspatial.scan._statistics import Data, Mean, Statistic
+from skspatial.scan._statistics.plain import moment_columns
+from skspatial.scan._table import cluster_table
 from skspatial.scan._windows import GraphWindows, Windows
 from skspatial.scan._windows.metric import window_distance
 
@@ -58,7 +59,7 @@ if TYPE_CHECKING:
 
 
 class BaseScan(SpatialTransformerMixin, SpatialEstimator):
-    """A scan test. Subclasses choose its ``subject``, "mean" or "variance"."""
+    """A scan test. Subclasses make its statistic, and name that one's ``subject``."""
 
     subject: ClassVar[str]
     __metadata_request__predict: ClassVar = {"geometry": True}
@@ -124,6 +125,13 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def _make_statistic(self, *, robust: bool) -> Statistic:
+        raise NotImplementedError
+
+    def _fitted_statistic(self) -> Statistic:
+        """Return the statistic of the last fit, whatever ``robust`` is now."""
+        return self._make_statistic(robust=self._scores is not None)
+
     def _fit(self, X: Any, y: Any, geometry: Any, precision: Any) -> Self:
         self._check_window()
         robust = check_flag("robust", self.robust)
@@ -140,35 +148,35 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         windows, sites = self._make_windows(table)
         periods = self._periods(table)
         self.search_ = choose_search(self, windows, settings.largest(n), n)
-        examined = examine(X, y, table, self.estimator)
+        statistic = self._make_statistic(robust=robust)
+        examined = statistic.examined(examine(X, y, table, self.estimator))
         self._precision = read_precision(precision, table)
         if examined.units is not None and periods is not None:
             timing.check_panel(examined.units, periods, table)
 
         data = Data(
-            self.subject,
             examined.innovations,
             precision=self._precision,
             design=examined.design,
             periods=periods,
             units=examined.units,
-            robust=robust,
-            only_calm=self.alternative == "low",
+            series=timing.find_series(examined.units, periods, table),
         )
         settings = replace(
             settings,
             multiscale=self.search_ == "multiscale",
             map_order=examined.map_order,
         )
-        findings = self._find(windows, data, settings, table.locations)
+        findings = self._find(windows, statistic, data, settings, table.locations)
 
         self._rows = table.remember(fingerprints=self._matches_rows(table.locations))
-        self._keep_findings(findings, examined, robust)
+        self._scores = findings.scanned if robust else None
+        self._keep_findings(findings, examined, data)
         where = self._keep_windows(findings.clusters, windows, sites, table)
         if periods is not None:
             where |= self._keep_runs(findings.clusters, periods)
         self.clusters_ = cluster_table(
-            findings.clusters, self.values_, where, alpha=self.alpha, robust=robust
+            statistic, findings.clusters, self.values_, where, alpha=self.alpha
         )
         self._keep_laws()
         for caution in self._cautions:
@@ -201,6 +209,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
     def _find(
         self,
         windows: Windows,
+        statistic: Statistic,
         data: Data,
         settings: Settings,
         locations: Locations | None,
@@ -208,18 +217,22 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Run the scan, unless a specification search has just run the same one."""
         generator = make_generator(self.random_state)
         xy = None if locations is None else locations.xy
-        key = (data, settings, xy, self.get_params(deep=False))
-        return once(key, lambda: find_clusters(windows, data, settings, generator))
+        twin = None if self.robust else self._make_statistic(robust=True)
+        key = (self.subject, data, settings, xy, self.get_params(deep=False))
+        return once(
+            key,
+            lambda: find_clusters(windows, statistic, data, settings, generator, twin),
+        )
 
     def _keep_findings(
-        self, findings: Findings, examined: FittedModel, robust: bool
+        self, findings: Findings, examined: FittedModel, data: Data
     ) -> None:
         """Store what was tested, the first cluster's test, and the labels."""
         self._source = examined.source
         self._projected = examined.design is not None
-        self._panel = examined.units is not None
-        self._scores = findings.scanned if robust else None
-        self._cautions = cautions(findings)
+        self._how_permuted = self._fitted_statistic().describe_null(data)
+        breaks_series = not self.robust and timing.is_serially_correlated(data)
+        self._cautions = cautions(findings, breaks_series=breaks_series)
         self.estimator_ = examined.estimator
         self.values_ = examined.innovations
         self.null_distribution_ = findings.null
@@ -252,9 +265,11 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         self._runs = periods.runs[[cluster.window.run for cluster in clusters]]
         self._areas = [cluster.area for cluster in clusters]
         start, end = dates.run_dates(self._runs, self._calendar)
-        data = self._scanned_data(periods)
+        statistic, data = self._scanned(periods)
         lasting = [
-            timing.is_lasting(data, cluster.area, periods.during(cluster.window.run))
+            timing.is_lasting(
+                statistic, data, cluster.area, periods.during(cluster.window.run)
+            )
             for cluster in clusters
         ]
         return {"start": start, "end": end, "lasting": np.array(lasting, dtype=bool)}
@@ -265,19 +280,20 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         if self._precision is not None:
             weights = self._precision
         self._mean_precision = float(weights.mean())
-        self._null_moments, self._cluster_moments = fit_laws(
-            self.subject,
-            self.values_,
-            weights / self._mean_precision,
-            self.labels_,
-            robust=self._scores is not None,
-        )
+        weights = weights / self._mean_precision
+        statistic = self._fitted_statistic()
+        self._null_moments = statistic.fit_law(self.values_, weights)
+        laws = statistic.fit_laws(self.values_, weights, self.labels_)
+        least_spread = self._null_moments[1] * np.sqrt(VARIANCE_FLOOR)
+        laws[:, 1] = np.maximum(laws[:, 1], least_spread)
+        self._cluster_moments = laws
 
-    def _scanned_data(self, periods: Periods | None) -> Data:
-        """Return what the first round scanned. For ranks, that is a scan of means."""
+    def _scanned(self, periods: Periods | None) -> tuple[Statistic, Data]:
+        """Return what the first round scanned. For scores, that is a scan of means."""
         if self._scores is not None:
-            return Data("mean", self._scores, periods=periods)
-        return Data(self.subject, self.values_, self._precision, periods=periods)
+            return Mean(), Data(self._scores, periods=periods)
+        data = Data(self.values_, self._precision, periods=periods)
+        return self._fitted_statistic(), data
 
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> None:
@@ -298,6 +314,10 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
     def _from_format_2(cls, state: dict[str, Any]) -> None:
         state["_scores"] = None
         state["_cautions"] = []
+
+    @classmethod
+    def _from_format_3(cls, state: dict[str, Any]) -> None:
+        state["_how_permuted"] = ", within units" if state.pop("_panel", False) else ""
 
     def _training_rows(self) -> Table:
         check_is_fitted(self, "clusters_")
@@ -368,11 +388,11 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         values = examine_new(X, y, table, self.estimator_)
         weights = read_precision(precision, table)
         scale = 1 if weights is None else np.sqrt(self._mean_precision / weights)
-        robust = self._scores is not None
+        log_density = self._fitted_statistic().log_density
         centers, spreads = self._cluster_moments[self._labels(table)].T
         center, spread = self._null_moments
-        with_clusters = log_density(values, centers, spreads * scale, robust=robust)
-        without = log_density(values, center, spread * scale, robust=robust)
+        with_clusters = log_density(values, centers, spreads * scale)
+        without = log_density(values, center, spread * scale)
         if not self.n_clusters_:
             return 0.0
         return float(np.mean(with_clusters - without))
@@ -418,9 +438,9 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             random_state = self.random_state
         seeds = make_generator(random_state).integers(2**63, size=n_bootstrap)
         windows, _ = self._make_windows(rows)
-        data = self._scanned_data(self._periods(rows))
+        statistic, data = self._scanned(self._periods(rows))
         eligible = (self.labels_ < 0) | (self.labels_ >= cluster)
-        return membership_shares(windows, data, settings, eligible, seeds)
+        return membership_shares(windows, statistic, data, settings, eligible, seeds)
 
     def _result(self) -> ScanResult:
         rows = self._training_rows()
@@ -432,9 +452,8 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
                 self._calendar, self.prospective, whole_run, self._runs, self._areas
             )
         return ScanResult(
-            subject=self.subject,
+            statistic=self._fitted_statistic(),
             source=self._source,
-            robust=self._scores is not None,
             window=self.window,
             search=self.search_,
             alternative=self.alternative,
@@ -443,7 +462,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             secondary=self.secondary,
             max_clusters=self.max_clusters,
             projected=self._projected,
-            panel=self._panel,
+            how_permuted=self._how_permuted,
             rows=rows,
             graph=self._graph if self.window == "graph" else None,
             timing=when,
@@ -452,7 +471,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             members=self.members_,
             clusters=self.clusters_,
             n_clusters=self.n_clusters_,
-            statistic=self.statistic_,
+            score=self.statistic_,
             pvalue=self.pvalue_,
             gumbel_pvalue=self.gumbel_pvalue_,
             null_distribution=self.null_distribution_,

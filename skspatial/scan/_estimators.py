@@ -4,15 +4,22 @@ import inspect
 from typing import Any, Self, TypeVar
 
 from skspatial.scan._base import BaseScan
+from skspatial.scan._statistics import (
+    Mean,
+    RobustMean,
+    RobustVariance,
+    Statistic,
+    Variance,
+)
 
 _SHARED_DOC = """
     Parameters
     ----------
     robust : bool, default=False
-        Whether to scan ranks. Prefer this for real errors: outliers cannot hide a
-        district or make one, and a merely noisy district raises no alarm in the mean.
-        False gives the statistic of the papers and of SaTScan, and warns where a few
-        rows or uneven noise decide the result.
+        Whether to scan bounded scores. Prefer this for real errors: outliers cannot
+        hide a district or make one, a merely noisy district raises no alarm in the
+        mean, and a panel may be serially correlated. False gives the statistic of the
+        papers and of SaTScan, and warns where one of these decides the result.
     window : {"circle", "ellipse", "graph"}, default="circle"
         Graph windows grow by hops along ``w``. A window takes all the rows at its
         radius or none of them.
@@ -93,9 +100,10 @@ _SHARED_DOC = """
         It is empty if no window differs from the rest in the direction asked for.
         Its means and standard deviations are those of ``values_``. A robust scan adds
         their medians, and as ``mad`` their median distances from the overall median.
-        ``contrast`` compares the inside with the other rows: a difference of means or
-        medians, or a ratio of spreads. Under the iterative rule it and ``direction``
-        are relative to the rows left after deleting earlier clusters and refitting.
+        ``contrast`` compares the inside with the other rows: a difference of means or a
+        ratio of deviations, or for a robust scan the shift or the ratio that would make
+        the two alike. Under the iterative rule it and ``direction`` are relative to the
+        rows left after deleting earlier clusters and refitting.
         ``tested_statistic`` is the score before any polishing. With ``time`` it has
         ``start`` and ``end``, and ``lasting`` marks an area that keeps over half of its
         effect outside those dates.
@@ -110,7 +118,8 @@ _SHARED_DOC = """
     null_distribution_ : ndarray of shape (permutations,)
         The statistic under each permutation of the first scan.
     values_ : ndarray of shape (n_samples,)
-        The values that were tested.
+        The values that were tested. A robust scan takes the innovations of one of our
+        lag or error models at the rho and lambda that ``reml=True`` would give.
     estimator_ : regressor or None
         The fitted clone of ``estimator``.
 """
@@ -130,8 +139,8 @@ class NormalScan(BaseScan):
     """Find where values or residuals are too high or too low.
 
     The statistic is that of SaTScan's normal model, or with ``robust=True`` the same
-    on ranks. When the design behind residuals is known, each permutation is projected
-    off it.
+    on bounded scores. When the design behind residuals is known, each permutation is
+    projected off it.
 
     {shared}
 
@@ -163,6 +172,9 @@ class NormalScan(BaseScan):
     """
 
     subject = "mean"
+
+    def _make_statistic(self, *, robust: bool) -> Statistic:
+        return RobustMean() if robust else Mean()
 
     def fit(
         self, X: Any, y: Any, *, geometry: Any = None, precision: Any = None
@@ -225,6 +237,11 @@ class VarianceScan(BaseScan):
     """
 
     subject = "variance"
+
+    def _make_statistic(self, *, robust: bool) -> Statistic:
+        if robust:
+            return RobustVariance(only_calm=self.alternative == "low")
+        return Variance()
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
         """Scan y over the locations of X.

@@ -1,8 +1,9 @@
-"""The time side of a scan: its periods, their runs, and which clusters last."""
+"""The time side of a scan: its periods, runs and series, and which clusters last."""
 
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from skspatial._inputs import (
     Table,
@@ -12,11 +13,14 @@ from skspatial._inputs import (
     dates,
     is_integer,
 )
-from skspatial.scan._clusters.data import Data
 from skspatial.scan._search.periods import Periods
+from skspatial.scan._statistics import Data, Statistic
+from skspatial.scan._windows.kdtree import distinct_points
 
 # Time grows with the runs, whose number grows with the square of the periods.
 _MOST_RUNS = 6000
+# The level of the test behind the warning of serial correlation.
+_SERIAL_LEVEL = 0.005
 
 
 def read_calendar(scan: Any, table: Table) -> dates.Calendar | None:
@@ -92,7 +96,51 @@ def check_panel(units: np.ndarray, periods: Periods, table: Table) -> None:
         )
 
 
-def is_lasting(data: Data, area: np.ndarray, during: np.ndarray) -> bool:
+def find_series(
+    units: np.ndarray | None, periods: Periods | None, table: Table
+) -> np.ndarray | None:
+    """Number the series: a panel model's units, or the sites that are seen again.
+
+    A site with two rows in one period holds several things, such as flats, so each of
+    its rows is a series by itself. None means that every row is.
+    """
+    if units is not None or periods is None or table.locations is None:
+        return units
+    _, sites = distinct_points(table.locations.xy)
+    visits, counts = np.unique([sites, periods.codes], axis=1, return_counts=True)
+    is_shared = np.isin(sites, visits[0, counts > 1])
+    series = np.where(is_shared, sites.max() + np.cumsum(is_shared), sites)
+    return series if np.bincount(series).max() > 1 else None
+
+
+def is_serially_correlated(data: Data) -> bool:
+    """Tell whether each value in a series tends to be like the one before it.
+
+    Over all orders of its T values, a series' autocorrelation averages -1 / T. The
+    series are independent, so Student's test applies to their excesses over that.
+    """
+    if data.series is None or data.periods is None:
+        return False
+    order = np.lexsort([data.periods.codes, data.series])
+    _, series, lengths = np.unique(
+        data.series[order], return_inverse=True, return_counts=True
+    )
+    values = data.values[order] / np.ptp(data.values)
+    values -= (np.bincount(series, values) / lengths)[series]
+    follows = series[1:] == series[:-1]
+    products = np.bincount(series[1:], values[1:] * values[:-1] * follows, len(lengths))
+    squares = np.bincount(series, values**2)
+    telling = (lengths > 2) & (squares > 0)
+    excess = products[telling] / squares[telling] + 1 / lengths[telling]
+    if len(excess) < 2:
+        return False
+    bound = stats.t.isf(_SERIAL_LEVEL, len(excess) - 1) * stats.sem(excess)
+    return bool(excess.mean() > bound + 1e-9)
+
+
+def is_lasting(
+    statistic: Statistic, data: Data, area: np.ndarray, during: np.ndarray
+) -> bool:
     """Tell whether an area keeps over half of its effect outside a cluster's run."""
     if during.all():
         return True
@@ -100,12 +148,7 @@ def is_lasting(data: Data, area: np.ndarray, during: np.ndarray) -> bool:
     parts = [inside & during, inside & ~during, ~inside]
     if not all(part.any() for part in parts):
         return False
-    if data.subject == "variance":
-        squares = (data.values - data.values.mean()) ** 2
-        levels = [np.log(max(squares[part].mean(), 1e-300)) for part in parts]
-    else:
-        levels = [data.values[part].mean() for part in parts]
-    then, at_other_times, elsewhere = levels
+    then, at_other_times, elsewhere = statistic.levels(data.values, parts)
     effect = then - elsewhere
     effect_at_other_times = at_other_times - elsewhere
     return bool(np.sign(effect) * effect_at_other_times > abs(effect) / 2)

@@ -117,13 +117,17 @@ def sizes(tested, law, draws, xy=None):
 
 
 def noisy_fifth(law, draws, xy=None):
-    """False alarms in the mean, when a fifth of the map is three times as noisy."""
+    """False alarms in the mean, when a fifth of the map is three times as noisy.
+
+    It is stretched about its median, so that its typical error stays the same.
+    """
     xy = lucas_sites() if xy is None else xy
     rng = generator("noisy fifth", law)
     rows = []
     for _ in range(draws):
         scale = np.where(circle(xy, len(xy) // 5, rng), 3, 1)
-        values = scale * draw_errors(law, len(xy), rng)
+        errors = draw_errors(law, len(xy), rng)
+        values = scale * (errors - np.median(errors))
         plain, robust = (fit("mean", kind, xy, values, rng) for kind in KINDS.values())
         alarm = plain.pvalue_ <= 0.05
         rows.append([alarm, alarm and not plain._cautions, robust.pvalue_ <= 0.05])

@@ -1,6 +1,7 @@
 """The one description of a fitted model that the tests and ``diagnose`` read."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -24,6 +25,7 @@ _PER_ROW = [
     "modelled",
     "covariates",
     "std",
+    "rates",
 ]
 _PER_PAIR_OF_ROWS = ["links", "weights"]
 
@@ -93,10 +95,19 @@ class FittedModel:
         With None, any may.
     std : ndarray of shape (n,) or None
         What a weighted fit divided each row's error by, if that is all it did.
-    lambda_ : float or None
-        That of an error term, if the model has just one.
-    rho_variance : float or None
-        The variance of a constant rho from maximum likelihood, over the innovations'.
+    rho, lambda_ : float or None
+        That of a lag and of an error term, if the model has just one.
+    design_from_y : bool
+        Whether y went into the regressors, by a selection, an encoding or neighbours.
+    without_bias : callable or None
+        Takes this description, and returns that at REML's rho and lambda.
+    rates : ndarray of shape (n, m) or None
+        How the innovations move with rho and with lambda, but for their scale. An error
+        in those estimates leaves a multiple of these, as that in a slope leaves one of
+        its regressor. The innovations are orthogonal to them.
+    reestimated : callable or None
+        Takes a matrix with other innovations in each row, and returns what estimating
+        rho and lambda anew would leave of them.
     """
 
     name: str | None
@@ -128,8 +139,12 @@ class FittedModel:
     left_out: str = ""
     feature_positions: dict[str, int] | None = None
     std: np.ndarray | None = None
+    rho: float | None = None
     lambda_: float | None = None
-    rho_variance: float | None = None
+    design_from_y: bool = False
+    without_bias: "Callable[[FittedModel], FittedModel] | None" = None
+    rates: np.ndarray | None = None
+    reestimated: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property
     def source(self) -> str:
@@ -140,6 +155,12 @@ class FittedModel:
         if self.held_out:
             kind = f"out-of-fold {kind}"
         return f"{kind} of {self.name}"
+
+    def design_with_rates(self) -> np.ndarray | None:
+        """Return a column for each estimate, rho and lambda too if that is known."""
+        if self.design is None or self.rates is None:
+            return self.design
+        return np.hstack([self.design, self.rates])
 
     def variables(self) -> pd.DataFrame:
         """Return y, the regressors and the coordinates, as evidence of row order."""
@@ -178,7 +199,7 @@ class FittedModel:
             matrix = getattr(self, name)
             if matrix is not None:
                 changes[name] = matrix[rows][:, rows]
-        return replace(self, labels=None, **changes)
+        return replace(self, labels=None, reestimated=None, **changes)
 
     def was_fitted_with(self, weights: sparse.csr_array) -> bool:
         """Tell whether nothing in the model speaks against these spatial weights."""
@@ -192,14 +213,6 @@ def _is_lag(name: str, names: tuple[str, ...]) -> bool:
     """Tell whether a name is W_x, W2_x and so on, for an x among the names."""
     found = re.fullmatch(r"W\d*_(.+)", name)
     return found is not None and found[1] in names
-
-
-def with_rho_variance(
-    model: FittedModel, variance: float, modelled: np.ndarray
-) -> FittedModel:
-    """Add the variance of a constant rho, unless the fit failed to give one."""
-    share = variance / np.mean(model.innovations[modelled] ** 2)
-    return replace(model, rho_variance=float(share) if np.isfinite(share) else None)
 
 
 def with_constant(features: np.ndarray) -> np.ndarray:

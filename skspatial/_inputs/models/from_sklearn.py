@@ -134,11 +134,13 @@ def from_estimator(
     if design is not None:
         least_squares = is_least_squares(residuals, y, design)
         listed = kind_of(step, "sklearn") is Kind.LEAST_SQUARES
+        design_from_y = _design_depends_on_y(fitted)
         return replace(
             plain,
             exogenous=design,
             design=design,
-            exact=listed and least_squares and not _design_depends_on_y(fitted),
+            exact=listed and least_squares and not design_from_y,
+            design_from_y=design_from_y,
             short_of_least_squares=not least_squares,
             feature_positions=_feature_positions(fitted, features, table, design),
         )

@@ -141,19 +141,18 @@ def _variable_and_its_lag(model: Any) -> tuple[np.ndarray | None, np.ndarray | N
     return None, None
 
 
+def _rho(model: Any) -> float | None:
+    """Return the lag's one parameter."""
+    if _n_lags(model) != 1 or _separate_regimes(model):
+        return None
+    return float(np.ravel(model.rho)[0])
+
+
 def _lambda(model: Any) -> float | None:
     """Return the error term's one parameter, which spreg puts last."""
     if not hasattr(model, "e_filtered") or _separate_regimes(model):
         return None
     return float(np.ravel(model.betas)[-1])
-
-
-def _rho_variance(model: Any) -> float | None:
-    """Return the variance of the one rho of an ML model, over that of its errors."""
-    is_ml = "BaseML_Lag" in ancestry(model, "spreg")
-    if not is_ml or _separate_regimes(model):
-        return None
-    return float(model.vm[-1, -1] / np.mean(model.u**2))
 
 
 def _names(model: Any, regressors: np.ndarray | None) -> tuple[str, ...]:
@@ -212,8 +211,8 @@ def _from_cross_section(model: Any, kind: Kind) -> FittedModel:
         lagged=lagged,
         lags=lags,
         names=_names(model, exogenous),
+        rho=_rho(model),
         lambda_=_lambda(model),
-        rho_variance=_rho_variance(model),
     )
 
 

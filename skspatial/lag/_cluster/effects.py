@@ -46,6 +46,8 @@ class ClusterResult:
     loglik: float
     aic: float
     status: str
+    is_restricted: bool
+    bias: str
     n_modelled: int
 
     @property

@@ -24,10 +24,10 @@ from skspatial._inputs import (
     pick_columns,
     read_links,
     read_precision,
-    with_rho_variance,
 )
 from skspatial._summary import Summary
 from skspatial._warnings import warn
+from skspatial.exceptions import BiasWarning
 from skspatial.lag._cluster import choices, durbin, effects, groups, report
 from skspatial.lag._cluster.curves import within_range
 from skspatial.lag._cluster.design import Regressors, build_design, of_kind
@@ -74,6 +74,11 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         bend. Each is a quadratic spline on up to seven quantile knots, or a broken line
         if its values are few or much tied, and is flat beyond the training range.
         Regimes share its bend.
+    reml : bool, default=False
+        Whether to fit by restricted maximum likelihood, which allows for the size of
+        the design. Use it with district or unit dummies, where plain maximum likelihood
+        puts rho and lambda too low and the standard errors too small. A plain fit warns
+        when that matters.
     row_standardize : bool, default=True
         Whether each row's weights are scaled to sum to one.
     max_iter : int, default=100
@@ -112,7 +117,9 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     scans_ : list
         The fitted scans, for the mean and then for the variance.
     loglik_, aic_ : float
-        As in spreg, the AIC does not count the first variance.
+        As in spreg, the AIC does not count the first variance. With ``reml`` they are
+        of the plain likelihood at the fitted rho and lambda, so that models with other
+        features can be compared.
     converged_ : bool
     n_iter_ : int
 
@@ -154,6 +161,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         regimes: Any = False,
         durbin: Any = False,
         curves: Any = False,
+        reml: bool = False,
         row_standardize: bool = True,
         max_iter: int = 100,
         coords: Any = None,
@@ -167,6 +175,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self.regimes = regimes
         self.durbin = durbin
         self.curves = curves
+        self.reml = reml
         self.row_standardize = row_standardize
         self.max_iter = max_iter
         self.coords = coords
@@ -271,6 +280,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             dependence=dependence,
             filter=filter_,
             modelled=modelled,
+            reml=check_flag("reml", self.reml),
             max_iter=check_integer("max_iter", self.max_iter, 1),
             verbose=bool(self.verbose),
         )
@@ -316,6 +326,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self._rows = replace(table, columns=table.columns[self._needed]).remember()
         if not self.converged_:
             warn(explain_status(self._status), ConvergenceWarning)
+        if self._bias:
+            warn(self._bias, BiasWarning)
         return self
 
     def _keep_groups(
@@ -340,16 +352,17 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self, stages: Stages, variances: groups.RowGrouping | None, last: Stage
     ) -> None:
         fit = last.fit
-        estimates = estimate_parameters(
+        estimates, self._bias = estimate_parameters(
             last,
             stages.regressors,
             stages.dependence,
             variances_were_scanned=groups.is_scan(self.variance_groups),
+            reml=stages.reml,
         )
         self.params_, self.covariance_, self.robust_covariance_ = estimates
         gain = fit.loglik - stages.pooled().fit.loglik
         self.tests_ = table_of_tests(
-            estimates, last, stages.regressors, variances, gain
+            estimates, last, stages.regressors, variances, gain, reml=stages.reml
         )
 
         values = self.params_["estimate"].to_numpy(copy=True)
@@ -365,6 +378,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self.converged_ = fit.converged
 
         self._status = fit.status
+        self._is_restricted = stages.reml
         self._y = stages.y
         self._exogenous = last.exogenous
         self._added = last.added
@@ -385,6 +399,10 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             correction = np.where(modelled, 1, np.sqrt(modelled.mean()))
             state["_std"] = state["_std"] * correction
 
+    @classmethod
+    def _from_format_3(cls, state: dict[str, Any]) -> None:
+        state.update(_bias="", _is_restricted=False)
+
     def _modelled(self) -> np.ndarray:
         if self._links is None:
             return np.ones(len(self._y), dtype=bool)
@@ -402,6 +420,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             self.residuals_,
             std=self._std,
             dependence=DEPENDENCES[self.dependence],
+            rho=self.rho_,
             lambda_=self.lambda_,
             weights=weights,
             modelled=modelled,
@@ -413,19 +432,9 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             chosen_by_scan=any(scan.n_clusters_ for scan in self.scans_),
             feature_positions=self._numeric_positions(self._features),
         )
-        if "lag" in model.terms:
-            variance = self.params_.loc["rho", "std_error"] ** 2
-            model = with_rho_variance(model, variance, modelled)
         if weights is None:
             return model
-        return replace(
-            model,
-            links=self._links,
-            weights=weights,
-            lagged=self._y,
-            lags=weights @ self._y,
-            modelled=modelled,
-        )
+        return replace(model, links=self._links, lagged=self._y, lags=weights @ self._y)
 
     def _from_neighbours(self, table: Table) -> tuple[Any, dict[int, np.ndarray]]:
         """Return rho Wy + lambda Wu at new rows, and the lags of the features."""
@@ -501,6 +510,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             loglik=self.loglik_,
             aic=self.aic_,
             status=self._status,
+            is_restricted=self._is_restricted,
+            bias=self._bias,
             n_modelled=int(self._modelled().sum()),
         )
 

@@ -161,6 +161,7 @@ def summarize(result: ClusterResult) -> Summary:
     facts = {
         "Rows": len(result.residuals),
         "Dependence": result.dependence or "none",
+        "Method": "REML" if result.is_restricted else "maximum likelihood",
         "Innovation RMSE": float(np.sqrt(np.mean(result.residuals**2))),
         "Log-likelihood": result.loglik,
         "AIC": result.aic,
@@ -184,6 +185,8 @@ def summarize(result: ClusterResult) -> Summary:
     notes = []
     if not converged:
         notes.append(explain_status(result.status))
+    if result.bias:
+        notes.append(result.bias)
     groupings = result.regressors.groupings
     with_dummies = of_kind(result.added, "group")["grouping"]
     if any(groupings[which]["scan"] is not None for which in with_dummies):

@@ -1,6 +1,7 @@
 """Fit the model in stages: each scan examines the fit before it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,15 @@ from scipy import sparse
 from skspatial._inputs import FittedModel, Layout, Table, column_names
 from skspatial.lag._cluster import groups
 from skspatial.lag._cluster.design import Regressors, build_design, choose_added
-from skspatial.lag._core import Filter, Fit, SpatialRegression, maximize, scaled_design
+from skspatial.lag._core import (
+    Filter,
+    Fit,
+    SpatialRegression,
+    maximize,
+    maximize_restricted,
+    scaled_design,
+    without_bias,
+)
 
 # A scan can always find a few rows with tiny errors, which would then rule the fit.
 _LEAST_SCANNED_VARIANCE_ROWS = 10
@@ -64,6 +73,7 @@ def describe_fit(
     *,
     std: np.ndarray,
     dependence: Dependence,
+    rho: float,
     lambda_: float,
     weights: sparse.csr_array | None,
     modelled: np.ndarray,
@@ -90,7 +100,11 @@ def describe_fit(
         weighted=not has_one_variance,
         map_order=True,
         std=relative_std,
+        rho=rho if dependence.has_lag else None,
         lambda_=lambda_ if dependence.has_error else None,
+        weights=weights,
+        modelled=None if weights is None else modelled,
+        without_bias=without_bias,
     )
 
 
@@ -112,13 +126,20 @@ class Stages:
     dependence: Dependence
     filter: Filter | None
     modelled: np.ndarray
+    reml: bool
     max_iter: int
     verbose: bool
     _pooled: Stage | None = None
 
     def _maximize(self, data: SpatialRegression, caption: str) -> Fit:
         progress = caption if self.verbose else ""
-        return maximize(data, max_iter=self.max_iter, progress=progress)
+        fit = maximize(data, max_iter=self.max_iter, progress=progress)
+        if not self.reml:
+            return fit
+        restricted, _ = maximize_restricted(
+            data, fit.rho[0], fit.lambda_, max_iter=self.max_iter
+        )
+        return replace(restricted, n_iter=fit.n_iter + restricted.n_iter)
 
     def _check_rows(self, n_coefficients: int) -> None:
         n_rows = self.modelled.sum()
@@ -171,16 +192,21 @@ class Stages:
         the precision itself.
         """
         stage = self.pooled()
-        return describe_fit(
+        model = describe_fit(
             self.y,
             stage.exogenous,
             stage.fit.residuals,
             std=stage.fit.std if rescaled else np.ones(len(self.y)),
             dependence=self.dependence,
+            rho=float(stage.fit.rho[0]),
             lambda_=stage.fit.lambda_,
             weights=None if self.filter is None else self.filter.w,
             modelled=self.modelled,
         )
+        if rescaled:
+            return model
+        weighted = partial(without_bias, precision=self.precision)
+        return replace(model, without_bias=weighted)
 
     def _from_column(
         self, label: Any, least: int, purpose: str

@@ -11,17 +11,23 @@ from skspatial.lag._cluster.groups import RowGrouping
 from skspatial.lag._cluster.stages import Dependence, Stage
 from skspatial.lag._core import (
     Fit,
+    Information,
     SpatialRegression,
+    corrected_information,
     covariance,
     information,
+    lost_traces,
     orthonormal,
     parameter_names,
     parameter_table,
+    rates,
     robust_covariance,
 )
 
 # A scan picks a cluster's two coordinates, its radius and its variance.
 _CHOICES_PER_CLUSTER = 4
+# Maximum likelihood's standard errors are warned of below this share of REML's.
+_LEAST_SHARE_OF_ERRORS = 0.9
 LAGS_TEST = "Lags of the features"
 
 
@@ -33,17 +39,19 @@ class Estimates(NamedTuple):
     robust_covariance: np.ndarray
 
 
-def chosen_variances_inflation(data: SpatialRegression, fit: Fit) -> float:
+def chosen_variances_inflation(
+    data: SpatialRegression, fit: Fit, *, reml: bool
+) -> float:
     """Return how much variance groups that a scan chose add to the estimates' variance.
 
     A group with a share s of the leverage and m rows has its variance understated by
-    its leverage over m. Its weight is noisy too, which adds 4 s (1 - s) / m for each
-    parameter behind it (Kackar and Harville, 1984).
+    its leverage over m, unless by ``reml``. Its weight is noisy too, which adds
+    4 s (1 - s) / m for each parameter behind it (Kackar and Harville, 1984).
     """
     basis = orthonormal(data.design * (data.modelled / fit.std)[:, None])
     leverage = np.bincount(data.variance_groups, (basis**2).sum(axis=1))
     share = leverage / leverage.sum()
-    understated = share * leverage
+    understated = 0 if reml else share * leverage
     noisy = 4 * _CHOICES_PER_CLUSTER * share * (1 - share)
     return float(1 + np.sum((understated + noisy) / data.group_sizes()))
 
@@ -60,14 +68,52 @@ def _lend_scans_pvalues(
             params.loc[dummy.name, "pvalue"] = scan.clusters_["pvalue"][cluster]
 
 
+def about_bias(stage: Stage, info: Information, spatial_names: list[str]) -> str:
+    """Say how far off maximum likelihood is, if its design is large enough to matter.
+
+    It matters if rho or lambda is a standard error away from REML's, by one scoring
+    step, or if the standard errors are a tenth too small.
+    """
+    data, fit = stage.data, stage.fit
+    n_rows = int(data.modelled.sum())
+    n_coefficients = data.design.shape[1]
+    used_up = n_coefficients / n_rows
+    effects = []
+    if spatial_names and fit.converged:
+        observed, _ = rates(data, fit, data.terms)
+        traces = observed.T @ (fit.residuals / fit.std)  # as the scores are zero
+        of_spatial = covariance(data, info)[n_coefficients:, n_coefficients:]
+        steps = of_spatial @ (lost_traces(data, fit, info.basis) - used_up * traces)
+        for name, step, variance in zip(
+            spatial_names, steps, of_spatial.diagonal(), strict=True
+        ):
+            if step**2 > variance:
+                side = "low" if step > 0 else "high"
+                effects.append(f"{name} is about {abs(step):.2g} too {side}")
+    share = np.sqrt(1 - used_up)
+    if share < _LEAST_SHARE_OF_ERRORS:
+        effects.append(f"the standard errors are about {1 - share:.0%} too small")
+    if not effects:
+        return ""
+    return (
+        f"With {n_coefficients:,} coefficients for {n_rows:,} rows, maximum likelihood "
+        f"is biased: {' and '.join(effects)}. Fit ClusterRegression with reml=True, "
+        "which allows for them."
+    )
+
+
 def estimate_parameters(
     stage: Stage,
     regressors: Regressors,
     dependence: Dependence,
     *,
     variances_were_scanned: bool,
-) -> Estimates:
-    """Return a stage's estimates: the intercept, slopes, added columns, rho, lambda."""
+    reml: bool,
+) -> tuple[Estimates, str]:
+    """Return a stage's estimates, and what there is to say of their bias.
+
+    They are the intercept, the slopes, the added columns, rho and lambda.
+    """
     data, fit = stage.data, stage.fit
     spatial_names = dependence.parameter_names()
     spatial = {"rho": fit.rho.mean(), "lambda": fit.lambda_}
@@ -77,15 +123,20 @@ def estimate_parameters(
 
     inflation = 1.0
     if variances_were_scanned and len(fit.variances) > 1:
-        inflation = chosen_variances_inflation(data, fit)
-    info = information(data, fit)
+        inflation = chosen_variances_inflation(data, fit, reml=reml)
+    if reml:
+        info = corrected_information(data, fit, data.terms, variance_drifts=False)
+    else:
+        info = information(data, fit)
+    sandwich = robust_covariance(data, fit, info, restricted=reml)
     plain = inflation * convert @ covariance(data, info) @ convert.T
-    robust = inflation * convert @ robust_covariance(data, fit, info) @ convert.T
+    robust = inflation * convert @ sandwich @ convert.T
 
     names = parameter_names(regressors.names, [*stage.added["name"], *spatial_names])
     params = parameter_table(names, convert @ scaled, plain, robust)
     _lend_scans_pvalues(params, stage.added, regressors.groupings)
-    return Estimates(params, plain, robust)
+    bias = "" if reml else about_bias(stage, info, spatial_names)
+    return Estimates(params, plain, robust), bias
 
 
 def _wald(estimates: Estimates, columns: pd.DataFrame) -> float:
@@ -113,7 +164,7 @@ def bend_test_name(feature_name: str) -> str:
 
 
 def _f_test_row(
-    estimates: Estimates, columns: pd.DataFrame, n_modelled: int
+    estimates: Estimates, columns: pd.DataFrame, n_modelled: int, *, reml: bool
 ) -> tuple[Any, ...]:
     """Return a row of the table, with the p-value of the F form of Wald's statistic.
 
@@ -122,7 +173,9 @@ def _f_test_row(
     statistic = _wald(estimates, columns)
     df = len(columns)
     residual_df = n_modelled - len(estimates.params)
-    ratio = statistic / df * residual_df / n_modelled
+    ratio = statistic / df
+    if not reml:
+        ratio *= residual_df / n_modelled
     return statistic, df, stats.f.sf(ratio, df, residual_df), ""
 
 
@@ -132,6 +185,8 @@ def table_of_tests(
     regressors: Regressors,
     variance_grouping: RowGrouping | None,
     gain: float,
+    *,
+    reml: bool,
 ) -> pd.DataFrame:
     """Test the groups, lags and bends.
 
@@ -157,10 +212,10 @@ def table_of_tests(
     if regressors.lags:
         lags = of_kind(stage.added, "lag")
         if len(lags):
-            rows[LAGS_TEST] = _f_test_row(estimates, lags, n_modelled)
+            rows[LAGS_TEST] = _f_test_row(estimates, lags, n_modelled, reml=reml)
     if regressors.curves:
         for feature, bends in of_kind(stage.added, "bend").groupby("feature"):
             name = bend_test_name(regressors.names[feature])
-            rows[name] = _f_test_row(estimates, bends, n_modelled)
+            rows[name] = _f_test_row(estimates, bends, n_modelled, reml=reml)
     labels = ["statistic", "df", "pvalue", "note"]
     return pd.DataFrame.from_dict(rows, "index", columns=labels).rename_axis("test")

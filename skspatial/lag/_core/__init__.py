@@ -9,7 +9,9 @@ describes its model as a ``SpatialRegression`` (``regression``). ``maximize``
 (``newton``) climbs the likelihood (``likelihood``) and returns a ``Fit``. From those
 two, ``information`` gives LM tests and covariances, ``impacts`` the effects of the
 features, and ``tables`` what the user reads. ``filter`` does the sparse algebra, and
-``approximations`` spares it some of that on large maps.
+``approximations`` spares it some of that on large maps. ``restricted`` goes on from a
+fit to REML's, ``correction`` has its information, and ``unbiased`` gives the tests its
+innovations.
 
 design
     Z: a constant, the features, and any columns that the estimator makes from them.
@@ -42,6 +44,7 @@ from skspatial.lag._core.information import (
     Information,
     covariance,
     information,
+    rates,
     robust_covariance,
 )
 from skspatial.lag._core.likelihood import Fit, Profile
@@ -53,11 +56,13 @@ from skspatial.lag._core.regression import (
     orthonormal,
     scaled_design,
 )
+from skspatial.lag._core.restricted import lost_traces, maximize_restricted
 from skspatial.lag._core.tables import (
     explain_status,
     parameter_names,
     parameter_table,
 )
+from skspatial.lag._core.unbiased import without_bias
 
 __all__ = [
     "KINDS",
@@ -75,14 +80,18 @@ __all__ = [
     "covariance",
     "explain_status",
     "information",
+    "lost_traces",
     "maximize",
+    "maximize_restricted",
     "maximize_with_variance",
     "new_directions",
     "orthonormal",
     "parameter_names",
     "parameter_table",
+    "rates",
     "robust_covariance",
     "scaled_design",
     "standard_errors",
     "varying_rho_multipliers",
+    "without_bias",
 ]

@@ -1,9 +1,9 @@
-"""A lag model's score and information, allowing for the rows that its design uses up.
+"""A model's score and information, allowing for the rows that its design uses up.
 
 The null of the robust LM test has a coefficient for each feature times each term, so
 its residuals are far from the errors e: they are M e, where M = I - U U' and U is an
 orthonormal basis of the design. The correction is derived here, in the manner of REML.
-The intervals for impacts use it too.
+The intervals for impacts use it too, and so do the standard errors of a REML fit.
 
 Take rho as known, and G_i = diag(q_i) W A⁻¹. Then G_i y in the score for gamma_i stands
 for G_i (X beta + e), and with fitted values in place of X beta the score's numerator is
@@ -32,6 +32,18 @@ from skspatial.lag._core.likelihood import Fit
 from skspatial.lag._core.regression import SpatialRegression, unit_terms
 
 
+def spread_once(
+    data: SpatialRegression, fit: Fit, values: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    """Return G times some columns, for the rho or the lambda in ``values``.
+
+    Both the columns and the result are in units of each row's standard deviation.
+    """
+    filter_ = data.known_filter
+    std = fit.std[:, None]
+    return filter_.w @ filter_.solve(values, columns * std) / std
+
+
 def lost_to_design(
     data: SpatialRegression, fit: Fit, basis: np.ndarray, terms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -40,23 +52,28 @@ def lost_to_design(
     With S_i = G_i + G_i', the traces are tr(S_i S_j) / 2. Expanding M shows that they
     lose <S_i U, S_j U> - <U'S_i U, U'S_j U> / 2, where <,> sums the entries' products,
     and that diag(G_i) loses the diagonal of (S_i U - U U'G_i U) U'. So only products of
-    G_i with U are needed.
+    G_i with U are needed. Any lambda comes last, with H for its G_i.
     """
-    filter_ = data.known_filter
     std = fit.std[:, None]
-    n_terms = terms.shape[1]
-    g_basis = filter_.w @ filter_.solve(fit.rho, basis * std) / std
+    filters = [(fit.rho, terms)] if data.has_lag else []
+    if data.has_error:
+        filters.append((np.full(len(basis), fit.lambda_), np.ones((len(basis), 1))))
+    n_terms = terms.shape[1] + data.has_error
     s_basis = np.empty((n_terms, *basis.shape))
-    for i in range(n_terms):
-        term = terms[:, [i]]
-        sides = filter_.w.T @ (basis * term / std)
-        transposed = std * filter_.solve(fit.rho, sides, transposed=True)
-        s_basis[i] = term * g_basis + transposed * data.modelled[:, None]
+    i = 0
+    for values, own_terms in filters:
+        filter_ = data.known_filter
+        g_basis = spread_once(data, fit, values, basis)
+        for term in own_terms.T[:, :, None]:
+            sides = filter_.w.T @ (basis * term / std)
+            transposed = std * filter_.solve(values, sides, transposed=True)
+            s_basis[i] = term * g_basis + transposed * data.modelled[:, None]
+            i += 1
 
     within = basis.T @ s_basis  # U'S_i U, which gives the same diagonal as 2 U'G_i U
     diagonals = np.einsum("rk,irk->ri", basis, s_basis - basis @ (within / 2))
-    one_sided = s_basis.reshape(n_terms, -1)
-    two_sided = within.reshape(n_terms, -1)
+    one_sided = s_basis.reshape(n_terms, basis.size)
+    two_sided = within.reshape(n_terms, basis.shape[1] ** 2)
     return one_sided @ one_sided.T - two_sided @ two_sided.T / 2, diagonals
 
 
@@ -76,7 +93,7 @@ def _shared_with_drift(
 def corrected_information(
     data: SpatialRegression, fit: Fit, terms: np.ndarray, *, variance_drifts: bool
 ) -> Information:
-    """Return the corrected score and information of a model with no error term.
+    """Return the corrected score and information.
 
     With ``variance_drifts``, the fit's log variance is linear in the terms.
     """
@@ -92,5 +109,6 @@ def corrected_information(
         shared = shared_with_groups(data, diagonals, degrees_of_freedom)
     products = plain.products - lost_products - shared
     traces = Traces(products, diagonals, plain.lag_diagonal)
-    sigma2 = data.modelled.sum() / degrees_of_freedom.sum()
+    squares = np.sum((fit.residuals / fit.std)[data.modelled] ** 2)
+    sigma2 = squares / degrees_of_freedom.sum()
     return assemble(data, fit, terms, traces, (basis, to_beta), sigma2)

@@ -66,8 +66,8 @@ class Information:
 
     def inverse(self, size: int) -> np.ndarray:
         """Return the covariance of the first ``size`` parameters, given the rest."""
-        rates = self.unabsorbed[:, :size]
-        return _inverse(self.traces[:size, :size] + rates.T @ rates / self.sigma2)
+        left = self.unabsorbed[:, :size]
+        return _inverse(self.traces[:size, :size] + left.T @ left / self.sigma2)
 
     def step(self, size: int) -> np.ndarray:
         """Return one scoring step in the first ``size`` parameters."""
@@ -148,7 +148,7 @@ def _standardized(data: SpatialRegression, fit: Fit, columns: np.ndarray) -> np.
     return columns * (data.modelled / fit.std)[:, None]
 
 
-def _rates(
+def rates(
     data: SpatialRegression, fit: Fit, terms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return how fast the residuals fall with each parameter: observed, and expected.
@@ -206,7 +206,7 @@ def assemble(
     ``design`` is what ``design_basis`` returns.
     """
     basis, to_beta = design
-    observed, expected = _rates(data, fit, terms)
+    observed, expected = rates(data, fit, terms)
     absorbed = basis.T @ expected
     residuals = fit.residuals * data.modelled / fit.std
     # Rounding leaves a trace of the design in them, which a y far from zero magnifies.
@@ -266,15 +266,20 @@ def covariance(data: SpatialRegression, info: Information) -> np.ndarray:
 
 
 def robust_covariance(
-    data: SpatialRegression, fit: Fit, info: Information
+    data: SpatialRegression, fit: Fit, info: Information, *, restricted: bool = False
 ) -> np.ndarray:
     """Return the same covariance as a sandwich, which allows for heteroskedasticity.
 
     The score's linear part takes White's form. Its quadratic part, whose variance is
-    the traces, grows by how far linked rows' squared residuals move together.
+    the traces, grows by how far linked rows' squared residuals move together. For a
+    ``restricted`` fit each square is divided by one less its leverage, as in HC2.
     """
     k = len(info.to_beta)
     squares = np.where(data.modelled, fit.residuals / fit.std, 1) ** 2
+    if restricted:
+        room = 1 - (info.basis**2).sum(axis=1)
+        # A row that has a dummy to itself shows nothing of its variance.
+        squares = np.divide(squares, room, out=np.ones(len(room)), where=room > 1e-8)
     linear = np.hstack([info.basis, info.unabsorbed])
     meat = linear.T @ (linear * squares[:, None])
     if data.has_lag or data.has_error:

@@ -150,6 +150,12 @@ class Profile:
         rough._rough = RoughDeterminant(self.data.known_filter.w)
         return rough
 
+    def with_sizes(self, sizes: np.ndarray) -> Self:
+        """Return this likelihood with other degrees of freedom for the variances."""
+        resized = copy(self)
+        resized._sizes = sizes
+        return resized
+
     @property
     def _determinant(self) -> Filter | RoughDeterminant:
         return self._rough or self.data.known_filter

@@ -11,9 +11,9 @@ from skspatial.lag._core.likelihood import Fit, Point, Profile
 from skspatial.lag._core.regression import SpatialRegression, orthonormal
 
 # A step that promises less than this gain in the log-likelihood is the last.
-_LEAST_GAIN = 1e-6
+LEAST_GAIN = 1e-6
 # If not even 1e-7 of a step can be taken, the admissible region ends here.
-_MOST_HALVINGS = 24
+MOST_HALVINGS = 24
 # These many steps with rho or lambda alone give a start for the two together.
 _OPENING_STEPS = 4
 # A climb with a guess at the determinants is given up after so many steps.
@@ -28,7 +28,7 @@ class _Climb(NamedTuple):
     n_iter: int
 
 
-def _uphill_step(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
+def uphill_step(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
     """Return Newton's step, turned uphill where the surface is not concave."""
     values, vectors = np.linalg.eigh(hessian)
     curvature = np.maximum(np.abs(values), 1e-12 * np.abs(values).max() + 1e-300)
@@ -38,7 +38,7 @@ def _uphill_step(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
 def _take_step(profile: Profile, point: Point, step: np.ndarray) -> Point | None:
     """Halve a step until it is admissible and loses nothing. None if it never is."""
     least = point.loglik - 1e-12 * abs(point.loglik)  # allowing for rounding
-    for halvings in range(_MOST_HALVINGS):
+    for halvings in range(MOST_HALVINGS):
         trial = profile.at(point.parameters + step / 2**halvings)
         if trial.loglik >= least:
             return trial
@@ -53,11 +53,11 @@ def _climb(
         bar.update()
         gradient, hessian = profile.slopes(point)
         step = np.zeros(len(gradient))
-        step[free] = _uphill_step(gradient[free], hessian[np.ix_(free, free)])
+        step[free] = uphill_step(gradient[free], hessian[np.ix_(free, free)])
         moved = _take_step(profile, point, step)
         if moved is not None:
             point = moved
-        if gradient @ step < _LEAST_GAIN:
+        if gradient @ step < LEAST_GAIN:
             return _Climb(point, "converged", n_iter)
         if moved is None:
             return _Climb(point, "boundary", n_iter)

@@ -18,11 +18,9 @@ from skspatial._inputs import (
     check_number,
     check_regression,
     column_names,
-    modelled_rows,
     pick_columns,
     read_links,
     with_constant,
-    with_rho_variance,
 )
 from skspatial._summary import Summary
 from skspatial._warnings import warn
@@ -34,6 +32,7 @@ from skspatial.lag._core import (
     parameter_names,
     parameter_table,
     scaled_design,
+    without_bias,
 )
 from skspatial.lag._expansion import report
 from skspatial.lag._expansion.degrees import NestedFits
@@ -311,8 +310,7 @@ class ExpansionSLM(LagRegressor):
         model = replace(model, feature_positions=positions)
         if self.degree_ > 0:
             return model
-        modelled = modelled_rows(self.w, self._links)
-        return with_rho_variance(model, self.covariance_[-1, -1], modelled)
+        return replace(model, rho=float(self.rho_[0]), without_bias=without_bias)
 
     def _local_parameters(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
         """Return each new row's intercept, and its rho within the training range."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from skspatial.scan._clusters.noise import AROUND, robust_spread
 from skspatial.scan._clusters.pvalues import is_significant
-from skspatial.scan._kernels.scores import VARIANCE
 from skspatial.scan._search.samples import Sample, signed_score
 from skspatial.scan._search.settings import Settings
+from skspatial.scan._statistics import Data, Statistic
+from skspatial.scan._statistics.robust import AROUND
 
 FEW_ROWS = "few rows"
 NOISY_AREA = "noisy area"
@@ -16,28 +16,6 @@ _FEW = 4
 # An area is noisy from this multiple of the overall variance. Among 50 normal values,
 # chance gives that once in 30,000 times.
 _NOISY = 2
-
-
-def _weights(sample: Sample) -> np.ndarray:
-    if len(sample.observed) == 2:
-        return sample.observed[1]
-    return np.ones(sample.observed.shape[1])
-
-
-def outlying(sample: Sample) -> np.ndarray:
-    """Mark the values that are farther out than any of so many normal ones would be."""
-    terms = sample.observed[0]
-    if sample.kind == VARIANCE:
-        deviations = np.sqrt(terms)
-    else:
-        deviations = terms / np.sqrt(_weights(sample))
-        deviations = deviations - np.median(deviations)
-    spread = robust_spread(deviations)
-    if spread == 0:  # most values are equal, as in a count of rare events
-        return np.zeros(len(terms), dtype=bool)
-    # The largest of n normal values passes this about once in 500 samples.
-    bound = np.sqrt(2 * np.log(len(terms)) + 9)
-    return np.abs(deviations) > bound * spread
 
 
 def _score_without(sample: Sample, inside: np.ndarray, dropped: np.ndarray) -> float:
@@ -51,7 +29,7 @@ def _noise_ratio(sample: Sample, inside: np.ndarray, distances: np.ndarray) -> f
 
     Both are taken about the means inside and outside, so the shift is not noise.
     """
-    weights = _weights(sample)
+    weights = sample.weights
     values = sample.observed[0] / weights
     squares = np.empty(len(values))
     for side in (inside, ~inside):
@@ -67,6 +45,8 @@ def _noise_ratio(sample: Sample, inside: np.ndarray, distances: np.ndarray) -> f
 
 
 def doubt_about(
+    statistic: Statistic,
+    data: Data,
     sample: Sample,
     inside: np.ndarray,
     distances: np.ndarray,
@@ -78,13 +58,13 @@ def doubt_about(
     ``inside`` marks the cluster among the rows of the sample, and ``distances`` says
     how far each is from its centre.
     """
-    outliers = outlying(sample) & inside
+    outliers = statistic.outlying(sample) & inside
     if 0 < outliers.sum() <= _FEW:
         rest = _score_without(sample, inside, outliers)
         if not is_significant(rest, null, settings):
             return FEW_ROWS
-    # Noise is what the variance scan seeks, and a panel's permutations allow for it.
-    if sample.kind == VARIANCE or sample.strata is not None:
+    # A panel model's permutations allow for each unit's own noise.
+    if not statistic.is_misled_by_noise or data.units is not None:
         return None
     ratio = _noise_ratio(sample, inside, distances)
     discounted = abs(signed_score(sample, inside)) / max(ratio, 1)

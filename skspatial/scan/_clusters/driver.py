@@ -6,17 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from skspatial.scan._clusters import rules
-from skspatial.scan._clusters.data import (
-    Data,
-    make_sample,
-    remaining,
-    with_local_scales,
-)
-from skspatial.scan._clusters.doubts import outlying
 from skspatial.scan._clusters.pvalues import is_significant
 from skspatial.scan._clusters.rules import Cluster
 from skspatial.scan._search.scanner import Scanner
 from skspatial.scan._search.settings import Settings
+from skspatial.scan._statistics import Data, Statistic
 from skspatial.scan._windows import Windows
 
 
@@ -30,7 +24,7 @@ class Findings(NamedTuple):
     null : ndarray
         The best score of each of the first round's permutations.
     scanned : ndarray of shape (n,)
-        What the first round scanned: the values, or a robust scan's scores.
+        The terms of the first round, which for a robust scan are its scores.
     n_hiding : int
         The number of outliers that hid a further cluster from a plain scan, or 0.
     """
@@ -51,8 +45,14 @@ def _check_has_window(first: rules.Round, settings: Settings) -> None:
         )
 
 
-def _count_hiding_outliers(scanner: Scanner, data: Data, found: list[Cluster]) -> int:
-    """Count the outliers among the rows in no cluster, if ranks find one among them.
+def _count_hiding_outliers(
+    scanner: Scanner,
+    statistic: Statistic,
+    robust: Statistic,
+    data: Data,
+    found: list[Cluster],
+) -> int:
+    """Count the outliers among the rows in no cluster, if they hide one there.
 
     That takes a short robust scan, at a strict level so as not to cry wolf. Its seed is
     fixed, which leaves the caller's generator as it would have been.
@@ -62,15 +62,12 @@ def _count_hiding_outliers(scanner: Scanner, data: Data, found: list[Cluster]) -
     settings = scanner.settings
     if settings.largest(len(scanner.rows)) < settings.smallest:
         return 0
-    refit = bool(found)
-    plain = make_sample(remaining(data, scanner.rows, refit=refit), permuted=False)
-    n_outliers = 0 if plain is None else int(outlying(plain).sum())
+    plain = statistic.sample(data, scanner.rows, refit=bool(found), drawn=False)
+    n_outliers = 0 if plain is None else int(statistic.outlying(plain).sum())
     if n_outliers == 0:
         return 0
-    robust = with_local_scales(
-        replace(data, robust=True), scanner.windows, settings.n_jobs
-    )
-    sample = make_sample(remaining(robust, scanner.rows, refit=refit))
+    data = robust.prepare(data, scanner.windows, settings.n_jobs)
+    sample = robust.sample(data, scanner.rows)
     if sample is None:
         return 0
     scanner.settings = replace(
@@ -80,24 +77,32 @@ def _count_hiding_outliers(scanner: Scanner, data: Data, found: list[Cluster]) -
         early_stopping=True,
         secondary=None,
     )
-    outcome = scanner.scan(sample, 0, "Checking with ranks")
+    outcome = scanner.scan(sample, 0, "Checking with a robust scan")
     if is_significant(outcome.scores.max(), outcome.null, scanner.settings):
         return n_outliers
     return 0
 
 
 def find_clusters(
-    windows: Windows, data: Data, settings: Settings, generator: np.random.Generator
+    windows: Windows,
+    statistic: Statistic,
+    data: Data,
+    settings: Settings,
+    generator: np.random.Generator,
+    robust_twin: Statistic | None = None,
 ) -> Findings:
-    """Scan the data, and take clusters until one is not significant."""
-    data = with_local_scales(data, windows, settings.n_jobs)
+    """Scan the data, and take clusters until one is not significant.
+
+    A plain scan's ``robust_twin`` then looks for a cluster that outliers hide.
+    """
+    data = statistic.prepare(data, windows, settings.n_jobs)
     scanner = Scanner(windows, data.values, settings, data.periods)
     scanned = np.zeros(len(data.values))
-    first = rules.scan_remaining(scanner, data, generator, 0)
+    first = rules.scan_remaining(scanner, statistic, data, generator, 0)
     if first is None:
         return Findings([], np.zeros(settings.permutations), scanned)
     _check_has_window(first, settings)
-    scanned[first.rows] = first.remaining.scanned
+    scanned[first.rows] = first.sample.observed[0]
     null = first.outcome.null
 
     if settings.secondary == "iterative":
@@ -118,6 +123,8 @@ def find_clusters(
             return Findings(significant, null, scanned)
 
     n_hiding = 0
-    if not data.robust and (settings.permutations + 1) * settings.alpha >= 1:
-        n_hiding = _count_hiding_outliers(scanner, data, significant)
+    if robust_twin is not None and (settings.permutations + 1) * settings.alpha >= 1:
+        n_hiding = _count_hiding_outliers(
+            scanner, statistic, robust_twin, data, significant
+        )
     return Findings(significant or insignificant, null, scanned, n_hiding)

@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from skspatial._parallel import run_tasks
-from skspatial.scan._clusters.data import Data, make_sample, remaining
 from skspatial.scan._kernels.scores import TIE
 from skspatial.scan._search.scanner import Scanner
 from skspatial.scan._search.settings import Settings
+from skspatial.scan._statistics import Data, Statistic
 from skspatial.scan._windows import Windows
 
 _FEWEST_DRAWN = 4
@@ -23,9 +23,11 @@ _FEWEST_DRAWN = 4
 _ROWS_PER_TASK = 40_000
 
 
-def _best_window_of_half(scanner: Scanner, data: Data) -> np.ndarray | None:
+def _best_window_of_half(
+    scanner: Scanner, statistic: Statistic, data: Data
+) -> np.ndarray | None:
     """Mark all rows, drawn or not, in the best window of those that the scanner has."""
-    sample = make_sample(remaining(data, scanner.rows), permuted=False)
+    sample = statistic.sample(data, scanner.rows, drawn=False)
     if sample is None:
         return None
     outcome = scanner.observe(sample)
@@ -44,7 +46,9 @@ def _best_window_of_half(scanner: Scanner, data: Data) -> np.ndarray | None:
     return inside
 
 
-def _count_inside(whole: Scanner, data: Data, seeds: np.ndarray) -> np.ndarray:
+def _count_inside(
+    whole: Scanner, statistic: Statistic, data: Data, seeds: np.ndarray
+) -> np.ndarray:
     scanner = copy(whole)
     counts = np.zeros(len(whole.alive))
     for seed in seeds:
@@ -52,7 +56,7 @@ def _count_inside(whole: Scanner, data: Data, seeds: np.ndarray) -> np.ndarray:
         drawn = np.zeros(len(whole.alive), dtype=bool)
         drawn[shuffled[: max(len(shuffled) // 2, _FEWEST_DRAWN)]] = True
         scanner.keep_rows(drawn)
-        inside = _best_window_of_half(scanner, data)
+        inside = _best_window_of_half(scanner, statistic, data)
         if inside is not None:
             counts += inside & whole.alive
     return counts
@@ -69,6 +73,7 @@ def _for_half_the_rows(settings: Settings) -> Settings:
 
 def membership_shares(
     windows: Windows,
+    statistic: Statistic,
     data: Data,
     settings: Settings,
     eligible: np.ndarray,
@@ -80,7 +85,7 @@ def membership_shares(
     n_tasks = min(len(seeds), math.ceil(len(seeds) * len(eligible) / _ROWS_PER_TASK))
     counts = run_tasks(
         _count_inside,
-        [(scanner, data, batch) for batch in np.array_split(seeds, n_tasks)],
+        [(scanner, statistic, data, batch) for batch in np.array_split(seeds, n_tasks)],
         n_jobs=settings.n_jobs,
         verbose=settings.verbose,
         description="Bootstrap",

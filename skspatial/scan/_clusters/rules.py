@@ -11,8 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial.scan._clusters.contrasts import contrast
-from skspatial.scan._clusters.data import Data, Remaining, make_sample, remaining
 from skspatial.scan._clusters.doubts import doubt_about
 from skspatial.scan._clusters.pvalues import (
     gumbel_pvalue,
@@ -24,6 +22,7 @@ from skspatial.scan._search.outcome import Outcome, Window
 from skspatial.scan._search.periods import overlap
 from skspatial.scan._search.samples import Sample, signed_score
 from skspatial.scan._search.scanner import Scanner
+from skspatial.scan._statistics import Data, Statistic
 
 # Fewer odd rows than this, such as those just outside a cluster's rim, leave the rest
 # of the map even.
@@ -31,10 +30,10 @@ _FEWEST_UNEVEN = 10
 
 
 class Round(NamedTuple):
-    """One scan with permutations: its row positions, their values, and its outcome."""
+    """One scan with permutations: its row positions, their terms, and its outcome."""
 
+    statistic: Statistic
     rows: np.ndarray
-    remaining: Remaining
     sample: Sample
     outcome: Outcome
 
@@ -68,19 +67,22 @@ def _mark(rows: np.ndarray, n: int) -> np.ndarray:
 
 
 def scan_remaining(
-    scanner: Scanner, data: Data, generator: np.random.Generator, number: int
+    scanner: Scanner,
+    statistic: Statistic,
+    data: Data,
+    generator: np.random.Generator,
+    number: int,
 ) -> Round | None:
     """Scan for the cluster of this number. None means that nothing is left to scan."""
     settings = scanner.settings
     if settings.largest(len(scanner.rows)) < settings.smallest:
         return None
-    rows = remaining(data, scanner.rows, refit=number > 0)
-    sample = make_sample(rows)
-    if rows is None or sample is None:
+    sample = statistic.sample(data, scanner.rows, refit=number > 0)
+    if sample is None:
         return None
     seed = int(generator.integers(2**63))
     outcome = scanner.scan(sample, seed, f"Cluster {number}")
-    return Round(scanner.rows, rows, sample, outcome)
+    return Round(statistic, scanner.rows, sample, outcome)
 
 
 def _describe(
@@ -95,9 +97,15 @@ def _describe(
     inside = _mark(members, len(data.values))[against.rows]
     null = against.outcome.null
     doubt = None
-    if not data.robust and is_significant(tested, null, scanner.settings):
+    if is_significant(tested, null, scanner.settings):
         doubt = doubt_about(
-            against.sample, inside, distances[against.rows], null, scanner.settings
+            against.statistic,
+            data,
+            against.sample,
+            inside,
+            distances[against.rows],
+            null,
+            scanner.settings,
         )
     return Cluster(
         window=window,
@@ -108,7 +116,7 @@ def _describe(
         area=area,
         radius=radius,
         high=signed_score(against.sample, inside) > 0,
-        contrast=contrast(data, against.rows, against.remaining.values, inside),
+        contrast=against.statistic.contrast(against.sample, inside),
         doubt=doubt,
     )
 
@@ -161,7 +169,7 @@ def iterative(
         yield cluster
         scanner.delete(cluster.members)
         number += 1
-        latest = scan_remaining(scanner, data, generator, number)
+        latest = scan_remaining(scanner, first.statistic, data, generator, number)
 
 
 def _best_window(
@@ -205,7 +213,7 @@ def _next_on_baseline(scanner: Scanner, data: Data, first: Round) -> Cluster | N
     best = _best_window(scanner, scanner.rescore(on_baseline, same_values=True), null)
     if best is None:
         return None
-    refitted = make_sample(remaining(data, scanner.rows, refit=True), permuted=False)
+    refitted = first.statistic.sample(data, scanner.rows, refit=True, drawn=False)
     if refitted is None:
         return None
     window, tested = best

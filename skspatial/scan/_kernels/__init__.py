@@ -2,8 +2,9 @@
 
 ``distance`` (with ``sorting``) and ``hops`` write a *neighbour list* for each centre,
 and ``lists`` edits those. ``scores`` finds the best window of each list for the
-observed values. ``permute`` shuffles the values and rounds them to int16, and ``sweep``
-finds each permutation's best score, with the vector instructions of ``lanes``.
+observed values. ``permute`` shuffles the values and rounds them to int16, ``nearby``
+averages them for a robust scan, and ``sweep`` finds each permutation's best score, with
+the vector instructions of ``lanes``.
 
 neighbour list
     The rows about one centre from near to far. Its prefixes are that centre's windows.

@@ -151,6 +151,15 @@ def refit(terms: np.ndarray, basis: np.ndarray, kept: np.ndarray, kind: int) -> 
             standardize(own, own[1], kind)
 
 
+def project_off(vectors: np.ndarray, basis: np.ndarray) -> None:
+    """Replace each row of a matrix by its residuals on some orthonormal rows."""
+    count, n = vectors.shape
+    terms = vectors.reshape(count, 1, n)
+    slopes = np.zeros((count, len(basis)))
+    _measure(terms, basis, slopes, np.zeros(count))
+    _project(terms, basis, slopes, np.ones(count), np.zeros(n), False)
+
+
 @kernel
 def add_up(terms: np.ndarray, parent: np.ndarray, totals: np.ndarray) -> None:
     """Sum the bins that share a parent. ``totals`` may overlay ``terms``."""

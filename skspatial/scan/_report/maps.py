@@ -20,44 +20,23 @@ def _spans(timing: Timing) -> np.ndarray:
     return np.column_stack([starts, stops])
 
 
-def _median_effects(result: ScanResult) -> np.ndarray:
-    """Return each median less that of all rows, or the log2 ratio of the spreads."""
-    median = np.median(result.values)
-    if result.subject == "mean":
-        return result.clusters["median_inside"].to_numpy() - median
-    distances = np.abs(result.values - median)
-    overall = np.median(distances) or distances.mean()
-    ratios = result.clusters["mad_inside"].to_numpy() / overall
-    return np.log2(np.maximum(ratios, 0.01))
-
-
-def _caption(result: ScanResult) -> str:
-    if result.subject == "variance":
-        spread = "median deviation" if result.robust else "standard deviation"
-        return f"{spread}, as a multiple of that of all rows"
-    average = "median" if result.robust else "mean"
-    if result.source == "values":
-        return f"{average}, less that of all rows"
-    return (
-        f"{average} of y less the model, from that of all rows\n"
-        "(blue: model too high, red: too low)"
-    )
-
-
 def plot_clusters(result: ScanResult, ax: "Axes | None", limit: float | None) -> "Axes":
     """Map the footprints, coloured by the size of their effect."""
     from skspatial.plot import map_clusters
 
+    words = result.statistic.words
+    against_all = (result.clusters.index == 0) | (result.secondary != "iterative")
+    effects = result.statistic.map_effects(result.clusters, result.values, against_all)
     return map_clusters(
         result.geometry(),
         result.labels,
         cluster_frame(result, "footprint"),
-        subject=result.subject,
-        title=f"Clusters in the {result.subject} of the {result.source}",
-        label=_caption(result),
+        subject=result.statistic.subject,
+        title=f"Clusters in the {result.statistic.subject} of the {result.source}",
+        label=words.colour if result.source == "values" else words.colour_of_errors,
         limit=limit,
         spans=None if result.timing is None else _spans(result.timing),
-        effects=_median_effects(result) if result.robust else None,
+        effects=effects,
         ax=ax,
     )
 
@@ -79,5 +58,5 @@ def plot_shares(
     )
     footprint = cluster_frame(result, "footprint").loc[[cluster]]
     return outline_clusters(
-        geometry, result.labels, footprint, ax, subject=result.subject
+        geometry, result.labels, footprint, ax, subject=result.statistic.subject
     )

@@ -9,8 +9,12 @@ from skspatial.scan._clusters.driver import Findings
 from skspatial.scan._report.result import ScanResult
 
 _STRONG_MORAN = 0.2
-# Rows in no cluster are pointed out if they average so many deviations from all rows.
-_LEFTOVER_DEVIATIONS = 0.25
+# The permutations of a scan that can test anything score far more than this.
+_LEAST_SCORE = 1e-6
+NOTHING_TO_TEST = (
+    "Nothing could be tested: the model's regressors fit every window exactly, as a "
+    "dummy for each site does. To find change at those sites, scan with time=."
+)
 
 
 def _numbered(labels: list[int]) -> str:
@@ -19,8 +23,18 @@ def _numbered(labels: list[int]) -> str:
     return f"clusters {list_some(labels, 10)}"
 
 
-def cautions(findings: Findings) -> list[str]:
-    """Say where a few rows or uneven noise decided a plain scan's result."""
+def tested_nothing(null: np.ndarray) -> bool:
+    """Tell whether no window of any permutation differed from the other rows."""
+    return bool(null.max() < _LEAST_SCORE)
+
+
+def cautions(findings: Findings, *, breaks_series: bool) -> list[str]:
+    """Say if nothing was tested, or what besides a cluster decided a plain scan.
+
+    ``breaks_series`` says that its permutations undid a serial correlation.
+    """
+    if findings.scanned.any() and tested_nothing(findings.null):
+        return [NOTHING_TO_TEST]
     doubts = [cluster.doubt for cluster in findings.clusters]
     few = [label for label, doubt in enumerate(doubts) if doubt == FEW_ROWS]
     noisy = [label for label, doubt in enumerate(doubts) if doubt == NOISY_AREA]
@@ -35,7 +49,12 @@ def cautions(findings: Findings) -> list[str]:
     if findings.n_hiding:
         causes.append(
             f"A cluster is hidden by outlying rows ({findings.n_hiding:,} of them): "
-            "they outscore it in the permutations, and a scan of the ranks finds it."
+            "they outscore it in the permutations, and a robust scan finds it."
+        )
+    if breaks_series:
+        causes.append(
+            "The values at a site are serially correlated, which throws up clusters in "
+            "time by chance, so the p-values are too small."
         )
     if not causes:
         return []
@@ -47,8 +66,7 @@ def _neighbor_correlation(result: ScanResult) -> float:
     links = result.graph
     if links is None:
         links = nearest(result.rows.located("A scan"), min(6, len(result.rows) - 1))
-    values = stats.rankdata(result.values) if result.robust else result.values
-    z = stats.zscore(values)
+    z = stats.zscore(result.statistic.calmed(result.values))
     moran = float(z @ (links @ z) / links.sum())
     standard_error = np.sqrt(2 / links.nnz)
     return moran if moran > 3 * standard_error else 0.0
@@ -61,12 +79,11 @@ def _structure_note(result: ScanResult) -> str:
     remedy = "Fit a lag or error model (ClusterRegression), and scan that."
     if result.source.startswith("innovations"):
         remedy = "Try weights with more neighbours, or ZoomSLM, and scan again."
-    if covered > 0.5 and result.subject == "variance" and moran <= _STRONG_MORAN:
-        return (
-            f"The clusters hold {covered:.0%} of the rows, so the variance has a "
-            "trend over the whole map, and no few places stand out. Use robust "
-            "standard errors, and LocalIntervals for predictions."
-        )
+    if result.source.startswith("out-of-fold"):
+        remedy = "Give the model more of the neighbours' y, as LocationValue does."
+    trend = result.statistic.trend_note()
+    if covered > 0.5 and trend and moran <= _STRONG_MORAN:
+        return f"The clusters hold {covered:.0%} of the rows, so {trend}"
     if covered > 0.5:
         return (
             f"The clusters hold {covered:.0%} of the rows. That is a trend or "
@@ -77,7 +94,7 @@ def _structure_note(result: ScanResult) -> str:
         return (
             f"The tested values are strongly autocorrelated (Moran's I is "
             f"{moran:.2f}), and spatial dependence imitates clusters in the "
-            f"{result.subject}. {remedy}"
+            f"{result.statistic.subject}. {remedy}"
         )
     return ""
 
@@ -85,11 +102,7 @@ def _structure_note(result: ScanResult) -> str:
 def _iterative_note(result: ScanResult) -> str:
     if result.secondary != "iterative" or len(result.clusters) < 2:
         return ""
-    if result.subject == "variance":
-        spreads = "median deviations" if result.robust else "standard deviations"
-        compared = f"ratio of {spreads}"
-    else:
-        compared = "gap in medians" if result.robust else "gap in means"
+    compared = result.statistic.words.contrast
     refitting = " and refitting" if result.projected else ""
     return (
         f"The inside and outside columns describe the {result.source} as given. "
@@ -100,19 +113,10 @@ def _iterative_note(result: ScanResult) -> str:
 
 
 def _leftover_note(result: ScanResult) -> str:
-    """Keep a reader from taking the grey part of the map to be right."""
     left = result.values[result.labels < 0]
-    if result.subject != "mean" or len(left) < 2:
+    if len(left) < 2:
         return ""
-    name = "median" if result.robust else "mean"
-    average = np.median if result.robust else np.mean
-    gap = float(average(left) - average(result.values))
-    if abs(gap) < _LEFTOVER_DEVIATIONS * result.values.std():
-        return ""
-    return (
-        f"The {len(left):,} rows in no cluster are not typical either: their {name} is "
-        f"{gap:+.3g} from that of all rows."
-    )
+    return result.statistic.leftover_note(result.values, left)
 
 
 def _lasting_note(result: ScanResult) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial._inputs import Table, dates
+from skspatial.scan._statistics import Statistic
 
 
 @dataclass(frozen=True)
@@ -29,14 +30,14 @@ class Timing:
 class ScanResult:
     """A fitted scan's settings and results, named as on the estimator.
 
-    ``source`` words what was tested. ``projected`` says whether permutations were
-    projected off a design, and ``panel`` whether they stayed within units. ``graph``
-    has the links of graph windows, and ``cautions`` the warnings that the fit gave.
+    ``source`` words what was tested, and ``score`` is ``statistic_``. ``projected``
+    says whether permutations were projected off a design, and ``how_permuted`` what
+    they kept together. ``graph`` has the links of graph windows, and ``cautions`` the
+    warnings that the fit gave.
     """
 
-    subject: str
+    statistic: Statistic
     source: str
-    robust: bool
     window: str
     search: str
     alternative: str
@@ -45,7 +46,7 @@ class ScanResult:
     secondary: str | None
     max_clusters: int | None
     projected: bool
-    panel: bool
+    how_permuted: str
     rows: Table
     graph: sparse.csr_array | None
     timing: Timing | None
@@ -54,7 +55,7 @@ class ScanResult:
     members: list[np.ndarray]
     clusters: pd.DataFrame
     n_clusters: int
-    statistic: float
+    score: float
     pvalue: float
     gumbel_pvalue: float
     null_distribution: np.ndarray

@@ -21,13 +21,11 @@ def _time_span(timing: Timing) -> str:
 
 
 def _facts(result: ScanResult) -> dict[str, Any]:
-    permutations = str(len(result.null_distribution))
-    if result.panel:
-        permutations += ", within units"
+    permutations = f"{len(result.null_distribution)}{result.how_permuted}"
     if result.projected:
         permutations += ", projected off the design"
     facts: dict[str, Any] = {
-        "Tested": f"{result.source}, by rank" if result.robust else result.source,
+        "Tested": result.source + result.statistic.words.tested,
         "Rows": len(result.values),
         "Windows": result.window,
         "Search": _SEARCHES[result.search],
@@ -37,7 +35,7 @@ def _facts(result: ScanResult) -> dict[str, Any]:
     return facts | {
         "Alternative": result.alternative,
         "Permutations": permutations,
-        "Statistic": result.statistic,
+        "Statistic": result.score,
         "p-value": result.pvalue,
         "Gumbel p-value": result.gumbel_pvalue,
         f"Clusters at alpha={result.alpha:g}": result.n_clusters,
@@ -46,14 +44,9 @@ def _facts(result: ScanResult) -> dict[str, Any]:
 
 def _shown_columns(result: ScanResult) -> list[str]:
     """Choose as many columns of ``clusters_`` as fit on a line."""
-    moment = "std" if result.subject == "variance" else "mean"
-    typical = "mad" if result.subject == "variance" else "median"
-    if result.robust:
-        measures = [f"{typical}_inside", f"{moment}_inside"]
-    elif result.timing is None:
-        measures = [f"{moment}_inside", f"{moment}_outside"]
-    else:
-        measures = [f"{moment}_inside"]
+    measures = list(result.statistic.words.columns)
+    if result.timing is not None:  # the dates take the room of the other rows' figure
+        measures = [name for name in measures if name.endswith("_inside")]
     when = [] if result.timing is None else ["start", "end"]
     return [*when, "n_obs", *measures, "contrast", "direction", "statistic", "pvalue"]
 
@@ -74,5 +67,5 @@ def summarize(result: ScanResult, places: Any = None) -> Summary:
         tables[f"The first {_MOST_LISTED} clusters (see clusters_ for all)"] = table
     elif len(result.clusters):
         tables["Clusters"] = table
-    title = f"Scan test for clusters in the {result.subject}"
+    title = f"Scan test for clusters in the {result.statistic.subject}"
     return make_summary(title, _facts(result), tables, all_notes(result))

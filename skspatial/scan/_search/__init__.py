@@ -2,7 +2,7 @@
 
 ``scanner`` is the way in, and knows which rows remain. A scan goes through these steps:
 
-1. ``samples`` standardises the values, and can draw their permutations.
+1. A statistic has made one of the ``samples``, which can draw its own permutations.
 2. ``plan`` lays each scale over the rows that remain. That gives a ``scale_search``,
    with its ``bins`` and ``limits``, and a list of tiles.
 3. ``runner`` hands out ``tasks``. They write and score the neighbour lists of each

@@ -129,7 +129,7 @@ def sweep_tiles(
     """
     assert plan.seed is not None
     best = floors.copy()
-    buffer = _take_buffer(buffers, len(best), plan.sample.source.shape)
+    buffer = _take_buffer(buffers, len(best), plan.sample.observed.shape)
     terms = draw(plan.sample, plan.seed, start, len(best), buffer)
     scratch = make_scratch(
         n_planes=terms.shape[1],

@@ -49,7 +49,7 @@ def rho_drift(model: FittedModel, links: sparse.csr_array, place: Locations) -> 
     return Row(test.statistic_, test.pvalue_, note)
 
 
-def _quadratic_trend(place: Locations) -> np.ndarray:
+def quadratic_trend(place: Locations) -> np.ndarray:
     """Return a basis of the polynomials of degree two in the coordinates."""
     centered = place.planar() - place.planar().mean(axis=0)
     spreads = centered.std(axis=0)
@@ -57,19 +57,23 @@ def _quadratic_trend(place: Locations) -> np.ndarray:
     return slope_basis(np.column_stack([x, y, x * x, x * y, y * y]))
 
 
-def slope_drift(model: FittedModel, place: Locations) -> Row:
+def slope_drift(model: FittedModel, place: Locations, errors: np.ndarray) -> Row:
     """Test for slopes that are quadratic in the coordinates."""
     if model.exogenous is None or model.design is None:
         return skipped("only for linear models")
     n = len(model.y)
-    trend = _quadratic_trend(place)
+    trend = quadratic_trend(place)
     not_dummies = [len(pd.unique(column)) > 2 for column in model.exogenous.T]
-    features = slope_basis(model.exogenous[:, not_dummies])[:, :_MOST_SLOPES]
+    features = slope_basis(model.exogenous[:, not_dummies])
+    note = "robust, degree 2"
+    if features.shape[1] > _MOST_SLOPES:
+        note += f", only the features' {_MOST_SLOPES} leading components"
+        features = features[:, :_MOST_SLOPES]
     known = column_basis(with_constant(np.hstack([model.design, trend])))
     drifts = (features[:, :, None] * trend[:, None]).reshape(n, -1)
     if drifts.shape[1] == 0 or n < 3 * (known.shape[1] + drifts.shape[1]):
         return skipped("too few rows or features")
-    found = ScoreTests(model.innovations, known, drifts).test()
+    found = ScoreTests(errors, known, drifts).test()
     if found.df == 0:
         return skipped("the design spans the drift")
-    return Row(found.statistic, found.pvalue, "robust, degree 2")
+    return Row(found.statistic, found.pvalue, note)

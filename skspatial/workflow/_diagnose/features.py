@@ -1,8 +1,8 @@
 """Tests of how the features enter: whether they bend, and whether neighbours' count.
 
 The columns that are tried are those that ``ClusterRegression`` would add for ``curves``
-and for ``durbin``. The errors are first taken off the design, so a penalised or robust
-fit is tested as least squares on its regressors would be.
+and for ``durbin``. The wildest errors are cut off and all are taken off the design, so
+a penalised or robust fit is tested as least squares on its regressors would be.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from scipy import sparse, stats
 from skspatial._inputs import FittedModel, column_basis, list_some, standardize_rows
 from skspatial.lag._cluster.curves import bend_values, make_curve
 from skspatial.lag._cluster.durbin import lag_origins, training_lags
+from skspatial.workflow._diagnose.errors import Errors
 from skspatial.workflow._diagnose.rows import Row, skipped
 from skspatial.workflow._diagnose.score_tests import Evidence, ScoreTests
 
@@ -57,9 +58,9 @@ class FeatureTest:
         names = [name for name, own in self.by_feature.items() if own.pvalue <= level]
         return names or list(self.by_feature)[:1]
 
-    def row(self, alpha: float) -> Row:
+    def row(self, alpha: float, *, partly: bool) -> Row:
         """Return the row of the table, whose note names the features at fault."""
-        note = "robust"
+        note = f"only {_MOST_FEATURES} features" if partly else "robust"
         if self.joint.pvalue <= alpha:
             note += f"; for {list_some(self.named(alpha), 3)}"
         return Row(self.joint.statistic, self.joint.pvalue, note)
@@ -68,7 +69,7 @@ class FeatureTest:
 def _why_untestable(model: FittedModel) -> str:
     if model.exogenous is None or model.design is None:
         return "only for linear models"
-    has_other_rho = "lag" in model.terms and model.rho_variance is None
+    has_other_rho = "lag" in model.terms and model.rho is None
     if model.instruments is not None or has_other_rho:
         return "not with instruments, or with a rho that varies"
     if "error" in model.terms and model.lambda_ is None:
@@ -87,15 +88,21 @@ class FeatureTests:
     ----------
     found : dict
         The ``FeatureTest`` under ``CURVATURE`` and ``DURBIN``, for those that apply.
+    left_out : list of str
+        The features that were not tested, since there are too many.
     """
 
-    def __init__(self, model: FittedModel, links: sparse.csr_array) -> None:
+    def __init__(
+        self, model: FittedModel, links: sparse.csr_array, errors: Errors
+    ) -> None:
         self.found: dict[str, FeatureTest] = {}
         self._reasons = dict.fromkeys([DURBIN, CURVATURE], _why_untestable(model))
+        self.left_out: list[str] = []
         if _why_untestable(model):
             return
         assert model.exogenous is not None
         self._model = model
+        self._errors = errors
         self._weights = standardize_rows(links)
         self._rows = np.ones(len(model.y), dtype=bool)
         if model.modelled is not None:
@@ -106,6 +113,7 @@ class FeatureTests:
         features = sorted(
             model.features().items(), key=lambda item: len(pd.unique(item[1])) <= 2
         )
+        self.left_out = [name for name, _ in features[_MOST_FEATURES:]]
         features = features[:_MOST_FEATURES]
         self._bends = {name: self._bends_of(values) for name, values in features}
         self._run(DURBIN, {name: self._lag_of(values) for name, values in features})
@@ -134,14 +142,13 @@ class FeatureTests:
 
     def _score_tests(self, added: np.ndarray) -> ScoreTests:
         model = self._model
-        rho_lag = None
-        if model.rho_variance is not None and model.lags is not None:
-            lag = self._as_innovations(model.lags[:, None])[:, 0]
-            rho_lag = lag * np.sqrt(model.rho_variance)
-        innovations = model.innovations[self._rows]
-        return ScoreTests(
-            innovations, self._known, self._as_innovations(added), rho_lag
-        )
+        errors = self._errors.observed[self._rows]
+        added = self._as_innovations(added)
+        if "lag" not in model.terms or model.lags is None:
+            return ScoreTests(errors, self._known, added)
+        lag = self._as_innovations(model.lags[:, None])[:, 0]
+        drawn = np.concatenate(self._errors.drawn).compress(self._rows, axis=1)
+        return ScoreTests(errors, self._known, added, lag, drawn)
 
     def _run(self, name: str, columns: dict[str, np.ndarray]) -> None:
         """Test each feature's columns, or else note why that cannot be done."""
@@ -164,7 +171,9 @@ class FeatureTests:
     def rows(self, alpha: float) -> dict[str, Row]:
         """Return both rows of the table."""
         rows = {name: skipped(reason) for name, reason in self._reasons.items()}
-        return rows | {name: test.row(alpha) for name, test in self.found.items()}
+        for name, test in self.found.items():
+            rows[name] = test.row(alpha, partly=bool(self.left_out))
+        return rows
 
     def pvalues(self) -> pd.DataFrame:
         """Return each feature's own p-values, under "durbin" and "curvature"."""

@@ -1,4 +1,8 @@
-"""The suspect rows, and what the tests would say without them."""
+"""The suspect rows, and what spreg's tests would say without them.
+
+A row is compared with the median of its nearest rows, so a district that is merely too
+high or too low looks neither noisy nor full of outliers.
+"""
 
 from dataclasses import replace
 
@@ -6,50 +10,68 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import FittedModel, column_basis
-from skspatial.scan._clusters.noise import Outliers
+from skspatial._parallel import n_threads
+from skspatial.scan._statistics.robust import AROUND, CLOSE, typical_size
+from skspatial.scan._windows.nearest import nearest_rows
 from skspatial.workflow._diagnose.rows import Row
 
-# Outliers with less than this share of the squared error are a city's usual tails.
-_SWAYING_SHARE = 0.1
+# An outlier lies so many typical gaps beyond the values of its close rows. A gap is
+# about 0.85 deviations of a normal law.
+_OUTLYING_GAPS = 6
+# Pulling in moves a value beyond the first of these typical sizes to the second.
+_OUTLYING_SIZES = 8
+_PULLED_IN_SIZES = 2.5
 
 
-def outlier_frame(
-    outliers: Outliers, errors: np.ndarray, index: pd.Index
+def find_outliers(
+    errors: np.ndarray, points: np.ndarray, index: pd.Index, *, n_jobs: int | None = 1
 ) -> pd.DataFrame:
-    """Describe the outliers under their rows' labels."""
+    """Describe the rows that lie far beyond their neighbours' errors, worst first."""
+    neighbors = nearest_rows(points, errors, AROUND, n_threads(n_jobs))
+    close = np.sort(errors[neighbors[:, :CLOSE]], axis=1)
+    # Against the close rows' middle range, the rim of a sharp cluster is not outlying.
+    low, levels, high = np.quantile(close, [0.2, 0.5, 0.8], axis=1, method="midpoint")
+    gaps = np.abs(errors - levels)
+    usual_gap = typical_size(gaps)
+    # A row is judged by the gaps around it, but never more strictly than by the usual.
+    gaps = np.minimum(gaps, _OUTLYING_GAPS * usual_gap)
+    totals = sum(gaps[column] for column in neighbors.T)
+    scales = np.maximum(totals / neighbors.shape[1], usual_gap)
+
+    beyond = np.maximum(low - errors, errors - high)
+    rows = np.flatnonzero(beyond > _OUTLYING_GAPS * scales)
+    scores = (errors[rows] - levels[rows]) / scales[rows]
+    worst_first = np.argsort(-np.abs(scores), kind="stable")
+    rows = rows[worst_first]
     columns = {
-        "position": outliers.rows,
-        "error": errors[outliers.rows],
-        "local_median": outliers.levels,
-        "score": outliers.scales,
+        "position": rows,
+        "error": errors[rows],
+        "local_median": levels[rows],
+        "score": scores[worst_first],
     }
-    return pd.DataFrame(columns, index[outliers.rows])
+    return pd.DataFrame(columns, index[rows])
 
 
-def excess_by_row(outliers: Outliers, n_rows: int) -> np.ndarray:
-    """Return what pulling the outliers in takes off each row's y."""
-    excess = np.zeros(n_rows)
-    excess[outliers.rows] = outliers.excess
-    return excess
+def excess(errors: np.ndarray) -> np.ndarray:
+    """Return what pulling in the wildest errors takes off each row.
+
+    It goes by a row's own error alone. To move a row towards its neighbours would make
+    them alike, and so invent dependence.
+    """
+    deviations = errors - np.median(errors)
+    size = typical_size(deviations)
+    beyond = deviations - np.sign(deviations) * _PULLED_IN_SIZES * size
+    return np.where(np.abs(deviations) > _OUTLYING_SIZES * size, beyond, 0)
 
 
-def pull_in(model: FittedModel, outliers: Outliers) -> FittedModel:
-    """Describe the fit as it would be with the outliers at their neighbours' edge."""
-    excess = excess_by_row(outliers, len(model.y))
-    change = excess
+def pull_in(model: FittedModel) -> FittedModel:
+    """Describe the fit as it would be with its wildest errors pulled in."""
+    taken = excess(model.innovations)
+    change = taken
     if model.design is not None:  # a refit takes back what they did to the slopes
         basis = column_basis(model.design)
-        change = excess - basis @ (basis.T @ excess)
-    return replace(model, y=model.y - excess, innovations=model.innovations - change)
-
-
-def may_sway_rho_drift(model: FittedModel, calmed: FittedModel) -> bool:
-    """Tell whether the slowest test is worth running again without the outliers.
-
-    It names the fault only after a lag model.
-    """
-    share = 1 - np.var(calmed.innovations) / np.var(model.innovations)
-    return "lag" in model.terms and bool(share >= _SWAYING_SHARE)
+        change = taken - basis @ (basis.T @ taken)
+    return replace(model, y=model.y - taken, innovations=model.innovations - change)
 
 
 def swayed_tests(

@@ -11,8 +11,7 @@ from skspatial._inputs import read_training
 from skspatial._summary import Summary, make_summary
 from skspatial._warnings import silenced
 from skspatial.scan import NormalScan, VarianceScan
-from skspatial.scan._clusters.noise import find_outliers
-from skspatial.workflow._diagnose.outliers import outlier_frame
+from skspatial.workflow._diagnose.outliers import find_outliers
 from skspatial.workflow._diagnose.scans import is_at_cap
 
 if TYPE_CHECKING:
@@ -27,8 +26,8 @@ class Diagnosis:
     ----------
     table : DataFrame
         A row per test: ``statistic``, ``pvalue`` and ``note``. A test that does not
-        apply has NaN, and its note says why. Where outliers sway a test, the note has
-        its p-value without them.
+        apply has NaN, and its note says why. Where outliers sway one of spreg's tests of
+        dependence, the note has its p-value without them.
     fault : str
         "regimes", "lag", "error", "dependence", "varying rho", "durbin", "curvature",
         "variance" or "none".
@@ -46,7 +45,7 @@ class Diagnosis:
         ``score`` the gap between the two in multiples of the average gap nearby.
     feature_tests : DataFrame
         A row per feature, with the p-values of its own lag (``durbin``) and of its own
-        bend (``curvature``). Any outliers are pulled in for these.
+        bend (``curvature``).
     """
 
     table: pd.DataFrame
@@ -69,8 +68,8 @@ class Diagnosis:
         with silenced():
             table, _ = read_training(self.mean_scan.locations(), owner="diagnose")
         errors = self.mean_scan.values_
-        found = find_outliers(errors, table.located("diagnose").metric())
-        self.__dict__["outliers"] = outlier_frame(found, errors, table.index)
+        points = table.located("diagnose").metric()
+        self.__dict__["outliers"] = find_outliers(errors, points, table.index)
 
     def summary(self) -> Summary:
         """Report the table and the next step."""

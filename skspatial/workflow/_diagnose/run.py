@@ -26,12 +26,13 @@ from skspatial._inputs import (
 from skspatial._memo import remembering
 from skspatial._parallel import one_thread, side_by_side
 from skspatial._warnings import silenced, warn
+from skspatial.lag._core import without_bias
 from skspatial.scan import NormalScan, VarianceScan
-from skspatial.scan._clusters.noise import find_outliers
 from skspatial.workflow._diagnose.advice import about_outliers, next_step
+from skspatial.workflow._diagnose.dependence import dependence_tests
+from skspatial.workflow._diagnose.drift import rho_drift
 from skspatial.workflow._diagnose.outliers import (
-    may_sway_rho_drift,
-    outlier_frame,
+    find_outliers,
     pull_in,
     swayed_tests,
     with_second_pvalue,
@@ -39,7 +40,12 @@ from skspatial.workflow._diagnose.outliers import (
 from skspatial.workflow._diagnose.result import Diagnosis
 from skspatial.workflow._diagnose.rows import Row
 from skspatial.workflow._diagnose.scans import Scan, scan_options, scan_row
-from skspatial.workflow._diagnose.table import as_table, local_variance, whole_map_tests
+from skspatial.workflow._diagnose.table import (
+    as_table,
+    local_variance,
+    robust_tests,
+    usual_tests,
+)
 from skspatial.workflow._diagnose.verdict import name_fault
 
 _DEFAULT_NEIGHBORS = 5
@@ -89,6 +95,15 @@ def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
     return links
 
 
+def _unbiased(model: FittedModel, links: sparse.csr_array) -> FittedModel:
+    """Take out ML's bias. spreg keeps no weights, but those of the tests may be its."""
+    if model.terms and model.weights is None and model.lags is not None:
+        for weights in (standardize_rows(links), links):
+            if model.was_fitted_with(weights):
+                return without_bias(replace(model, weights=weights))
+    return model if model.without_bias is None else model.without_bias(model)
+
+
 def _run_scan(scan: Scan, sites: Any, model: FittedModel) -> Row:
     with silenced("^(?!.*robust=True)"):  # all else was said as X was read
         return scan_row(scan.fit(sites, model))
@@ -130,8 +145,9 @@ def diagnose(
 
     Faults in the mean come first, because they imitate variance clusters: mean
     clusters, dependence, a feature whose effect bends, and the neighbours' features.
-    The scans use ranks. If some rows are outliers, the other tests run again with those
-    pulled in, and the verdict goes by that second run.
+    The verdict goes by tests of bounded scores, which allow for the design, for the
+    errors' law and for outliers. A lag or error model whose weights are known is tested
+    at the rho and lambda that REML gives.
 
     Parameters
     ----------
@@ -147,8 +163,8 @@ def diagnose(
         If given, a clone is fitted to the features. Unless it is linear or one of
         ours, its out-of-fold residuals over five random folds are tested.
     alpha : float, default=0.05
-        The level of each family of tests: mean, dependence, stability and variance.
-        A bend, or the neighbours' features, is named as the fault at a tenth of it.
+        The level of the verdict as a whole: the tests that can name a fault share it.
+        Each scan maps the clusters that are significant at all of it.
     scan_params : dict, optional
         Parameters for both scans. By default they are robust, use the baseline rule,
         and stop early. A window holds up to 500 rows, but between a tenth and a half of
@@ -189,6 +205,7 @@ def diagnose(
     links = _links(w, fitted, table)
     if is_past_only(w):
         fitted = replace(fitted, modelled=modelled_rows(w, links))
+    fitted = _unbiased(fitted, links)
     options = scan_options(
         len(table),
         alpha=alpha,
@@ -203,35 +220,39 @@ def diagnose(
     if rule_columns(w) and mean.coords is None:  # the scans do not know those columns
         sites = table.sites("diagnose")
 
-    outliers = find_outliers(fitted.innovations, place.metric(), n_jobs=n_jobs)
-    calmed = pull_in(fitted, outliers) if len(outliers.rows) else fitted
-    tests = partial(whole_map_tests, links=links, place=place, alpha=mean.alpha)
+    outliers = find_outliers(
+        fitted.innovations, place.metric(), table.index, n_jobs=n_jobs
+    )
     # The scans come last, since they can use the cores that fall idle.
-    jobs: dict[str, Callable[[], Any]] = {"as given": partial(tests, fitted)}
-    if len(outliers.rows):
-        again = may_sway_rho_drift(fitted, calmed)
-        jobs["calmed"] = partial(tests, calmed, with_rho_drift=again)
-    jobs["LOSH"] = partial(local_variance, fitted.innovations, links)
+    jobs: dict[str, Callable[[], Any]] = {
+        "rho": partial(rho_drift, fitted, links, place),
+        "robust": partial(robust_tests, fitted, links, place, mean.alpha),
+        "usual": partial(usual_tests, fitted, links, place),
+        "LOSH": partial(local_variance, fitted.innovations, links),
+    }
+    if len(outliers):
+        jobs["pulled in"] = partial(dependence_tests, pull_in(fitted), links)
     jobs["mean"] = partial(_run_scan, mean, sites, fitted)
     jobs["variance"] = partial(_run_scan, variance, sites, fitted)
     done = _run_jobs(jobs, len(table), mean.n_jobs, verbose)
 
     losh = done["LOSH"]
-    rows, features = done["as given"]
+    rows, errors, features = done["robust"]
+    rows |= done["usual"]
+    rows["Lag stability"] = done["rho"]
     rows["Mean scan"] = done["mean"]
     rows["Variance scan"] = done["variance"]
     rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
-    pulled_in, features = done.get("calmed", ({}, features))
 
-    evidence = as_table(rows | pulled_in)
-    fault = name_fault(evidence, mean, variance, sites, calmed, links, features)
+    evidence = as_table(rows)
+    fault = name_fault(evidence, mean, variance, sites, fitted, errors, features)
     advice = next_step(fault, evidence, fitted, features, mean)
-    if len(outliers.rows):
+    if len(outliers):
+        pulled_in = done["pulled in"]
         blinded, fooled = swayed_tests(rows, pulled_in, mean.alpha)
-        advice += " " + about_outliers(len(outliers.rows), blinded, fooled)
+        advice += " " + about_outliers(len(outliers), blinded, fooled)
         for name in blinded + fooled:
             rows[name] = with_second_pvalue(rows[name], pulled_in[name])
-    suspects = outlier_frame(outliers, fitted.innovations, table.index)
     return Diagnosis(
         table=as_table(rows),
         fault=fault,
@@ -240,6 +261,6 @@ def diagnose(
         variance_scan=variance,
         losh=losh,
         source=fitted.source,
-        outliers=suspects,
+        outliers=outliers,
         feature_tests=features.pvalues(),
     )

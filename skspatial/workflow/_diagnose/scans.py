@@ -4,7 +4,8 @@ from typing import Any
 
 from skspatial._inputs import is_integer, make_generator
 from skspatial.scan import NormalScan, VarianceScan
-from skspatial.workflow._diagnose.rows import Row
+from skspatial.scan._report.notes import tested_nothing
+from skspatial.workflow._diagnose.rows import Row, skipped
 
 Scan = NormalScan | VarianceScan
 
@@ -64,6 +65,8 @@ def is_at_cap(scan: Scan) -> bool:
 
 def scan_row(scan: Scan) -> Row:
     """Return a fitted scan's row of the table."""
+    if tested_nothing(scan.null_distribution_):
+        return skipped("no window can differ from the rest")
     note = f"{scan.n_clusters_} significant"
     if is_at_cap(scan):
         note += ", at the cap"

@@ -9,16 +9,15 @@ from scipy import stats
 _LEAST_NEW_SHARE = 1e-8
 # Directions with less than this share of the greatest one's squares repeat the others.
 _LEAST_EIGENVALUE = 1e-10
-# Estimating rho is never taken to use up more than this share of a score's variance.
-_MOST_USED_BY_RHO = 0.98
 
 
 class Evidence(NamedTuple):
     """What speaks for adding some columns.
 
-    ``statistic`` is Wooldridge's robust score, which is chi-squared with ``df`` degrees
-    of freedom whether or not the errors' variance is even. ``plain`` is the usual LM
-    statistic, about twice the log-likelihood that the columns would gain.
+    ``plain`` is the usual LM statistic, about twice the log-likelihood that the columns
+    would gain. It is too large where the variance is uneven, and Wooldridge's robust
+    score is too large where a few skewed errors decide it. ``statistic`` is the lesser
+    of the two, and is set against chi-squared with ``df`` degrees of freedom.
     """
 
     statistic: float
@@ -27,7 +26,7 @@ class Evidence(NamedTuple):
 
     @property
     def pvalue(self) -> float:
-        """The robust statistic's p-value, or NaN if no column is new."""
+        """The statistic's p-value, or NaN if no column is new."""
         return float(stats.chi2.sf(self.statistic, self.df)) if self.df else np.nan
 
 
@@ -36,36 +35,41 @@ class ScoreTests:
 
     Parameters
     ----------
-    innovations : ndarray of shape (n,)
+    errors : ndarray of shape (n,)
     known : ndarray of shape (n, k)
         An orthonormal basis of the model's regressors.
     added : ndarray of shape (n, m)
-    rho_lag : ndarray of shape (n,), optional
-        For a lag model fitted by maximum likelihood: Wy times the standard error of
-        rho, over the innovations' standard deviation.
+    lag, drawn : ndarray of shape (n,) and (draws, n), optional
+        For a lag model, Wy and draws of the errors with a variance of 1. Estimating rho
+        changes the variance of the scores along Wy, and the draws say by how much.
     """
 
     def __init__(
         self,
-        innovations: np.ndarray,
+        errors: np.ndarray,
         known: np.ndarray,
         added: np.ndarray,
-        rho_lag: np.ndarray | None = None,
+        lag: np.ndarray | None = None,
+        drawn: np.ndarray | None = None,
     ) -> None:
-        errors = innovations - known @ (known.T @ innovations)
-        errors /= np.sqrt(np.mean(errors**2))
+        n, k = known.shape
+        errors = errors - known @ (known.T @ errors)
+        errors /= np.sqrt(errors @ errors / (n - k))
         beyond = added - known @ (known.T @ added)
         lengths = np.linalg.norm(beyond, axis=0)
         is_new = lengths > _LEAST_NEW_SHARE * np.linalg.norm(added, axis=0)
         beyond /= np.where(is_new, lengths, np.inf)
 
-        by_row = beyond * errors[:, None]
-        self._scores = by_row.sum(axis=0)
+        self._scores = errors @ beyond
         self._plain_covariance = beyond.T @ beyond
+        room = np.maximum(1 - np.einsum("ij,ij->i", known, known), _LEAST_NEW_SHARE)
+        by_row = beyond * (errors / np.sqrt(room))[:, None]
         self._robust_covariance = by_row.T @ by_row
-        self._with_rho = np.zeros(added.shape[1])
-        if rho_lag is not None:
-            self._with_rho = beyond.T @ rho_lag
+        self._with_lag = np.zeros(added.shape[1])
+        self._drawn_scores = np.empty((0, added.shape[1]))
+        if lag is not None and drawn is not None:
+            self._with_lag = lag @ beyond
+            self._drawn_scores = drawn @ beyond.astype(drawn.dtype) * np.sqrt(1 - k / n)
 
     def test(self, chosen: np.ndarray | None = None) -> Evidence:
         """Test the columns that a mask marks, or else all."""
@@ -79,20 +83,13 @@ class ScoreTests:
         to_orthonormal = vectors[:, kept].T / np.sqrt(values[kept])[:, None]
 
         scores = to_orthonormal @ self._scores[chosen]
-        scores = _undo_shrinkage(scores, to_orthonormal @ self._with_rho[chosen])
+        direction = to_orthonormal @ self._with_lag[chosen]
+        if direction.any():
+            direction /= np.linalg.norm(direction)
+            drawn = self._drawn_scores[:, chosen] @ (direction @ to_orthonormal)
+            along = direction @ scores
+            scores += direction * (along / np.sqrt(np.mean(drawn**2)) - along)
         covariance = to_orthonormal @ self._robust_covariance[block] @ to_orthonormal.T
-        statistic = scores @ np.linalg.lstsq(covariance, scores)[0]
-        return Evidence(float(statistic), int(kept.sum()), float(scores @ scores))
-
-
-def _undo_shrinkage(scores: np.ndarray, with_rho: np.ndarray) -> np.ndarray:
-    """Restore the variance that the scores lose because rho was fitted.
-
-    That variance is I - a a', where a is ``with_rho``, as for Durbin's (1970) h.
-    """
-    squared_length = with_rho @ with_rho
-    if squared_length == 0:
-        return scores
-    along = with_rho * (with_rho @ scores) / squared_length
-    left = 1 - min(squared_length, _MOST_USED_BY_RHO)
-    return scores - along + along / np.sqrt(left)
+        robust = float(scores @ np.linalg.lstsq(covariance, scores)[0])
+        plain = float(scores @ scores)
+        return Evidence(min(robust, plain), int(kept.sum()), plain)

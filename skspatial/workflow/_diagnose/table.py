@@ -14,8 +14,15 @@ from skspatial.workflow._diagnose.dependence import (
     dependence_tests,
     gq_test,
 )
-from skspatial.workflow._diagnose.drift import rho_drift, slope_drift
+from skspatial.workflow._diagnose.drift import quadratic_trend, slope_drift
+from skspatial.workflow._diagnose.errors import draw_errors
 from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
+from skspatial.workflow._diagnose.related import (
+    DRIFT,
+    SHARED_ERRORS,
+    SPILLOVER,
+    related_errors,
+)
 from skspatial.workflow._diagnose.rows import Row
 
 _ORDER = [
@@ -31,32 +38,38 @@ _ORDER = [
     *LM_WX_TESTS,
     DURBIN,
     CURVATURE,
+    SHARED_ERRORS,
+    SPILLOVER,
+    DRIFT,
 ]
 
 
-class WholeMap(NamedTuple):
-    """The tests of the errors as a whole, and the details of those of the features."""
+class RobustTests(NamedTuple):
+    """The robust tests, the errors that they examined, and the features' details."""
 
     rows: dict[str, Row]
+    errors: np.ndarray
     features: FeatureTests
 
 
-def whole_map_tests(
-    model: FittedModel,
-    links: sparse.csr_array,
-    place: Locations,
-    alpha: float,
-    *,
-    with_rho_drift: bool = True,
-) -> WholeMap:
-    """Test the errors for dependence, drift, omitted terms and their shape."""
+def robust_tests(
+    model: FittedModel, links: sparse.csr_array, place: Locations, alpha: float
+) -> RobustTests:
+    """Test for dependence, drift and omitted terms, whatever the errors' law."""
+    errors = draw_errors(model, place)
+    rows = related_errors(model, errors, links, quadratic_trend(place))
+    rows["Slope stability"] = slope_drift(model, place, errors.observed)
+    features = FeatureTests(model, links, errors)
+    return RobustTests(rows | features.rows(alpha), errors.observed, features)
+
+
+def usual_tests(
+    model: FittedModel, links: sparse.csr_array, place: Locations
+) -> dict[str, Row]:
+    """Test the errors as they are, for dependence and for their shape."""
     rows = dependence_tests(model, links)
     rows["GQ"] = gq_test(model, links, place)
-    if with_rho_drift:
-        rows["Lag stability"] = rho_drift(model, links, place)
-    rows["Slope stability"] = slope_drift(model, place)
-    features = FeatureTests(model, links)
-    return WholeMap(rows | classical_tests(model) | features.rows(alpha), features)
+    return rows | classical_tests(model)
 
 
 def local_variance(values: np.ndarray, links: sparse.csr_array) -> np.ndarray:

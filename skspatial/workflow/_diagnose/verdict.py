@@ -1,22 +1,36 @@
-"""From the tests' results to one fault, in the order that the scan papers teach."""
+"""From the tests' results to one fault, in the order that the scan papers teach.
+
+Each family of tests gets a share of alpha, so a sound model is faulted about that often
+and no more. Among the families that reject, the strongest in the mean is named.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+from scipy import stats
 from sklearn.base import clone
 
-from skspatial._inputs import FittedModel, standardize_rows
+from skspatial._inputs import FittedModel
 from skspatial._warnings import silenced
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
+from skspatial.workflow._diagnose.related import DRIFT, SHARED_ERRORS, SPILLOVER
 
+# The tests that can name a fault, and their shares of alpha. The last is only tried
+# after a lag model, where the one before it does not apply.
+_SHARES_OF_ALPHA = {
+    "Mean scan": 0.25,
+    "Variance scan": 0.45,
+    CURVATURE: 0.05,
+    DURBIN: 0.05,
+    SHARED_ERRORS: 0.1,
+    SPILLOVER: 0.1,
+    DRIFT: 0.1,
+}
+DECIDING_TESTS = list(_SHARES_OF_ALPHA)
 # In discounting noisy areas, no variance is taken to be below this share of the usual.
 _LEAST_VARIANCE = 0.1
-# The features' tests name a fault only at this share of alpha, so that they add little
-# to how often a sound model is faulted.
-_SHARE_FOR_FEATURES = 0.1
 
 
 class Suspect(NamedTuple):
@@ -26,49 +40,43 @@ class Suspect(NamedTuple):
     strength: float
 
 
+def levels(scan: NormalScan) -> pd.Series:
+    """Return the p-value at which each deciding test counts, in a scan's diagnosis.
+
+    A scan with too few permutations to reach its share counts at its least p-value.
+    """
+    shares = pd.Series(_SHARES_OF_ALPHA) * scan.alpha
+    least = min(1 / (scan.permutations + 1), scan.alpha)
+    scans = ["Mean scan", "Variance scan"]
+    shares[scans] = np.maximum(shares[scans], least)
+    return shares
+
+
+def convincing(table: pd.DataFrame, scan: NormalScan) -> set[str]:
+    """Name the deciding tests that reject at their shares of alpha."""
+    shares = levels(scan)
+    return set(shares.index[table["pvalue"][shares.index] <= shares * (1 + 1e-9)])
+
+
 def _as_chi2(pvalue: float) -> float:
     return float(stats.chi2.isf(max(pvalue, 1e-300), 1))
 
 
-def _dependence(
-    table: pd.DataFrame, model: FittedModel, alpha: float
-) -> Suspect | None:
-    """Name the term that the model lacks, if neighbours' errors are related."""
-    pvalues = table["pvalue"]
-    statistics = table["statistic"]
-    if np.isfinite(pvalues["LM lag"]):
-        fault = "lag" if statistics["LM lag"] > statistics["LM error"] else "error"
-        if pvalues[f"LM {fault}"] <= alpha / 2:  # the better of two tests
-            return Suspect(fault, statistics[f"LM {fault}"])
-        return None
-    if not pvalues["Moran's I"] <= alpha:
-        return None
+def _dependence(table: pd.DataFrame, model: FittedModel) -> Suspect:
+    """Name the term that the model lacks, given that neighbours' errors are related."""
+    of_errors, of_lag = table["statistic"][[SHARED_ERRORS, SPILLOVER]] ** 2
+    if of_lag > of_errors:
+        return Suspect("lag", of_lag)
     missing = {"lag", "error"} - set(model.terms)
-    fault = missing.pop() if len(missing) == 1 else "dependence"
-    return Suspect(fault, _as_chi2(pvalues["Moran's I"]))
-
-
-def _varying_rho(
-    table: pd.DataFrame, model: FittedModel, alpha: float
-) -> Suspect | None:
-    pvalue = table.loc["Lag stability", "pvalue"]
-    if model.terms == {"lag"} and pvalue <= alpha:
-        return Suspect("varying rho", _as_chi2(pvalue))
-    return None
-
-
-def _omitted_lags(features: FeatureTests, alpha: float) -> Suspect | None:
-    test = features.found.get(DURBIN)
-    if test is None or test.joint.pvalue > _SHARE_FOR_FEATURES * alpha:
-        return None
-    return Suspect("durbin", test.joint.plain - test.joint.df + 1)
+    if len(missing) == 1:
+        return Suspect(missing.pop(), of_errors)
+    was_compared = np.isfinite(of_lag) or np.isfinite(table["statistic"]["LM error"])
+    return Suspect("error" if was_compared else "dependence", of_errors)
 
 
 def _curvature(features: FeatureTests, mean: NormalScan) -> Suspect | None:
     """Suspect a bend, unless the mean clusters would explain more than it does."""
-    test = features.found.get(CURVATURE)
-    if test is None or test.joint.pvalue > _SHARE_FOR_FEATURES * mean.alpha:
-        return None
+    test = features.found[CURVATURE]
     beyond_chance = test.joint.plain - test.joint.df
     if mean.n_clusters_:
         overlap = features.overlap(test.named(mean.alpha), mean.labels_)
@@ -78,30 +86,11 @@ def _curvature(features: FeatureTests, mean: NormalScan) -> Suspect | None:
     return Suspect("curvature", beyond_chance + 1)
 
 
-def _robust_moran_pvalue(innovations: np.ndarray, links: sparse.csr_array) -> float:
-    """Test Moran's I with a variance that allows for uneven noise.
-
-    A noisy area holds most of the sum of products, so Moran's I varies far more than
-    the usual tests take it to.
-    """
-    errors = innovations - innovations.mean()
-    weights = standardize_rows(links)
-    both_ways = weights + weights.T
-    variance = errors**2 @ (both_ways.multiply(both_ways) @ errors**2) / 2
-    if variance == 0:
-        return 1.0
-    z = errors @ (weights @ errors) / np.sqrt(variance)
-    return float(2 * stats.norm.sf(abs(z)))
-
-
-def _gain_of_cluster(innovations: np.ndarray, inside: np.ndarray) -> float:
-    """Return the log-likelihood that a dummy for the marked rows would gain.
-
-    A robust scan's own statistic is of ranks, which level off for a strong cluster, so
-    it cannot be set against the LM tests.
-    """
-    explained = np.corrcoef(innovations, inside)[0, 1] ** 2
-    return float(-len(inside) / 2 * np.log(max(1 - explained, 1e-12)))
+def _regimes(errors: np.ndarray, mean: NormalScan) -> Suspect:
+    """Weigh the first cluster by what its dummy gains, less what chance would give."""
+    explained = np.corrcoef(errors, mean.labels_ == 0)[0, 1] ** 2
+    gain = -len(errors) / 2 * np.log(max(1 - explained, 1e-12))
+    return Suspect("regimes", 2 * (gain - mean.null_distribution_.mean()) + 1)
 
 
 def _survives_noise(
@@ -128,33 +117,29 @@ def name_fault(
     variance: VarianceScan,
     X: Any,
     model: FittedModel,
-    links: sparse.csr_array,
+    errors: np.ndarray,
     features: FeatureTests,
 ) -> str:
     """Name the strongest fault in the mean, and come to the variance last."""
-    alpha = mean.alpha
-    dependence = _dependence(table, model, alpha)
-    if dependence is not None and dependence.fault != "lag" and variance.n_clusters_:
-        is_chance = _robust_moran_pvalue(model.innovations, links) > alpha
-        if is_chance:
-            dependence = None
-    found = [
-        dependence,
-        _varying_rho(table, model, alpha),
-        _omitted_lags(features, alpha),
-        _curvature(features, mean),
-    ]
+    rejected = convincing(table, mean)
+    found: list[Suspect | None] = []
+    if rejected & {SHARED_ERRORS, SPILLOVER}:
+        found.append(_dependence(table, model))
+    # Only the slow test tells a drift in rho from one in the slopes or the variance.
+    stability = table["pvalue"]["Lag stability"]
+    if DRIFT in rejected and stability <= mean.alpha:
+        found.append(Suspect("varying rho", _as_chi2(stability)))
+    if DURBIN in rejected:
+        joint = features.found[DURBIN].joint
+        found.append(Suspect("durbin", joint.plain - joint.df + 1))
+    if CURVATURE in rejected:
+        found.append(_curvature(features, mean))
+    if "Mean scan" in rejected and _survives_noise(mean, variance, X, model):
+        found.append(_regimes(errors, mean))
+
     suspects = [suspect for suspect in found if suspect is not None]
-    strongest = max(suspects, key=lambda suspect: suspect.strength, default=None)
-    if mean.n_clusters_:
-        # Both sides are log-likelihood gains, less what chance alone would give.
-        gain = _gain_of_cluster(model.innovations, mean.labels_ == 0)
-        gain -= mean.null_distribution_.mean()
-        is_stronger = strongest is None or gain > (strongest.strength - 1) / 2
-        if is_stronger and _survives_noise(mean, variance, X, model):
-            return "regimes"
-    if strongest is not None:
-        return strongest.fault
-    if variance.n_clusters_:
+    if suspects:
+        return max(suspects, key=lambda suspect: suspect.strength).fault
+    if "Variance scan" in rejected:
         return "variance"
     return "none"

@@ -11,9 +11,8 @@ from skspatial._inputs import Table, is_past_only, modelled_rows, resolve_weight
 from skspatial._warnings import silenced
 from skspatial.lag import ClusterRegression
 from skspatial.scan import NormalScan, VarianceScan
-from skspatial.scan._clusters.noise import find_outliers
 from skspatial.workflow._diagnose import Diagnosis, diagnose
-from skspatial.workflow._diagnose.outliers import excess_by_row
+from skspatial.workflow._diagnose.outliers import excess
 from skspatial.workflow._search.specification import Specification
 
 # Outliers are pulled in if that removes this share of the squared error of OLS. The
@@ -96,9 +95,7 @@ class Fitter:
             errors = self.fit(Specification(), y).residuals_
         scale = 1.0 if self.precision is None else np.sqrt(self.precision)
         errors = errors * scale
-        points = self.table.located("SpecificationSearch").metric()
-        outliers = find_outliers(errors, points, n_jobs=self.scans["n_jobs"])
-        excess = excess_by_row(outliers, len(errors))
-        if np.var(errors - excess) < (1 - _JUNK_SHARE) * np.var(errors):
-            return excess / scale
+        taken = excess(errors)
+        if np.var(errors - taken) < (1 - _JUNK_SHARE) * np.var(errors):
+            return taken / scale
         return np.zeros(len(errors))

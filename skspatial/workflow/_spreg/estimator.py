@@ -29,6 +29,7 @@ from skspatial._inputs import (
 )
 from skspatial._memory import check_memory
 from skspatial._summary import Summary
+from skspatial.lag._core import without_bias
 from skspatial.workflow._spreg import report
 from skspatial.workflow._spreg.calling import fit_spreg, has_lag
 
@@ -309,7 +310,10 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
 
     def _describe_model(self) -> FittedModel:
         return replace(
-            from_spreg(self.model_), links=self._links, weights=self._weights()
+            from_spreg(self.model_),
+            links=self._links,
+            weights=self._weights(),
+            without_bias=without_bias,
         )
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:

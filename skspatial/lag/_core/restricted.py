@@ -1,0 +1,138 @@
+"""Restricted maximum likelihood (REML), which allows for what the design uses up.
+
+Residuals are M e and not e, where M = I - U U' and U is an orthonormal basis of the
+filtered, weighted design. District dummies so take out what neighbours share, and the
+plain likelihood puts rho and lambda too low. Here each score is set against its true
+expectation, tr(M G) in place of tr(G), and each variance is divided by its group's
+rows less their leverage. For lambda that is Patterson and Thompson's (1971) likelihood.
+With a dummy for each unit of a panel, it does the work of Lee and Yu's (2010)
+correction. Throughout, rho is constant.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skspatial.lag._core.correction import spread_once
+from skspatial.lag._core.information import design_basis
+from skspatial.lag._core.likelihood import Fit, Point, Profile
+from skspatial.lag._core.newton import LEAST_GAIN, MOST_HALVINGS, uphill_step
+from skspatial.lag._core.regression import SpatialRegression
+
+# Variances have settled once no leverage moves by more than this share of its group.
+_SETTLED = 1e-8
+
+
+class Restricted(NamedTuple):
+    """A restricted fit, and the Hessian of its likelihood in rho and then lambda."""
+
+    fit: Fit
+    hessian: np.ndarray
+
+
+def spatial_values(data: SpatialRegression, fit: Fit) -> list[np.ndarray]:
+    """Return each row's rho, and then its lambda, for those that the model has."""
+    values = [fit.rho] if data.has_lag else []
+    if data.has_error:
+        values.append(np.full(len(data.y), fit.lambda_))
+    return values
+
+
+def lost_traces(data: SpatialRegression, fit: Fit, basis: np.ndarray) -> np.ndarray:
+    """Return tr(U'G U) for rho and then lambda, by which their scores fall short."""
+    spread = [spread_once(data, fit, own, basis) for own in spatial_values(data, fit)]
+    return np.array([np.vdot(basis, each) for each in spread])
+
+
+def _adjustment(
+    data: SpatialRegression, fit: Fit, basis: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return ``lost_traces``, and how fast each grows with its own parameter."""
+    traces = []
+    slopes = []
+    if data.has_lag:
+        once = spread_once(data, fit, fit.rho, basis)
+        traces.append(np.vdot(basis, once))
+        slopes.append(np.vdot(basis, spread_once(data, fit, fit.rho, once)))
+    if data.has_error:  # the basis itself turns with lambda
+        once = spread_once(data, fit, spatial_values(data, fit)[-1], basis)
+        within = basis.T @ once
+        traces.append(np.trace(within))
+        slopes.append(np.vdot(within, within + within.T) - np.vdot(once, once))
+    return np.array(traces), np.array(slopes)
+
+
+def _take_step(
+    profile: Profile,
+    point: Point,
+    step: np.ndarray,
+    traces: np.ndarray,
+    slopes: np.ndarray,
+) -> Point | None:
+    """Halve a step until it is admissible and loses nothing. None if it never is."""
+    least = point.loglik - 1e-12 * abs(point.loglik)  # allowing for rounding
+    for halvings in range(MOST_HALVINGS):
+        move = step / 2**halvings
+        trial = profile.at(point.parameters + move)
+        if trial.loglik + move @ (traces + slopes * move / 2) >= least:
+            return trial
+    return None
+
+
+def maximize_restricted(
+    data: SpatialRegression, rho: float, lambda_: float, *, max_iter: int = 100
+) -> Restricted:
+    """Climb from some estimates, such as those of maximum likelihood.
+
+    The fit's ``loglik`` is the plain likelihood's at the new rho and lambda, since
+    restricted ones of different designs cannot be compared.
+    """
+    plain = Profile(data)
+    parameters = plain.parameters_of(np.full(len(data.y), rho))
+    signs = np.ones(len(parameters))
+    if data.has_lag:
+        signs[0] = plain.terms[0, 0]  # the one term is 1 or -1
+    if data.has_error:
+        parameters[-1] = lambda_
+    point = plain.at(parameters * (1 - 1e-9))
+    if not np.isfinite(point.loglik):
+        point = plain.at(np.zeros(len(parameters)))
+
+    profile = plain
+    sizes = data.group_sizes()
+    leverages = np.zeros(len(sizes))
+    hessian = np.empty((0, 0))
+    status = "iteration limit"
+    n_iter = 0
+    while status == "iteration limit" and n_iter < max_iter:
+        n_iter += 1
+        fit = profile.to_fit(point, status, n_iter)
+        basis, _ = design_basis(data, fit)
+        before = leverages
+        leverages = np.bincount(data.variance_groups, (basis**2).sum(axis=1))
+        has_settled = len(sizes) == 1 or np.allclose(
+            leverages / sizes, before / sizes, rtol=0, atol=_SETTLED
+        )
+        profile = plain.with_sizes(np.maximum(sizes - leverages, _SETTLED))
+        point = profile.at(point.parameters)
+
+        gain = 0.0
+        if len(parameters):
+            traces, slopes = _adjustment(data, fit, basis)
+            gradient, hessian = profile.slopes(point)
+            gradient += signs * traces
+            hessian += np.diag(slopes)
+            step = uphill_step(gradient, hessian)
+            gain = gradient @ step
+            moved = _take_step(profile, point, step, signs * traces, slopes)
+            if moved is None:
+                status = "boundary"
+            else:
+                point = moved
+        if gain < LEAST_GAIN and has_settled:
+            status = "converged"
+
+    fit = profile.to_fit(point, status, n_iter)
+    fit = replace(fit, loglik=plain.at(point.parameters).loglik)
+    return Restricted(fit, hessian * np.outer(signs, signs))

@@ -1,0 +1,66 @@
+"""Means over each row's nearest rows, for eight permutations at a time."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from skspatial._kernels import kernel
+from skspatial._vectors import LanesType, intrinsic, load_and_store
+
+_WIDTH = 8
+_floats = LanesType(types.float64, ir.VectorType(ir.DoubleType(), _WIDTH))
+_load, _store = load_and_store(_floats)
+
+
+@intrinsic
+def _add(typing_context: Any, first: Any, second: Any) -> Any:
+    """Add lane by lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fadd(*arguments)
+
+    return _floats(_floats, _floats), generate
+
+
+@kernel
+def _fill_means(
+    values: np.ndarray,
+    neighbors: np.ndarray,
+    count: int,
+    table: np.ndarray,
+    means: np.ndarray,
+) -> None:
+    """Write the means. ``table`` has a row of lanes for the padding, then each row."""
+    n = values.shape[1]
+    sums = np.empty((1, _WIDTH))
+    for first in range(0, len(values), _WIDTH):
+        width = min(_WIDTH, len(values) - first)
+        for lane in range(width):
+            total = 0.0
+            for i in range(n):
+                table[i + 1, lane] = values[first + lane, i]
+                total += values[first + lane, i]
+            table[0, lane] = total / n
+        for i in range(n):
+            own = _load(table, neighbors[i, 0] + 1)
+            for j in range(1, count):
+                own = _add(own, _load(table, neighbors[i, np.uint64(j)] + 1))
+            _store(sums, 0, own)
+            for lane in range(width):
+                means[first + lane, i] = sums[0, lane] / count
+
+
+def neighbor_means(values: np.ndarray, neighbors: Any, count: int) -> np.ndarray:
+    """Average each vector of a matrix over the first ``count`` of each row's neighbours.
+
+    A missing neighbour, -1, counts as the mean of the whole vector.
+    """
+    size = (values.shape[1] + 1) * _WIDTH
+    room = np.zeros(size + _WIDTH)
+    skip = -room.ctypes.data % 64 // 8  # so that each row lies in one cache line
+    table = room[skip : skip + size].reshape(-1, _WIDTH)
+    means = np.empty(values.shape)
+    _fill_means(values, neighbors, min(count, neighbors.shape[1]), table, means)
+    return means

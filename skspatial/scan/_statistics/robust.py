@@ -1,0 +1,455 @@
+"""The robust statistics: the mean statistic, on bounded scores of the errors.
+
+The errors behind the residuals are estimated, and the wildest are cut off. From there
+one rule makes the tests valid. Whatever is done to the observed errors is done to each
+of their permutations, by the same function, ``RobustSample.score``:
+
+1. Project them off the design, as the fit did.
+2. Subtract their median, and divide by their root mean square about it.
+3. Bound them with tanh, so that no two outliers can outscore a district. Unlike ranks,
+   this is smooth: values that differ by the error in a slope get nearly one score.
+4. For the mean, divide by the noise around each row, so that a merely noisy district
+   throws up no cluster. For the variance, square them.
+
+Without a design the test is exact whatever the constants are, so they only set its
+power. With a design, what is permuted is an estimate of the errors.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, sparse, stats
+
+from skspatial._inputs import FittedModel, column_basis, with_constant
+from skspatial._parallel import n_threads
+from skspatial.scan._kernels.nearby import neighbor_means
+from skspatial.scan._kernels.permute import project_off, shuffle
+from skspatial.scan._search.samples import Sample
+from skspatial.scan._statistics.base import CONSTANT, Data, Words, inside_and_outside
+from skspatial.scan._statistics.mean import Mean, MeanRatio
+from skspatial.scan._statistics.plain import Plain, medians
+from skspatial.scan._statistics.variance import Variance
+from skspatial.scan._windows import Windows
+from skspatial.scan._windows.nearest import nearest_in_windows
+
+# In the typical size, no deviation counts for more than this quantile of them all.
+_CAP_QUANTILE = 0.95
+# In typical sizes: the most that an error counts in Huber's regression, and at all.
+_HUBER_SIZES = 1.5
+_FARTHEST_SIZES = 6
+# Each step of that regression lowers its limit to this share. It ends once no fitted
+# value moves by the second share of the limit.
+_LOWERING = 0.7
+_SETTLED = 0.01
+_MOST_HUBER_STEPS = 50
+# A row's local level comes from CLOSE rows, and the noise about it from AROUND.
+CLOSE = 10
+AROUND = 50
+# A local variance gains this share of the overall one, so that none is zero.
+_SHARE_OF_ALL = 0.1
+# So many values are scored at a time, and stay in the cache.
+_VALUES_AT_ONCE = 200_000
+_STUDENTS_DF = 4
+
+
+def typical_size(deviations: np.ndarray) -> float:
+    """Return the capped mean of some absolute deviations, which junk does not move.
+
+    It is 0.8 standard deviations of a normal law. Unlike their median, it is not zero
+    where most values are tied. Where nearly all are, nothing is capped.
+    """
+    sizes = np.abs(deviations)
+    position = int(_CAP_QUANTILE * (len(sizes) - 1))
+    capped = np.minimum(sizes, np.partition(sizes, position)[position]).mean()
+    return capped if capped > CONSTANT * sizes.mean() else sizes.mean()
+
+
+def estimate_errors(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Return the residuals of a Huber regression, given those of least squares.
+
+    Least squares smears an outlier over its district, and gives tied values residuals
+    that differ. Permuting those and projecting them again would do it twice.
+
+    A step moves no fitted value by more than its limit. So the limit starts where it
+    is that of least squares, and comes down slowly enough for the fit to follow.
+    """
+    errors = residuals - medians(residuals)
+    limit = np.abs(errors).max()
+    for _ in range(_MOST_HUBER_STEPS):
+        last_limit = _HUBER_SIZES * typical_size(errors)
+        limit = max(_LOWERING * limit, last_limit)
+        step = np.clip(errors, -limit, limit) @ basis.T @ basis
+        errors -= step
+        errors -= medians(errors)
+        if limit == last_limit and np.ptp(step) <= _SETTLED * limit:
+            break
+    return errors - errors.mean()
+
+
+def cut_off(errors: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Centre each row of errors, and cut off those that are wild for these residuals.
+
+    Their scores hardly change, and they no longer rule a fit or a standard deviation.
+    """
+    farthest = _FARTHEST_SIZES * typical_size(residuals - medians(residuals))
+    errors = np.clip(errors - medians(errors)[..., None], -farthest, farthest)
+    return errors - errors.mean(axis=-1, keepdims=True)
+
+
+def _root_mean_squares(vectors: np.ndarray) -> np.ndarray:
+    """Return a column with one for each row of a matrix. None is quite zero."""
+    squares = np.einsum("ij,ij->i", vectors, vectors) / vectors.shape[1]
+    return np.sqrt(squares + np.finfo(float).tiny)[:, None]
+
+
+class Projection(NamedTuple):
+    """What a fit takes out of errors that have been brought to one precision.
+
+    ``basis`` has orthonormal rows that span the design. In a panel model, ``of_units``
+    has such a row for each unit's level, and the basis is orthogonal to those.
+    """
+
+    basis: np.ndarray
+    of_units: sparse.csr_array | None = None
+
+    def residuals(self, errors: np.ndarray) -> np.ndarray:
+        """Project each row of a matrix. The matrix may be overwritten."""
+        errors = np.ascontiguousarray(errors)
+        if self.of_units is not None:
+            errors -= (errors @ self.of_units.T) @ self.of_units
+        project_off(errors, self.basis)
+        return errors
+
+    def standardized(self, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Take steps 1 and 2. Also return what each value was divided by."""
+        residuals = self.residuals(errors)
+        divisors = np.ones((1, 1))
+        if self.of_units is not None:  # each unit has a variance of its own
+            in_unit = self.of_units.sign()
+            spreads = np.sqrt(residuals**2 @ in_unit.T / in_unit.sum(axis=1))
+            divisors = (spreads + _SHARE_OF_ALL * _root_mean_squares(spreads)) @ in_unit
+            residuals /= divisors
+        residuals -= medians(residuals)[:, None]
+        sizes = _root_mean_squares(residuals)
+        residuals /= sizes
+        return residuals, divisors * sizes
+
+
+def make_projection(data: Data) -> Projection:
+    """Describe the least-squares fit of the data's design, or else of a mean."""
+    n = len(data.values)
+    roots = np.ones(n) if data.precision is None else np.sqrt(data.precision)
+    design = np.ones((n, 1)) if data.design is None else data.design
+    if np.ptp(roots) > 0:
+        design = column_basis(with_constant(design)) * roots[:, None]
+    if data.units is None:
+        return Projection(np.ascontiguousarray(column_basis(design).T))
+
+    _, units = np.unique(data.units, return_inverse=True)
+    entries = roots / np.sqrt(np.bincount(units, roots**2))[units]
+    of_units = sparse.csr_array((entries, (units, np.arange(n))))
+    changes = design - of_units.T @ (of_units @ design)
+    varies = np.abs(changes).max(axis=0) > CONSTANT * np.abs(design).max(axis=0)
+    basis = column_basis(changes[:, varies])
+    return Projection(np.ascontiguousarray(basis.T), of_units)
+
+
+class Series(NamedTuple):
+    """Rows that stay together in a permutation, since they may be related in time.
+
+    ``rows`` lists them series by series, the shortest first, and each in the order of
+    its dates. A series changes places only with others of its length.
+    """
+
+    rows: np.ndarray
+    lengths: np.ndarray
+
+    def permuted(self, values: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        """Return a permutation of the values for each row of uniform numbers."""
+        starts = np.cumsum(self.lengths) - self.lengths
+        donors = np.argsort(self.lengths + uniform[:, : len(starts)], axis=1)
+        moves = (starts[donors] - starts).repeat(self.lengths, axis=1)
+        permuted = np.empty(uniform.shape)
+        permuted[:, self.rows] = values[self.rows][np.arange(len(values)) + moves]
+        return permuted
+
+
+def make_series(data: Data) -> Series | None:
+    """Line up the data's series, if they have any."""
+    if data.series is None or data.periods is None:
+        return None
+    counts = np.bincount(data.series)
+    rows = np.lexsort([data.periods.codes, data.series, counts[data.series]])
+    return Series(rows, np.sort(counts[counts > 0]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RobustSample(Sample):
+    """The scores of some rows, and all that is needed to score their permutations.
+
+    Attributes
+    ----------
+    residuals, errors : ndarray of shape (rows,)
+        The values after a refit and at one precision, and the errors behind them.
+    y_units : ndarray of shape (rows,)
+        What turns the residuals back into the units of y.
+    """
+
+    statistic: "Robust"
+    residuals: np.ndarray
+    errors: np.ndarray
+    y_units: np.ndarray
+    projection: Projection
+    series: Series | None
+    neighbors: np.ndarray | None
+
+    def score(self, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Take all four steps for each row of a matrix, which is overwritten.
+
+        Returns centred scores, and the factor by which step 4 multiplied each.
+        """
+        standardized, _ = self.projection.standardized(errors)
+        scores, factors = self.statistic.scores(standardized, self)
+        scores -= scores.mean(axis=1, keepdims=True)
+        return scores, factors
+
+    def terms(self, errors: np.ndarray) -> np.ndarray:
+        """Return scores with a variance of 1, or zeros where they are all equal."""
+        scores, _ = self.score(errors)
+        spreads = _root_mean_squares(scores)
+        scores /= np.where(spreads > CONSTANT, spreads, np.inf)
+        return scores
+
+    def fill_draws(self, terms: np.ndarray) -> None:
+        """Permute the errors, and score them as the observed ones were."""
+        step = 8 * max(1, _VALUES_AT_ONCE // (8 * len(self.errors)))
+        for first in range(0, len(terms), step):
+            own = terms[first : first + step]
+            if self.series is None:
+                shuffle(own, self.errors[None])
+            else:
+                own[:, 0] = self.series.permuted(self.errors, own[:, 0])
+            own[:, 0] = self.terms(own[:, 0])
+
+
+class Robust(Plain):
+    """What the two robust statistics share."""
+
+    is_misled_by_noise = False
+
+    @abstractmethod
+    def transform(self, standardized: np.ndarray) -> np.ndarray:
+        """Return the bounded score of each value, by itself."""
+
+    @abstractmethod
+    def scores(
+        self, standardized: np.ndarray, sample: RobustSample
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Take steps 3 and 4. Also return the factor on each score."""
+
+    def examined(self, model: FittedModel) -> FittedModel:
+        """Take out maximum likelihood's bias, and allow for the estimates' errors."""
+        if model.without_bias is not None:
+            model = model.without_bias(model)
+        return replace(model, design=model.design_with_rates())
+
+    def sample(
+        self, data: Data, rows: np.ndarray, *, refit: bool = False, drawn: bool = True
+    ) -> Sample | None:
+        """Score the rows' errors. They are always refitted, as their draws are."""
+        own = data.among(rows)
+        y_units = np.full(len(rows), np.ptp(data.values))  # so no square overflows
+        if own.precision is not None:
+            y_units *= np.sqrt(own.precision.mean() / own.precision)
+        projection = make_projection(own)
+        (residuals,) = projection.residuals((own.values / y_units)[None])
+        if np.ptp(residuals) <= CONSTANT:
+            return None
+        errors = estimate_errors(residuals, projection.basis) if drawn else residuals
+        sample = RobustSample(
+            MeanRatio(),
+            np.empty(0),
+            statistic=self,
+            residuals=residuals,
+            errors=cut_off(errors, residuals),
+            y_units=y_units,
+            projection=projection,
+            series=make_series(own),
+            neighbors=own.neighbors,
+        )
+        observed = sample.terms(sample.errors[None].copy())
+        return replace(sample, observed=observed) if observed.any() else None
+
+    @abstractmethod
+    def _without_effect(
+        self, standardized: np.ndarray, divisors: np.ndarray, effect: float
+    ) -> np.ndarray:
+        """Take an effect out of values that were divided by these, in y's units."""
+
+    def _effect(self, sample: RobustSample, inside: np.ndarray, most: float) -> float:
+        """Return the effect whose removal would bring a window's score to zero.
+
+        This inverts the test, as Hodges and Lehmann's estimate does the rank test. So
+        it lies on the side of the score, even where the two medians are tied.
+        """
+        (scores,), (factors,) = sample.score(sample.errors[None].copy())
+        total = scores[inside].sum()
+        # What each row's bounded score adds to that total, after the centrings.
+        loadings = factors * (inside - inside.mean())
+        loadings = (loadings - loadings.mean())[inside]
+        _, (divisors,) = sample.projection.standardized(sample.errors[None].copy())
+        values = sample.residuals / divisors  # as they were before any was cut off
+        values = (values - np.median(values))[inside]
+        divisors = (divisors * sample.y_units)[inside]
+
+        def score_left(effect: float) -> float:
+            moved = self._without_effect(values, divisors, effect)
+            return total + loadings @ (self.transform(moved) - self.transform(values))
+
+        farthest = np.copysign(most, total)
+        if score_left(farthest) * total >= 0:
+            return float(farthest)
+        return optimize.brentq(score_left, 0, farthest, xtol=1e-15 * most, maxiter=500)
+
+    def outlying(self, sample: Sample) -> np.ndarray:
+        """Mark no row, since scores are bounded."""
+        return np.zeros(sample.observed.shape[1], dtype=bool)
+
+    def calmed(self, values: np.ndarray) -> np.ndarray:
+        """Cut off the wildest values."""
+        return cut_off(values, values)
+
+    def describe_null(self, data: Data) -> str:
+        """Say whether series stay whole."""
+        return "" if data.series is None else ", of whole series"
+
+    def columns(
+        self, values: np.ndarray, members: list[np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """Add the medians, and the median distances from the median of all rows."""
+        distances = np.abs(values - np.median(values))
+        columns = super().columns(values, members)
+        columns |= inside_and_outside("median", np.median, values, members)
+        return columns | inside_and_outside("mad", np.median, distances, members)
+
+    def fit_law(
+        self, values: np.ndarray, weights: np.ndarray, about: float | None = None
+    ) -> tuple[float, float]:
+        """Fit Student's law by medians, or one junk sale would decide a grid search."""
+        median = float(np.median(values))
+        center = median if about is None else about
+        distances = np.sqrt(weights) * np.abs(values - center)
+        typical = np.median(distances) or distances.mean()
+        return median, float(typical / stats.t.ppf(0.75, _STUDENTS_DF))
+
+    def log_density(self, values: np.ndarray, centers: Any, spreads: Any) -> np.ndarray:
+        """Return the log-densities of Student's laws."""
+        return stats.t.logpdf(values, _STUDENTS_DF, centers, spreads)
+
+
+class RobustMean(Robust, Mean):
+    """Where is the typical value too high or too low?"""
+
+    words = Words(
+        tested=", by robust scores",
+        contrast="typical gap",
+        columns=("median_inside", "mean_inside"),
+        colour="typical value, less that of the other rows",
+        colour_of_errors="typical y less the model, from that of the other rows\n"
+        "(blue: model too high, red: too low)",
+    )
+
+    def prepare(self, data: Data, windows: Windows, n_jobs: int | None) -> Data:
+        """Find the rows among which the noise is measured."""
+        neighbors = nearest_in_windows(windows, data.values, AROUND, n_threads(n_jobs))
+        return replace(data, neighbors=neighbors)
+
+    def transform(self, standardized: np.ndarray) -> np.ndarray:
+        """Bound the values."""
+        return np.tanh(standardized)
+
+    def scores(
+        self, standardized: np.ndarray, sample: RobustSample
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Divide by the noise about the local level, so that a shift is not noise."""
+        scores = self.transform(standardized)
+        scores -= scores.mean(axis=1, keepdims=True)
+        scores = sample.projection.residuals(scores)
+        squares = scores - neighbor_means(scores, sample.neighbors, CLOSE)
+        squares *= squares
+        variances = neighbor_means(squares, sample.neighbors, AROUND)
+        variances += _SHARE_OF_ALL * squares.mean(axis=1, keepdims=True) + CONSTANT
+        factors = 1 / np.sqrt(variances)
+        scores *= factors
+        return sample.projection.residuals(scores), factors
+
+    def _without_effect(
+        self, standardized: np.ndarray, divisors: np.ndarray, effect: float
+    ) -> np.ndarray:
+        return standardized - effect / divisors
+
+    def contrast(self, sample: Any, inside: np.ndarray) -> float:
+        """Return the shift that would make the window like the other rows."""
+        return self._effect(sample, inside, np.ptp(sample.residuals * sample.y_units))
+
+    def map_effects(
+        self, clusters: pd.DataFrame, values: np.ndarray, against_all: np.ndarray
+    ) -> np.ndarray:
+        """Return the contrasts, or else each median less that of all rows."""
+        gaps = clusters["median_inside"] - np.median(values)
+        return np.where(against_all, clusters["contrast"], gaps)
+
+
+@dataclass(frozen=True)
+class RobustVariance(Robust, Variance):
+    """Where is the typical distance from the median too large or too small?
+
+    Squares favour the large distances, which mark noisy areas. A scan for calm areas
+    alone (``only_calm``) does better without them.
+    """
+
+    only_calm: bool = False
+
+    words = Words(
+        tested=", by robust scores",
+        contrast="ratio of typical deviations",
+        columns=("mad_inside", "std_inside"),
+        colour="typical deviation, as a multiple of that of the other rows",
+        colour_of_errors="typical error, as a multiple of that of the other rows",
+    )
+
+    def transform(self, standardized: np.ndarray) -> np.ndarray:
+        """Bound the distances from the median."""
+        scores = np.tanh(standardized)
+        return np.abs(scores) if self.only_calm else scores * scores
+
+    def scores(
+        self, standardized: np.ndarray, sample: RobustSample
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Leave the design in: a district with a dummy may still be too noisy."""
+        scores = self.transform(standardized)
+        if sample.projection.of_units is not None:
+            of_units = sample.projection.of_units
+            scores -= (scores @ of_units.T) @ of_units
+        return scores, np.ones((len(scores), 1))
+
+    def _without_effect(
+        self, standardized: np.ndarray, divisors: np.ndarray, effect: float
+    ) -> np.ndarray:
+        return standardized / np.exp(effect)
+
+    def contrast(self, sample: Any, inside: np.ndarray) -> float:
+        """Return the ratio by which the window's deviations exceed the other rows'."""
+        return float(np.exp(self._effect(sample, inside, -np.log(CONSTANT))))
+
+    def map_effects(
+        self, clusters: pd.DataFrame, values: np.ndarray, against_all: np.ndarray
+    ) -> np.ndarray:
+        """Return log2 of the contrasts, or else of the ratios of median deviations."""
+        distances = np.abs(values - np.median(values))
+        ratios = clusters["mad_inside"] / (np.median(distances) or distances.mean())
+        ratios = np.where(against_all, clusters["contrast"], ratios)
+        return np.log2(np.clip(ratios, 0.01, 100))

@@ -1,0 +1,135 @@
+"""The tests of dependence that the verdict goes by, on the errors' bounded scores."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, stats
+
+from skspatial._inputs import FittedModel, standardize_rows
+from skspatial.workflow._diagnose.errors import Errors
+from skspatial.workflow._diagnose.rows import Row, skipped
+
+SHARED_ERRORS = "Neighbours' errors"
+SPILLOVER = "Neighbours' y"
+DRIFT = "Drift of dependence"
+# Draws whose statistics differ by less than this are the same but for rounding.
+_LEAST_SPREAD = 1e-4
+_TINY = np.finfo(float).tiny
+
+
+class _Statistics(NamedTuple):
+    """What is worked out for the observed scores, and for each draw.
+
+    Attributes
+    ----------
+    both_ways, squares : sparse array
+        W + W', and the squares of its entries.
+    lag_of_fit : ndarray of shape (n,)
+        The neighbours' part of y that the features explain, in units of the errors.
+    trend : ndarray of shape (n, m)
+        Polynomials in the coordinates, along which rho may drift.
+    """
+
+    both_ways: sparse.csr_array
+    squares: sparse.csr_array
+    lag_of_fit: np.ndarray
+    trend: np.ndarray
+
+    def of(self, scores: np.ndarray) -> np.ndarray:
+        """Return, for each vector, its sum of neighbours' products and rho's scores.
+
+        Each is divided by a standard error that comes from the products themselves. A
+        noisy area holds most of a sum, which so varies more than Moran's I takes it to.
+        """
+        columns = np.ascontiguousarray(scores.T)
+        products = columns * (self.both_ways @ columns) / 2
+        variances = np.sum(columns**2 * (self.squares @ columns**2), axis=0) / 2
+        related = products.sum(axis=0) / np.sqrt(variances + _TINY)
+        by_row = (products + columns * self.lag_of_fit[:, None]).T
+        drifts = by_row @ self.trend / np.sqrt(by_row**2 @ self.trend**2 + _TINY)
+        return np.column_stack([related, drifts])
+
+
+def _learns_from_neighbors(model: FittedModel) -> bool:
+    """Tell whether a model may predict from nearby y in a way that no draw repeats.
+
+    Neighbours then pull each other's predictions towards their own errors, which leaves
+    even the best predictor's errors a little negatively related.
+    """
+    return model.name is not None and (model.design is None or model.design_from_y)
+
+
+def _lag_of_fit(
+    model: FittedModel, errors: Errors, lag: sparse.csr_array
+) -> np.ndarray:
+    """Return W X beta, less what the design explains of it."""
+    std = 1.0 if model.std is None else model.std
+    fitted = model.y - model.innovations * std
+    if model.rho is not None and model.lags is not None:
+        fitted = fitted - model.rho * model.lags
+    lagged = lag @ (fitted - fitted.mean()) / (std * errors.spread)
+    return errors.projection.residuals(lagged[None])[0]
+
+
+def _with_lag_of_fit(z: float, scores: np.ndarray, statistics: _Statistics) -> float:
+    """Add to the evidence ``z`` of shared errors that of the neighbours' fitted values.
+
+    These are the two parts of the LM test for a lag, each weighted by the root of its
+    information. The second tells a lag from an error term.
+    """
+    lagged = statistics.lag_of_fit
+    of_errors = statistics.squares.sum() / 2
+    of_fit = lagged @ lagged
+    if of_fit <= 1e-9 * of_errors:
+        return np.nan
+    z_of_fit = scores @ lagged / np.sqrt(max(lagged**2 @ scores**2, of_fit))
+    joint = z * np.sqrt(of_errors) + z_of_fit * np.sqrt(of_fit)
+    return float(joint / np.sqrt(of_errors + of_fit))
+
+
+def _hotelling(observed: np.ndarray, drawn: np.ndarray) -> Row:
+    """Test whether some statistics come from the law of their draws."""
+    count, df = drawn.shape
+    gap = observed - drawn.mean(axis=0)
+    covariance = np.atleast_2d(np.cov(drawn.T)) * (1 + 1 / count)
+    statistic = float(gap @ np.linalg.lstsq(covariance, gap)[0])
+    ratio = statistic * (count - df) / (df * (count - 1))
+    return Row(statistic, float(stats.f.sf(ratio, df, count - df)), "robust")
+
+
+def related_errors(
+    model: FittedModel, errors: Errors, links: sparse.csr_array, trend: np.ndarray
+) -> dict[str, Row]:
+    """Test for an error term, a lag, and a rho that drifts along the ``trend``.
+
+    The first two statistics are z-values.
+    """
+    lag = standardize_rows(links)
+    both_ways = sparse.csr_array(lag + lag.T)
+    lag_of_fit = _lag_of_fit(model, errors, lag)
+    statistics = _Statistics(both_ways, both_ways.power(2), lag_of_fit, trend)
+    (scores,) = errors.scores(errors.observed[None])
+    (observed,) = statistics.of(scores[None])
+    drawn = np.vstack([statistics.of(errors.scores(batch)) for batch in errors.drawn])
+
+    spread = drawn[:, 0].std(ddof=1) * np.sqrt(1 + 1 / len(drawn))
+    if not spread > _LEAST_SPREAD:
+        reason = skipped("the design fits what neighbours share")
+        return dict.fromkeys([SHARED_ERRORS, SPILLOVER, DRIFT], reason)
+    z = float((observed[0] - drawn[:, 0].mean()) / spread)
+    law = stats.t(len(drawn) - 1)
+    rows = {
+        SHARED_ERRORS: Row(z, 2 * law.sf(abs(z)), "robust"),
+        SPILLOVER: skipped("only for linear models with no spatial term"),
+        DRIFT: skipped("only for constant-rho lag models"),
+    }
+    if _learns_from_neighbors(model):
+        rows[SHARED_ERRORS] = Row(z, law.sf(z), "robust; a negative z is no fault")
+    elif not model.terms and model.exogenous is not None and model.instruments is None:
+        z = _with_lag_of_fit(z, scores, statistics)
+        rows[SPILLOVER] = Row(z, 2 * law.sf(abs(z)), "robust")
+        if np.isnan(z):
+            rows[SPILLOVER] = skipped("these features cannot tell lag from error")
+    elif model.terms == {"lag"} and trend.size:
+        rows[DRIFT] = _hotelling(observed[1:], drawn[:, 1:])
+    return rows
