@@ -13,10 +13,13 @@ from skspatial.scan._kernels.scores import MEAN, VARIANCE, Scoring
 from skspatial.scan._kernels.sweep import make_scratch, sweep
 from skspatial.scan._options import metric_windows
 from skspatial.scan._search.bins import row_bins
-from skspatial.scan._search.limits import segment_edges, sum_limits
+from skspatial.scan._search.limits import segment_edges
 from skspatial.scan._search.outcome import exceeds
-from skspatial.scan._search.samples import design_basis, draw, prepare, round_draws
+from skspatial.scan._search.samples import Sample, draw, round_draws
 from skspatial.scan._search.scale_search import ScaleSearch
+from skspatial.scan._statistics.mean import MeanRatio
+from skspatial.scan._statistics.plain import design_basis, plain_sample
+from skspatial.scan._statistics.variance import VarianceRatio
 from skspatial.scan._windows.neighbor_lists import Tile
 from tests.replication.report import PUBLISHED, compare
 from tests.simulations.tools import (
@@ -42,7 +45,7 @@ class Map:
 
     def __init__(self, kind, lattice, n, side, rng):
         cells, self.w_sparse = datasets.make_lattice(n, lattice, random_state=rng)
-        self.kind = kind
+        self.ratio = MeanRatio() if kind == MEAN else VarianceRatio()
         self.n = n
         self.rng = rng
         self.spreads = {}
@@ -50,8 +53,8 @@ class Map:
         self.w = standardized(self.w_sparse).toarray()
         options = NormalScan(window="ellipse", **ELLIPSES[kind])
         windows = metric_windows(options, Locations(self.xy))[0].among(np.arange(n))
-        edges = segment_edges(kind, n // 2)
-        limits = sum_limits(kind, n, tuple(edges), side)
+        edges = segment_edges(self.ratio, n // 2)
+        limits = self.ratio.limits(Sample(self.ratio, np.zeros((1, n))), edges, side)
         self.scoring = Scoring(kind, n, 2, side, edges, limits)
         bins = row_bins(np.arange(n), n, None)
         self.search = ScaleSearch(windows, bins, None, 0, n // 2, n // 2, self.scoring)
@@ -66,7 +69,7 @@ class Map:
         As in the papers, the residuals are permuted without a projection. Only scores
         that reach the observed one are settled, and only until the test is decided.
         """
-        sample = prepare(self.kind, residuals, None, design_basis(None, self.n))
+        sample = plain_sample(self.ratio, residuals, None, design_basis(None, self.n))
         found = self.search.score([self.lists], sample.observed, 1.0)
         best = found.scores[0].argmax()
         statistic = found.scores[0, best]

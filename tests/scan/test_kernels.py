@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skspatial import NormalScan, VarianceScan
-from skspatial.scan._kernels.scores import MEAN, VARIANCE, WEIGHTED_MEAN
 from skspatial.scan._search import tasks
-from skspatial.scan._search.limits import LEVELS, segment_edges, sum_limits
-from skspatial.scan._search.samples import design_basis, draw, huber_errors, prepare
+from skspatial.scan._search.limits import LEVELS, segment_edges
+from skspatial.scan._search.samples import Sample, draw
+from skspatial.scan._statistics.mean import MeanRatio, WeightedMeanRatio
+from skspatial.scan._statistics.plain import design_basis, huber_errors, plain_sample
+from skspatial.scan._statistics.variance import VarianceRatio
 from skspatial.scan._windows import MetricWindows
 from skspatial.scan._windows.neighbor_lists import NeighborLists, Tile
 from tests.scan import naive
@@ -125,7 +127,7 @@ def test_sums_that_wrap_round_int16_are_still_exact():
         def unshuffled(terms, source):
             terms[:] = source
 
-        with mock.patch("skspatial.scan._search.samples.shuffle", unshuffled):
+        with mock.patch("skspatial.scan._statistics.plain.shuffle", unshuffled):
             scan.fit(xy, values)
         assert scan.null_distribution_[0] == pytest.approx(scan.statistic_)
 
@@ -148,15 +150,15 @@ def test_lists_equal_a_plain_sort(ratio, crowded):
         assert_allclose(found, np.sort(distance)[:depth], rtol=1e-13, atol=1e-12)
 
 
-@pytest.mark.parametrize("kind", [MEAN, VARIANCE])
-def test_no_sum_within_the_limits_reaches_the_level(kind):
+@pytest.mark.parametrize("ratio", [MeanRatio(), VarianceRatio()])
+def test_no_sum_within_the_limits_reaches_the_level(ratio):
     n, largest = 400, 380
-    edges = segment_edges(kind, largest)
-    limits = sum_limits(kind, n, tuple(edges), 0)[0]
+    edges = segment_edges(ratio, largest)
+    limits = ratio.limits(Sample(ratio, np.zeros((1, n))), edges, 0)[0]
     k = np.arange(1, largest + 1)
     for level in range(1, 250, 7):
         for sums in limits[level, np.searchsorted(edges, k) - 1].T:
-            if kind == MEAN:
+            if isinstance(ratio, MeanRatio):
                 score = -n / 2 * np.log1p(-(sums**2) / (k * (n - k)))
             else:
                 score = (
@@ -167,7 +169,7 @@ def test_no_sum_within_the_limits_reaches_the_level(kind):
 
 def test_permutations_are_uniform_and_keep_weights_with_values():
     values, weights = np.array([0.0, 1, 3, 7]), np.array([1.0, 2, 3, 4])
-    sample = prepare(WEIGHTED_MEAN, values, weights, design_basis(None, 4))
+    sample = plain_sample(WeightedMeanRatio(), values, weights, design_basis(None, 4))
     terms = draw(sample, 0, 0, 4800)
     order = terms[:, 1].argsort(axis=1)
     assert (np.take_along_axis(terms[:, 0], order, axis=1) == sample.observed[0]).all()
@@ -184,11 +186,13 @@ def test_projected_permutations_equal_a_refit():
     residuals = maker @ rng.normal(size=30)
     errors = huber_errors(residuals, design_basis(design, 30))
     assert_allclose(maker @ errors, residuals, atol=1e-12)
-    plain = draw(prepare(MEAN, errors, None, design_basis(None, 30)), 7, 0, 9)
+    plain = draw(
+        plain_sample(MeanRatio(), errors, None, design_basis(None, 30)), 7, 0, 9
+    )
     refitted = plain[:, 0] @ maker
     z = refitted / refitted.std(axis=1, keepdims=True)
-    for kind, expected in ((MEAN, z), (VARIANCE, z**2)):
-        sample = prepare(kind, residuals, None, design_basis(design, 30))
+    for ratio, expected in ((MeanRatio(), z), (VarianceRatio(), z**2)):
+        sample = plain_sample(ratio, residuals, None, design_basis(design, 30))
         assert_allclose(draw(sample, 7, 0, 9)[:, 0], expected, atol=1e-10)
 
 

@@ -10,13 +10,13 @@ from pandas.testing import assert_frame_equal
 from skspatial import NormalScan, VarianceScan
 from skspatial._inputs import Locations, nearest
 from skspatial.scan import _options
-from skspatial.scan._clusters.data import Data, make_sample, remaining
 from skspatial.scan._options import metric_windows
 from skspatial.scan._search import runner
 from skspatial.scan._search.bins import cell_bins, row_bins
 from skspatial.scan._search.periods import Periods
 from skspatial.scan._search.scanner import Scanner
 from skspatial.scan._search.tasks import prepare_tile
+from skspatial.scan._statistics import Data, Mean, Variance
 from skspatial.scan._windows import multiscale
 from skspatial.scan._windows.kdtree import distinct_points, kd_codes
 from tests.scan import naive
@@ -161,13 +161,13 @@ def test_size_is_near_five_percent(coarse):
 @pytest.mark.parametrize("cls", [NormalScan, VarianceScan])
 def test_the_baseline_rule_skips_only_tiles_whose_scores_stand(coarse, cls):
     xy, y = two_spots(2500)
-    data = Data(cls.subject, y)
+    statistic = Mean() if cls is NormalScan else Variance()
     scan = cls(secondary="baseline", max_cluster_size=0.03, **QUICK)
     settings = replace(_options.read_settings(scan, len(y)), multiscale=True)
     with mock.patch("skspatial.scan._windows.metric.lists_per_tile", lambda *_: 100):
         scanner = Scanner(metric_windows(scan, Locations(xy))[0], y, settings)
     first_rows = scanner.rows
-    first = make_sample(remaining(data, first_rows))
+    first = statistic.sample(Data(y), first_rows)
     window = scanner.polish(scanner.scan(first, 0))
     for number in range(4):
         scanner.delete(scanner.members(window)[0])

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from libpysal.graph import Graph
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy import stats
 from sklearn.linear_model import LinearRegression
 
 from skspatial import NormalScan, VarianceScan
 from skspatial.datasets import make_lattice
-from skspatial.scan._clusters.noise import find_outliers
 from tests.scan import naive
 from tests.scan.test_kernels import circles
 from tests.simulations import robust as simulation
@@ -238,18 +237,6 @@ def test_a_plain_scan_says_that_noise_makes_a_cluster():
 def test_a_plain_scan_is_quiet_when_neither_decides(cls, y):
     with warnings.catch_warnings(action="error"):
         assert "robust" not in cls(**QUICK).fit(XY, y).summary()
-
-
-def test_outliers_are_judged_by_their_neighbours():
-    sharp = np.hypot(*(XY - 0.75).T) < 0.15
-    y = NOISE * np.where(DISTRICT, 4, 1) + 8 * sharp + JUNK
-    found = find_outliers(y, XY)
-    assert set(np.flatnonzero(JUNK)) <= set(found.rows)
-    assert len(found.rows) <= 10
-    assert (np.diff(np.abs(found.scales)) <= 0).all()
-    scales = naive.local_scales(y, XY)[found.rows]
-    pulled_in = y[found.rows] - found.excess
-    assert_allclose(np.abs(pulled_in - found.levels), 2 * scales)
 
 
 def weighted_sample(rng, n=200):

@@ -1,5 +1,4 @@
 import json
-from types import SimpleNamespace
 from unittest import mock
 
 import geopandas as gpd
@@ -13,7 +12,10 @@ from scipy import sparse
 
 from skspatial import ClusterRegression, NormalScan, VarianceScan
 from skspatial._inputs import to_libpysal
-from skspatial.scan._search.samples import design_basis, draw, prepare, within
+from skspatial.scan._search.samples import draw
+from skspatial.scan._statistics import Data, Mean
+from skspatial.scan._statistics.mean import MeanRatio
+from skspatial.scan._statistics.plain import design_basis, plain_sample, within
 from skspatial.scan._timing import is_lasting
 from skspatial.scan._windows import multiscale
 from tests import reference_data
@@ -215,7 +217,9 @@ def test_bad_dates_are_named(column, options, message):
 
 def test_permutations_within_units_are_uniform():
     units, values = np.array([1, 0, 1, 0, 1]), np.arange(5.0)
-    sample = within(prepare(0, values, None, design_basis(None, 5)), units)
+    sample = within(
+        plain_sample(MeanRatio(), values, None, design_basis(None, 5)), units
+    )
     order = draw(sample, 0, 0, 2400)[:, 0].argsort(axis=1).argsort(axis=1)
     assert (units[order] == units).all()
     counts = np.unique(order, axis=0, return_counts=True)[1]
@@ -287,9 +291,9 @@ def test_size_on_a_panel_is_near_five_percent():
     ("kept", "expected"), [(0.45, False), (0.55, True), (-1, False)]
 )
 def test_a_cluster_is_lasting_if_it_keeps_over_half_of_its_effect(kept, expected):
-    data = SimpleNamespace(subject="mean", values=5 + np.array([1, kept, 0, 0]))
+    data = Data(5 + np.array([1, kept, 0, 0]))
     during = np.array([True, False, True, False])
-    assert is_lasting(data, np.array([0, 1]), during) is expected
+    assert is_lasting(Mean(), data, np.array([0, 1]), during) is expected
 
 
 @pytest.mark.parametrize(("max_duration", "months"), [(1, 1), (2, 2), (0.25, 3)])

@@ -7,9 +7,9 @@ from sklearn.linear_model import LinearRegression
 
 from skspatial import NormalScan
 from skspatial._inputs import Locations
-from skspatial.scan._clusters.data import Data, make_sample, remaining
 from skspatial.scan._options import metric_windows, read_settings
 from skspatial.scan._search.scanner import Scanner
+from skspatial.scan._statistics import Data, Mean, Variance
 from tests import reference_data
 from tests.simulations.scan import SCANS, rejects
 from tests.simulations.tools import generator, main, tabulate
@@ -47,7 +47,9 @@ class Search:
         self.scanner.settings = replace(settings, permutations=1)
 
     def scan(self, values):
-        sample = make_sample(remaining(Data(self.subject, values), self.scanner.rows))
+        sample = {"mean": Mean, "variance": Variance}[self.subject]().sample(
+            Data(values), self.scanner.rows
+        )
         return self.scanner.scan(sample, 0)
 
 

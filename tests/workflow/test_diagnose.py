@@ -26,7 +26,6 @@ from skspatial._inputs import examine
 from skspatial.datasets import make_dependent
 from skspatial.workflow._diagnose.drift import slope_drift
 from skspatial.workflow._diagnose.scans import scan_options
-from skspatial.workflow._diagnose.verdict import _robust_moran_pvalue
 from tests.inputs.test_table import Reader
 from tests.lag.samples import market
 from tests.simulations import workflow as simulation
@@ -210,7 +209,7 @@ def test_slopes_that_drift_everywhere_are_sent_to_our_local_models():
     for _ in range(200):  # the size, when the variance moves with a feature
         noise = rng.normal(size=300) * np.exp(X["area"] / 2)
         model = examine(X, noise, table, LinearRegression())
-        pvalues.append(slope_drift(model, table.locations)[1])
+        pvalues.append(slope_drift(model, table.locations, model.innovations)[1])
     assert 0.015 < np.mean(np.array(pvalues) <= 0.05) < 0.1
 
 
@@ -259,16 +258,6 @@ def test_junk_hides_no_district():
     district = np.hypot(X.geometry.x - 0.5, X.geometry.y - 0.5) < 0.2
     y = with_junk(np.random.default_rng(0).normal(size=300) + 2 * district)
     assert diagnose(y, X[["geometry"]], **QUICK).fault == "regimes"
-
-
-def test_morans_i_with_uneven_noise_keeps_its_size():
-    rng = np.random.default_rng(0)
-    scale = np.where(X.geometry.x < 0.15, 6, 1)
-    pvalues = [
-        _robust_moran_pvalue(scale * rng.normal(size=300), W) for _ in range(400)
-    ]
-    assert 0.02 < np.mean(np.array(pvalues) <= 0.05) < 0.08
-    assert _robust_moran_pvalue(make_dependent(W, "sem", 0.5, random_state=0), W) < 1e-4
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from skspatial import ClusterRegression, SpregRegressor, diagnose
+from skspatial._inputs import Locations
 from skspatial.workflow._diagnose.dependence import LM_WX_TESTS
+from skspatial.workflow._diagnose.errors import draw_errors
 from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
 from skspatial.workflow._diagnose.score_tests import ScoreTests
 from tests.lag.samples import market
@@ -30,6 +32,12 @@ def diagnose_ols(X, y):
     return diagnose(ClusterRegression().fit(X, y), X, **QUICK)
 
 
+def feature_tests(model, w):
+    described = model.__skspatial_model__()
+    described = described.without_bias(described)
+    return FeatureTests(described, w, draw_errors(described, Locations(described.xy)))
+
+
 def test_the_scores_equal_the_auxiliary_regressions_of_the_textbook():
     rng = np.random.default_rng(0)
     design = sm.add_constant(FEATURES)
@@ -40,10 +48,12 @@ def test_the_scores_equal_the_auxiliary_regressions_of_the_textbook():
         found = tests.test(chosen)
         fuller = sm.OLS(errors, np.hstack([design, added[:, chosen]])).fit()
         products = least_squares(design, added[:, chosen]) * errors[:, None]
-        assert found.plain == pytest.approx(400 * fuller.rsquared)
-        assert found.statistic == pytest.approx(
-            400 - sm.OLS(np.ones(400), products).fit().ssr
-        )
+        leverage = sm.OLS(errors, design).fit().get_influence().hat_matrix_diag
+        scores = products.sum(axis=0)
+        hc2 = products.T @ (products / (1 - leverage)[:, None])
+        robust = scores @ np.linalg.solve(hc2, scores)
+        assert found.plain == pytest.approx(397 * fuller.rsquared)
+        assert found.statistic == pytest.approx(min(robust, found.plain))
         assert found.df == chosen.sum()
 
 
@@ -70,7 +80,7 @@ def test_a_score_foretells_the_likelihood_ratio(dependence, name, term):
     y = y + 0.25 * (w @ X["area"]) + 0.08 * X["area"] ** 2
     model = ClusterRegression(dependence=dependence).fit(X, y)
     fuller = ClusterRegression(dependence=dependence, **{term: True}).fit(X, y)
-    found = FeatureTests(model.__skspatial_model__(), w).found[name].joint
+    found = feature_tests(model, w).found[name].joint
     assert found.df == len(fuller.params_) - len(model.params_)
     assert found.plain == pytest.approx(2 * (fuller.loglik_ - model.loglik_), rel=0.1)
 
@@ -80,8 +90,8 @@ def test_the_tests_hold_their_size_when_the_noise_follows_a_feature():
     pvalues = []
     for _ in range(150):
         y = X["area"] + np.exp(X["area"] / 2) * rng.normal(size=400)
-        model = ClusterRegression().fit(X, y).__skspatial_model__()
-        pvalues.append([t.joint.pvalue for t in FeatureTests(model, W).found.values()])
+        model = ClusterRegression().fit(X, y)
+        pvalues.append([t.joint.pvalue for t in feature_tests(model, W).found.values()])
     assert np.all(np.mean(np.less(pvalues, 0.05), axis=0) < 0.11)
     assert np.all(np.mean(np.less(pvalues, 0.5), axis=0) > 0.35)
 

@@ -97,8 +97,8 @@ class FittedModel:
         What a weighted fit divided each row's error by, if that is all it did.
     rho, lambda_ : float or None
         That of a lag and of an error term, if the model has just one.
-    design_from_y : bool
-        Whether y went into the regressors, by a selection, an encoding or neighbours.
+    design_from_neighbors : bool
+        Whether a step such as ``LocationValue`` made regressors of nearby rows' y.
     without_bias : callable or None
         Takes this description, and returns that at REML's rho and lambda.
     rates : ndarray of shape (n, m) or None
@@ -141,7 +141,7 @@ class FittedModel:
     std: np.ndarray | None = None
     rho: float | None = None
     lambda_: float | None = None
-    design_from_y: bool = False
+    design_from_neighbors: bool = False
     without_bias: "Callable[[FittedModel], FittedModel] | None" = None
     rates: np.ndarray | None = None
     reestimated: Callable[[np.ndarray], np.ndarray] | None = None

@@ -74,10 +74,14 @@ def _learns_from_y(part: Any) -> bool:
     return get_tags(part).target_tags.required
 
 
-def _design_depends_on_y(fitted: Any) -> bool:
-    """Tell whether y chose the regressors, in a search, a selection or an encoding."""
+def _steps_that_saw_y(fitted: Any) -> list[Any]:
+    """List the searches, selections and encodings by which y chose the regressors."""
     step = last_step(fitted)
-    return any(_learns_from_y(part) for part in parts(fitted) if part is not step)
+    return [part for part in parts(fitted) if part is not step and _learns_from_y(part)]
+
+
+def _is_spatial(part: Any) -> bool:
+    return type(part).__module__.startswith("skspatial.")
 
 
 def _own_description(
@@ -134,13 +138,13 @@ def from_estimator(
     if design is not None:
         least_squares = is_least_squares(residuals, y, design)
         listed = kind_of(step, "sklearn") is Kind.LEAST_SQUARES
-        design_from_y = _design_depends_on_y(fitted)
+        learners = _steps_that_saw_y(fitted)
         return replace(
             plain,
             exogenous=design,
             design=design,
-            exact=listed and least_squares and not design_from_y,
-            design_from_y=design_from_y,
+            exact=listed and least_squares and not learners,
+            design_from_neighbors=any(map(_is_spatial, learners)),
             short_of_least_squares=not least_squares,
             feature_positions=_feature_positions(fitted, features, table, design),
         )

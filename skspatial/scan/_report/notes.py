@@ -12,8 +12,9 @@ _STRONG_MORAN = 0.2
 # The permutations of a scan that can test anything score far more than this.
 _LEAST_SCORE = 1e-6
 NOTHING_TO_TEST = (
-    "Nothing could be tested: the model's regressors fit every window exactly, as a "
-    "dummy for each site does. To find change at those sites, scan with time=."
+    "The scan for clusters in the mean could test nothing: the model's regressors fit "
+    "every window exactly, as a dummy for each site does. To find change at those "
+    "sites, run NormalScan with time=."
 )
 
 

@@ -206,19 +206,14 @@ class RobustSample(Sample):
     series: Series | None
     neighbors: np.ndarray | None
 
-    def score(self, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def score(self, errors: np.ndarray) -> np.ndarray:
         """Take all four steps for each row of a matrix, which is overwritten.
 
-        Returns centred scores, and the factor by which step 4 multiplied each.
+        The scores get a variance of 1, or are zeros if they are all equal.
         """
         standardized, _ = self.projection.standardized(errors)
-        scores, factors = self.statistic.scores(standardized, self)
+        scores = self.statistic.scores(standardized, self)
         scores -= scores.mean(axis=1, keepdims=True)
-        return scores, factors
-
-    def terms(self, errors: np.ndarray) -> np.ndarray:
-        """Return scores with a variance of 1, or zeros where they are all equal."""
-        scores, _ = self.score(errors)
         spreads = _root_mean_squares(scores)
         scores /= np.where(spreads > CONSTANT, spreads, np.inf)
         return scores
@@ -232,7 +227,7 @@ class RobustSample(Sample):
                 shuffle(own, self.errors[None])
             else:
                 own[:, 0] = self.series.permuted(self.errors, own[:, 0])
-            own[:, 0] = self.terms(own[:, 0])
+            own[:, 0] = self.score(own[:, 0])
 
 
 class Robust(Plain):
@@ -245,10 +240,8 @@ class Robust(Plain):
         """Return the bounded score of each value, by itself."""
 
     @abstractmethod
-    def scores(
-        self, standardized: np.ndarray, sample: RobustSample
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Take steps 3 and 4. Also return the factor on each score."""
+    def scores(self, standardized: np.ndarray, sample: RobustSample) -> np.ndarray:
+        """Take steps 3 and 4."""
 
     def examined(self, model: FittedModel) -> FittedModel:
         """Take out maximum likelihood's bias, and allow for the estimates' errors."""
@@ -280,7 +273,7 @@ class Robust(Plain):
             series=make_series(own),
             neighbors=own.neighbors,
         )
-        observed = sample.terms(sample.errors[None].copy())
+        observed = sample.score(sample.errors[None].copy())
         return replace(sample, observed=observed) if observed.any() else None
 
     @abstractmethod
@@ -290,29 +283,32 @@ class Robust(Plain):
         """Take an effect out of values that were divided by these, in y's units."""
 
     def _effect(self, sample: RobustSample, inside: np.ndarray, most: float) -> float:
-        """Return the effect whose removal would bring a window's score to zero.
+        """Return the effect whose removal would give a window the other rows' scores.
 
         This inverts the test, as Hodges and Lehmann's estimate does the rank test. So
-        it lies on the side of the score, even where the two medians are tied.
+        it shows a difference even where the two medians are tied.
         """
-        (scores,), (factors,) = sample.score(sample.errors[None].copy())
-        total = scores[inside].sum()
-        # What each row's bounded score adds to that total, after the centrings.
-        loadings = factors * (inside - inside.mean())
-        loadings = (loadings - loadings.mean())[inside]
         _, (divisors,) = sample.projection.standardized(sample.errors[None].copy())
         values = sample.residuals / divisors  # as they were before any was cut off
-        values = (values - np.median(values))[inside]
+        values -= np.median(values)
+        scores = self.transform(values)
+        gap = scores[inside].mean() - scores[~inside].mean()
+        (tested,) = sample.observed
+        tested_gap = tested[inside].mean() - tested[~inside].mean()
+        if gap * tested_gap <= 0:  # it stands out only given the noise or the design
+            gap = tested_gap * scores.std()
+        target = scores[inside].mean() - gap
+        values = values[inside]
         divisors = (divisors * sample.y_units)[inside]
 
-        def score_left(effect: float) -> float:
+        def gap_left(effect: float) -> float:
             moved = self._without_effect(values, divisors, effect)
-            return total + loadings @ (self.transform(moved) - self.transform(values))
+            return self.transform(moved).mean() - target
 
-        farthest = np.copysign(most, total)
-        if score_left(farthest) * total >= 0:
+        farthest = np.copysign(most, gap)
+        if gap_left(farthest) * gap >= 0:
             return float(farthest)
-        return optimize.brentq(score_left, 0, farthest, xtol=1e-15 * most, maxiter=500)
+        return optimize.brentq(gap_left, 0, farthest, xtol=1e-15 * most, maxiter=500)
 
     def outlying(self, sample: Sample) -> np.ndarray:
         """Mark no row, since scores are bounded."""
@@ -371,9 +367,7 @@ class RobustMean(Robust, Mean):
         """Bound the values."""
         return np.tanh(standardized)
 
-    def scores(
-        self, standardized: np.ndarray, sample: RobustSample
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def scores(self, standardized: np.ndarray, sample: RobustSample) -> np.ndarray:
         """Divide by the noise about the local level, so that a shift is not noise."""
         scores = self.transform(standardized)
         scores -= scores.mean(axis=1, keepdims=True)
@@ -382,9 +376,8 @@ class RobustMean(Robust, Mean):
         squares *= squares
         variances = neighbor_means(squares, sample.neighbors, AROUND)
         variances += _SHARE_OF_ALL * squares.mean(axis=1, keepdims=True) + CONSTANT
-        factors = 1 / np.sqrt(variances)
-        scores *= factors
-        return sample.projection.residuals(scores), factors
+        scores /= np.sqrt(variances)
+        return sample.projection.residuals(scores)
 
     def _without_effect(
         self, standardized: np.ndarray, divisors: np.ndarray, effect: float
@@ -426,15 +419,13 @@ class RobustVariance(Robust, Variance):
         scores = np.tanh(standardized)
         return np.abs(scores) if self.only_calm else scores * scores
 
-    def scores(
-        self, standardized: np.ndarray, sample: RobustSample
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def scores(self, standardized: np.ndarray, sample: RobustSample) -> np.ndarray:
         """Leave the design in: a district with a dummy may still be too noisy."""
         scores = self.transform(standardized)
         if sample.projection.of_units is not None:
             of_units = sample.projection.of_units
             scores -= (scores @ of_units.T) @ of_units
-        return scores, np.ones((len(scores), 1))
+        return scores
 
     def _without_effect(
         self, standardized: np.ndarray, divisors: np.ndarray, effect: float

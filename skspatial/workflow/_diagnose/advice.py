@@ -5,18 +5,27 @@ import pandas as pd
 from skspatial._inputs import FittedModel, list_some
 from skspatial._inputs.models.wrappers import parts
 from skspatial.scan import NormalScan
+from skspatial.scan._report.notes import NOTHING_TO_TEST
 from skspatial.workflow._diagnose.dependence import DEPENDENCE_TESTS, LM_WX_TESTS
 from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
+from skspatial.workflow._diagnose.related import (
+    DRIFT,
+    SHARED_ERRORS,
+    SPILLOVER,
+    learns_from_neighbors,
+)
+from skspatial.workflow._diagnose.verdict import DECIDING_TESTS
 
+_OF_DEPENDENCE = [*DEPENDENCE_TESTS, SHARED_ERRORS, SPILLOVER]
 # The tests that each fault accounts for.
 _TESTS_OF_FAULT = {
     "regimes": ["Mean scan"],
-    "lag": DEPENDENCE_TESTS,
+    "lag": _OF_DEPENDENCE,
     "durbin": [DURBIN, *LM_WX_TESTS],
     "curvature": [CURVATURE],
-    "error": DEPENDENCE_TESTS,
-    "dependence": DEPENDENCE_TESTS,
-    "varying rho": ["Lag stability"],
+    "error": _OF_DEPENDENCE,
+    "dependence": _OF_DEPENDENCE,
+    "varying rho": ["Lag stability", DRIFT],
     "variance": ["Variance scan"],
     "none": [],
 }
@@ -30,19 +39,28 @@ _ASIDES = {
 }
 
 
+def _has_location_value(model: FittedModel) -> bool:
+    return "LocationValue" in [type(part).__name__ for part in parts(model.estimator)]
+
+
 def _is_flexible(model: FittedModel) -> bool:
-    """Tell whether the model is a non-linear regressor of another library."""
-    return model.estimator is not None and model.exogenous is None and not model.terms
+    """Tell whether the model is a valuer that a linear one would not better."""
+    if _has_location_value(model):
+        return True
+    is_regressor = model.estimator is not None or model.held_out
+    return is_regressor and model.exogenous is None and not model.terms
 
 
 def _location_remedy(model: FittedModel) -> str:
-    names = [type(part).__name__ for part in parts(model.estimator)]
-    if "LocationValue" in names:
+    if _has_location_value(model):
         return "Try other n_neighbors in LocationValue"
-    return (
+    remedy = (
         "Put LocationValue before the model in a pipeline, to tell it what the "
         "neighbours' sales say"
     )
+    if model.estimator is None:  # so it may have one
+        remedy += ", or try other n_neighbors if it is there already"
+    return remedy
 
 
 def _regimes_remedy(model: FittedModel) -> str:
@@ -88,6 +106,8 @@ def _variance_remedy(model: FittedModel) -> str:
 def _finding(
     fault: str, model: FittedModel, features: FeatureTests, alpha: float
 ) -> str:
+    if fault in ("lag", "error") and _is_flexible(model):
+        fault = "dependence"
     if fault == "curvature":
         bent = features.found[CURVATURE].named(alpha)
         return (
@@ -157,6 +177,50 @@ def _bend_or_clusters(fault: str, features: FeatureTests, mean: NormalScan) -> s
     )
 
 
+def _about_others(fault: str, others: list[str]) -> list[str]:
+    """Account for the tests that reject, and that the fault does not name."""
+    if not others:
+        return []
+    if fault != "none":
+        return [
+            f"Other tests reject too ({', '.join(others)}); this fault can cause that."
+        ]
+    deciding = ", ".join(name for name in others if name in DECIDING_TESTS)
+    usual = ", ".join(name for name in others if name not in DECIDING_TESTS)
+    sentences = []
+    if deciding:
+        sentences.append(
+            f"Some tests reject ({deciding}); among so many, that can be chance."
+        )
+    if usual:
+        sentences.append(
+            f"The robust tests do not bear out {usual}, which many dummies, uneven "
+            "noise or errors far from normal can set off."
+        )
+    return sentences
+
+
+def _about_gaps(
+    fault: str, table: pd.DataFrame, model: FittedModel, features: FeatureTests
+) -> list[str]:
+    """Say which of the deciding tests could not run, or ran in part."""
+    is_missing = table["pvalue"].isna()
+    sentences = []
+    if is_missing["Mean scan"]:
+        sentences.append(NOTHING_TO_TEST)
+    for name in ("Variance scan", SHARED_ERRORS):
+        if is_missing[name]:
+            sentences.append(f"{name} could not be tested: {table['note'][name]}.")
+    if fault == "none" and not features.found and model.features():
+        sentences.append("Bends and the neighbours' features could not be tested.")
+    if features.found and features.left_out:
+        sentences.append(
+            f"There are too many features to test all for bends and lags, and "
+            f"{len(features.left_out):,} were not: {list_some(features.left_out)}."
+        )
+    return sentences
+
+
 def next_step(
     fault: str,
     table: pd.DataFrame,
@@ -164,28 +228,31 @@ def next_step(
     features: FeatureTests,
     mean: NormalScan,
 ) -> str:
-    """Word the advice, and account for every other test that rejects."""
+    """Word the advice, and account for every other test that rejects or did not run."""
     rejected = table.index[table["pvalue"] <= mean.alpha]
     accounted_for = [*_TESTS_OF_FAULT[fault], *_ASIDES]
-    sentences = [_finding(fault, model, features, mean.alpha)]
+    remarks = []
     if fault != "none" and CURVATURE in rejected and mean.n_clusters_:
-        sentences.append(_bend_or_clusters(fault, features, mean))
+        remarks.append(_bend_or_clusters(fault, features, mean))
         accounted_for.append("Mean scan" if fault == "curvature" else CURVATURE)
-    others = ", ".join(name for name in rejected if name not in accounted_for)
+    is_negative = "Moran's I" in rejected and table["statistic"]["Moran's I"] < 0
+    if is_negative and learns_from_neighbors(model) and not model.terms:
+        remarks.append(
+            "Neighbours' errors are negatively related, as they are for any model that "
+            "predicts from nearby rows. That is no fault."
+        )
+        accounted_for += DEPENDENCE_TESTS
+    others = [name for name in rejected if name not in accounted_for]
+    remarks += _about_others(fault, others)
+    remarks += _about_gaps(fault, table, model, features)
+    remarks += [aside for name, aside in _ASIDES.items() if name in rejected]
+
+    finding = _finding(fault, model, features, mean.alpha)
     if fault == "none" and (others or "Slope stability" in rejected):
-        sentences = ["No one spatial fault stands out."]
-    if others and fault == "none":
-        sentences.append(
-            f"Some tests reject ({others}); among so many, that can be chance."
-        )
-    elif others:
-        sentences.append(
-            f"Other tests reject too ({others}); this fault can cause that."
-        )
-    if fault == "none" and not features.found and model.features():
-        sentences.append("Bends and the neighbours' features could not be tested.")
-    sentences += [aside for name, aside in _ASIDES.items() if name in rejected]
-    return " ".join(sentences)
+        finding = "No one spatial fault stands out."
+    elif fault == "none" and table["pvalue"].isna()["Mean scan"]:
+        finding = "No test that could run finds spatial structure left."
+    return " ".join([finding, *remarks])
 
 
 def about_outliers(count: int, blinded: list[str], fooled: list[str]) -> str:

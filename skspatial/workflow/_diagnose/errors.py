@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from skspatial._inputs import FittedModel, Locations
-from skspatial._memory import affordable
 from skspatial.scan._statistics import Data
 from skspatial.scan._statistics.robust import (
     Projection,
@@ -20,11 +19,12 @@ from skspatial.scan._statistics.robust import (
     make_projection,
 )
 
-# The draws only have to give a statistic's mean and variance. A very large table gets
-# fewer batches, so that they fit in so many bytes.
-_BATCHES = 6
+# The draws only have to give a statistic's mean and variance, and the tests allow for
+# their number. So a city gets few batches, which hold about so many values together.
 _DRAWS_IN_BATCH = 32
-_MOST_BYTES = 400_000_000
+_FEWEST_BATCHES = 2
+_MOST_BATCHES = 6
+_VALUES = 1_000_000
 
 
 class Errors(NamedTuple):
@@ -67,8 +67,8 @@ def draw_errors(model: FittedModel, place: Locations) -> Errors:
 
     map_order = np.lexsort([model.y, *place.xy.T])
     generator = np.random.default_rng(0)
-    n_batches = affordable(_MOST_BYTES, 0.2) // (4 * n * _DRAWS_IN_BATCH)
-    n_batches = min(max(n_batches, 1), _BATCHES)
+    n_batches = _VALUES // (n * _DRAWS_IN_BATCH)
+    n_batches = min(max(n_batches, _FEWEST_BATCHES), _MOST_BATCHES)
     drawn = np.empty((n_batches, _DRAWS_IN_BATCH, n), dtype=np.float32)
     for batch in drawn:
         permuted = np.empty(batch.shape)

@@ -76,6 +76,8 @@ def _why_untestable(model: FittedModel) -> str:
         return "only for one lambda"
     if model.weighted and model.std is None:
         return "not for this kind of weighting"
+    if model.design_from_neighbors:  # their lags would hold a row's own y
+        return "not for features made of the neighbours' y"
     if not model.features():
         return "needs features"
     return ""

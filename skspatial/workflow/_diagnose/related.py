@@ -50,13 +50,15 @@ class _Statistics(NamedTuple):
         return np.column_stack([related, drifts])
 
 
-def _learns_from_neighbors(model: FittedModel) -> bool:
+def learns_from_neighbors(model: FittedModel) -> bool:
     """Tell whether a model may predict from nearby y in a way that no draw repeats.
 
     Neighbours then pull each other's predictions towards their own errors, which leaves
     even the best predictor's errors a little negatively related.
     """
-    return model.name is not None and (model.design is None or model.design_from_y)
+    return model.name is not None and (
+        model.design is None or model.design_from_neighbors
+    )
 
 
 def _lag_of_fit(
@@ -123,7 +125,7 @@ def related_errors(
         SPILLOVER: skipped("only for linear models with no spatial term"),
         DRIFT: skipped("only for constant-rho lag models"),
     }
-    if _learns_from_neighbors(model):
+    if learns_from_neighbors(model):
         rows[SHARED_ERRORS] = Row(z, law.sf(z), "robust; a negative z is no fault")
     elif not model.terms and model.exogenous is not None and model.instruments is None:
         z = _with_lag_of_fit(z, scores, statistics)

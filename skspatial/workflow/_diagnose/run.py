@@ -113,6 +113,10 @@ def _run_jobs(
     jobs: dict[str, Callable[[], Any]], n_rows: int, n_jobs: int | None, verbose: bool
 ) -> dict[str, Any]:
     """Run the jobs side by side, and return their results under their names."""
+    # Two threads that both began to import these would each find a half-made libpysal.
+    import esda  # noqa: F401
+    import spreg  # noqa: F401
+
     bar = tqdm(total=len(jobs), desc="Diagnosis", unit="step", disable=not verbose)
 
     def counted(job: Callable[[], Any]) -> Any:
@@ -163,8 +167,8 @@ def diagnose(
         If given, a clone is fitted to the features. Unless it is linear or one of
         ours, its out-of-fold residuals over five random folds are tested.
     alpha : float, default=0.05
-        The level of the verdict as a whole: the tests that can name a fault share it.
-        Each scan maps the clusters that are significant at all of it.
+        How often a sound model may be faulted for its mean, which several tests share,
+        and how often for its variance. The scans map the clusters significant at it.
     scan_params : dict, optional
         Parameters for both scans. By default they are robust, use the baseline rule,
         and stop early. A window holds up to 500 rows, but between a tenth and a half of
@@ -237,7 +241,7 @@ def diagnose(
     done = _run_jobs(jobs, len(table), mean.n_jobs, verbose)
 
     losh = done["LOSH"]
-    rows, errors, features = done["robust"]
+    rows, scores, features = done["robust"]
     rows |= done["usual"]
     rows["Lag stability"] = done["rho"]
     rows["Mean scan"] = done["mean"]
@@ -245,7 +249,7 @@ def diagnose(
     rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
 
     evidence = as_table(rows)
-    fault = name_fault(evidence, mean, variance, sites, fitted, errors, features)
+    fault = name_fault(evidence, mean, variance, sites, fitted, scores, features)
     advice = next_step(fault, evidence, fitted, features, mean)
     if len(outliers):
         pulled_in = done["pulled in"]

@@ -45,10 +45,10 @@ _ORDER = [
 
 
 class RobustTests(NamedTuple):
-    """The robust tests, the errors that they examined, and the features' details."""
+    """The robust tests, the errors' bounded scores, and the features' details."""
 
     rows: dict[str, Row]
-    errors: np.ndarray
+    scores: np.ndarray
     features: FeatureTests
 
 
@@ -60,7 +60,8 @@ def robust_tests(
     rows = related_errors(model, errors, links, quadratic_trend(place))
     rows["Slope stability"] = slope_drift(model, place, errors.observed)
     features = FeatureTests(model, links, errors)
-    return RobustTests(rows | features.rows(alpha), errors.observed, features)
+    (scores,) = errors.scores(errors.observed[None])
+    return RobustTests(rows | features.rows(alpha), scores, features)
 
 
 def usual_tests(

@@ -1,7 +1,8 @@
 """From the tests' results to one fault, in the order that the scan papers teach.
 
-Each family of tests gets a share of alpha, so a sound model is faulted about that often
-and no more. Among the families that reject, the strongest in the mean is named.
+There are two questions, and each is answered at alpha: is the mean right, and is the
+variance? The tests of the mean share their alpha. Among those that reject, the
+strongest is named.
 """
 
 from typing import Any, NamedTuple
@@ -19,16 +20,16 @@ from skspatial.workflow._diagnose.related import DRIFT, SHARED_ERRORS, SPILLOVER
 
 # The tests that can name a fault, and their shares of alpha. The last is only tried
 # after a lag model, where the one before it does not apply.
-_SHARES_OF_ALPHA = {
-    "Mean scan": 0.25,
-    "Variance scan": 0.45,
-    CURVATURE: 0.05,
-    DURBIN: 0.05,
-    SHARED_ERRORS: 0.1,
-    SPILLOVER: 0.1,
-    DRIFT: 0.1,
+SHARES_OF_ALPHA = {
+    "Variance scan": 1.0,
+    "Mean scan": 0.4,
+    CURVATURE: 0.1,
+    DURBIN: 0.1,
+    SHARED_ERRORS: 0.2,
+    SPILLOVER: 0.2,
+    DRIFT: 0.2,
 }
-DECIDING_TESTS = list(_SHARES_OF_ALPHA)
+DECIDING_TESTS = list(SHARES_OF_ALPHA)
 # In discounting noisy areas, no variance is taken to be below this share of the usual.
 _LEAST_VARIANCE = 0.1
 
@@ -40,22 +41,16 @@ class Suspect(NamedTuple):
     strength: float
 
 
-def levels(scan: NormalScan) -> pd.Series:
-    """Return the p-value at which each deciding test counts, in a scan's diagnosis.
+def convincing(table: pd.DataFrame, mean: NormalScan) -> set[str]:
+    """Name the deciding tests that reject at their shares of the mean scan's alpha.
 
-    A scan with too few permutations to reach its share counts at its least p-value.
+    If that scan has too few permutations to reach its share, it counts at its least
+    p-value.
     """
-    shares = pd.Series(_SHARES_OF_ALPHA) * scan.alpha
-    least = min(1 / (scan.permutations + 1), scan.alpha)
-    scans = ["Mean scan", "Variance scan"]
-    shares[scans] = np.maximum(shares[scans], least)
-    return shares
-
-
-def convincing(table: pd.DataFrame, scan: NormalScan) -> set[str]:
-    """Name the deciding tests that reject at their shares of alpha."""
-    shares = levels(scan)
-    return set(shares.index[table["pvalue"][shares.index] <= shares * (1 + 1e-9)])
+    levels = pd.Series(SHARES_OF_ALPHA) * mean.alpha
+    least = min(1 / (mean.permutations + 1), mean.alpha)
+    levels["Mean scan"] = max(levels["Mean scan"], least)
+    return set(levels.index[table["pvalue"][levels.index] <= levels * (1 + 1e-9)])
 
 
 def _as_chi2(pvalue: float) -> float:
@@ -86,10 +81,10 @@ def _curvature(features: FeatureTests, mean: NormalScan) -> Suspect | None:
     return Suspect("curvature", beyond_chance + 1)
 
 
-def _regimes(errors: np.ndarray, mean: NormalScan) -> Suspect:
+def _regimes(scores: np.ndarray, mean: NormalScan) -> Suspect:
     """Weigh the first cluster by what its dummy gains, less what chance would give."""
-    explained = np.corrcoef(errors, mean.labels_ == 0)[0, 1] ** 2
-    gain = -len(errors) / 2 * np.log(max(1 - explained, 1e-12))
+    explained = np.corrcoef(scores, mean.labels_ == 0)[0, 1] ** 2
+    gain = -len(scores) / 2 * np.log(max(1 - explained, 1e-12))
     return Suspect("regimes", 2 * (gain - mean.null_distribution_.mean()) + 1)
 
 
@@ -117,7 +112,7 @@ def name_fault(
     variance: VarianceScan,
     X: Any,
     model: FittedModel,
-    errors: np.ndarray,
+    scores: np.ndarray,
     features: FeatureTests,
 ) -> str:
     """Name the strongest fault in the mean, and come to the variance last."""
@@ -135,7 +130,7 @@ def name_fault(
     if CURVATURE in rejected:
         found.append(_curvature(features, mean))
     if "Mean scan" in rejected and _survives_noise(mean, variance, X, model):
-        found.append(_regimes(errors, mean))
+        found.append(_regimes(scores, mean))
 
     suspects = [suspect for suspect in found if suspect is not None]
     if suspects:

@@ -23,6 +23,7 @@ from skspatial._memo import remembering
 from skspatial._parallel import one_thread, side_by_side
 from skspatial._summary import Summary
 from skspatial._warnings import silenced, warn
+from skspatial.exceptions import BiasWarning
 from skspatial.workflow._diagnose.scans import scan_options
 from skspatial.workflow._search import report
 from skspatial.workflow._search.fitting import Fitter
@@ -54,8 +55,8 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         "mean_groups" and "variance_groups". The default is all. The two scan papers
         have neither "durbin" nor "curves". Categories get no lag and no curve.
     alpha : float, default=0.05
-        The level of each diagnosis. A fault is acted on only at half of it, so that a
-        sound model is seldom changed.
+        The level of each diagnosis. The search acts on what its verdict goes by, so a
+        sound model is changed no more often than it is faulted.
     max_steps : int, default=6
         The most remedies.
     scan_params : dict, optional
@@ -79,7 +80,8 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     candidates_ : DataFrame
         The fit of every model that was tried.
     best_estimator_ : ClusterRegression
-        The last model. A clone of it finds its groups anew.
+        The last model, with ``reml=True`` if its design is large enough to bias a plain
+        fit. A clone of it finds its groups anew.
     diagnosis_ : Diagnosis
         What is left in that model, as ``diagnose`` would find it.
     diagnoses_ : list of Diagnosis
@@ -153,13 +155,9 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         return rule_columns(given_weights(self.w)[0])
 
     def _level(self) -> float:
-        """Return the p-value at which a fault is acted on."""
-        scan_params = self.scan_params or {}
-        alpha = check_number("alpha", scan_params.get("alpha", self.alpha), 0, 1)
-        least_pvalue = 1 / (scan_params.get("permutations", 999) + 1)
-        if least_pvalue > alpha / 2:  # no scan could reach half of alpha
-            return alpha
-        return alpha / 2
+        """Return the level at which a feature is chosen, or a term is kept."""
+        alpha = (self.scan_params or {}).get("alpha", self.alpha)
+        return check_number("alpha", alpha, 0, 1) / 2
 
     def _make_fitter(self, X: Any, geometry: Any, precision: Any) -> Fitter:
         table = self._read_training(X, geometry)
@@ -222,6 +220,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         stepper = Stepper(
             fit=lambda wanted: fitter.fit(wanted, y - junk),
             diagnose=fitter.diagnose,
+            is_dependent=fitter.is_dependent,
             n_weights=len(fitter.weights),
             has_auto_weights=has_auto_weights,
             allowed=allowed,
@@ -236,13 +235,17 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         self.path_ = report.path_table(path)
         self.candidates_ = report.candidate_table(stepper.tried.values())
         self.diagnoses_ = [step.diagnosis for step in path]
-        self.best_estimator_ = path[-1].candidate.model
+        last = path[-1].candidate
+        self.best_estimator_ = last.model
         self.diagnosis_ = path[-1].diagnosis
         self._n_pulled_in = int(np.count_nonzero(junk))
         if self._n_pulled_in:
             warn(report.about_junk(self._n_pulled_in))
-            self.best_estimator_ = fitter.fit(path[-1].candidate.specification, y)
-            self.diagnosis_ = fitter.diagnose(self.best_estimator_)
+        if self._n_pulled_in or last.is_biased:
+            with silenced(said), silenced(category=BiasWarning):
+                model = fitter.fit(last.specification, y, reml=last.is_biased)
+                self.best_estimator_ = model
+                self.diagnosis_ = fitter.diagnose(model)
         self.residuals_ = self.best_estimator_.residuals_
         self._rows = table.remember(fingerprints=False)
         return self

@@ -12,7 +12,10 @@ from skspatial._warnings import silenced
 from skspatial.lag import ClusterRegression
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.workflow._diagnose import Diagnosis, diagnose
+from skspatial.workflow._diagnose.errors import draw_errors
 from skspatial.workflow._diagnose.outliers import excess
+from skspatial.workflow._diagnose.related import SHARED_ERRORS, related_errors
+from skspatial.workflow._diagnose.verdict import SHARES_OF_ALPHA
 from skspatial.workflow._search.specification import Specification
 
 # Outliers are pulled in if that removes this share of the squared error of OLS. The
@@ -65,13 +68,16 @@ class Fitter:
         n_coefficients = self.table.features().shape[1] + 1
         return len(self.table) >= 2 * max(10, 3 * n_coefficients)
 
-    def fit(self, wanted: Specification, y: np.ndarray) -> ClusterRegression:
+    def fit(
+        self, wanted: Specification, y: np.ndarray, *, reml: bool = False
+    ) -> ClusterRegression:
         """Fit a specification."""
         model = ClusterRegression(
             dependence=wanted.dependence,
             w=self.weights[wanted.w],
             durbin=[self.labels[name] for name in wanted.durbin] or False,
             curves=[self.labels[name] for name in wanted.curves] or False,
+            reml=reml,
             **self.where,
         )
         if wanted.mean and self._has_room_for_groups:
@@ -88,6 +94,19 @@ class Fitter:
             described = replace(described, links=self.first_links, modelled=self.rows)
         sites = self.table.located("SpecificationSearch").geometry(self.table.labels)
         return diagnose(described, sites, scan_params=self.scans)
+
+    def is_dependent(self, model: ClusterRegression) -> bool:
+        """Run the verdict's tests of dependence on all the weights, at one level."""
+        described = model.__skspatial_model__()
+        errors = draw_errors(described, self.table.located("SpecificationSearch"))
+        level = SHARES_OF_ALPHA[SHARED_ERRORS] * self.scans["alpha"] / len(self.weights)
+        no_trend = np.empty((len(self.table), 0))
+        for w in self.weights:
+            links = resolve_weights(w, self.table)
+            rows = related_errors(described, errors, links, no_trend)
+            if any(row.pvalue <= level for row in rows.values()):
+                return True
+        return False
 
     def junk(self, y: np.ndarray) -> np.ndarray:
         """Return what to take off each y, if outliers would decide the likelihoods."""

@@ -5,11 +5,12 @@ from scipy import stats
 
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.features import CURVATURE, DURBIN
+from skspatial.workflow._diagnose.related import SHARED_ERRORS
 from skspatial.workflow._search.specification import Candidate, count_parameters
 
 # What each row of a diagnosis tests for.
 _SUBJECTS = {
-    "Moran's I": "dependence",
+    SHARED_ERRORS: "dependence",
     CURVATURE: "curvature",
     DURBIN: "the neighbours' features",
     "Mean scan": "clusters in the mean",

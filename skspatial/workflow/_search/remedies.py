@@ -9,6 +9,8 @@ from skspatial._inputs import list_some
 from skspatial.lag._cluster.tables import LAGS_TEST, bend_test_name
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.features import CURVATURE, DURBIN
+from skspatial.workflow._diagnose.related import SHARED_ERRORS, SPILLOVER
+from skspatial.workflow._diagnose.verdict import convincing
 from skspatial.workflow._search.reasons import word_pvalue
 from skspatial.workflow._search.specification import Candidate, Specification
 
@@ -96,12 +98,9 @@ def _clusters(count: int) -> str:
 
 
 def _for_dependence(
-    present: Specification, diagnosis: Diagnosis, level: float, is_untested: bool
+    present: Specification,
+    diagnosis: Diagnosis,
 ) -> list[Proposal]:
-    pvalues = diagnosis.table["pvalue"]
-    rejected = pvalues["Moran's I"] <= level or pvalues["LM lag"] <= level / 2
-    if not (rejected or is_untested):
-        return []
     if present.dependence and present.durbin:  # see _with_lags
         return []
     kinds = ["both"] if present.dependence else ["lag", "error"]
@@ -136,8 +135,6 @@ def _for_omitted_lags(
     present: Specification, diagnosis: Diagnosis, level: float
 ) -> list[Proposal]:
     """Propose the lags of all features, as is usual, and then of those at fault."""
-    if not diagnosis.table.loc[DURBIN, "pvalue"] <= level:
-        return []
     at_fault = _features_at_fault(diagnosis, "durbin", level)
     everything = list(diagnosis.feature_tests["durbin"].dropna().index)
     score, pvalue = diagnosis.table.loc[DURBIN, ["statistic", "pvalue"]]
@@ -152,19 +149,15 @@ def _for_omitted_lags(
 def _for_curvature(
     present: Specification, diagnosis: Diagnosis, level: float
 ) -> list[Proposal]:
-    if not diagnosis.table.loc[CURVATURE, "pvalue"] <= level:
-        return []
     bent = _features_at_fault(diagnosis, "curvature", level)
     curved = replace(present, curves=_joined(present.curves, bent))
     return [Proposal(f"Some effects are not straight ({list_some(bent)})", [curved])]
 
 
-def _for_mean_clusters(
-    present: Specification, diagnosis: Diagnosis, level: float
-) -> list[Proposal]:
+def _for_mean_clusters(present: Specification, diagnosis: Diagnosis) -> list[Proposal]:
     scan = diagnosis.mean_scan
     # If the variance or nothing is named, the clusters were put down to noise.
-    if present.mean or scan.pvalue_ > level or diagnosis.fault in ("variance", "none"):
+    if present.mean or diagnosis.fault in ("variance", "none"):
         return []
     evidence = f"The model is too high or too low in {_clusters(scan.n_clusters_)}"
     kinds = ["dummies", "regimes"]
@@ -172,28 +165,32 @@ def _for_mean_clusters(
 
 
 def _for_variance_clusters(
-    present: Specification, diagnosis: Diagnosis, level: float
+    present: Specification, diagnosis: Diagnosis
 ) -> list[Proposal]:
     scan = diagnosis.variance_scan
-    if scan.pvalue_ > level:
-        return []
     evidence = f"The errors are too noisy or too calm in {_clusters(scan.n_clusters_)}"
     return [Proposal(evidence, [replace(present, variance=True)])]
 
 
 def remedies(
-    present: Specification, diagnosis: Diagnosis, level: float, *, is_untested: bool
+    present: Specification, diagnosis: Diagnosis, level: float, *, is_dependent: bool
 ) -> list[Proposal]:
-    """Return the proposals for each fault found at this level, the named fault's first.
+    """Return the proposals for each fault that the verdict weighed, its own first.
 
-    ``is_untested`` says that the user gave weights which the diagnosis did not test.
+    ``level`` chooses among the features. ``is_dependent`` says that the errors are
+    related under some of the user's weights which the diagnosis did not test.
     """
-    by_fault = {
-        "dependence": _for_dependence(present, diagnosis, level, is_untested),
-        "curvature": _for_curvature(present, diagnosis, level),
-        "durbin": _for_omitted_lags(present, diagnosis, level),
-        "regimes": _for_mean_clusters(present, diagnosis, level),
-        "variance": _for_variance_clusters(present, diagnosis, level),
-    }
+    rejected = convincing(diagnosis.table, diagnosis.mean_scan)
+    by_fault = {}
+    if is_dependent or rejected & {SHARED_ERRORS, SPILLOVER}:
+        by_fault["dependence"] = _for_dependence(present, diagnosis)
+    if CURVATURE in rejected:
+        by_fault["curvature"] = _for_curvature(present, diagnosis, level)
+    if DURBIN in rejected:
+        by_fault["durbin"] = _for_omitted_lags(present, diagnosis, level)
+    if "Mean scan" in rejected:
+        by_fault["regimes"] = _for_mean_clusters(present, diagnosis)
+    if "Variance scan" in rejected:
+        by_fault["variance"] = _for_variance_clusters(present, diagnosis)
     faults = sorted(by_fault, key=lambda fault: fault != diagnosis.fault)
     return [proposal for fault in faults for proposal in by_fault[fault]]

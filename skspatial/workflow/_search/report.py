@@ -81,8 +81,8 @@ def about_junk(count: int) -> str:
     """Say that the models were compared with so many outliers pulled in."""
     return (
         f"Outlying rows ({count:,} of them) hold much of the squared error, and would "
-        "hide every fault. So the path compares models with those rows pulled in to "
-        "their neighbours' range. best_estimator_ is fitted to y as given, and suffers "
+        "hide every fault. So the path compares models with those rows pulled in. "
+        "best_estimator_ is fitted to y as given, and suffers "
         "from them: check diagnosis_.outliers, drop any junk, and search again."
     )
 
@@ -115,7 +115,7 @@ def _color_limit(diagnosis: Diagnosis) -> float | None:
     labels = scan.labels_[scan.labels_ >= 0]
     if len(labels) == 0:
         return None
-    level = "median_inside" if scan.robust else "mean_inside"
+    level = "contrast" if scan.robust else "mean_inside"
     effects = scan.clusters_[level].abs().to_numpy()[labels]
     return 1.15 * float(np.quantile(effects, 0.98))
 

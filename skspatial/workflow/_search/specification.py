@@ -62,11 +62,15 @@ class Specification:
 
 
 class Candidate(NamedTuple):
-    """A fitted specification. A lower ``criterion`` is better."""
+    """A fitted specification. A lower ``criterion`` is better.
+
+    ``is_biased`` says that its design is too large for plain maximum likelihood.
+    """
 
     specification: Specification
     model: ClusterRegression
     criterion: float
+    is_biased: bool
 
 
 def prediction_error(model: ClusterRegression, rows: np.ndarray | None = None) -> float:

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from tqdm import tqdm
 
 from skspatial._warnings import silenced
+from skspatial.exceptions import BiasWarning
 from skspatial.lag import ClusterRegression
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._search import reasons
@@ -45,6 +46,8 @@ class Stepper:
     ----------
     fit, diagnose : callable
         They fit a specification, and diagnose a fitted model.
+    is_dependent : callable
+        It tells whether a model's errors are related under any of the weights.
     n_weights : int
         How many weights there are to choose from.
     has_auto_weights : bool
@@ -52,7 +55,7 @@ class Stepper:
     allowed : set of str
         The remedies that a model may have.
     level : float
-        A fault is acted on if its p-value is at most this.
+        The level at which a feature is chosen for a remedy, or a term is kept.
     rows : ndarray of bool or None
         The rows that the criterion counts, if not all.
     run_all : callable
@@ -63,6 +66,7 @@ class Stepper:
 
     fit: Callable[[Specification], ClusterRegression]
     diagnose: Callable[[ClusterRegression], Diagnosis]
+    is_dependent: Callable[[ClusterRegression], bool]
     n_weights: int
     has_auto_weights: bool
     allowed: set[str]
@@ -75,7 +79,11 @@ class Stepper:
         """Fit a specification, or the simpler one that it comes down to."""
         if wanted in self.tried:
             return self.tried[wanted]
-        with silenced(category=ConvergenceWarning), silenced("cannot be estimated"):
+        with (
+            silenced(category=ConvergenceWarning),
+            silenced("cannot be estimated"),
+            silenced(category=BiasWarning) as of_bias,
+        ):
             model = self.fit(wanted)
         # After another remedy, a scan may no longer find anything.
         has_mean_groups = len(set(model.mean_labels_)) > 1
@@ -87,7 +95,7 @@ class Stepper:
         if reached != wanted:
             return self._make(reached)
         score = criterion(model, self.rows) if model.converged_ else np.inf
-        return Candidate(wanted, model, score)
+        return Candidate(wanted, model, score, is_biased=bool(of_bias))
 
     def _try(self, wanted: list[Specification]) -> list[Candidate]:
         made = self.run_all([partial(self._make, each) for each in wanted])
@@ -145,28 +153,22 @@ class Stepper:
             needless = "An earlier term is no longer needed"
             return simpler, reasons.for_step(needless, now, simpler)
         has_several = self.n_weights > 1 and not self.has_auto_weights
-        is_untested = has_several and present.dependence is None
-        proposals = remedies(present, diagnosis, self.level, is_untested=is_untested)
+        is_dependent = False
+        if has_several and present.dependence is None:
+            is_dependent = self.is_dependent(now.model)
+        proposals = remedies(present, diagnosis, self.level, is_dependent=is_dependent)
         for evidence, wanted in proposals:
             best = self._follow(now, wanted)
             if best.criterion < now.criterion:
                 return best, reasons.for_step(evidence, now, best)
-        return None, self._why_stop(present, diagnosis, proposals)
+        return None, self._why_stop(diagnosis, proposals)
 
-    def _why_stop(
-        self, present: Specification, diagnosis: Diagnosis, proposals: list[Proposal]
-    ) -> str:
+    def _why_stop(self, diagnosis: Diagnosis, proposals: list[Proposal]) -> str:
         fault = diagnosis.fault
         if fault == "none":
             return reasons.for_no_fault(diagnosis)
         if proposals and not self._permitted(proposals[0].specifications):
             return f"A fault is left ({fault}), but its remedy is not in remedies."
-        can_be_mended = fault != "varying rho" and not present.mean
-        if can_be_mended and not proposals:
-            return (
-                f"There are signs of a fault ({fault}), but too weak to act on, which "
-                f"takes a p-value of {self.level:g}."
-            )
         return f"A fault is left ({fault}), but no further step pays."
 
     def run(self, max_steps: int, progress: tqdm) -> list[Step]:
