@@ -29,8 +29,9 @@ def test_links_lead_somewhere(page):
 def test_the_api_page_lists_every_public_name():
     page = (ROOT / "docs/api.rst").read_text(encoding="utf-8")
     names = [*skspatial.__all__, *(f"datasets.{n}" for n in skspatial.datasets.__all__)]
+    names += [f"exceptions.{name}" for name in skspatial.exceptions.__all__]
     listed = re.findall(r"^   ([\w.]+)$", page, re.MULTILINE)
-    assert set(listed) == set(names) - {"datasets", "datasets.ERROR_LAWS"}
+    assert set(listed) == set(names) - {"datasets", "datasets.ERROR_LAWS", "exceptions"}
 
 
 # A notebook may show a warning. The next test holds that to a plain line.

@@ -149,15 +149,16 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         periods = self._periods(table)
         self.search_ = choose_search(self, windows, settings.largest(n), n)
         statistic = self._make_statistic(robust=robust)
-        examined = statistic.examined(examine(X, y, table, self.estimator))
+        examined = examine(X, y, table, self.estimator)
         self._precision = read_precision(precision, table)
         if examined.units is not None and periods is not None:
             timing.check_panel(examined.units, periods, table)
 
+        tested = statistic.tested(examined)
         data = Data(
-            examined.innovations,
+            tested.innovations,
             precision=self._precision,
-            design=examined.design,
+            design=tested.design,
             periods=periods,
             units=examined.units,
             series=timing.find_series(examined.units, periods, table),

@@ -118,8 +118,8 @@ _SHARED_DOC = """
     null_distribution_ : ndarray of shape (permutations,)
         The statistic under each permutation of the first scan.
     values_ : ndarray of shape (n_samples,)
-        The values that were tested. A robust scan takes the innovations of one of our
-        lag or error models at the rho and lambda that ``reml=True`` would give.
+        The values, or the model's own innovations. For one of our lag or error models,
+        a robust scan tests those that the rho and lambda of ``reml=True`` would leave.
     estimator_ : regressor or None
         The fitted clone of ``estimator``.
 """

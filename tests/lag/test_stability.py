@@ -12,6 +12,7 @@ from skspatial.lag._core.correction import lost_to_design
 from tests.lag.samples import columbus, market
 from tests.simulations import lag as simulation
 from tests.simulations.scan import as_libpysal
+from tests.sizes import DRAWS, assert_holds_size
 
 X, Y, W = market()
 
@@ -62,8 +63,9 @@ def test_bad_input_is_named():
 
 
 def test_only_the_robust_test_holds_its_size_when_the_intercept_drifts():
-    size = simulation.rejections("intercept", 1, 100, n=225)
-    assert size["robust"] < 0.12 < 0.5 < size["raw"]
+    size = simulation.rejections("intercept", 1, DRAWS, n=225)
+    assert_holds_size(size["robust"])
+    assert size["raw"] > 0.5
 
 
 def test_the_robust_test_finds_a_drifting_rho():

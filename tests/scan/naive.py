@@ -98,13 +98,20 @@ def baseline_clusters(values, masks, count):
     return found
 
 
-def local_scales(values, xy):
-    """Average the capped distances from the median of ten over fifty, and shrink."""
-    nearest = [np.hypot(*(xy - site).T).argsort()[1:] for site in xy]
-    gaps = np.abs(values - [np.median(values[rows[:10]]) for rows in nearest])
-    gaps = np.minimum(gaps, min(np.quantile(gaps, 0.98), 8 * np.median(gaps)))
-    scales = np.array([gaps[rows[:50]].mean() for rows in nearest])
-    error = np.std(gaps / scales) / np.sqrt(50)
-    logs = np.log(scales / np.median(scales))
-    belief = np.clip((np.abs(logs) / error - 1.5) / 2, 0, 1)
-    return np.median(scales) * np.exp(belief * logs)
+def robust_scores(errors, design, xy, subject):
+    """Take the four steps of a robust scan, for one vector of errors."""
+
+    def project(values):
+        return values - design @ np.linalg.lstsq(design, values)[0]
+
+    deviations = project(errors) - np.median(project(errors))
+    scores = np.tanh(deviations / np.sqrt(np.mean(deviations**2)))
+    if subject == "mean":
+        scores = project(scores - scores.mean())
+        nearest = [np.hypot(*(xy - site).T).argsort()[1:] for site in xy]
+        squares = (scores - [scores[rows[:10]].mean() for rows in nearest]) ** 2
+        around = np.array([squares[rows[:50]].mean() for rows in nearest])
+        scores = project(scores / np.sqrt(around + squares.mean() / 10))
+    else:
+        scores = np.abs(scores) if subject == "calm" else scores**2
+    return (scores - scores.mean()) / scores.std()

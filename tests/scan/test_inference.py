@@ -16,6 +16,7 @@ from skspatial.scan._windows import MetricWindows
 from tests.scan import naive
 from tests.simulations import scan as simulation
 from tests.simulations.tools import least_squares
+from tests.sizes import DRAWS, assert_holds_size
 
 
 def two_spots(n=90, seed=0):
@@ -134,8 +135,8 @@ def test_early_stopping_keeps_the_decision():
     ("tested", "law"), [("values", "lognormal"), ("OLS, districts", "normal")]
 )
 def test_size_is_near_five_percent(tested, law):
-    for size in simulation.independent_errors(tested, law, 300, n=100).values():
-        assert 0.015 < size < 0.095
+    for size in simulation.independent_errors(tested, law, DRAWS, n=100).values():
+        assert_holds_size(size)
 
 
 def test_projection_restores_power():

@@ -23,6 +23,7 @@ from tests.scan import naive
 from tests.scan.test_inference import two_spots
 from tests.scan.test_kernels import fit_and_record
 from tests.simulations import multiscale as simulation
+from tests.sizes import DRAWS, assert_holds_size
 
 QUICK = {"permutations": 39, "random_state": 0}
 
@@ -155,7 +156,7 @@ def test_the_tree_halves_the_weight_across_the_longest_side():
 
 def test_size_is_near_five_percent(coarse):
     xy = np.random.default_rng(0).uniform(size=(150, 2))
-    assert 0.015 < simulation.sizes("mean", "lognormal", 200, xy)["size"] < 0.1
+    assert_holds_size(simulation.sizes("mean", "lognormal", DRAWS, xy)["size"])
 
 
 @pytest.mark.parametrize("cls", [NormalScan, VarianceScan])

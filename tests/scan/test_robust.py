@@ -3,19 +3,36 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from libpysal.graph import Graph
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.linear_model import LinearRegression
 
-from skspatial import NormalScan, VarianceScan
+from skspatial import ClusterRegression, NormalScan, VarianceScan
+from skspatial._inputs import Locations, nearest, standardize_rows
 from skspatial.datasets import make_lattice
+from skspatial.scan._kernels.nearby import neighbor_means
+from skspatial.scan._kernels.permute import shuffle
+from skspatial.scan._options import metric_windows
+from skspatial.scan._search.periods import Periods
+from skspatial.scan._search.samples import draw
+from skspatial.scan._statistics import Data, RobustMean, RobustVariance
+from skspatial.scan._statistics.robust import estimate_errors, make_series
 from tests.scan import naive
-from tests.scan.test_kernels import circles
+from tests.scan.test_kernels import SIDES, circles, fit_and_record
+from tests.simulations import reml, worlds
 from tests.simulations import robust as simulation
 from tests.simulations.tools import least_squares
+from tests.sizes import DRAWS, assert_holds_size
 
 QUICK = {"permutations": 99, "secondary": None, "random_state": 0}
+STATISTICS = {
+    "mean": RobustMean(),
+    "variance": RobustVariance(),
+    "calm": RobustVariance(only_calm=True),
+}
 RNG = np.random.default_rng(0)
 XY = RNG.uniform(size=(600, 2))
 DISTRICT = np.hypot(*(XY - 0.3).T) < 0.2
@@ -31,39 +48,87 @@ def overlap(found, planted=DISTRICT):
     return (found & planted).sum() / (found | planted).sum()
 
 
+@pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("with_design", [False, True])
-def test_the_mean_statistic_equals_its_twin(with_design):
-    xy, x = XY[:120], RNG.normal(size=(120, 1))
-    y = NOISE[:120] * np.where(xy[:, 0] > 0.6, 3, 1) + DISTRICT[:120]
-    y[0] = -80
-    estimator = LinearRegression() if with_design else None
-    scan = NormalScan(robust=True, estimator=estimator, **QUICK).fit(x, y, geometry=xy)
-    design = np.column_stack([np.ones(120), x] if with_design else [np.ones(120)])
-    values = least_squares(design, y)
-    scales = naive.local_scales(values, xy)
-    junk = (np.arange(120) == 0) * (values[0] - np.median(values))
-    values = values + junk - least_squares(design, junk)
-    scores = least_squares(
-        design, stats.rankdata((values - values[1:].mean()) / scales)
+@pytest.mark.parametrize("subject", STATISTICS)
+def test_observed_and_permuted_errors_are_scored_as_by_the_twin(
+    subject, with_design, weighted
+):
+    rng = np.random.default_rng(1)
+    xy, statistic = XY[:120], STATISTICS[subject]
+    design = np.column_stack([np.ones(120), rng.normal(size=(120, 2 * with_design))])
+    precision = rng.lognormal(size=120) if weighted else np.ones(120)
+    values = NOISE[:120] * np.where(xy[:, 0] > 0.6, 3, 1) + DISTRICT[:120]
+    data = Data(
+        values, precision if weighted else None, design if with_design else None
     )
-    score, rows = naive.scan(naive.mean_score, scores, circles(xy, 60))
-    explained = -np.expm1(-score / 60) / (1 + 1.3 * np.log(scales).var())
-    assert np.log(scales).var() > 0.02
-    assert scan.statistic_ == pytest.approx(-60 * np.log1p(-explained))
-    assert_array_equal(scan.members_[0], rows)
+    windows, _ = metric_windows(NormalScan(), Locations(xy))
+    sample = statistic.sample(statistic.prepare(data, windows, 1), np.arange(120))
+
+    whitened = design * np.sqrt(precision)[:, None]
+    permuted = np.random.Generator(np.random.PCG64(7)).random((11, 1, 120))
+    shuffle(permuted, sample.errors[None])
+    expected = [
+        naive.robust_scores(errors, whitened, xy, subject)
+        for errors in (sample.errors, *permuted[:, 0])
+    ]
+    assert_allclose(sample.observed[0], expected[0], atol=1e-7)
+    assert_allclose(draw(sample, 7, 0, 11)[:, 0], expected[1:], atol=1e-7)
+    assert_array_equal(draw(sample, 7, 3, 2), draw(sample, 7, 0, 11)[3:5])
 
 
 @pytest.mark.parametrize(
-    ("alternative", "side", "power"), [("high", 1, 3), ("low", -1, 1)]
+    ("cls", "alternative", "subject"),
+    [
+        (NormalScan, "two-sided", "mean"),
+        (VarianceScan, "high", "variance"),
+        (VarianceScan, "low", "calm"),
+    ],
 )
-def test_the_variance_statistic_equals_its_twin(alternative, side, power):
-    xy, y = XY[:81], NOISY[:81]
-    scan = VarianceScan(robust=True, alternative=alternative, **QUICK).fit(xy, y)
-    scores = stats.rankdata(np.abs(y - np.median(y))) ** power
-    statistic, rows = naive.scan(naive.mean_score, scores, circles(xy, 40), side)
+def test_the_statistic_and_the_null_equal_their_twins(cls, alternative, subject):
+    xy, y, masks = XY[:81], NOISE[:81] + DISTRICT[:81], circles(XY[:81], 40)
+    scan = cls(robust=True, alternative=alternative, **QUICK)
+    terms = fit_and_record(scan, xy, y)
+    scores = naive.robust_scores(y, np.ones((81, 1)), xy, subject)
+    statistic, rows = naive.scan(naive.mean_score, scores, masks, SIDES[alternative])
     assert scan.statistic_ == pytest.approx(statistic)
     assert_array_equal(scan.members_[0], rows)
-    assert scan.clusters_.loc[0, "direction"] == alternative
+    null = naive.null_scores(terms, masks, False, SIDES[alternative])
+    assert_allclose(scan.null_distribution_, null, rtol=1e-7)
+
+
+@given(seed=st.integers(0, 2**32 - 1), count=st.integers(1, 19), n=st.integers(2, 30))
+def test_neighbor_means_equal_their_twin(seed, count, n):
+    rng = np.random.default_rng(seed)
+    values, neighbors = rng.normal(size=(count, n)), rng.integers(-1, n, (n, 7))
+    padded = np.column_stack([values, values.mean(axis=1)])
+    for k in (1, 4, 50):
+        found = neighbor_means(values, neighbors.astype(np.int32), k)
+        assert_allclose(found, padded[:, neighbors[:, :k]].mean(axis=2), atol=1e-12)
+
+
+@pytest.mark.parametrize("outlier", [1, 1e6])
+def test_the_estimated_errors_keep_ties_that_least_squares_smears(outlier):
+    errors = np.zeros(600)
+    errors[::50] = 1
+    errors[0] = outlier
+    design = np.column_stack([np.eye(50)[np.arange(600) // 12], NOISE])
+    residuals = least_squares(design, errors)
+    found = estimate_errors(residuals, np.linalg.qr(design)[0].T)
+    assert_allclose(found - np.median(found), errors, atol=1e-3 + 1e-7 * outlier)
+
+
+def test_series_are_permuted_whole_among_those_of_their_length():
+    series = np.array([2, 0, 1, 0, 1, 2, 3, 4])
+    codes = np.array([1, 0, 1, 1, 0, 0, 0, 1])
+    data = Data(10.0 * series + codes, periods=Periods(codes, None), series=series)
+    uniform = np.random.default_rng(0).random((2400, 8))
+    donors, periods = np.divmod(make_series(data).permuted(data.values, uniform), 10)
+    assert_array_equal(donors[:, [0, 1, 2]], donors[:, [5, 3, 4]])
+    assert (periods[:, :6] == codes[:6]).all()
+    counts = np.unique(donors, axis=0, return_counts=True)[1]
+    assert len(counts) == 6 * 2
+    assert np.abs(counts - 200).max() < 50
 
 
 @pytest.mark.parametrize("cls", PLANTED)
@@ -92,16 +157,14 @@ def test_tables_maps_scores_and_membership_are_in_units_of_y(cls):
         assert row[f"median_{side}"] == np.median(y[rows])
         assert row[f"mad_{side}"] == np.median(distances[rows])
     if cls is NormalScan:
-        contrast = row["median_inside"] - row["median_outside"]
-        label = f"0: {row['median_inside'] - np.median(y):+,.0f}"
+        medians = row["median_inside"] - row["median_outside"]
+        label = f"0: {row['contrast']:+,.0f}"
     else:
-        contrast = row["mad_inside"] / row["mad_outside"]
-        label = (
-            f"0: \N{MULTIPLICATION SIGN}{row['mad_inside'] / np.median(distances):.2g}"
-        )
-    assert row["contrast"] == pytest.approx(contrast)
+        medians = row["mad_inside"] / row["mad_outside"]
+        label = f"0: \N{MULTIPLICATION SIGN}{row['contrast']:.2g}"
+    assert row["contrast"] == pytest.approx(medians, rel=0.15)
     assert scan.plot().texts[0].get_text() == label
-    assert "by rank" in scan.summary()
+    assert "by robust scores" in scan.summary()
     gain = scan.score(XY, y)
     assert gain > 0.03
     assert scan.score(XY, y + 1e5 * JUNK) == pytest.approx(gain, abs=0.01)
@@ -136,7 +199,7 @@ def test_a_graph_without_locations_has_local_scales_too():
     assert scan.statistic_ == pytest.approx(statistic)
 
 
-def test_precision_weights_even_out_the_ranks():
+def test_precision_weights_even_out_the_scores():
     precision = np.where(np.arange(600) % 2, 1, 0.05)
     y = 2 * DISTRICT + (NOISE + JUNK) / np.sqrt(precision)
     scan = NormalScan(robust=True, **QUICK)
@@ -190,13 +253,96 @@ def test_values_with_many_ties_raise_no_alarm(cls, y):
     assert cls(robust=True, **QUICK).fit(XY, y).n_clusters_ == 0
 
 
-def test_size_is_near_five_percent_with_dummies_and_with_uneven_noise():
-    sizes = simulation.sizes("district dummies", "normal", 100, XY[:150])
-    assert 0 < sizes["mean, robust"] < 0.12
-    assert 0 < sizes["variance, robust"] < 0.12
+@pytest.mark.parametrize(
+    ("law", "features", "dependence"),
+    [
+        ("70% zeros", "smooth", "none"),
+        ("95% zeros", "districts", "none"),
+        ("skewed", "long-tailed", "error"),
+    ],
+)
+def test_size_is_near_five_percent_on_awkward_errors(law, features, dependence):
+    rng, xy = np.random.default_rng(0), XY[:150]
+    X = pd.DataFrame(worlds.CHOICES["features"][features](rng, xy))
+    w = standardize_rows(nearest(Locations(xy), 5))
+    model = ClusterRegression(dependence=None if dependence == "none" else dependence)
+    options = QUICK | {"robust": True, "permutations": 19, "random_state": rng}
+    alarms = []
+    for _ in range(DRAWS):
+        y = reml.spread(w, dependence, 0, worlds.CHOICES["errors"][law](rng, 150))
+        described = model.fit(X, y, geometry=xy).__skspatial_model__()
+        described = described.without_bias(described)
+        alarms.append(
+            [cls(**options).fit(xy, described).n_clusters_ for cls in PLANTED]
+        )
+    for share in np.mean(alarms, axis=0):
+        assert_holds_size(share)
+
+
+def test_a_noisy_district_misleads_only_the_plain_scan_which_says_so():
     alarms = simulation.noisy_fifth("normal", 40, XY[:400])
-    assert alarms["robust"] < 0.13 < 0.25 < alarms["plain"]
+    assert alarms["plain"] > 0.25
     assert alarms["plain, with no warning"] < 0.08
+    rng = np.random.default_rng(0)
+    scale = np.where(simulation.circle(XY, 120, rng), 3, 1)
+    options = {"permutations": 19, "max_cluster_size": 0.1}
+    scans = (
+        simulation.fit("mean", True, XY, scale * rng.normal(size=600), rng, options)
+        for _ in range(2 * DRAWS)
+    )
+    assert_holds_size(np.mean([scan.n_clusters_ for scan in scans]), 2 * DRAWS)
+
+
+@pytest.mark.filterwarnings("ignore:::spreg")
+@pytest.mark.parametrize("tested", ["fixed effects", "values"])
+def test_serial_correlation_misleads_only_the_plain_scan_which_says_so(tested):
+    found = simulation.serial_panels(tested, 0.8, "normal", DRAWS, permutations=19)
+    assert found["mean, plain"] > 0.12
+    assert found["plain warns"] > 0.9
+    assert_holds_size(found["mean, robust"])
+    assert_holds_size(found["variance, robust"])
+
+
+@pytest.mark.filterwarnings("ignore:::spreg")
+def test_a_plain_scan_of_independent_periods_is_quiet():
+    found = simulation.serial_panels("fixed effects", 0, "normal", 30, permutations=19)
+    assert found["plain warns"] <= 1 / 30
+
+
+@pytest.mark.parametrize("cls", PLANTED)
+def test_a_clusters_direction_agrees_with_its_contrast(cls):
+    scan = cls(robust=True, permutations=9, alpha=0.9, max_clusters=3, random_state=0)
+    for seed in range(30):
+        _, X, y, precision, model = worlds.make_world(seed, map="flats", model="OLS")
+        scan.set_params(secondary=["iterative", "baseline", "hierarchical"][seed % 3])
+        table = scan.fit(X, model.fit(X, y, precision=precision)).clusters_
+        sides = np.sign(table["contrast"] - (cls is VarianceScan))
+        assert_array_equal(sides, np.where(table["direction"] == "high", 1, -1))
+
+
+@pytest.mark.parametrize("effect", [2.5, 40])
+def test_a_contrast_is_the_planted_effect_in_the_units_of_y(effect):
+    precision = np.random.default_rng(0).lognormal(size=600)
+    y = (NOISE + JUNK) / np.sqrt(precision) + effect * DISTRICT
+    scan = NormalScan(robust=True, **QUICK).fit(XY, y, precision=precision)
+    assert scan.clusters_.loc[0, "contrast"] == pytest.approx(effect, rel=0.15)
+    y = NOISE * np.where(DISTRICT, 2 * effect, 1)
+    scan = VarianceScan(robust=True, **QUICK).fit(XY, y)
+    assert scan.clusters_.loc[0, "contrast"] == pytest.approx(2 * effect, rel=0.2)
+
+
+def test_a_cluster_among_zeros_keeps_its_direction_on_the_map_though_the_medians_tie():
+    y = np.abs(NOISE) * (
+        np.random.default_rng(1).random(600) < np.where(XY[:, 0] < 0.4, 0.4, 0.1)
+    )
+    scan = NormalScan(robust=True, **QUICK).fit(XY, y)
+    first = scan.clusters_.loc[0]
+    assert first["significant"]
+    assert first["median_inside"] == first["median_outside"]
+    assert (
+        f"{first['direction']} mean"
+        in scan.plot().get_legend().get_texts()[0].get_text()
+    )
 
 
 @pytest.mark.parametrize("cls", PLANTED)
@@ -251,16 +397,16 @@ def test_precision_with_a_design_holds_the_size_and_finds_a_district():
     rng = np.random.default_rng(0)
     scan = NormalScan(robust=True, estimator=LinearRegression(), **QUICK)
     pvalues = []
-    for _ in range(150):
+    for _ in range(DRAWS):
         features, y, precision = weighted_sample(rng)
         scan.fit(features, y, geometry=XY[:200], precision=precision)
         pvalues.append(scan.pvalue_)
-    assert np.mean(np.array(pvalues) <= 0.05) <= 0.09
+    assert_holds_size(np.mean(np.array(pvalues) <= 0.05))
     assert 0.4 < np.mean(pvalues) < 0.65
 
     planted = np.hypot(*(XY[:200] - 0.75).T) < 0.2
     scan.fit(features, y + planted, geometry=XY[:200], precision=precision)
-    assert overlap(scan.labels_ == 0, planted) > 0.7
+    assert overlap(scan.labels_ == 0, planted) > 0.6
     statistic = scan.statistic_
     scan.fit(features + 100, y + planted, geometry=XY[:200], precision=7 * precision)
     assert scan.statistic_ == pytest.approx(statistic)

@@ -24,6 +24,7 @@ from tests.scan.test_kernels import circles, fit_and_record
 from tests.scan.test_multiscale import coarse, family  # noqa: F401
 from tests.scan.test_satscan import assert_same_clusters
 from tests.simulations import space_time as simulation
+from tests.sizes import DRAWS, assert_holds_size
 
 RNG = np.random.default_rng(0)
 XY = RNG.uniform(size=(600, 2))
@@ -281,10 +282,8 @@ def test_a_panels_change_is_found_despite_its_unit_effects(name):
 
 @pytest.mark.filterwarnings("ignore:::spreg")
 def test_size_on_a_panel_is_near_five_percent():
-    assert all(
-        0.005 < size < 0.12
-        for size in simulation.sizes("fixed-effects panel", 120).values()
-    )
+    for size in simulation.sizes("fixed-effects panel", DRAWS).values():
+        assert_holds_size(size)
 
 
 @pytest.mark.parametrize(

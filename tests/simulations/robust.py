@@ -135,6 +135,38 @@ def noisy_fifth(law, draws, xy=None):
     return dict(zip(names, np.mean(rows, axis=0), strict=True))
 
 
+def serial_errors(correlation, law, rng, periods=6, units=36):
+    """Return a stationary AR(1) in each unit, period by period."""
+    errors = draw_errors(law, (periods + 20) * units, rng).reshape(-1, units)
+    for period in range(1, len(errors)):
+        errors[period] += correlation * errors[period - 1]
+    return errors[-periods:].ravel()
+
+
+def serial_panels(tested, correlation, law, draws, **options):
+    """False alarms in a panel whose errors carry over from one year to the next."""
+    rng = generator("serial panel", tested, correlation, law)
+    rows = []
+    for _ in range(draws):
+        errors = serial_errors(correlation, law, rng)
+        frame, y = panel_model(errors, rng)
+        if tested == "values":
+            y = errors
+        plain, mean, variance = (
+            fit(subject, robust, frame, y, rng, {"time": "year"} | options)
+            for subject, robust in (("mean", False), ("mean", True), ("variance", True))
+        )
+        rows.append(
+            {
+                "mean, plain": plain.pvalue_ <= 0.05,
+                "plain warns": "serially" in " ".join(plain._cautions),
+                "mean, robust": mean.pvalue_ <= 0.05,
+                "variance, robust": variance.pvalue_ <= 0.05,
+            }
+        )
+    return pd.DataFrame(rows).mean().to_dict()
+
+
 def false_seconds(shift, law, draws, xy=None):
     """How often the baseline rule adds a cluster that lies mostly outside the one."""
     xy = lucas_sites() if xy is None else xy
@@ -165,10 +197,20 @@ def noise(draws=800):
     tabulate(noisy_fifth, [(law,) for law in LAWS], draws, ["errors"])
 
 
+def panels(draws=800):
+    cells = [
+        (tested, 0.8, law)
+        for tested in ("fixed effects", "values")
+        for law in ("normal", "junk")
+    ]
+    cells.append(("fixed effects", 0.0, "normal"))
+    tabulate(serial_panels, cells, draws, ["tested", "AR(1)", "errors"])
+
+
 def seconds(draws=200):
     cells = [(shift, law) for shift in (2 / 3, 3.0) for law in ("normal", "junk")]
     tabulate(false_seconds, cells, draws, ["shift", "errors"], 2)
 
 
 if __name__ == "__main__":
-    main(__doc__, power, size, noise, seconds)
+    main(__doc__, power, size, noise, panels, seconds)

@@ -30,6 +30,7 @@ from tests.inputs.test_table import Reader
 from tests.lag.samples import market
 from tests.simulations import workflow as simulation
 from tests.simulations.scan import as_libpysal
+from tests.sizes import DRAWS, assert_holds_size
 
 X, Y, W = market(300, lambda x, y: 0.9 * x)
 QUICK = {"scan_params": {"permutations": 99, "secondary": None}, "random_state": 0}
@@ -52,7 +53,12 @@ def test_table_holds_spregs_and_esdas_figures_and_leaves_w_alone():
     assert figures.loc["LOSH", "statistic"] == found.losh.max()
     gq = GQSpatialTest(row_standardize=True).fit(X, ols)
     assert_allclose(figures.loc["GQ"], [gq.statistic_, gq.pvalue_])
-    assert figures.drop(["LOSH", "Condition number"]).notna().all().all()
+    assert (
+        figures.drop(["LOSH", "Condition number", "Drift of dependence"])
+        .notna()
+        .all()
+        .all()
+    )
     classical = {"Jarque-Bera": ols.jarque_bera, "Koenker-Bassett": ols.koenker_bassett}
     for name, peer in classical.items():
         assert_allclose(
@@ -206,11 +212,12 @@ def test_slopes_that_drift_everywhere_are_sent_to_our_local_models():
     advice = diagnose(y, X, estimator=LinearRegression(), **QUICK).next_step
     assert "ZoomSLM and FunctionalRegression" in advice
     table = Reader().fit(X).table_
-    for _ in range(200):  # the size, when the variance moves with a feature
+    for _ in range(DRAWS):  # the size, when the variance moves with a feature
         noise = rng.normal(size=300) * np.exp(X["area"] / 2)
         model = examine(X, noise, table, LinearRegression())
         pvalues.append(slope_drift(model, table.locations, model.innovations)[1])
-    assert 0.015 < np.mean(np.array(pvalues) <= 0.05) < 0.1
+    # The lesser of two statistics is conservative.
+    assert_holds_size(np.mean(np.array(pvalues) <= 0.05), least=0.005)
 
 
 def with_junk(y, rows=(5, 50, 150)):

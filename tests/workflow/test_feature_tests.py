@@ -22,6 +22,7 @@ from skspatial.workflow._diagnose.score_tests import ScoreTests
 from tests.lag.samples import market
 from tests.simulations.scan import as_libpysal
 from tests.simulations.tools import least_squares
+from tests.sizes import DRAWS, assert_holds_size
 
 X, Y, W = market(400, lambda x, y: 0)
 FEATURES = X[["area", "age"]].to_numpy()
@@ -88,11 +89,12 @@ def test_a_score_foretells_the_likelihood_ratio(dependence, name, term):
 def test_the_tests_hold_their_size_when_the_noise_follows_a_feature():
     rng = np.random.default_rng(0)
     pvalues = []
-    for _ in range(150):
+    for _ in range(DRAWS):
         y = X["area"] + np.exp(X["area"] / 2) * rng.normal(size=400)
         model = ClusterRegression().fit(X, y)
         pvalues.append([t.joint.pvalue for t in feature_tests(model, W).found.values()])
-    assert np.all(np.mean(np.less(pvalues, 0.05), axis=0) < 0.11)
+    for share in np.mean(np.less(pvalues, 0.05), axis=0):
+        assert_holds_size(share)
     assert np.all(np.mean(np.less(pvalues, 0.5), axis=0) > 0.35)
 
 

@@ -55,7 +55,7 @@ def lost_to_design(
     G_i with U are needed. Any lambda comes last, with H for its G_i.
     """
     std = fit.std[:, None]
-    filters = [(fit.rho, terms)] if data.has_lag else []
+    filters = [(fit.rho, terms)] if terms.size else []
     if data.has_error:
         filters.append((np.full(len(basis), fit.lambda_), np.ones((len(basis), 1))))
     n_terms = terms.shape[1] + data.has_error

@@ -24,7 +24,9 @@ def _can_be_refitted(model: FittedModel) -> bool:
     """Tell whether the model is one of constant rho and lambda, on known weights."""
     if model.weights is None or model.exogenous is None or model.design is None:
         return False
-    if model.instruments is not None or "varying rho" in model.terms:
+    if model.instruments is not None or model.endogenous is not None:
+        return False
+    if "varying rho" in model.terms:
         return False
     estimates = {"lag": model.rho, "error": model.lambda_}
     return bool(model.terms) and all(estimates[t] is not None for t in model.terms)
@@ -52,13 +54,13 @@ class _Reestimate:
         residuals -= residuals @ self.basis @ self.basis.T
         df = modelled.sum() - self.basis.shape[1]
         stds = np.sqrt(np.sum(residuals**2, axis=1, keepdims=True) / df)
-        standardized = errors * modelled / stds
+        residuals /= stds
 
         all_rates = []
         for position, values in enumerate(spatial_values(self.data, fit)):
-            random_part = spread_once(self.data, fit, values, standardized.T).T
+            random_part = spread_once(self.data, fit, values, residuals.T).T
             all_rates.append(random_part + self.expected[:, position])
-        scores = np.array([np.vecdot(own, residuals / stds) for own in all_rates]).T
+        scores = np.array([np.vecdot(own, residuals) for own in all_rates]).T
         steps = (scores - self.usual_scores) @ np.linalg.pinv(-hessian)
         for own, step in zip(all_rates, steps.T, strict=True):
             errors = errors - stds * step[:, None] * own

@@ -117,7 +117,7 @@ class Statistic(ABC):
 
     # The test
 
-    def examined(self, model: FittedModel) -> FittedModel:
+    def tested(self, model: FittedModel) -> FittedModel:
         """Return the model whose innovations are scanned."""
         return model
 

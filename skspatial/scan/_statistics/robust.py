@@ -243,7 +243,7 @@ class Robust(Plain):
     def scores(self, standardized: np.ndarray, sample: RobustSample) -> np.ndarray:
         """Take steps 3 and 4."""
 
-    def examined(self, model: FittedModel) -> FittedModel:
+    def tested(self, model: FittedModel) -> FittedModel:
         """Take out maximum likelihood's bias, and allow for the estimates' errors."""
         if model.without_bias is not None:
             model = model.without_bias(model)

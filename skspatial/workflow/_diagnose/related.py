@@ -24,6 +24,8 @@ class _Statistics(NamedTuple):
     ----------
     both_ways, squares : sparse array
         W + W', and the squares of its entries.
+    usual_products : ndarray of shape (n,)
+        What each row's square adds to the sum of products through the design alone.
     lag_of_fit : ndarray of shape (n,)
         The neighbours' part of y that the features explain, in units of the errors.
     trend : ndarray of shape (n, m)
@@ -32,6 +34,7 @@ class _Statistics(NamedTuple):
 
     both_ways: sparse.csr_array
     squares: sparse.csr_array
+    usual_products: np.ndarray
     lag_of_fit: np.ndarray
     trend: np.ndarray
 
@@ -43,6 +46,7 @@ class _Statistics(NamedTuple):
         """
         columns = np.ascontiguousarray(scores.T)
         products = columns * (self.both_ways @ columns) / 2
+        products -= columns**2 * self.usual_products[:, None]
         variances = np.sum(columns**2 * (self.squares @ columns**2), axis=0) / 2
         related = products.sum(axis=0) / np.sqrt(variances + _TINY)
         by_row = (products + columns * self.lag_of_fit[:, None]).T
@@ -59,6 +63,17 @@ def learns_from_neighbors(model: FittedModel) -> bool:
     return model.name is not None and (
         model.design is None or model.design_from_neighbors
     )
+
+
+def _usual_products(both_ways: sparse.csr_array, basis: np.ndarray) -> np.ndarray:
+    """Return the diagonal of M W M over that of M, which projects off the basis.
+
+    Residuals that share a dummy are negatively related, and more so where it is noisy.
+    """
+    lagged = both_ways @ basis / 2
+    diagonal = np.sum(basis * (basis @ (basis.T @ lagged) - 2 * lagged), axis=1)
+    room = 1 - np.sum(basis**2, axis=1)
+    return np.divide(diagonal, room, out=np.zeros(len(room)), where=room > 1e-8)
 
 
 def _lag_of_fit(
@@ -108,8 +123,13 @@ def related_errors(
     """
     lag = standardize_rows(links)
     both_ways = sparse.csr_array(lag + lag.T)
-    lag_of_fit = _lag_of_fit(model, errors, lag)
-    statistics = _Statistics(both_ways, both_ways.power(2), lag_of_fit, trend)
+    statistics = _Statistics(
+        both_ways=both_ways,
+        squares=both_ways.power(2),
+        usual_products=_usual_products(both_ways, errors.projection.basis.T),
+        lag_of_fit=_lag_of_fit(model, errors, lag),
+        trend=trend,
+    )
     (scores,) = errors.scores(errors.observed[None])
     (observed,) = statistics.of(scores[None])
     drawn = np.vstack([statistics.of(errors.scores(batch)) for batch in errors.drawn])

@@ -150,8 +150,8 @@ def diagnose(
     Faults in the mean come first, because they imitate variance clusters: mean
     clusters, dependence, a feature whose effect bends, and the neighbours' features.
     The verdict goes by tests of bounded scores, which allow for the design, for the
-    errors' law and for outliers. A lag or error model whose weights are known is tested
-    at the rho and lambda that REML gives.
+    errors' law and for outliers. They test a lag or error model whose weights are
+    known at the rho and lambda that REML gives.
 
     Parameters
     ----------
@@ -209,7 +209,8 @@ def diagnose(
     links = _links(w, fitted, table)
     if is_past_only(w):
         fitted = replace(fitted, modelled=modelled_rows(w, links))
-    fitted = _unbiased(fitted, links)
+    unbiased = _unbiased(fitted, links)
+    fitted = replace(fitted, without_bias=lambda _: unbiased)  # to spare the scans it
     options = scan_options(
         len(table),
         alpha=alpha,
@@ -230,7 +231,7 @@ def diagnose(
     # The scans come last, since they can use the cores that fall idle.
     jobs: dict[str, Callable[[], Any]] = {
         "rho": partial(rho_drift, fitted, links, place),
-        "robust": partial(robust_tests, fitted, links, place, mean.alpha),
+        "robust": partial(robust_tests, unbiased, links, place, mean.alpha),
         "usual": partial(usual_tests, fitted, links, place),
         "LOSH": partial(local_variance, fitted.innovations, links),
     }

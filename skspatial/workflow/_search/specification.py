@@ -70,7 +70,7 @@ class Candidate(NamedTuple):
     specification: Specification
     model: ClusterRegression
     criterion: float
-    is_biased: bool
+    is_biased: bool = False
 
 
 def prediction_error(model: ClusterRegression, rows: np.ndarray | None = None) -> float:
