@@ -65,7 +65,7 @@ def test_observed_and_permuted_errors_are_scored_as_by_the_twin(
     windows, _ = metric_windows(NormalScan(), Locations(xy))
     sample = statistic.sample(statistic.prepare(data, windows, 1), np.arange(120))
 
-    whitened = design * np.sqrt(precision)[:, None]
+    whitened = np.column_stack([np.ones(120), design * np.sqrt(precision)[:, None]])
     permuted = np.random.Generator(np.random.PCG64(7)).random((11, 1, 120))
     shuffle(permuted, sample.errors[None])
     expected = [

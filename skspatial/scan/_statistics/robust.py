@@ -139,12 +139,17 @@ class Projection(NamedTuple):
 
 
 def make_projection(data: Data) -> Projection:
-    """Describe the least-squares fit of the data's design, or else of a mean."""
+    """Describe the least-squares fit of the data's design, or else of a mean.
+
+    It has a constant even if the rows are weighted. Skewed errors have their bulk off
+    zero, and a weighted fit would turn that into a map of the weights.
+    """
     n = len(data.values)
     roots = np.ones(n) if data.precision is None else np.sqrt(data.precision)
     design = np.ones((n, 1)) if data.design is None else data.design
     if np.ptp(roots) > 0:
         design = column_basis(with_constant(design)) * roots[:, None]
+    design = with_constant(design)
     if data.units is None:
         return Projection(np.ascontiguousarray(column_basis(design).T))
 

@@ -88,7 +88,9 @@ def _lag_of_fit(
     return errors.projection.residuals(lagged[None])[0]
 
 
-def _with_lag_of_fit(z: float, scores: np.ndarray, statistics: _Statistics) -> float:
+def _with_lag_of_fit(
+    z: float, scores: np.ndarray, statistics: _Statistics, df: int
+) -> float:
     """Add to the evidence ``z`` of shared errors that of the neighbours' fitted values.
 
     These are the two parts of the LM test for a lag, each weighted by the root of its
@@ -99,7 +101,8 @@ def _with_lag_of_fit(z: float, scores: np.ndarray, statistics: _Statistics) -> f
     of_fit = lagged @ lagged
     if of_fit <= 1e-9 * of_errors:
         return np.nan
-    z_of_fit = scores @ lagged / np.sqrt(max(lagged**2 @ scores**2, of_fit))
+    variance = max(lagged**2 @ scores**2, of_fit) * len(scores) / df
+    z_of_fit = scores @ lagged / np.sqrt(variance)
     joint = z * np.sqrt(of_errors) + z_of_fit * np.sqrt(of_fit)
     return float(joint / np.sqrt(of_errors + of_fit))
 
@@ -148,7 +151,8 @@ def related_errors(
     if learns_from_neighbors(model):
         rows[SHARED_ERRORS] = Row(z, law.sf(z), "robust; a negative z is no fault")
     elif not model.terms and model.exogenous is not None and model.instruments is None:
-        z = _with_lag_of_fit(z, scores, statistics)
+        df = max(len(scores) - len(errors.projection.basis), 1)
+        z = _with_lag_of_fit(z, scores, statistics, df)
         rows[SPILLOVER] = Row(z, 2 * law.sf(abs(z)), "robust")
         if np.isnan(z):
             rows[SPILLOVER] = skipped("these features cannot tell lag from error")
