@@ -54,6 +54,19 @@ class _Statistics(NamedTuple):
         return np.column_stack([related, drifts])
 
 
+def plain_statistic(errors: Errors, links: sparse.csr_array) -> float:
+    """Return the LM statistic for an error term, less what the design accounts for.
+
+    Unlike the tests on scores, it can be set against what other remedies would gain.
+    """
+    lag = standardize_rows(links)
+    both_ways = sparse.csr_array(lag + lag.T)
+    values = errors.observed
+    usual = _usual_products(both_ways, errors.projection.basis.T)
+    total = values @ (both_ways @ values) / 2 - values**2 @ usual
+    return float(total**2 / (both_ways.power(2).sum() / 2))
+
+
 def learns_from_neighbors(model: FittedModel) -> bool:
     """Tell whether a model may predict from nearby y in a way that no draw repeats.
 

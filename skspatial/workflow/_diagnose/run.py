@@ -242,15 +242,16 @@ def diagnose(
     done = _run_jobs(jobs, len(table), mean.n_jobs, verbose)
 
     losh = done["LOSH"]
-    rows, scores, features = done["robust"]
-    rows |= done["usual"]
+    robust = done["robust"]
+    features = robust.features
+    rows = robust.rows | done["usual"]
     rows["Lag stability"] = done["rho"]
     rows["Mean scan"] = done["mean"]
     rows["Variance scan"] = done["variance"]
     rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
 
     evidence = as_table(rows)
-    fault = name_fault(evidence, mean, variance, sites, fitted, scores, features)
+    fault = name_fault(evidence, mean, variance, sites, fitted, robust)
     advice = next_step(fault, evidence, fitted, features, mean)
     if len(outliers):
         pulled_in = done["pulled in"]

@@ -21,6 +21,7 @@ from skspatial.workflow._diagnose.related import (
     DRIFT,
     SHARED_ERRORS,
     SPILLOVER,
+    plain_statistic,
     related_errors,
 )
 from skspatial.workflow._diagnose.rows import Row
@@ -45,10 +46,15 @@ _ORDER = [
 
 
 class RobustTests(NamedTuple):
-    """The robust tests, the errors' bounded scores, and the features' details."""
+    """The robust tests, and what the verdict weighs their faults by.
+
+    That is the errors less their wildest, the LM statistic of their ``dependence``, and
+    the details of the features' tests.
+    """
 
     rows: dict[str, Row]
-    scores: np.ndarray
+    errors: np.ndarray
+    dependence: float
     features: FeatureTests
 
 
@@ -60,8 +66,8 @@ def robust_tests(
     rows = related_errors(model, errors, links, quadratic_trend(place))
     rows["Slope stability"] = slope_drift(model, place, errors.observed)
     features = FeatureTests(model, links, errors)
-    (scores,) = errors.scores(errors.observed[None])
-    return RobustTests(rows | features.rows(alpha), scores, features)
+    rows |= features.rows(alpha)
+    return RobustTests(rows, errors.observed, plain_statistic(errors, links), features)
 
 
 def usual_tests(

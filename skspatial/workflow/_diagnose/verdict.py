@@ -17,6 +17,7 @@ from skspatial._warnings import silenced
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
 from skspatial.workflow._diagnose.related import DRIFT, SHARED_ERRORS, SPILLOVER
+from skspatial.workflow._diagnose.table import RobustTests
 
 # The tests that can name a fault, and their shares of alpha. The last is only tried
 # after a lag model, where the one before it does not apply.
@@ -57,16 +58,16 @@ def _as_chi2(pvalue: float) -> float:
     return float(stats.chi2.isf(max(pvalue, 1e-300), 1))
 
 
-def _dependence(table: pd.DataFrame, model: FittedModel) -> Suspect:
+def _dependence(table: pd.DataFrame, model: FittedModel, strength: float) -> Suspect:
     """Name the term that the model lacks, given that neighbours' errors are related."""
     of_errors, of_lag = table["statistic"][[SHARED_ERRORS, SPILLOVER]] ** 2
     if of_lag > of_errors:
-        return Suspect("lag", of_lag)
+        return Suspect("lag", strength + of_lag - of_errors)
     missing = {"lag", "error"} - set(model.terms)
     if len(missing) == 1:
-        return Suspect(missing.pop(), of_errors)
+        return Suspect(missing.pop(), strength)
     was_compared = np.isfinite(of_lag) or np.isfinite(table["statistic"]["LM error"])
-    return Suspect("error" if was_compared else "dependence", of_errors)
+    return Suspect("error" if was_compared else "dependence", strength)
 
 
 def _curvature(features: FeatureTests, mean: NormalScan) -> Suspect | None:
@@ -81,10 +82,10 @@ def _curvature(features: FeatureTests, mean: NormalScan) -> Suspect | None:
     return Suspect("curvature", beyond_chance + 1)
 
 
-def _regimes(scores: np.ndarray, mean: NormalScan) -> Suspect:
+def _regimes(errors: np.ndarray, mean: NormalScan) -> Suspect:
     """Weigh the first cluster by what its dummy gains, less what chance would give."""
-    explained = np.corrcoef(scores, mean.labels_ == 0)[0, 1] ** 2
-    gain = -len(scores) / 2 * np.log(max(1 - explained, 1e-12))
+    explained = np.corrcoef(errors, mean.labels_ == 0)[0, 1] ** 2
+    gain = -len(errors) / 2 * np.log(max(1 - explained, 1e-12))
     return Suspect("regimes", 2 * (gain - mean.null_distribution_.mean()) + 1)
 
 
@@ -112,14 +113,14 @@ def name_fault(
     variance: VarianceScan,
     X: Any,
     model: FittedModel,
-    scores: np.ndarray,
-    features: FeatureTests,
+    tests: RobustTests,
 ) -> str:
     """Name the strongest fault in the mean, and come to the variance last."""
+    features = tests.features
     rejected = convincing(table, mean)
     found: list[Suspect | None] = []
     if rejected & {SHARED_ERRORS, SPILLOVER}:
-        found.append(_dependence(table, model))
+        found.append(_dependence(table, model, tests.dependence))
     # Only the slow test tells a drift in rho from one in the slopes or the variance.
     stability = table["pvalue"]["Lag stability"]
     if DRIFT in rejected and stability <= mean.alpha:
@@ -130,7 +131,7 @@ def name_fault(
     if CURVATURE in rejected:
         found.append(_curvature(features, mean))
     if "Mean scan" in rejected and _survives_noise(mean, variance, X, model):
-        found.append(_regimes(scores, mean))
+        found.append(_regimes(tests.errors, mean))
 
     suspects = [suspect for suspect in found if suspect is not None]
     if suspects:
