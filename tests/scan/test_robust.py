@@ -303,6 +303,23 @@ def test_serial_correlation_misleads_only_the_plain_scan_which_says_so(tested):
     assert_holds_size(found["variance, robust"])
 
 
+def test_series_with_gaps_hold_the_size_and_show_a_change():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.tile(XY[:40], (30, 1)), np.arange(30).repeat(40)])
+    seen = rng.random(1200) < np.tile(rng.uniform(0.6, 1, 40), 30)
+    scan = NormalScan(robust=True, time=2, prospective=True, **QUICK)
+    scan.set_params(permutations=19, max_cluster_size=0.25, random_state=rng)
+    alarms = 0
+    for _ in range(DRAWS):
+        errors = simulation.serial_errors(0.8, "normal", rng, 30, 40)
+        alarms += scan.fit(X[seen], errors[seen]).n_clusters_
+    assert_holds_size(alarms / DRAWS)
+    risen = (X[:, 0] < 0.25) & (X[:, 2] >= 20)
+    scan.set_params(permutations=99).fit(X[seen], (errors + 4 * risen)[seen])
+    assert overlap(scan.labels_ == 0, risen[seen]) > 0.4
+    assert "of whole series" in scan.summary()
+
+
 @pytest.mark.filterwarnings("ignore:::spreg")
 def test_a_plain_scan_of_independent_periods_is_quiet():
     found = simulation.serial_panels("fixed effects", 0, "normal", 30, permutations=19)

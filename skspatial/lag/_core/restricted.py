@@ -101,7 +101,7 @@ def maximize_restricted(
 
     profile = plain
     sizes = data.group_sizes()
-    leverages = np.zeros(len(sizes))
+    leverages: np.ndarray = np.zeros(len(sizes))
     hessian = np.empty((0, 0))
     status = "iteration limit"
     n_iter = 0

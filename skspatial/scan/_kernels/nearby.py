@@ -53,7 +53,7 @@ def _fill_means(
 
 
 def neighbor_means(values: np.ndarray, neighbors: Any, count: int) -> np.ndarray:
-    """Average each vector of a matrix over the first ``count`` of each row's neighbours.
+    """Average each vector of a matrix over each row's first ``count`` neighbours.
 
     A missing neighbour, -1, counts as the mean of the whole vector.
     """

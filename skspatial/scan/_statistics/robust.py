@@ -52,6 +52,8 @@ AROUND = 50
 _SHARE_OF_ALL = 0.1
 # So many values are scored at a time, and stay in the cache.
 _VALUES_AT_ONCE = 200_000
+# Series are of about one length within this ratio, so that gaps do not isolate each.
+_LIKE_LENGTHS = 1.25
 _STUDENTS_DF = 4
 
 
@@ -166,7 +168,8 @@ class Series(NamedTuple):
     """Rows that stay together in a permutation, since they may be related in time.
 
     ``rows`` lists them series by series, the shortest first, and each in the order of
-    its dates. A series changes places only with others of its length.
+    its dates. A series changes places only with others of about its length. Where they
+    differ, the one that moves in is cut short, or starts over.
     """
 
     rows: np.ndarray
@@ -175,10 +178,13 @@ class Series(NamedTuple):
     def permuted(self, values: np.ndarray, uniform: np.ndarray) -> np.ndarray:
         """Return a permutation of the values for each row of uniform numbers."""
         starts = np.cumsum(self.lengths) - self.lengths
-        donors = np.argsort(self.lengths + uniform[:, : len(starts)], axis=1)
-        moves = (starts[donors] - starts).repeat(self.lengths, axis=1)
+        classes = np.floor(np.log(self.lengths) / np.log(_LIKE_LENGTHS))
+        donors = np.argsort(classes + uniform[:, : len(starts)], axis=1)
+        donors = donors.repeat(self.lengths, axis=1)
+        visits = np.arange(len(values)) - starts.repeat(self.lengths)
+        sources = starts[donors] + visits % self.lengths[donors]
         permuted = np.empty(uniform.shape)
-        permuted[:, self.rows] = values[self.rows][np.arange(len(values)) + moves]
+        permuted[:, self.rows] = values[self.rows][sources]
         return permuted
 
 

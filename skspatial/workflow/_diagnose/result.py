@@ -26,8 +26,8 @@ class Diagnosis:
     ----------
     table : DataFrame
         A row per test: ``statistic``, ``pvalue`` and ``note``. A test that does not
-        apply has NaN, and its note says why. Where outliers sway one of spreg's tests of
-        dependence, the note has its p-value without them.
+        apply has NaN, and its note says why. Where outliers sway one of spreg's tests
+        of dependence, the note has its p-value without them.
     fault : str
         "regimes", "lag", "error", "dependence", "varying rho", "durbin", "curvature",
         "variance" or "none".
