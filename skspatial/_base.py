@@ -37,6 +37,7 @@ class SpatialEstimator(BaseEstimator):
     coords: Any
     crs: Any
     _layout: Layout
+    _rows: dict[str, Any]
 
     def _where(self) -> tuple[Any, Any]:
         """Return the coordinate columns and the CRS that X is read with."""
@@ -89,6 +90,11 @@ class SpatialEstimator(BaseEstimator):
         """Read new rows, which need these training columns, or else all."""
         check_is_fitted(self)
         return read_new(X, geometry, self._layout, columns)
+
+    def _training_rows(self) -> Table:
+        """Return the index, the locations and the extras of the rows of ``fit``."""
+        check_is_fitted(self, "_rows")
+        return Table.recall(self._rows)
 
     def _names(
         self, labels: list[Any] | None = None, input_features: Any = None

@@ -77,6 +77,13 @@ def _to_format_3(cls: Any, state: dict[str, Any]) -> None:
         cls._from_format_2(state)
 
 
+def _to_format_4(cls: Any, state: dict[str, Any]) -> None:
+    if "_source" in state:  # a test's words for what it examined begin with their kind
+        state["_kind_of_errors"] = state["_source"].split()[0]
+    if _is_fitted(state):
+        cls._from_format_3(state)
+
+
 def migrate(cls: Any, state: dict[str, Any], version: int) -> dict[str, Any]:
     """Bring the state of an estimator of this class up to the current format."""
     for name, parameter in inspect.signature(cls).parameters.items():
@@ -85,6 +92,6 @@ def migrate(cls: Any, state: dict[str, Any], version: int) -> dict[str, Any]:
         _to_format_2(cls, state)
     if version < 3:
         _to_format_3(cls, state)
-    if version < 4 and _is_fitted(state):
-        cls._from_format_3(state)
+    if version < 4:
+        _to_format_4(cls, state)
     return state

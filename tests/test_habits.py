@@ -102,7 +102,7 @@ def test_kernels_have_folders_of_their_own():
     for folder in folders:
         assert folder.name.strip("_") == "kernels"
         own = ".".join(folder.relative_to(package.parent).parts)
-        allowed = (own, "skspatial._kernels", "skspatial._vectors")
+        allowed = (own, "skspatial._runtime.kernels", "skspatial._runtime.vectors")
         for path in folder.glob("*.py"):
             for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
                 if isinstance(node, ast.ImportFrom) and "skspatial" in node.module:

@@ -11,18 +11,18 @@ from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 
 import skspatial
-from skspatial import _memory
+from skspatial._runtime import memory
 from tests.catalog import houses, name, outputs
 
 CALLER = """
-from skspatial._kernels import kernel
+from skspatial._runtime.kernels import kernel
 from skspatial.probe.callee import value
 
 @kernel
 def answer():
     return value()
 """
-CALLEE = "from skspatial._kernels import kernel\n@kernel\ndef value():\n    return {}\n"
+CALLEE = "from skspatial._runtime.kernels import kernel\n@kernel\ndef value():\n    return {}\n"
 ASK = """
 from skspatial.probe.caller import answer
 print(answer(), len(answer.stats.cache_hits))
@@ -100,22 +100,22 @@ def test_spreg_in_threads_leaves_standard_output_alone():
 @pytest.mark.parametrize(
     ("folder", "files"),
     [
-        ("", _memory._VERSION_2),
-        ("jobs", _memory._VERSION_2),
-        ("memory", _memory._VERSION_1),
+        ("", memory._VERSION_2),
+        ("jobs", memory._VERSION_2),
+        ("memory", memory._VERSION_1),
     ],
 )
 def test_a_containers_memory_limit_is_respected(monkeypatch, tmp_path, folder, files):
     (tmp_path / "own").write_text("0::/jobs/mine\n")
-    monkeypatch.setattr(_memory, "CGROUP_ROOT", tmp_path)
-    monkeypatch.setattr(_memory, "OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(memory, "OWN_CGROUPS", tmp_path / "own")
     (group := tmp_path / folder).mkdir(exist_ok=True)
     (group / files[0]).write_text("max\n")
-    assert _memory.available_memory() > 2e8
+    assert memory.available_memory() > 2e8
     (group / files[0]).write_text("300000000\n")
     (group / files[1]).write_text("250000000\n")
     (group / "memory.stat").write_text(f"anon 5\n{files[2]} 50000000\n")
-    assert _memory.available_memory() == 1e8
+    assert memory.available_memory() == 1e8
     with pytest.raises(MemoryError, match=r"0\.1 GB is free"):
         skspatial.GQSpatialTest().fit(*houses(1500))
 

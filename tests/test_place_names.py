@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from skspatial._inputs import Table
-from skspatial._place_names import name_groups
+from skspatial._report.place_names import name_groups
 
 ROWS = Table(pd.DataFrame(index=list("abcdefghijkl")), True, None)
 EVERY_ROW = [np.arange(12)]

@@ -7,6 +7,9 @@ and the ``Layout`` of their columns. The table gives the features and y, and wit
 it gives the links (``resolve_weights``). A test passes its y to ``examine``, which
 gives a ``FittedModel``. The estimator keeps the layout and ``Table.remember()``.
 
+An outer estimator gives an inner one of ours ``Table.hand_on(X)`` in place of X. The
+rows are then warned of once, and links and windows are built once.
+
 In ``predict``, ``read_new`` reads X by that layout, and ``link_new_rows`` or
 ``lag_new_rows`` relates the new rows to the remembered ones.
 
@@ -28,12 +31,7 @@ standardised. An *island* is a row without links.
 
 from skspatial._inputs import dates
 from skspatial._inputs.models.examine import examine, examine_new, is_model
-from skspatial._inputs.models.fitted import (
-    FittedModel,
-    column_basis,
-    slope_basis,
-    with_constant,
-)
+from skspatial._inputs.models.fitted import FittedModel
 from skspatial._inputs.models.folds import random_folds
 from skspatial._inputs.models.from_spreg import from_spreg, is_spreg_model
 from skspatial._inputs.models.inner import arguments, fit_clone, inner_locations
@@ -45,12 +43,11 @@ from skspatial._inputs.parameters import (
     is_integer,
     make_generator,
 )
-from skspatial._inputs.places.links import standardize_rows
-from skspatial._inputs.places.locations import Locations
-from skspatial._inputs.places.neighbors import (
+from skspatial._inputs.places.links import (
     nearest,
-    nearest_with_ties,
+    standardize_rows,
 )
+from skspatial._inputs.places.locations import Locations
 from skspatial._inputs.places.reading import read_points
 from skspatial._inputs.places.voronoi import voronoi_neighbors
 from skspatial._inputs.rows.identity import align_rows
@@ -72,18 +69,16 @@ from skspatial._inputs.tables.layout import (
     pick_columns,
 )
 from skspatial._inputs.tables.reading import read_new, read_training
-from skspatial._inputs.tables.table import Table, read_vector, warn_copies
+from skspatial._inputs.tables.table import AlreadyRead, Table, read_vector, warn_copies
 from skspatial._inputs.weights.fixed import read_weights
 from skspatial._inputs.weights.new_rows import lag_new_rows, link_new_rows
-from skspatial._inputs.weights.regression import (
+from skspatial._inputs.weights.resolve import (
     as_modelled,
     check_regression,
+    frame_or_ids,
     modelled_rows,
     read_links,
     read_precision,
-)
-from skspatial._inputs.weights.resolve import (
-    frame_or_ids,
     resolve_weights,
     to_libpysal,
     to_sparse_libpysal,
@@ -92,6 +87,7 @@ from skspatial._inputs.weights.resolve import (
 from skspatial._inputs.weights.rules import is_rule
 
 __all__ = [
+    "AlreadyRead",
     "FittedModel",
     "Layout",
     "Locations",
@@ -111,7 +107,6 @@ __all__ = [
     "check_number",
     "check_option",
     "check_regression",
-    "column_basis",
     "column_names",
     "dates",
     "examine",
@@ -134,7 +129,6 @@ __all__ = [
     "match_training_rows",
     "modelled_rows",
     "nearest",
-    "nearest_with_ties",
     "pick_columns",
     "random_folds",
     "read_levels",
@@ -147,12 +141,10 @@ __all__ = [
     "read_weights",
     "resolve_weights",
     "rule_columns",
-    "slope_basis",
     "standardize_rows",
     "to_libpysal",
     "to_sparse_libpysal",
     "voronoi_neighbors",
     "warn_copies",
     "warn_islands",
-    "with_constant",
 ]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from skspatial._memory import check_memory
+from skspatial._runtime.memory import check_memory
 from skspatial._sparse.kernels.blocks import (
     FIRST_CORNER,
     LANES,

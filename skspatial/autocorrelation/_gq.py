@@ -28,9 +28,10 @@ from skspatial._inputs import (
     resolve_weights,
     standardize_rows,
 )
-from skspatial._memory import check_memory
-from skspatial._summary import Summary
-from skspatial._warnings import warn
+from skspatial._numerics.projection import residuals_on
+from skspatial._report.summary import Summary
+from skspatial._runtime.memory import check_memory
+from skspatial._runtime.warning import warn
 from skspatial.autocorrelation._power import (
     deltas_to_draw,
     exact_power,
@@ -39,6 +40,9 @@ from skspatial.autocorrelation._power import (
 from skspatial.autocorrelation._report import summarize, why_undefined
 from skspatial.autocorrelation._spectrum import blocks, leading_vectors, spectrum
 from skspatial.autocorrelation._statistics import GoldfeldQuandt, Moran, design_basis
+from skspatial.exceptions import (
+    NotEstimableError,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -232,13 +236,16 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             table.features()  # refuses, in fit, what transform could not pass on
         self._links = resolve_weights(self.w, table)
         if not self._links.nnz:
-            raise ValueError("w has no links among these rows, so none can be tested.")
+            raise NotEstimableError(
+                "w has no links among these rows, so none can be tested.",
+                reason="no links",
+            )
         model = examine(X, y, table, self.estimator)
         self._warn_if_other_weights(model)
 
         values = model.innovations
         self._basis = design_basis(model, self.center)
-        self._residuals = values - self._basis @ (self._basis.T @ values)
+        self._residuals = residuals_on(values, self._basis)
         with tqdm(
             total=3, desc="GQ test", unit="step", disable=not self.verbose
         ) as bar:
@@ -251,15 +258,17 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         self.exact_ = model.exact and not model.chosen_by_scan
         self.estimator_ = model.estimator
         self._source = model.source
+        self._kind_of_errors = model.kind_of_errors
         self._rows = table.remember(fingerprints=self._needs_columns(table))
         return self
 
     def _fit_moran(self) -> None:
         moran = Moran.build(self._weights(), self._basis)
         if not moran.can_vary():
-            raise ValueError(
+            raise NotEstimableError(
                 "There are no degrees of freedom: given the design, every y has the "
-                "same Moran's I. Use sparser weights, or fewer regressors."
+                "same Moran's I. Use sparser weights, or fewer regressors.",
+                reason="no degrees of freedom",
             )
         self.moran_ = pd.Series(moran.test(self._residuals, _SIDES[self.alternative]))
 
@@ -331,7 +340,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             The locations, if X does not hold them.
         """
         check_is_fitted(self, "components_")
-        needs_columns = self._needs_columns(Table.recall(self._rows))
+        needs_columns = self._needs_columns(self._training_rows())
         columns: list[Any] | None = None if needs_columns else []
         table = self._read_new(frame_or_ids(X, self.w), geometry, columns)
         links = link_new_rows(self.w, self._links, self._rows, table)
@@ -455,12 +464,12 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         columns = {"residual": self._residuals}
         for position, vector in enumerate(self.components_):
             columns[f"eigenvector_{position}"] = vector
-        return Table.recall(self._rows).to_geodataframe(columns, "A map")
+        return self._training_rows().to_geodataframe(columns, "A map")
 
     def summary(self) -> Summary:
         """Report both tests."""
         check_is_fitted(self, "components_")
-        return summarize(self, self._source, self._why_undefined())
+        return summarize(self)
 
     def plot(self, ax: Any = None) -> "tuple[Axes, Axes]":
         """Draw the filtered series by eigenvalue, and the power of both tests.

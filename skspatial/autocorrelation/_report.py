@@ -1,12 +1,15 @@
 """What the GQ test says of its result."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from skspatial._summary import Summary, make_summary
+from skspatial._report.summary import Summary, make_summary
 from skspatial.autocorrelation._spectrum import HIGH, LOW, MIDDLE
+
+if TYPE_CHECKING:
+    from skspatial.autocorrelation._gq import GQSpatialTest
 
 
 def why_undefined(
@@ -29,8 +32,10 @@ def why_undefined(
     return ""
 
 
-def summarize(test: Any, source: str, problem: str) -> Summary:
-    """Report a fitted test of ``source``. ``problem`` says why GQ is undefined."""
+def summarize(test: "GQSpatialTest") -> Summary:
+    """Report a fitted test."""
+    source = test._source
+    problem = test._why_undefined()
     df_high, df_low = test.df_
     facts = {
         "Tested": source,
@@ -53,7 +58,7 @@ def summarize(test: Any, source: str, problem: str) -> Summary:
         )
     else:
         note = f"The p-values are only approximate for the {source}."
-        if source.startswith("innovations"):
+        if test._kind_of_errors == "innovations":
             note += (
                 " After a lag or error model on the same weights they tend to be too "
                 "large."

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import linalg, sparse, stats
 from tqdm import tqdm
 
-from skspatial._inputs import FittedModel, column_basis
+from skspatial._inputs import FittedModel
+from skspatial._numerics.projection import column_basis
 from skspatial.autocorrelation._quadratic import Tails, ratio_quantile, tails
 from skspatial.autocorrelation._spectrum import HIGH, LOW
 

@@ -15,7 +15,7 @@ from skspatial._inputs import (
     read_weights,
     standardize_rows,
 )
-from skspatial._memory import check_memory
+from skspatial._runtime.memory import check_memory
 
 
 def _mixture(rng: np.random.Generator, *parts: np.ndarray) -> np.ndarray:

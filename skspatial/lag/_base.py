@@ -17,6 +17,8 @@ from skspatial._inputs import (
     check_option,
     lag_new_rows,
     modelled_rows,
+)
+from skspatial._numerics.projection import (
     with_constant,
 )
 from skspatial.lag._core import Filter, SpatialRegression

@@ -16,17 +16,22 @@ from skspatial._inputs import (
     check_flag,
     check_integer,
     check_regression,
-    column_basis,
     column_names,
     examine,
     is_integer,
     is_model,
     pick_columns,
     read_links,
+)
+from skspatial._numerics.projection import (
+    column_basis,
     slope_basis,
 )
-from skspatial._summary import Summary, make_summary
-from skspatial._warnings import warn
+from skspatial._report.summary import Summary, make_summary
+from skspatial._runtime.warning import warn
+from skspatial.exceptions import (
+    NotEstimableError,
+)
 from skspatial.lag._base import lag_regression, map_rho
 from skspatial.lag._core import (
     Filter,
@@ -227,14 +232,17 @@ class LagStabilityTest(SpatialEstimator):
     def _check_terms(self, null_size: int, size: int) -> None:
         """Refuse an alternative that is no wider than the null."""
         if size == 1:
-            raise ValueError(
+            raise NotEstimableError(
                 f"degree={self.degree} adds no term, since the indicators are "
-                "constant. Change them."
+                "constant. Change them.",
+                reason="too few sites",
             )
         if size == null_size:
-            raise ValueError(
+            raise NotEstimableError(
                 f"degree={self.degree} adds no term to null_degree={self.null_degree}: "
-                "the indicators take too few values. Lower null_degree, or change them."
+                "the indicators take too few values. Lower null_degree, or change "
+                "them.",
+                reason="too few sites",
             )
 
     def _check_rows(self, table: Table, null: SpatialRegression, size: int) -> None:
@@ -243,7 +251,7 @@ class LagStabilityTest(SpatialEstimator):
         purpose = f"degree={self.degree}, robust={self.robust}"
         table.require_rows(least, purpose)
         if null.modelled.sum() < least:
-            raise ValueError(
+            raise NotEstimableError(
                 f"Too few rows: {purpose} needs at least {least}, and only "
                 f"{null.modelled.sum()} have an earlier neighbour. Widen the rule in w."
             )
@@ -332,7 +340,7 @@ class LagStabilityTest(SpatialEstimator):
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return the training rows with ``rho``, the drift that the score points to."""
         check_is_fitted(self, "statistic_")
-        rows = Table.recall(self._rows)
+        rows = self._training_rows()
         return rows.to_geodataframe({"rho": self.rho_}, "to_geodataframe")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -345,7 +353,7 @@ class LagStabilityTest(SpatialEstimator):
         """
         check_is_fitted(self, "statistic_")
         title = f"Suggested drift in rho (p = {self.pvalue_:.2g})"
-        return map_rho(Table.recall(self._rows), self.rho_, title, ax)
+        return map_rho(self._training_rows(), self.rho_, title, ax)
 
     def summary(self) -> Summary:
         """Report the test."""

@@ -9,7 +9,8 @@ Data flow down these layers, and results flow back up:
 
 ``_estimators``, ``_base``
     Validate, store the results, and place new rows. ``_options`` and ``_timing`` read
-    the parameters, ``_table`` describes the clusters, and ``_report`` presents them.
+    the parameters, ``_table`` describes the clusters, and ``_summary`` and
+    ``_maps`` present them.
 ``_clusters``
     The driver. It takes one cluster after another.
 ``_statistics``

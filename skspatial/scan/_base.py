@@ -25,15 +25,14 @@ from skspatial._inputs import (
     read_precision,
     resolve_weights,
 )
-from skspatial._memo import once
-from skspatial._summary import Summary
-from skspatial._warnings import warn
-from skspatial.scan import _placing as placing
+from skspatial._report.summary import Summary
+from skspatial._runtime.warning import warn
+from skspatial.exceptions import ScanWarning
 from skspatial.scan import _timing as timing
-from skspatial.scan._clusters.driver import Findings, find_clusters
-from skspatial.scan._clusters.membership import membership_shares
+from skspatial.scan._clusters.driver import Findings, find_clusters, membership_shares
 from skspatial.scan._clusters.rules import Cluster
 from skspatial.scan._kernels.scores import VARIANCE_FLOOR
+from skspatial.scan._maps import cluster_frame, plot_clusters, plot_shares
 from skspatial.scan._options import (
     choose_search,
     graph_windows,
@@ -41,16 +40,17 @@ from skspatial.scan._options import (
     read_settings,
     scan_points,
 )
-from skspatial.scan._report.maps import plot_clusters, plot_shares
-from skspatial.scan._report.notes import cautions
-from skspatial.scan._report.result import ScanResult, Timing
-from skspatial.scan._report.shapes import cluster_frame
-from skspatial.scan._report.summary import summarize
-from skspatial.scan._search.periods import Periods
-from skspatial.scan._search.settings import Settings
+from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, Mean, Statistic
 from skspatial.scan._statistics.plain import moment_columns
-from skspatial.scan._table import cluster_table
+from skspatial.scan._summary import cautions, summarize
+from skspatial.scan._table import (
+    cluster_table,
+    graph_columns,
+    graph_interior,
+    metric_columns,
+    metric_reach,
+)
 from skspatial.scan._windows import GraphWindows, Windows
 from skspatial.scan._windows.metric import window_distance
 
@@ -168,7 +168,9 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             multiscale=self.search_ == "multiscale",
             map_order=examined.map_order,
         )
-        findings = self._find(windows, statistic, data, settings, table.locations)
+        data = statistic.prepare(data, windows, settings.n_jobs, table.shared)
+        generator = make_generator(self.random_state)
+        findings = find_clusters(windows, statistic, data, settings, generator)
 
         self._rows = table.remember(fingerprints=self._matches_rows(table.locations))
         self._scores = findings.scanned if robust else None
@@ -181,7 +183,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         )
         self._keep_laws()
         for caution in self._cautions:
-            warn(caution)
+            warn(caution, ScanWarning)
         return self
 
     def _check_window(self) -> None:
@@ -196,7 +198,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Return the windows, and the centres of metric ones as they were given."""
         if self.window == "graph":
             return graph_windows(self, self._graph, table.locations), np.empty((0, 2))
-        return metric_windows(self, table.located("A scan"))
+        return metric_windows(self, table)
 
     def _periods(self, table: Table) -> Periods | None:
         if self._calendar is None:
@@ -207,29 +209,12 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Tell whether only their columns can identify training rows."""
         return self.window == "graph" and locations is None
 
-    def _find(
-        self,
-        windows: Windows,
-        statistic: Statistic,
-        data: Data,
-        settings: Settings,
-        locations: Locations | None,
-    ) -> Findings:
-        """Run the scan, unless a specification search has just run the same one."""
-        generator = make_generator(self.random_state)
-        xy = None if locations is None else locations.xy
-        twin = None if self.robust else self._make_statistic(robust=True)
-        key = (self.subject, data, settings, xy, self.get_params(deep=False))
-        return once(
-            key,
-            lambda: find_clusters(windows, statistic, data, settings, generator, twin),
-        )
-
     def _keep_findings(
         self, findings: Findings, examined: FittedModel, data: Data
     ) -> None:
         """Store what was tested, the first cluster's test, and the labels."""
         self._source = examined.source
+        self._kind_of_errors = examined.kind_of_errors
         self._projected = examined.design is not None
         self._how_permuted = self._fitted_statistic().describe_null(data)
         breaks_series = not self.robust and timing.is_serially_correlated(data)
@@ -254,11 +239,11 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Store the windows for ``predict``, and return their columns of the table."""
         significant = clusters[: self.n_clusters_]
         if isinstance(windows, GraphWindows):
-            self._interiors = [placing.graph_interior(c, windows) for c in significant]
-            return placing.graph_columns(clusters, windows, table.locations)
-        self._windows = [placing.metric_reach(c, windows) for c in significant]
+            self._interiors = [graph_interior(c, windows) for c in significant]
+            return graph_columns(clusters, windows, table.locations)
+        self._windows = [metric_reach(c, windows) for c in significant]
         locations = table.located("A scan")
-        return placing.metric_columns(clusters, windows, sites, locations, self.window)
+        return metric_columns(clusters, windows, sites, locations, self.window)
 
     def _keep_runs(self, clusters: list[Cluster], periods: Periods) -> dict[str, Any]:
         """Store the runs for ``predict``, and return their columns of the table."""
@@ -319,10 +304,6 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
     @classmethod
     def _from_format_3(cls, state: dict[str, Any]) -> None:
         state["_how_permuted"] = ", within units" if state.pop("_panel", False) else ""
-
-    def _training_rows(self) -> Table:
-        check_is_fitted(self, "clusters_")
-        return Table.recall(self._rows)
 
     def _read(self, X: Any, geometry: Any, features: bool) -> Table:
         """Read new rows: where and when they are, and their features if needed."""
@@ -443,42 +424,6 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         eligible = (self.labels_ < 0) | (self.labels_ >= cluster)
         return membership_shares(windows, statistic, data, settings, eligible, seeds)
 
-    def _result(self) -> ScanResult:
-        rows = self._training_rows()
-        when = None
-        if self._calendar is not None:
-            last = timing.row_periods(rows, self._calendar).max()
-            whole_run = np.array([[0, last]])
-            when = Timing(
-                self._calendar, self.prospective, whole_run, self._runs, self._areas
-            )
-        return ScanResult(
-            statistic=self._fitted_statistic(),
-            source=self._source,
-            window=self.window,
-            search=self.search_,
-            alternative=self.alternative,
-            permutations=self.permutations,
-            alpha=self.alpha,
-            secondary=self.secondary,
-            max_clusters=self.max_clusters,
-            projected=self._projected,
-            how_permuted=self._how_permuted,
-            rows=rows,
-            graph=self._graph if self.window == "graph" else None,
-            timing=when,
-            values=self.values_,
-            labels=self.labels_,
-            members=self.members_,
-            clusters=self.clusters_,
-            n_clusters=self.n_clusters_,
-            score=self.statistic_,
-            pvalue=self.pvalue_,
-            gumbel_pvalue=self.gumbel_pvalue_,
-            null_distribution=self.null_distribution_,
-            cautions=self._cautions,
-        )
-
     def summary(self, *, places: Any = None) -> Summary:
         """Report the test and its clusters.
 
@@ -488,11 +433,13 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             A label for each row that was scanned, such as its suburb. Each cluster is
             then named after its commonest labels.
         """
-        return summarize(self._result(), places)
+        check_is_fitted(self, "clusters_")
+        return summarize(self, places)
 
     def locations(self) -> gpd.GeoSeries:
         """Return the geometry of the rows that were scanned, under their labels."""
-        return self._result().geometry()
+        rows = self._training_rows()
+        return rows.located("A map").geometry(rows.index)
 
     def to_geodataframe(self, shape: str = "window") -> gpd.GeoDataFrame:
         """Return ``clusters_`` with a geometry for each cluster.
@@ -504,7 +451,8 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             to its rows, which overlaps no other and leaves empty land blank. With
             dates, clusters at different times may overlap.
         """
-        return cluster_frame(self._result(), shape)
+        check_is_fitted(self, "clusters_")
+        return cluster_frame(self, shape)
 
     def plot(self, ax: "Axes | None" = None, *, limit: float | None = None) -> "Axes":
         """Map the clusters' footprints, coloured by the size of their effect.
@@ -519,7 +467,8 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             The end of the colour scale, as a difference in y's units or a log2 ratio
             of spreads. Maps that share one can be compared.
         """
-        return plot_clusters(self._result(), ax, limit)
+        check_is_fitted(self, "clusters_")
+        return plot_clusters(self, ax, limit)
 
     def plot_membership(
         self, shares: Any = None, ax: "Axes | None" = None, *, cluster: int = 0
@@ -537,4 +486,5 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """
         if shares is None:
             shares = self.membership(cluster=cluster)
-        return plot_shares(self._result(), shares, cluster, ax)
+        check_is_fitted(self, "clusters_")
+        return plot_shares(self, shares, cluster, ax)

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from skspatial._inputs import (
     Locations,
+    Table,
     check_flag,
     check_integer,
     check_number,
@@ -17,7 +18,8 @@ from skspatial._inputs import (
     is_integer,
     read_points,
 )
-from skspatial._memory import check_memory
+from skspatial._runtime.memory import check_memory
+from skspatial.exceptions import NotEstimableError
 from skspatial.scan._search.settings import Settings
 from skspatial.scan._windows import GraphWindows, MetricWindows, Windows
 from skspatial.scan._windows.kdtree import distinct_points
@@ -64,7 +66,7 @@ def read_settings(scan: Any, n: int) -> Settings:
             f"n_samples={n}. Lower it, or give a share such as 0.5."
         )
     if settings.largest(n) < settings.smallest:
-        raise ValueError(
+        raise NotEstimableError(
             f"Too few rows: with n_samples={n}, max_cluster_size={size} allows windows "
             f"of {max(settings.largest(n), 0)} rows, below min_cluster_size="
             f"{settings.smallest}. Raise the first or lower the second."
@@ -167,8 +169,9 @@ def _center_coordinates(centers: Any, locations: Locations) -> np.ndarray:
         raise ValueError(f"centers cannot be read: {error}") from error
 
 
-def metric_windows(scan: Any, locations: Locations) -> tuple[MetricWindows, np.ndarray]:
+def metric_windows(scan: Any, table: Table) -> tuple[MetricWindows, np.ndarray]:
     """Return circles or ellipses, and their centres in the rows' coordinates."""
+    locations = table.located("A scan")
     sites, _ = distinct_points(_center_coordinates(scan.centers, locations))
     radius = _radius(scan)
     if scan.window == "circle":
@@ -183,6 +186,7 @@ def metric_windows(scan: Any, locations: Locations) -> tuple[MetricWindows, np.n
         penalty=check_number("penalty", scan.penalty, 0, 100, include_low=True),
         radius=radius,
         tolerance=locations.tolerance(),
+        shared=table.shared,
     )
     return windows, sites
 

@@ -13,7 +13,7 @@ from skspatial._inputs import (
     dates,
     is_integer,
 )
-from skspatial.scan._search.periods import Periods
+from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, Statistic
 from skspatial.scan._windows.kdtree import distinct_points
 
@@ -41,6 +41,11 @@ def row_periods(table: Table, calendar: dates.Calendar) -> np.ndarray:
     found = dates.read_dates(column)
     dates.check_same_kind(found, calendar["frequency"] is None, column.name)
     return dates.period_codes(found, calendar)
+
+
+def whole_run(table: Table, calendar: dates.Calendar) -> np.ndarray:
+    """Return the run from the training rows' first period to their last, as a row."""
+    return np.array([[0, row_periods(table, calendar).max()]])
 
 
 def _longest_run(max_duration: Any, count: int) -> int:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from skspatial._inputs import Layout, Table, feature_names, is_integer
-from skspatial._memory import check_memory
-from skspatial._warnings import warn
+from skspatial._runtime.memory import check_memory
+from skspatial._runtime.warning import warn
 from skspatial.submarkets._market import Market
 from skspatial.submarkets._roles import assign_roles, check_variation
 from skspatial.submarkets._slopes.cutoff import fit_kernel, fit_sieve

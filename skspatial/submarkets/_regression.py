@@ -9,9 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialRegressorMixin
 from skspatial._inputs import FittedModel, check_option, feature_names
-from skspatial._memory import check_memory
-from skspatial._parallel import one_thread
-from skspatial._summary import Summary
+from skspatial._report.summary import Summary
+from skspatial._runtime.memory import check_memory
+from skspatial._runtime.parallel import one_thread
 from skspatial.submarkets._base import ZonedEstimator
 from skspatial.submarkets._market import (
     Market,

@@ -1,13 +1,12 @@
 """The summaries, warnings and legends, as functions of what was fitted."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial._summary import Summary, make_summary
+from skspatial._report.summary import Summary, make_summary
 from skspatial.submarkets._market import (
     Market,
     all_names,
@@ -16,30 +15,16 @@ from skspatial.submarkets._market import (
     varying_names,
 )
 
+if TYPE_CHECKING:
+    from skspatial.submarkets._submarkets import FunctionalSubmarkets
+
+
 _MOST_SLOPES = 3
 _MOST_FEATURES_LISTED = 8
 _LINE_WIDTH = 88
 # Below this, the count that cross-validation chooses is said to be uncertain.
 _FEW_ROWS = 1000
 _SLOPES_ALIKE = "There is no evidence that the slopes vary between zones."
-
-
-@dataclass(frozen=True)
-class SubmarketResult:
-    """What the reports need of a fitted ``FunctionalSubmarkets``.
-
-    ``table`` is its ``submarkets_``. ``slopes_were_free`` says whether the fit let any
-    slope differ between zones, and ``n_parts`` how many sets of zones no link joins.
-    """
-
-    market: Market
-    table: pd.DataFrame
-    criterion: str
-    contiguous: bool
-    slopes_were_free: bool
-    n_parts: int
-    distinct: bool
-    cv_results: pd.DataFrame | None
 
 
 def regression_summary(
@@ -119,37 +104,39 @@ def _price_columns(market: Market, name: str, values: pd.Series) -> list[pd.Seri
     return columns
 
 
-def _slope_columns(result: SubmarketResult, count: int) -> list[pd.Series]:
+def _slope_columns(model: "FunctionalSubmarkets", count: int) -> list[pd.Series]:
     """Write the slopes of the ``count`` varying features that move prices most."""
-    market = result.market
+    market = model._market
     names = varying_names(market)
-    slopes = result.table[[f"slope_{name}" for name in names]].to_numpy()
+    slopes = model.submarkets_[[f"slope_{name}" for name in names]].to_numpy()
     deviations = market["features"][:, market["varying"]].std(axis=0)
     effects = np.abs(slopes).mean(axis=0) * deviations
     columns = []
     for position in sorted(np.argsort(-effects)[:count]):
         name = names[position]
         intervals = _written_intervals(
-            result.table[f"slope_{name}"], result.table[f"slope_{name}_error"]
+            model.submarkets_[f"slope_{name}"], model.submarkets_[f"slope_{name}_error"]
         )
         columns.append(pd.Series(intervals, name=name))
     return columns
 
 
-def _short_table(result: SubmarketResult, places: list[str] | None) -> pd.DataFrame:
+def _short_table(
+    model: "FunctionalSubmarkets", places: list[str] | None
+) -> pd.DataFrame:
     """Return a row per submarket, with as many slopes as fit on a line, or one."""
-    table = result.table
+    table = model.submarkets_
     before = []
     if places is not None:
         before.append(pd.Series(places, name="places"))
     before.append(table["n_obs"].rename("sales"))
-    before += _price_columns(result.market, "price", table["typical_price"])
-    after = _price_columns(result.market, "median", table["median_y"])
+    before += _price_columns(model._market, "price", table["typical_price"])
+    after = _price_columns(model._market, "median", table["median_y"])
     if table["stability"].notna().any():
         after.append(table["stability"].map("{:.2f}".format))
 
     for n_slopes in range(_MOST_SLOPES, 0, -1):
-        columns = before + _slope_columns(result, n_slopes) + after
+        columns = before + _slope_columns(model, n_slopes) + after
         short = pd.concat(columns, axis=1).rename_axis(None)
         header = short.to_string().splitlines()[0]
         if len(header) <= _LINE_WIDTH:
@@ -177,15 +164,15 @@ def _table_note(market: Market) -> str:
     return note
 
 
-def no_evidence(result: SubmarketResult) -> str:
+def no_evidence(model: "FunctionalSubmarkets") -> str:
     """Say why the submarkets are not distinct, and what to do."""
-    criterion = result.criterion
+    criterion = model.criterion
     text = f"There is no evidence for more than one submarket by {criterion=}."
-    if len(result.market["models"]) == 1:
+    if len(model._market["models"]) == 1:
         return f"{text} There is only one zone, so there is nothing to compare."
-    if criterion in ("prices", "difference") and not result.slopes_were_free:
+    if criterion in ("prices", "difference") and not model._slopes_were_free():
         text += " It compares slopes, and varying or n_components lets none vary."
-    if len(result.table) > result.n_parts:
+    if len(model.submarkets_) > model._n_parts:
         text += " These submarkets are arbitrary"
         if criterion in ("both", "difference"):
             text += ", or differ in their homes alone"
@@ -195,58 +182,60 @@ def no_evidence(result: SubmarketResult) -> str:
     return f"{text} Try criterion='value', which also compares price levels."
 
 
-def _submarket_notes(result: SubmarketResult) -> list[str]:
-    market = result.market
+def _submarket_notes(model: "FunctionalSubmarkets") -> list[str]:
+    market = model._market
     notes = [_table_note(market)]
-    if result.cv_results is not None and len(market["y"]) < _FEW_ROWS:
+    if model.cv_results_ is not None and len(market["y"]) < _FEW_ROWS:
         notes.append(
             "With so few rows, other folds might choose another count. Compare "
             "the errors in cv_results_, and consider setting n_submarkets."
         )
-    if result.n_parts > 1:
+    if model._n_parts > 1:
         notes.append(
-            f"The zones form {result.n_parts} parts, which no submarket spans."
+            f"The zones form {model._n_parts} parts, which no submarket spans."
         )
-    if not result.distinct:
-        return [*notes, no_evidence(result)]
-    if result.criterion != "value":
+    if not model.distinct_:
+        return [*notes, no_evidence(model)]
+    if model.criterion != "value":
         settings = "criterion='value'"
-        if not result.contiguous:
+        if not model._is_contiguous():
             settings += " with contiguous=True"
         notes.append(
             f"This criterion ignores the price level. For valuation, use {settings}."
         )
-    if result.slopes_were_free and not market["slopes_vary"]:
+    if model._slopes_were_free() and not market["slopes_vary"]:
         notes.append(_SLOPES_ALIKE)
     return notes
 
 
-def submarket_summary(result: SubmarketResult, places: list[str] | None) -> Summary:
+def submarket_summary(
+    model: "FunctionalSubmarkets", places: list[str] | None
+) -> Summary:
     """Report each submarket, with the names of its ``places`` if there are any."""
-    count = len(result.table)
+    count = len(model.submarkets_)
     facts = {
-        "Rows": len(result.market["y"]),
-        "Zones": len(result.market["models"]),
+        "Rows": len(model._market["y"]),
+        "Zones": len(model._market["models"]),
         "Submarkets": count,
-        "Criterion": result.criterion,
-        "Contiguous": result.contiguous,
+        "Criterion": model.criterion,
+        "Contiguous": model._is_contiguous(),
     }
-    if result.cv_results is not None:
-        rmse = result.cv_results.set_index("n_submarkets")["rmse"]
+    if model.cv_results_ is not None:
+        rmse = model.cv_results_.set_index("n_submarkets")["rmse"]
         fewest = rmse.index[0]
         facts["Held-out RMSE"] = (
             f"{rmse[count]:.4g} ({rmse[fewest]:.4g} with {fewest}; "
             f"at best {rmse.min():.4g}, with {rmse.idxmin()})"
         )
-    tables = {"Submarkets": _short_table(result, places)}
-    return make_summary("Housing submarkets", facts, tables, _submarket_notes(result))
+    tables = {"Submarkets": _short_table(model, places)}
+    return make_summary("Housing submarkets", facts, tables, _submarket_notes(model))
 
 
-def legend_entries(result: SubmarketResult) -> list[str]:
+def legend_entries(model: "FunctionalSubmarkets") -> list[str]:
     """Name each submarket by its size, and by its price or its first feature."""
-    market = result.market
-    table = result.table
-    if market["varying"] and result.criterion != "value":
+    market = model._market
+    table = model.submarkets_
+    if market["varying"] and model.criterion != "value":
         name = varying_names(market)[0]
         pairs = zip(table[f"mean_{name}"], table[f"slope_{name}"], strict=True)
         facts = [f"\n{name} {mean:.3g}, slope {slope:.2g}" for mean, slope in pairs]

@@ -13,7 +13,7 @@ from skspatial._inputs import (
     list_some,
     pick_columns,
 )
-from skspatial._warnings import warn
+from skspatial._runtime.warning import warn
 from skspatial.submarkets._slopes.sums import Roles, ZoneData
 
 

@@ -18,10 +18,10 @@ from skspatial._inputs import (
     resolve_weights,
     standardize_rows,
 )
-from skspatial._parallel import one_thread
-from skspatial._place_names import name_groups
-from skspatial._summary import Summary
-from skspatial._warnings import warn
+from skspatial._report.place_names import name_groups
+from skspatial._report.summary import Summary
+from skspatial._runtime.parallel import one_thread
+from skspatial._runtime.warning import warn
 from skspatial.submarkets import _report, _tables
 from skspatial.submarkets._base import ZonedEstimator
 from skspatial.submarkets._grouping.dependence import error_dependence
@@ -221,7 +221,7 @@ class FunctionalSubmarkets(ZonedEstimator):
             self._n_parts = grouping.n_parts
             self._present(partition)
         if not self.distinct_ and self.n_submarkets != 1:
-            warn(_report.no_evidence(self._result()))
+            warn(_report.no_evidence(self))
         return self
 
     def _count(self) -> int | None:
@@ -271,19 +271,6 @@ class FunctionalSubmarkets(ZonedEstimator):
             market, partition.traits, self.zones_, partition.models
         )
         self.params_ = _tables.submarket_params(market, partition.labels)
-
-    def _result(self) -> _report.SubmarketResult:
-        check_is_fitted(self, "submarkets_")
-        return _report.SubmarketResult(
-            market=self._market,
-            table=self.submarkets_,
-            criterion=self.criterion,
-            contiguous=self._is_contiguous(),
-            slopes_were_free=self._slopes_were_free(),
-            n_parts=self._n_parts,
-            distinct=self.distinct_,
-            cv_results=self.cv_results_,
-        )
 
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> None:
@@ -433,7 +420,7 @@ class FunctionalSubmarkets(ZonedEstimator):
 
         return map_districts(
             self.to_geodataframe("submarket").geometry,
-            names=_report.legend_entries(self._result()),
+            names=_report.legend_entries(self),
             ranked=self.criterion == "value",
             title="Submarkets",
             ax=ax,
@@ -464,10 +451,10 @@ class FunctionalSubmarkets(ZonedEstimator):
             A label for each row that was fitted, such as its suburb, matched to the
             rows as y is. Each submarket's commonest go in a column "places".
         """
-        result = self._result()
+        check_is_fitted(self, "submarkets_")
         names = None
         if places is not None:
             labels = range(self.n_submarkets_)
             groups = [np.flatnonzero(self.labels_ == label) for label in labels]
             names = name_groups(places, Table.recall(self._market["rows"]), groups)
-        return _report.submarket_summary(result, names)
+        return _report.submarket_summary(self, names)

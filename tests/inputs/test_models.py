@@ -21,7 +21,8 @@ from skspatial import (
     NormalScan,
     VarianceScan,
 )
-from skspatial._inputs import column_basis, examine, standardize_rows
+from skspatial._inputs import examine, standardize_rows
+from skspatial._numerics.projection import column_basis
 from tests.catalog import name
 from tests.inputs.test_table import Reader
 from tests.lag.samples import market

@@ -8,7 +8,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 from skspatial import NormalScan
-from skspatial._inputs import column_basis, examine
+from skspatial._inputs import examine
+from skspatial._numerics.projection import column_basis
 from skspatial.datasets import make_dependent, make_lattice
 from tests.inputs.test_table import Reader
 from tests.simulations.scan import as_libpysal

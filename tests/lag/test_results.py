@@ -10,7 +10,7 @@ from scipy import stats
 
 from skspatial import ExpansionSLM, SpregRegressor, ZoomSLM
 from skspatial.lag._expansion.stored import recover_terms
-from skspatial.lag._zoom.departures import departs
+from skspatial.lag._zoom.report import departs
 from tests.lag.samples import market
 from tests.simulations import lag as simulation
 from tests.simulations.scan import as_libpysal

@@ -13,14 +13,15 @@ from pandas.testing import assert_frame_equal
 from sklearn.dummy import DummyRegressor
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from skspatial import LocalIntervals, SpecificationSearch, _parallel
-from skspatial._parallel import (
+from skspatial import LocalIntervals, SpecificationSearch
+from skspatial._runtime import parallel
+from skspatial._runtime.parallel import (
     _WithCallersSettings,
     one_thread,
     run_tasks,
     side_by_side,
 )
-from skspatial._warnings import silenced, warn
+from skspatial._runtime.warning import silenced, warn
 from tests.lag.samples import market
 from tests.models.samples import X, Y
 
@@ -150,7 +151,7 @@ def test_a_job_stops_at_its_next_task_once_another_has_failed():
 
 
 def test_a_diagnosis_and_a_search_on_threads_equal_those_on_one(monkeypatch):
-    monkeypatch.setattr(_parallel, "_ROWS_WORTH_THREADS", 0)
+    monkeypatch.setattr(parallel, "_ROWS_WORTH_THREADS", 0)
     X, y, _ = market(300, lambda x, y: 0.5)
     y[0] += 12
     filters = list(warnings.filters)

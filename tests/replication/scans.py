@@ -12,11 +12,9 @@ from skspatial._inputs import Locations
 from skspatial.scan._kernels.scores import MEAN, VARIANCE, Scoring
 from skspatial.scan._kernels.sweep import make_scratch, sweep
 from skspatial.scan._options import metric_windows
-from skspatial.scan._search.bins import row_bins
-from skspatial.scan._search.limits import segment_edges
 from skspatial.scan._search.outcome import exceeds
-from skspatial.scan._search.samples import Sample, draw, round_draws
-from skspatial.scan._search.scale_search import ScaleSearch
+from skspatial.scan._search.samples import Sample, draw, round_draws, segment_edges
+from skspatial.scan._search.scale_search import ScaleSearch, row_bins
 from skspatial.scan._statistics.mean import MeanRatio
 from skspatial.scan._statistics.plain import design_basis, plain_sample
 from skspatial.scan._statistics.variance import VarianceRatio

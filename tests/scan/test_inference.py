@@ -9,7 +9,7 @@ from scipy import stats
 from sklearn.linear_model import LinearRegression
 
 from skspatial import NormalScan, VarianceScan
-from skspatial._parallel import n_threads
+from skspatial._runtime.parallel import n_threads
 from skspatial.scan._search import runner
 from skspatial.scan._search.outcome import Outcome
 from skspatial.scan._windows import MetricWindows

@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skspatial import NormalScan, VarianceScan
-from skspatial.scan._search import tasks
-from skspatial.scan._search.limits import LEVELS, segment_edges
-from skspatial.scan._search.samples import Sample, draw
+from skspatial.scan._search import runner
+from skspatial.scan._search.samples import LEVELS, Sample, draw, segment_edges
 from skspatial.scan._statistics.mean import MeanRatio, WeightedMeanRatio
 from skspatial.scan._statistics.plain import design_basis, huber_errors, plain_sample
 from skspatial.scan._statistics.variance import VarianceRatio
@@ -46,7 +45,7 @@ def fit_and_record(scan, xy, y, **fit):
             pieces[start] = terms.copy()
         return terms
 
-    with mock.patch.object(tasks, "draw", recording):
+    with mock.patch.object(runner, "draw", recording):
         scan.fit(xy, y, **fit)
     return np.concatenate([pieces[start] for start in sorted(pieces)])
 
@@ -228,6 +227,6 @@ def test_merged_lists_equal_fresh_ones(window):
         merged = scan.fit(xy, y).clusters_
     assert spy.call_count > 2
     with mock.patch.object(
-        tasks, "_updated_lists", lambda a, tile, _: a.neighbor_lists(tile, a.depth)
+        runner, "_updated_lists", lambda a, tile, _: a.neighbor_lists(tile, a.depth)
     ):
         assert scan.fit(xy, y).clusters_.equals(merged)

@@ -12,10 +12,10 @@ from skspatial._inputs import Locations, nearest
 from skspatial.scan import _options
 from skspatial.scan._options import metric_windows
 from skspatial.scan._search import runner
-from skspatial.scan._search.bins import cell_bins, row_bins
-from skspatial.scan._search.periods import Periods
+from skspatial.scan._search.runner import prepare_tile
+from skspatial.scan._search.scale_search import cell_bins, row_bins
 from skspatial.scan._search.scanner import Scanner
-from skspatial.scan._search.tasks import prepare_tile
+from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, Mean, Variance
 from skspatial.scan._windows import multiscale
 from skspatial.scan._windows.kdtree import distinct_points, kd_codes

@@ -16,8 +16,8 @@ from skspatial.datasets import make_lattice
 from skspatial.scan._kernels.nearby import neighbor_means
 from skspatial.scan._kernels.permute import shuffle
 from skspatial.scan._options import metric_windows
-from skspatial.scan._search.periods import Periods
 from skspatial.scan._search.samples import draw
+from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, RobustMean, RobustVariance
 from skspatial.scan._statistics.robust import estimate_errors, make_series
 from tests.scan import naive

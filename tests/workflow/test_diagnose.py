@@ -24,7 +24,7 @@ from skspatial import (
 )
 from skspatial._inputs import examine
 from skspatial.datasets import make_dependent
-from skspatial.workflow._diagnose.drift import slope_drift
+from skspatial.workflow._diagnose.features import slope_drift
 from skspatial.workflow._diagnose.scans import scan_options
 from tests.inputs.test_table import Reader
 from tests.lag.samples import market

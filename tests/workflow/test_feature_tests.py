@@ -15,10 +15,9 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from skspatial import ClusterRegression, SpregRegressor, diagnose
 from skspatial._inputs import Locations
-from skspatial.workflow._diagnose.dependence import LM_WX_TESTS
-from skspatial.workflow._diagnose.errors import draw_errors
-from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
-from skspatial.workflow._diagnose.score_tests import ScoreTests
+from skspatial.workflow._diagnose.features import FeatureTests, ScoreTests
+from skspatial.workflow._diagnose.related import draw_errors
+from skspatial.workflow._diagnose.table import CURVATURE, DURBIN, LM_WX_TESTS
 from tests.lag.samples import market
 from tests.simulations.scan import as_libpysal
 from tests.simulations.tools import least_squares

@@ -208,7 +208,7 @@ def test_results_survive_csv_and_geopackage(estimator, tmp_path):
 def test_a_request_beyond_memory_names_the_parameter(estimator, fix):
     data = np.random.default_rng(0).uniform(size=(20_000, 4))
     with (
-        mock.patch("skspatial._memory.available_memory", lambda: 2e9),
+        mock.patch("skspatial._runtime.memory.available_memory", lambda: 2e9),
         pytest.raises(MemoryError, match=fix),
     ):
         estimator.set_params(coords=(0, 1)).fit(data[:, :3], data[:, 3])

@@ -17,13 +17,13 @@ from sklearn.pipeline import make_pipeline
 
 from skspatial import ClusterRegression, LocalIntervals
 from skspatial._inputs import Locations
-from skspatial.workflow._intervals.blocks import make_blocks
-from skspatial.workflow._intervals.distance import distance_to, widening
+from skspatial.workflow._intervals.calibration import distance_to, widening
 from skspatial.workflow._intervals.folds import (
     EstimatorOfRows,
+    make_blocks,
     residuals_where_possible,
 )
-from skspatial.workflow._intervals.widths import score_limits
+from skspatial.workflow._intervals.scales import score_limits
 from tests.stored.reading import read_stored, stored_estimators
 
 N = 6000

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 from skspatial import ClusterRegression, Neighbors, SpecificationSearch
 from skspatial.datasets import make_dependent
-from skspatial.workflow._search import reasons
+from skspatial.workflow._search import remedies
+from skspatial.workflow._search.estimator import automatic_weights
 from skspatial.workflow._search.specification import Candidate, Specification, criterion
-from skspatial.workflow._search.weights import automatic_weights
 from tests import reference_data
 from tests.lag.samples import market
 
@@ -38,7 +38,9 @@ def test_a_step_that_only_changes_the_curved_features_says_so():
         model = ClusterRegression(curves=list(curves)).fit(X, BENT + X["age"] ** 2)
         return Candidate(Specification(curves=curves), model, criterion(model))
 
-    reason = reasons.for_step("Bent", candidate(("area",)), candidate(("age", "area")))
+    reason = remedies.reason_for_step(
+        "Bent", candidate(("area",)), candidate(("age", "area"))
+    )
     assert "the same model with other features curved or lagged lowers" in reason
 
 

@@ -25,13 +25,9 @@ from skspatial import (
 )
 from skspatial._inputs import Locations, nearest, standardize_rows
 from skspatial.datasets import make_dependent
-from skspatial.workflow._diagnose.errors import draw_errors
 from skspatial.workflow._diagnose.outliers import excess, find_outliers
-from skspatial.workflow._diagnose.related import (
-    SHARED_ERRORS,
-    SPILLOVER,
-    related_errors,
-)
+from skspatial.workflow._diagnose.related import draw_errors, related_errors
+from skspatial.workflow._diagnose.table import SHARED_ERRORS, SPILLOVER
 from tests.simulations import reml, worlds
 from tests.sizes import DRAWS, assert_holds_size
 

@@ -6,7 +6,8 @@ import pandas as pd
 from skspatial._inputs.dates.clocks import microseconds, wall_clock
 from skspatial._inputs.dates.reading import is_numeric
 from skspatial._inputs.tables.labels import list_some
-from skspatial._warnings import warn
+from skspatial._runtime.warning import warn
+from skspatial.exceptions import DataWarning
 
 # The ways to pack a date into a number: a format, and the range of each part that
 # follows the year. The first that fits is named.
@@ -158,4 +159,4 @@ def warn_of_stray_dates(dates: pd.Series, consequence: str) -> None:
     """Warn of stray dates, with a sentence on what they do."""
     stray = find_stray_dates(dates)
     if stray.any():
-        warn(describe_stray_dates(dates, stray, consequence))
+        warn(describe_stray_dates(dates, stray, consequence), DataWarning)

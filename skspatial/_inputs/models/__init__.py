@@ -2,7 +2,7 @@
 
 ``examine`` takes the y of a test: values, a fitted model, or the response of the test's
 ``estimator=``. An adapter (``from_spreg``, ``from_statsmodels``, ``from_mgwr`` or
-``from_sklearn``) turns it into a ``FittedModel``, and ``matching`` puts that in the
+``from_sklearn``) turns it into a ``FittedModel``, which is then put in the
 order of X. Our own regressors describe themselves. The tests read nothing else.
 
 An adapter claims a structure only for the classes in ``listed``. It gives any other

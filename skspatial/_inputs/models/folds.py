@@ -1,6 +1,7 @@
 """Out-of-fold residuals of an inner estimator."""
 
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
 
 import numpy as np
 from sklearn.base import clone
@@ -8,7 +9,7 @@ from sklearn.model_selection import PredefinedSplit
 
 from skspatial._inputs.tables.frames import as_frame
 from skspatial._inputs.tables.table import Table
-from skspatial._parallel import guard_threads, run_tasks
+from skspatial._runtime.parallel import guard_threads, run_tasks
 
 # The positions of the rows that a fold is fitted to, and of those that it holds out.
 Split = tuple[np.ndarray, np.ndarray]
@@ -24,33 +25,89 @@ def random_folds(
     return PredefinedSplit(fold)
 
 
-def _take_rows(X: Any, rows: np.ndarray) -> Any:
-    if hasattr(X, "iloc"):
-        return X.iloc[rows]
-    if isinstance(X, list | np.ndarray):
-        return np.asarray(X)[rows]
-    return as_frame(X).iloc[rows]
+def take_rows(values: Any, rows: np.ndarray) -> Any:
+    """Return some rows of a frame, a column or an array."""
+    if hasattr(values, "iloc"):
+        return values.iloc[rows]
+    if isinstance(values, list | tuple | np.ndarray):
+        return np.asarray(values)[rows]
+    return as_frame(values).iloc[rows]
 
 
-def _predict_fold(
-    estimator: Any, X: Any, y: np.ndarray, split: Split
-) -> np.ndarray | Exception:
-    """Return the predictions for the held-out rows, or the error that stopped them.
+def _has_a_value_per_row(value: Any, n_rows: int) -> bool:
+    is_column = isinstance(value, list | tuple) or np.ndim(value) > 0
+    return is_column and len(value) == n_rows
 
-    If it raised the error, the other folds' threads would outlive their guard.
+
+@dataclass(frozen=True)
+class FoldFitter:
+    """Fits clones of an estimator to some of the rows, and measures the others' errors.
+
+    X is what ``fit_clone`` gave the estimator, in a fit to all rows that succeeded. The
+    ``fit_params`` that have a value per row follow their rows into each fold.
     """
-    train, test = split
-    try:
-        fitted = clone(estimator).fit(_take_rows(X, train), y[train])
-        predicted = np.ravel(fitted.predict(_take_rows(X, test)))
-    except Exception as error:
-        return error
-    if not np.isfinite(predicted).all():
-        return ValueError("The estimator predicts NaN or infinity.")
-    return predicted
+
+    estimator: Any
+    X: Any
+    y: np.ndarray
+    fit_params: dict[str, Any] = field(default_factory=dict)
+    n_jobs: int | None = None
+    verbose: bool = False
+
+    def _residuals(self, split: Split) -> np.ndarray | Exception:
+        """Return the held-out rows' residuals, or the error that stopped them.
+
+        If it raised the error, the other folds' threads would outlive their guard.
+        """
+        train, test = split
+        fit_params = dict(self.fit_params)
+        for name, value in self.fit_params.items():
+            if _has_a_value_per_row(value, len(self.y)):
+                fit_params[name] = take_rows(value, train)
+        try:
+            fitted = clone(self.estimator)
+            fitted.fit(take_rows(self.X, train), self.y[train], **fit_params)
+            predicted = np.ravel(fitted.predict(take_rows(self.X, test)))
+        except Exception as error:  # whatever the estimator raises
+            return error
+        if not np.isfinite(predicted).all():
+            return ValueError("The estimator predicts NaN or infinity.")
+        return self.y[test] - predicted
+
+    def by_fold(
+        self, splits: list[Split], description: str
+    ) -> list[np.ndarray | Exception]:
+        """Return each fold's held-out residuals, or else its error."""
+        with guard_threads(self.n_jobs):
+            outcomes = run_tasks(
+                FoldFitter._residuals,
+                [(self, split) for split in splits],
+                n_jobs=self.n_jobs,
+                verbose=self.verbose,
+                description=description,
+            )
+            return list(outcomes)
+
+    def out_of_fold(self, splits: list[Split]) -> np.ndarray:
+        """Return each row's residual under a clone that was fitted without it.
+
+        A row that no fold holds out gets NaN, and one that several do gets the last's.
+        """
+        n_rows = len(self.y)
+        residuals = np.full(n_rows, np.nan)
+        for position, outcome in enumerate(self.by_fold(splits, "Folds")):
+            train, test = splits[position]
+            if isinstance(outcome, Exception):
+                where = (
+                    f"In fold {position + 1} of {len(splits)}, fitted to {len(train)} "
+                    f"of the {n_rows} rows"
+                )
+                _raise_from_fold(outcome, where)
+            residuals[test] = outcome
+        return residuals
 
 
-def _raise_from_fold(error: Exception, where: str) -> None:
+def _raise_from_fold(error: Exception, where: str) -> NoReturn:
     advice = (
         "The fit to all rows succeeded, so the cause is in the fold's own rows: they "
         "may be too few, or lack a rare category or dummy."
@@ -59,41 +116,3 @@ def _raise_from_fold(error: Exception, where: str) -> None:
         raise ValueError(f"{where}: {error}\n{advice}") from error
     error.add_note(f"{where}. {advice}")
     raise error
-
-
-def out_of_fold_residuals(
-    estimator: Any,
-    X: Any,
-    y: np.ndarray,
-    splits: list[Split],
-    *,
-    n_jobs: int | None = None,
-    verbose: bool = False,
-) -> np.ndarray:
-    """Return each row's residual under a clone that was fitted without it.
-
-    X is what ``fit_clone`` gave the estimator, in a fit to all rows that succeeded. A
-    row that no fold holds out gets NaN, and one that several do gets the last's.
-    """
-    tasks = [(estimator, X, y, split) for split in splits]
-    with guard_threads(n_jobs):
-        outcomes = list(
-            run_tasks(
-                _predict_fold,
-                tasks,
-                n_jobs=n_jobs,
-                verbose=verbose,
-                description="Folds",
-            )
-        )
-    residuals = np.full(len(y), np.nan)
-    for position, (train, test) in enumerate(splits):
-        outcome = outcomes[position]
-        if isinstance(outcome, Exception):
-            where = (
-                f"In fold {position + 1} of {len(splits)}, fitted to {len(train)} of "
-                f"the {len(y)} rows"
-            )
-            _raise_from_fold(outcome, where)
-        residuals[test] = y[test] - outcome
-    return residuals

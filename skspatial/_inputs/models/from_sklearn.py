@@ -15,8 +15,8 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from skspatial._inputs.models.fitted import FittedModel, is_least_squares, with_constant
-from skspatial._inputs.models.folds import out_of_fold_residuals, random_folds
+from skspatial._inputs.models.fitted import FittedModel
+from skspatial._inputs.models.folds import FoldFitter, random_folds
 from skspatial._inputs.models.inner import fit_clone, input_names
 from skspatial._inputs.models.listed import Kind, kind_of
 from skspatial._inputs.models.wrappers import (
@@ -28,6 +28,10 @@ from skspatial._inputs.models.wrappers import (
     parts,
 )
 from skspatial._inputs.tables.table import Table
+from skspatial._numerics.projection import (
+    is_least_squares,
+    with_constant,
+)
 
 
 def _linear_design(
@@ -151,5 +155,5 @@ def from_estimator(
     if held_out is None or frozen:
         return plain
     splits = list(random_folds(table, y, held_out).split())
-    residuals = out_of_fold_residuals(estimator, features, y, splits)
+    residuals = FoldFitter(estimator, features, y).out_of_fold(splits)
     return replace(plain, innovations=residuals, held_out=True)

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skspatial._inputs.models.fitted import (
-    FittedModel,
-    is_least_squares,
-    project,
-    within_units,
-)
+from skspatial._inputs.models.fitted import FittedModel, within_units
 from skspatial._inputs.models.listed import Kind, ancestry, kind_of
+from skspatial._numerics.projection import (
+    column_basis,
+    is_least_squares,
+    project_on,
+)
 
 
 def is_spreg_model(candidate: Any) -> bool:
@@ -102,7 +102,7 @@ def _design(model: Any) -> np.ndarray | None:
     """Return the regressors, with endogenous ones replaced by their first stage."""
     two_stage = hasattr(model, "h") and hasattr(model, "z")
     if two_stage and not hasattr(model, "e_filtered"):
-        return project(_dense(model.z), _dense(model.h))
+        return project_on(_dense(model.z), column_basis(_dense(model.h)))
     return _exogenous(model)
 
 

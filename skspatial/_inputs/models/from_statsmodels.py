@@ -9,9 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from skspatial._inputs.models.fitted import FittedModel, is_least_squares, project
+from skspatial._inputs.models.fitted import FittedModel
 from skspatial._inputs.models.listed import Kind, ancestry, kind_of
-from skspatial._warnings import warn
+from skspatial._numerics.projection import (
+    column_basis,
+    is_least_squares,
+    project_on,
+)
+from skspatial._runtime.warning import warn
 
 # Models of choices, counts, ranks and survival times.
 _NOT_CONTINUOUS = {"DiscreteModel", "OrderedModel", "PHReg", "_ConditionalModel"}
@@ -187,7 +192,7 @@ def _with_instruments(
 ) -> FittedModel:
     """Describe two-stage least squares. A regressor in the instruments is exogenous."""
     instruments = np.array(instruments, dtype=float)
-    first_stage = project(regressors, instruments)
+    first_stage = project_on(regressors, column_basis(instruments))
     unexplained = np.linalg.norm(regressors - first_stage, axis=0)
     exogenous = unexplained <= 1e-8 * np.linalg.norm(regressors, axis=0)
     return replace(

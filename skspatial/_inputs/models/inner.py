@@ -7,7 +7,6 @@
 * At ``predict``, labels are respelled to match those of the fit.
 """
 
-import re
 from typing import Any
 
 import numpy as np
@@ -273,18 +272,24 @@ def _fit(
 
 
 def _explain_failure(error: Exception, estimator: Any, table: Table) -> None:
-    """Raise an error that names the column at fault, if one is."""
-    if not _spatial_parts(estimator):
-        about_values = re.search("NaN|infinity|convert|float|dtype|DType", str(error))
-        if about_values and not isinstance(estimator, Pipeline):
+    """Raise an error that adds what in X may be at fault, if anything may."""
+    name = type(estimator).__name__
+    if _spatial_parts(estimator):
+        gets_shapes = all(part.coords is None for part in _spatial_parts(estimator))
+        # NumPy raises a TypeError when it is asked to make a number of a shape.
+        is_of_types = isinstance(error, TypeError) and not isinstance(error, ValueError)
+        if gets_shapes and is_of_types and not hasattr(estimator, "coords"):
+            raise ValueError(
+                f"This {name} failed ({error}). It holds a spatial estimator, so it "
+                "gets the geometry column, which its other parts cannot read. Put the "
+                "locations in two columns of X and name them in the coords= of the "
+                "spatial one, or drop the geometry for those with a ColumnTransformer."
+            ) from error
+    elif not isinstance(estimator, Pipeline):  # whose first steps may mend any column
+        try:
             table.features()
-    elif not hasattr(estimator, "coords") and re.search("Point|Polygon", str(error)):
-        raise ValueError(
-            f"This {type(estimator).__name__} holds a spatial estimator, so it gets "
-            "the geometry column, which another of its parts cannot read. Put the "
-            "locations in two columns of X and name them in the spatial estimator's "
-            "coords=, or drop the geometry for that part with a ColumnTransformer."
-        ) from error
+        except (TypeError, ValueError) as problem:
+            raise type(problem)(f"{problem}\n{name} said: {error}") from error
 
 
 def _refuse_classifier(estimator: Any) -> None:

@@ -4,11 +4,10 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from skspatial._inputs.places.cache import built_once
 from skspatial._inputs.places.links import binary_links, only_rows, without_diagonal
-from skspatial._inputs.places.locations import Locations
+from skspatial._inputs.places.locations import Locations, built_once
 from skspatial._inputs.places.voronoi import natural_neighbors, voronoi_neighbors
-from skspatial._warnings import warn
+from skspatial._runtime.warning import warn
 
 CONTIGUITIES = ("queen", "rook", "delaunay")
 

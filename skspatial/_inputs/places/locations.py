@@ -1,7 +1,16 @@
-"""``Locations``: the rows' coordinates and CRS, and the distances between them."""
+"""``Locations``: the rows' coordinates and CRS, and the distances between them.
 
+What is built from a fit's locations, such as trees, is kept outside the estimator. A
+pickle may hold only plain values, and ``predict`` may not change an estimator. So these
+things are filed under the array of coordinates that the estimator holds, and go when it
+does. An estimator that was unpickled builds each again when it is first needed.
+"""
+
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -10,9 +19,37 @@ import pyproj
 import shapely
 from scipy.spatial import KDTree
 
-from skspatial._inputs.places.cache import built_once, shared_cache
-
+Built = TypeVar("Built")
 EARTH_RADIUS = 6_371_008.8
+
+
+_CACHES: dict[tuple[int, int, bool], dict[str, Any]] = {}
+
+
+def shared_cache(locations: Any) -> dict[str, Any]:
+    """Return the cache of the first ``Locations`` that came with these very arrays."""
+    key = id(locations.xy), id(locations.shapes), locations.geographic
+    if key not in _CACHES:
+        for array in (locations.xy, locations.shapes):
+            if array is not None:
+                weakref.finalize(array, _CACHES.pop, key, None)
+    return _CACHES.setdefault(key, locations.cache)
+
+
+def built_once(build: Callable[[Any], Built]) -> Callable[[Any], Built]:
+    """Keep the result of a function of ``Locations`` in their cache.
+
+    The result must not refer to their arrays, which would then never be freed.
+    """
+
+    @wraps(build)
+    def look_up(locations: Any) -> Built:
+        name = build.__qualname__
+        if name not in locations.cache:
+            locations.cache[name] = build(locations)
+        return locations.cache[name]
+
+    return look_up
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from skspatial._inputs.places.cache import built_once
-from skspatial._inputs.places.links import binary_links, without_diagonal
-from skspatial._inputs.places.locations import Locations
-from skspatial._inputs.places.neighbors import nearest
-from skspatial._memory import check_memory
+from skspatial._inputs.places.links import binary_links, nearest, without_diagonal
+from skspatial._inputs.places.locations import Locations, built_once
+from skspatial._runtime.memory import check_memory
 
 # So few points are compared with every triangle sooner than through a tree.
 _FEW_POINTS = 4

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs.dates.clocks import on_one_scale
-from skspatial._inputs.places.cache import built_once
-from skspatial._inputs.places.locations import Locations
+from skspatial._inputs.places.locations import Locations, built_once
 from skspatial._inputs.tables.labels import match_levels
 from skspatial._inputs.tables.table import Table
 

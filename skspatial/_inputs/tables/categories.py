@@ -1,5 +1,7 @@
 """``category`` columns as features: an indicator for each level after the first."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,8 +11,11 @@ from skspatial._inputs.tables.labels import (
     list_some,
     read_levels,
 )
-from skspatial._memory import check_memory
-from skspatial._warnings import warn
+from skspatial._runtime.memory import check_memory
+from skspatial._runtime.warning import warn
+
+UNSEEN = -1
+GAP = -2
 
 
 def is_category(column: pd.Series) -> bool:
@@ -30,26 +35,39 @@ def indicator_names(name: str, shares: pd.Series) -> list[str]:
     return [f"{name}={level}" for level in shares.index[1:]]
 
 
-def encode(column: pd.Series, shares: pd.Series) -> np.ndarray:
-    """Return an indicator for each level of ``shares`` but the first.
+def level_codes(column: pd.Series, levels: Any) -> np.ndarray:
+    """Return each row's position among the levels, ``UNSEEN`` or ``GAP``."""
+    codes, labels = pd.factorize(column.astype(object))
+    found = find_labels(levels, labels, f"column {column.name!r} of X")
+    return np.append(found, GAP)[codes]  # pandas gives a gap the code -1
 
-    A level that the fit did not see takes the training shares, and so the average
-    effect.
-    """
-    name = f"column {column.name!r} of X"
+
+def indicators(codes: np.ndarray, shares: pd.Series) -> np.ndarray:
+    """Mark each row's level. A row with none takes the shares, so the mean effect."""
+    marks = (codes[:, None] == np.arange(len(shares))).astype(float)
+    marks[codes < 0] = shares.to_numpy()
+    return marks
+
+
+def warn_of_unseen(column: pd.Series, codes: np.ndarray) -> None:
+    """Warn of the rows whose level the fit did not see."""
+    unseen = column[codes == UNSEEN].astype(object)
+    if len(unseen):
+        warn(
+            f"The fit did not see {list_some(unseen.unique())} in column "
+            f"{column.name!r} of X, so {len(unseen)} rows take the average effect of "
+            "its levels."
+        )
+
+
+def encode(column: pd.Series, shares: pd.Series) -> np.ndarray:
+    """Return an indicator for each level of ``shares`` but the first."""
     check_memory(
         16.0 * len(column) * len(shares),
-        f"Encoding the {len(shares)} levels of {name}",
+        f"Encoding the {len(shares)} levels of column {column.name!r} of X",
         "Merge them, or drop the column.",
     )
-    labels = as_labels(column)
-    codes = find_labels(shares.index, labels, name)
-    indicators = (codes[:, None] == np.arange(1, len(shares))).astype(float)
-    unseen = codes < 0
-    if unseen.any():
-        warn(
-            f"The fit did not see {list_some(pd.unique(labels[unseen]))} in {name}, so "
-            f"{unseen.sum()} rows take the average effect of its levels."
-        )
-        indicators[unseen] = shares.to_numpy()[1:]
-    return indicators
+    as_labels(column)  # refuses gaps
+    codes = level_codes(column, shares.index)
+    warn_of_unseen(column, codes)
+    return indicators(codes, shares)[:, 1:]

@@ -10,6 +10,9 @@ from pandas.api import types
 from skspatial._inputs.parameters import is_integer
 from skspatial._inputs.tables.labels import list_some
 from skspatial._inputs.tables.text import describe_text
+from skspatial.exceptions import (
+    NotEstimableError,
+)
 
 # One error explains this many bad columns, and only names the rest.
 _MOST_EXPLAINED = 12
@@ -128,9 +131,10 @@ def check_independent(matrix: np.ndarray, names: Sequence[str]) -> None:
     size = np.abs(matrix).max(axis=0)
     constant = np.ptp(matrix, axis=0) <= 4 * np.finfo(float).eps * size
     if constant.any():
-        raise ValueError(
+        raise NotEstimableError(
             f"The columns {list_some(np.array(names)[constant], 12)} are constant, and "
-            "so collinear with the intercept. Drop them."
+            "so collinear with the intercept. Drop them.",
+            reason="collinear features",
         )
     centered = matrix - matrix.mean(axis=0)
     check_gram(centered.T @ centered, names, "")
@@ -146,7 +150,8 @@ def check_gram(gram: np.ndarray, names: Sequence[str], where: str) -> None:
     null_space = eigenvectors[:, eigenvalues < 1e-12]
     involved = np.linalg.norm(null_space, axis=1) > 1e-5
     if involved.any():
-        raise ValueError(
+        raise NotEstimableError(
             f"The columns {list_some(np.array(names)[involved], 12)} are collinear"
-            f"{where}. Drop one of them."
+            f"{where}. Drop one of them.",
+            reason="collinear features",
         )

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skspatial._warnings import warn
+from skspatial._runtime.warning import warn
 
 _WHOLE_NUMBER = re.compile(r"(?P<digits>[-+]?[0-9]+)(\.0*)?")
 _TRUTHS = {"True": 1, "False": 0, "true": 1, "false": 0}

@@ -14,8 +14,6 @@ from skspatial._inputs.places.reading import (
     from_shapes_or_pairs,
     in_crs,
     read_crs,
-)
-from skspatial._inputs.places.suspects import (
     warn_if_degrees,
     warn_if_far_from_fit,
     warn_of_far_rows,
@@ -26,7 +24,7 @@ from skspatial._inputs.tables.columns import select_columns
 from skspatial._inputs.tables.frames import as_frame, holds_geometry
 from skspatial._inputs.tables.labels import list_some
 from skspatial._inputs.tables.layout import Layout
-from skspatial._inputs.tables.table import Table, how_to_locate
+from skspatial._inputs.tables.table import AlreadyRead, Table, how_to_locate
 
 
 @dataclass(frozen=True)
@@ -35,12 +33,14 @@ class _Input:
 
     ``labelled`` says whether the frame's index came from the caller, and
     ``shape_columns`` lists the columns that hold shapely geometries.
+    ``was_array`` says that X was an array or a list.
     """
 
     frame: pd.DataFrame
     labelled: bool
     shape_columns: list[Any]
     geometry: Any
+    was_array: bool
 
 
 def _with_index_levels(frame: pd.DataFrame, needed: list[Any]) -> pd.DataFrame:
@@ -58,8 +58,9 @@ def _open(X: Any, geometry: Any, needed: list[Any]) -> _Input:
     if not labelled and not isinstance(frame.index, pd.RangeIndex):
         frame = frame.reset_index(drop=True)
     shape_columns = [label for label, column in frame.items() if holds_geometry(column)]
+    was_array = isinstance(X, np.ndarray | list)
     if geometry is None:
-        return _Input(frame, labelled, shape_columns, None)
+        return _Input(frame, labelled, shape_columns, None, was_array)
     if isinstance(geometry, gpd.GeoDataFrame):
         geometry = geometry.geometry
     if isinstance(geometry, str) or not hasattr(geometry, "__len__"):
@@ -71,8 +72,9 @@ def _open(X: Any, geometry: Any, needed: list[Any]) -> _Input:
     index = frame.index if labelled else None
     geometry = align_rows(geometry, len(frame), index, "geometry")
     if not labelled and isinstance(geometry, pd.Series):
-        return _Input(frame.set_axis(geometry.index), True, shape_columns, geometry)
-    return _Input(frame, labelled, shape_columns, geometry)
+        frame = frame.set_axis(geometry.index)
+        labelled = True
+    return _Input(frame, labelled, shape_columns, geometry, was_array)
 
 
 def _geometry_column(given: _Input) -> pd.Series:
@@ -125,6 +127,8 @@ def _training_locations(
         locations = from_columns(columns, crs or _crs_of_columns(columns, given))
     elif given.shape_columns:
         locations = from_shapes_or_pairs(_geometry_column(given), crs)
+        if given.was_array and given.frame.shape[1] > 1:  # so it has lost its CRS
+            warn_if_degrees(locations, "The geometry came in a plain array")
     else:
         return None
     found = locations.crs
@@ -153,6 +157,9 @@ def read_training(
     such as "time". With ``bare_coordinates``, two columns besides those are taken as
     coordinates if there are no other locations.
     """
+    handed = X if isinstance(X, AlreadyRead) else None
+    if handed is not None:
+        X = handed.X
     extras = extras or {}
     named = list(extras.values())
     if isinstance(coords, list | tuple):
@@ -171,11 +178,10 @@ def read_training(
             raise ValueError(f"coords must name two columns, x and y, not {coords!r}.")
     elif bare_coordinates and not has_geometry and len(without_role) == 2:
         coord_columns = without_role
-    locations = _training_locations(given, coord_columns, read_crs(crs))
-    from_shape_column = given.geometry is None and not coord_columns
-    lost_its_crs = isinstance(X, np.ndarray | list) and len(labels) > 1
-    if locations is not None and from_shape_column and lost_its_crs:
-        warn_if_degrees(locations, "The geometry came in a plain array")
+    if handed is None:
+        locations = _training_locations(given, coord_columns, read_crs(crs))
+    else:
+        locations = handed.locations
 
     location_columns = coord_columns + given.shape_columns
     others = [label for label in without_role if label not in location_columns]
@@ -197,6 +203,8 @@ def read_training(
         locations=locations,
         categories=layout["categories"],
         extras={role: frame[label] for role, label in roles.items()},
+        is_handed_on=handed is not None,
+        shared=None if handed is None else handed.shared,
     )
     return table, layout
 
@@ -262,7 +270,8 @@ def read_new(
     ``columns`` are the training columns that they need besides locations and extras;
     the default is all.
     """
-    given = _open(X, geometry, layout["labels"])
+    handed = X if isinstance(X, AlreadyRead) else None
+    given = _open(X if handed is None else handed.X, geometry, layout["labels"])
     others = layout["others"] if columns is None else columns
     coord_columns = layout["coords"]
     # Shapes take the place of coordinate columns that the user did not name.
@@ -272,7 +281,9 @@ def read_new(
     frame = _match_layout(layout, given, wanted)
 
     locations = None
-    if layout["bounds"] is not None:
+    if handed is not None and handed.locations is not None:
+        locations = in_crs(handed.locations, layout["crs"])
+    elif layout["bounds"] is not None:
         locations = _new_locations(given, pd.DataFrame(frame[coord_columns]), layout)
         warn_if_far_from_fit(locations, layout["bounds"])
     return Table(

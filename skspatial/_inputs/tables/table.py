@@ -1,6 +1,6 @@
 """The rows of X: their labels, their locations and their other columns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import geopandas as gpd
@@ -15,7 +15,9 @@ from skspatial._inputs.tables.columns import as_array, as_floats, convert_each
 from skspatial._inputs.tables.copies import find_copies, hash_rows
 from skspatial._inputs.tables.labels import list_some, spelling
 from skspatial._inputs.tables.text import encoded_geometry
-from skspatial._warnings import warn
+from skspatial._runtime.shared import Shared
+from skspatial._runtime.warning import warn
+from skspatial.exceptions import DuplicateWarning, NotEstimableError
 
 
 def how_to_locate(frame: pd.DataFrame) -> str:
@@ -28,6 +30,18 @@ def how_to_locate(frame: pd.DataFrame) -> str:
         "Keep the locations inside X, as a geometry column or as two columns named in "
         "coords=, or pass geometry=."
     )
+
+
+@dataclass(frozen=True)
+class AlreadyRead:
+    """An X for an inner estimator, whose rows an outer one has read and warned of.
+
+    The inner one takes these ``locations`` for those of X, and says nothing twice.
+    """
+
+    X: Any
+    locations: Locations | None
+    shared: Shared
 
 
 @dataclass(frozen=True)
@@ -48,6 +62,10 @@ class Table:
         which are never features are never examined.
     extras : dict
         The columns that are never features, by their role, such as "time".
+    is_handed_on : bool
+        Whether an outer estimator has read these rows.
+    shared : Shared or None
+        What has been built from these rows, if several estimators are to use it.
     """
 
     columns: pd.DataFrame
@@ -55,6 +73,8 @@ class Table:
     locations: Locations | None
     categories: dict[Any, pd.Series | None] = field(default_factory=dict)
     extras: dict[str, pd.Series] = field(default_factory=dict)
+    is_handed_on: bool = False
+    shared: Shared | None = None
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -104,10 +124,20 @@ class Table:
             frame[column.name] = column.array
         return frame
 
-    def sites(self, purpose: str) -> pd.DataFrame:
-        """Return an X of the locations and the extra columns alone."""
+    def sharing(self) -> "Table":
+        """Return this table, ready to share what is built from it with inner ones."""
+        return replace(self, shared=self.shared or Shared())
+
+    def hand_on(self, X: Any) -> AlreadyRead:
+        """Return the X that this table was read from, for an inner estimator."""
+        if isinstance(X, AlreadyRead):
+            X = X.X
+        return AlreadyRead(X, self.locations, self.shared or Shared())
+
+    def hand_on_sites(self, purpose: str) -> AlreadyRead:
+        """Return the locations and the extra columns alone, for an inner estimator."""
         geometry = self.located(purpose).geometry(self.labels)
-        return self.with_extras(geometry.to_frame("geometry"))
+        return self.hand_on(self.with_extras(geometry.to_frame("geometry")))
 
     def to_geodataframe(
         self, columns: dict[str, Any], purpose: str
@@ -140,7 +170,7 @@ class Table:
     def require_rows(self, minimum: int, purpose: str) -> None:
         """Refuse a table with too few rows for ``purpose``."""
         if len(self) < minimum:
-            raise ValueError(
+            raise NotEstimableError(
                 f"Too few rows: {purpose} needs at least {minimum}, and X has "
                 f"n_samples={len(self)}."
             )
@@ -220,6 +250,8 @@ def read_vector(
 
 def warn_copies(table: Table, y: np.ndarray) -> None:
     """Warn if many rows repeat another in place, columns and y (in X's order)."""
+    if table.is_handed_on:
+        return
     columns = [column for _, column in table.columns.items()]
     # A rule's ``exclude`` may be the very id that tells the copies apart.
     columns += [column for role, column in table.extras.items() if role != "exclude"]
@@ -232,5 +264,6 @@ def warn_copies(table: Table, y: np.ndarray) -> None:
             f"are exact copies of earlier rows, with the same {same}, as when one "
             "sale is listed for each of its parcels. Duplicates pass for spatial "
             "dependence and clusters, and make held-out errors too small. Keep one row "
-            "of each."
+            "of each.",
+            DuplicateWarning,
         )

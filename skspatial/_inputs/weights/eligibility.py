@@ -65,18 +65,21 @@ class Eligibility:
             allowed &= age <= self.max_age * (1 + 1e-12)
         return allowed
 
-    def most_neighbors(self) -> np.ndarray:
-        """Return an upper bound on each new row's neighbours, from the dates alone."""
+    def spans(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the training rows by date, and each new row's first and stop in them.
+
+        No training row outside that span is in time for it.
+        """
+        n_new, n_train = len(self.new_ids), len(self.train_ids)
         new, train = self.new_times, self.train_times
         if new is None or train is None:
-            return np.full(len(self.new_ids), len(self.train_ids))
+            return np.arange(n_train), np.zeros(n_new, int), np.full(n_new, n_train)
+        by_date = np.argsort(train.instant, kind="stable")
+        instants = train.instant[by_date]
         greatest_offset = (train.clock - train.instant).max()
         oldest = new.clock - self.max_age * (1 + 1e-9) - greatest_offset
-        instants = np.sort(train.instant)
-        counts = np.searchsorted(instants, new.instant) - np.searchsorted(
-            instants, oldest
-        )
-        return np.maximum(counts, 0)
+        stop = np.searchsorted(instants, new.instant)
+        return by_date, np.minimum(np.searchsorted(instants, oldest), stop), stop
 
 
 def _read_max_age(rule: Neighbors, dates: pd.Series) -> float:

@@ -15,7 +15,7 @@ from skspatial._inputs.rows.identity import (
 )
 from skspatial._inputs.tables.labels import as_index, list_some
 from skspatial._inputs.tables.table import Table
-from skspatial._warnings import warn
+from skspatial._runtime.warning import warn
 
 
 # libpysal's classes are known by their attributes, so that it need not be imported.

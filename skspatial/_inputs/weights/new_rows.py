@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from skspatial._inputs.places.links import (
+    nearest,
     only_rows,
     standardize_rows,
     without_diagonal,
 )
-from skspatial._inputs.places.neighbors import nearest
 from skspatial._inputs.rows import evidence
 from skspatial._inputs.rows.recognition import (
     Recognition,
@@ -22,7 +22,7 @@ from skspatial._inputs.tables.labels import find_labels, list_some
 from skspatial._inputs.tables.table import Table
 from skspatial._inputs.weights.fixed import match_ids, read_weights
 from skspatial._inputs.weights.rules import is_rule, link_by_rule
-from skspatial._warnings import silenced, warn
+from skspatial._runtime.warning import silenced, warn
 
 
 def _link_by_ids(
@@ -30,7 +30,7 @@ def _link_by_ids(
 ) -> sparse.csr_array:
     """Look the ``unseen`` rows up in fixed weights, or else find their nearest rows."""
     matrix, ids = read_weights(w)
-    with silenced():  # fit gave these warnings already
+    with silenced(UserWarning):  # fit gave these warnings already
         train_ids = match_ids(w, matrix, ids, train)
     new_ids = np.full(len(new), -1)
     if new.labelled and ids.is_unique:

@@ -1,10 +1,12 @@
 """Apply a rule: a number of nearest rows, a kind of contiguity, or a ``Neighbors``."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from skspatial._inputs.parameters import (
     check_integer,
@@ -13,8 +15,8 @@ from skspatial._inputs.parameters import (
     is_integer,
 )
 from skspatial._inputs.places.contiguity import CONTIGUITIES, contiguous, contiguous_to
+from skspatial._inputs.places.links import Pairs, nearest, nearest_pairs
 from skspatial._inputs.places.locations import Locations
-from skspatial._inputs.places.neighbors import nearest
 from skspatial._inputs.rule import Neighbors
 from skspatial._inputs.tables.table import Table
 from skspatial._inputs.weights.eligibility import (
@@ -22,26 +24,10 @@ from skspatial._inputs.weights.eligibility import (
     groups_within,
     read_eligibility,
 )
-from skspatial._memo import is_remembering, once
-from skspatial._memory import check_memory
+from skspatial._runtime.memory import check_memory
 
-# The most pairs that one query of the tree returns.
-_PAIRS_AT_ONCE = 4_000_000
-
-
-class _Pairs(NamedTuple):
-    """Each link's row, training row, straight-line length and share of a weight."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-    chords: np.ndarray
-    shares: np.ndarray
-
-
-def _join(parts: list[_Pairs]) -> _Pairs:
-    none = np.empty(0, dtype=int)
-    fields = zip(_Pairs(none, none, none, none), *parts, strict=True)
-    return _Pairs(*map(np.concatenate, fields))
+# Rows are searched for in batches of dates that add at least so many candidates.
+_LEAST_BATCH = 64
 
 
 def is_rule(w: Any) -> bool:
@@ -68,42 +54,44 @@ def _read_limits(rule: Neighbors, train: Locations) -> tuple[float, float]:
     return np.inf, radius
 
 
+def _batches_by_date(eligible: Eligibility) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield rows of about one date, and the training rows that any of them may link to.
+
+    About half of those are in time for each row, so no search goes far across the map.
+    """
+    by_date, first, stop = eligible.spans()
+    rows = np.flatnonzero(stop > first)
+    rows = rows[np.argsort(stop[rows], kind="stable")]
+    stops = stop[rows]
+    start = 0
+    while start < len(rows):
+        earliest = rows[start]
+        room = max(stop[earliest] - first[earliest], _LEAST_BATCH)
+        end = int(np.searchsorted(stops, stops[start] + room, side="right"))
+        batch = rows[start:end]
+        yield batch, by_date[first[batch].min() : stops[end - 1]]
+        start = end
+
+
 def _nearest_eligible(
     train: Locations, points: np.ndarray, eligible: Eligibility, k: float, radius: float
-) -> _Pairs:
-    """Link points to their k nearest eligible rows in a radius, by widening queries."""
+) -> Pairs:
+    """Link points to their k nearest eligible rows within a radius."""
     tree = train.tree()
-    tolerance = train.tolerance()
-    wanted = np.minimum(k, eligible.most_neighbors())
-    pending = np.flatnonzero(wanted)
-    width = int(min(k, 30)) + 2
-    found = []
-    while len(pending):
-        unfinished = []
-        n_queries = math.ceil(len(pending) * width / _PAIRS_AT_ONCE)
-        for rows in np.array_split(pending, n_queries):
-            chords, columns = tree.query(
-                points[rows], width, distance_upper_bound=radius + tolerance
-            )
-            exists = columns < tree.n  # a query pads its answer with tree.n
-            allowed = exists & eligible.allows(rows[:, None], columns % tree.n)
-            enough = allowed.cumsum(axis=1) >= wanted[rows, None]
-            reach = np.where(enough, chords, np.inf).min(axis=1, keepdims=True)
-            # A row is done once its query went past all ties, or ran out of rows.
-            done = (chords[:, -1] > reach[:, 0] + tolerance) | ~exists[:, -1]
-            linked = allowed & (chords <= reach + tolerance) & done[:, None]
-            tied = linked & (chords >= reach - tolerance)
-            weight_left = wanted[rows] - (linked & ~tied).sum(axis=1)
-            tied_share = weight_left / np.maximum(tied.sum(axis=1), 1)
-            shares = np.where(tied, tied_share[:, None], 1.0)
-            starts = rows.repeat(linked.sum(axis=1))
-            found.append(
-                _Pairs(starts, columns[linked], chords[linked], shares[linked])
-            )
-            unfinished.append(rows[~done])
-        pending = np.concatenate(unfinished)
-        width = min(3 * width, tree.n + 1)
-    return _join(found)
+    _, first, stop = eligible.spans()
+    wanted = np.minimum(k, stop - first)
+    parts = []
+    for rows, candidates in _batches_by_date(eligible):
+        if 2 * len(candidates) > tree.n:  # the tree of all the rows will do
+            candidates = np.arange(tree.n)
+        own_tree = tree if len(candidates) == tree.n else KDTree(tree.data[candidates])
+        allows = eligible.take(rows, candidates).allows
+        pairs = nearest_pairs(
+            own_tree, points[rows], wanted[rows], allows, train.tolerance(), radius
+        )
+        columns = candidates[pairs.columns]
+        parts.append(pairs._replace(rows=rows[pairs.rows], columns=columns))
+    return Pairs.join(parts)
 
 
 def _touching(train: Locations, new: Locations | None, kind: str) -> sparse.csr_array:
@@ -112,7 +100,7 @@ def _touching(train: Locations, new: Locations | None, kind: str) -> sparse.csr_
 
 def _choose_pairs(
     rule: Neighbors, train: Locations, new: Locations | None, eligible: Eligibility
-) -> _Pairs:
+) -> Pairs:
     """Choose the links among one group of rows, or among all of them."""
     k, radius = _read_limits(rule, train)
     tree = train.tree()
@@ -121,7 +109,7 @@ def _choose_pairs(
         rows, columns = _touching(train, new, rule.contiguity).nonzero()
         chords = np.linalg.norm(points[rows] - tree.data[columns], axis=1)
         kept = eligible.allows(rows, columns) & (chords <= radius + train.tolerance())
-        return _Pairs(rows[kept], columns[kept], chords[kept], np.ones(kept.sum()))
+        return Pairs(rows[kept], columns[kept], chords[kept], np.ones(kept.sum()))
 
     if k < np.inf:
         links_per_row = min(k, tree.n)
@@ -135,7 +123,7 @@ def _choose_pairs(
 
 def _choose_pairs_within(
     rule: Neighbors, train: Table, new: Table | None, eligible: Eligibility
-) -> _Pairs:
+) -> Pairs:
     """Choose the links of each group as if it were the whole map."""
     parts = []
     for new_rows, train_rows in groups_within(train, new):
@@ -147,10 +135,10 @@ def _choose_pairs_within(
         )
         rows, columns = new_rows[pairs.rows], train_rows[pairs.columns]
         parts.append(pairs._replace(rows=rows, columns=columns))
-    return _join(parts)
+    return Pairs.join(parts)
 
 
-def _distances_to_weigh(pairs: _Pairs, train: Locations, n_rows: int) -> np.ndarray:
+def _distances_to_weigh(pairs: Pairs, train: Locations, n_rows: int) -> np.ndarray:
     """Return the links' lengths, with half the row's next shortest in place of zero."""
     lengths = train.distance(pairs.chords)
     apart = pairs.chords > train.tolerance()
@@ -196,9 +184,8 @@ def _link(rule: Any, train: Table, new: Table | None) -> sparse.csr_array:
 
 def link_by_rule(rule: Any, train: Table, new: Table | None = None) -> sparse.csr_array:
     """Link each row (of ``new``, if given) to its training neighbours."""
-    if new is not None or train.locations is None or not is_remembering():
+    if new is not None or train.shared is None:
         return _link(rule, train, new)
-    # The models of a search have their rows, and mostly their rule, in common.
-    place = train.locations
-    key = ("links", rule, place.xy, place.crs, place.shapes, train.extras)
-    return once(key, lambda: _link(rule, train, None)).copy()
+    settings = rule.get_params() if isinstance(rule, Neighbors) else rule
+    key = "links", repr(settings)
+    return train.shared.get(key, lambda: _link(rule, train, None)).copy()

@@ -1,8 +1,8 @@
 """Warn when a rule mostly links rows to others at their own location.
 
 In a panel those are a unit's own other periods, and its lasting effect then passes for
-spatial dependence. Flats in one building and resales share locations too, but unevenly
-and in no order, which is how they are told from a panel.
+spatial dependence. Flats in one building and resales share locations too. A panel is
+told from them by one rule: its rows mostly fill a grid of sites by periods.
 """
 
 import re
@@ -13,11 +13,13 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial._inputs.parameters import is_integer
-from skspatial._inputs.places.contiguity import is_polygon
 from skspatial._inputs.places.locations import Locations
 from skspatial._inputs.rule import Neighbors, is_past_only
 from skspatial._inputs.tables.table import Table
-from skspatial._warnings import warn
+from skspatial._runtime.warning import warn
+from skspatial.exceptions import (
+    PanelWarning,
+)
 
 # Sites for each row. Two full periods give 0.5, and this leaves room for gaps.
 _MOST_SITES = 0.65
@@ -37,44 +39,32 @@ def _may_hold_periods(column: pd.Series) -> bool:
 
 
 def _find_period(table: Table, sites: np.ndarray) -> pd.Series | None:
-    """Return a column or index level of periods that most sites have once each."""
+    """Return a column or index level of periods that hardly any site has twice."""
     candidates = [column for _, column in table.columns.items()]
     candidates += table.extras.values()
     if table.index.nlevels > 1 or not table.index.is_unique:
         candidates += [level for _, level in table.index.to_frame().items()]
+    found = []
     for column in filter(_may_hold_periods, candidates):
         periods, distinct = pd.factorize(column, use_na_sentinel=False)
-        n_cells = len(pd.unique(sites * len(distinct) + periods))
-        once_each = n_cells >= 0.98 * len(sites)
-        mostly_filled = n_cells >= 0.6 * (sites.max() + 1) * len(distinct)
-        if once_each and mostly_filled:
-            return column
-    return None
+        if len(pd.unique(sites * len(distinct) + periods)) >= 0.98 * len(sites):
+            found.append(column)
+    return min(found, key=lambda column: column.nunique(), default=None)
 
 
-def _is_stacked(sites: np.ndarray) -> bool:
-    """Tell whether the table passes through its sites again and again in one order."""
-    steps = pd.Series(sites[:-1] * (sites.max() + 1) + sites[1:])
-    moves = sites[:-1] != sites[1:]
-    n_revisits = len(sites) - len(np.unique(sites))
-    # With few sites and many rows, every step recurs by chance.
-    few_steps = steps.nunique() < 3 * (sites.max() + 1)
-    return few_steps and (steps.duplicated() & moves).sum() > 0.6 * n_revisits
+def _fills_a_grid(table: Table, sites: np.ndarray, period: pd.Series | None) -> bool:
+    """Tell whether the rows mostly fill a grid of sites by periods.
 
-
-def _is_balanced(table: Table, sites: np.ndarray) -> bool:
-    """Tell whether nearly all of many sites have one number of rows, which differ."""
+    With no column of periods, there are as many as any site has rows. The grid must
+    then be fuller, and more evenly filled than by chance. Copies are no periods.
+    """
     counts = np.bincount(sites)
-    filled = counts.mean() / counts.max()
-    if is_polygon(table.located("A rule")).all():
-        even = filled >= 0.85
-    else:
-        even = filled >= 0.95 and len(counts) >= 20
-    if not even or table.columns.shape[1] == 0:
-        return even
-    # Copies of one row are not periods.
+    if period is not None and counts.mean() >= 0.6 * period.nunique():
+        return True
+    if counts.mean() < 0.75 * counts.max() or counts.var() > counts.mean() / 4:
+        return False
     rows = pd.DataFrame({"site": sites, "features": table.fingerprints()})
-    return len(rows.drop_duplicates()) > len(counts)
+    return table.columns.shape[1] == 0 or len(rows.drop_duplicates()) > len(counts)
 
 
 def _panel_advice(w: Any, period: pd.Series | None) -> str:
@@ -124,13 +114,14 @@ def warn_of_shared_sites(
     n_sites = sites.max() + 1
     if n_sites > 3 and not may_span_periods:
         period = _find_period(table, sites)
-        if period is not None or _is_stacked(sites) or _is_balanced(table, sites):
+        if _fills_a_grid(table, sites, period):
             warn(
                 f"X looks like a panel, with {len(table)} rows for {n_sites} units, "
                 f"and w={w!r} links a unit to its own other periods. Lasting "
                 "differences between units then pass for spatial dependence. "
                 f"{_panel_advice(w, period)}. If the rows at one location are not one "
-                "unit, ignore this."
+                "unit, ignore this.",
+                PanelWarning,
             )
             return
     if is_integer(w):

@@ -12,8 +12,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from skspatial._kernels import callee
-from skspatial._vectors import LanesType, intrinsic, load_and_store
+from skspatial._runtime.kernels import callee
+from skspatial._runtime.vectors import LanesType, intrinsic, load_and_store
 
 LANES = 8
 LEFT = 0  # the lane of a

@@ -15,7 +15,7 @@ up once for the panel and not once for each of its columns.
 import numpy as np
 from scipy import sparse
 
-from skspatial._kernels import callee, kernel
+from skspatial._runtime.kernels import callee, kernel
 
 _WIDEST_PANEL = 16
 # With fewer multiplications than this, a dense product does not repay its copying.

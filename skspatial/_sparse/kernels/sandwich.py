@@ -11,7 +11,7 @@ of a column it is: its ``depth``, which is 1 for the last.
 
 import numpy as np
 
-from skspatial._kernels import callee, kernel
+from skspatial._runtime.kernels import callee, kernel
 from skspatial._sparse.kernels.blocks import (
     invert,
     less_product,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skspatial._kernels import kernel
+from skspatial._runtime.kernels import kernel
 
 
 @kernel

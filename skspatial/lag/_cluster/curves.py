@@ -107,13 +107,16 @@ def bend_slopes(curve: Curve, values: np.ndarray) -> np.ndarray:
     return (before + after) / 2 - curve["slopes"]
 
 
-def make_curve(values: np.ndarray, modelled: np.ndarray) -> Curve | None:
+def make_curve(
+    values: np.ndarray, modelled: np.ndarray, most_knots: int = _MOST_KNOTS
+) -> Curve | None:
     """Place a feature's knots among the modelled rows. Two values give no curve."""
     sample = values[modelled]
     n_values = len(_distinct(sample))
-    if n_values < _LEAST_KNOTS:
+    if min(n_values, most_knots) < _LEAST_KNOTS:
         return None
     count = int(np.clip(len(sample) // _ROWS_PER_KNOT, _LEAST_KNOTS, _MOST_KNOTS))
+    count = min(count, most_knots)
     degree = 2
     knots = _smooth_knots(sample, count)
     if n_values < _LEAST_SMOOTH_VALUES or len(knots) < count:

@@ -20,9 +20,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skspatial._inputs import check_independent, list_some, with_constant
-from skspatial._memory import check_memory
-from skspatial._warnings import warn
+from skspatial._inputs import check_independent, list_some
+from skspatial._numerics.projection import (
+    with_constant,
+)
+from skspatial._runtime.memory import check_memory
+from skspatial._runtime.warning import warn
+from skspatial.exceptions import (
+    DroppedTermWarning,
+)
 from skspatial.lag._cluster.curves import Curve, bend_slopes, bend_values
 from skspatial.lag._cluster.groups import RowGrouping
 from skspatial.lag._core import SlopePart, check_modelled, new_directions, orthonormal
@@ -158,14 +164,16 @@ def _explain_lost_terms(names: list[str], lost: pd.DataFrame) -> None:
         warn(
             f"{list_some(lags['name'])} cannot be estimated, and is left out. The lag "
             "is constant or repeats other columns, as when neighbours always share "
-            "the feature's value. List only the other features in durbin."
+            "the feature's value. List only the other features in durbin.",
+            DroppedTermWarning,
         )
     bent = [names[feature] for feature in of_kind(lost, "bend")["feature"].unique()]
     if bent:
         warn(
             f"Part of the curve of {list_some(bent)} cannot be estimated, and is left "
             "out. Other columns bend the feature already, as its square or groups of "
-            "its values would. Drop those, or list only the other features in curves."
+            "its values would. Drop those, or list only the other features in curves.",
+            DroppedTermWarning,
         )
 
 
@@ -194,13 +202,15 @@ def _explain_lost_groups(
         check_modelled(modelled, columns, names, y)
         warn(
             f"{list_some(lost_dummies)} cannot be estimated, since the clusters and "
-            "columns before it already mark the same rows. It is left out."
+            "columns before it already mark the same rows. It is left out.",
+            DroppedTermWarning,
         )
     lost_slopes = added["name"][is_lost & is_given & ~is_dummy]
     if len(lost_slopes):
         warn(
             f"{list_some(lost_slopes)} cannot be estimated, since within the group the "
-            "feature is constant or collinear. It takes the base group's slope there."
+            "feature is constant or collinear. It takes the base group's slope there.",
+            DroppedTermWarning,
         )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from skspatial._inputs import list_some
-from skspatial._warnings import warn
+from skspatial._runtime.warning import warn
 
 
 def lag_origins(

@@ -1,16 +1,14 @@
-"""A fitted ``ClusterRegression`` as a value, and what its features do to y."""
+"""What the features of a fitted ``ClusterRegression`` do to y."""
 
-from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+from scipy import stats
 
-from skspatial._inputs import Table
 from skspatial.lag._cluster.curves import bend_values
-from skspatial.lag._cluster.design import Regressors, of_kind, slope_parts
+from skspatial.lag._cluster.design import of_kind, slope_parts
 from skspatial.lag._cluster.stages import DEPENDENCES
-from skspatial.lag._cluster.tables import Estimates
 from skspatial.lag._core import (
     KINDS,
     Impacts,
@@ -18,66 +16,35 @@ from skspatial.lag._core import (
     standard_errors,
 )
 
+if TYPE_CHECKING:
+    from skspatial.lag._cluster.estimator import ClusterRegression
+
+
 BAND_LEVEL = 0.95
 
 
-@dataclass(frozen=True)
-class ClusterResult:
-    """A fitted model. Most fields are the estimator's attributes of like name.
-
-    ``added`` describes the columns of ``exogenous`` that follow the features, ``std``
-    is the deviation of each row's e, and ``weights`` is W as it was modelled.
-    """
-
-    rows: Table
-    dependence: str | None
-    weights: sparse.csr_array | None
-    regressors: Regressors
-    added: pd.DataFrame
-    exogenous: np.ndarray
-    estimates: Estimates
-    rho: float
-    variances: pd.Series
-    tests: pd.DataFrame
-    mean_labels: np.ndarray
-    variance_labels: np.ndarray
-    std: np.ndarray
-    residuals: np.ndarray
-    loglik: float
-    aic: float
-    status: str
-    is_restricted: bool
-    bias: str
-    n_modelled: int
-
-    @property
-    def has_lags_or_curves(self) -> bool:
-        """Whether the model has lags of its features, or curves."""
-        return bool(self.regressors.lags or self.regressors.curves)
-
-
-def impacts(result: ClusterResult, *, std_errors: bool, robust: bool) -> Impacts:
+def impacts(model: "ClusterRegression", *, std_errors: bool, robust: bool) -> Impacts:
     """Return the features' impacts, with plain errors, robust ones or none."""
     rho = None
     rho_positions = []
-    if DEPENDENCES[result.dependence].has_lag:
-        rho = result.rho
-        rho_positions = [result.exogenous.shape[1]]  # rho follows the design's columns
+    if DEPENDENCES[model.dependence].has_lag:
+        rho = model.rho_
+        rho_positions = [model._exogenous.shape[1]]  # rho follows the design's columns
     covariance = None
     if std_errors:
-        estimates = result.estimates
-        covariance = estimates.robust_covariance if robust else estimates.covariance
-    n_lags = 1 if result.regressors.lags else 0
+        covariance = model.robust_covariance_ if robust else model.covariance_
+    regressors = model._regressors()
+    n_lags = 1 if model._lagged else 0
     return Impacts(
         slopes=[
-            (name, slope_parts(result.regressors, result.added, feature))
-            for feature, name in enumerate(result.regressors.names)
+            (name, slope_parts(regressors, model._added, feature))
+            for feature, name in enumerate(regressors.names)
         ],
         multipliers=constant_rho_multipliers(
-            len(result.rows), result.weights, rho, n_lags
+            len(model.residuals_), model._weights(), rho, n_lags
         ),
         total="sent",
-        estimates=result.estimates.params["estimate"].to_numpy(),
+        estimates=model.params_["estimate"].to_numpy(),
         covariance=covariance,
         rho_positions=rho_positions,
     )
@@ -94,7 +61,7 @@ def with_pvalues(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def curve_with_band(
-    result: ClusterResult, feature: int, values: np.ndarray
+    model: "ClusterRegression", feature: int, values: np.ndarray
 ) -> pd.DataFrame:
     """Return what a feature adds to y at some values, against the average row.
 
@@ -104,23 +71,24 @@ def curve_with_band(
     """
     positions = [1 + feature]
     columns = values[:, None]
-    if feature in result.regressors.curves:
-        bends = of_kind(result.added, "bend")
+    if feature in model._curves:
+        bends = of_kind(model._added, "bend")
         bends = bends[bends["feature"] == feature]
         positions += list(bends["position"])
-        all_bends = bend_values(result.regressors.curves[feature], values)
+        all_bends = bend_values(model._curves[feature], values)
         columns = np.hstack([columns, all_bends[:, bends["bend"].to_numpy()]])
-    columns = columns - result.exogenous[:, positions].mean(axis=0)
+    columns = columns - model._exogenous[:, positions].mean(axis=0)
 
-    params, plain, robust = result.estimates
-    effect = columns @ params["estimate"].to_numpy()[positions]
+    effect = columns @ model.params_["estimate"].to_numpy()[positions]
     block = np.ix_(positions, positions)
     std_errors = np.maximum(
-        standard_errors(columns, plain[block]), standard_errors(columns, robust[block])
+        standard_errors(columns, model.covariance_[block]),
+        standard_errors(columns, model.robust_covariance_[block]),
     )
     # The ML variance does not allow for the degrees of freedom that the fit used.
-    residual_df = result.n_modelled - len(params)
-    std_errors *= np.sqrt(result.n_modelled / residual_df)
+    n_modelled = model._modelled().sum()
+    residual_df = n_modelled - len(model.params_)
+    std_errors *= np.sqrt(n_modelled / residual_df)
     margin = stats.t.ppf((1 + BAND_LEVEL) / 2, residual_df) * std_errors
     band = {"effect": effect, "lower": effect - margin, "upper": effect + margin}
     return pd.DataFrame(band, index=values)

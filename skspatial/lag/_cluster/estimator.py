@@ -25,14 +25,14 @@ from skspatial._inputs import (
     read_links,
     read_precision,
 )
-from skspatial._summary import Summary
-from skspatial._warnings import warn
+from skspatial._report.summary import Summary
+from skspatial._runtime.warning import warn
 from skspatial.exceptions import BiasWarning
 from skspatial.lag._cluster import choices, durbin, effects, groups, report
 from skspatial.lag._cluster.curves import within_range
 from skspatial.lag._cluster.design import Regressors, build_design, of_kind
 from skspatial.lag._cluster.stages import DEPENDENCES, Stage, Stages, describe_fit
-from skspatial.lag._cluster.tables import Estimates, estimate_parameters, table_of_tests
+from skspatial.lag._cluster.tables import estimate_parameters, table_of_tests
 from skspatial.lag._core import Filter, check_modelled, explain_status
 
 if TYPE_CHECKING:
@@ -56,7 +56,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         Without ``dependence`` or ``durbin`` they are not built.
     mean_groups : column, NormalScan or list of them, optional
         Each gives a dummy per group after the first. A scan is fitted to the
-        innovations of the model with the groupings listed before it.
+        innovations of the model with the groupings listed before it. One that is
+        wrapped in a ``FrozenEstimator`` keeps the clusters that it has.
     variance_groups : column or VarianceScan, optional
         Each group has a variance. A scan comes after the mean groups, and takes
         clusters of at least 10 rows. The standard errors allow for its choosing them.
@@ -304,7 +305,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         check_option("dependence", self.dependence, list(DEPENDENCES))
         choices.refuse_count(self.durbin, "durbin")
         choices.refuse_count(self.curves, "curves")
-        table = self._read_training(X, geometry)
+        table = self._read_training(X, geometry).sharing()
         precision = read_precision(precision, table)
         mean_sources = [
             self._read_source(s, "mean") for s in self._listed_mean_groups()
@@ -318,11 +319,12 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         stages = self._start_stages(table, y, precision)
         for source in mean_sources:
             stages.add_mean_groups(source, precision)
-        variances, codes = stages.find_variance_groups(variance_source)
-        last = stages.with_variances(codes)
+        pooled = stages.fit_pooled()
+        variances, codes = stages.find_variance_groups(variance_source, pooled)
+        last = stages.fit_variances(pooled, codes)
 
         self._keep_groups(stages.regressors, variances, last)
-        self._keep_estimates(stages, variances, last)
+        self._keep_estimates(stages, variances, last, pooled)
         self._rows = replace(table, columns=table.columns[self._needed]).remember()
         if not self.converged_:
             warn(explain_status(self._status), ConvergenceWarning)
@@ -349,7 +351,11 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self.variance_labels_ = names.to_numpy(dtype=object)[last.data.variance_groups]
 
     def _keep_estimates(
-        self, stages: Stages, variances: groups.RowGrouping | None, last: Stage
+        self,
+        stages: Stages,
+        variances: groups.RowGrouping | None,
+        last: Stage,
+        pooled: Stage,
     ) -> None:
         fit = last.fit
         estimates, self._bias = estimate_parameters(
@@ -360,7 +366,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             reml=stages.reml,
         )
         self.params_, self.covariance_, self.robust_covariance_ = estimates
-        gain = fit.loglik - stages.pooled().fit.loglik
+        gain = fit.loglik - pooled.fit.loglik
         self.tests_ = table_of_tests(
             estimates, last, stages.regressors, variances, gain, reml=stages.reml
         )
@@ -479,10 +485,10 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         coefficients = self.params_["estimate"].to_numpy()[: design.shape[1]]
         return design @ coefficients + dependent_part
 
-    def _result(self) -> effects.ClusterResult:
-        check_is_fitted(self, "params_")
+    def _regressors(self) -> Regressors:
+        """Return what the training rows' design was made from."""
         lags = of_kind(self._added, "lag").itertuples()
-        regressors = Regressors(
+        return Regressors(
             features=self._training_features(),
             names=self._names(self._features),
             groupings=self._groupings,
@@ -490,30 +496,9 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             lags={lag.feature: self._exogenous[:, lag.position] for lag in lags},
             curves=self._curves,
         )
-        return effects.ClusterResult(
-            rows=Table.recall(self._rows),
-            dependence=self.dependence,
-            weights=self._weights(),
-            regressors=regressors,
-            added=self._added,
-            exogenous=self._exogenous,
-            estimates=Estimates(
-                self.params_, self.covariance_, self.robust_covariance_
-            ),
-            rho=self.rho_,
-            variances=self.variances_,
-            tests=self.tests_,
-            mean_labels=self.mean_labels_,
-            variance_labels=self.variance_labels_,
-            std=self._std,
-            residuals=self.residuals_,
-            loglik=self.loglik_,
-            aic=self.aic_,
-            status=self._status,
-            is_restricted=self._is_restricted,
-            bias=self._bias,
-            n_modelled=int(self._modelled().sum()),
-        )
+
+    def _has_lags_or_curves(self) -> bool:
+        return bool(self._curves) or len(of_kind(self._added, "lag")) > 0
 
     def impacts(
         self,
@@ -545,14 +530,14 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             ``total_pvalue`` to the standard errors. By default a model with lags of its
             features or with curves has them.
         """
-        result = self._result()
+        check_is_fitted(self, "params_")
         std_errors = check_flag("std_errors", std_errors)
         if pvalues is None:
-            pvalues = std_errors and result.has_lags_or_curves
+            pvalues = std_errors and self._has_lags_or_curves()
         if check_flag("pvalues", pvalues) and not std_errors:
             raise ValueError("pvalues=True needs std_errors=True.")
-        found = effects.impacts(result, std_errors=std_errors, robust=robust)
-        table = found.by_group(result.mean_labels) if by_group else found.averages()
+        found = effects.impacts(self, std_errors=std_errors, robust=robust)
+        table = found.by_group(self.mean_labels_) if by_group else found.averages()
         return effects.with_pvalues(table) if pvalues else table
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
@@ -562,7 +547,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         mean groups add to y, against the average row), ``std`` (the fitted deviation of
         the row's innovation) and ``residual``.
         """
-        return report.row_frame(self._result(), "to_geodataframe")
+        check_is_fitted(self, "params_")
+        return report.row_frame(self, "to_geodataframe")
 
     def plot(
         self, ax: "Axes | None" = None, *, kind: str | None = None, feature: Any = None
@@ -579,14 +565,15 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             In place of a map, draw what this feature adds to y, with a pointwise 95%
             band. One that is not in ``curves`` gives a straight line.
         """
-        result = self._result()
+        check_is_fitted(self, "params_")
         if feature is None:
-            return report.plot(result, kind, ax)
+            return report.plot(self, kind, ax)
         if kind is not None:
             raise ValueError("kind draws a map and feature a curve. Give one of them.")
         position = choices.choose_to_draw(self._layout, self._features, feature)
-        return report.plot_feature(result, position, ax)
+        return report.plot_feature(self, position, ax)
 
     def summary(self) -> Summary:
         """Report the estimates, curves, variances, tests and impacts."""
-        return report.summarize(self._result())
+        check_is_fitted(self, "params_")
+        return report.summarize(self)

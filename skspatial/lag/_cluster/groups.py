@@ -5,17 +5,24 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 
 from skspatial._inputs import (
     FittedModel,
     Table,
     as_labels,
-    find_labels,
     list_some,
     read_levels,
     rule_columns,
 )
-from skspatial._warnings import silenced, warn
+from skspatial._inputs.tables.categories import (
+    level_codes,
+    warn_of_unseen,
+)
+from skspatial._runtime.warning import warn
+from skspatial.exceptions import (
+    NotEstimableError,
+)
 
 
 class RowGrouping(TypedDict):
@@ -93,6 +100,11 @@ def from_column(
 
 def check_scan(scan: Any, subject: str) -> None:
     """Refuse a scan that does not look at this ``subject``, "mean" or "variance"."""
+    if subject == "variance" and isinstance(scan, FrozenEstimator):
+        raise ValueError(
+            "variance_groups cannot be a frozen scan. Put its labels in a column of X, "
+            "and name that."
+        )
     if getattr(scan, "subject", None) != subject:
         wanted = "NormalScan" if subject == "mean" else "VarianceScan"
         raise ValueError(
@@ -101,8 +113,8 @@ def check_scan(scan: Any, subject: str) -> None:
         )
 
 
-def _for_sites(scan: Any, number: int, table: Table) -> Any:
-    """Return a copy of a scan that reads ``table.sites``, and not the user's X."""
+def for_sites(scan: Any, number: int, table: Table) -> Any:
+    """Return a copy of a scan that reads a table's sites, and not the user's X."""
     scan = clone(scan).set_params(coords=None, crs=None, estimator=None)
     if scan.time is not None:
         scan.set_params(time=table.extras["time"].name)
@@ -112,47 +124,51 @@ def _for_sites(scan: Any, number: int, table: Table) -> Any:
     return scan
 
 
-def from_scan(
+def fit_scan(
     scan: Any,
-    number: int,
     table: Table,
     model: FittedModel,
-    *,
     least: int,
-    verbose: bool,
-    **fit_params: Any,
-) -> tuple[RowGrouping, np.ndarray]:
-    """Scan a model's residuals, and return the grouping and the group of each row.
-
-    ``number`` is the scan's position among the estimator's scans. Clusters have at
-    least ``least`` rows, unless that is over a quarter of the table.
-    """
-    scan = _for_sites(scan, number, table)
+    fit_params: dict[str, Any],
+) -> None:
+    """Fit a scan, with clusters of ``least`` rows unless that is over a quarter."""
     least = min(least, len(table) // 4)
-    is_raised = least > scan.min_cluster_size
-    if is_raised:
+    if least > scan.min_cluster_size:
         scan.set_params(min_cluster_size=least)
-    if verbose:
-        scan.set_params(verbose=True)
-    try:
-        with silenced("far from the rest"):  # reading the table has said so already
-            scan.fit(table.sites("A scan for groups"), model, **fit_params)
-    except ValueError as error:
-        if is_raised and "min_cluster_size" in str(error):
-            raise ValueError(
+        most = scan.max_cluster_size
+        if isinstance(most, float):
+            most = int(most * len(table) + 1e-9)
+        if isinstance(most, int) and 0 < most < least:
+            raise NotEstimableError(
                 f"This model needs {scan.subject} clusters of at least {least} rows, "
                 f"which max_cluster_size={scan.max_cluster_size} does not allow. "
                 "Raise it."
-            ) from error
-        raise
+            )
+    scan.fit(table.hand_on_sites("A scan for groups"), model, **fit_params)
 
+
+def from_labels(
+    scan: Any, labels: np.ndarray, number: int
+) -> tuple[RowGrouping, np.ndarray]:
+    """Return a fitted scan's grouping, and the group of each row with these labels.
+
+    ``number`` is the scan's position among the estimator's scans.
+    """
     names = [f"{scan.subject} cluster {i}" for i in range(scan.n_clusters_)]
     if scan.subject == "mean" and number > 0:
         names = [f"{name} of scan {number + 1}" for name in names]
     names = ["no cluster", *names]
-    codes = scan.labels_ + 1
+    codes = labels + 1
     shares = _shares(codes, len(names))
     return RowGrouping(column=None, scan=scan, names=names, shares=shares), codes
+
+
+def from_fitted_scan(
+    scan: Any, table: Table, number: int
+) -> tuple[RowGrouping, np.ndarray]:
+    """Take the clusters of a scan that was fitted already, as they are."""
+    labels = scan.predict(table.hand_on_sites("A scan for groups"))
+    return from_labels(scan, labels, number)
 
 
 def without_unmodelled_clusters(
@@ -181,14 +197,9 @@ def without_unmodelled_clusters(
 def place_rows(grouping: RowGrouping, table: Table) -> np.ndarray:
     """Return the group of each new row, or -1 for one that the fit did not see."""
     if grouping["scan"] is not None:
-        with silenced("far from the rows"):  # reading the table has said so already
-            return grouping["scan"].predict(table.sites("A scan for groups")) + 1
-    labels = as_labels(table.columns[grouping["column"]])
-    codes = find_labels(grouping["levels"], labels, "mean_groups")
-    unseen = codes < 0
-    if unseen.any():
-        warn(
-            f"The fit did not see the groups {list_some(pd.unique(labels[unseen]))}, "
-            f"so {unseen.sum()} rows take the average of the groups' effects."
-        )
+        return grouping["scan"].predict(table.hand_on_sites("A scan for groups")) + 1
+    column = table.columns[grouping["column"]]
+    as_labels(column)  # refuses gaps
+    codes = level_codes(column, grouping["levels"])
+    warn_of_unseen(column, codes)
     return codes

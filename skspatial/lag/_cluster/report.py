@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import check_option
-from skspatial._summary import Summary, make_summary
+from skspatial._report.summary import Summary, make_summary
 from skspatial.lag._cluster.design import of_kind
 from skspatial.lag._cluster.effects import (
     BAND_LEVEL,
-    ClusterResult,
     curve_with_band,
     impacts,
     with_pvalues,
@@ -22,6 +21,8 @@ from skspatial.lag._core import KINDS, explain_status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from skspatial.lag._cluster.estimator import ClusterRegression
 
 _POINTS_ON_CURVE = 200
 
@@ -49,19 +50,19 @@ _MAPS = {
 }
 
 
-def row_frame(result: ClusterResult, purpose: str) -> gpd.GeoDataFrame:
+def row_frame(model: "ClusterRegression", purpose: str) -> gpd.GeoDataFrame:
     """Return each training row's groups, their effects, and its residual."""
-    positions = of_kind(result.added, "group")["position"].to_numpy()
-    coefficients = result.estimates.params["estimate"].to_numpy()[positions]
-    effect = result.exogenous[:, positions] @ coefficients
+    positions = of_kind(model._added, "group")["position"].to_numpy()
+    coefficients = model.params_["estimate"].to_numpy()[positions]
+    effect = model._exogenous[:, positions] @ coefficients
     columns = {
-        "mean_group": result.mean_labels,
-        "variance_group": result.variance_labels,
+        "mean_group": model.mean_labels_,
+        "variance_group": model.variance_labels_,
         "group_effect": effect - effect.mean(),
-        "std": result.std,
-        "residual": result.residuals,
+        "std": model._std,
+        "residual": model.residuals_,
     }
-    return result.rows.to_geodataframe(columns, purpose)
+    return model._training_rows().to_geodataframe(columns, purpose)
 
 
 def _varies(values: pd.Series) -> bool:
@@ -69,11 +70,11 @@ def _varies(values: pd.Series) -> bool:
     return bool(values.max() - values.min() > 1e-12 * values.abs().max())
 
 
-def plot(result: ClusterResult, kind: str | None, ax: "Axes | None") -> "Axes":
+def plot(model: "ClusterRegression", kind: str | None, ax: "Axes | None") -> "Axes":
     """Draw a kind of map, or else the first kind whose values vary."""
     from skspatial.plot import map_values
 
-    frame = row_frame(result, "A map")
+    frame = row_frame(model, "A map")
     if kind is None:
         varying = (name for name in _MAPS if _varies(frame[_MAPS[name].column]))
         kind = next(varying, "residuals")
@@ -89,26 +90,26 @@ def plot(result: ClusterResult, kind: str | None, ax: "Axes | None") -> "Axes":
     )
 
 
-def plot_feature(result: ClusterResult, feature: int, ax: "Axes | None") -> "Axes":
+def plot_feature(model: "ClusterRegression", feature: int, ax: "Axes | None") -> "Axes":
     """Draw a feature's curve, or its straight line, over the training range."""
     from skspatial.plot import plot_curve
 
-    name = result.regressors.names[feature]
-    values = result.regressors.features[:, feature]
+    name = model._names(model._features)[feature]
+    values = model._training_features()[:, feature]
     grid = np.linspace(values.min(), values.max(), _POINTS_ON_CURVE)
-    if feature in result.regressors.curves:
+    if feature in model._curves:
         # A skewed feature bends within a small part of its range.
-        knots = result.regressors.curves[feature]["knots"]
+        knots = model._curves[feature]["knots"]
         quantiles = np.quantile(values, np.linspace(0, 1, _POINTS_ON_CURVE))
         grid = np.unique([*grid, *quantiles, *knots.clip(grid[0], grid[-1])])
 
     title = f"What a row's own {name} adds to y"
-    if DEPENDENCES[result.dependence].has_lag:
+    if DEPENDENCES[model.dependence].has_lag:
         title += ", before spillovers"
-    if (of_kind(result.added, "group")["feature"] == feature).any():
-        title += f", in the group {result.regressors.groupings[0]['names'][0]}"
+    if (of_kind(model._added, "group")["feature"] == feature).any():
+        title += f", in the group {model._groupings[0]['names'][0]}"
     return plot_curve(
-        curve_with_band(result, feature, grid),
+        curve_with_band(model, feature, grid),
         values,
         name=name,
         title=title,
@@ -117,14 +118,14 @@ def plot_feature(result: ClusterResult, feature: int, ax: "Axes | None") -> "Axe
     )
 
 
-def _table_of_curves(result: ClusterResult) -> pd.DataFrame:
+def _table_of_curves(model: "ClusterRegression") -> pd.DataFrame:
     """Give each curve a line: its trend, and the test that it is straight."""
     rows = {}
-    for feature in of_kind(result.added, "bend")["feature"].unique():
-        name = result.regressors.names[feature]
-        trend = result.estimates.params.iloc[1 + feature]
-        test = result.tests.loc[bend_test_name(name)]
-        is_smooth = result.regressors.curves[feature]["degree"] > 1
+    for feature in of_kind(model._added, "bend")["feature"].unique():
+        name = model._names(model._features)[feature]
+        trend = model.params_.iloc[1 + feature]
+        test = model.tests_.loc[bend_test_name(name)]
+        is_smooth = model._curves[feature]["degree"] > 1
         rows[name] = {
             "shape": "smooth" if is_smooth else "broken line",
             "trend": trend["estimate"],
@@ -136,18 +137,18 @@ def _table_of_curves(result: ClusterResult) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index")
 
 
-def _params_without_curves(result: ClusterResult) -> pd.DataFrame:
-    bends = of_kind(result.added, "bend")
-    is_shown = np.ones(len(result.estimates.params), dtype=bool)
+def _params_without_curves(model: "ClusterRegression") -> pd.DataFrame:
+    bends = of_kind(model._added, "bend")
+    is_shown = np.ones(len(model.params_), dtype=bool)
     is_shown[bends["position"].to_numpy()] = False
     is_shown[1 + bends["feature"].to_numpy()] = False
-    return result.estimates.params[is_shown]
+    return model.params_[is_shown]
 
 
-def _tested_impacts(result: ClusterResult) -> pd.DataFrame:
+def _tested_impacts(model: "ClusterRegression") -> pd.DataFrame:
     """List the impacts with their tests, a line each. Nine columns would not fit."""
-    table = with_pvalues(impacts(result, std_errors=True, robust=False).averages())
-    spills_over = DEPENDENCES[result.dependence].has_lag or result.regressors.lags
+    table = with_pvalues(impacts(model, std_errors=True, robust=False).averages())
+    spills_over = DEPENDENCES[model.dependence].has_lag or model._lagged
     blocks = {}
     for kind in KINDS if spills_over else ["direct"]:
         block = table[[kind, f"{kind}_std_error", f"{kind}_pvalue"]]
@@ -155,40 +156,40 @@ def _tested_impacts(result: ClusterResult) -> pd.DataFrame:
     return pd.concat(blocks)
 
 
-def summarize(result: ClusterResult) -> Summary:
+def summarize(model: "ClusterRegression") -> Summary:
     """Report the estimates, the variances, the tests and any impacts."""
-    converged = result.status == "converged"
+    converged = model._status == "converged"
     facts = {
-        "Rows": len(result.residuals),
-        "Dependence": result.dependence or "none",
-        "Method": "REML" if result.is_restricted else "maximum likelihood",
-        "Innovation RMSE": float(np.sqrt(np.mean(result.residuals**2))),
-        "Log-likelihood": result.loglik,
-        "AIC": result.aic,
+        "Rows": len(model.residuals_),
+        "Dependence": model.dependence or "none",
+        "Method": "REML" if model._is_restricted else "maximum likelihood",
+        "Innovation RMSE": float(np.sqrt(np.mean(model.residuals_**2))),
+        "Log-likelihood": model.loglik_,
+        "AIC": model.aic_,
         "Converged": converged,
     }
-    sizes = pd.Series(result.variance_labels).value_counts()[result.variances.index]
-    curves = _table_of_curves(result)
-    tables = {"Parameters": _params_without_curves(result)}
+    sizes = pd.Series(model.variance_labels_).value_counts()[model.variances_.index]
+    curves = _table_of_curves(model)
+    tables = {"Parameters": _params_without_curves(model)}
     if len(curves):
         tables["Curves"] = curves
-    tables["Variances"] = pd.DataFrame({"rows": sizes, "variance": result.variances})
-    tests = result.tests.drop([bend_test_name(name) for name in curves.index])
+    tables["Variances"] = pd.DataFrame({"rows": sizes, "variance": model.variances_})
+    tests = model.tests_.drop([bend_test_name(name) for name in curves.index])
     if len(tests):
         tables["Tests" if LAGS_TEST in tests.index else "Tests of the groups"] = tests
-    if result.has_lags_or_curves:
-        tables["Average impacts"] = _tested_impacts(result)
-    elif DEPENDENCES[result.dependence].has_lag and result.regressors.names:
-        found = impacts(result, std_errors=True, robust=False)
+    if model._has_lags_or_curves():
+        tables["Average impacts"] = _tested_impacts(model)
+    elif DEPENDENCES[model.dependence].has_lag and model._names(model._features):
+        found = impacts(model, std_errors=True, robust=False)
         tables["Average impacts"] = found.averages()
 
     notes = []
     if not converged:
-        notes.append(explain_status(result.status))
-    if result.bias:
-        notes.append(result.bias)
-    groupings = result.regressors.groupings
-    with_dummies = of_kind(result.added, "group")["grouping"]
+        notes.append(explain_status(model._status))
+    if model._bias:
+        notes.append(model._bias)
+    groupings = model._groupings
+    with_dummies = of_kind(model._added, "group")["grouping"]
     if any(groupings[which]["scan"] is not None for which in with_dummies):
         notes.append(
             "A cluster's dummy was chosen for being extreme, so it has no z, its "

@@ -7,8 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn.frozen import FrozenEstimator
 
 from skspatial._inputs import FittedModel, Layout, Table, column_names
+from skspatial.exceptions import (
+    NotEstimableError,
+)
 from skspatial.lag._cluster import groups
 from skspatial.lag._cluster.design import Regressors, build_design, choose_added
 from skspatial.lag._core import (
@@ -110,7 +114,7 @@ def describe_fit(
 
 @dataclass
 class Stages:
-    """A regression that gains mean groupings one at a time, and is fitted on demand.
+    """A regression that gains mean groupings one at a time, and is then fitted.
 
     A ``source`` of groups is a scan, or the label of a column of ``table``.
     ``regime_features`` are the positions of the features whose slopes differ between
@@ -129,7 +133,6 @@ class Stages:
     reml: bool
     max_iter: int
     verbose: bool
-    _pooled: Stage | None = None
 
     def _maximize(self, data: SpatialRegression, caption: str) -> Fit:
         progress = caption if self.verbose else ""
@@ -148,15 +151,13 @@ class Stages:
         counted = f"n_samples={len(self.y)}"
         if n_rows < len(self.y):
             counted = f"the {n_rows} that have an earlier neighbour"
-        raise ValueError(
+        raise NotEstimableError(
             f"Too few rows: {counted} for {n_coefficients} coefficients. Use fewer "
             "features, groups, lags or curves."
         )
 
-    def pooled(self) -> Stage:
-        """Return the fit with the mean groupings so far, and with one variance."""
-        if self._pooled is not None:
-            return self._pooled
+    def fit_pooled(self) -> Stage:
+        """Fit the model with the mean groupings so far, and with one variance."""
         if self.regressors.lags or self.regressors.curves:
             # With too few rows, these would be taken for repeats of other columns.
             self._check_rows(1 + self.regressors.count_slopes())
@@ -173,25 +174,22 @@ class Stages:
         if self.dependence.has_lag:
             data = data.with_lag()
         fit = self._maximize(data, "Likelihood")
-        self._pooled = Stage(data, fit, exogenous, to_user_units, added)
-        return self._pooled
+        return Stage(data, fit, exogenous, to_user_units, added)
 
-    def with_variances(self, codes: np.ndarray) -> Stage:
-        """Return the fit with a variance for each of these groups."""
-        pooled = self.pooled()
+    def fit_variances(self, pooled: Stage, codes: np.ndarray) -> Stage:
+        """Fit the pooled model again, with a variance for each of these groups."""
         if not codes.any():
             return pooled
         data = replace(pooled.data, variance_groups=codes)
         fit = self._maximize(data, "Likelihood with variance groups")
         return replace(pooled, data=data, fit=fit)
 
-    def _describe(self, *, rescaled: bool) -> FittedModel:
-        """Describe the pooled fit to a scan.
+    def _describe(self, stage: Stage, *, rescaled: bool) -> FittedModel:
+        """Describe a pooled fit to a scan.
 
         The residuals are ``rescaled`` to one variance, unless the scan is to be given
         the precision itself.
         """
-        stage = self.pooled()
         model = describe_fit(
             self.y,
             stage.exogenous,
@@ -215,27 +213,29 @@ class Stages:
         column = self.table.columns[label]
         return groups.from_column(column, name, self.modelled, least, purpose)
 
+    def _n_scans(self) -> int:
+        return len(groups.scans_of(self.regressors.groupings))
+
     def _from_scan(
         self, scan: Any, model: FittedModel, least: int, **fit_params: Any
     ) -> tuple[groups.RowGrouping, np.ndarray]:
-        number = len(groups.scans_of(self.regressors.groupings))
-        return groups.from_scan(
-            scan,
-            number,
-            self.table,
-            model,
-            least=least,
-            verbose=self.verbose,
-            **fit_params,
-        )
+        scan = groups.for_sites(scan, self._n_scans(), self.table)
+        if self.verbose:
+            scan.set_params(verbose=True)
+        groups.fit_scan(scan, self.table, model, least, fit_params)
+        return groups.from_labels(scan, scan.labels_, self._n_scans())
 
     def add_mean_groups(self, source: Any, precision: np.ndarray | None) -> None:
         """Add a mean grouping. A scan gets the ``precision`` that the user gave."""
         has_regimes = bool(self.regime_features) and not self.regressors.groupings
         per_regime = 1 + len(self.regime_features)  # its coefficients
-        if groups.is_scan(source):
+        if isinstance(source, FrozenEstimator):
+            grouping, codes = groups.from_fitted_scan(
+                source.estimator, self.table, self._n_scans()
+            )
+        elif groups.is_scan(source):
             least = 3 * per_regime if has_regimes else 2
-            model = self._describe(rescaled=False)
+            model = self._describe(self.fit_pooled(), rescaled=False)
             grouping, codes = self._from_scan(source, model, least, precision=precision)
         elif has_regimes:
             grouping, codes = self._from_column(source, per_regime + 1, "a regime")
@@ -243,10 +243,9 @@ class Stages:
             grouping, codes = self._from_column(source, 1, "a dummy")
         self.regressors.groupings.append(grouping)
         self.regressors.codes.append(codes)
-        self._pooled = None
 
     def find_variance_groups(
-        self, source: Any
+        self, source: Any, pooled: Stage
     ) -> tuple[groups.RowGrouping | None, np.ndarray]:
         """Return the variance grouping, if there is a source, and each row's group."""
         if source is None:
@@ -256,5 +255,6 @@ class Stages:
         if not groups.is_scan(source):
             return self._from_column(source, least, "a variance of its own")
         least = max(least, _LEAST_SCANNED_VARIANCE_ROWS)
-        grouping, codes = self._from_scan(source, self._describe(rescaled=True), least)
+        model = self._describe(pooled, rescaled=True)
+        grouping, codes = self._from_scan(source, model, least)
         return groups.without_unmodelled_clusters(grouping, codes, self.modelled)

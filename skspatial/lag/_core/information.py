@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
+from skspatial._numerics.projection import residuals_on
 from skspatial.lag._core.likelihood import Fit
 from skspatial.lag._core.regression import SpatialRegression, unit_terms
 
@@ -210,7 +211,7 @@ def assemble(
     absorbed = basis.T @ expected
     residuals = fit.residuals * data.modelled / fit.std
     # Rounding leaves a trace of the design in them, which a y far from zero magnifies.
-    residuals -= basis @ (basis.T @ residuals)
+    residuals = residuals_on(residuals, basis)
     return Information(
         terms=terms,
         score=observed.T @ residuals / sigma2 - traces.diagonals.sum(axis=0),

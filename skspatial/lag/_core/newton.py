@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from skspatial._numerics.projection import project_on
 from skspatial.lag._core.approximations import is_constant
 from skspatial.lag._core.likelihood import Fit, Point, Profile
 from skspatial.lag._core.regression import SpatialRegression, orthonormal
@@ -162,7 +163,7 @@ def maximize_with_variance(
             expected = modelled - _leverage(data.design * weight[:, None])
             squares = (fit.residuals * weight) ** 2
             excess = squares * expected.sum() / squares.sum() - expected
-            step = variance_basis @ (variance_basis.T @ excess)
+            step = project_on(excess, variance_basis)
             largest = np.abs(step).max()
             if largest < 1e-3:
                 break

@@ -6,6 +6,10 @@ from typing import Self
 import numpy as np
 
 from skspatial._inputs import check_regression
+from skspatial._numerics.projection import residuals_on
+from skspatial.exceptions import (
+    NotEstimableError,
+)
 from skspatial.lag._core.filter import Filter
 
 
@@ -119,16 +123,17 @@ def check_modelled(
     )
     least = features.shape[1] + 4
     if modelled.sum() < least:
-        raise ValueError(
+        raise NotEstimableError(
             f"{preface} Only {modelled.sum()} rows are left, and the model needs "
             f"{least}. Widen the rule in w."
         )
     try:
         check_regression(features[modelled], names, y[modelled])
-    except ValueError as error:
-        raise ValueError(
+    except NotEstimableError as error:
+        raise NotEstimableError(
             f"{preface} Among the others: {error} If these mark periods, merge the "
-            "first period with the next."
+            "first period with the next.",
+            error.reason,
         ) from None
 
 
@@ -165,7 +170,7 @@ def new_directions(columns: np.ndarray, basis: np.ndarray | None = None) -> list
         basis = np.empty((len(columns), 0))
     kept = []
     for position, column in enumerate(columns.T):
-        rest = column - basis @ (basis.T @ column)
+        rest = residuals_on(column, basis)
         size = np.linalg.norm(rest)
         if size > 1e-6 * np.linalg.norm(column):
             basis = np.column_stack([basis, rest / size])

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skspatial._inputs import FittedModel, column_basis
+from skspatial._inputs import FittedModel
+from skspatial._numerics.projection import column_basis, residuals_on
 from skspatial.lag._core.correction import spread_once
 from skspatial.lag._core.filter import Filter
 from skspatial.lag._core.information import design_basis, rates
@@ -50,8 +51,7 @@ class _Reestimate:
         """Take each row of ``errors`` for the true innovations of a new y."""
         fit, hessian = self.restricted
         modelled = self.data.modelled
-        residuals = errors * modelled
-        residuals -= residuals @ self.basis @ self.basis.T
+        residuals = residuals_on((errors * modelled).T, self.basis).T
         df = modelled.sum() - self.basis.shape[1]
         stds = np.sqrt(np.sum(residuals**2, axis=1, keepdims=True) / df)
         residuals /= stds

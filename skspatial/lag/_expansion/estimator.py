@@ -12,7 +12,6 @@ from sklearn.utils.validation import check_is_fitted
 from skspatial._inputs import (
     FittedModel,
     Table,
-    as_modelled,
     check_flag,
     check_integer,
     check_number,
@@ -20,13 +19,14 @@ from skspatial._inputs import (
     column_names,
     pick_columns,
     read_links,
+)
+from skspatial._numerics.projection import (
     with_constant,
 )
-from skspatial._summary import Summary
-from skspatial._warnings import warn
+from skspatial._report.summary import Summary
+from skspatial._runtime.warning import warn
 from skspatial.lag._base import LagRegressor, lag_regression, map_rho
 from skspatial.lag._core import (
-    Multipliers,
     check_modelled,
     covariance,
     parameter_names,
@@ -316,7 +316,7 @@ class ExpansionSLM(LagRegressor):
         """Return each new row's intercept, and its rho within the training range."""
         terms = np.ones((len(table), 1))
         if self.degree_ > 0:
-            indicators = self._indicator_frame(table, Table.recall(self._rows))
+            indicators = self._indicator_frame(table, self._training_rows())
             terms = expand(indicators, self._recipe) * term_units(self._recipe)
         rho = terms @ self.gamma_
         held_rho = np.clip(rho, self.rho_.min(), self.rho_.max())
@@ -369,30 +369,6 @@ class ExpansionSLM(LagRegressor):
         self._names([], input_features)
         return np.array(["rho", "lagged_y"], dtype=object)
 
-    def _result(self) -> report.ExpansionResult:
-        check_is_fitted(self, "params_")
-        direct, total = self._multipliers.T
-        return report.ExpansionResult(
-            rows=Table.recall(self._rows),
-            names=self._names(self._features),
-            weights=as_modelled(self, self._links),
-            terms=self._terms,
-            term_units=term_units(self._recipe),
-            degree=self.degree_,
-            has_trend=self.trend,
-            lacks_trend=self._drifts,
-            params=self.params_,
-            covariance=self.covariance_,
-            tests=self.tests_,
-            rho=self.rho_,
-            multipliers=Multipliers.without_gradients(direct, total),
-            residuals=self.residuals_,
-            sigma2=self.sigma2_,
-            loglik=self.loglik_,
-            aic=self.aic_,
-            status=self._status,
-        )
-
     def impacts(
         self, *, per_row: bool = False, std_errors: bool = False
     ) -> pd.DataFrame:
@@ -413,9 +389,11 @@ class ExpansionSLM(LagRegressor):
             ``total_std_error``, by the delta method. For intervals use
             ``impact_intervals``.
         """
-        result = self._result()
-        found = report.impacts(result, std_errors=check_flag("std_errors", std_errors))
-        return found.per_row(result.rows.index) if per_row else found.averages()
+        check_is_fitted(self, "params_")
+        found = report.impacts(self, std_errors=check_flag("std_errors", std_errors))
+        return (
+            found.per_row(self._training_rows().index) if per_row else found.averages()
+        )
 
     def impact_intervals(self, coverage: float = 0.95) -> pd.DataFrame:
         """Return confidence intervals for the average impacts, a row per feature.
@@ -434,18 +412,20 @@ class ExpansionSLM(LagRegressor):
         DataFrame
             ``direct_lower``, ``direct_upper``, and the same for indirect and total.
         """
-        result = self._result()
+        check_is_fitted(self, "params_")
         coverage = check_number("coverage", coverage, 0, 1)
         if not self.converged_:
             reason = report.explain_failure(self._status, self.degree_)
             raise ValueError(f"There are no intervals. {reason}")
-        terms = report.scaled_terms(result)
+        terms = report.scaled_terms(self)
         design, to_user_units = scaled_design(self._matrix)
         data = lag_regression(self, self._links, self._y, design).with_lag(terms)
-        features = 1 + np.arange(len(result.names))
+        features = 1 + np.arange(len(self._names(self._features)))
         ends = impact_intervals(data, self.rho_, features, coverage)
         per_unit = to_user_units.diagonal()[features]
-        return pd.DataFrame(ends, index=result.names).mul(per_unit, axis=0)
+        return pd.DataFrame(ends, index=self._names(self._features)).mul(
+            per_unit, axis=0
+        )
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return the training rows with their local results.
@@ -454,7 +434,8 @@ class ExpansionSLM(LagRegressor):
         the impacts that each row receives, as ``direct_<feature>``,
         ``indirect_<feature>`` and ``total_<feature>``.
         """
-        return report.row_frame(self._result())
+        check_is_fitted(self, "params_")
+        return report.row_frame(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Map the local rho of the training rows.
@@ -464,11 +445,12 @@ class ExpansionSLM(LagRegressor):
         ax : Axes, optional
             Where to draw. The default is a new figure.
         """
-        result = self._result()
+        check_is_fitted(self, "params_")
         return map_rho(
-            result.rows, result.rho, "Spatial dependence, by ExpansionSLM", ax
+            self._training_rows(), self.rho_, "Spatial dependence, by ExpansionSLM", ax
         )
 
     def summary(self) -> Summary:
         """Report the estimates, the average impacts and the tests between degrees."""
-        return report.summarize(self._result())
+        check_is_fitted(self, "params_")
+        return report.summarize(self)

@@ -1,14 +1,12 @@
 """The impacts, frame and summary of a fitted ``ExpansionSLM``."""
 
-from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
-from skspatial._inputs import Table
-from skspatial._summary import Summary, make_summary
+from skspatial._inputs import as_modelled
+from skspatial._report.summary import Summary, make_summary
 from skspatial.lag._core import (
     Filter,
     Impacts,
@@ -18,36 +16,11 @@ from skspatial.lag._core import (
     standard_errors,
     varying_rho_multipliers,
 )
+from skspatial.lag._expansion.terms import term_units
 from skspatial.lag._expansion.trend import DRIFT_WARNING
 
-
-@dataclass(frozen=True)
-class ExpansionResult:
-    """A fitted model. Most fields are the estimator's attributes of like name.
-
-    ``terms`` is Q in the indicators' units, or None if an old pickle lacks it, and
-    ``term_units`` is the size of each term. ``weights`` is W as it was modelled.
-    ``multipliers`` have no gradients.
-    """
-
-    rows: Table
-    names: list[str]
-    weights: sparse.csr_array
-    terms: np.ndarray | None
-    term_units: np.ndarray
-    degree: int
-    has_trend: bool
-    lacks_trend: bool
-    params: pd.DataFrame
-    covariance: np.ndarray
-    tests: pd.DataFrame
-    rho: np.ndarray
-    multipliers: Multipliers
-    residuals: np.ndarray
-    sigma2: float
-    loglik: float
-    aic: float
-    status: str
+if TYPE_CHECKING:
+    from skspatial.lag._expansion.estimator import ExpansionSLM
 
 
 def explain_failure(status: str, degree: int) -> str:
@@ -57,83 +30,85 @@ def explain_failure(status: str, degree: int) -> str:
     return explain_status(status)
 
 
-def scaled_terms(result: ExpansionResult) -> np.ndarray:
+def scaled_terms(model: "ExpansionSLM") -> np.ndarray:
     """Return the training rows' terms, each divided by its unit."""
-    if result.terms is None:
+    if model._terms is None:
         raise ValueError(
             "This model was stored by a release that did not keep its indicators, "
             "which standard errors and intervals need. Fit it again."
         )
-    return result.terms / result.term_units
+    return model._terms / term_units(model._recipe)
 
 
-def _gamma_positions(result: ExpansionResult) -> list[int]:
+def _gamma_positions(model: "ExpansionSLM") -> list[int]:
     """Locate gamma, which comes last among the parameters."""
-    return list(range(len(result.params) - len(result.term_units), len(result.params)))
+    return list(range(len(model.params_) - len(model.gamma_), len(model.params_)))
 
 
-def impacts(result: ExpansionResult, *, std_errors: bool) -> Impacts:
+def impacts(model: "ExpansionSLM", *, std_errors: bool) -> Impacts:
     """Return the features' impacts. Standard errors take another pass over the map."""
-    multipliers = result.multipliers
+    multipliers = Multipliers.without_gradients(*model._multipliers.T)
     if std_errors:
-        terms = scaled_terms(result)
-        scaled = varying_rho_multipliers(Filter(result.weights), result.rho, terms)
+        terms = scaled_terms(model)
+        units = term_units(model._recipe)
+        filter_ = Filter(as_modelled(model, model._links))
+        scaled = varying_rho_multipliers(filter_, model.rho_, terms)
         multipliers = multipliers._replace(
-            direct_gradient=scaled.direct_gradient * result.term_units,
-            total_gradient=scaled.total_gradient * result.term_units,
+            direct_gradient=scaled.direct_gradient * units,
+            total_gradient=scaled.total_gradient * units,
         )
     return Impacts(
         slopes=[
             (name, [SlopePart(position)])
-            for position, name in enumerate(result.names, start=1)
+            for position, name in enumerate(model._names(model._features), start=1)
         ],
         multipliers=[multipliers],
         total="received",
-        estimates=result.params["estimate"].to_numpy(),
-        covariance=result.covariance if std_errors else None,
-        rho_positions=_gamma_positions(result),
+        estimates=model.params_["estimate"].to_numpy(),
+        covariance=model.covariance_ if std_errors else None,
+        rho_positions=_gamma_positions(model),
     )
 
 
-def row_frame(result: ExpansionResult) -> gpd.GeoDataFrame:
+def row_frame(model: "ExpansionSLM") -> gpd.GeoDataFrame:
     """Return each training row's rho with its standard error, residual and impacts."""
-    std_errors = np.full(len(result.rho), np.nan)
-    if result.terms is not None:
-        gamma = _gamma_positions(result)
+    std_errors = np.full(len(model.rho_), np.nan)
+    if model._terms is not None:
+        gamma = _gamma_positions(model)
         std_errors = standard_errors(
-            result.terms, result.covariance[np.ix_(gamma, gamma)]
+            model._terms, model.covariance_[np.ix_(gamma, gamma)]
         )
-    columns = {"rho": result.rho, "error_rho": std_errors, "residual": result.residuals}
-    per_row = impacts(result, std_errors=False).per_row(result.rows.index)
+    columns = {"rho": model.rho_, "error_rho": std_errors, "residual": model.residuals_}
+    per_row = impacts(model, std_errors=False).per_row(model._training_rows().index)
     for (kind, name), values in per_row.items():
         columns[f"{kind}_{name}"] = values.to_numpy()
-    return result.rows.to_geodataframe(columns, "to_geodataframe")
+    return model._training_rows().to_geodataframe(columns, "to_geodataframe")
 
 
-def summarize(result: ExpansionResult) -> Summary:
+def summarize(model: "ExpansionSLM") -> Summary:
     """Report the estimates, the average impacts and the tests between degrees."""
-    converged = result.status == "converged"
+    converged = model._status == "converged"
     facts = {
-        "Rows": len(result.rho),
-        "Degree": result.degree,
-        "Local rho": f"{result.rho.min():.3f} to {result.rho.max():.3f}",
-        "Error variance": result.sigma2,
-        "Log-likelihood": result.loglik,
-        "AIC": result.aic,
+        "Rows": len(model.rho_),
+        "Degree": model.degree_,
+        "Local rho": f"{model.rho_.min():.3f} to {model.rho_.max():.3f}",
+        "Error variance": model.sigma2_,
+        "Log-likelihood": model.loglik_,
+        "AIC": model.aic_,
         "Converged": converged,
     }
-    tables = {"Parameters": result.params}
-    if result.names:
-        std_errors = converged and result.terms is not None
-        tables["Average impacts"] = impacts(result, std_errors=std_errors).averages()
-    if len(result.tests):
-        tables["Tests between degrees"] = result.tests
+    tables = {"Parameters": model.params_}
+    if model._names(model._features):
+        std_errors = converged and model._terms is not None
+        tables["Average impacts"] = impacts(model, std_errors=std_errors).averages()
+    if len(model.tests_):
+        tables["Tests between degrees"] = model.tests_
 
     notes = []
     if not converged:
-        notes.append(explain_failure(result.status, result.degree))
-    if result.lacks_trend:
+        notes.append(explain_failure(model._status, model.degree_))
+    if model._drifts:
         notes.append(DRIFT_WARNING)
-    elif result.degree > 0 and not result.has_trend:
+    elif model.degree_ > 0 and not model.trend:
         notes.append("Without trend=True, this rho depends on the origin of y.")
     return make_summary("Lag model with an expanded rho", facts, tables, notes)

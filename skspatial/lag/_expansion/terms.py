@@ -18,8 +18,8 @@ from skspatial._inputs import (
     list_some,
     read_levels,
 )
-from skspatial._memory import check_memory
-from skspatial._warnings import warn
+from skspatial._runtime.memory import check_memory
+from skspatial._runtime.warning import warn
 from skspatial.lag._core import new_directions
 
 

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
@@ -19,11 +18,13 @@ from skspatial._inputs import (
     make_generator,
     read_links,
     standardize_rows,
+)
+from skspatial._numerics.projection import (
     with_constant,
 )
-from skspatial._memory import check_memory
-from skspatial._summary import Summary
-from skspatial._warnings import warn
+from skspatial._report.summary import Summary
+from skspatial._runtime.memory import check_memory
+from skspatial._runtime.warning import warn
 from skspatial.lag._base import LagRegressor, lag_regression, map_rho
 from skspatial.lag._core import (
     Filter,
@@ -354,7 +355,7 @@ class ZoomSLM(LagRegressor):
         models = self._models()
         n_bootstrap = check_integer("n_bootstrap", n_bootstrap, 1)
         generator = make_generator(random_state)
-        points = Table.recall(self._rows).located("ZoomSLM").metric()
+        points = self._training_rows().located("ZoomSLM").metric()
         design, _ = scaled_design(self._matrix)
         data = lag_regression(self, self._links, self._y, design)
         responses = resampling.wild_responses(
@@ -367,24 +368,6 @@ class ZoomSLM(LagRegressor):
             )
             spreads.append(fits.rho.std())
         return resampling.compare_spreads(float(self.rho_.std()), np.array(spreads))
-
-    def _result(self) -> report.ZoomResult:
-        models = self._models()
-        names = [name for name in self.get_feature_names_out() if name != "sigma2"]
-        estimates = [self.rho_, self.intercept_, self.coef_]
-        std_errors = [self.rho_errors_, self.intercept_errors_, self.coef_errors_]
-        overall = np.append(models.rules.fallback, models.to_user_units @ self._overall)
-        return report.ZoomResult(
-            rows=Table.recall(self._rows),
-            zoom=self.zoom_,
-            edges=self.edges,
-            estimates=pd.DataFrame(np.column_stack(estimates), columns=names),
-            std_errors=pd.DataFrame(np.column_stack(std_errors), columns=names),
-            overall=pd.Series(overall, names),
-            sigma2=self.sigma2_,
-            residuals=self.residuals_,
-            status=self.status_,
-        )
 
     def to_geodataframe(self, *, alpha: float = 0.05) -> gpd.GeoDataFrame:
         """Return the training rows with their local estimates.
@@ -399,7 +382,8 @@ class ZoomSLM(LagRegressor):
         alpha : float, default=0.05
             The false discovery rate of each ``differs_`` column.
         """
-        return report.row_frame(self._result(), check_number("alpha", alpha, 0, 1))
+        check_is_fitted(self, "rho_")
+        return report.row_frame(self, check_number("alpha", alpha, 0, 1))
 
     def _feature_name(self, feature: Any) -> str:
         """Read a feature's name, or the label of a numeric column of X."""
@@ -430,18 +414,21 @@ class ZoomSLM(LagRegressor):
             discovery rate are grey. None colours every row. "auto" is 0.05 for a slope
             and None for rho.
         """
-        result = self._result()
+        check_is_fitted(self, "rho_")
         if alpha == "auto":
             alpha = None if feature is None else 0.05
         if feature is None and alpha is None:
-            return map_rho(result.rows, self.rho_, "Spatial dependence, by ZoomSLM", ax)
+            return map_rho(
+                self._training_rows(), self.rho_, "Spatial dependence, by ZoomSLM", ax
+            )
         name = None if feature is None else self._feature_name(feature)
         rate = None if alpha is None else check_number("alpha", alpha, 0, 1)
-        return report.plot(result, name, rate, ax)
+        return report.plot(self, name, rate, ax)
 
     def summary(self) -> Summary:
         """Report the spread of the local estimates, and the windows' status."""
-        return report.summarize(self._result())
+        check_is_fitted(self, "rho_")
+        return report.summarize(self)
 
 
 def _warn_of_islands(fits: LocalFits, y: np.ndarray) -> None:

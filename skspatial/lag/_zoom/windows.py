@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from skspatial._inputs import Locations
-from skspatial._parallel import run_tasks
+from skspatial._runtime.parallel import run_tasks
 from skspatial.lag._core import SpatialRegression
 from skspatial.lag._zoom.kernels.fitting import (
     BatchResults,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skspatial.scan._clusters.pvalues import is_significant
+from skspatial.scan._search.outcome import is_significant
 from skspatial.scan._search.samples import Sample, signed_score
 from skspatial.scan._search.settings import Settings
 from skspatial.scan._statistics import Data, Statistic
@@ -71,3 +71,27 @@ def doubt_about(
     if ratio > _NOISY and not is_significant(discounted, null, settings):
         return NOISY_AREA
     return None
+
+
+def count_blinding_outliers(
+    statistic: Statistic,
+    sample: Sample,
+    is_left: np.ndarray,
+    null: np.ndarray,
+    settings: Settings,
+) -> int:
+    """Count the outliers among the rows that are left, if they set the bar.
+
+    They do if the worst, with rows that add nothing, makes most of a typical
+    permutation's best score. A district must then outscore it.
+    """
+    outliers = statistic.outlying(sample) & is_left
+    if not outliers.any():
+        return 0
+    padding = settings.smallest - 1
+    totals = sample.observed[0, outliers] + padding * sample.ratio.expected_term
+    weights = sample.weights[outliers] + padding
+    worst = np.argmax(totals**2 / weights)
+    weight = min(weights[worst], sample.n - 1)
+    score = abs(sample.ratio.signed_score(totals[worst], weight, sample.n))
+    return int(outliers.sum()) if score > np.median(null) / 2 else 0

@@ -12,16 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from skspatial.scan._clusters.doubts import doubt_about
-from skspatial.scan._clusters.pvalues import (
+from skspatial.scan._kernels.scores import TIE
+from skspatial.scan._search.outcome import (
+    Outcome,
+    Window,
     gumbel_pvalue,
     is_significant,
     permutation_pvalue,
 )
-from skspatial.scan._kernels.scores import TIE
-from skspatial.scan._search.outcome import Outcome, Window
-from skspatial.scan._search.periods import overlap
 from skspatial.scan._search.samples import Sample, signed_score
 from skspatial.scan._search.scanner import Scanner
+from skspatial.scan._search.settings import overlap
 from skspatial.scan._statistics import Data, Statistic
 
 # Fewer odd rows than this, such as those just outside a cluster's rim, leave the rest

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skspatial._kernels import callee, kernel
+from skspatial._runtime.kernels import callee, kernel
 from skspatial.scan._kernels.lanes import borrow
 from skspatial.scan._kernels.sorting import radix_sort
 

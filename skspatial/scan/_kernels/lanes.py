@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from skspatial._vectors import LanesType, intrinsic, load_and_store
+from skspatial._runtime.vectors import LanesType, intrinsic, load_and_store
 
 LANES = 32
 _VECTOR = ir.VectorType(ir.IntType(16), LANES)

@@ -5,7 +5,7 @@ Each kernel takes a list in each row of ``entries``, and their ``lengths``.
 
 import numpy as np
 
-from skspatial._kernels import kernel
+from skspatial._runtime.kernels import kernel
 
 
 @kernel

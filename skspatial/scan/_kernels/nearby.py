@@ -6,8 +6,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from skspatial._kernels import kernel
-from skspatial._vectors import LanesType, intrinsic, load_and_store
+from skspatial._runtime.kernels import kernel
+from skspatial._runtime.vectors import LanesType, intrinsic, load_and_store
 
 _WIDTH = 8
 _floats = LanesType(types.float64, ir.VectorType(ir.DoubleType(), _WIDTH))

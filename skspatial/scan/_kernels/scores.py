@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial._kernels import callee, kernel
+from skspatial._runtime.kernels import callee, kernel
 from skspatial.scan._kernels.lanes import borrow
 
 # The kinds of statistic.

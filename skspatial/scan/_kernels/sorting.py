@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skspatial._kernels import callee, kernel
+from skspatial._runtime.kernels import callee, kernel
 
 _MANTISSA_BITS = 52
 

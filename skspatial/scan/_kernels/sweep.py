@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skspatial._kernels import callee, kernel
+from skspatial._runtime.kernels import callee, kernel
 from skspatial.scan._kernels.lanes import (
     LANES,
     add,

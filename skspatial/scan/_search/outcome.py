@@ -1,4 +1,4 @@
-"""What one scan finds: each centre's best windows, in order."""
+"""What one scan finds: each centre's best windows in order, and their p-values."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
-from skspatial._memory import check_memory
+from skspatial._runtime.memory import check_memory
 from skspatial.scan._kernels.scores import TIE
-from skspatial.scan._search.periods import overlap
 from skspatial.scan._search.scale_search import ScaleTile, TileScores, first_best
+from skspatial.scan._search.settings import Settings, overlap
 
 # No window below this share of the best score ties with it, however they are rounded.
 _NEARLY = 0.999
@@ -127,3 +128,26 @@ def leaders_only(
     return best_per_center(
         [tiles[i] for i in leaders], [tile_scores[i] for i in leaders], n_centers
     )
+
+
+def permutation_pvalue(score: float, null: np.ndarray, settings: Settings) -> float:
+    """Return the Monte Carlo p-value, or Besag and Clifford's after an early stop."""
+    count = int(exceeds(null, score).sum())
+    if settings.early_stopping and count >= settings.stopping_count():
+        return count / len(null)
+    return (1 + count) / (len(null) + 1)
+
+
+def is_significant(score: float, null: np.ndarray, settings: Settings) -> bool:
+    """Tell whether the permutations reject at ``alpha``."""
+    return permutation_pvalue(score, null, settings) <= settings.alpha
+
+
+def gumbel_pvalue(score: float, null: np.ndarray) -> float:
+    """Return the tail of the Gumbel law with the permutations' mean and variance."""
+    if len(null) < 2 or np.ptp(null) <= TIE * null.max():
+        return np.nan
+    scale = null.std(ddof=1) * np.sqrt(6) / np.pi
+    mode = null.mean() - np.euler_gamma * scale
+    tail = stats.gumbel_r.sf(score, mode, scale)
+    return max(float(tail), float(np.finfo(float).tiny))

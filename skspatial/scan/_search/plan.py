@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skspatial._parallel import n_threads
-from skspatial.scan._search.bins import Bins, cell_bins, row_bins
-from skspatial.scan._search.limits import make_scoring
-from skspatial.scan._search.periods import Periods
+from skspatial._runtime.parallel import n_threads
 from skspatial.scan._search.polish import CONTENDING_SHARE
-from skspatial.scan._search.samples import Sample
-from skspatial.scan._search.scale_search import ScaleSearch, ScaleTile
-from skspatial.scan._search.settings import Settings
+from skspatial.scan._search.samples import Sample, make_scoring
+from skspatial.scan._search.scale_search import (
+    Bins,
+    ScaleSearch,
+    ScaleTile,
+    cell_bins,
+    row_bins,
+)
+from skspatial.scan._search.settings import Periods, Settings
 from skspatial.scan._windows import Windows
 from skspatial.scan._windows.multiscale import Scale, make_scales
 from skspatial.scan._windows.neighbor_lists import Tile, entry_type

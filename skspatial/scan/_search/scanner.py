@@ -9,12 +9,10 @@ from skspatial.scan._search.outcome import (
     best_per_center,
     leaders_only,
 )
-from skspatial.scan._search.periods import Periods
 from skspatial.scan._search.plan import Planner, ScanPlan
-from skspatial.scan._search.runner import Runner, list_budget
+from skspatial.scan._search.runner import Runner, list_budget, prepare_tile
 from skspatial.scan._search.samples import Sample
-from skspatial.scan._search.settings import Settings
-from skspatial.scan._search.tasks import prepare_tile
+from skspatial.scan._search.settings import Periods, Settings
 from skspatial.scan._windows import Windows
 
 

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import FittedModel
-from skspatial.scan._search.periods import Periods
+from skspatial._runtime.shared import Shared
 from skspatial.scan._search.samples import Sample
+from skspatial.scan._search.settings import Periods
 from skspatial.scan._windows import Windows
 
 # Values or columns that vary by less than this share of their range are constant.
@@ -121,7 +122,9 @@ class Statistic(ABC):
         """Return the model whose innovations are scanned."""
         return model
 
-    def prepare(self, data: Data, windows: Windows, n_jobs: int | None) -> Data:
+    def prepare(
+        self, data: Data, windows: Windows, n_jobs: int | None, shared: Shared | None
+    ) -> Data:
         """Add to the data whatever all of its samples will need."""
         return data
 

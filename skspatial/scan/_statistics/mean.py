@@ -8,11 +8,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from skspatial._numerics.outliers import (
+    is_outlying,
+)
 from skspatial.scan._kernels.scores import MEAN, WEIGHTED_MEAN, mean_score
-from skspatial.scan._search.limits import LEVELS, STEP, tighter
-from skspatial.scan._search.samples import Ratio, Sample
+from skspatial.scan._search.samples import LEVELS, STEP, Ratio, Sample, tighter
 from skspatial.scan._statistics.base import Data, Words
-from skspatial.scan._statistics.plain import Plain, PlainSample, beyond_normal
+from skspatial.scan._statistics.plain import Plain, PlainSample
 
 # Rows in no cluster are pointed out if they average so many deviations from all rows.
 _LEFTOVER_DEVIATIONS = 0.25
@@ -110,8 +112,7 @@ class Mean(Plain):
 
     def outlying(self, sample: Sample) -> np.ndarray:
         """Mark the values that are far from the median, given their weights."""
-        deviations = sample.observed[0] / np.sqrt(sample.weights)
-        return beyond_normal(deviations - np.median(deviations))
+        return is_outlying(sample.observed[0] / np.sqrt(sample.weights))
 
     def levels(self, values: np.ndarray, parts: list[np.ndarray]) -> list[float]:
         """Return the means."""

@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial._inputs import column_basis
+from skspatial._numerics.outliers import (
+    medians,
+)
+from skspatial._numerics.projection import column_basis, project_on, residuals_on
 from skspatial.scan._kernels.permute import refit, shuffle, shuffle_within, standardize
 from skspatial.scan._kernels.scores import TIE
 from skspatial.scan._search.samples import Ratio, Sample
@@ -70,13 +73,6 @@ def design_basis(design: np.ndarray | None, n: int) -> np.ndarray:
     return np.ascontiguousarray(column_basis(np.column_stack([np.ones(n), design])).T)
 
 
-def medians(values: np.ndarray) -> np.ndarray:
-    """Return the medians along the last axis by one selection; NumPy's makes three."""
-    n = values.shape[-1]
-    parted = np.partition(values, n // 2)
-    return (parted[..., : n - n // 2].max(axis=-1) + parted[..., n // 2]) / 2
-
-
 def huber_errors(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """Return the residuals of Huber's regression, given those of least squares.
 
@@ -87,7 +83,7 @@ def huber_errors(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
     for _ in range(15):
         errors -= medians(errors)
         limit = 2 * medians(np.abs(errors))
-        errors -= np.clip(errors, -limit, limit) @ basis.T @ basis
+        errors -= project_on(np.clip(errors, -limit, limit), basis.T)
     return errors
 
 
@@ -110,7 +106,7 @@ def plain_sample(
     )
     if len(basis) == 1:  # only the constant, which permuting leaves as it is
         return sample
-    kept = basis.T @ (basis @ z)
+    kept = project_on(z, basis.T)
     source = observed.copy()
     source[0] = huber_errors(z - kept, basis)
     return replace(sample, source=source, basis=basis, kept=kept)
@@ -126,16 +122,6 @@ def within(sample: PlainSample, units: np.ndarray) -> PlainSample:
 def _less_unit_means(columns: np.ndarray, units: np.ndarray) -> np.ndarray:
     means = pd.DataFrame(columns).groupby(units).transform("mean").to_numpy()
     return columns - means.reshape(columns.shape)
-
-
-def beyond_normal(deviations: np.ndarray) -> np.ndarray:
-    """Mark the deviations that are larger than any of so many normal ones would be."""
-    spread = np.median(np.abs(deviations)) / stats.norm.ppf(0.75)
-    if spread == 0:  # most values are equal, as in a count of rare events
-        return np.zeros(len(deviations), dtype=bool)
-    # The largest of n normal values passes this about once in 500 samples.
-    bound = np.sqrt(2 * np.log(len(deviations)) + 9)
-    return np.abs(deviations) > bound * spread
 
 
 def moment_columns(
@@ -169,7 +155,7 @@ class Plain(Statistic):
             design = changes[:, varies]
         basis = design_basis(design, len(rows))
         if refit and design is not None:
-            values = values - basis.T @ (basis @ values)
+            values = residuals_on(values, basis.T)
         if np.ptp(values) <= CONSTANT * np.ptp(data.values):
             return None
 

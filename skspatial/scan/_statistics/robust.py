@@ -23,23 +23,28 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, sparse, stats
 
-from skspatial._inputs import FittedModel, column_basis, with_constant
-from skspatial._parallel import n_threads
+from skspatial._inputs import FittedModel
+from skspatial._numerics.outliers import medians, outlier_limit, typical_size
+from skspatial._numerics.projection import (
+    column_basis,
+    project_on,
+    residuals_on,
+    with_constant,
+)
+from skspatial._runtime.parallel import n_threads
+from skspatial._runtime.shared import Shared
 from skspatial.scan._kernels.nearby import neighbor_means
 from skspatial.scan._kernels.permute import project_off, shuffle
 from skspatial.scan._search.samples import Sample
 from skspatial.scan._statistics.base import CONSTANT, Data, Words, inside_and_outside
 from skspatial.scan._statistics.mean import Mean, MeanRatio
-from skspatial.scan._statistics.plain import Plain, medians
+from skspatial.scan._statistics.plain import Plain
 from skspatial.scan._statistics.variance import Variance
 from skspatial.scan._windows import Windows
 from skspatial.scan._windows.nearest import nearest_in_windows
 
-# In the typical size, no deviation counts for more than this quantile of them all.
-_CAP_QUANTILE = 0.95
-# In typical sizes: the most that an error counts in Huber's regression, and at all.
+# The most that an error counts in Huber's regression, in typical sizes.
 _HUBER_SIZES = 1.5
-_FARTHEST_SIZES = 6
 # Each step of that regression lowers its limit to this share. It ends once no fitted
 # value moves by the second share of the limit.
 _LOWERING = 0.7
@@ -57,18 +62,6 @@ _LIKE_LENGTHS = 1.25
 _STUDENTS_DF = 4
 
 
-def typical_size(deviations: np.ndarray) -> float:
-    """Return the capped mean of some absolute deviations, which junk does not move.
-
-    It is 0.8 standard deviations of a normal law. Unlike their median, it is not zero
-    where most values are tied. Where nearly all are, nothing is capped.
-    """
-    sizes = np.abs(deviations)
-    position = int(_CAP_QUANTILE * (len(sizes) - 1))
-    capped = np.minimum(sizes, np.partition(sizes, position)[position]).mean()
-    return capped if capped > CONSTANT * sizes.mean() else sizes.mean()
-
-
 def estimate_errors(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """Return the residuals of a Huber regression, given those of least squares.
 
@@ -83,7 +76,7 @@ def estimate_errors(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
     for _ in range(_MOST_HUBER_STEPS):
         last_limit = _HUBER_SIZES * typical_size(errors)
         limit = max(_LOWERING * limit, last_limit)
-        step = np.clip(errors, -limit, limit) @ basis.T @ basis
+        step = project_on(np.clip(errors, -limit, limit), basis.T)
         errors -= step
         errors -= medians(errors)
         if limit == last_limit and np.ptp(step) <= _SETTLED * limit:
@@ -96,7 +89,7 @@ def cut_off(errors: np.ndarray, residuals: np.ndarray) -> np.ndarray:
 
     Their scores hardly change, and they no longer rule a fit or a standard deviation.
     """
-    farthest = _FARTHEST_SIZES * typical_size(residuals - medians(residuals))
+    farthest = outlier_limit(residuals - medians(residuals))
     errors = np.clip(errors - medians(errors)[..., None], -farthest, farthest)
     return errors - errors.mean(axis=-1, keepdims=True)
 
@@ -158,7 +151,7 @@ def make_projection(data: Data) -> Projection:
     _, units = np.unique(data.units, return_inverse=True)
     entries = roots / np.sqrt(np.bincount(units, roots**2))[units]
     of_units = sparse.csr_array((entries, (units, np.arange(n))))
-    changes = design - of_units.T @ (of_units @ design)
+    changes = residuals_on(design, of_units.T)
     varies = np.abs(changes).max(axis=0) > CONSTANT * np.abs(design).max(axis=0)
     basis = column_basis(changes[:, varies])
     return Projection(np.ascontiguousarray(basis.T), of_units)
@@ -369,9 +362,13 @@ class RobustMean(Robust, Mean):
         "(blue: model too high, red: too low)",
     )
 
-    def prepare(self, data: Data, windows: Windows, n_jobs: int | None) -> Data:
+    def prepare(
+        self, data: Data, windows: Windows, n_jobs: int | None, shared: Shared | None
+    ) -> Data:
         """Find the rows among which the noise is measured."""
-        neighbors = nearest_in_windows(windows, data.values, AROUND, n_threads(n_jobs))
+        neighbors = nearest_in_windows(
+            windows, data.values, AROUND, n_threads(n_jobs), shared
+        )
         return replace(data, neighbors=neighbors)
 
     def transform(self, standardized: np.ndarray) -> np.ndarray:

@@ -8,11 +8,21 @@ from functools import lru_cache
 
 import numpy as np
 
+from skspatial._numerics.outliers import (
+    outlier_limit,
+)
 from skspatial.scan._kernels.scores import N_LEVELS, VARIANCE, variance_score
-from skspatial.scan._search.limits import LEVELS, LOWER, STEP, UPPER, tighter
-from skspatial.scan._search.samples import Ratio, Sample
+from skspatial.scan._search.samples import (
+    LEVELS,
+    LOWER,
+    STEP,
+    UPPER,
+    Ratio,
+    Sample,
+    tighter,
+)
 from skspatial.scan._statistics.base import Data, Words
-from skspatial.scan._statistics.plain import Plain, PlainSample, beyond_normal
+from skspatial.scan._statistics.plain import Plain, PlainSample
 
 _COLOUR = "standard deviation, as a multiple of that of all rows"
 
@@ -97,7 +107,8 @@ class Variance(Plain):
 
     def outlying(self, sample: Sample) -> np.ndarray:
         """Mark the values that are far from the mean."""
-        return beyond_normal(np.sqrt(sample.observed[0]))
+        distances = np.sqrt(sample.observed[0])
+        return distances > outlier_limit(distances)
 
     def levels(self, values: np.ndarray, parts: list[np.ndarray]) -> list[float]:
         """Return the log variances."""

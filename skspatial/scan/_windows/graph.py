@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -44,11 +44,6 @@ class GraphWindows:
     factors: np.ndarray
     points: np.ndarray | None = None
     alive: np.ndarray | None = None
-
-    @property
-    def definition(self) -> tuple[Any, ...]:
-        """What tells this family from any other, before rows are deleted."""
-        return self.graph, self.centers, self.radius, self.points
 
     def among(self, rows: np.ndarray) -> Self:
         """Return these windows over the rows that remain."""

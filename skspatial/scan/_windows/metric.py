@@ -1,15 +1,15 @@
 """Circles and ellipses about given centres."""
 
+import hashlib
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Self
 
-import joblib
 import numpy as np
 from scipy.spatial import KDTree
 
-from skspatial._memo import is_remembering, once
+from skspatial._runtime.shared import Shared, built_or_shared
 from skspatial.scan._kernels.distance import order_by_distance
 from skspatial.scan._windows.kdtree import map_codes
 from skspatial.scan._windows.neighbor_lists import (
@@ -77,6 +77,8 @@ class MetricWindows:
         The rows that are not deleted.
     tree : KDTree or None
         An index of those rows, if they are many.
+    shared : Shared or None
+        What other scans have built from the same family.
     """
 
     points: np.ndarray
@@ -89,6 +91,7 @@ class MetricWindows:
     center_tree: KDTree
     rows: np.ndarray | None = None
     tree: KDTree | None = None
+    shared: Shared | None = None
 
     @classmethod
     def build(
@@ -99,8 +102,15 @@ class MetricWindows:
         penalty: float,
         radius: float,
         tolerance: float,
+        shared: Shared | None = None,
     ) -> Self:
-        """Index the centres. ``penalty`` is the exponent of the shapes' factors."""
+        """Index the centres. ``penalty`` is the exponent of the shapes' factors.
+
+        ``shared`` is that of the rows, within which each family gets its own.
+        """
+        if shared is not None:
+            family = centers.tobytes(), shapes.tobytes(), penalty, radius
+            shared = shared.get(("windows", *family), Shared)
         ratios = shapes[:, 0]
         return cls(
             points=points,
@@ -109,15 +119,10 @@ class MetricWindows:
             factors=(4 * ratios / (ratios + 1) ** 2) ** penalty,
             radius=radius,
             tolerance=tolerance,
-            codes=once(("map codes", centers), lambda: map_codes(centers)),
+            codes=built_or_shared(shared, "codes", lambda: map_codes(centers)),
+            shared=shared,
             center_tree=KDTree(centers),
         )
-
-    @property
-    def definition(self) -> tuple[Any, ...]:
-        """What tells this family from any other, before rows are deleted."""
-        outlines = self.centers, self.shapes, self.radius, self.tolerance
-        return self.points, self.factors, *outlines
 
     def among(self, rows: np.ndarray) -> Self:
         """Return these windows over the rows that remain, best given in map order."""
@@ -205,22 +210,22 @@ class MetricWindows:
         return np.asarray(found)
 
     @cached_property
-    def _digest(self) -> str:
-        """A hash of all that decides the lists, but for the rows' numbers."""
-        outlines = self.centers, self.shapes, self.radius, self.tolerance
-        return joblib.hash((self._coordinates, outlines))
+    def _digest(self) -> bytes:
+        """A hash of the places that are listed, in their order."""
+        return hashlib.sha256(self._coordinates).digest()
 
     def neighbor_lists(self, tile: Tile, depth: int) -> NeighborLists:
         """List the nearest ``depth`` rows about each centre, for each shape.
 
         The scans of a diagnosis or a search all start with the same lists, but for
-        which row of a site is which. So those are remembered by position.
+        which row of a site is which. So those are shared by position.
         """
         assert self.rows is not None
         work = partial(self._lists_of_positions, tile, depth)
-        if is_remembering() and len(self.rows) == len(self.points):
+        if self.shared is not None and len(self.rows) == len(self.points):
             n_bytes = 2 * len(tile.centers) * len(tile.shapes) * depth
-            lists = once((self._digest, tile, depth), work, n_bytes=n_bytes).copy()
+            key = self._digest, tile.centers.tobytes(), tile.shapes.tobytes(), depth
+            lists = self.shared.get(key, work, n_bytes).copy()
         else:
             lists = work()
         lists.rows = self.rows[lists.rows].astype(np.uint32)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from skspatial._memo import once
+from skspatial._runtime.shared import built_or_shared
 from skspatial.scan._windows import GraphWindows, MetricWindows, Windows
 from skspatial.scan._windows.kdtree import distinct_points, kd_codes
 
@@ -151,8 +151,9 @@ def make_scales(
 
     ``values`` only order the rows of one site, which no window tells apart.
     """
-    scales, codes, site_of = once(
-        ("scales", windows.definition, largest),
+    scales, codes, site_of = built_or_shared(
+        windows.shared if isinstance(windows, MetricWindows) else None,
+        ("scales", largest),
         lambda: _scales_and_places(windows, len(values), largest, n_threads),
     )
     return scales, np.lexsort([values, site_of, codes])

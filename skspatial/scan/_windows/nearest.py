@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from skspatial._memo import once
+from skspatial._runtime.shared import Shared, built_or_shared
 from skspatial.scan._windows import GraphWindows, Windows
 
 # Sites are rounded to this share of the map's extent, and then shaken by a larger one.
@@ -27,7 +27,11 @@ def _nearest_when_shaken(sites: np.ndarray, count: int, n_threads: int) -> np.nd
 
 
 def nearest_rows(
-    points: np.ndarray, values: np.ndarray, count: int, n_threads: int = 1
+    points: np.ndarray,
+    values: np.ndarray,
+    count: int,
+    n_threads: int = 1,
+    shared: Shared | None = None,
 ) -> np.ndarray:
     """List the nearest other rows of each, from near to far.
 
@@ -43,8 +47,10 @@ def nearest_rows(
     sites = np.round((points - points.min(axis=0)) / extent / _ROUNDING) * _ROUNDING
     order = np.lexsort([values, *sites.T]).astype(np.int32)
     sites = sites[order]
-    key = ("nearest", sites, count)
-    found = once(key, lambda: _nearest_when_shaken(sites, count, n_threads))
+    key = "nearest", sites.tobytes(), count
+    found = built_or_shared(
+        shared, key, lambda: _nearest_when_shaken(sites, count, n_threads)
+    )
     neighbors = np.empty_like(found)
     neighbors[order] = order[found]
     return neighbors
@@ -75,10 +81,14 @@ def _nearest_by_hops(
 
 
 def nearest_in_windows(
-    windows: Windows, values: np.ndarray, count: int, n_threads: int = 1
+    windows: Windows,
+    values: np.ndarray,
+    count: int,
+    n_threads: int = 1,
+    shared: Shared | None = None,
 ) -> np.ndarray:
     """List each row's nearest other rows: by distance, or else by hops."""
     if windows.points is not None:
-        return nearest_rows(windows.points, values, count, n_threads)
+        return nearest_rows(windows.points, values, count, n_threads, shared)
     assert isinstance(windows, GraphWindows)
     return _nearest_by_hops(windows, values, count)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, sparse
 
+from skspatial._runtime.warning import warn
 from skspatial._sparse import COMPLEX_STEP, FixedPattern
-from skspatial._warnings import warn
 from skspatial.submarkets._zones.making import membership
 
 # Within these bounds every row of B is dominated by its diagonal.

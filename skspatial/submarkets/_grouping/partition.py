@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from tqdm import trange
 
 from skspatial._inputs import Table, list_some
-from skspatial._warnings import warn
+from skspatial._runtime.warning import warn
 from skspatial.submarkets._fitting import MarketFit
 from skspatial.submarkets._grouping import ward
 from skspatial.submarkets._grouping.traits import Traits, ZoneComparison

@@ -17,7 +17,7 @@ from skspatial._inputs import (
     read_weights,
     standardize_rows,
 )
-from skspatial._warnings import warn
+from skspatial._runtime.warning import warn
 from skspatial.submarkets._market import Market
 from skspatial.submarkets._zones.making import membership, nearest_center
 

@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from skspatial._ground import Ground
 from skspatial._inputs import Locations, Table, voronoi_neighbors
+from skspatial._report.ground import Ground
 from skspatial.submarkets._market import Market
 from skspatial.submarkets._zones.making import averaging, zone_table, zone_weights
 

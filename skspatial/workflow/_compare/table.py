@@ -16,7 +16,7 @@ from skspatial._inputs import (
     resolve_weights,
     standardize_rows,
 )
-from skspatial._warnings import warn
+from skspatial._runtime.warning import warn
 from skspatial.lag._core import KINDS
 from skspatial.workflow._compare.estimates import (
     Estimates,
@@ -25,8 +25,7 @@ from skspatial.workflow._compare.estimates import (
     read_estimates,
     spills_over,
 )
-from skspatial.workflow._diagnose.classical import classical_tests
-from skspatial.workflow._diagnose.dependence import dependence_tests
+from skspatial.workflow._diagnose.usual import classical_tests, dependence_tests
 
 # A column, by (section, term, statistic).
 Column = dict[tuple[str, str, str], float]

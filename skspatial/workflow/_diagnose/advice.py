@@ -5,14 +5,17 @@ import pandas as pd
 from skspatial._inputs import FittedModel, list_some
 from skspatial._inputs.models.wrappers import parts
 from skspatial.scan import NormalScan
-from skspatial.scan._report.notes import NOTHING_TO_TEST
-from skspatial.workflow._diagnose.dependence import DEPENDENCE_TESTS, LM_WX_TESTS
-from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
-from skspatial.workflow._diagnose.related import (
+from skspatial.scan._summary import NOTHING_TO_TEST
+from skspatial.workflow._diagnose.features import FeatureTests
+from skspatial.workflow._diagnose.related import learns_from_neighbors
+from skspatial.workflow._diagnose.table import (
+    CURVATURE,
+    DEPENDENCE_TESTS,
     DRIFT,
+    DURBIN,
+    LM_WX_TESTS,
     SHARED_ERRORS,
     SPILLOVER,
-    learns_from_neighbors,
 )
 from skspatial.workflow._diagnose.verdict import DECIDING_TESTS
 

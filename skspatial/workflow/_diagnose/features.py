@@ -1,8 +1,9 @@
-"""Tests of how the features enter: whether they bend, and whether neighbours' count.
+"""Tests of how the features enter: whether they bend or drift, and the neighbours'.
 
-The columns that are tried are those that ``ClusterRegression`` would add for ``curves``
-and for ``durbin``. The wildest errors are cut off and all are taken off the design, so
-a penalised or robust fit is tested as least squares on its regressors would be.
+They are score tests, which need no second fit. The columns that are tried are those
+that ``ClusterRegression`` would add for ``curves`` and for ``durbin``. The wildest
+errors are cut off and all are taken off the design, so a penalised or robust fit is
+tested as least squares on its regressors would be.
 """
 
 from dataclasses import dataclass
@@ -12,17 +13,109 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from skspatial._inputs import FittedModel, column_basis, list_some, standardize_rows
+from skspatial._inputs import FittedModel, Locations, list_some, standardize_rows
+from skspatial._numerics.projection import (
+    column_basis,
+    residuals_on,
+    slope_basis,
+    with_constant,
+)
 from skspatial.lag._cluster.curves import bend_values, make_curve
 from skspatial.lag._cluster.durbin import lag_origins, training_lags
-from skspatial.workflow._diagnose.errors import Errors
-from skspatial.workflow._diagnose.rows import Row, skipped
-from skspatial.workflow._diagnose.score_tests import Evidence, ScoreTests
+from skspatial.workflow._diagnose.related import Errors
+from skspatial.workflow._diagnose.table import CURVATURE, DURBIN, Row, skipped
 
-CURVATURE = "Curvature"
-DURBIN = "Neighbours' features"
+# A column is new if the model's own leave more than this share of its length.
+_LEAST_NEW_SHARE = 1e-8
+# Directions with less than this share of the greatest one's squares repeat the others.
+_LEAST_EIGENVALUE = 1e-10
+_MOST_SLOPES = 20
 _MOST_FEATURES = 40
 _ROWS_PER_COLUMN = 3
+
+
+class Evidence(NamedTuple):
+    """What speaks for adding some columns.
+
+    ``plain`` is the usual LM statistic, about twice the log-likelihood that the columns
+    would gain. It is too large where the variance is uneven, and Wooldridge's robust
+    score is too large where a few skewed errors decide it. ``statistic`` is the lesser
+    of the two, and is set against chi-squared with ``df`` degrees of freedom.
+    """
+
+    statistic: float
+    df: int
+    plain: float
+
+    @property
+    def pvalue(self) -> float:
+        """The statistic's p-value, or NaN if no column is new."""
+        return float(stats.chi2.sf(self.statistic, self.df)) if self.df else np.nan
+
+
+class ScoreTests:
+    """Tests any subset of the ``added`` columns, after one pass over the rows.
+
+    Parameters
+    ----------
+    errors : ndarray of shape (n,)
+    known : ndarray of shape (n, k)
+        An orthonormal basis of the model's regressors.
+    added : ndarray of shape (n, m)
+    lag, drawn : ndarray of shape (n,) and (draws, n), optional
+        For a lag model, Wy and draws of the errors with a variance of 1. Estimating rho
+        changes the variance of the scores along Wy, and the draws say by how much.
+    """
+
+    def __init__(
+        self,
+        errors: np.ndarray,
+        known: np.ndarray,
+        added: np.ndarray,
+        lag: np.ndarray | None = None,
+        drawn: np.ndarray | None = None,
+    ) -> None:
+        n, k = known.shape
+        errors = residuals_on(errors, known)
+        errors /= np.sqrt(errors @ errors / (n - k))
+        beyond = residuals_on(added, known)
+        lengths = np.linalg.norm(beyond, axis=0)
+        is_new = lengths > _LEAST_NEW_SHARE * np.linalg.norm(added, axis=0)
+        beyond /= np.where(is_new, lengths, np.inf)
+
+        self._scores = errors @ beyond
+        self._plain_covariance = beyond.T @ beyond
+        room = np.maximum(1 - np.einsum("ij,ij->i", known, known), _LEAST_NEW_SHARE)
+        by_row = beyond * (errors / np.sqrt(room))[:, None]
+        self._robust_covariance = by_row.T @ by_row
+        self._with_lag = np.zeros(added.shape[1])
+        self._drawn_scores = np.empty((0, added.shape[1]))
+        if lag is not None and drawn is not None:
+            self._with_lag = lag @ beyond
+            self._drawn_scores = drawn @ beyond.astype(drawn.dtype) * np.sqrt(1 - k / n)
+
+    def test(self, chosen: np.ndarray | None = None) -> Evidence:
+        """Test the columns that a mask marks, or else all."""
+        if chosen is None:
+            chosen = np.ones(len(self._scores), dtype=bool)
+        block = np.ix_(chosen, chosen)
+        values, vectors = np.linalg.eigh(self._plain_covariance[block])
+        kept = values > _LEAST_EIGENVALUE * values.max(initial=1)
+        if not kept.any():
+            return Evidence(np.nan, 0, 0.0)
+        to_orthonormal = vectors[:, kept].T / np.sqrt(values[kept])[:, None]
+
+        scores = to_orthonormal @ self._scores[chosen]
+        direction = to_orthonormal @ self._with_lag[chosen]
+        if direction.any():
+            direction /= np.linalg.norm(direction)
+            drawn = self._drawn_scores[:, chosen] @ (direction @ to_orthonormal)
+            along = direction @ scores
+            scores += direction * (along / np.sqrt(np.mean(drawn**2)) - along)
+        covariance = to_orthonormal @ self._robust_covariance[block] @ to_orthonormal.T
+        robust = float(scores @ np.linalg.lstsq(covariance, scores)[0])
+        plain = float(scores @ scores)
+        return Evidence(min(robust, plain), int(kept.sum()), plain)
 
 
 class Overlap(NamedTuple):
@@ -197,3 +290,33 @@ class FeatureTests:
         tests = self._score_tests(np.hstack([bends, dummies]))
         is_bend = np.arange(bends.shape[1] + dummies.shape[1]) < bends.shape[1]
         return Overlap(tests.test(is_bend), tests.test(~is_bend), tests.test())
+
+
+def quadratic_trend(place: Locations) -> np.ndarray:
+    """Return a basis of the polynomials of degree two in the coordinates."""
+    centered = place.planar() - place.planar().mean(axis=0)
+    spreads = centered.std(axis=0)
+    x, y = (centered / np.where(spreads > 0, spreads, 1)).T
+    return slope_basis(np.column_stack([x, y, x * x, x * y, y * y]))
+
+
+def slope_drift(model: FittedModel, place: Locations, errors: np.ndarray) -> Row:
+    """Test for slopes that are quadratic in the coordinates."""
+    if model.exogenous is None or model.design is None:
+        return skipped("only for linear models")
+    n = len(model.y)
+    trend = quadratic_trend(place)
+    not_dummies = [len(pd.unique(column)) > 2 for column in model.exogenous.T]
+    features = slope_basis(model.exogenous[:, not_dummies])
+    note = "robust, degree 2"
+    if features.shape[1] > _MOST_SLOPES:
+        note += f", only the features' {_MOST_SLOPES} leading components"
+        features = features[:, :_MOST_SLOPES]
+    known = column_basis(with_constant(np.hstack([model.design, trend])))
+    drifts = (features[:, :, None] * trend[:, None]).reshape(n, -1)
+    if drifts.shape[1] == 0 or n < 3 * (known.shape[1] + drifts.shape[1]):
+        return skipped("too few rows or features")
+    found = ScoreTests(errors, known, drifts).test()
+    if found.df == 0:
+        return skipped("the design spans the drift")
+    return Row(found.statistic, found.pvalue, note)

@@ -9,37 +9,42 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from skspatial._inputs import FittedModel, column_basis
-from skspatial._parallel import n_threads
-from skspatial.scan._statistics.robust import AROUND, CLOSE, typical_size
+from skspatial._inputs import FittedModel
+from skspatial._numerics.outliers import (
+    OUTLYING_SIZES,
+    excess,
+    typical_size,
+)
+from skspatial._numerics.projection import column_basis, residuals_on
+from skspatial._runtime.parallel import n_threads
+from skspatial._runtime.shared import Shared
+from skspatial.scan._statistics.robust import AROUND, CLOSE
 from skspatial.scan._windows.nearest import nearest_rows
-from skspatial.workflow._diagnose.rows import Row
-
-# An outlier lies so many typical gaps beyond the values of its close rows. A gap is
-# about 0.85 deviations of a normal law.
-_OUTLYING_GAPS = 6
-# Pulling in moves a value beyond the first of these typical sizes to the second.
-_OUTLYING_SIZES = 8
-_PULLED_IN_SIZES = 2.5
+from skspatial.workflow._diagnose.table import Row
 
 
 def find_outliers(
-    errors: np.ndarray, points: np.ndarray, index: pd.Index, *, n_jobs: int | None = 1
+    errors: np.ndarray,
+    points: np.ndarray,
+    index: pd.Index,
+    *,
+    n_jobs: int | None = 1,
+    shared: Shared | None = None,
 ) -> pd.DataFrame:
     """Describe the rows that lie far beyond their neighbours' errors, worst first."""
-    neighbors = nearest_rows(points, errors, AROUND, n_threads(n_jobs))
+    neighbors = nearest_rows(points, errors, AROUND, n_threads(n_jobs), shared)
     close = np.sort(errors[neighbors[:, :CLOSE]], axis=1)
     # Against the close rows' middle range, the rim of a sharp cluster is not outlying.
     low, levels, high = np.quantile(close, [0.2, 0.5, 0.8], axis=1, method="midpoint")
     gaps = np.abs(errors - levels)
     usual_gap = typical_size(gaps)
     # A row is judged by the gaps around it, but never more strictly than by the usual.
-    gaps = np.minimum(gaps, _OUTLYING_GAPS * usual_gap)
+    gaps = np.minimum(gaps, OUTLYING_SIZES * usual_gap)
     totals = sum(gaps[column] for column in neighbors.T)
     scales = np.maximum(totals / neighbors.shape[1], usual_gap)
 
     beyond = np.maximum(low - errors, errors - high)
-    rows = np.flatnonzero(beyond > _OUTLYING_GAPS * scales)
+    rows = np.flatnonzero(beyond > OUTLYING_SIZES * scales)
     scores = (errors[rows] - levels[rows]) / scales[rows]
     worst_first = np.argsort(-np.abs(scores), kind="stable")
     rows = rows[worst_first]
@@ -52,25 +57,16 @@ def find_outliers(
     return pd.DataFrame(columns, index[rows])
 
 
-def excess(errors: np.ndarray) -> np.ndarray:
-    """Return what pulling in the wildest errors takes off each row.
-
-    It goes by a row's own error alone. To move a row towards its neighbours would make
-    them alike, and so invent dependence.
-    """
-    deviations = errors - np.median(errors)
-    size = typical_size(deviations)
-    beyond = deviations - np.sign(deviations) * _PULLED_IN_SIZES * size
-    return np.where(np.abs(deviations) > _OUTLYING_SIZES * size, beyond, 0)
-
-
 def pull_in(model: FittedModel) -> FittedModel:
-    """Describe the fit as it would be with its wildest errors pulled in."""
+    """Describe the fit as it would be with its wildest errors pulled in.
+
+    That goes by a row's own error alone. To move a row towards its neighbours would
+    make them alike, and so invent dependence.
+    """
     taken = excess(model.innovations)
     change = taken
     if model.design is not None:  # a refit takes back what they did to the slopes
-        basis = column_basis(model.design)
-        change = taken - basis @ (basis.T @ taken)
+        change = residuals_on(taken, column_basis(model.design))
     return replace(model, y=model.y - taken, innovations=model.innovations - change)
 
 

@@ -1,20 +1,97 @@
-"""The tests of dependence that the verdict goes by, on the errors' bounded scores."""
+"""The tests of dependence that the verdict goes by, and the errors that it examines.
+
+The errors are prepared as for a robust scan, so outliers neither hide a fault nor make
+one. Their null is drawn as the scans' is. They are permuted, and all that the fit did
+to the real ones is done to each draw: the design is projected out, and rho and lambda
+are estimated again. So a test on them allows for the design and for the errors' law.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, stats
 
-from skspatial._inputs import FittedModel, standardize_rows
-from skspatial.workflow._diagnose.errors import Errors
-from skspatial.workflow._diagnose.rows import Row, skipped
+from skspatial._inputs import FittedModel, Locations, standardize_rows
+from skspatial._numerics.projection import project_on
+from skspatial.scan._statistics import Data
+from skspatial.scan._statistics.robust import (
+    Projection,
+    cut_off,
+    estimate_errors,
+    make_projection,
+)
+from skspatial.workflow._diagnose.table import (
+    DRIFT,
+    SHARED_ERRORS,
+    SPILLOVER,
+    Row,
+    skipped,
+)
 
-SHARED_ERRORS = "Neighbours' errors"
-SPILLOVER = "Neighbours' y"
-DRIFT = "Drift of dependence"
+# The draws only have to give a statistic's mean and variance, and the tests allow for
+# their number. So a city gets few batches, which hold about so many values together.
+_DRAWS_IN_BATCH = 32
+_FEWEST_BATCHES = 2
+_MOST_BATCHES = 6
+_VALUES = 1_000_000
 # Draws whose statistics differ by less than this are the same but for rounding.
 _LEAST_SPREAD = 1e-4
 _TINY = np.finfo(float).tiny
+
+
+class Errors(NamedTuple):
+    """Residuals with a variance of 1.
+
+    Attributes
+    ----------
+    observed : ndarray of shape (n,)
+    drawn : ndarray of shape (batches, draws, n)
+    spread : float
+        What the observed ones were divided by.
+    projection : Projection
+        What they have been taken off.
+    """
+
+    observed: np.ndarray
+    drawn: np.ndarray
+    spread: float
+    projection: Projection
+
+    def scores(self, residuals: np.ndarray) -> np.ndarray:
+        """Return the bounded scores of each row of a matrix, as a robust scan does."""
+        standardized, _ = self.projection.standardized(residuals.astype(float))
+        scores = np.tanh(standardized)
+        scores = self.projection.residuals(scores - scores.mean(axis=1, keepdims=True))
+        return scores / scores.std(axis=1, keepdims=True)
+
+
+def draw_errors(model: FittedModel, place: Locations) -> Errors:
+    """Prepare the innovations, and draws of them that no order of the rows changes."""
+    n = len(model.y)
+    projection = make_projection(Data(model.innovations, design=model.design))
+    unit = np.ptp(model.innovations)
+    (residuals,) = projection.residuals(model.innovations[None] / unit)
+    errors = estimate_errors(residuals, projection.basis)
+    (observed,) = projection.residuals(cut_off(errors[None], residuals))
+    if model.rates is not None:  # each draw gets an error in rho or lambda of its own
+        with_rates = make_projection(Data(errors, design=model.design_with_rates()))
+        errors = estimate_errors(residuals, with_rates.basis)
+
+    map_order = np.lexsort([model.y, *place.xy.T])
+    generator = np.random.default_rng(0)
+    n_batches = _VALUES // (n * _DRAWS_IN_BATCH)
+    n_batches = min(max(n_batches, _FEWEST_BATCHES), _MOST_BATCHES)
+    drawn = np.empty((n_batches, _DRAWS_IN_BATCH, n), dtype=np.float32)
+    for batch in drawn:
+        permuted = np.empty(batch.shape)
+        in_order = np.broadcast_to(errors[map_order], batch.shape)
+        permuted[:, map_order] = generator.permuted(in_order, axis=1)
+        if model.reestimated is not None:
+            permuted = model.reestimated(permuted)
+        refitted = projection.residuals(cut_off(permuted, residuals))
+        batch[:] = refitted / refitted.std(axis=1, keepdims=True)
+    spread = observed.std()
+    return Errors(observed / spread, drawn, unit * spread, projection)
 
 
 class _Statistics(NamedTuple):
@@ -84,7 +161,7 @@ def _usual_products(both_ways: sparse.csr_array, basis: np.ndarray) -> np.ndarra
     Residuals that share a dummy are negatively related, and more so where it is noisy.
     """
     lagged = both_ways @ basis / 2
-    diagonal = np.sum(basis * (basis @ (basis.T @ lagged) - 2 * lagged), axis=1)
+    diagonal = np.sum(basis * (project_on(lagged, basis) - 2 * lagged), axis=1)
     room = 1 - np.sum(basis**2, axis=1)
     return np.divide(diagonal, room, out=np.zeros(len(room)), where=room > 1e-8)
 

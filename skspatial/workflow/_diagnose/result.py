@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import read_training
-from skspatial._summary import Summary, make_summary
-from skspatial._warnings import silenced
+from skspatial._report.summary import Summary, make_summary
+from skspatial._runtime.warning import silenced
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.workflow._diagnose.outliers import find_outliers
 from skspatial.workflow._diagnose.scans import is_at_cap
@@ -65,7 +65,7 @@ class Diagnosis:
             return
         untested = pd.DataFrame(columns=["durbin", "curvature"], dtype=float)
         self.__dict__["feature_tests"] = untested.rename_axis("feature")
-        with silenced():
+        with silenced(UserWarning):
             table, _ = read_training(self.mean_scan.locations(), owner="diagnose")
         errors = self.mean_scan.values_
         points = table.located("diagnose").metric()

@@ -23,14 +23,14 @@ from skspatial._inputs import (
     standardize_rows,
     warn_islands,
 )
-from skspatial._memo import remembering
-from skspatial._parallel import one_thread, side_by_side
-from skspatial._warnings import silenced, warn
+from skspatial._runtime.parallel import one_thread, side_by_side
+from skspatial._runtime.warning import silenced, warn
+from skspatial.exceptions import (
+    ScanWarning,
+)
 from skspatial.lag._core import without_bias
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.workflow._diagnose.advice import about_outliers, next_step
-from skspatial.workflow._diagnose.dependence import dependence_tests
-from skspatial.workflow._diagnose.drift import rho_drift
 from skspatial.workflow._diagnose.outliers import (
     find_outliers,
     pull_in,
@@ -38,15 +38,18 @@ from skspatial.workflow._diagnose.outliers import (
     with_second_pvalue,
 )
 from skspatial.workflow._diagnose.result import Diagnosis
-from skspatial.workflow._diagnose.rows import Row
 from skspatial.workflow._diagnose.scans import Scan, scan_options, scan_row
 from skspatial.workflow._diagnose.table import (
+    Row,
     as_table,
+)
+from skspatial.workflow._diagnose.usual import (
+    dependence_tests,
     local_variance,
-    robust_tests,
+    rho_drift,
     usual_tests,
 )
-from skspatial.workflow._diagnose.verdict import name_fault
+from skspatial.workflow._diagnose.verdict import name_fault, robust_tests
 
 _DEFAULT_NEIGHBORS = 5
 
@@ -72,7 +75,7 @@ def _read_rows(
         extras=extras,
         bare_coordinates=estimator is None,
     )
-    return table, {"coords": coords, "crs": crs}
+    return table.sharing(), {"coords": coords, "crs": crs}
 
 
 def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
@@ -105,7 +108,9 @@ def _unbiased(model: FittedModel, links: sparse.csr_array) -> FittedModel:
 
 
 def _run_scan(scan: Scan, sites: Any, model: FittedModel) -> Row:
-    with silenced("^(?!.*robust=True)"):  # all else was said as X was read
+    if not scan.robust:
+        return scan_row(scan.fit(sites, model))
+    with silenced(ScanWarning):  # the advice says so if it could test nothing
         return scan_row(scan.fit(sites, model))
 
 
@@ -131,7 +136,6 @@ def _run_jobs(
 
 
 @one_thread()
-@remembering()
 def diagnose(
     model: Any,
     locations: Any,
@@ -221,12 +225,16 @@ def diagnose(
     options = {"verbose": verbose} | options | where
     mean = NormalScan(**options)
     variance = VarianceScan(**options)
-    sites = locations
+    sites = table.hand_on(locations)
     if rule_columns(w) and mean.coords is None:  # the scans do not know those columns
-        sites = table.sites("diagnose")
+        sites = table.hand_on_sites("diagnose")
 
     outliers = find_outliers(
-        fitted.innovations, place.metric(), table.index, n_jobs=n_jobs
+        fitted.innovations,
+        place.metric(),
+        table.index,
+        n_jobs=n_jobs,
+        shared=table.shared,
     )
     # The scans come last, since they can use the cores that fall idle.
     jobs: dict[str, Callable[[], Any]] = {

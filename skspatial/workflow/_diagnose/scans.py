@@ -4,8 +4,8 @@ from typing import Any
 
 from skspatial._inputs import is_integer, make_generator
 from skspatial.scan import NormalScan, VarianceScan
-from skspatial.scan._report.notes import tested_nothing
-from skspatial.workflow._diagnose.rows import Row, skipped
+from skspatial.scan._summary import tested_nothing
+from skspatial.workflow._diagnose.table import Row, skipped
 
 Scan = NormalScan | VarianceScan
 

@@ -1,30 +1,25 @@
-"""The table of tests."""
+"""The table of tests: its rows, their names and their order."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from skspatial._inputs import FittedModel, Locations, standardize_rows
-from skspatial.workflow._diagnose.classical import classical_tests
-from skspatial.workflow._diagnose.dependence import (
-    DEPENDENCE_TESTS,
-    LM_WX_TESTS,
-    dependence_tests,
-    gq_test,
-)
-from skspatial.workflow._diagnose.drift import quadratic_trend, slope_drift
-from skspatial.workflow._diagnose.errors import draw_errors
-from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
-from skspatial.workflow._diagnose.related import (
-    DRIFT,
-    SHARED_ERRORS,
-    SPILLOVER,
-    plain_statistic,
-    related_errors,
-)
-from skspatial.workflow._diagnose.rows import Row
+# Our names for spreg's LM tests, and its own.
+SIMPLE_LM_TESTS = {"LM lag": "lml", "LM error": "lme"}
+LM_TESTS = SIMPLE_LM_TESTS | {
+    "Robust LM lag": "rlml",
+    "Robust LM error": "rlme",
+    "LM lag and error": "sarma",
+}
+LM_WX_TESTS = {"LM WX": "lmwx", "Robust LM WX": "rlmwx"}
+DEPENDENCE_TESTS = [*LM_TESTS, "Moran's I", "GQ"]
+
+CURVATURE = "Curvature"
+DURBIN = "Neighbours' features"
+SHARED_ERRORS = "Neighbours' errors"
+SPILLOVER = "Neighbours' y"
+DRIFT = "Drift of dependence"
 
 _ORDER = [
     *DEPENDENCE_TESTS,
@@ -45,50 +40,17 @@ _ORDER = [
 ]
 
 
-class RobustTests(NamedTuple):
-    """The robust tests, and what the verdict weighs their faults by.
+class Row(NamedTuple):
+    """The result of one test."""
 
-    That is the errors less their wildest, the LM statistic of their ``dependence``, and
-    the details of the features' tests.
-    """
-
-    rows: dict[str, Row]
-    errors: np.ndarray
-    dependence: float
-    features: FeatureTests
+    statistic: float
+    pvalue: float
+    note: str = ""
 
 
-def robust_tests(
-    model: FittedModel, links: sparse.csr_array, place: Locations, alpha: float
-) -> RobustTests:
-    """Test for dependence, drift and omitted terms, whatever the errors' law."""
-    errors = draw_errors(model, place)
-    rows = related_errors(model, errors, links, quadratic_trend(place))
-    rows["Slope stability"] = slope_drift(model, place, errors.observed)
-    features = FeatureTests(model, links, errors)
-    rows |= features.rows(alpha)
-    return RobustTests(rows, errors.observed, plain_statistic(errors, links), features)
-
-
-def usual_tests(
-    model: FittedModel, links: sparse.csr_array, place: Locations
-) -> dict[str, Row]:
-    """Test the errors as they are, for dependence and for their shape."""
-    rows = dependence_tests(model, links)
-    rows["GQ"] = gq_test(model, links, place)
-    return rows | classical_tests(model)
-
-
-def local_variance(values: np.ndarray, links: sparse.csr_array) -> np.ndarray:
-    """Return esda's LOSH. An island is lent a link to itself, or all would be NaN."""
-    import esda
-    from libpysal.graph import Graph
-
-    islands = links.sum(axis=1) == 0
-    self_links = sparse.diags_array(islands.astype(float))
-    graph = Graph.from_sparse(standardize_rows(links + self_links))
-    losh = esda.LOSH(connectivity=graph).fit(values).Hi
-    return np.where(islands, np.nan, losh)
+def skipped(reason: str) -> Row:
+    """Return the row of a test that does not apply."""
+    return Row(np.nan, np.nan, reason)
 
 
 def as_table(rows: dict[str, Row]) -> pd.DataFrame:

@@ -9,15 +9,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import sparse, stats
 from sklearn.base import clone
 
-from skspatial._inputs import FittedModel
-from skspatial._warnings import silenced
+from skspatial._inputs import FittedModel, Locations
+from skspatial._runtime.warning import silenced
+from skspatial.exceptions import ScanWarning
 from skspatial.scan import NormalScan, VarianceScan
-from skspatial.workflow._diagnose.features import CURVATURE, DURBIN, FeatureTests
-from skspatial.workflow._diagnose.related import DRIFT, SHARED_ERRORS, SPILLOVER
-from skspatial.workflow._diagnose.table import RobustTests
+from skspatial.workflow._diagnose.features import (
+    FeatureTests,
+    quadratic_trend,
+    slope_drift,
+)
+from skspatial.workflow._diagnose.related import (
+    draw_errors,
+    plain_statistic,
+    related_errors,
+)
+from skspatial.workflow._diagnose.table import (
+    CURVATURE,
+    DRIFT,
+    DURBIN,
+    SHARED_ERRORS,
+    SPILLOVER,
+    Row,
+)
 
 # The tests that can name a fault, and their shares of alpha. The last is only tried
 # after a lag model, where the one before it does not apply.
@@ -33,6 +49,31 @@ SHARES_OF_ALPHA = {
 DECIDING_TESTS = list(SHARES_OF_ALPHA)
 # In discounting noisy areas, no variance is taken to be below this share of the usual.
 _LEAST_VARIANCE = 0.1
+
+
+class RobustTests(NamedTuple):
+    """The robust tests, and what the verdict weighs their faults by.
+
+    That is the errors less their wildest, the LM statistic of their ``dependence``, and
+    the details of the features' tests.
+    """
+
+    rows: dict[str, Row]
+    errors: np.ndarray
+    dependence: float
+    features: FeatureTests
+
+
+def robust_tests(
+    model: FittedModel, links: sparse.csr_array, place: Locations, alpha: float
+) -> RobustTests:
+    """Test for dependence, drift and omitted terms, whatever the errors' law."""
+    errors = draw_errors(model, place)
+    rows = related_errors(model, errors, links, quadratic_trend(place))
+    rows["Slope stability"] = slope_drift(model, place, errors.observed)
+    features = FeatureTests(model, links, errors)
+    rows |= features.rows(alpha)
+    return RobustTests(rows, errors.observed, plain_statistic(errors, links), features)
 
 
 class Suspect(NamedTuple):
@@ -102,7 +143,7 @@ def _survives_noise(
     local = squares.groupby(variance.labels_).transform("mean").to_numpy()
     precision = 1 / np.maximum(local, _LEAST_VARIANCE * squares.mean())
     again = clone(mean).set_params(secondary=None)
-    with silenced():
+    with silenced(ScanWarning):
         again.fit(X, model, precision=precision)
     return bool(again.pvalue_ <= mean.alpha)
 

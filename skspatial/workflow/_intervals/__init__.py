@@ -1,11 +1,11 @@
 """Prediction intervals whose width follows the size of the errors of like rows.
 
 ``folds`` splits the rows, and each gets a residual from a fit that did not see it.
-``widths`` averages those by place, and takes quantiles of scores. That is all of
-``scale="place"``. For ``scale="auto"``, ``calibration`` goes on: ``scales`` learns how
-the residuals vary with the columns that ``features`` encodes, and ``distance`` how they
-grow when ``blocks`` of the map are held out. ``report`` finds where coverage falls
-short. ``estimator`` holds ``LocalIntervals``, which reads the input and calls them.
+``scales`` averages those by place, and takes quantiles of scores. That is all of
+``scale="place"``. For ``scale="auto"``, ``calibration`` goes on to learn how the
+residuals vary with the columns that ``features`` encodes, and how they grow when blocks
+of the map are held out. ``report`` finds where coverage falls short. ``estimator``
+holds ``LocalIntervals``, which reads the input and calls them.
 
 Words
 -----

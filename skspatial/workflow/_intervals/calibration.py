@@ -1,4 +1,8 @@
-"""The steps of ``scale="auto"``: from held-out residuals to each new row's bounds."""
+"""The steps of ``scale="auto"``: from held-out residuals to each new row's bounds.
+
+Random folds leave every held-out row among known sales. Folds of whole blocks do not,
+and their scores, sorted by distance, show how the errors grow away from them.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple, TypedDict
@@ -8,31 +12,112 @@ import pandas as pd
 
 from skspatial._inputs import Locations, list_some, nearest, standardize_rows
 from skspatial._inputs.models.folds import Split
-from skspatial._warnings import warn
-from skspatial.workflow._intervals.distance import (
-    Growth,
-    distance_to,
-    fit_growth,
-    step_widenings,
-    widening,
-)
+from skspatial._runtime.warning import warn
 from skspatial.workflow._intervals.features import (
     Feature,
     are_categories,
     find_unfamiliar,
 )
 from skspatial.workflow._intervals.scales import (
-    Homes,
+    Predictors,
     Scales,
     cap_junk,
+    conformal_quantile,
     fit_scales,
+    least_scale,
     predict_scales,
+    score_limits,
     to_residuals,
     to_scores,
 )
-from skspatial.workflow._intervals.widths import least_scale, score_limits
 
+_N_NEAREST = 5
+_MOST_STEPS = 5
+_LEAST_ROWS_PER_STEP = 50
 _ROWS_AT_ONCE = 50_000
+
+
+class Growth(TypedDict):
+    """The scores of rows that were held out in blocks.
+
+    Attributes
+    ----------
+    distances : ndarray of shape (n_steps + 1,)
+        The distance within which most training rows lie, and then each step's median.
+    step_scores : list of ndarray
+        The scores in each step.
+    new_level_scores : ndarray
+        The scores of rows whose level of a category, such as a postcode, was held out
+        whole. They are in no step. It is empty if they were few.
+    farthest : float
+        The greatest distance that the folds can vouch for.
+    """
+
+    distances: np.ndarray
+    step_scores: list[np.ndarray]
+    new_level_scores: np.ndarray
+    farthest: float
+
+
+def distance_to(known: Locations, new: Locations, is_known: np.ndarray) -> np.ndarray:
+    """Return the mean distance to the nearest known rows, other than a row's own."""
+    count = min(_N_NEAREST, len(known.xy) - 1)
+    chords, _ = known.tree().query(new.metric(), count + 1)
+    others = np.where(is_known[:, None], chords[:, 1:], chords[:, :-1])
+    return known.distance(others).mean(axis=1)
+
+
+def fit_growth(
+    usual_distances: np.ndarray,
+    distances: np.ndarray,
+    scores: np.ndarray,
+    has_new_level: np.ndarray,
+) -> Growth:
+    """Sort the scores of the blocks' rows into steps of distance.
+
+    ``usual_distances`` are those among the held-out rows themselves. The other three
+    have an entry for each row of each block fold, and may be empty.
+    """
+    near, remote = np.quantile(usual_distances, [0.95, 0.99])
+    farthest = 2 * remote
+    if len(distances):
+        farthest = max(farthest, np.quantile(distances, 0.99))
+    if has_new_level.sum() < _LEAST_ROWS_PER_STEP:
+        has_new_level = np.zeros_like(has_new_level)
+
+    # Rounding keeps rows at one distance together, in any order and any units.
+    relative = np.round(distances / (near or 1.0), 6)
+    far = (distances > near * (1 + 1e-6)) & ~has_new_level
+    n_steps = min(_MOST_STEPS, far.sum() // _LEAST_ROWS_PER_STEP)
+    steps = []
+    if n_steps:
+        edges = np.quantile(relative[far], np.arange(1, n_steps) / n_steps)
+        step = np.searchsorted(edges, relative)
+        steps = [far & (step == number) for number in np.unique(step[far])]
+    return Growth(
+        distances=np.array([near, *(np.median(distances[rows]) for rows in steps)]),
+        step_scores=[scores[rows] for rows in steps],
+        new_level_scores=scores[has_new_level],
+        farthest=float(farthest),
+    )
+
+
+def widening(scores: np.ndarray, limits: tuple[float, float], coverage: float) -> float:
+    """Return by what factor the limits must part to cover these scores; at least 1."""
+    low, high = limits
+    if len(scores) == 0 or high <= low:
+        return 1.0
+    excess = np.abs(2 * scores - low - high) / (high - low)
+    coverage = min(coverage, len(scores) / (len(scores) + 1))
+    return max(1.0, conformal_quantile(np.sort(excess), coverage))
+
+
+def step_widenings(
+    growth: Growth, limits: tuple[float, float], coverage: float
+) -> np.ndarray:
+    """Return the widening at each of ``growth["distances"]``. It never falls."""
+    factors = [widening(scores, limits, coverage) for scores in growth["step_scores"]]
+    return np.maximum.accumulate([1.0, *factors])
 
 
 class Calibration(TypedDict):
@@ -65,10 +150,14 @@ class Spread(TypedDict):
 
 
 class BlockFold(NamedTuple):
-    """A fold of whole blocks, and its residuals, which are None if the fit failed."""
+    """A fold of whole blocks, and its residuals or else the error of its fit.
+
+    A dummy that lies within one block is constant when that block is held out, which is
+    no reason to refuse the whole fit.
+    """
 
     split: Split
-    residuals: np.ndarray | None
+    residuals: np.ndarray | Exception
 
 
 def _place_scale(
@@ -94,7 +183,7 @@ def _has_new_level(codes: np.ndarray, known_codes: np.ndarray) -> np.ndarray:
 
 def calibrate(
     features: list[Feature],
-    homes: Homes,
+    predictors: Predictors,
     locations: Locations,
     residuals: np.ndarray,
     held: np.ndarray,
@@ -103,15 +192,15 @@ def calibrate(
 ) -> Calibration:
     """Learn the scales from the ``held`` rows, and their growth from the block folds.
 
-    ``homes``, ``locations`` and ``residuals`` are those of all the training rows.
+    ``predictors``, ``locations`` and ``residuals`` are those of all the training rows.
     """
     is_category = are_categories(features)
-    held_homes = homes.take(held)
-    scales = fit_scales(held_homes, residuals[held], is_category)
+    held_predictors = predictors.take(held)
+    scales = fit_scales(held_predictors, residuals[held], is_category)
     sizes = np.full(len(residuals), np.nan)
     sizes[held] = cap_junk(np.abs(residuals[held]))
-    y = homes.predicted + np.nan_to_num(residuals)
-    codes = homes.values[:, is_category]
+    y = predictors.predicted + np.nan_to_num(residuals)
+    codes = predictors.values[:, is_category]
 
     distances = [np.empty(0)]
     scores = [np.empty(0)]
@@ -120,24 +209,26 @@ def calibrate(
         known_rows = np.intersect1d(train, held)
         is_held = np.isin(test, held)
         rows = test[is_held]
-        if block_residuals is None or len(known_rows) < 2 or len(rows) == 0:
+        if isinstance(block_residuals, Exception):
+            continue
+        if len(known_rows) < 2 or len(rows) == 0:
             continue
         # See the blocks' rows as new rows would be seen: with no sales about them.
         known = locations.take(known_rows)
         new = locations.take(rows)
-        strangers = replace(
-            homes.take(rows),
+        as_if_new = replace(
+            predictors.take(rows),
             predicted=y[rows] - block_residuals[is_held],
             place_scale=_place_scale(known, sizes[known_rows], new, n_neighbors),
             distance=distance_to(known, new, is_known=np.zeros(len(rows), dtype=bool)),
         )
-        sides = predict_scales(scales, strangers)
-        distances.append(strangers.distance)
+        sides = predict_scales(scales, as_if_new)
+        distances.append(as_if_new.distance)
         scores.append(to_scores(block_residuals[is_held], sides))
         has_new_level.append(_has_new_level(codes[rows], codes[train]))
 
     growth = fit_growth(
-        held_homes.distance,
+        held_predictors.distance,
         np.concatenate(distances),
         np.concatenate(scores),
         np.concatenate(has_new_level),
@@ -146,17 +237,17 @@ def calibrate(
         features=features,
         scales=scales,
         growth=growth,
-        scores=to_scores(residuals[held], predict_scales(scales, held_homes)),
-        n_failed=sum(fold.residuals is None for fold in block_folds),
+        scores=to_scores(residuals[held], predict_scales(scales, held_predictors)),
+        n_failed=sum(isinstance(fold.residuals, Exception) for fold in block_folds),
     )
 
 
-def find_spread(calibration: Calibration, homes: Homes) -> Spread:
+def find_spread(calibration: Calibration, predictors: Predictors) -> Spread:
     """Return what these rows' bounds depend on."""
-    codes = homes.values[:, are_categories(calibration["features"])]
+    codes = predictors.values[:, are_categories(calibration["features"])]
     return Spread(
-        sides=predict_scales(calibration["scales"], homes),
-        distance=homes.distance,
+        sides=predict_scales(calibration["scales"], predictors),
+        distance=predictors.distance,
         has_new_level=np.count_nonzero(codes < 0, axis=1) > 0,
     )
 
@@ -183,13 +274,17 @@ def bound_residuals(
 
 
 def warn_if_beyond(
-    calibration: Calibration, homes: Homes, index: pd.Index, *, geographic: bool
+    calibration: Calibration,
+    predictors: Predictors,
+    index: pd.Index,
+    *,
+    geographic: bool,
 ) -> None:
     """Warn of new rows that are unlike any that the folds held out, and count them."""
     features = calibration["features"]
     farthest = calibration["growth"]["farthest"]
-    unfamiliar = find_unfamiliar(features, homes.values)
-    far = (homes.distance > farthest) & (homes.fold < 0)
+    unfamiliar = find_unfamiliar(features, predictors.values)
+    far = (predictors.distance > farthest) & (predictors.fold < 0)
     beyond = far | unfamiliar.any(axis=1)
     if not beyond.any():
         return

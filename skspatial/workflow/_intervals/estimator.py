@@ -1,5 +1,6 @@
 """The estimator that gives local prediction intervals."""
 
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import geopandas as gpd
@@ -22,37 +23,43 @@ from skspatial._inputs import (
     random_folds,
     read_training,
 )
-from skspatial._inputs.models.folds import out_of_fold_residuals
+from skspatial._inputs.models.folds import FoldFitter, take_rows
 from skspatial._inputs.models.inner import inner_locations, inner_rule_columns
 from skspatial._inputs.models.wrappers import is_frozen
-from skspatial._summary import Summary
-from skspatial._warnings import silenced
+from skspatial._report.summary import Summary
+from skspatial._runtime.warning import silenced
+from skspatial.exceptions import (
+    DataWarning,
+    DuplicateWarning,
+    LocationWarning,
+)
 from skspatial.workflow._intervals import report
-from skspatial.workflow._intervals.blocks import block_splits
 from skspatial.workflow._intervals.calibration import (
     BlockFold,
     Calibration,
     Spread,
     bound_residuals,
     calibrate,
+    distance_to,
     find_spread,
     warn_if_beyond,
 )
-from skspatial.workflow._intervals.distance import distance_to
 from skspatial.workflow._intervals.features import (
     Feature,
     describe_features,
     encode_features,
 )
 from skspatial.workflow._intervals.folds import (
-    EstimatorOfRows,
+    block_splits,
     first_of_each_sale,
     make_splits,
     read_fit_params,
-    residuals_where_possible,
 )
-from skspatial.workflow._intervals.scales import LEAST_ROWS, N_FOLDS, Homes, cap_junk
-from skspatial.workflow._intervals.widths import (
+from skspatial.workflow._intervals.scales import (
+    LEAST_ROWS,
+    N_FOLDS,
+    Predictors,
+    cap_junk,
     conformal_quantile,
     local_scale,
     nearest_other_sales,
@@ -60,15 +67,6 @@ from skspatial.workflow._intervals.widths import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-# Warnings that reading the table gives, and that the estimator need not repeat.
-_SAID_OF_THE_TABLE = "far from the rest|exact copies"
-
-
-def _target_with_copies(table: Table, y: Any) -> np.ndarray:
-    with silenced("exact copies"):
-        return table.target(y)
 
 
 class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
@@ -213,17 +211,18 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         table = self._read_table(X, geometry)
         xy = table.located("LocalIntervals").xy
         # Groups are the remedy for copies, since they keep them in one fold.
-        y = table.target(y) if groups is None else _target_with_copies(table, y)
+        with nullcontext() if groups is None else silenced(DuplicateWarning):
+            y = table.target(y)
         fit_params = read_fit_params(fit_params, table)
         splits = make_splits(self.cv, estimator, X, y, groups, table, self.random_state)
-        with silenced(_SAID_OF_THE_TABLE):
+        # The estimator may be another library's, so it reads the rows again.
+        with silenced(LocationWarning, DuplicateWarning):
             self.estimator_, inner_X = fit_clone(estimator, X, y, table, fit_params)
-        model = EstimatorOfRows(estimator, inner_X, fit_params)
-        rows = np.arange(len(y))
-        with silenced(f"{_SAID_OF_THE_TABLE}|looks like a panel"):
-            self.residuals_ = out_of_fold_residuals(
-                model, rows, y, splits, n_jobs=self.n_jobs, verbose=self.verbose
-            )
+        fitter = FoldFitter(
+            estimator, inner_X, y, fit_params, self.n_jobs, self.verbose
+        )
+        with silenced(DataWarning):
+            self.residuals_ = fitter.out_of_fold(splits)
         self._y = y
         self._rows = table.remember(fingerprints=False)
 
@@ -240,8 +239,8 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         self._calibration: Calibration | None = None
         self._spread: Spread | None = None
         if self.scale == "auto":
-            homes = self._training_homes(table, values, held, sales, model)
-            self._calibrate_by_home(table, features, homes, in_order, model)
+            predictors = self._training_predictors(table, values, held, sales, inner_X)
+            self._calibrate_by_row(table, features, predictors, in_order, fitter)
         return self
 
     def _calibrate_by_place(
@@ -266,21 +265,21 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         self.scale_ = self._place_scale(table)
         self.scores_ = np.sort(self._absolute_residuals / self.scale_[held])
 
-    def _training_homes(
+    def _training_predictors(
         self,
         table: Table,
         values: np.ndarray,
         held: np.ndarray,
         sales: np.ndarray,
-        model: EstimatorOfRows,
-    ) -> Homes:
+        inner_X: Any,
+    ) -> Predictors:
         """Describe the training rows, and deal the held-out ones into folds."""
         predicted = self._y - self.residuals_
         never_held = np.flatnonzero(np.isnan(predicted))
         if len(never_held):
-            fitted = EstimatorOfRows(self.estimator_, model.X, {})
-            with silenced():  # the user did not ask for these predictions
-                predicted[never_held] = fitted.predict(never_held)
+            rows = take_rows(inner_X, never_held)
+            with silenced(UserWarning):  # the user did not ask for these predictions
+                predicted[never_held] = np.ravel(self.estimator_.predict(rows))
         generator = make_generator(self.random_state)
         held_table = Table.recall(self._held_rows)
         dealt = random_folds(held_table, self._y[held], generator, N_FOLDS)
@@ -288,15 +287,15 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         folds = np.full(len(table), -1)
         folds[held] = self._folds
         distance = self._distance(table, folds)
-        return Homes(values, predicted, self.scale_, distance, folds)
+        return Predictors(values, predicted, self.scale_, distance, folds)
 
-    def _calibrate_by_home(
+    def _calibrate_by_row(
         self,
         table: Table,
         features: list[Feature],
-        homes: Homes,
+        predictors: Predictors,
         held: np.ndarray,
-        model: EstimatorOfRows,
+        fitter: FoldFitter,
     ) -> None:
         """Learn each side's scale, and how errors grow when blocks are held out."""
         locations = table.located("LocalIntervals")
@@ -304,20 +303,19 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         # A frozen estimator cannot be fitted without a block.
         if len(held) >= LEAST_ROWS and not is_frozen(self.estimator_):
             splits = block_splits(locations.planar())
-            residuals = residuals_where_possible(
-                model, self._y, splits, n_jobs=self.n_jobs, verbose=self.verbose
-            )
+            with silenced(UserWarning):  # the user did not ask for these folds
+                residuals = fitter.by_fold(splits, "Blocks")
             block_folds = list(map(BlockFold, splits, residuals))
         self._calibration = calibrate(
             features,
-            homes,
+            predictors,
             locations,
             self.residuals_,
             held,
             block_folds,
             self._n_neighbors,
         )
-        self._spread = find_spread(self._calibration, homes)
+        self._spread = find_spread(self._calibration, predictors)
         self.scale_ = self._spread["sides"].mean(axis=1)
         self.scores_ = np.sort(np.abs(self._calibration["scores"]))
 
@@ -345,14 +343,14 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         known = Locations.recall(self._held_rows["locations"])
         return distance_to(known, table.located("LocalIntervals"), is_known=folds >= 0)
 
-    def _new_homes(
+    def _new_predictors(
         self, table: Table, features: list[Feature], predicted: np.ndarray
-    ) -> Homes:
+    ) -> Predictors:
         """Describe new rows. One that is a held-out row keeps its fold."""
         new_rows, held_rows = match_training_rows(self._held_rows, table).nonzero()
         folds = np.full(len(table), -1)
         np.maximum.at(folds, new_rows, self._folds[held_rows])
-        return Homes(
+        return Predictors(
             values=encode_features(features, table),
             predicted=predicted,
             place_scale=self._place_scale(table),
@@ -424,10 +422,10 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         if calibration is None:
             bounds = self._symmetric_bounds(self._place_scale(table), coverage)
         else:
-            homes = self._new_homes(table, calibration["features"], predicted)
+            predictors = self._new_predictors(table, calibration["features"], predicted)
             geographic = table.located("LocalIntervals").geographic
-            warn_if_beyond(calibration, homes, table.index, geographic=geographic)
-            spread = find_spread(calibration, homes)
+            warn_if_beyond(calibration, predictors, table.index, geographic=geographic)
+            spread = find_spread(calibration, predictors)
             bounds = bound_residuals(calibration, spread, coverage)
         return predicted[:, None] + bounds
 
@@ -449,7 +447,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             "width": high - low,
             "covered": np.where(np.isnan(self.residuals_), np.nan, covered),
         }
-        return Table.recall(self._rows).to_geodataframe(columns, "A map")
+        return self._training_rows().to_geodataframe(columns, "A map")
 
     def plot(self, ax: "Axes | None" = None, *, coverage: float = 0.9) -> "Axes":
         """Map the width of the intervals.
@@ -472,16 +470,4 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     def summary(self) -> Summary:
         """Report the held-out error, the widths, and where the coverage falls short."""
         check_is_fitted(self, "scores_")
-        held = np.isfinite(self.residuals_)
-        result = report.IntervalsResult(
-            estimator_name=type(self.estimator_).__name__,
-            n_neighbors=self._n_neighbors,
-            held=held,
-            residuals=self.residuals_[held],
-            predicted=self._y[held] - self.residuals_[held],
-            locations=Locations.recall(self._held_rows["locations"]),
-            slices=self._slices,
-            bounds=self._training_bounds,
-            calibration=self._calibration,
-        )
-        return report.summarize(result)
+        return report.summarize(self)

@@ -9,7 +9,11 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from skspatial._inputs import Table, as_index, find_labels
+from skspatial._inputs import Table, as_index
+from skspatial._inputs.tables.categories import (
+    GAP,
+    level_codes,
+)
 
 # A column of text with more labels than this holds addresses or ids, and is left out.
 _MOST_LEVELS = 250
@@ -49,9 +53,8 @@ def _encode(column: pd.Series, levels: pd.Index | None) -> np.ndarray:
     """Return a column's numbers or level codes. An unseen level is -1, a gap NaN."""
     if levels is None:
         return _as_numbers(column)
-    labels = column.astype(object).to_numpy()
-    codes = find_labels(levels, labels, f"column {column.name!r} of X")
-    return np.where(column.isna(), np.nan, codes)
+    codes = level_codes(column, levels)
+    return np.where(codes == GAP, np.nan, codes)
 
 
 def describe_features(

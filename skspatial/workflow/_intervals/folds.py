@@ -1,27 +1,61 @@
-"""From ``cv`` and ``groups`` to folds, and from folds to fits of the estimator."""
+"""From ``cv`` and ``groups`` to folds, and from the map to folds of whole blocks."""
 
-from dataclasses import dataclass, replace
+import math
 from numbers import Integral
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.cluster import KMeans
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import check_cv
 
 from skspatial._inputs import (
     Table,
     align_rows,
-    as_frame,
     check_integer,
     check_option,
     make_generator,
 )
 from skspatial._inputs.models.folds import Split, random_folds
 from skspatial._inputs.models.wrappers import is_frozen, parts
-from skspatial._parallel import guard_threads, run_tasks
-from skspatial._warnings import silenced, warn
+from skspatial._runtime.parallel import one_thread
+from skspatial._runtime.warning import warn
+
+# Districts and neighbourhoods, so that held-out rows lie both far and near.
+_BLOCK_COUNTS = (15, 100)
+_FOLDS_PER_COUNT = 3
+_MOST_CLUSTERED_ROWS = 10_000
+
+
+def make_blocks(xy: np.ndarray, count: int) -> np.ndarray:
+    """Label each row with one of up to ``count`` k-means blocks, from west to east.
+
+    The rows' order and the coordinates' units play no part.
+    """
+    centered = xy - xy.mean(axis=0)
+    size = np.abs(centered).max()
+    if size == 0:
+        return np.zeros(len(xy), dtype=int)
+    points = np.round(centered / size, 6)
+    sites = np.unique(points, axis=0)
+    sites = sites[:: math.ceil(len(sites) / _MOST_CLUSTERED_ROWS)]
+    with one_thread():
+        model = KMeans(min(count, len(sites)), n_init=1, random_state=0).fit(sites)
+        labels = model.predict(points)
+    return np.argsort(np.argsort(model.cluster_centers_[:, 0]))[labels]
+
+
+def block_splits(xy: np.ndarray) -> list[Split]:
+    """Return folds that hold out whole blocks. Blocks side by side take turns."""
+    splits = []
+    for count in _BLOCK_COUNTS:
+        folds = make_blocks(xy, count) % _FOLDS_PER_COUNT
+        for fold in np.unique(folds):
+            splits.append(
+                (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold))
+            )
+    return splits
 
 
 def _read_groups(groups: Any, table: Table) -> Any:
@@ -136,11 +170,6 @@ def make_splits(
     return _as_positions(list(splits), len(table))
 
 
-def _has_a_value_per_row(value: Any, n_rows: int) -> bool:
-    is_column = isinstance(value, list | tuple) or np.ndim(value) > 0
-    return is_column and len(value) == n_rows
-
-
 def read_fit_params(fit_params: dict[str, Any], table: Table) -> dict[str, Any]:
     """Put each parameter that has a value per row in X's order, as y is."""
     aligned = dict(fit_params)
@@ -151,69 +180,3 @@ def read_fit_params(fit_params: dict[str, Any], table: Table) -> dict[str, Any]:
         elif isinstance(value, pd.Series) and len(value) == len(table):
             aligned[name] = align_rows(value, len(table), table.labels, name)
     return aligned
-
-
-def _take_rows(values: Any, rows: np.ndarray) -> Any:
-    if hasattr(values, "iloc"):
-        return values.iloc[rows]
-    if isinstance(values, list | tuple | np.ndarray):
-        return np.asarray(values)[rows]
-    return as_frame(values).iloc[rows]
-
-
-@dataclass(frozen=True)
-class EstimatorOfRows:
-    """An estimator with its X and fit parameters, which takes row positions for X.
-
-    So the fit parameters that have a value per row follow their rows into each fold.
-    """
-
-    estimator: Any
-    X: Any
-    fit_params: dict[str, Any]
-
-    def __sklearn_clone__(self) -> Self:
-        return self
-
-    def fit(self, rows: np.ndarray, y: np.ndarray) -> Self:
-        """Return a copy whose estimator is fitted to these rows, and their y."""
-        fit_params = dict(self.fit_params)
-        for name, value in self.fit_params.items():
-            if _has_a_value_per_row(value, len(self.X)):
-                fit_params[name] = _take_rows(value, rows)
-        fitted = clone(self.estimator).fit(_take_rows(self.X, rows), y, **fit_params)
-        return replace(self, estimator=fitted)
-
-    def predict(self, rows: np.ndarray) -> np.ndarray:
-        """Predict these rows."""
-        return np.ravel(self.estimator.predict(_take_rows(self.X, rows)))
-
-
-def _try_fold(model: EstimatorOfRows, y: np.ndarray, split: Split) -> np.ndarray | None:
-    train, test = split
-    try:
-        predicted = model.fit(train, y[train]).predict(test)
-    except Exception:  # whatever the estimator raises
-        return None
-    return y[test] - predicted if np.isfinite(predicted).all() else None
-
-
-def residuals_where_possible(
-    model: EstimatorOfRows,
-    y: np.ndarray,
-    splits: list[Split],
-    *,
-    n_jobs: int | None,
-    verbose: bool,
-) -> list[np.ndarray | None]:
-    """Return each fold's held-out residuals, or None if the estimator fails in it.
-
-    This is for folds that the user did not ask for. A dummy that lies within one block
-    is constant when that block is held out, which is no reason to refuse the whole fit.
-    """
-    tasks = [(model, y, split) for split in splits]
-    with silenced(), guard_threads(n_jobs):
-        outcomes = run_tasks(
-            _try_fold, tasks, n_jobs=n_jobs, verbose=verbose, description="Blocks"
-        )
-        return list(outcomes)

@@ -1,19 +1,25 @@
 """The summary of fitted intervals: their widths, and where coverage falls short."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from skspatial._inputs import Locations
-from skspatial._summary import Summary, make_summary
-from skspatial.workflow._intervals.blocks import make_blocks
-from skspatial.workflow._intervals.calibration import Calibration
-from skspatial.workflow._intervals.distance import step_widenings, widening
+from skspatial._report.summary import Summary, make_summary
+from skspatial.workflow._intervals.calibration import (
+    Calibration,
+    step_widenings,
+    widening,
+)
 from skspatial.workflow._intervals.features import Feature
-from skspatial.workflow._intervals.widths import conformal_quantile, score_limits
+from skspatial.workflow._intervals.folds import make_blocks
+from skspatial.workflow._intervals.scales import conformal_quantile, score_limits
+
+if TYPE_CHECKING:
+    from skspatial.workflow._intervals.estimator import LocalIntervals
+
 
 _COVERAGES = [0.5, 0.8, 0.9, 0.95]
 _QUANTILES_OF_WIDTH = {"calm (5%)": 0.05, "median": 0.5, "noisy (95%)": 0.95}
@@ -24,26 +30,6 @@ _MOST_SLICES = 10
 # fewer than half as many is not judged.
 _ROWS_PER_GROUP = 50
 _ROWS_SHOWN = 5
-
-
-@dataclass(frozen=True)
-class IntervalsResult:
-    """A fit, as the summary needs it.
-
-    ``residuals``, ``predicted``, ``locations`` and ``slices`` are of the held-out rows,
-    which ``held`` marks. ``bounds`` takes a coverage, and gives every training row's
-    least and greatest residual.
-    """
-
-    estimator_name: str
-    n_neighbors: int
-    held: np.ndarray
-    residuals: np.ndarray
-    predicted: np.ndarray
-    locations: Locations
-    slices: dict[str, pd.Categorical]
-    bounds: Callable[[float], np.ndarray]
-    calibration: Calibration | None
 
 
 def _slice_numbers(values: np.ndarray) -> pd.Categorical:
@@ -79,6 +65,10 @@ def slice_features(
     return slices
 
 
+def _held_locations(model: "LocalIntervals") -> Locations:
+    return Locations.recall(model._held_rows["locations"])
+
+
 def _regions(locations: Locations) -> pd.Categorical:
     """Return each row's region, named by the coordinates of its middle."""
     count = int(np.clip(len(locations.xy) // _ROWS_PER_GROUP, 1, _MOST_REGIONS))
@@ -111,16 +101,22 @@ def _coverage_table(
 
 
 def _check_coverage(
-    result: IntervalsResult,
+    model: "LocalIntervals",
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Return the least covered regions and slices, and a verdict on them."""
-    if len(result.residuals) < 2 * _ROWS_PER_GROUP:
+    held = np.isfinite(model.residuals_)
+    residuals = model.residuals_[held]
+    if len(residuals) < 2 * _ROWS_PER_GROUP:
         return {}, ["Too few rows are held out to check coverage by region or slice."]
-    low, high = result.bounds(_CHECKED_COVERAGE)[result.held].T
-    below = result.residuals < low
-    above = result.residuals > high
-    regions = _coverage_table({"region": _regions(result.locations)}, below, above)
-    groupings = result.slices | {"the prediction": _slice_numbers(result.predicted)}
+    low, high = model._training_bounds(_CHECKED_COVERAGE)[held].T
+    below = residuals < low
+    above = residuals > high
+    regions = _coverage_table(
+        {"region": _regions(_held_locations(model))}, below, above
+    )
+    groupings = model._slices | {
+        "the prediction": _slice_numbers(model._y[held] - residuals)
+    }
     slices = _coverage_table(groupings, below, above)
 
     threshold = 0.05 / (len(regions) + len(slices))  # Bonferroni's
@@ -141,19 +137,19 @@ def _check_coverage(
     verdict = f"Coverage is short, by more than chance, in {' and '.join(counts)}."
     if any((table["short"] == "yes").any() for table in tables.values()):
         verdict += " Trust the intervals less there."
-        if result.calibration is None:
+        if model._calibration is None:
             verdict += " With scale='auto' the widths would follow the features too."
     return tables, [verdict]
 
 
-def _width_table(result: IntervalsResult) -> pd.DataFrame:
+def _width_table(model: "LocalIntervals") -> pd.DataFrame:
     """Give the widths of calm and noisy rows, beside one that is the same for all."""
-    ascending = np.sort(np.abs(result.residuals))
+    ascending = np.sort(np.abs(model.residuals_[np.isfinite(model.residuals_)]))
     widths = {}
     for coverage in _COVERAGES:
         if coverage * (len(ascending) + 1) > len(ascending):  # too few rows for it
             continue
-        of_rows = np.ptp(result.bounds(coverage), axis=1)
+        of_rows = np.ptp(model._training_bounds(coverage), axis=1)
         local = np.quantile(of_rows, list(_QUANTILES_OF_WIDTH.values()))
         constant = 2 * conformal_quantile(ascending, coverage)
         widths[f"{coverage:.0%}"] = [*local, constant]
@@ -193,23 +189,23 @@ def _report_growth(
     return {"Widening with the mean distance to the five nearest sales": table}, notes
 
 
-def summarize(result: IntervalsResult) -> Summary:
+def summarize(model: "LocalIntervals") -> Summary:
     """Report the held-out error, the widths, and where the coverage falls short."""
     facts = {
-        "Estimator": result.estimator_name,
-        "Rows": len(result.held),
-        "Held-out RMSE": float(np.sqrt(np.mean(result.residuals**2))),
-        "Neighbours": result.n_neighbors,
+        "Estimator": type(model.estimator_).__name__,
+        "Rows": len(model.residuals_),
+        "Held-out RMSE": float(np.sqrt(np.nanmean(model.residuals_**2))),
+        "Neighbours": model._n_neighbors,
         "Widths follow": "the place",
     }
-    tables = {"Widths": _width_table(result)}
-    coverage_tables, notes = _check_coverage(result)
+    tables = {"Widths": _width_table(model)}
+    coverage_tables, notes = _check_coverage(model)
     tables |= coverage_tables
-    if result.calibration is not None:
-        if result.calibration["scales"]["weight"] > 0:
+    if model._calibration is not None:
+        if model._calibration["scales"]["weight"] > 0:
             facts["Widths follow"] = "the place, the features and the prediction"
         growth_tables, growth_notes = _report_growth(
-            result.calibration, result.locations.geographic
+            model._calibration, _held_locations(model).geographic
         )
         tables |= growth_tables
         notes += growth_notes

@@ -1,14 +1,24 @@
-"""Learn how large a row's residual will be, on each side of its prediction."""
+"""How large a row's residual will be: by its place, or as learnt on each side."""
 
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from skspatial._parallel import one_thread
-from skspatial.workflow._intervals.widths import least_scale
+from skspatial._inputs import Locations, Neighbors, Table, lag_new_rows, nearest
+from skspatial._inputs.weights.rules import link_by_rule
+from skspatial._numerics.outliers import (
+    outlier_limit,
+)
+from skspatial._runtime.parallel import one_thread
 
+# No place counts as calmer than this share of the average error.
+_CALMEST = 0.05
+# With fewer scores than this, one quantile for both tails is the steadier.
+_LEAST_FOR_TWO_TAILS = 300
 N_FOLDS = 5
 # With fewer held-out rows nothing is learnt, and the place scale serves both sides.
 LEAST_ROWS = 100
@@ -19,8 +29,71 @@ _OWN_SIDE = 5
 _WEIGHTS = np.linspace(0, 1, 11)
 
 
+def conformal_quantile(scores: np.ndarray, coverage: float) -> float:
+    """Return the sorted score that a new one stays below with at least this chance."""
+    n_scores = len(scores)
+    # The allowance keeps a whole number from being rounded up by an error of rounding.
+    rank = int(np.ceil((n_scores + 1) * coverage - 1e-9))
+    if rank > n_scores:
+        highest = np.floor(1000 * n_scores / (n_scores + 1)) / 1000
+        raise ValueError(
+            f"coverage={coverage:g} needs more than {n_scores} held-out errors. "
+            f"Lower it to {highest:g}."
+        )
+    return float(scores[max(rank, 1) - 1])
+
+
+def score_limits(scores: np.ndarray, coverage: float) -> tuple[float, float]:
+    """Return the signed scores between which a new one lies with at least this chance.
+
+    Each tail gets half of the misses, if there are scores enough to place both limits.
+    """
+    tail = (1 - coverage) / 2
+    if len(scores) < _LEAST_FOR_TWO_TAILS or tail * (len(scores) + 1) < 1:
+        reach = conformal_quantile(np.sort(np.abs(scores)), coverage)
+        return -reach, reach
+    low = -conformal_quantile(np.sort(-scores), 1 - tail)
+    high = conformal_quantile(np.sort(scores), 1 - tail)
+    return low, high
+
+
+def least_scale(absolute_residuals: np.ndarray) -> float:
+    """Return a floor. A scale divides, so it is above zero even after a perfect fit."""
+    return _CALMEST * absolute_residuals.mean() + 1e-300
+
+
+def nearest_other_sales(
+    locations: Locations, sales: np.ndarray, n_neighbors: int
+) -> sparse.csr_array:
+    """Link each row to the nearest rows whose number in ``sales`` is not its own."""
+    if len(np.unique(sales)) == len(sales):
+        return nearest(locations, n_neighbors)
+    no_features = pd.DataFrame(index=range(len(sales)))
+    extras = {"exclude": pd.Series(sales, name="sale")}
+    table = Table(no_features, labelled=False, locations=locations, extras=extras)
+    return link_by_rule(Neighbors(k=n_neighbors, exclude="sale"), table, None)
+
+
+def local_scale(
+    table: Table,
+    absolute_residuals: np.ndarray,
+    held_rows: dict[str, Any],
+    links: sparse.csr_array,
+    n_neighbors: int,
+) -> np.ndarray:
+    """Return the mean absolute residual of the held-out rows nearest to each row.
+
+    ``held_rows`` is the held-out rows' ``Table.remember()``, and ``links`` joins each
+    of them to its ``n_neighbors`` nearest. A row's own residual is never in its mean.
+    """
+    local = lag_new_rows(
+        n_neighbors, links, held_rows, table, absolute_residuals, standardize=True
+    )
+    return np.maximum(local, least_scale(absolute_residuals))
+
+
 @dataclass(frozen=True)
-class Homes:
+class Predictors:
     """What is known of some rows before their y is.
 
     Attributes
@@ -38,9 +111,9 @@ class Homes:
     distance: np.ndarray
     fold: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Homes":
+    def take(self, rows: np.ndarray) -> "Predictors":
         """Return the rows at these positions."""
-        return Homes(**{name: array[rows] for name, array in vars(self).items()})
+        return Predictors(**{name: array[rows] for name, array in vars(self).items()})
 
 
 class Scales(TypedDict):
@@ -67,23 +140,20 @@ class Scales(TypedDict):
 
 
 def cap_junk(absolute_residuals: np.ndarray) -> np.ndarray:
-    """Cap the largest hundredth, so that a sale for a dollar widens no street."""
-    if len(absolute_residuals) < LEAST_ROWS:
-        return absolute_residuals
-    cap = np.quantile(absolute_residuals, 0.99)
-    return np.minimum(absolute_residuals, cap) if cap > 0 else absolute_residuals
+    """Cap the outliers, so that a sale for a dollar widens no street."""
+    return np.minimum(absolute_residuals, outlier_limit(absolute_residuals))
 
 
-def _inputs(scales: Scales, homes: Homes) -> np.ndarray:
+def _inputs(scales: Scales, predictors: Predictors) -> np.ndarray:
     relative = np.column_stack(
         [
-            (homes.predicted - scales["usual_prediction"]) / scales["unit"],
-            homes.place_scale / scales["unit"],
-            homes.distance / scales["usual_distance"],
+            (predictors.predicted - scales["usual_prediction"]) / scales["unit"],
+            predictors.place_scale / scales["unit"],
+            predictors.distance / scales["usual_distance"],
         ]
     )
     # Rounding keeps ties tied in other units, so that the trees split alike.
-    return np.hstack([homes.values, relative.round(4)])
+    return np.hstack([predictors.values, relative.round(4)])
 
 
 def _fit_trees(
@@ -106,21 +176,21 @@ def _fit_trees(
     return trees.fit(inputs, sizes)
 
 
-def _learnt_sides(scales: Scales, homes: Homes) -> np.ndarray:
+def _learnt_sides(scales: Scales, predictors: Predictors) -> np.ndarray:
     """Return the models' own scales below and above, in the units of y.
 
     A held-out row takes the models that did not learn from it, and any other row the
     mean of all.
     """
-    inputs = _inputs(scales, homes)
+    inputs = _inputs(scales, predictors)
     learnt = np.zeros((len(inputs), 2))
     with one_thread():
         for fold, sides in enumerate(scales["models"]):
-            rows = (homes.fold == fold) | (homes.fold < 0)
+            rows = (predictors.fold == fold) | (predictors.fold < 0)
             if rows.any():
                 sizes = [trees.predict(inputs[rows]) for trees in sides]
                 learnt[rows] += np.column_stack(sizes)
-    learnt[homes.fold < 0] /= N_FOLDS
+    learnt[predictors.fold < 0] /= N_FOLDS
     return scales["unit"] * learnt
 
 
@@ -142,27 +212,29 @@ def _best_weight(
     return float(_WEIGHTS[np.argmin(deviances)])
 
 
-def fit_scales(homes: Homes, residuals: np.ndarray, is_category: np.ndarray) -> Scales:
+def fit_scales(
+    predictors: Predictors, residuals: np.ndarray, is_category: np.ndarray
+) -> Scales:
     """Learn from the held-out rows, leaving out each of their folds in turn."""
     sizes = cap_junk(np.abs(residuals))
     scales = Scales(
         models=[],
         weight=0.0,
         unit=float(sizes.mean()),
-        usual_prediction=float(homes.predicted.mean()),
-        usual_distance=float(homes.distance.mean()) or 1.0,
+        usual_prediction=float(predictors.predicted.mean()),
+        usual_distance=float(predictors.distance.mean()) or 1.0,
     )
     if len(sizes) < LEAST_ROWS or scales["unit"] == 0:
         return scales
 
-    inputs = _inputs(scales, homes)
+    inputs = _inputs(scales, predictors)
     sizes = np.maximum(sizes, least_scale(sizes)) / scales["unit"]
     other_side = 2 * sizes / (_OWN_SIDE + 1)
     below = np.where(residuals < 0, _OWN_SIDE * other_side, other_side)
     above = np.where(residuals < 0, other_side, _OWN_SIDE * other_side)
     with one_thread():
         for fold in range(N_FOLDS):
-            rows = homes.fold != fold
+            rows = predictors.fold != fold
             scales["models"].append(
                 [
                     _fit_trees(inputs[rows], side[rows], is_category)
@@ -170,16 +242,20 @@ def fit_scales(homes: Homes, residuals: np.ndarray, is_category: np.ndarray) -> 
                 ]
             )
     scales["weight"] = _best_weight(
-        _learnt_sides(scales, homes), homes.place_scale, np.column_stack([below, above])
+        _learnt_sides(scales, predictors),
+        predictors.place_scale,
+        np.column_stack([below, above]),
     )
     return scales
 
 
-def predict_scales(scales: Scales, homes: Homes) -> np.ndarray:
+def predict_scales(scales: Scales, predictors: Predictors) -> np.ndarray:
     """Return each row's scales below and above, as two columns."""
     if scales["weight"] == 0:
-        return np.column_stack([homes.place_scale, homes.place_scale])
-    return _blend(_learnt_sides(scales, homes), homes.place_scale, scales["weight"])
+        return np.column_stack([predictors.place_scale, predictors.place_scale])
+    return _blend(
+        _learnt_sides(scales, predictors), predictors.place_scale, scales["weight"]
+    )
 
 
 def to_scores(residuals: np.ndarray, sides: np.ndarray) -> np.ndarray:

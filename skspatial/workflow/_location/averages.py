@@ -23,13 +23,10 @@ from skspatial._inputs import (
 )
 from skspatial._inputs.rows.recognition import is_training_table_moved, recognize
 from skspatial._inputs.weights.rules import link_by_rule
-from skspatial._parallel import guard_threads, run_tasks
-from skspatial._warnings import warn
+from skspatial._runtime.parallel import guard_threads, run_tasks
+from skspatial._runtime.warning import warn
 
 _ROWS_PER_TASK = 4000
-# A neighbour's weight falls once its premium lies this many robust deviations from the
-# median of the row's neighbours.
-_FULL_WEIGHT_DEVIATIONS = 3
 
 
 def read_rules(n_neighbors: Any) -> list[Neighbors]:
@@ -114,21 +111,21 @@ def _row_medians(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def robust_means(
-    links: sparse.csr_array, premiums: np.ndarray, deviation: float
+    links: sparse.csr_array, premiums: np.ndarray, limit: float
 ) -> np.ndarray:
     """Return each row's weighted mean of its neighbours' premiums, or NaN without any.
 
-    A sale for one dollar would drag a whole street down. So a neighbour that lies far
-    from the median of the row's neighbours loses weight, as the square of how far. A
-    whole district of extreme premiums keeps them, and the row's own y has no say.
+    A sale for one dollar would drag a whole street down. So a neighbour loses weight,
+    as the square of its distance from the median of the row's neighbours, from half
+    the outliers' ``limit`` on. A whole district of extreme premiums keeps them, and the
+    row's own y has no say.
     """
     counts = np.diff(links.indptr)
     values = premiums[links.indices]
     departures = np.abs(values - _row_medians(values, counts).repeat(counts))
-    limit = _FULL_WEIGHT_DEVIATIONS * deviation
     weights = links.copy()
     if limit > 0:
-        weights.data *= (limit / np.maximum(departures, limit)) ** 2
+        weights.data *= (limit / np.maximum(2 * departures, limit)) ** 2
     return np.where(counts > 0, standardize_rows(weights) @ premiums, np.nan)
 
 
@@ -138,12 +135,12 @@ def _values_of_some_rows(
     new: Table,
     own_rows: sparse.csr_array,
     premiums: np.ndarray,
-    deviation: float,
+    limit: float,
 ) -> np.ndarray:
     columns = []
     for rule in rules:
         links = _links_to_others(rule, train, new, own_rows)
-        columns.append(robust_means(links, premiums, deviation))
+        columns.append(robust_means(links, premiums, limit))
     return np.column_stack(columns)
 
 
@@ -175,7 +172,7 @@ def location_values(
     new: Table,
     own_rows: sparse.csr_array,
     premiums: np.ndarray,
-    deviation: float,
+    limit: float,
     *,
     n_jobs: int | None,
     verbose: bool,
@@ -183,11 +180,11 @@ def location_values(
     """Return a column for each rule, with NaN for a row that has no neighbours.
 
     ``own_rows`` is from ``find_own_rows``. ``premiums`` are the training rows', and
-    ``deviation`` is their robust standard deviation.
+    ``limit`` is their ``outlier_limit``.
     """
     batches = _divide_rows(new, own_rows)
     tasks = (
-        (rules, train, _sites(new, rows), own_rows[rows], premiums, deviation)
+        (rules, train, _sites(new, rows), own_rows[rows], premiums, limit)
         for rows in batches
     )
     values = np.empty((len(new), len(rules)))

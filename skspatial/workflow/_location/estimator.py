@@ -12,8 +12,12 @@ from sklearn.utils.validation import check_is_fitted
 from skspatial._base import SpatialEstimator, SpatialTransformerMixin
 from skspatial._inputs import Table, column_names, is_past_only, list_some
 from skspatial._inputs.models.inner import note_columns, respell_columns
-from skspatial._summary import Summary
-from skspatial._warnings import warn
+from skspatial._inputs.tables.categories import (
+    level_codes,
+    warn_of_unseen,
+)
+from skspatial._report.summary import Summary
+from skspatial._runtime.warning import warn
 from skspatial.workflow._location.averages import (
     columns_of_rules,
     find_own_rows,
@@ -21,8 +25,8 @@ from skspatial.workflow._location.averages import (
     read_rules,
 )
 from skspatial.workflow._location.hedonic import (
-    SUSPECT_DEVIATIONS,
     fit_hedonic,
+    from_format_3,
     read_features,
     worth_of_features,
 )
@@ -125,7 +129,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
             table,
             find_own_rows(self._rows, table),
             self._premiums,
-            self._hedonic["deviation"],
+            self._hedonic["limit"],
             n_jobs=self.n_jobs,
             verbose=self.verbose,
         )
@@ -138,17 +142,6 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
                 "training rows at some scale of n_neighbors, so they take the value of "
                 "an average location there. Widen the rule if they are many."
             )
-
-    def _warn_of_new_levels(self, features: pd.DataFrame) -> None:
-        for label, levels in self._levels.items():
-            column = features[label].dropna()
-            unseen = column[~column.isin(levels)]
-            if len(unseen):
-                warn(
-                    f"The fit did not see {list_some(list(unseen.unique()))} in column "
-                    f"{label!r} of X, so {len(unseen)} rows take the average effect of "
-                    "its levels in location_prediction."
-                )
 
     def _fit(self, X: Any, y: Any, geometry: Any) -> tuple[Table, pd.DataFrame]:
         """Fit, and return the training rows and their features."""
@@ -183,16 +176,21 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
 
     def _weigh_scales(self) -> None:
         """Find the blend of the scales that best predicts the sound sales' premiums."""
-        deviation = self._hedonic["deviation"]
+        limit = self._hedonic["limit"]
         departures = np.abs(self._premiums - np.median(self.values_, axis=1))
-        self._suspect = departures > SUSPECT_DEVIATIONS * deviation
+        self._suspect = departures > limit
         sound = ~self._suspect
         self.weights_ = np.zeros(len(self._rules))
-        if deviation > 0 and sound.any():
+        if limit > 0 and sound.any():
             # A negative weight could read a row's own y from its absence in a mean.
             self.weights_, _ = nnls(
-                self.values_[sound] / deviation, self._premiums[sound] / deviation
+                self.values_[sound] / limit, self._premiums[sound] / limit
             )
+
+    @classmethod
+    def _from_format_3(cls, state: dict[str, Any]) -> None:
+        if "_hedonic" in state:  # Otherwise its fit ended in an error.
+            state["_hedonic"] = from_format_3(state["_hedonic"])
 
     def _output(
         self, X: Any, table: Table, features: pd.DataFrame, values: np.ndarray
@@ -261,7 +259,9 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         check_is_fitted(self, "weights_")
         table = self._read_new(X, geometry)
         features = respell_columns(read_features(table), self._categories)
-        self._warn_of_new_levels(features)
+        for label, levels in self._levels.items():
+            known = [level for level in levels if not pd.isna(level)]
+            warn_of_unseen(features[label], level_codes(features[label], known))
         values = self._location_values(table)
         islands = np.isnan(values).any(axis=1)
         if islands.any() and any(map(is_past_only, self._rules)):

@@ -9,24 +9,32 @@ from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, stats
-from sklearn.preprocessing import SplineTransformer
+from scipy import linalg
 
-from skspatial._inputs import Neighbors, Table, find_labels, with_constant
+from skspatial._inputs import Neighbors, Table
+from skspatial._inputs.tables.categories import (
+    indicators,
+    level_codes,
+)
 from skspatial._inputs.tables.columns import as_floats, convert_each
-from skspatial._warnings import silenced
+from skspatial._numerics.outliers import (
+    is_outlying,
+    outlier_limit,
+)
+from skspatial._numerics.projection import (
+    with_constant,
+)
+from skspatial._runtime.warning import silenced
 from skspatial.lag import ClusterRegression
+from skspatial.lag._cluster.curves import Curve, bend_values, make_curve
 
 # More rows would not move a few dozen coefficients, and the sparse factors would grow.
 _MOST_ROWS = 30_000
 _ROWS_AT_ONCE = 50_000
-_MOST_KNOTS = 7
 _ROWS_PER_KNOT = 25
 _MOST_LEVELS = 200
 # A coefficient that rests on fewer rows would hand their own y back to them.
 _LEAST_ROWS = 10
-# A sale that lies this many robust deviations from its features' worth is suspect.
-SUSPECT_DEVIATIONS = 6
 
 
 class Hedonic(TypedDict):
@@ -34,10 +42,12 @@ class Hedonic(TypedDict):
 
     Attributes
     ----------
-    curves : dict
-        For each numeric feature that varies, its fitted splines.
+    ranges : dict
+        For each numeric feature that varies, the ends beyond which its effect is flat.
     medians : dict
         For the same features, the value that fills a gap.
+    curves : dict
+        The curves of those that may bend.
     shares : dict
         For each category, the shares of the levels that have an effect of their own.
     with_gaps : list
@@ -45,17 +55,18 @@ class Hedonic(TypedDict):
     coef : ndarray
     intercept : float
         It makes the average premium zero.
-    deviation : float
-        A robust standard deviation of the premiums.
+    limit : float
+        The premiums' ``outlier_limit``.
     """
 
-    curves: dict[Any, SplineTransformer]
+    ranges: dict[Any, tuple[float, float]]
     medians: dict[Any, float]
+    curves: dict[Any, Curve]
     shares: dict[Any, pd.Series]
     with_gaps: list[Any]
     coef: np.ndarray
     intercept: float
-    deviation: float
+    limit: float
 
 
 def read_features(table: Table) -> pd.DataFrame:
@@ -76,21 +87,11 @@ def read_features(table: Table) -> pd.DataFrame:
     return pd.DataFrame(columns, index=table.index)
 
 
-def _fit_curve(values: np.ndarray, n_knots: int) -> SplineTransformer | None:
-    """Return splines on quantile knots, flat beyond the ends, or None for a constant.
-
-    The ends leave out the few most extreme values, which may be typing errors.
-    """
+def _inner_range(values: np.ndarray) -> tuple[float, float]:
+    """Return the range without the few most extreme values, which may be mistyped."""
     n_extreme = min(_LEAST_ROWS // 2, len(values) // 40)
-    inner = np.sort(values)[n_extreme : len(values) - n_extreme]
-    knots = np.unique(np.quantile(inner, np.linspace(0, 1, n_knots), method="lower"))
-    if len(knots) < 2:
-        return None
-    degree = 1 if len(knots) == 2 else 2
-    splines = SplineTransformer(
-        degree=degree, knots=knots[:, None], extrapolation="constant"
-    )
-    return splines.set_output(transform="default").fit(knots[:, None])
+    ascending = np.sort(values)
+    return float(ascending[n_extreme]), float(ascending[-1 - n_extreme])
 
 
 def _common_levels(column: pd.Series) -> pd.Series:
@@ -106,16 +107,17 @@ def _common_levels(column: pd.Series) -> pd.Series:
 def _choose_terms(features: pd.DataFrame, categories: list[Any]) -> Hedonic:
     """Return a model with its curves and levels, and as yet no coefficients."""
     model = Hedonic(
-        curves={},
+        ranges={},
         medians={},
+        curves={},
         shares={},
         with_gaps=[],
         coef=np.empty(0),
         intercept=0.0,
-        deviation=0.0,
+        limit=0.0,
     )
     rows_per_feature = len(features) // max(features.shape[1], 1)
-    n_knots = int(np.clip(rows_per_feature // _ROWS_PER_KNOT, 2, _MOST_KNOTS))
+    most_knots = rows_per_feature // _ROWS_PER_KNOT
     for label, column in features.items():
         present = column.dropna()
         if present.empty:
@@ -125,30 +127,39 @@ def _choose_terms(features: pd.DataFrame, categories: list[Any]) -> Hedonic:
         if label in categories:
             model["shares"][label] = _common_levels(present)
             continue
-        curve = _fit_curve(present.to_numpy(), n_knots)
+        low, high = _inner_range(present.to_numpy())
+        if low == high:
+            continue
+        model["ranges"][label] = low, high
+        model["medians"][label] = float(present.median())
+        inner = present.to_numpy().clip(low, high)
+        curve = make_curve(inner, np.ones(len(inner), dtype=bool), most_knots)
         if curve is not None:
             model["curves"][label] = curve
-            model["medians"][label] = float(present.median())
     return model
 
 
-def _indicators(column: pd.Series, shares: pd.Series) -> np.ndarray:
-    """Mark each row's level. A rare or unseen one takes the average effect."""
-    labels = column.astype(object).to_numpy()
-    codes = find_labels(shares.index, labels, f"column {column.name!r} of X")
-    indicators = (codes[:, None] == np.arange(len(shares))).astype(float)
-    indicators[codes < 0] = shares.to_numpy()
-    return indicators
+def _numeric_columns(model: Hedonic, label: Any, values: np.ndarray) -> np.ndarray:
+    """Return a feature on a scale from 0 to 1, and any bends."""
+    low, high = model["ranges"][label]
+    values = values.clip(low, high)
+    columns = [(values - low) / (high - low)]
+    if label in model["curves"]:
+        columns.append(bend_values(model["curves"][label], values))
+    return np.column_stack(columns)
 
 
 def _design(model: Hedonic, features: pd.DataFrame) -> np.ndarray:
-    """Return the splines and the indicators, all of which lie between 0 and 1."""
+    """Return the curves and the indicators, all of about the size of 1.
+
+    A level that is rare, unseen or missing takes the average effect.
+    """
     blocks = [features[model["with_gaps"]].isna().to_numpy(dtype=float)]
-    for label, curve in model["curves"].items():
-        filled = features[label].fillna(model["medians"][label]).to_numpy()
-        blocks.append(curve.transform(filled[:, None]))
+    for label, median in model["medians"].items():
+        filled = features[label].fillna(median).to_numpy()
+        blocks.append(_numeric_columns(model, label, filled))
     for label, shares in model["shares"].items():
-        blocks.append(_indicators(features[label], shares))
+        blocks.append(indicators(level_codes(features[label], shares.index), shares))
     return np.hstack(blocks)
 
 
@@ -165,14 +176,6 @@ def _independent_columns(design: np.ndarray) -> np.ndarray:
     if len(design) < 2 * (rank + 2):
         return none
     return np.sort(order[:rank])
-
-
-def _robust_deviation(residuals: np.ndarray) -> float:
-    """Return a standard deviation that junk does not move, unless most values tie."""
-    deviation = stats.median_abs_deviation(residuals, scale="normal")
-    if deviation < 1e-6 * residuals.std():
-        return float(residuals.std())
-    return float(deviation)
 
 
 def _least_squares(design: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -197,7 +200,9 @@ def _error_model_slopes(
     model = ClusterRegression(
         dependence="error", w=Neighbors(20, power=1), coords=(0, 1), verbose=verbose
     )
-    with silenced():  # they would speak of parameters that the user cannot set
+    with silenced(
+        UserWarning
+    ):  # they would speak of parameters that the user cannot set
         model.fit(np.hstack([xy, design[:, kept]]), y)
     slopes[kept] = model.coef_
     return slopes
@@ -220,12 +225,11 @@ def fit_hedonic(
     model = _choose_terms(features, list(table.categories))
     design = _design(model, features)
     _, residuals = _least_squares(design[:, _independent_columns(design)], y)
-    departures = np.abs(residuals - np.median(residuals))
-    sound = departures <= SUSPECT_DEVIATIONS * _robust_deviation(residuals)
+    sound = ~is_outlying(residuals)
     model["coef"] = _error_model_slopes(design[sound], y[sound], xy[sound], verbose)
     premiums = y - design @ model["coef"]
     model["intercept"] = float(premiums[sound].mean())
-    model["deviation"] = _robust_deviation(premiums)
+    model["limit"] = outlier_limit(premiums - np.median(premiums))
     return model
 
 
@@ -236,3 +240,47 @@ def worth_of_features(model: Hedonic, features: pd.DataFrame) -> np.ndarray:
         rows = slice(start, start + _ROWS_AT_ONCE)
         worth[rows] = _design(model, features.iloc[rows]) @ model["coef"]
     return worth + model["intercept"]
+
+
+def from_format_3(stored: dict[str, Any]) -> Hedonic:
+    """Write the same model with curves, for one that held a ``SplineTransformer`` each.
+
+    A constant, the feature and the bends span the same splines, so least squares on a
+    grid finds their coefficients exactly.
+    """
+    model = Hedonic(
+        ranges={},
+        medians=stored["medians"],
+        curves={},
+        shares=stored["shares"],
+        with_gaps=stored["with_gaps"],
+        coef=np.empty(0),
+        intercept=stored["intercept"],
+        limit=6 * stored["deviation"],
+    )
+    first = len(stored["with_gaps"])
+    coefficients = [stored["coef"][:first]]
+    for label, transformer in stored["curves"].items():
+        knots = transformer.knots[:, 0]
+        low, high = float(knots[0]), float(knots[-1])
+        model["ranges"][label] = low, high
+        count = transformer.n_features_out_
+        if count > 2:
+            model["curves"][label] = Curve(
+                low=low,
+                high=high,
+                degree=transformer.degree,
+                knots=transformer.bsplines_[0].t,
+                center=low,
+                heights=np.zeros(count - 2),
+                slopes=np.zeros(count - 2),
+            )
+        grid = np.concatenate([knots, (knots[1:] + knots[:-1]) / 2])
+        effect = transformer.transform(grid[:, None]) @ stored["coef"][first:][:count]
+        columns = with_constant(_numeric_columns(model, label, grid))
+        constant, *own = np.linalg.lstsq(columns, effect)[0]
+        model["intercept"] += float(constant)
+        coefficients.append(np.array(own))
+        first += count
+    model["coef"] = np.concatenate([*coefficients, stored["coef"][first:]])
+    return model

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import Locations, list_some, nearest
-from skspatial._summary import Summary, make_summary
+from skspatial._report.summary import Summary, make_summary
 
 # A category marks districts if a row's nearest neighbour has another level at most this
 # many times as often as a random row has.

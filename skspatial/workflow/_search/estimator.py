@@ -1,4 +1,4 @@
-"""The specification search, as a regressor."""
+"""The specification search as a regressor, and the weights that it chooses among."""
 
 from dataclasses import replace
 from functools import partial
@@ -13,23 +13,60 @@ from tqdm import tqdm
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
 from skspatial._inputs import (
     FittedModel,
+    Neighbors,
     check_integer,
     check_number,
     check_option,
     read_precision,
     rule_columns,
 )
-from skspatial._memo import remembering
-from skspatial._parallel import one_thread, side_by_side
-from skspatial._summary import Summary
-from skspatial._warnings import silenced, warn
-from skspatial.exceptions import BiasWarning
+from skspatial._report.summary import Summary
+from skspatial._runtime.parallel import one_thread, side_by_side
+from skspatial._runtime.warning import silenced, warn
+from skspatial.exceptions import (
+    BiasWarning,
+    PanelWarning,
+)
 from skspatial.workflow._diagnose.scans import scan_options
 from skspatial.workflow._search import report
-from skspatial.workflow._search.fitting import Fitter
 from skspatial.workflow._search.specification import REMEDIES
-from skspatial.workflow._search.steps import Stepper
-from skspatial.workflow._search.weights import automatic_weights, given_weights, is_auto
+from skspatial.workflow._search.steps import Fitter, Stepper
+
+# "auto" tries these counts, each with and without inverse distance. The first is what
+# a model without neighbours is tested with.
+_COUNTS = (5, 10, 20)
+# With fewer rows for each neighbour, a row's neighbours would be much of the map.
+_ROWS_PER_NEIGHBOR = 10
+
+
+def is_auto(w: Any) -> bool:
+    """Tell whether the search is to make its own weights."""
+    return isinstance(w, str) and w == "auto"
+
+
+def given_weights(w: Any) -> list[Any]:
+    """Return the parameter ``w`` as a list, if their likelihoods can be compared."""
+    weights = list(w) if isinstance(w, list | tuple) else [w]
+    if not weights:
+        raise ValueError("w is an empty list. Pass weights, or a rule such as w=5.")
+    if len(weights) > 1 and any(map(is_auto, weights)):
+        raise ValueError("w='auto' cannot be one of a list. List rules or weights.")
+    if any(rule_columns(other) != rule_columns(weights[0]) for other in weights):
+        raise ValueError(
+            "The weights in w differ in before or exclude, so their likelihoods "
+            "cannot be compared. Give them all the same, or compare by "
+            "cross-validation."
+        )
+    return weights
+
+
+def automatic_weights(n_rows: int) -> list[Any]:
+    """Return the rules that "auto" compares, from few neighbours to many."""
+    weights: list[Any] = []
+    for count in _COUNTS:
+        if not weights or n_rows >= _ROWS_PER_NEIGHBOR * count:
+            weights += [count, Neighbors(count, power=1)]
+    return weights
 
 
 class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
@@ -160,14 +197,14 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         return check_number("alpha", alpha, 0, 1) / 2
 
     def _make_fitter(self, X: Any, geometry: Any, precision: Any) -> Fitter:
-        table = self._read_training(X, geometry)
+        table = self._read_training(X, geometry).sharing()
         table.located("SpecificationSearch")
         weights = given_weights(self.w)
         if is_auto(weights[0]):
             weights = automatic_weights(len(table))
         numeric = [label for label in table.columns if label not in table.categories]
         return Fitter(
-            X=X,
+            X=table.hand_on(X),
             geometry=geometry,
             table=table,
             precision=read_precision(precision, table),
@@ -209,12 +246,9 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         n_features = table.features().shape[1]
         table.require_rows(n_features + 5, "a search with these features")
 
-        said = "far from the rest|exact copies"  # as X and y were read
         has_auto_weights = is_auto(given_weights(self.w)[0])
-        if has_auto_weights:
-            # Building the first rule warns of a panel, which holds for all the others.
-            _ = fitter.first_links
-            said += "|looks like a panel"
+        # Building the first weights warns of a panel, which holds for all the others.
+        _ = fitter.first_links
 
         junk = fitter.junk(y)
         stepper = Stepper(
@@ -229,7 +263,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             run_all=partial(side_by_side, n_rows=len(table), n_jobs=self.n_jobs),
         )
         progress = tqdm(desc="Search", unit=" models", disable=not self.verbose)
-        with remembering(), one_thread(), silenced(said), progress:
+        with one_thread(), silenced(PanelWarning), progress:
             path = stepper.run(max_steps, progress)
 
         self.path_ = report.path_table(path)
@@ -242,10 +276,11 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         if self._n_pulled_in:
             warn(report.about_junk(self._n_pulled_in))
         if self._n_pulled_in or last.is_biased:
-            with silenced(said), silenced(category=BiasWarning):
+            fitter.mean_scans.clear()  # they were of another y, or of other estimates
+            with silenced(PanelWarning, BiasWarning):
                 model = fitter.fit(last.specification, y, reml=last.is_biased)
                 self.best_estimator_ = model
-                self.diagnosis_ = fitter.diagnose(model)
+                self.diagnosis_ = fitter.diagnose(last.specification, model)
         self.residuals_ = self.best_estimator_.residuals_
         self._rows = table.remember(fingerprints=False)
         return self
@@ -271,9 +306,8 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict with the last model."""
         check_is_fitted(self, "best_estimator_")
-        with silenced():  # the model repeats any warning, but an error should name us
-            self._read_new(X, geometry)
-        return self.best_estimator_.predict(X, geometry=geometry)
+        table = self._read_new(X, geometry)
+        return self.best_estimator_.predict(table.hand_on(X), geometry=geometry)
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return each training row's groups and residual in the last model."""

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import is_rule
-from skspatial._summary import Summary, make_summary
+from skspatial._report.summary import Summary, make_summary
 from skspatial.lag import ClusterRegression
 from skspatial.workflow._diagnose import Diagnosis
-from skspatial.workflow._diagnose.features import CURVATURE, DURBIN
+from skspatial.workflow._diagnose.table import CURVATURE, DURBIN
 from skspatial.workflow._search.specification import Candidate
 from skspatial.workflow._search.steps import Step
 

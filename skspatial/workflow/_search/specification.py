@@ -1,6 +1,6 @@
 """The models that the search can reach, and the criterion that compares them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,10 @@ class Specification:
     def uses_weights(self) -> bool:
         """Whether any term of the model has neighbours in it."""
         return self.dependence is not None or bool(self.durbin)
+
+    def without_groups(self) -> "Specification":
+        """Return the model whose errors the scan for mean groups examines."""
+        return replace(self, mean=None, variance=False)
 
     def remedies(self) -> set[str]:
         """Name its terms as the parameter ``remedies`` does."""

@@ -2,20 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.frozen import FrozenEstimator
 from tqdm import tqdm
 
-from skspatial._warnings import silenced
-from skspatial.exceptions import BiasWarning
+from skspatial._inputs import Table, is_past_only, modelled_rows, resolve_weights
+from skspatial._numerics.outliers import excess
+from skspatial._runtime.warning import silenced
+from skspatial.exceptions import (
+    BiasWarning,
+    DroppedTermWarning,
+)
 from skspatial.lag import ClusterRegression
-from skspatial.workflow._diagnose import Diagnosis
-from skspatial.workflow._search import reasons
+from skspatial.scan import NormalScan, VarianceScan
+from skspatial.workflow._diagnose import Diagnosis, diagnose
+from skspatial.workflow._diagnose.related import draw_errors, related_errors
+from skspatial.workflow._diagnose.table import SHARED_ERRORS
+from skspatial.workflow._diagnose.verdict import SHARES_OF_ALPHA
 from skspatial.workflow._search.remedies import (
     Proposal,
+    reason_for_no_fault,
+    reason_for_step,
     remedies,
     simplifications,
     without_idle_columns,
@@ -26,6 +38,129 @@ from skspatial.workflow._search.specification import (
     criterion,
     prediction_error,
 )
+
+# Outliers are pulled in if that removes this share of the squared error of OLS. The
+# heavy tails of clean files of sales come to less.
+_JUNK_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """What all the models of a search share.
+
+    Attributes
+    ----------
+    X, geometry
+        X is handed on from ``table``, and ``geometry`` is as the user gave it.
+    precision : ndarray or None
+    labels : dict
+        The column of X that each feature's name stands for.
+    where : dict
+        The parameters ``coords`` and ``crs``.
+    weights : list
+    scans : dict
+        The parameters of both scans.
+    mean_scans : dict
+        The mean scans that have run, under the model whose errors each examined and
+        whether its clusters were for regimes. Later models with that base take them.
+    """
+
+    X: Any
+    geometry: Any
+    table: Table
+    precision: np.ndarray | None
+    labels: dict[str, Any]
+    where: dict[str, Any]
+    weights: list[Any]
+    scans: dict[str, Any]
+    mean_scans: dict[tuple[Specification, bool], NormalScan] = field(
+        default_factory=dict
+    )
+
+    @cached_property
+    def first_links(self) -> sparse.csr_array:
+        """The links of the first weights."""
+        return resolve_weights(self.weights[0], self.table)
+
+    @cached_property
+    def rows(self) -> np.ndarray | None:
+        """The rows that all the weights model, if they are from the past."""
+        if not is_past_only(self.weights[0]):
+            return None
+        each = [modelled_rows(w, resolve_weights(w, self.table)) for w in self.weights]
+        return np.all(each, axis=0)
+
+    @cached_property
+    def _has_room_for_groups(self) -> bool:
+        n_coefficients = self.table.features().shape[1] + 1
+        return len(self.table) >= 2 * max(10, 3 * n_coefficients)
+
+    def fit(
+        self, wanted: Specification, y: np.ndarray, *, reml: bool = False
+    ) -> ClusterRegression:
+        """Fit a specification."""
+        model = ClusterRegression(
+            dependence=wanted.dependence,
+            w=self.weights[wanted.w],
+            durbin=[self.labels[name] for name in wanted.durbin] or False,
+            curves=[self.labels[name] for name in wanted.curves] or False,
+            reml=reml,
+            **self.where,
+        )
+        if wanted.variance and self._has_room_for_groups:
+            model.set_params(variance_groups=VarianceScan(**self.scans))
+        if not (wanted.mean and self._has_room_for_groups):
+            return self._fit(model, y)
+
+        regimes = wanted.mean == "regimes"
+        key = wanted.without_groups(), regimes
+        scan = NormalScan(**self.scans)
+        model.set_params(mean_groups=scan, regimes=regimes)
+        if key in self.mean_scans:
+            model.set_params(mean_groups=FrozenEstimator(self.mean_scans[key]))
+        self._fit(model, y)
+        self.mean_scans[key] = model.scans_[0]
+        return model.set_params(mean_groups=scan)  # so a clone finds its groups anew
+
+    def _fit(self, model: ClusterRegression, y: np.ndarray) -> ClusterRegression:
+        return model.fit(self.X, y, geometry=self.geometry, precision=self.precision)
+
+    def diagnose(self, fitted: Specification, model: ClusterRegression) -> Diagnosis:
+        """Diagnose a model on its own weights, or else on the first."""
+        described = model.__skspatial_model__()
+        if described.links is None:
+            described = replace(described, links=self.first_links, modelled=self.rows)
+        sites = self.table.located("SpecificationSearch").geometry(self.table.labels)
+        found = diagnose(described, self.table.hand_on(sites), scan_params=self.scans)
+        # With precisions, a model's own scan weighs the rows, and this one did not.
+        if fitted == fitted.without_groups() and self.precision is None:
+            self.mean_scans[fitted, False] = found.mean_scan
+        return found
+
+    def is_dependent(self, model: ClusterRegression) -> bool:
+        """Run the verdict's tests of dependence on all the weights, at one level."""
+        described = model.__skspatial_model__()
+        errors = draw_errors(described, self.table.located("SpecificationSearch"))
+        level = SHARES_OF_ALPHA[SHARED_ERRORS] * self.scans["alpha"] / len(self.weights)
+        no_trend = np.empty((len(self.table), 0))
+        for w in self.weights:
+            links = resolve_weights(w, self.table)
+            rows = related_errors(described, errors, links, no_trend)
+            if any(row.pvalue <= level for row in rows.values()):
+                return True
+        return False
+
+    def junk(self, y: np.ndarray) -> np.ndarray:
+        """Return what to take off each y, if outliers would decide the likelihoods."""
+        with silenced(BiasWarning):
+            errors = self.fit(Specification(), y).residuals_
+        scale = 1.0 if self.precision is None else np.sqrt(self.precision)
+        errors = errors * scale
+        taken = excess(errors)
+        if np.var(errors - taken) < (1 - _JUNK_SHARE) * np.var(errors):
+            return taken / scale
+        return np.zeros(len(errors))
+
 
 _OTHER_TERM: dict[str | None, str] = {"lag": "error", "error": "lag"}
 
@@ -65,7 +200,7 @@ class Stepper:
     """
 
     fit: Callable[[Specification], ClusterRegression]
-    diagnose: Callable[[ClusterRegression], Diagnosis]
+    diagnose: Callable[[Specification, ClusterRegression], Diagnosis]
     is_dependent: Callable[[ClusterRegression], bool]
     n_weights: int
     has_auto_weights: bool
@@ -80,9 +215,8 @@ class Stepper:
         if wanted in self.tried:
             return self.tried[wanted]
         with (
-            silenced(category=ConvergenceWarning),
-            silenced("cannot be estimated"),
-            silenced(category=BiasWarning) as of_bias,
+            silenced(ConvergenceWarning, DroppedTermWarning),
+            silenced(BiasWarning) as of_bias,
         ):
             model = self.fit(wanted)
         # After another remedy, a scan may no longer find anything.
@@ -151,7 +285,7 @@ class Stepper:
         simpler = self._best_of(simplifications(now, self.level), now)
         if simpler.criterion < now.criterion:
             needless = "An earlier term is no longer needed"
-            return simpler, reasons.for_step(needless, now, simpler)
+            return simpler, reason_for_step(needless, now, simpler)
         has_several = self.n_weights > 1 and not self.has_auto_weights
         is_dependent = False
         if has_several and present.dependence is None:
@@ -160,13 +294,13 @@ class Stepper:
         for evidence, wanted in proposals:
             best = self._follow(now, wanted)
             if best.criterion < now.criterion:
-                return best, reasons.for_step(evidence, now, best)
+                return best, reason_for_step(evidence, now, best)
         return None, self._why_stop(diagnosis, proposals)
 
     def _why_stop(self, diagnosis: Diagnosis, proposals: list[Proposal]) -> str:
         fault = diagnosis.fault
         if fault == "none":
-            return reasons.for_no_fault(diagnosis)
+            return reason_for_no_fault(diagnosis)
         if proposals and not self._permitted(proposals[0].specifications):
             return f"A fault is left ({fault}), but its remedy is not in remedies."
         return f"A fault is left ({fault}), but no further step pays."
@@ -176,7 +310,7 @@ class Stepper:
         path: list[Step] = []
         now: Candidate | None = self._try([Specification()])[0]
         while now is not None:
-            diagnosis = self.diagnose(now.model)
+            diagnosis = self.diagnose(now.specification, now.model)
             following = None
             reason = f"The search stopped at max_steps={max_steps}."
             if len(path) < max_steps:

@@ -14,7 +14,7 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from skspatial._inputs import to_libpysal
-from skspatial._warnings import warn
+from skspatial._runtime.warning import warn
 from skspatial.workflow._spreg.units import SpregUnits, choose_units, restore
 
 # Standard output and the warning filters belong to the process, not to a thread.
@@ -131,8 +131,8 @@ def fit_spreg(
         options.setdefault("method", "LU")
     try:
         model = _call(name, y, features, units, options)
-    except ValueError as error:
-        if "power expansion" not in str(error) or np.ptp(row_sums) > 1e-9:
+    except ValueError:
+        if not has_lag(name, options) or np.ptp(row_sums) > 1e-9:
             raise
         # spreg gives up if a term of the series outgrows the last, as one can under
         # asymmetric weights. A large constant in y makes every term shrink by rho.

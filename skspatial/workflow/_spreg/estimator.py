@@ -13,22 +13,23 @@ from tqdm import tqdm
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
 from skspatial._inputs import (
     FittedModel,
-    Table,
     as_modelled,
     check_flag,
     check_integer,
     check_option,
     check_regression,
-    column_basis,
     from_spreg,
     is_spreg_model,
     lag_new_rows,
     modelled_rows,
     read_links,
+)
+from skspatial._numerics.projection import (
+    column_basis,
     with_constant,
 )
-from skspatial._memory import check_memory
-from skspatial._summary import Summary
+from skspatial._report.summary import Summary
+from skspatial._runtime.memory import check_memory
 from skspatial.lag._core import without_bias
 from skspatial.workflow._spreg import report
 from skspatial.workflow._spreg.calling import fit_spreg, has_lag
@@ -247,7 +248,8 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
     @property
     def params_(self) -> pd.DataFrame:
         """The estimates and their tests."""
-        return report.parameter_table(self._result())
+        check_is_fitted(self, "model_")
+        return report.parameter_table(self)
 
     @property
     def loglik_(self) -> float:
@@ -340,19 +342,6 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             standardize=self.row_standardize,
         )
 
-    def _result(self) -> report.SpregResult:
-        check_is_fitted(self, "model_")
-        return report.SpregResult(
-            model=self.model_,
-            rows=Table.recall(self._rows),
-            columns=self._column_names(),
-            n_features=len(self.coef_),
-            slope_positions=self._slope_positions(),
-            rho=self.rho_ if hasattr(self.model_, "rho") else None,
-            weights=self._weights(),
-            residuals=self.residuals_,
-        )
-
     def impacts(self, *, std_errors: bool = False) -> pd.DataFrame:
         """Return the average effect on y of a unit more of each feature.
 
@@ -368,16 +357,16 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             Whether to append ``direct_std_error``, ``indirect_std_error`` and
             ``total_std_error``, by the delta method from spreg's covariance.
         """
-        result = self._result()
+        check_is_fitted(self, "model_")
         return report.average_impacts(
-            result, std_errors=check_flag("std_errors", std_errors)
+            self, std_errors=check_flag("std_errors", std_errors)
         )
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return the training rows with their innovations, as ``residual``."""
-        result = self._result()
-        return result.rows.to_geodataframe(
-            {"residual": result.residuals}, "to_geodataframe"
+        check_is_fitted(self, "model_")
+        return self._training_rows().to_geodataframe(
+            {"residual": self.residuals_}, "to_geodataframe"
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -390,16 +379,17 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         """
         from skspatial.plot import map_values
 
-        result = self._result()
+        check_is_fitted(self, "model_")
         return map_values(
-            result.rows.located("A map").geometry(),
-            result.residuals,
+            self._training_rows().located("A map").geometry(),
+            self.residuals_,
             label="y less its prediction",
-            title=f"Errors of {type(result.model).__name__}",
+            title=f"Errors of {type(self.model_).__name__}",
             center=0,
             ax=ax,
         )
 
     def summary(self) -> Summary:
         """Report the estimates. ``model_.summary`` has spreg's full report."""
-        return report.summarize(self._result())
+        check_is_fitted(self, "model_")
+        return report.summarize(self)

@@ -1,14 +1,11 @@
 """The parameters, impacts and summary of a fitted ``SpregRegressor``."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from skspatial._inputs import Table
-from skspatial._summary import Summary, make_summary
+from skspatial._report.summary import Summary, make_summary
 from skspatial.lag._core import (
     Filter,
     Impacts,
@@ -17,68 +14,61 @@ from skspatial.lag._core import (
     parameter_names,
 )
 
-
-@dataclass(frozen=True)
-class SpregResult:
-    """A fitted spreg ``model``, and what is needed to read it.
-
-    ``columns`` name what spreg was given as X: the first ``n_features`` are the user's.
-    ``slope_positions`` locates their slopes in the betas, by (order of lag, column).
-    ``rho`` is None if the model has no lag of y. ``weights`` is W as it was modelled.
-    """
-
-    model: Any
-    rows: Table
-    columns: list[str]
-    n_features: int
-    slope_positions: np.ndarray
-    rho: float | None
-    weights: sparse.csr_array | None
-    residuals: np.ndarray
+if TYPE_CHECKING:
+    from skspatial.workflow._spreg.estimator import SpregRegressor
 
 
-def parameter_table(result: SpregResult) -> pd.DataFrame:
+def _rho(model: "SpregRegressor") -> float | None:
+    """Return rho, or None if the model has no lag of y."""
+    return model.rho_ if hasattr(model.model_, "rho") else None
+
+
+def parameter_table(model: "SpregRegressor") -> pd.DataFrame:
     """Return spreg's estimates and tests. Some classes have no test of lambda."""
-    model = result.model
-    others = result.columns[result.n_features :]
-    for order in range(1, len(result.slope_positions)):
-        others += [f"{'W' * order} {name}" for name in result.columns]
-    if result.rho is not None:
+    fit = model.model_
+    columns = model._column_names()
+    n_features = len(model.coef_)
+    others = columns[n_features:]
+    for order in range(1, len(model._slope_positions())):
+        others += [f"{'W' * order} {name}" for name in columns]
+    if _rho(model) is not None:
         others.append("rho")
-    if hasattr(model, "e_filtered"):
+    if hasattr(fit, "e_filtered"):
         others.append("lambda")
-    names = parameter_names(result.columns[: result.n_features], others)
+    names = parameter_names(columns[:n_features], others)
 
-    tests = getattr(model, "z_stat", None) or model.t_stat
+    tests = getattr(fit, "z_stat", None) or fit.t_stat
     z, pvalues = np.array(tests, dtype=float).reshape(-1, 2).T
-    columns = {
-        "estimate": model.betas,
-        "std_error": model.std_err,
+    table = {
+        "estimate": fit.betas,
+        "std_error": fit.std_err,
         "z": z,
         "pvalue": pvalues,
     }
     # As Series, the shorter columns are filled with NaN.
-    series = {name: pd.Series(np.ravel(values)) for name, values in columns.items()}
+    series = {name: pd.Series(np.ravel(values)) for name, values in table.items()}
     return pd.DataFrame(series).set_axis(names)
 
 
-def _is_stable(result: SpregResult) -> bool:
+def _is_stable(model: "SpregRegressor") -> bool:
     """Tell whether a change in x dies away as it passes between neighbours."""
-    if result.rho is None:
+    if _rho(model) is None:
         return True
-    return Filter(result.weights).admissible(np.full(len(result.rows), result.rho))
+    return Filter(model._weights()).admissible(
+        np.full(len(model.residuals_), _rho(model))
+    )
 
 
-def average_impacts(result: SpregResult, *, std_errors: bool) -> pd.DataFrame:
+def average_impacts(model: "SpregRegressor", *, std_errors: bool) -> pd.DataFrame:
     """Return the average impacts of the features, counting their lags."""
-    if not _is_stable(result):
+    if not _is_stable(model):
         raise ValueError(
-            f"rho is {result.rho:.3g}, so effects grow without limit and there are no "
+            f"rho is {_rho(model):.3g}, so effects grow without limit and there are no "
             "impacts. Reconsider w and the features."
         )
-    positions = result.slope_positions
+    positions = model._slope_positions()
     slopes = []
-    for column, name in enumerate(result.columns[: result.n_features]):
+    for column, name in enumerate(model._names()):
         own = positions[:, column]
         slopes.append(
             (name, [SlopePart(position, lag) for lag, position in enumerate(own)])
@@ -87,24 +77,24 @@ def average_impacts(result: SpregResult, *, std_errors: bool) -> pd.DataFrame:
     impacts = Impacts(
         slopes=slopes,
         multipliers=constant_rho_multipliers(
-            len(result.rows), result.weights, result.rho, n_lags
+            len(model.residuals_), model._weights(), _rho(model), n_lags
         ),
         total="sent",
-        estimates=np.ravel(result.model.betas),
-        covariance=np.asarray(result.model.vm) if std_errors else None,
-        rho_positions=[] if result.rho is None else [1 + positions.size],
+        estimates=np.ravel(model.model_.betas),
+        covariance=np.asarray(model.model_.vm) if std_errors else None,
+        rho_positions=[] if _rho(model) is None else [1 + positions.size],
     )
     return impacts.averages()
 
 
-def summarize(result: SpregResult) -> Summary:
+def summarize(model: "SpregRegressor") -> Summary:
     """Report the estimates, and the impacts if they differ from the slopes."""
     facts = {
-        "Rows": len(result.residuals),
-        "Innovation RMSE": float(np.sqrt(np.mean(result.residuals**2))),
+        "Rows": len(model.residuals_),
+        "Innovation RMSE": float(np.sqrt(np.mean(model.residuals_**2))),
     }
-    tables = {"Parameters": parameter_table(result).drop(columns="z")}
-    spills_over = result.rho is not None or len(result.slope_positions) > 1
-    if spills_over and result.n_features and _is_stable(result):
-        tables["Average impacts"] = average_impacts(result, std_errors=True)
-    return make_summary(f"spreg.{type(result.model).__name__}", facts, tables)
+    tables = {"Parameters": parameter_table(model).drop(columns="z")}
+    spills_over = _rho(model) is not None or len(model._slope_positions()) > 1
+    if spills_over and len(model.coef_) and _is_stable(model):
+        tables["Average impacts"] = average_impacts(model, std_errors=True)
+    return make_summary(f"spreg.{type(model.model_).__name__}", facts, tables)

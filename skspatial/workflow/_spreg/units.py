@@ -12,7 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse, stats
 
-from skspatial._inputs import column_basis, with_constant
+from skspatial._numerics.projection import (
+    column_basis,
+    residuals_on,
+    with_constant,
+)
 from skspatial.lag._core import Filter, SpatialRegression, maximize
 
 # The power series ends in good time for a rho up to this share of its limit.
@@ -56,7 +60,7 @@ def choose_units(
     basis = column_basis(with_constant(features))
     centered = y - y.mean()
     both = np.column_stack([centered, w @ centered])
-    residuals, lag = (both - basis @ (basis.T @ both)).T
+    residuals, lag = residuals_on(both, basis).T
     is_at_limit = _lag_mirrors_y(residuals, lag)
 
     row_sums = w.sum(axis=1)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from skspatial._kernels import callee
-from skspatial._vectors import intrinsic
+from skspatial._runtime.kernels import callee
+from skspatial._runtime.vectors import intrinsic
 
 _ONE = np.uint64(1)
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from skspatial._kernels import callee
+from skspatial._runtime.kernels import callee
 from skspatial.lag._zoom.kernels.block import Links, Pattern, lower_slot
 from skspatial.lag._zoom.kernels.lanes import LANES, load, spread, store, zero_rows
 

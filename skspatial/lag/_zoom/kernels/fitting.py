@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial._kernels import callee, kernel
+from skspatial._runtime.kernels import callee, kernel
 from skspatial.lag._zoom.kernels.block import Links, find_pattern
 from skspatial.lag._zoom.kernels.determinant import traces
 from skspatial.lag._zoom.kernels.least_squares import (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial._kernels import callee
+from skspatial._runtime.kernels import callee
 
 # A column is dropped if earlier ones leave less than this share of its squares.
 _LEAST_NEW_SHARE = 1e-16

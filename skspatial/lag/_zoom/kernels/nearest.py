@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial._kernels import callee, kernel
+from skspatial._runtime.kernels import callee, kernel
 
 _LEAF_ROWS = 16
 

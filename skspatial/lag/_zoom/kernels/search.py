@@ -8,7 +8,7 @@ needs a factorisation, so the search starts from a guess that needs none.
 import math
 from typing import NamedTuple
 
-from skspatial._kernels import callee, kernel
+from skspatial._runtime.kernels import callee, kernel
 from skspatial.lag._zoom.kernels.block import Links, Pattern
 from skspatial.lag._zoom.kernels.determinant import Curve, curve_about, traces
 from skspatial.lag._zoom.kernels.least_squares import dot

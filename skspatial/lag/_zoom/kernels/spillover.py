@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from skspatial._kernels import callee
+from skspatial._runtime.kernels import callee
 from skspatial.lag._zoom.kernels.block import Links, Pattern, lower_slot
 from skspatial.lag._zoom.kernels.lanes import ZERO, load, picker, store, zero_rows
 

@@ -3,7 +3,7 @@
 A kernel is a function on plain arrays that numba compiles. numba stamps a cached kernel
 with its own file alone, so it would miss a change to a callee or a constant in another.
 Kernels that call each other therefore share a folder, and a digest of that folder, this
-module and ``_vectors`` goes into the name that each is cached under. Any edit in the
+module and ``vectors`` goes into the name that each is cached under. Any edit in the
 folder compiles them all anew, so it should hold nothing else.
 """
 
@@ -51,7 +51,7 @@ event.register("numba:compile", _PauseCollection())
 def _source_digest(folder: Path) -> str:
     """Return a short hash of all the source that a kernel in this folder can reach."""
     this_module = Path(__file__)
-    shared = [this_module, this_module.with_name("_vectors.py")]
+    shared = [this_module, this_module.with_name("vectors.py")]
     digest = hashlib.sha256()
     for path in shared + sorted(folder.rglob("*.py")):
         if path.is_file():

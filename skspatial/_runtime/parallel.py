@@ -24,6 +24,8 @@ from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from skspatial._runtime.warning import note_users_line
+
 Result = TypeVar("Result")
 
 _BLAS_OWNER = threading.Lock()
@@ -132,7 +134,10 @@ class _WithCallersSettings:
         self.__name__ = getattr(function, "__name__", "task")  # Dask shows it
         self.config = sklearn.get_config()
         # A context cannot be pickled, so it does not go to other processes.
-        self.context = copy_context() if shares_memory() else None
+        self.context = None
+        if shares_memory():
+            self.context = copy_context()
+            self.context.run(note_users_line)
 
     def __call__(self, *arguments: Any) -> Any:
         if self.context is None:

@@ -1,0 +1,216 @@
+"""A scan's summary: the test, a table of its clusters, and what to make of them."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from skspatial._inputs import dates, list_some, nearest
+from skspatial._report.place_names import name_groups
+from skspatial._report.summary import Summary, make_summary
+from skspatial.scan._clusters.doubts import FEW_ROWS, NOISY_AREA
+from skspatial.scan._clusters.driver import Findings
+from skspatial.scan._timing import whole_run
+
+if TYPE_CHECKING:
+    from skspatial.scan._base import BaseScan
+
+
+_STRONG_MORAN = 0.2
+# The permutations of a scan that can test anything score far more than this.
+_LEAST_SCORE = 1e-6
+NOTHING_TO_TEST = (
+    "The scan for clusters in the mean could test nothing: the model's regressors fit "
+    "every window exactly, as a dummy for each site does. To find change at those "
+    "sites, run NormalScan with time=."
+)
+_MOST_LISTED = 20
+_SEARCHES = {"exact": "exact (every window)", "multiscale": "multiscale, then polished"}
+
+
+def _numbered(labels: list[int]) -> str:
+    if len(labels) == 1:
+        return f"cluster {labels[0]}"
+    return f"clusters {list_some(labels, 10)}"
+
+
+def tested_nothing(null: np.ndarray) -> bool:
+    """Tell whether no window of any permutation differed from the other rows."""
+    return bool(null.max() < _LEAST_SCORE)
+
+
+def cautions(findings: Findings, *, breaks_series: bool) -> list[str]:
+    """Say if nothing was tested, or what besides a cluster decided a plain scan.
+
+    ``breaks_series`` says that its permutations undid a serial correlation.
+    """
+    if findings.scanned.any() and tested_nothing(findings.null):
+        return [NOTHING_TO_TEST]
+    doubts = [cluster.doubt for cluster in findings.clusters]
+    few = [label for label, doubt in enumerate(doubts) if doubt == FEW_ROWS]
+    noisy = [label for label, doubt in enumerate(doubts) if doubt == NOISY_AREA]
+    causes = []
+    if few:
+        causes.append(f"A few outlying rows are what makes {_numbered(few)} stand out.")
+    if noisy:
+        causes.append(
+            f"Uneven noise can explain {_numbered(noisy)}: the values there vary far "
+            "more than elsewhere, which throws up clusters by chance."
+        )
+    if findings.n_blinding:
+        causes.append(
+            f"A cluster may be hidden by outlying rows ({findings.n_blinding:,} of "
+            "them), which score highly wherever a permutation puts them."
+        )
+    if breaks_series:
+        causes.append(
+            "The values at a site are serially correlated, which throws up clusters in "
+            "time by chance, so the p-values are too small."
+        )
+    if not causes:
+        return []
+    return [" ".join([*causes, "Scan with robust=True, which allows for this."])]
+
+
+def _neighbor_correlation(scan: "BaseScan") -> float:
+    """Return Moran's I of the tested values if it is far above chance, else 0."""
+    if scan.window == "graph":
+        links = scan._graph
+    else:
+        links = nearest(
+            scan._training_rows().located("A scan"),
+            min(6, len(scan._training_rows()) - 1),
+        )
+    z = stats.zscore(scan._fitted_statistic().calmed(scan.values_))
+    moran = float(z @ (links @ z) / links.sum())
+    standard_error = np.sqrt(2 / links.nnz)
+    return moran if moran > 3 * standard_error else 0.0
+
+
+def _structure_note(scan: "BaseScan") -> str:
+    """Say when the clusters are a symptom of something that spans the map."""
+    covered = np.mean(scan.labels_ >= 0)
+    moran = _neighbor_correlation(scan)
+    remedy = "Fit a lag or error model (ClusterRegression), and scan that."
+    if scan._kind_of_errors == "innovations":
+        remedy = "Try weights with more neighbours, or ZoomSLM, and scan again."
+    if scan._kind_of_errors == "out-of-fold":
+        remedy = "Give the model more of the neighbours' y, as LocationValue does."
+    trend = scan._fitted_statistic().trend_note()
+    if covered > 0.5 and trend and moran <= _STRONG_MORAN:
+        return f"The clusters hold {covered:.0%} of the rows, so {trend}"
+    if covered > 0.5:
+        return (
+            f"The clusters hold {covered:.0%} of the rows. That is a trend or "
+            "spatial dependence over the whole map, not a few odd places. "
+            f"{remedy} For a level and slopes by zone, fit FunctionalRegression."
+        )
+    if moran > _STRONG_MORAN:
+        return (
+            f"The tested values are strongly autocorrelated (Moran's I is "
+            f"{moran:.2f}), and spatial dependence imitates clusters in the "
+            f"{scan.subject}. {remedy}"
+        )
+    return ""
+
+
+def _iterative_note(scan: "BaseScan") -> str:
+    if scan.secondary != "iterative" or len(scan.clusters_) < 2:
+        return ""
+    compared = scan._fitted_statistic().words.contrast
+    refitting = " and refitting" if scan._projected else ""
+    return (
+        f"The inside and outside columns describe the {scan._source} as given. "
+        f"contrast is the {compared} against the rows left after deleting earlier "
+        f"clusters{refitting}, and direction is relative to those rows too. With "
+        'secondary="baseline", every cluster is judged against all the rows.'
+    )
+
+
+def _leftover_note(scan: "BaseScan") -> str:
+    left = scan.values_[scan.labels_ < 0]
+    if len(left) < 2:
+        return ""
+    return scan._fitted_statistic().leftover_note(scan.values_, left)
+
+
+def _lasting_note(scan: "BaseScan") -> str:
+    if scan._calendar is None:
+        return ""
+    lasting = scan.clusters_.query("lasting and significant").index.tolist()
+    if not lasting:
+        return ""
+    return (
+        f"Clusters {list_some(lasting, 10)} are merely lasting spatial ones: "
+        "their areas differ outside those dates too. To find change, scan the "
+        "innovations of a spatial model with period and district effects."
+    )
+
+
+def all_notes(scan: "BaseScan") -> list[str]:
+    """Return the notes that apply, the most important first."""
+    notes = [*scan._cautions, _structure_note(scan)]
+    if (scan.permutations + 1) * scan.alpha < 1:
+        notes.append("No p-value can reach alpha with so few permutations.")
+    if scan.secondary and scan.n_clusters_ == scan.max_clusters:
+        notes.append(f"The scan stopped at max_clusters={scan.max_clusters}.")
+    notes += [_iterative_note(scan), _leftover_note(scan), _lasting_note(scan)]
+    return [note for note in notes if note]
+
+
+def _time_span(scan: "BaseScan", calendar: dates.Calendar) -> str:
+    start, end = dates.run_dates(whole_run(scan._training_rows(), calendar), calendar)
+    kind = "prospective" if scan.prospective else "retrospective"
+    return f"{kind}, {start.astype(str)[0]} to {end.astype(str)[0]}"
+
+
+def _facts(scan: "BaseScan") -> dict[str, Any]:
+    permutations = f"{len(scan.null_distribution_)}{scan._how_permuted}"
+    if scan._projected:
+        permutations += ", projected off the design"
+    facts: dict[str, Any] = {
+        "Tested": scan._source + scan._fitted_statistic().words.tested,
+        "Rows": len(scan.values_),
+        "Windows": scan.window,
+        "Search": _SEARCHES[scan.search_],
+    }
+    if scan._calendar is not None:
+        facts["Time"] = _time_span(scan, scan._calendar)
+    return facts | {
+        "Alternative": scan.alternative,
+        "Permutations": permutations,
+        "Statistic": scan.statistic_,
+        "p-value": scan.pvalue_,
+        "Gumbel p-value": scan.gumbel_pvalue_,
+        f"Clusters at alpha={scan.alpha:g}": scan.n_clusters_,
+    }
+
+
+def _shown_columns(scan: "BaseScan") -> list[str]:
+    """Choose as many columns of ``clusters_`` as fit on a line."""
+    measures = list(scan._fitted_statistic().words.columns)
+    if scan._calendar is not None:  # the dates take the room of the other rows' figure
+        measures = [name for name in measures if name.endswith("_inside")]
+    when = [] if scan._calendar is None else ["start", "end"]
+    return [*when, "n_obs", *measures, "contrast", "direction", "statistic", "pvalue"]
+
+
+def _table(scan: "BaseScan", places: Any) -> pd.DataFrame:
+    table = scan.clusters_[_shown_columns(scan)].head(_MOST_LISTED)
+    if places is not None:
+        names = name_groups(places, scan._training_rows(), scan.members_[:_MOST_LISTED])
+        table.insert(0, "places", names)
+    return table
+
+
+def summarize(scan: "BaseScan", places: Any = None) -> Summary:
+    """Report the test and its clusters, named after their ``places`` if given."""
+    table = _table(scan, places)
+    tables = {}
+    if len(scan.clusters_) > _MOST_LISTED:
+        tables[f"The first {_MOST_LISTED} clusters (see clusters_ for all)"] = table
+    elif len(scan.clusters_):
+        tables["Clusters"] = table
+    title = f"Scan test for clusters in the {scan.subject}"
+    return make_summary(title, _facts(scan), tables, all_notes(scan))

@@ -1,0 +1,270 @@
+"""The usual tests, on the errors as they are: spreg's, esda's, GQ and that of rho.
+
+They fill the table. The verdict goes by those of ``related`` and ``features``.
+"""
+
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skspatial._inputs import (
+    FittedModel,
+    Locations,
+    standardize_rows,
+    to_sparse_libpysal,
+)
+from skspatial._numerics.projection import (
+    residuals_on,
+    slope_basis,
+    spans,
+    with_constant,
+)
+from skspatial._runtime.warning import silenced
+from skspatial.autocorrelation import GQSpatialTest
+from skspatial.exceptions import NotEstimableError
+from skspatial.lag._stability import LagStabilityTest, why_untestable
+from skspatial.workflow._diagnose.table import (
+    LM_TESTS,
+    LM_WX_TESTS,
+    SIMPLE_LM_TESTS,
+    Row,
+    skipped,
+)
+from skspatial.workflow._spreg.calling import quietly
+
+_MOST_GQ_ROWS = 1000
+# A quadratic rho is tested, and not a linear one, with so many rows for each
+# coefficient. Each of them then drifts by six terms, so there must not be too many.
+_ROWS_FOR_DEGREE_TWO = 60
+_MOST_COEFFICIENTS_FOR_DEGREE_TWO = 12
+
+
+def _as_spreg_fit(innovations: np.ndarray) -> SimpleNamespace:
+    """Return as much of a fitted spreg model as its tests of residuals read."""
+    centered = innovations - innovations.mean()
+    n = len(centered)
+    return SimpleNamespace(u=centered[:, None] / centered.std(), n=n, utu=n)
+
+
+def _jarque_bera(model: FittedModel) -> Row:
+    import spreg
+
+    test = spreg.jarque_bera(_as_spreg_fit(model.innovations))
+    return Row(test["jb"], test["pvalue"], "null: normal errors")
+
+
+def _koenker_bassett(model: FittedModel, squares: np.ndarray) -> Row:
+    import spreg
+
+    fit = _as_spreg_fit(model.innovations)
+    if np.ptp(fit.u**2) <= 1e-9:
+        return skipped("all errors are of one size")
+    # spreg squares x, and fails if the squares are collinear, so it gets the roots of a
+    # basis of them.
+    fit.x = with_constant(np.sqrt(squares - squares.min(axis=0)))
+    fit.k = fit.x.shape[1]
+    test = spreg.koenker_bassett(fit)
+    return Row(test["kb"], test["pvalue"], "null: even variance")
+
+
+def _condition_number(exogenous: np.ndarray) -> Row:
+    import spreg
+
+    columns = exogenous[:, exogenous.any(axis=0)]
+    columns = columns / np.linalg.norm(columns, axis=0)
+    gram = columns.T @ columns
+    number = np.inf
+    if np.linalg.eigvalsh(gram)[0] > 1e-14:
+        with quietly():
+            number = spreg.condition_index(SimpleNamespace(xtx=gram))
+    return Row(number, np.nan, "above 30 is collinear")
+
+
+def classical_tests(model: FittedModel) -> dict[str, Row]:
+    """Test for errors that are not normal, or whose spread moves with the features."""
+    rows = {"Jarque-Bera": _jarque_bera(model)}
+    others = ["Koenker-Bassett", "Condition number"]
+    if model.exogenous is None:
+        return rows | dict.fromkeys(others, skipped("only for linear models"))
+    squares = slope_basis(model.exogenous**2)
+    if squares.size == 0:
+        return rows | dict.fromkeys(others, skipped("needs features"))
+    rows["Koenker-Bassett"] = _koenker_bassett(model, squares)
+    rows["Condition number"] = _condition_number(model.exogenous)
+    return rows
+
+
+def _has_intercept(model: FittedModel) -> bool:
+    return model.design is not None and spans(model.design, np.ones(len(model.y)))
+
+
+def is_ols(model: FittedModel) -> bool:
+    """Tell whether the model is unweighted least squares with an intercept."""
+    if not model.exact or model.design is None or model.exogenous is None:
+        return False
+    return np.array_equal(model.design, model.exogenous) and _has_intercept(model)
+
+
+def _spreg_ols(model: FittedModel, response: np.ndarray) -> Any:
+    """Return spreg's OLS on the model's design, in units that spreg is safe with."""
+    import spreg
+
+    assert model.design is not None
+    scaled = (response - response.mean()) / model.innovations.std()
+    with quietly():
+        return spreg.OLS(scaled[:, None], slope_basis(model.design), nonspat_diag=False)
+
+
+def _are_independent(columns: np.ndarray) -> bool:
+    """Tell whether spreg can safely invert these columns' cross-products."""
+    lengths = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    scaled = columns / lengths
+    return bool(np.linalg.eigvalsh(scaled.T @ scaled)[0] > 1e-10)
+
+
+def _lm_tests(ols: Any, w: Any) -> dict[str, Row]:
+    import spreg
+
+    # Where the design spans the lag of the fit, the lag and error tests are one test.
+    lag_of_fit = (w.sparse @ ols.predy).ravel()
+    tells_apart = ols.k > 1 and not spans(ols.x, lag_of_fit)
+    chosen = LM_TESTS if tells_apart else SIMPLE_LM_TESTS
+    untold = skipped("these features cannot tell lag from error")
+    rows = dict.fromkeys(LM_TESTS, untold)
+    rows |= dict.fromkeys(LM_WX_TESTS, skipped("needs features whose lags are new"))
+    if ols.k > 1 and _are_independent(np.hstack([ols.x, w.sparse @ ols.x[:, 1:]])):
+        chosen = chosen | LM_WX_TESTS
+    tests = spreg.LMtests(ols, w, tests=list(chosen.values()))
+    for name, key in chosen.items():
+        rows[name] = Row(*getattr(tests, key))
+    return rows
+
+
+def _anselin_kelejian(model: FittedModel, w: Any) -> Row:
+    """Return Moran's I for two-stage least squares."""
+    import spreg
+
+    assert model.exogenous is not None and model.instruments is not None
+    x = slope_basis(model.exogenous)
+    instruments = slope_basis(model.instruments)
+    beyond_x = residuals_on(instruments, x)
+    vectors, singular, _ = np.linalg.svd(beyond_x, full_matrices=False)
+    excluded = vectors[:, singular > 1e-7]
+    parts = [part for part in (model.endogenous, model.lags) if part is not None]
+    endogenous = slope_basis(np.column_stack(parts))
+    y = (model.y - model.y.mean())[:, None] / model.innovations.std()
+    with quietly():
+        fit = spreg.TSLS(y, x, endogenous, excluded, nonspat_diag=False)
+    test = spreg.AKtest(fit, w, case="gen")
+    return Row(test.mi, test.p, "Anselin-Kelejian")
+
+
+def _moran(model: FittedModel, w: Any) -> Row:
+    """Return Moran's I of the model's own innovations, for any model but OLS."""
+    import esda
+    import spreg
+    from libpysal.graph import Graph
+
+    if model.instruments is not None and model.terms <= {"lag"}:
+        return _anselin_kelejian(model, w)
+    if model.short_of_least_squares or not _has_intercept(model):
+        graph = Graph.from_sparse(w.sparse)
+        moran = esda.Moran(model.innovations, graph, permutations=0)
+        note = "" if model.name is None else "approximate"
+        return Row(moran.I, moran.p_rand, note)
+    # The design gives the mean and variance of I, and the innovations its value.
+    ols = _spreg_ols(model, model.innovations)
+    ols.u = ols.y
+    ols.utu = float(np.sum(ols.y**2))
+    moran = spreg.MoranRes(ols, w, z=True)
+    return Row(moran.I, moran.p_norm, "approximate")
+
+
+def dependence_tests(model: FittedModel, links: sparse.csr_array) -> dict[str, Row]:
+    """Run spreg's LM tests, and the form of Moran's I that suits the model."""
+    import spreg
+
+    w = to_sparse_libpysal(links)
+    if not is_ols(model):
+        rows = dict.fromkeys(LM_TESTS | LM_WX_TESTS, skipped("only for OLS"))
+        return rows | {"Moran's I": _moran(model, w)}
+    ols = _spreg_ols(model, model.y)
+    moran = spreg.MoranRes(ols, w, z=True)
+    row = Row(moran.I, moran.p_norm, "for residuals")
+    return _lm_tests(ols, w) | {"Moran's I": row}
+
+
+def _try_to_fit(test: Any, X: Any, model: FittedModel) -> str:
+    """Run a test that a small sample or a wide design may rule out; say if it does."""
+    try:
+        with silenced(UserWarning):  # they speak of parameters that the user cannot set
+            test.fit(X, model)
+    except NotEstimableError as error:
+        return error.reason
+    if np.isnan(test.statistic_):
+        return "no degrees of freedom"
+    return ""
+
+
+def gq_test(model: FittedModel, links: sparse.csr_array, place: Locations) -> Row:
+    """Run the GQ test, on a small sample."""
+    from libpysal.weights import WSP
+
+    if len(model.y) > _MOST_GQ_ROWS:
+        return skipped(f"more than {_MOST_GQ_ROWS} rows")
+    # Shared labels tell the test that the weights are matched to the rows already.
+    ids = pd.RangeIndex(1, len(model.y) + 1)
+    test = GQSpatialTest(w=WSP(links, id_order=list(ids)), row_standardize=True)
+    problem = _try_to_fit(test, place.geometry(ids), model)
+    if problem:
+        return skipped(problem)
+    return Row(test.statistic_, test.pvalue_, "exact" if test.exact_ else "approximate")
+
+
+def rho_drift(model: FittedModel, links: sparse.csr_array, place: Locations) -> Row:
+    """Run the robust test of a constant rho, if the model can be its null."""
+    if model.name is None or model.short_of_least_squares:
+        return skipped("only for OLS and constant-rho lag models")
+    problem = why_untestable(model)
+    if problem:
+        return skipped(f"the model {problem}")
+    assert model.exogenous is not None
+    n_coefficients = slope_basis(model.exogenous).shape[1] + 1
+    most = min(len(model.y) / _ROWS_FOR_DEGREE_TWO, _MOST_COEFFICIENTS_FOR_DEGREE_TWO)
+    degree = 2 if n_coefficients <= most else 1
+    if model.weights is None:
+        model = replace(model, weights=standardize_rows(links))
+    test = LagStabilityTest(degree=degree, robust=True)
+    sites = place.geometry(pd.RangeIndex(len(model.y)))
+    problem = _try_to_fit(test, sites, replace(model, labels=None))
+    if problem:
+        return skipped(problem)
+    note = f"robust, degree {degree}"
+    if model.weighted:
+        note += ", without the rows' weights"
+    return Row(test.statistic_, test.pvalue_, note)
+
+
+def usual_tests(
+    model: FittedModel, links: sparse.csr_array, place: Locations
+) -> dict[str, Row]:
+    """Test the errors as they are, for dependence and for their shape."""
+    rows = dependence_tests(model, links)
+    rows["GQ"] = gq_test(model, links, place)
+    return rows | classical_tests(model)
+
+
+def local_variance(values: np.ndarray, links: sparse.csr_array) -> np.ndarray:
+    """Return esda's LOSH. An island is lent a link to itself, or all would be NaN."""
+    import esda
+    from libpysal.graph import Graph
+
+    islands = links.sum(axis=1) == 0
+    self_links = sparse.diags_array(islands.astype(float))
+    graph = Graph.from_sparse(standardize_rows(links + self_links))
+    losh = esda.LOSH(connectivity=graph).fit(values).Hi
+    return np.where(islands, np.nan, losh)
