@@ -78,6 +78,8 @@ def _to_format_3(cls: Any, state: dict[str, Any]) -> None:
 
 
 def _to_format_4(cls: Any, state: dict[str, Any]) -> None:
+    if "_layout" in state:
+        state["_layout"]["last_levels"] = {}
     if "_source" in state:  # a test's words for what it examined begin with their kind
         state["_kind_of_errors"] = state["_source"].split()[0]
     if _is_fitted(state):

@@ -22,7 +22,12 @@ from skspatial.probe.callee import value
 def answer():
     return value()
 """
-CALLEE = "from skspatial._runtime.kernels import kernel\n@kernel\ndef value():\n    return {}\n"
+CALLEE = """
+from skspatial._runtime.kernels import kernel
+@kernel
+def value():
+    return {}
+"""
 ASK = """
 from skspatial.probe.caller import answer
 print(answer(), len(answer.stats.cache_hits))

@@ -30,7 +30,14 @@ standardised. An *island* is a row without links.
 """
 
 from skspatial._inputs import dates
-from skspatial._inputs.models.examine import examine, examine_new, is_model
+from skspatial._inputs.models.estimates import Estimates, Role, from_params
+from skspatial._inputs.models.examine import (
+    describe_model,
+    examine,
+    examine_new,
+    is_model,
+    read_estimates,
+)
 from skspatial._inputs.models.fitted import FittedModel
 from skspatial._inputs.models.folds import random_folds
 from skspatial._inputs.models.from_spreg import from_spreg, is_spreg_model
@@ -50,6 +57,7 @@ from skspatial._inputs.places.links import (
 from skspatial._inputs.places.locations import Locations
 from skspatial._inputs.places.reading import read_points
 from skspatial._inputs.places.voronoi import voronoi_neighbors
+from skspatial._inputs.rows.crowds import with_teams
 from skspatial._inputs.rows.identity import align_rows
 from skspatial._inputs.rows.recognition import match_training_rows
 from skspatial._inputs.rule import Neighbors, is_past_only, rule_columns
@@ -88,10 +96,12 @@ from skspatial._inputs.weights.rules import is_rule
 
 __all__ = [
     "AlreadyRead",
+    "Estimates",
     "FittedModel",
     "Layout",
     "Locations",
     "Neighbors",
+    "Role",
     "Table",
     "align_rows",
     "arguments",
@@ -109,12 +119,14 @@ __all__ = [
     "check_regression",
     "column_names",
     "dates",
+    "describe_model",
     "examine",
     "examine_new",
     "feature_names",
     "find_labels",
     "fit_clone",
     "frame_or_ids",
+    "from_params",
     "from_spreg",
     "inner_locations",
     "is_integer",
@@ -131,6 +143,7 @@ __all__ = [
     "nearest",
     "pick_columns",
     "random_folds",
+    "read_estimates",
     "read_levels",
     "read_links",
     "read_new",
@@ -147,4 +160,5 @@ __all__ = [
     "voronoi_neighbors",
     "warn_copies",
     "warn_islands",
+    "with_teams",
 ]

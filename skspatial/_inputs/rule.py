@@ -40,6 +40,11 @@ class Neighbors(BaseEstimator):
     within : column, optional
         Only rows with equal values here are neighbours, and the rule is applied to
         each such group by itself. For a panel, name the period.
+    max_per_site : int, optional
+        Rows at one location are all tied, so their links grow with the square of their
+        number. With this, a location that has more rows is dealt at random into teams
+        of at most so many, and the rule is applied to each round of teams by itself.
+        New rows, and the rest of the map, see the first team. Make it over twice ``k``.
 
     See Also
     --------
@@ -67,6 +72,7 @@ class Neighbors(BaseEstimator):
         exclude: Any = None,
         contiguity: str | None = None,
         within: Any = None,
+        max_per_site: int | None = None,
     ) -> None:
         self.k = k
         self.radius = radius
@@ -76,6 +82,7 @@ class Neighbors(BaseEstimator):
         self.exclude = exclude
         self.contiguity = contiguity
         self.within = within
+        self.max_per_site = max_per_site
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A stored rule takes the default of any parameter that it lacks.

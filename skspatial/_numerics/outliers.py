@@ -2,7 +2,8 @@
 
 That is 4.8 standard deviations of a normal law, which one value in 600,000 passes.
 What a deviation is measured from, such as a median or a row's neighbours, is for the
-caller to say.
+caller to say. Dates and features have no usual law, so there a value is *stray* if a
+wide gap sets it apart.
 """
 
 import numpy as np
@@ -49,3 +50,31 @@ def excess(values: np.ndarray) -> np.ndarray:
     deviations = values - medians(values)
     pulled_in = np.sign(deviations) * _PULLED_IN_SIZES * typical_size(deviations)
     return np.where(is_outlying(values), deviations - pulled_in, 0)
+
+
+def _last_before_strays(values: np.ndarray) -> float:
+    """Return the value after which a wide gap sets a few apart, or else infinity."""
+    distinct, counts = np.unique(values, return_counts=True)
+    n_above = len(values) - np.cumsum(counts)
+    gaps = np.diff(distinct)
+    # The middle eight tenths of the rows are never stray.
+    first, last = np.searchsorted(np.cumsum(counts), np.array([0.1, 0.9]) * len(values))
+    if first == last:
+        return np.inf
+    for position in range(last, len(gaps)):
+        span = distinct[position] - distinct[first]
+        if gaps[position] <= 0.1 * span:
+            continue
+        ratio = gaps[position] / gaps[first:position].max()
+        very_few = n_above[position] <= max(3, 0.01 * len(values))
+        # Where values are dense, a shorter gap is telling.
+        if (gaps[position] > span and ratio > 2) or (very_few and ratio > 20):
+            return distinct[position]
+    return np.inf
+
+
+def are_stray(values: np.ndarray) -> np.ndarray:
+    """Mark a few values that a wide gap sets apart from the rest."""
+    least = -_last_before_strays(-values)
+    greatest = _last_before_strays(values)
+    return (values < least) | (values > greatest)

@@ -9,6 +9,8 @@ folder compiles them all anew, so it should hold nothing else.
 
 import gc
 import hashlib
+import pickle
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -59,6 +61,21 @@ def _source_digest(folder: Path) -> str:
     return digest.hexdigest()[:12]
 
 
+@cache
+def _drop_truncated_files(folder: str, digest: str) -> None:
+    """Remove what a full disk or a crash cut short, so that numba compiles it anew.
+
+    numba's files are pickles, and would fail with a bare ``EOFError``.
+    """
+    for path in Path(folder).glob(f"*_{digest}-*.nb[ic]"):
+        with suppress(OSError):  # another process may be doing the same
+            with path.open("rb") as file:
+                file.seek(max(path.stat().st_size - 1, 0))
+                is_whole = file.read() == pickle.STOP
+            if not is_whole:
+                path.unlink()
+
+
 def kernel(function: Any = None, **options: Any) -> Any:
     """Compile a function that releases the GIL and divides by zero as NumPy does.
 
@@ -71,9 +88,12 @@ def kernel(function: Any = None, **options: Any) -> Any:
     function.__qualname__ += f"_{_source_digest(folder)}"
     options = {"nogil": True, **_OPTIONS, **options}
     try:
-        return njit(function, cache=True, **options)
+        compiled = njit(function, cache=True, **options)
     except RuntimeError:  # No folder is writable, so each process compiles anew.
         return njit(function, **options)
+    if hasattr(compiled, "stats"):  # unless numba is told not to compile
+        _drop_truncated_files(compiled.stats.cache_path, _source_digest(folder))
+    return compiled
 
 
 def callee(function: Any = None, **options: Any) -> Any:

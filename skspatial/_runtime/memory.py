@@ -1,4 +1,4 @@
-"""How much memory is free, on the machine and within any container's limit."""
+"""How much memory is free, on the machine and within any limit on this process."""
 
 import time
 from collections.abc import Iterator
@@ -61,9 +61,25 @@ def _room_under_limits() -> Iterator[int]:
             yield max(int(limit) - used + cache, 0)
 
 
+def _room_under_ulimits() -> Iterator[int]:
+    """Yield the bytes that are left under ``ulimit -v`` and ``ulimit -d``."""
+    process = psutil.Process()
+    if not hasattr(process, "rlimit"):  # only Linux and FreeBSD enforce them
+        return
+    used = process.memory_info()
+    for resource, n_bytes in [
+        (psutil.RLIMIT_AS, used.vms),
+        (psutil.RLIMIT_DATA, used.data),
+    ]:
+        limit, _ = process.rlimit(resource)
+        if limit != psutil.RLIM_INFINITY:
+            yield max(limit - n_bytes, 0)
+
+
 def available_memory() -> int:
     """Return the bytes that can be allocated without swapping or being killed."""
-    return min([int(psutil.virtual_memory().available), *_room_under_limits()])
+    free = int(psutil.virtual_memory().available)
+    return min([free, *_room_under_limits(), *_room_under_ulimits()])
 
 
 @lru_cache(maxsize=1)

@@ -198,7 +198,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Return the windows, and the centres of metric ones as they were given."""
         if self.window == "graph":
             return graph_windows(self, self._graph, table.locations), np.empty((0, 2))
-        return metric_windows(self, table)
+        return metric_windows(self, table.located("A scan"), table.shared)
 
     def _periods(self, table: Table) -> Periods | None:
         if self._calendar is None:

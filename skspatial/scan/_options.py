@@ -10,7 +10,6 @@ from scipy import sparse
 
 from skspatial._inputs import (
     Locations,
-    Table,
     check_flag,
     check_integer,
     check_number,
@@ -19,6 +18,7 @@ from skspatial._inputs import (
     read_points,
 )
 from skspatial._runtime.memory import check_memory
+from skspatial._runtime.shared import Shared
 from skspatial.exceptions import NotEstimableError
 from skspatial.scan._search.settings import Settings
 from skspatial.scan._windows import GraphWindows, MetricWindows, Windows
@@ -169,9 +169,10 @@ def _center_coordinates(centers: Any, locations: Locations) -> np.ndarray:
         raise ValueError(f"centers cannot be read: {error}") from error
 
 
-def metric_windows(scan: Any, table: Table) -> tuple[MetricWindows, np.ndarray]:
+def metric_windows(
+    scan: Any, locations: Locations, shared: Shared | None = None
+) -> tuple[MetricWindows, np.ndarray]:
     """Return circles or ellipses, and their centres in the rows' coordinates."""
-    locations = table.located("A scan")
     sites, _ = distinct_points(_center_coordinates(scan.centers, locations))
     radius = _radius(scan)
     if scan.window == "circle":
@@ -186,7 +187,7 @@ def metric_windows(scan: Any, table: Table) -> tuple[MetricWindows, np.ndarray]:
         penalty=check_number("penalty", scan.penalty, 0, 100, include_low=True),
         radius=radius,
         tolerance=locations.tolerance(),
-        shared=table.shared,
+        shared=shared,
     )
     return windows, sites
 

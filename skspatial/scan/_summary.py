@@ -6,17 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial._inputs import dates, list_some, nearest
+from skspatial._inputs import dates, list_some
 from skspatial._report.place_names import name_groups
 from skspatial._report.summary import Summary, make_summary
 from skspatial.scan._clusters.doubts import FEW_ROWS, NOISY_AREA
 from skspatial.scan._clusters.driver import Findings
 from skspatial.scan._timing import whole_run
+from skspatial.scan._windows.nearest import nearest_rows
 
 if TYPE_CHECKING:
     from skspatial.scan._base import BaseScan
 
 
+_NEIGHBORS = 6
 _STRONG_MORAN = 0.2
 # The permutations of a scan that can test anything score far more than this.
 _LEAST_SCORE = 1e-6
@@ -75,16 +77,16 @@ def cautions(findings: Findings, *, breaks_series: bool) -> list[str]:
 
 def _neighbor_correlation(scan: "BaseScan") -> float:
     """Return Moran's I of the tested values if it is far above chance, else 0."""
-    if scan.window == "graph":
-        links = scan._graph
-    else:
-        links = nearest(
-            scan._training_rows().located("A scan"),
-            min(6, len(scan._training_rows()) - 1),
-        )
     z = stats.zscore(scan._fitted_statistic().calmed(scan.values_))
-    moran = float(z @ (links @ z) / links.sum())
-    standard_error = np.sqrt(2 / links.nnz)
+    if scan.window == "graph":
+        n_links = scan._graph.nnz
+        moran = float(z @ (scan._graph @ z) / scan._graph.sum())
+    else:
+        points = scan._training_rows().located("A scan").metric()
+        neighbors = nearest_rows(points, scan.values_, _NEIGHBORS)
+        n_links = neighbors.size
+        moran = float(np.mean(z[:, None] * z[neighbors]))
+    standard_error = np.sqrt(2 / n_links)
     return moran if moran > 3 * standard_error else 0.0
 
 

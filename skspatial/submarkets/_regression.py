@@ -8,7 +8,8 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialRegressorMixin
-from skspatial._inputs import FittedModel, check_option, feature_names
+from skspatial._inputs import Estimates, FittedModel, Role, check_option, feature_names
+from skspatial._inputs.models.estimates import list_parameters
 from skspatial._report.summary import Summary
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.parallel import one_thread
@@ -243,6 +244,16 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
             market["y"],
             design=np.hstack(regressors),
         )
+
+    def __skspatial_estimates__(self) -> Estimates:
+        """List the mean slopes for ``compare``. Each zone has parameters of its own."""
+        check_is_fitted(self, "params_")
+        params = self.params_
+        roles = [Role.SLOPE] * len(params)
+        means = list_parameters(
+            params.index, roles, params["estimate"], params["std_error"]
+        )
+        return Estimates(means, n_unlisted=np.nan)
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict y. A row in an unseen zone averages the nearest zones' models.

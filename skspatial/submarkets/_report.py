@@ -71,10 +71,15 @@ def regression_summary(
 
 
 def looks_logged(y: np.ndarray) -> bool:
-    """Tell whether y has the range of log prices, and is no score or count."""
-    in_range = y.min() > 0 and y.mean() > 2 and y.max() < 25 and y.std() < 2
-    has_fractions = (y % 1).any()
-    return bool(in_range and has_fractions)
+    """Tell whether y is the logarithm of sums of money, and no rate, score or count.
+
+    Such sums are mostly round, or else all lie between a thousand and a billion.
+    """
+    if y.min() <= 0 or y.max() >= np.log(1e9) or not (y % 1).any():
+        return False
+    cents = 100 * np.exp(y)
+    are_round = np.mean(np.abs(cents - cents.round()) < 1e-3) > 0.5
+    return bool(are_round or (y.min() > np.log(1e3) and y.mean() > np.log(3e4)))
 
 
 def _written(values: np.ndarray, digits: int) -> list[str]:

@@ -105,7 +105,7 @@ def test_workers_have_the_callers_configuration():
 
 def test_silencing_reaches_threads():
     tasks = [("held back",)] * 3
-    with silenced("held"):
+    with silenced(UserWarning):
         assert list(run_tasks(warn, tasks, n_jobs=2)) == [None] * 3
     with pytest.raises(UserWarning, match="held back"):
         list(run_tasks(warn, tasks[:1], n_jobs=2))

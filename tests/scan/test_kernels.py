@@ -41,8 +41,7 @@ def fit_and_record(scan, xy, y, **fit):
 
     def recording(sample, seed, start, *rest):
         terms = draw(sample, seed, start, *rest)
-        if seed != 0:  # the seed of the check whether outliers hide a cluster
-            pieces[start] = terms.copy()
+        pieces[start] = terms.copy()
         return terms
 
     with mock.patch.object(runner, "draw", recording):

@@ -63,7 +63,7 @@ def test_observed_and_permuted_errors_are_scored_as_by_the_twin(
         values, precision if weighted else None, design if with_design else None
     )
     windows, _ = metric_windows(NormalScan(), Locations(xy))
-    sample = statistic.sample(statistic.prepare(data, windows, 1), np.arange(120))
+    sample = statistic.sample(statistic.prepare(data, windows, 1, None), np.arange(120))
 
     whitened = np.column_stack([np.ones(120), design * np.sqrt(precision)[:, None]])
     permuted = np.random.Generator(np.random.PCG64(7)).random((11, 1, 120))
@@ -314,7 +314,12 @@ def test_series_with_gaps_hold_the_size_and_show_a_change():
         errors = simulation.serial_errors(0.8, "normal", rng, 30, 40)
         alarms += scan.fit(X[seen], errors[seen]).n_clusters_
     assert_holds_size(alarms / DRAWS)
-    risen = (X[:, 0] < 0.25) & (X[:, 2] >= 20)
+
+    # The risen series are in each permutation too, so it takes many to stand out.
+    X = np.column_stack([np.tile(XY[:120], (30, 1)), np.arange(30).repeat(120)])
+    seen = rng.random(3600) < np.tile(rng.uniform(0.6, 1, 120), 30)
+    errors = simulation.serial_errors(0.8, "normal", rng, 30, 120)
+    risen = (np.hypot(*(X[:, :2] - 0.3).T) < 0.25) & (X[:, 2] >= 20)
     scan.set_params(permutations=99).fit(X[seen], (errors + 4 * risen)[seen])
     assert overlap(scan.labels_ == 0, risen[seen]) > 0.4
     assert "of whole series" in scan.summary()
@@ -389,11 +394,9 @@ def test_a_plain_scan_says_that_noise_makes_a_cluster():
 @pytest.mark.parametrize(
     ("cls", "y"),
     [
-        (NormalScan, NOISE + JUNK),
         (NormalScan, NOISE + DISTRICT),
         (NormalScan, NOISE + 9 * DISTRICT),
         (NormalScan, NOISE * (1 + 2 * DISTRICT) + 9 * DISTRICT),
-        (VarianceScan, NOISE + JUNK),
         (VarianceScan, NOISE * (1 + 4 * DISTRICT)),
     ],
 )

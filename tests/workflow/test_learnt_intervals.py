@@ -17,11 +17,10 @@ from sklearn.pipeline import make_pipeline
 
 from skspatial import ClusterRegression, LocalIntervals
 from skspatial._inputs import Locations
+from skspatial._inputs.models.folds import FoldFitter
 from skspatial.workflow._intervals.calibration import distance_to, widening
 from skspatial.workflow._intervals.folds import (
-    EstimatorOfRows,
     make_blocks,
-    residuals_where_possible,
 )
 from skspatial.workflow._intervals.scales import score_limits
 from tests.stored.reading import read_stored, stored_estimators
@@ -273,10 +272,10 @@ def test_a_row_at_the_very_middle_does_not_make_the_map_one_block():
 
 
 def test_a_block_is_scored_by_its_residuals_and_a_failed_one_is_skipped():
-    model = EstimatorOfRows(LinearRegression(), AGE[:200, None], {})
+    fitter = FoldFitter(LinearRegression(), AGE[:200, None], Y[:200])
     rows = np.arange(200)
     splits = [(rows[:150], rows[150:]), (rows[:0], rows)]
-    found = residuals_where_possible(model, Y[:200], splits, n_jobs=1, verbose=False)
+    found = fitter.by_fold(splits, "Blocks")
     line = np.polyfit(AGE[:150], Y[:150], 1)
     assert_allclose(found[0], Y[150:200] - np.polyval(line, AGE[150:200]))
-    assert found[1] is None
+    assert isinstance(found[1], ValueError)

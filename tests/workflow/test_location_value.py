@@ -40,7 +40,7 @@ def values_of(output):
     return output.filter(like="location_value").to_numpy()
 
 
-def twin(distances, premiums, k, deviation):
+def twin(distances, premiums, k, limit):
     """Average each row's k nearest by a loop. A barred row is infinitely far."""
     means = []
     for row in distances:
@@ -51,7 +51,7 @@ def twin(distances, premiums, k, deviation):
         middle = np.median(premiums[nearest])
         weights = []
         for j in nearest:
-            excess = abs(premiums[j] - middle) / (3 * deviation)
+            excess = abs(premiums[j] - middle) / (limit / 2)
             weights.append(1 / row[j] / max(excess, 1) ** 2)
         means.append(np.average(premiums[nearest], weights=weights))
     return means
@@ -62,12 +62,13 @@ def test_values_equal_their_twin(monkeypatch):
     y = np.where(np.arange(200) == 7, -30, Y[:200])
     step = LocationValue([4, 30], n_jobs=2).fit(SITES[:200], y)
     premiums = y - np.delete(y, 7).mean()
-    deviation = 1.482602 * np.median(np.abs(y - np.median(y)))
+    sizes = np.sort(np.abs(y - np.median(y)))
+    limit = 6 * np.minimum(sizes, sizes[189]).mean()
     distances = cdist(XY[:260], XY[:200])
     np.fill_diagonal(distances, np.inf)
     output = step.transform(SITES[:260])
     for k in (4, 30):
-        expected = twin(distances, premiums, k, deviation)
+        expected = twin(distances, premiums, k, limit)
         assert_allclose(output[f"location_value_{k}"], expected, atol=1e-6)
     expected = np.delete(y, 7).mean() + values_of(output) @ step.weights_
     assert_allclose(output["location_prediction"], expected)
@@ -147,7 +148,7 @@ def test_identical_flats_without_labels_leave_each_other_out():
     step = LocationValue(3, coords=(0, 1)).fit(array, Y)
     distances = cdist(XY[:1], array[:, :2])
     distances[0, :2] = np.inf
-    expected = twin(distances, step._premiums, 3, step._hedonic["deviation"])
+    expected = twin(distances, step._premiums, 3, step._hedonic["limit"])
     assert_allclose(step.values_[:2, 0], expected * 2)
 
 

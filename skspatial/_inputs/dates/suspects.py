@@ -6,6 +6,7 @@ import pandas as pd
 from skspatial._inputs.dates.clocks import microseconds, wall_clock
 from skspatial._inputs.dates.reading import is_numeric
 from skspatial._inputs.tables.labels import list_some
+from skspatial._numerics.outliers import are_stray
 from skspatial._runtime.warning import warn
 from skspatial.exceptions import DataWarning
 
@@ -113,36 +114,13 @@ def check_measures_time(dates: pd.Series) -> None:
             )
 
 
-def _last_before_strays(values: np.ndarray) -> float:
-    """Return the value after which a wide gap sets a few apart, or else infinity."""
-    distinct, counts = np.unique(values, return_counts=True)
-    n_above = len(values) - np.cumsum(counts)
-    gaps = np.diff(distinct)
-    # The middle eight tenths of the rows are never stray.
-    first, last = np.searchsorted(np.cumsum(counts), np.array([0.1, 0.9]) * len(values))
-    if first == last:
-        return np.inf
-    for position in range(last, len(gaps)):
-        span = distinct[position] - distinct[first]
-        if gaps[position] <= 0.1 * span:
-            continue
-        ratio = gaps[position] / gaps[first:position].max()
-        very_few = n_above[position] <= max(3, 0.01 * len(values))
-        # Where dates are dense, a shorter gap is telling.
-        if (gaps[position] > span and ratio > 2) or (very_few and ratio > 20):
-            return distinct[position]
-    return np.inf
-
-
 def find_stray_dates(dates: pd.Series) -> np.ndarray:
     """Mark a few dates far from the rest, such as 2099-12-31 for "unknown"."""
     if is_numeric(dates):
         values = dates.to_numpy()
     else:
         values = microseconds(wall_clock(dates, None))
-    earliest = -_last_before_strays(-values)
-    latest = _last_before_strays(values)
-    return (values < earliest) | (values > latest)
+    return are_stray(values)
 
 
 def describe_stray_dates(dates: pd.Series, stray: np.ndarray, consequence: str) -> str:

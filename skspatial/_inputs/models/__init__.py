@@ -4,6 +4,7 @@
 ``estimator=``. An adapter (``from_spreg``, ``from_statsmodels``, ``from_mgwr`` or
 ``from_sklearn``) turns it into a ``FittedModel``, which is then put in the
 order of X. Our own regressors describe themselves. The tests read nothing else.
+For ``compare``, the same adapters list a model's parameters as ``estimates``.
 
 An adapter claims a structure only for the classes in ``listed``. It gives any other
 model's own residuals as plain values, or refuses the model by name.

@@ -8,11 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspatial._inputs.models.estimates import Estimates
 from skspatial._inputs.models.fitted import FittedModel, within_units
 from skspatial._inputs.models.from_mgwr import from_mgwr, is_mgwr
 from skspatial._inputs.models.from_sklearn import from_estimator
-from skspatial._inputs.models.from_spreg import from_spreg, is_spreg_model
-from skspatial._inputs.models.from_statsmodels import from_statsmodels, is_statsmodels
+from skspatial._inputs.models.from_spreg import (
+    from_spreg,
+    is_spreg_model,
+    spreg_estimates,
+)
+from skspatial._inputs.models.from_statsmodels import (
+    from_statsmodels,
+    is_statsmodels,
+    statsmodels_estimates,
+)
 from skspatial._inputs.models.inner import arguments
 from skspatial._inputs.models.wrappers import is_ours, last_step
 from skspatial._inputs.rows import evidence
@@ -156,7 +165,7 @@ def is_model(y: Any) -> bool:
     return hasattr(y, "__dict__") and not hasattr(y, "__len__")
 
 
-def _describe(model: Any) -> FittedModel:
+def describe_model(model: Any) -> FittedModel:
     """Hand a model to its library's adapter, or refuse it by name."""
     if is_mgwr(model):  # first, since its models derive from spreg's classes
         return from_mgwr(model)
@@ -179,11 +188,26 @@ def _describe(model: Any) -> FittedModel:
     )
 
 
+def read_estimates(model: Any) -> Estimates:
+    """Have a model's adapter list its parameters. A pipeline stands for its end."""
+    step = last_step(model)
+    if hasattr(step, "__skspatial_estimates__"):
+        return step.__skspatial_estimates__()
+    if is_spreg_model(step) and not is_mgwr(step) and hasattr(step, "vm"):
+        return spreg_estimates(step)
+    if is_statsmodels(step) and hasattr(step, "params"):
+        return statsmodels_estimates(step)
+    raise ValueError(
+        f"A {type(step).__name__} has no one table of estimates. Pass a fitted "
+        "regression of spreg, of statsmodels or of skspatial that has one."
+    )
+
+
 def read_model(model: Any, table: Table) -> FittedModel:
     """Describe a fitted model in the order of X. A description is already in it."""
     if isinstance(model, FittedModel):
         return model
-    described = _describe(model)
+    described = describe_model(model)
     name = f"the {described.name} model"
     if described.units is None:
         return described.take(match_cross_section(described, table, name))

@@ -1,6 +1,5 @@
 """The one description of a fitted model that the tests and ``diagnose`` read."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -181,7 +180,7 @@ class FittedModel:
         return pd.concat([frame, pd.DataFrame(self.xy)], axis=1)
 
     def features(self) -> dict[str, np.ndarray]:
-        """Return the regressors that vary by name, less spreg's lags of the others."""
+        """Return the regressors that vary by name, less the model's lags of them."""
         if self.exogenous is None:
             return {}
         positions = self.feature_positions
@@ -189,9 +188,7 @@ class FittedModel:
             names = self.names[1:]
             if len(names) != self.exogenous.shape[1]:
                 names = tuple(f"x{j}" for j in range(self.exogenous.shape[1]))
-            positions = {
-                name: j for j, name in enumerate(names) if not _is_lag(name, names)
-            }
+            positions = {name: j for j, name in enumerate(names)}
         columns = {name: self.exogenous[:, j] for name, j in positions.items()}
         return {name: column for name, column in columns.items() if np.ptp(column) > 0}
 
@@ -214,12 +211,6 @@ class FittedModel:
             return True
         tolerance = 1e-5 * self.lagged.std()
         return np.allclose(weights @ self.lagged, self.lags, rtol=1e-6, atol=tolerance)
-
-
-def _is_lag(name: str, names: tuple[str, ...]) -> bool:
-    """Tell whether a name is W_x, W2_x and so on, for an x among the names."""
-    found = re.fullmatch(r"W\d*_(.+)", name)
-    return found is not None and found[1] in names
 
 
 def within_units(values: np.ndarray, n_periods: int) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import PredefinedSplit
 
+from skspatial._inputs.models.wrappers import is_frozen
 from skspatial._inputs.tables.frames import as_frame
 from skspatial._inputs.tables.table import Table
 from skspatial._runtime.parallel import guard_threads, run_tasks
@@ -98,6 +99,8 @@ class FoldFitter:
         for position, outcome in enumerate(self.by_fold(splits, "Folds")):
             train, test = splits[position]
             if isinstance(outcome, Exception):
+                if is_frozen(self.estimator):  # it was never fitted to these rows
+                    raise outcome
                 where = (
                     f"In fold {position + 1} of {len(splits)}, fitted to {len(train)} "
                     f"of the {n_rows} rows"

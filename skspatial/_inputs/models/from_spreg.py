@@ -9,8 +9,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 
+from skspatial._inputs.models.estimates import (
+    Estimates,
+    Role,
+    lag_name,
+    list_parameters,
+)
 from skspatial._inputs.models.fitted import FittedModel, within_units
 from skspatial._inputs.models.listed import Kind, ancestry, kind_of
 from skspatial._numerics.projection import (
@@ -162,6 +168,40 @@ def _names(model: Any, regressors: np.ndarray | None) -> tuple[str, ...]:
     return tuple(map(str, [getattr(model, "name_y", ""), *name_x]))
 
 
+def _with_lags(features: list[str], rest: list[str]) -> dict[str, list[int]] | None:
+    """Give each feature its columns, if the rest are the lags of some, by order."""
+    slopes = {name: [1 + j] for j, name in enumerate(features)}
+    lagged = [name for name in features if lag_name(name, 1) in rest]
+    n_orders = len(rest) // max(len(lagged), 1)
+    lags = [(name, order) for order in range(1, n_orders + 1) for name in lagged]
+    if [lag_name(name, order) for name, order in lags] != rest:
+        return None
+    for position, (name, _) in enumerate(lags, start=1 + len(features)):
+        slopes[name].append(position)
+    return slopes
+
+
+def _slope_positions(model: Any) -> dict[str, list[int]] | None:
+    """Find, by feature, the columns of x that hold it and then its lags.
+
+    The constant comes first. Only its title says that spreg has added lags.
+    """
+    if hasattr(model, "regimes") or not hasattr(model, "title"):
+        return None
+    names = [str(name) for name in model.name_x[1 : model.x.shape[1]]]
+    if "SLX" not in model.title and "DURBIN" not in model.title:
+        return _with_lags(names, [])
+    splits = (_with_lags(names[:k], names[k:]) for k in range(1, len(names) + 1))
+    return next((slopes for slopes in splits if slopes is not None), None)
+
+
+def _feature_positions(model: Any) -> dict[str, int] | None:
+    slopes = _slope_positions(model)
+    if slopes is None:
+        return None
+    return {name: positions[0] for name, positions in slopes.items()}
+
+
 def _from_panel(model: Any) -> FittedModel:
     """Describe a panel, whose rows run through the units in each period in turn.
 
@@ -211,6 +251,7 @@ def _from_cross_section(model: Any, kind: Kind) -> FittedModel:
         lagged=lagged,
         lags=lags,
         names=_names(model, exogenous),
+        feature_positions=_feature_positions(model),
         rho=_rho(model),
         lambda_=_lambda(model),
     )
@@ -226,3 +267,73 @@ def from_spreg(model: Any) -> FittedModel:
         name = type(model).__name__
         return FittedModel(name, _innovations(model), _flat_copy(model.y))
     return _from_cross_section(model, kind)
+
+
+def _spatial_names(model: Any) -> dict[str, str]:
+    """Return what spreg calls this model's rho and lambda, and what we do."""
+    separate = _separate_regimes(model)
+    terms = _terms(model)
+    names = {}
+    for term, theirs, ours in [
+        ("lag", f"W_{model.name_y}", "rho"),
+        ("error", "lambda", "lambda"),
+    ]:
+        if term not in terms:
+            continue
+        if separate or (term == "lag" and "varying rho" in terms):
+            for regime in model.regimes_set:
+                names[f"{regime}_{theirs}"] = f"{regime}_{ours}"
+        else:
+            names |= {theirs: ours, f"_Global_{theirs}": ours}
+    return names
+
+
+def _loglik(model: Any) -> float:
+    if type(model).__name__ == "OLS":  # spreg has it among its optional diagnostics
+        errors = _innovations(model)
+        return float(stats.norm.logpdf(errors, scale=np.sqrt(np.mean(errors**2))).sum())
+    if _separate_regimes(model):  # each regime has a likelihood of its own
+        return np.nan
+    return float(np.ravel(getattr(model, "logll", np.nan))[0])
+
+
+def spreg_estimates(model: Any) -> Estimates:
+    """Read the table that spreg prints. Its ``vm`` may lack some of the parameters."""
+    if not hasattr(model, "output"):
+        raise ValueError(
+            f"This {type(model).__name__} does not name its estimates. Fit one of "
+            "spreg's public classes, such as spreg.ML_Lag."
+        )
+    names = [str(name) for name in model.output["var_names"]]
+    roles = [Role.SLOPE] * len(names)
+    slopes = _slope_positions(model)
+    if not hasattr(model, "regimes"):
+        names[0] = "intercept"
+        roles[0] = Role.INTERCEPT
+
+    for theirs, ours in _spatial_names(model).items():
+        if theirs in names:  # a feature of that name would come before it
+            position = len(names) - 1 - names[::-1].index(theirs)
+            names[position] = ours
+            roles[position] = Role.DEPENDENCE
+    if "BaseNSLX" in ancestry(model, "spreg"):  # the rest are rates of decay
+        n_linear = model.x.shape[1]
+        roles[n_linear:] = [Role.DEPENDENCE] * (len(names) - n_linear)
+        slopes = None
+    if slopes is not None:
+        for own in slopes.values():
+            for position in own[1:]:
+                roles[position] = Role.LAG_OF_FEATURE
+        for position in range(model.x.shape[1], len(names)):
+            if roles[position] is Role.SLOPE:  # of an endogenous regressor
+                slopes[names[position]] = [position]
+
+    estimates = model.output["coefficients"].astype(float)
+    std_errors = model.output["std_err"].astype(float)
+    return Estimates(
+        list_parameters(names, roles, estimates, std_errors),
+        loglik=_loglik(model),
+        slopes=slopes,
+        covariance=np.asarray(model.vm),
+        moran=float(getattr(model, "moran_res", [np.nan])[0]),
+    )

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from skspatial._inputs.models.estimates import Estimates, Role, list_parameters
 from skspatial._inputs.models.fitted import FittedModel
 from skspatial._inputs.models.listed import Kind, ancestry, kind_of
 from skspatial._numerics.projection import (
@@ -239,4 +240,41 @@ def from_statsmodels(results: Any) -> FittedModel:
         described,
         labels=None if labels is None else labels[used],
         left_out=" and ".join(left_out),
+    )
+
+
+def _loglik(results: Any) -> float:
+    """Return the log-likelihood, if the fit maximised that of all its rows."""
+    model = results.model
+    is_maximised = kind_of(model, "statsmodels") is Kind.LEAST_SQUARES
+    if _is_a(model, "MixedLM"):
+        is_maximised = not results.reml
+    if not is_maximised or _is_regularised(results):
+        return np.nan
+    return float(results.llf)
+
+
+def statsmodels_estimates(results: Any) -> Estimates:
+    """Read the coefficients, and after them any variances or dispersion."""
+    model = results.model
+    estimates = np.ravel(results.params)
+    if getattr(model, "exog", None) is None or len(estimates) < model.exog.shape[1]:
+        raise ValueError(f"This {type(model).__name__} has no slope for each column.")
+    names = [str(name) for name in model.data.param_names]
+    roles = [Role.OTHER] * len(estimates)
+    for position, column in enumerate(model.exog.T):
+        roles[position] = Role.SLOPE
+        if (column == 1).all():
+            names[position] = "intercept"
+            roles[position] = Role.INTERCEPT
+    if _is_regularised(results):
+        unknown = np.full(len(estimates), np.nan)
+        return Estimates(list_parameters(names, roles, estimates, unknown))
+
+    slopes = {names[j]: [j] for j, role in enumerate(roles) if role is Role.SLOPE}
+    return Estimates(
+        list_parameters(names, roles, estimates, np.ravel(results.bse)),
+        loglik=_loglik(results),
+        slopes=slopes if _is_linear_and_continuous(model) else None,
+        covariance=np.asarray(results.cov_params()),
     )

@@ -29,12 +29,14 @@ from sklearn.preprocessing import (
     TargetEncoder,
 )
 
+from skspatial._inputs.models.listed import ancestry
 from skspatial._inputs.models.wrappers import is_ours, last_step, parts
 from skspatial._inputs.rule import rule_columns
 from skspatial._inputs.tables.categories import indicator_names
 from skspatial._inputs.tables.frames import as_frame, holds_geometry
-from skspatial._inputs.tables.labels import as_index, find_labels
+from skspatial._inputs.tables.labels import as_index, find_labels, list_some
 from skspatial._inputs.tables.table import Table
+from skspatial._runtime.warning import warn
 
 _ENCODERS = ColumnTransformer, OneHotEncoder, OrdinalEncoder, TargetEncoder
 # A clone that was fitted to the columns as they were given has this attribute. It maps
@@ -95,7 +97,11 @@ def inner_rule_columns(estimator: Any) -> list[Any]:
 def _handles_categories(part: Any) -> bool:
     if isinstance(part, _ENCODERS) or hasattr(part, "categorical_features"):
         return True
-    return bool(getattr(part, "enable_categorical", False))  # as XGBoost has it
+    if ancestry(part, "lightgbm"):
+        return True
+    settings = part.get_params(deep=False) if hasattr(part, "get_params") else {}
+    # XGBoost has the first of these, and CatBoost the second.
+    return bool(settings.get("enable_categorical")) or "cat_features" in settings
 
 
 def _is_users_code(part: Any) -> bool:
@@ -109,6 +115,21 @@ def _needs_indicators(estimator: Any, table: Table) -> bool:
     if hasattr(estimator, _SEEN) or hasattr(estimator, "feature_names_in_"):
         return False
     return not any(map(_handles_categories, parts(estimator)))
+
+
+def _warn_of_positions(estimator: Any, table: Table) -> None:
+    """Warn of settings that go by the columns' positions, which indicators move."""
+    names = [
+        name
+        for name, value in estimator.get_params(deep=True).items()
+        if name.endswith(("_constraints", "_cst")) and value is not None
+    ]
+    if names:
+        warn(
+            f"{type(estimator).__name__} takes no categories, so it gets indicators in "
+            f"place of {list_some(list(table.categories))}, and {list_some(names)} "
+            "must count those columns. Encode the categories yourself to be sure."
+        )
 
 
 def _with_indicators(table: Table) -> np.ndarray:
@@ -158,12 +179,19 @@ def _as_given(estimator: Any, X: Any, table: Table) -> Any:
 
 def _named_columns(names: list[str], X: Any, table: Table) -> pd.DataFrame:
     """Return a fitted estimator's own columns. A frozen one may use the coordinates."""
-    if set(names) <= set(table.columns):
-        return table.columns[names]
-    frame = as_frame(X)
-    if set(names) <= set(frame.columns):
-        return pd.DataFrame(frame[names])
-    return table.columns  # the estimator's error says which are missing
+    for frame in (table.columns, as_frame(X)):
+        # LightGBM keeps the names with underscores for spaces.
+        labels = {str(label).replace(" ", "_"): label for label in frame.columns}
+        labels |= {label: label for label in frame.columns}
+        missing = [name for name in names if name not in labels]
+        if not missing:
+            return pd.DataFrame(frame[[labels[name] for name in names]])
+    if len(missing) < len(names):
+        raise ValueError(
+            f"X lacks the columns {list_some(missing, 12)}, which the estimator was "
+            f"fitted with. It has {list_some(table.columns.columns, 12)}."
+        )
+    return table.columns  # it may have made its names up, and else it will object
 
 
 def note_columns(columns: Any) -> dict[Any, pd.Series]:
@@ -314,6 +342,7 @@ def fit_clone(
     _refuse_classifier(estimator)
     estimator = clone(estimator)  # forget any earlier fit, and its columns
     if _needs_indicators(estimator, table):
+        _warn_of_positions(estimator, table)
         try:
             features = _with_indicators(table)
             return _fit(estimator, features, y, fit_params), features

@@ -2,20 +2,38 @@
 
 from typing import Any
 
+from sklearn import get_config
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
+
+
+def _is_estimator(value: Any) -> bool:
+    return hasattr(value, "fit") and not isinstance(value, type)
+
+
+def _in_grid(search: Any) -> list[Any]:
+    """List the estimators that a search's grid names, which ``get_params`` omits."""
+    grids = getattr(search, "param_grid", getattr(search, "param_distributions", []))
+    found: list[Any] = []
+    for grid in grids if isinstance(grids, list | tuple) else [grids]:
+        for choices in grid.values():
+            if isinstance(choices, list | tuple):
+                found += filter(_is_estimator, choices)
+    return found
 
 
 def parts(estimator: Any) -> list[Any]:
     """List an estimator, and then every estimator within it."""
     found = [estimator]
     if hasattr(estimator, "get_params"):
-        for value in estimator.get_params(deep=True).values():
-            if hasattr(value, "fit") and not isinstance(value, type):
-                found.append(value)
+        found += filter(_is_estimator, estimator.get_params(deep=True).values())
     for part in list(found):
         if isinstance(part, FrozenEstimator):  # its get_params stops at its estimator
             found += parts(part.estimator)[1:]
+        else:
+            for choice in _in_grid(part):
+                found += parts(choice)
     return found
 
 
@@ -63,3 +81,24 @@ def is_ours(estimator: Any) -> bool:
 def is_frozen(estimator: Any) -> bool:
     """Tell whether ``fit`` leaves the last step as it was."""
     return any(isinstance(layer, FrozenEstimator) for layer in layers(estimator))
+
+
+def names_for_groups(estimator: Any) -> list[str]:
+    """Name the arguments of ``fit`` through which inner splitters get their groups."""
+    if isinstance(estimator, FrozenEstimator):
+        return []
+    if isinstance(estimator, Pipeline):
+        names = [
+            f"{step}__{name}"
+            for step, part in estimator.steps
+            for name in names_for_groups(part)
+        ]
+        if names and get_config()["enable_metadata_routing"]:
+            return ["groups"]
+        return names
+    if isinstance(estimator, TransformedTargetRegressor):
+        return names_for_groups(estimator.regressor)
+    splitter = getattr(estimator, "cv", None)
+    if splitter is None or not hasattr(splitter, "get_metadata_routing"):
+        return []
+    return sorted(splitter.get_metadata_routing().consumes("split", ["groups"]))

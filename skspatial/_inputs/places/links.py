@@ -103,7 +103,7 @@ def nearest_pairs(
             check_memory(
                 100.0 * sum(len(pairs.rows) for pairs in found),
                 "Linking the nearest rows and their ties",
-                "Lower w, or merge the rows that share a location.",
+                "Lower w, or pass w=Neighbors(k, max_per_site=50).",
             )
         pending = np.concatenate(unfinished)
         width = min(3 * width, tree.n + 1)

@@ -11,6 +11,10 @@ Each row is judged by itself, by this rule:
 
 The one exception is the whole training table in its own order, which is recognised
 however its features were edited. That is what scikit-learn's inspection tools pass.
+
+A new row may still be a *home* that a training row sold, as in a valuation roll. It is
+taken to be if it stands there, whatever the date, and has that row's label or is as
+like it as rule 3 asks.
 """
 
 from dataclasses import dataclass
@@ -21,10 +25,20 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial._inputs.places.links import binary_links
+from skspatial._inputs.rows.crowds import rows_at_site
 from skspatial._inputs.rows.identity import has_real_labels
 from skspatial._inputs.rows.sites import SiteCodes, match_places, match_sites
-from skspatial._inputs.tables.labels import find_labels, is_whole_number, spelling
+from skspatial._inputs.tables.labels import (
+    find_labels,
+    is_whole_number,
+    list_some,
+    spelling,
+)
 from skspatial._inputs.tables.table import Table
+from skspatial._runtime.warning import warn
+
+# Pairs of a new row and a training row at its site are compared so many at a time.
+_PAIRS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -178,17 +192,26 @@ def _pairs_at_sites(
 
 
 def _similar_pairs(
-    sites: SiteCodes, pending: np.ndarray, unlabelled: np.ndarray, features: _Features
+    sites: SiteCodes,
+    pending: np.ndarray,
+    may_be_edited: np.ndarray,
+    features: _Features,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pair pending rows with the training rows that they are, rounded or edited."""
-    new_rows, train_rows = _pairs_at_sites(sites, pending)
-    edits = features.count_edits(new_rows, train_rows)
-    close = (edits <= 1) | features.share_a_unique_value(new_rows, train_rows)
-    accepted = (edits == 0) | (unlabelled[new_rows] & close)
-    new_rows, train_rows = new_rows[accepted], train_rows[accepted]
-    edits = edits[accepted]
-    fewest = pd.Series(edits).groupby(new_rows).transform("min").to_numpy()
-    return new_rows[edits == fewest], train_rows[edits == fewest]
+    most_at_a_site = np.unique(sites.train, return_counts=True)[1].max()
+    batches = np.cumsum(pending) // max(_PAIRS_AT_ONCE // most_at_a_site, 1)
+    found = [np.empty((2, 0), dtype=int)]
+    for batch in np.unique(batches[pending]):
+        new_rows, train_rows = _pairs_at_sites(sites, pending & (batches == batch))
+        edits = features.count_edits(new_rows, train_rows)
+        close = (edits <= 1) | features.share_a_unique_value(new_rows, train_rows)
+        accepted = (edits == 0) | (may_be_edited[new_rows] & close)
+        pairs = np.array([new_rows, train_rows])[:, accepted]
+        edits = edits[accepted]
+        fewest = pd.Series(edits).groupby(pairs[0]).transform("min").to_numpy()
+        found.append(pairs[:, edits == fewest])
+    new_rows, train_rows = np.hstack(found)
+    return new_rows, train_rows
 
 
 def _match_labels(
@@ -253,6 +276,64 @@ def recognize(rows: dict[str, Any], new: Table) -> Recognition:
     if located and pending.any():
         doubtful = pending & (unlabelled | _has_only_row_numbers(train, new))
     return Recognition(matches, doubtful, sites)
+
+
+def find_sold_homes(
+    rows: dict[str, Any], new: Table, found: Recognition
+) -> sparse.csr_array:
+    """Mark the training rows that sold the homes of rows which were not ``found``."""
+    train = Table.recall(rows)
+    shape = len(new), len(train)
+    pending = found.matches.sum(axis=1) == 0
+    if train.locations is None or new.locations is None or not pending.any():
+        return sparse.csr_array(shape)
+    places = match_places(train.locations, new.locations)
+    pending &= places.new >= 0
+    if not pending.any():
+        return sparse.csr_array(shape)
+    features = _Features(rows, new)
+    by_label, _ = _match_labels(train, new, places, features)
+    labelled = np.flatnonzero(pending & (by_label >= 0))
+    pending[labelled] = False
+
+    # With one feature, to differ in only one says nothing of which flat a row is.
+    is_alone = np.isin(places.new, places.train[:, rows_at_site(train) == 1])
+    may_be_edited = is_alone | (len(features.columns) > 1)
+    if not features.columns:
+        pending &= is_alone
+    new_rows, train_rows = _similar_pairs(places, pending, may_be_edited, features)
+    similar = binary_links(new_rows, train_rows, shape)
+    return similar + binary_links(labelled, by_label[labelled], shape)
+
+
+def warn_of_own_prices(
+    rows: dict[str, Any], new: Table, homes: sparse.csr_array
+) -> None:
+    """Warn that rows are valued with the help of the sales that ``homes`` marks.
+
+    Held-out rows are resales about as often as the training rows share a place. A roll
+    of homes is told by having more of them, among its own rows or the training rows.
+    """
+    train = Table.recall(rows)
+    new_rows, train_rows = map(np.unique, homes.nonzero())
+    share = max(len(new_rows) / len(new), len(train_rows) / len(train))
+    if share > np.mean(rows_at_site(train) > 1):
+        warn(
+            f"{len(new_rows)} rows ({list_some(new.index[new_rows])}) seem to be homes "
+            "that were sold in the fit, and each has its own sale as a neighbour. That "
+            "suits a forecast of a resale. In a valuation roll it is sales chasing: "
+            "give both tables a column of parcel ids, and name it in "
+            "Neighbors(exclude=)."
+        )
+
+
+def lone_sites(rows: dict[str, Any], new: Table) -> sparse.csr_array:
+    """Mark, for each new row, a training row that is the only one at its place."""
+    train = Table.recall(rows)
+    places = match_places(train.located("A rule"), new.located("A rule"))
+    is_alone = np.isin(places.new, places.train[:, rows_at_site(train) == 1])
+    new_rows, train_rows = _pairs_at_sites(places, is_alone)
+    return binary_links(new_rows, train_rows, (len(new), len(train)))
 
 
 def match_training_rows(rows: dict[str, Any], new: Table) -> sparse.csr_array:

@@ -1,18 +1,21 @@
 """``category`` columns as features: an indicator for each level after the first."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skspatial._inputs.tables.labels import (
+    as_index,
     as_labels,
     find_labels,
     list_some,
     read_levels,
+    spelling,
 )
 from skspatial._runtime.memory import check_memory
-from skspatial._runtime.warning import warn
+from skspatial._runtime.warning import silenced, warn
 
 UNSEEN = -1
 GAP = -2
@@ -71,3 +74,44 @@ def encode(column: pd.Series, shares: pd.Series) -> np.ndarray:
     codes = level_codes(column, shares.index)
     warn_of_unseen(column, codes)
     return indicators(codes, shares)[:, 1:]
+
+
+def last_level(column: pd.Series) -> pd.Series:
+    """Return the last level that an ordered category has, with the whole order."""
+    return pd.Series([column.max()], dtype=column.dtype)
+
+
+def _are_later(labels: pd.Index, column: pd.Series, last: pd.Series) -> np.ndarray:
+    """Mark the labels after the last, by the fit's order, the column's or their own."""
+    orders = [last.cat.categories]
+    if is_category(column) and column.cat.ordered:
+        orders.append(column.cat.categories)
+    later = np.zeros(len(labels), dtype=bool)
+    unplaced = np.ones(len(labels), dtype=bool)
+    for order in orders:
+        with silenced(UserWarning):  # look-alikes are warned of when they are encoded
+            end, *ranks = find_labels(order, [last.iloc[0], *labels], "X")
+        if end >= 0:
+            later |= unplaced & (np.array(ranks) > end)
+            unplaced &= np.array(ranks) < 0
+    if unplaced.any() and last.cat.categories.is_monotonic_increasing:
+        end = spelling(last.iloc[0])
+        with suppress(TypeError):  # they cannot be compared
+            later[unplaced] = [spelling(label) > end for label in labels[unplaced]]
+    return later
+
+
+def hold_at_last_level(column: pd.Series, last: pd.Series) -> pd.Series:
+    """Give the levels after the fit's ``last_level``, such as a new month, that one."""
+    labels = as_index(column.dropna().unique())
+    later = labels[_are_later(labels, column, last)]
+    if later.empty:
+        return column
+    is_later = column.isin(later).to_numpy()
+    warn(
+        f"The fit did not see {list_some(later)} in column {column.name!r} of X, so "
+        f"{is_later.sum()} rows take the effect of the last level, {list_some(last)}."
+    )
+    values = column.to_numpy(dtype=object, copy=True)
+    values[is_later] = last.iloc[0]
+    return pd.Series(values, column.index, name=column.name, dtype="category")

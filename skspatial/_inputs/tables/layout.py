@@ -32,6 +32,8 @@ class Layout(TypedDict):
         The columns that hold neither locations nor extras, and so may be features.
     categories : dict
         The share of each level, for the category columns among the others.
+    last_levels : dict
+        The ``last_level`` of those that are ordered.
     crs : CRS or None
     bounds : ndarray or None
         ``Locations.bounds()``, if the rows had locations.
@@ -45,6 +47,7 @@ class Layout(TypedDict):
     extras: dict[str, Any]
     others: list[Any]
     categories: dict[Any, pd.Series | None]
+    last_levels: dict[Any, pd.Series]
     crs: pyproj.CRS | None
     bounds: np.ndarray | None
 

@@ -1,5 +1,6 @@
 """Read X at ``fit``, which gives a layout, and at ``predict``, which takes it."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,12 +20,17 @@ from skspatial._inputs.places.reading import (
     warn_of_far_rows,
 )
 from skspatial._inputs.rows.identity import align_rows
-from skspatial._inputs.tables.categories import is_category
+from skspatial._inputs.tables.categories import (
+    hold_at_last_level,
+    is_category,
+    last_level,
+)
 from skspatial._inputs.tables.columns import select_columns
 from skspatial._inputs.tables.frames import as_frame, holds_geometry
 from skspatial._inputs.tables.labels import list_some
 from skspatial._inputs.tables.layout import Layout
 from skspatial._inputs.tables.table import AlreadyRead, Table, how_to_locate
+from skspatial._runtime.warning import silenced
 
 
 @dataclass(frozen=True)
@@ -185,6 +191,8 @@ def read_training(
 
     location_columns = coord_columns + given.shape_columns
     others = [label for label in without_role if label not in location_columns]
+    categories = [label for label in others if is_category(frame[label])]
+    ordered = [label for label in categories if frame[label].cat.ordered]
     layout = Layout(
         owner=owner,
         labels=labels,
@@ -193,7 +201,8 @@ def read_training(
         guessed=coords is None,
         extras=roles,
         others=others,
-        categories={label: None for label in others if is_category(frame[label])},
+        categories=dict.fromkeys(categories),
+        last_levels={label: last_level(frame[label]) for label in ordered},
         crs=None if locations is None else locations.crs,
         bounds=None if locations is None else locations.bounds(),
     )
@@ -286,8 +295,14 @@ def read_new(
     elif layout["bounds"] is not None:
         locations = _new_locations(given, pd.DataFrame(frame[coord_columns]), layout)
         warn_if_far_from_fit(locations, layout["bounds"])
+    features = pd.DataFrame(frame[others]).copy(deep=False)
+    # An outer estimator has warned of later levels already.
+    with nullcontext() if handed is None else silenced(UserWarning):
+        for label, last in layout["last_levels"].items():
+            if label in others:
+                features[label] = hold_at_last_level(features[label], last)
     return Table(
-        columns=pd.DataFrame(frame[others]),
+        columns=features,
         labelled=given.labelled,
         locations=locations,
         categories=layout["categories"],

@@ -62,6 +62,8 @@ class Table:
         which are never features are never examined.
     extras : dict
         The columns that are never features, by their role, such as "time".
+    kept : dict or None
+        In a table that was recalled, what ``comparable`` gave for the columns.
     is_handed_on : bool
         Whether an outer estimator has read these rows.
     shared : Shared or None
@@ -73,6 +75,7 @@ class Table:
     locations: Locations | None
     categories: dict[Any, pd.Series | None] = field(default_factory=dict)
     extras: dict[str, pd.Series] = field(default_factory=dict)
+    kept: dict[Any, np.ndarray] | None = None
     is_handed_on: bool = False
     shared: Shared | None = None
 
@@ -123,6 +126,18 @@ class Table:
         for column in self.extras.values():
             frame[column.name] = column.array
         return frame
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """Return the rows at these positions."""
+        kept = self.kept and {label: own[rows] for label, own in self.kept.items()}
+        return Table(
+            columns=self.columns.iloc[rows],
+            labelled=self.labelled,
+            locations=None if self.locations is None else self.locations.take(rows),
+            categories=self.categories,
+            extras={role: column.iloc[rows] for role, column in self.extras.items()},
+            kept=kept,
+        )
 
     def sharing(self) -> "Table":
         """Return this table, ready to share what is built from it with inner ones."""
@@ -184,6 +199,8 @@ class Table:
 
         A label becomes a hash of its spelling.
         """
+        if self.kept is not None:
+            return self.kept
         values = {}
         for label, column in self.columns.infer_objects().items():
             if column.dtype.kind in "biuf" and label not in self.categories:
@@ -219,6 +236,7 @@ class Table:
             labelled=rows["labelled"],
             locations=None if kept is None else Locations.recall(kept),
             extras=rows["extras"],
+            kept=rows.get("values"),
         )
 
 

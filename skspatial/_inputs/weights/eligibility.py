@@ -14,7 +14,8 @@ from skspatial._inputs.dates.suspects import (
     conversion_hint,
     warn_of_stray_dates,
 )
-from skspatial._inputs.parameters import check_number
+from skspatial._inputs.parameters import check_integer, check_number
+from skspatial._inputs.rows.crowds import deal_teams
 from skspatial._inputs.rule import Neighbors, rule_columns
 from skspatial._inputs.tables.labels import match_levels
 from skspatial._inputs.tables.table import Table
@@ -140,13 +141,28 @@ def read_eligibility(rule: Neighbors, train: Table, new: Table | None) -> Eligib
     return Eligibility(new_ids, train_ids, new_times, train_times, max_age)
 
 
-def groups_within(
-    train: Table, new: Table | None
+def separate_groups(
+    rule: Neighbors, train: Table, new: Table | None
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the positions of the new and the training rows of each ``within`` group."""
-    train_codes, new_codes = _level_codes("within", train, new)
+    """Yield the new and the training rows of each group, or round of teams in it."""
+    train_codes = np.zeros(len(train), dtype=int)
+    new_codes = np.zeros(len(train if new is None else new), dtype=int)
+    if rule.within is not None:
+        train_codes, new_codes = _level_codes("within", train, new)
+
     train_groups = pd.Series(train_codes).groupby(train_codes).indices
     new_groups = pd.Series(new_codes).groupby(new_codes).indices
     for code, new_rows in new_groups.items():
-        if code >= 0:
-            yield new_rows, train_groups[code]
+        if code < 0:
+            continue
+        train_rows = train_groups[code]
+        if rule.max_per_site is None:
+            yield new_rows, train_rows
+            continue
+        most = check_integer("max_per_site", rule.max_per_site, 2)
+        teams = deal_teams(train.take(train_rows), most)
+        if new is not None:
+            yield new_rows, train_rows[teams == 0]
+            continue
+        for members in pd.Series(teams).groupby(teams).indices.values():
+            yield train_rows[members], train_rows[members]

@@ -14,8 +14,11 @@ from skspatial._inputs.places.links import (
 from skspatial._inputs.rows import evidence
 from skspatial._inputs.rows.recognition import (
     Recognition,
+    find_sold_homes,
     is_training_table_moved,
+    lone_sites,
     recognize,
+    warn_of_own_prices,
 )
 from skspatial._inputs.rule import is_past_only, rule_columns
 from skspatial._inputs.tables.labels import find_labels, list_some
@@ -131,15 +134,22 @@ def lag_new_rows(
     *,
     standardize: bool,
     predicting: bool = True,
+    are_prices: bool = True,
 ) -> np.ndarray:
     """Return the spatial lag, at new rows, of ``values`` known at the training rows.
 
     The first four arguments are those of ``link_new_rows``. A training island keeps its
     lag of zero. Any other row with no training neighbours takes the average lag, and
     when ``predicting`` so does an earliest sale under ``Neighbors(before=)``.
+    If the values ``are_prices``, a home that gets its own is warned of.
     """
     found = recognize(rows, new)
     links = _link_recognized(w, fitted, rows, new, found)
+    if are_prices and new.locations is not None and not found.doubtful.any():
+        unseen = found.matches.sum(axis=1) == 0
+        if unseen.any():
+            homes = find_sold_homes(rows, new, found) + lone_sites(rows, new)
+            warn_of_own_prices(rows, new, only_rows(links, unseen).multiply(homes))
     if standardize:
         links = standardize_rows(links)
     lag = links @ values

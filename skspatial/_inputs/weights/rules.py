@@ -21,9 +21,10 @@ from skspatial._inputs.rule import Neighbors
 from skspatial._inputs.tables.table import Table
 from skspatial._inputs.weights.eligibility import (
     Eligibility,
-    groups_within,
     read_eligibility,
+    separate_groups,
 )
+from skspatial._inputs.weights.shared_sites import warn_of_crowds
 from skspatial._runtime.memory import check_memory
 
 # Rows are searched for in batches of dates that add at least so many candidates.
@@ -126,7 +127,7 @@ def _choose_pairs_within(
 ) -> Pairs:
     """Choose the links of each group as if it were the whole map."""
     parts = []
-    for new_rows, train_rows in groups_within(train, new):
+    for new_rows, train_rows in separate_groups(rule, train, new):
         pairs = _choose_pairs(
             rule,
             train.located("Neighbors").take(train_rows),
@@ -154,7 +155,7 @@ def _link_by_neighbors(
     locations = train.located("Neighbors")
     power = check_number("power", rule.power, 0, 20, include_low=True)
     eligible = read_eligibility(rule, train, new)
-    if rule.within is not None:
+    if rule.within is not None or rule.max_per_site is not None:
         pairs = _choose_pairs_within(rule, train, new, eligible)
     else:
         new_locations = None if new is None else new.located("Neighbors")
@@ -168,6 +169,8 @@ def _link_by_neighbors(
 
 
 def _link(rule: Any, train: Table, new: Table | None) -> sparse.csr_array:
+    if new is None and train.locations is not None:
+        warn_of_crowds(rule, train)
     if isinstance(rule, Neighbors):
         return _link_by_neighbors(rule, train, new)
     purpose = f"The rule w={rule!r}"

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from skspatial._inputs.parameters import is_integer
 from skspatial._inputs.places.locations import Locations
+from skspatial._inputs.rows.crowds import MOST_PER_SITE, rows_at_site
 from skspatial._inputs.rule import Neighbors, is_past_only
 from skspatial._inputs.tables.table import Table
 from skspatial._runtime.warning import warn
@@ -23,6 +24,10 @@ from skspatial.exceptions import (
 
 # Sites for each row. Two full periods give 0.5, and this leaves room for gaps.
 _MOST_SITES = 0.65
+# Without a column of periods, fewer sites than this may as well be like buildings.
+_FEWEST_UNITS = 20
+# Ties are warned of when they give the average row more links than this.
+_MOST_TIES = 4 * MOST_PER_SITE
 _PERIOD_WORDS = "year|yr|period|date|time|month|quarter|week|day|wave|decade|t"
 _PERIOD_NAME = re.compile(rf"(?<![a-z])({_PERIOD_WORDS})(?![a-z])")
 
@@ -61,10 +66,38 @@ def _fills_a_grid(table: Table, sites: np.ndarray, period: pd.Series | None) -> 
     counts = np.bincount(sites)
     if period is not None and counts.mean() >= 0.6 * period.nunique():
         return True
+    if len(counts) < _FEWEST_UNITS:
+        return False
     if counts.mean() < 0.75 * counts.max() or counts.var() > counts.mean() / 4:
         return False
     rows = pd.DataFrame({"site": sites, "features": table.fingerprints()})
     return table.columns.shape[1] == 0 or len(rows.drop_duplicates()) > len(counts)
+
+
+def _as_neighbors(w: Any) -> Neighbors:
+    """Return a copy of any rule, as a ``Neighbors``."""
+    if isinstance(w, Neighbors):
+        return Neighbors(**w.get_params())
+    return Neighbors(int(w)) if is_integer(w) else Neighbors(contiguity=w)
+
+
+def warn_of_crowds(w: Any, table: Table) -> None:
+    """Warn, before any is built, if ties will give links by the square of the rows."""
+    rule = _as_neighbors(w)
+    if rule.max_per_site is not None or rule.within is not None:
+        return
+    counts = rows_at_site(table)
+    if counts.mean() <= _MOST_TIES:
+        return
+    most = MOST_PER_SITE
+    if isinstance(rule.k, int):
+        most = max(most, 2 * rule.k + 2)
+    remedy = rule.set_params(max_per_site=most)
+    warn(
+        f"Up to {counts.max():,} rows share one location, and w={w!r} links each to "
+        f"all the others there: about {counts.sum():,} links, whose time and memory "
+        f"grow with the square of the rows. Pass w={remedy!r}."
+    )
 
 
 def _panel_advice(w: Any, period: pd.Series | None) -> str:
@@ -75,13 +108,7 @@ def _panel_advice(w: Any, period: pd.Series | None) -> str:
             "Add exclude= with the units' ids or, for neighbours in the same period, "
             f"use within={name!r} in place of before="
         )
-    if isinstance(w, Neighbors):
-        parameters = w.get_params()
-    elif is_integer(w):
-        parameters = {"k": int(w)}
-    else:
-        parameters = {"contiguity": w}
-    rule = Neighbors(**parameters | {"within": name})
+    rule = _as_neighbors(w).set_params(within=name)
     if period is None:
         return f"Add the periods to X as a column, and pass w={rule!r}"
     return f"Pass w={rule!r}"

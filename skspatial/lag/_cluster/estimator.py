@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
 from skspatial._inputs import (
+    Estimates,
     FittedModel,
     Table,
     as_modelled,
@@ -19,6 +20,7 @@ from skspatial._inputs import (
     check_integer,
     check_option,
     check_regression,
+    is_integer,
     lag_new_rows,
     modelled_rows,
     pick_columns,
@@ -32,7 +34,11 @@ from skspatial.lag._cluster import choices, durbin, effects, groups, report
 from skspatial.lag._cluster.curves import within_range
 from skspatial.lag._cluster.design import Regressors, build_design, of_kind
 from skspatial.lag._cluster.stages import DEPENDENCES, Stage, Stages, describe_fit
-from skspatial.lag._cluster.tables import estimate_parameters, table_of_tests
+from skspatial.lag._cluster.tables import (
+    estimate_parameters,
+    list_estimates,
+    table_of_tests,
+)
 from skspatial.lag._core import Filter, check_modelled, explain_status
 
 if TYPE_CHECKING:
@@ -264,7 +270,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             modelled = modelled_rows(self.w, self._links)
             check_modelled(modelled, features, names, y)
         if self.dependence is not None:
-            filter_ = Filter(self._weights())
+            filter_ = Filter(self._weights(), table.shared)
         lags = self._lag_features(features, sorted(lagged), modelled)
         self._curves = choices.choose_curves(
             self._layout, self._features, self.curves, features, modelled
@@ -303,6 +309,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             Positive weights, proportional to the inverse variance of each innovation.
         """
         check_option("dependence", self.dependence, list(DEPENDENCES))
+        if is_integer(self.regimes) and self.regimes in (0, 1):  # surely meant as flags
+            choices.refuse_count(self.regimes, "regimes")
         choices.refuse_count(self.durbin, "durbin")
         choices.refuse_count(self.curves, "curves")
         table = self._read_training(X, geometry).sharing()
@@ -441,6 +449,11 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         if weights is None:
             return model
         return replace(model, links=self._links, lagged=self._y, lags=weights @ self._y)
+
+    def __skspatial_estimates__(self) -> Estimates:
+        """List the parameters for ``compare``."""
+        check_is_fitted(self, "params_")
+        return list_estimates(self, self._names(self._features), self._added)
 
     def _from_neighbours(self, table: Table) -> tuple[Any, dict[int, np.ndarray]]:
         """Return rho Wy + lambda Wu at new rows, and the lags of the features."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from skspatial._inputs import Estimates, Role, from_params
 from skspatial.lag._cluster.design import NO_FEATURE, Regressors, of_kind
 from skspatial.lag._cluster.groups import RowGrouping
 from skspatial.lag._cluster.stages import Dependence, Stage
@@ -31,7 +32,7 @@ _LEAST_SHARE_OF_ERRORS = 0.9
 LAGS_TEST = "Lags of the features"
 
 
-class Estimates(NamedTuple):
+class Estimated(NamedTuple):
     """The table of parameters, and their covariances, in the user's units."""
 
     params: pd.DataFrame
@@ -109,7 +110,7 @@ def estimate_parameters(
     *,
     variances_were_scanned: bool,
     reml: bool,
-) -> tuple[Estimates, str]:
+) -> tuple[Estimated, str]:
     """Return a stage's estimates, and what there is to say of their bias.
 
     They are the intercept, the slopes, the added columns, rho and lambda.
@@ -136,10 +137,10 @@ def estimate_parameters(
     params = parameter_table(names, convert @ scaled, plain, robust)
     _lend_scans_pvalues(params, stage.added, regressors.groupings)
     bias = "" if reml else about_bias(stage, info, spatial_names)
-    return Estimates(params, plain, robust), bias
+    return Estimated(params, plain, robust), bias
 
 
-def _wald(estimates: Estimates, columns: pd.DataFrame) -> float:
+def _wald(estimates: Estimated, columns: pd.DataFrame) -> float:
     """Return Wald's statistic for some of the added columns having no effect."""
     positions = columns["position"].to_numpy()
     block = estimates.covariance[np.ix_(positions, positions)]
@@ -164,7 +165,7 @@ def bend_test_name(feature_name: str) -> str:
 
 
 def _f_test_row(
-    estimates: Estimates, columns: pd.DataFrame, n_modelled: int, *, reml: bool
+    estimates: Estimated, columns: pd.DataFrame, n_modelled: int, *, reml: bool
 ) -> tuple[Any, ...]:
     """Return a row of the table, with the p-value of the F form of Wald's statistic.
 
@@ -180,7 +181,7 @@ def _f_test_row(
 
 
 def table_of_tests(
-    estimates: Estimates,
+    estimates: Estimated,
     stage: Stage,
     regressors: Regressors,
     variance_grouping: RowGrouping | None,
@@ -219,3 +220,21 @@ def table_of_tests(
             rows[name] = _f_test_row(estimates, bends, n_modelled, reml=reml)
     labels = ["statistic", "df", "pvalue", "note"]
     return pd.DataFrame.from_dict(rows, "index", columns=labels).rename_axis("test")
+
+
+def list_estimates(model: Any, features: list[str], added: pd.DataFrame) -> Estimates:
+    """Give each row of a fitted model's ``params_`` its role."""
+    roles = {"group": Role.OTHER, "lag": Role.LAG_OF_FEATURE, "bend": Role.BEND}
+    others = [(column.name, roles[column.kind]) for column in added.itertuples()]
+    spatial = model.params_.index[1 + len(features) + len(added) :]
+    others += [(name, Role.DEPENDENCE) for name in spatial]
+    bends = {}
+    for feature in of_kind(added, "bend")["feature"].unique():
+        test = model.tests_.loc[bend_test_name(features[feature])]
+        bends[features[feature]] = test["statistic"], test["pvalue"]
+    return Estimates(
+        from_params(model.params_, features, others),
+        loglik=model.loglik_,
+        n_unlisted=len(model.variances_) - 1,
+        bends=bends,
+    )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigs, splu
 
-from skspatial._memo import once
+from skspatial._runtime.shared import Shared, built_or_shared
 from skspatial._sparse import MOST_DIRECTIONS, FixedPattern
 from skspatial.lag._core.approximations import Parabola, is_constant
 
@@ -25,13 +25,14 @@ class Filter:
     """Exact, sparse operations on A, for weights ``w`` and any rho per row.
 
     G stands for W A⁻¹. With lambda in place of rho, they are operations on B.
+    Filters with the same links share their order of elimination through ``shared``.
     """
 
-    def __init__(self, w: sparse.csr_array) -> None:
+    def __init__(self, w: sparse.csr_array, shared: Shared | None = None) -> None:
         self.w = w
         self.n = w.shape[0]
-        key = ("pattern", w.indptr, w.indices, w.data != 0)
-        self._pattern = once(key, lambda: FixedPattern(w))
+        key = "pattern", w.indptr.tobytes(), w.indices[w.data != 0].tobytes()
+        self._pattern = built_or_shared(shared, key, lambda: FixedPattern(w))
         self.rank = self._pattern.rank
         self.is_small = self._pattern.is_small
         self._row_sums = w.sum(axis=1)

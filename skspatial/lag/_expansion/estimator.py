@@ -10,13 +10,16 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial._inputs import (
+    Estimates,
     FittedModel,
+    Role,
     Table,
     check_flag,
     check_integer,
     check_number,
     check_regression,
     column_names,
+    from_params,
     pick_columns,
     read_links,
 )
@@ -394,6 +397,18 @@ class ExpansionSLM(LagRegressor):
         return (
             found.per_row(self._training_rows().index) if per_row else found.averages()
         )
+
+    def __skspatial_estimates__(self) -> Estimates:
+        """List the parameters for ``compare``."""
+        check_is_fitted(self, "params_")
+        features = self._names(self._features)
+        names = list(self.params_.index[1 + len(features) :])
+        if len(self.gamma_) == 1:
+            names[-1] = "rho"
+        roles = [Role.OTHER] * len(self.trend_coef_)
+        roles += [Role.DEPENDENCE] * len(self.gamma_)
+        others = list(zip(names, roles, strict=True))
+        return Estimates(from_params(self.params_, features, others), self.loglik_)
 
     def impact_intervals(self, coverage: float = 0.95) -> pd.DataFrame:
         """Return confidence intervals for the average impacts, a row per feature.

@@ -68,7 +68,7 @@ def _overall(model: "ZoomSLM") -> pd.Series:
     """Return the whole sample's values of the same parameters."""
     models = model._models()
     beta = models.to_user_units @ model._overall
-    return _by_parameter(model, [models.rules.fallback, *beta]).iloc[0]
+    return _by_parameter(model, [np.array(models.rules.fallback), *beta]).iloc[0]
 
 
 def status_in_words(codes: np.ndarray) -> np.ndarray:

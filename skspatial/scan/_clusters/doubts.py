@@ -82,12 +82,15 @@ def count_blinding_outliers(
 ) -> int:
     """Count the outliers among the rows that are left, if they set the bar.
 
-    They do if the worst, with rows that add nothing, makes most of a typical
-    permutation's best score. A district must then outscore it.
+    They do if they outweigh all the other terms, or if the worst, with rows that add
+    nothing, makes most of a typical permutation's best score.
     """
     outliers = statistic.outlying(sample) & is_left
     if not outliers.any():
         return 0
+    sizes = np.abs(sample.observed[0])
+    if sizes[outliers].sum() > sizes[~outliers].sum():
+        return int(outliers.sum())
     padding = settings.smallest - 1
     totals = sample.observed[0, outliers] + padding * sample.ratio.expected_term
     weights = sample.weights[outliers] + padding

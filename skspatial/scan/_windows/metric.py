@@ -212,7 +212,7 @@ class MetricWindows:
     @cached_property
     def _digest(self) -> bytes:
         """A hash of the places that are listed, in their order."""
-        return hashlib.sha256(self._coordinates).digest()
+        return hashlib.sha256(self._coordinates.tobytes()).digest()
 
     def neighbor_lists(self, tile: Tile, depth: int) -> NeighborLists:
         """List the nearest ``depth`` rows about each centre, for each shape.

@@ -8,22 +8,20 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial._inputs import (
+    Estimates,
     FittedModel,
+    Role,
     check_flag,
     is_rule,
     list_some,
-    read_training,
-    resolve_weights,
-    standardize_rows,
 )
 from skspatial._runtime.warning import warn
 from skspatial.lag._core import KINDS
-from skspatial.workflow._compare.estimates import (
-    Estimates,
+from skspatial.workflow._compare.models import (
+    Model,
     average_impacts,
-    lag_orders,
-    read_estimates,
-    spills_over,
+    find_weights,
+    read_models,
 )
 from skspatial.workflow._diagnose.usual import classical_tests, dependence_tests
 
@@ -64,8 +62,10 @@ def _difference(first: FittedModel, second: FittedModel) -> str:
     return ""
 
 
-def _check_likelihoods(models: dict[Any, Estimates]) -> None:
-    names = [name for name, model in models.items() if np.isfinite(model.loglik)]
+def _check_likelihoods(models: dict[Any, Model]) -> None:
+    names = [
+        name for name, model in models.items() if np.isfinite(model.estimates.loglik)
+    ]
     for name in names[1:]:
         problem = _difference(models[names[0]].described, models[name].described)
         if problem:
@@ -76,60 +76,35 @@ def _check_likelihoods(models: dict[Any, Estimates]) -> None:
             )
 
 
-def _lags_agree(model: Estimates, weights: sparse.csr_array) -> bool:
-    """Tell whether nothing in a model speaks against its having used these weights."""
-    exogenous = model.described.exogenous
-    if exogenous is not None:
-        for own in lag_orders(model.params.index).values():
-            if {0, 1} <= set(own) and max(own[0], own[1]) < exogenous.shape[1]:
-                lag = weights @ exogenous[:, own[0]]
-                if not np.allclose(lag, exogenous[:, own[1]], atol=1e-6 * lag.std()):
-                    return False
-    return model.described.was_fitted_with(weights)
-
-
-def _find_weights(
-    name: Any, models: dict[Any, Estimates], w: Any
-) -> sparse.csr_array | None:
-    """Return a model's own weights, or else those of ``w`` or of another model."""
-    model = models[name]
-    described = model.described
-    if described.weights is not None:
-        return described.weights
-    if w is None:
-        candidates = [
-            other.described.weights
-            for other in models.values()
-            if other.described.weights is not None
-            and np.array_equal(other.described.y, described.y)
-        ]
-    else:
-        rows = pd.DataFrame({"y": described.y}, index=described.labels)
-        links = resolve_weights(w, read_training(rows, owner="compare")[0])
-        candidates = [standardize_rows(links), links]
-    return next((each for each in candidates if _lags_agree(model, each)), None)
-
-
-def _parameters(model: Estimates) -> Column:
+def _parameters(estimates: Estimates) -> Column:
+    """A feature that bears another coefficient's name, such as W_x, is marked."""
+    taken = {
+        parameter.name
+        for parameter in estimates.parameters
+        if parameter.role not in (Role.SLOPE, Role.DEPENDENCE)
+    }
     column: Column = {}
-    for term, row in model.params.iterrows():
-        is_spatial = term in ("rho", "lambda") or str(term).startswith("gamma_")
-        section = "Dependence" if is_spatial else "Coefficients"
-        column[section, term, "estimate"] = row["estimate"]
-        column[section, term, "std_error"] = row["std_error"]
-    for feature, row in model.bends.iterrows():
-        column["Curves", feature, "bend_statistic"] = row["statistic"]
-        column["Curves", feature, "bend_pvalue"] = row["pvalue"]
+    for name, role, estimate, std_error in estimates.parameters:
+        if role is Role.BEND:
+            continue
+        if role is Role.SLOPE and name in taken:
+            name += " (feature)"
+        section = "Dependence" if role is Role.DEPENDENCE else "Coefficients"
+        column[section, name, "estimate"] = estimate
+        column[section, name, "std_error"] = std_error
+    for feature, (statistic, pvalue) in estimates.bends.items():
+        column["Curves", feature, "bend_statistic"] = statistic
+        column["Curves", feature, "bend_pvalue"] = pvalue
     return column
 
 
-def _impacts(model: Estimates, weights: sparse.csr_array | None) -> Column:
+def _impacts(model: Model, weights: sparse.csr_array | None) -> Column:
     column: Column = {}
     impacts = average_impacts(model, weights)
     if impacts is None:
         return column
     for kind in KINDS:
-        if kind == "indirect" and not spills_over(model):
+        if kind == "indirect" and not model.spills_over:
             continue  # it is zero by design, not an estimate
         section = f"{kind.capitalize()} impact"
         for feature, row in impacts.iterrows():
@@ -138,15 +113,17 @@ def _impacts(model: Estimates, weights: sparse.csr_array | None) -> Column:
     return column
 
 
-def _fit(model: Estimates, likelihoods: bool) -> Column:
+def _fit(model: Model, likelihoods: bool) -> Column:
+    estimates = model.estimates
+    n_parameters = len(estimates.parameters) + estimates.n_unlisted
     column: Column = {
         ("Fit", "Rows", ""): len(_explained(model.described)),
-        ("Fit", "Parameters", ""): model.n_parameters,
+        ("Fit", "Parameters", ""): n_parameters,
     }
     if likelihoods:
-        column["Fit", "Log-likelihood", ""] = model.loglik
+        column["Fit", "Log-likelihood", ""] = estimates.loglik
         # spreg's own AIC of an error model does not count lambda.
-        column["Fit", "AIC", ""] = 2 * (model.n_parameters - model.loglik)
+        column["Fit", "AIC", ""] = 2 * (n_parameters - estimates.loglik)
     return column
 
 
@@ -182,22 +159,6 @@ def _make_index(columns: list[Column]) -> pd.MultiIndex:
     return index[np.lexsort(codes[::-1])]
 
 
-def _read_models(models: Any) -> dict[Any, Estimates]:
-    if not isinstance(models, Mapping) or not models:
-        raise ValueError(
-            "models must be a dict from each column's heading to a fitted model, such "
-            "as {'OLS': ols, 'lag': lag}."
-        )
-    found = {}
-    for name, model in models.items():
-        try:
-            found[name] = read_estimates(model)
-        except ValueError as error:
-            error.args = (f"The model {name!r} cannot be compared. {error}",)
-            raise
-    return found
-
-
 def compare(
     models: Mapping[Any, Any], w: Any = None, *, likelihoods: bool = True
 ) -> pd.DataFrame:
@@ -206,13 +167,13 @@ def compare(
     Parameters
     ----------
     models : dict
-        Each column's heading, and its fitted model: a ``ClusterRegression``,
-        ``ExpansionSLM``, ``SpregRegressor`` or ``SpecificationSearch``, or one of
-        spreg's regressions of a cross-section.
+        Each column's heading, and its fitted model: one of our regressors that has
+        ``params_``, or a regression of a cross-section by spreg or statsmodels.
     w : W, Graph or matrix, optional
-        The weights of the models that keep none, which are spreg's and plain OLS. They
-        give the impacts and the spatial tests. The default is to borrow those of
-        another model of the same y, if nothing in the fit speaks against them.
+        The weights of the models that keep none, which are other libraries' and plain
+        OLS. They give the impacts and the spatial tests. spreg's rows are paired with
+        them by position, as in its fit. The default is to borrow the weights of the
+        other models of the same y, if those agree and nothing speaks against them.
     likelihoods : bool, default=True
         Whether to give the log-likelihood and the AIC. These can only be compared for
         the same rows and response, so models that differ in those are then refused.
@@ -243,7 +204,7 @@ def compare(
     >>> compare(models).loc["Fit"].round(1).to_numpy()[-1]
     array([373.3, 375.5])
     """
-    estimates = _read_models(models)
+    estimates = read_models(models)
     if is_rule(w):
         raise ValueError(
             f"w={w!r} is a rule, and compare has no locations to apply it to. Pass the "
@@ -252,16 +213,16 @@ def compare(
     if check_flag("likelihoods", likelihoods):
         _check_likelihoods(estimates)
     has_impacts = any(
-        spills_over(model) or len(model.bends) for model in estimates.values()
+        model.spills_over or model.estimates.bends for model in estimates.values()
     )
 
     columns = {}
     without_weights = []
     for name, model in estimates.items():
-        weights = _find_weights(name, estimates, w)
+        weights = find_weights(model, list(estimates.values()), w)
         if weights is None:
             without_weights.append(name)
-        column = _parameters(model)
+        column = _parameters(model.estimates)
         if has_impacts:
             column |= _impacts(model, weights)
         column |= _fit(model, likelihoods)

@@ -42,7 +42,8 @@ class Diagnosis:
     outliers : DataFrame
         The suspect rows under their labels, worst first: each one's ``position``, its
         ``error``, the ``local_median`` of its ten nearest rows' errors, and as
-        ``score`` the gap between the two in multiples of the average gap nearby.
+        ``score`` the gap between the two in multiples of the average gap nearby. A row
+        with a feature far from the rest has its error in a fit without such rows.
     feature_tests : DataFrame
         A row per feature, with the p-values of its own lag (``durbin``) and of its own
         bend (``curvature``).

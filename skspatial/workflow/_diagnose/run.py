@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 from tqdm import tqdm
 
 from skspatial._inputs import (
@@ -22,6 +22,7 @@ from skspatial._inputs import (
     rule_columns,
     standardize_rows,
     warn_islands,
+    with_teams,
 )
 from skspatial._runtime.parallel import one_thread, side_by_side
 from skspatial._runtime.warning import silenced, warn
@@ -32,7 +33,8 @@ from skspatial.lag._core import without_bias
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.workflow._diagnose.advice import about_outliers, next_step
 from skspatial.workflow._diagnose.outliers import (
-    find_outliers,
+    about_far_features,
+    find_suspects,
     pull_in,
     swayed_tests,
     with_second_pvalue,
@@ -55,20 +57,21 @@ _DEFAULT_NEIGHBORS = 5
 
 
 def _read_rows(
-    X: Any, w: Any, estimator: Any, scan_params: dict[str, Any], crs: Any
+    X: Any, geometry: Any, w: Any, estimator: Any, options: dict[str, Any]
 ) -> tuple[Table, dict[str, Any]]:
     """Read X. Also return the ``coords`` and the ``crs`` that it was read with."""
-    coords = scan_params.get("coords")
-    crs = scan_params.get("crs", crs)
+    coords = options["coords"]
+    crs = options["crs"]
     if coords is None and estimator is not None:
-        coords, inner_crs = inner_locations(estimator, X)
+        coords, inner_crs = inner_locations(estimator, X, geometry)
         if coords is not None and crs is None:
             crs = inner_crs
     extras = rule_columns(w)
-    if scan_params.get("time") is not None:
-        extras["time"] = scan_params["time"]
+    if options.get("time") is not None:
+        extras["time"] = options["time"]
     table, _ = read_training(
         X,
+        geometry,
         owner="diagnose",
         coords=coords,
         crs=crs,
@@ -84,8 +87,12 @@ def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
         return model.links
     # The scans' dates do not make it right for these links to span a unit's periods.
     undated = {role: column for role, column in table.extras.items() if role != "time"}
-    asked = _DEFAULT_NEIGHBORS if w is None else w
-    links = resolve_weights(asked, replace(table, extras=undated))
+    table = replace(table, extras=undated)
+    asked = with_teams(_DEFAULT_NEIGHBORS, table) if w is None else w
+    if w is None and asked != _DEFAULT_NEIGHBORS:
+        # X may have no features, and then y keeps the deal free of the rows' order.
+        table = replace(table, kept={"y": stats.rankdata(model.y)})
+    links = resolve_weights(asked, table)
     if not links.nnz:
         raise ValueError("w has no links among these rows.")
     if not is_past_only(w):
@@ -144,6 +151,8 @@ def diagnose(
     estimator: Any = None,
     alpha: float = 0.05,
     scan_params: dict[str, Any] | None = None,
+    coords: Any = None,
+    geometry: Any = None,
     crs: Any = None,
     random_state: Any = None,
     n_jobs: int | None = -1,
@@ -177,6 +186,10 @@ def diagnose(
         Parameters for both scans. By default they are robust, use the baseline rule,
         and stop early. A window holds up to 500 rows, but between a tenth and a half of
         them. They stop at 10 clusters, or at 20 from 5,000 rows on.
+    coords : pair of str or int, optional
+        The columns of ``locations`` that hold x and y.
+    geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+        The rows' locations, if ``locations`` holds only their features.
     crs : str or CRS, optional
         The CRS of locations that carry none.
     random_state : int, RandomState or Generator, optional
@@ -205,7 +218,8 @@ def diagnose(
     >>> diagnose(ols, areas, "queen", random_state=0).fault
     'regimes'
     """
-    table, where = _read_rows(locations, w, estimator, scan_params or {}, crs)
+    reading = {"coords": coords, "crs": crs} | (scan_params or {})
+    table, where = _read_rows(locations, geometry, w, estimator, reading)
     place = table.located("diagnose")
     fitted = examine(locations, model, table, estimator, make_generator(random_state))
     if fitted.units is not None:
@@ -226,16 +240,10 @@ def diagnose(
     mean = NormalScan(**options)
     variance = VarianceScan(**options)
     sites = table.hand_on(locations)
-    if rule_columns(w) and mean.coords is None:  # the scans do not know those columns
+    if geometry is not None or (rule_columns(w) and mean.coords is None):
         sites = table.hand_on_sites("diagnose")
 
-    outliers = find_outliers(
-        fitted.innovations,
-        place.metric(),
-        table.index,
-        n_jobs=n_jobs,
-        shared=table.shared,
-    )
+    outliers, deciding = find_suspects(fitted, table, n_jobs)
     # The scans come last, since they can use the cores that fall idle.
     jobs: dict[str, Callable[[], Any]] = {
         "rho": partial(rho_drift, fitted, links, place),
@@ -261,6 +269,8 @@ def diagnose(
     evidence = as_table(rows)
     fault = name_fault(evidence, mean, variance, sites, fitted, robust)
     advice = next_step(fault, evidence, fitted, features, mean)
+    if deciding:
+        advice = f"{about_far_features(deciding)} {advice}"
     if len(outliers):
         pulled_in = done["pulled in"]
         blinded, fooled = swayed_tests(rows, pulled_in, mean.alpha)

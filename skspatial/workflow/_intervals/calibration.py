@@ -165,12 +165,13 @@ def _place_scale(
 ) -> np.ndarray:
     """Return the place scale of rows that are not among the known ones."""
     n_neighbors = min(n_neighbors, len(sizes) - 1)
-    rows = np.arange(len(new.xy))
+    sites = new.site_codes()  # the rows of a site have the same neighbours
+    _, rows = np.unique(sites, return_index=True)
     means = []
-    for some in np.split(rows, rows[_ROWS_AT_ONCE::_ROWS_AT_ONCE]):
+    for some in np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)):
         links = nearest(known, n_neighbors, new.take(some))
         means.append(standardize_rows(links) @ sizes)
-    return np.maximum(np.concatenate(means), least_scale(sizes))
+    return np.maximum(np.concatenate(means)[sites], least_scale(sizes))
 
 
 def _has_new_level(codes: np.ndarray, known_codes: np.ndarray) -> np.ndarray:

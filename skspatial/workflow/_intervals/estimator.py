@@ -22,6 +22,7 @@ from skspatial._inputs import (
     match_training_rows,
     random_folds,
     read_training,
+    with_teams,
 )
 from skspatial._inputs.models.folds import FoldFitter, take_rows
 from skspatial._inputs.models.inner import inner_locations, inner_rule_columns
@@ -198,8 +199,9 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
             The locations, if X does not hold them.
         groups : array-like of shape (n_samples,), optional
-            Each row's group, for a ``cv`` such as ``GroupKFold``. A Series is matched
-            to X by its index, as y is. Rows of one group with one y count as one sale.
+            Each row's group, for a ``cv`` such as ``GroupKFold``, here or in an inner
+            search. A Series is matched to X by its index, as y is. Rows of one group
+            with one y count as one sale.
         **fit_params
             Passed to the estimator's ``fit``, such as ``sample_weight``, ``precision``
             or a pipeline's ``step__sample_weight``. Those with a value for each row
@@ -213,7 +215,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         # Groups are the remedy for copies, since they keep them in one fold.
         with nullcontext() if groups is None else silenced(DuplicateWarning):
             y = table.target(y)
-        fit_params = read_fit_params(fit_params, table)
+        fit_params = read_fit_params(fit_params, groups, estimator, table)
         splits = make_splits(self.cv, estimator, X, y, groups, table, self.random_state)
         # The estimator may be another library's, so it reads the rows again.
         with silenced(LocationWarning, DuplicateWarning):
@@ -261,7 +263,8 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         if self.scale == "auto":
             self._absolute_residuals = cap_junk(self._absolute_residuals)
         self._n_neighbors = min(n_neighbors, len(held) - 1)
-        self._links = nearest_other_sales(held_locations, sales, self._n_neighbors)
+        self._rule = with_teams(self._n_neighbors, held_table)
+        self._links = nearest_other_sales(held_table, sales, self._rule)
         self.scale_ = self._place_scale(table)
         self.scores_ = np.sort(self._absolute_residuals / self.scale_[held])
 
@@ -330,13 +333,17 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             state["_n_neighbors"] = state.pop("_count")
         state.update(_slices={}, _calibration=None, _spread=None)
 
+    @classmethod
+    def _from_format_3(cls, state: dict[str, Any]) -> None:
+        state["_rule"] = state.get("_n_neighbors")
+
     def _place_scale(self, table: Table) -> np.ndarray:
         return local_scale(
             table,
             self._absolute_residuals,
             self._held_rows,
             self._links,
-            self._n_neighbors,
+            self._rule,
         )
 
     def _distance(self, table: Table, folds: np.ndarray) -> np.ndarray:

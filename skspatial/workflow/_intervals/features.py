@@ -14,9 +14,11 @@ from skspatial._inputs.tables.categories import (
     GAP,
     level_codes,
 )
+from skspatial._numerics.outliers import are_stray
 
-# A column of text with more labels than this holds addresses or ids, and is left out.
-_MOST_LEVELS = 250
+# The trees tell so many levels apart. Beyond that, a column whose labels mostly do not
+# repeat holds addresses or ids, and is left out.
+MOST_LEVELS = 250
 # A value is beyond a feature's range if it passes an end by this share of the range.
 _MARGIN = 0.1
 
@@ -30,7 +32,7 @@ class Feature(TypedDict):
     levels : Index or None
         The labels of a category or of text, the commonest first.
     low, high : float
-        The range of the encoded values.
+        The range of the encoded values, less any stray ones.
     has_gaps : bool
     """
 
@@ -71,7 +73,7 @@ def describe_features(
         levels = None
         if label in table.categories or types.infer_dtype(column) == "string":
             codes, labels = pd.factorize(column.astype(object))
-            if len(labels) > _MOST_LEVELS:
+            if len(labels) > max(MOST_LEVELS, len(column) / 2):
                 continue
             counts = np.bincount(codes[codes >= 0])
             levels = as_index(labels)[np.argsort(-counts, kind="stable")]
@@ -80,13 +82,16 @@ def describe_features(
         values = _encode(column, levels)
         known = values[~np.isnan(values)]
         if len(known):
+            has_gaps = len(known) < len(values)
+            if levels is None:  # one typing error must not vouch for all below it
+                known = known[~are_stray(known)]
             features.append(
                 Feature(
                     label=label,
                     levels=levels,
                     low=float(known.min()),
                     high=float(known.max()),
-                    has_gaps=len(known) < len(values),
+                    has_gaps=has_gaps,
                 )
             )
     return features

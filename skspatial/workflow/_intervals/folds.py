@@ -18,7 +18,7 @@ from skspatial._inputs import (
     make_generator,
 )
 from skspatial._inputs.models.folds import Split, random_folds
-from skspatial._inputs.models.wrappers import is_frozen, parts
+from skspatial._inputs.models.wrappers import is_frozen, names_for_groups, parts
 from skspatial._runtime.parallel import one_thread
 from skspatial._runtime.warning import warn
 
@@ -170,8 +170,13 @@ def make_splits(
     return _as_positions(list(splits), len(table))
 
 
-def read_fit_params(fit_params: dict[str, Any], table: Table) -> dict[str, Any]:
-    """Put each parameter that has a value per row in X's order, as y is."""
+def read_fit_params(
+    fit_params: dict[str, Any], groups: Any, estimator: Any, table: Table
+) -> dict[str, Any]:
+    """Put each parameter that has a value per row in X's order, as y is.
+
+    The groups are one of them, if the estimator has a splitter that needs them.
+    """
     aligned = dict(fit_params)
     for name, value in fit_params.items():
         is_weight = name.rpartition("__")[2] in ("sample_weight", "precision")
@@ -179,4 +184,7 @@ def read_fit_params(fit_params: dict[str, Any], table: Table) -> dict[str, Any]:
             aligned[name] = table.vector(value, name)
         elif isinstance(value, pd.Series) and len(value) == len(table):
             aligned[name] = align_rows(value, len(table), table.labels, name)
+    if groups is not None:
+        for name in names_for_groups(estimator):
+            aligned.setdefault(name, np.asarray(_read_groups(groups, table)))
     return aligned

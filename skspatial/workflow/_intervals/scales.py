@@ -1,19 +1,21 @@
 """How large a row's residual will be: by its place, or as learnt on each side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from skspatial._inputs import Locations, Neighbors, Table, lag_new_rows, nearest
+from skspatial._inputs import Neighbors, Table, lag_new_rows
 from skspatial._inputs.weights.rules import link_by_rule
 from skspatial._numerics.outliers import (
     outlier_limit,
 )
 from skspatial._runtime.parallel import one_thread
+from skspatial.workflow._intervals.features import MOST_LEVELS
 
 # No place counts as calmer than this share of the average error.
 _CALMEST = 0.05
@@ -63,15 +65,14 @@ def least_scale(absolute_residuals: np.ndarray) -> float:
 
 
 def nearest_other_sales(
-    locations: Locations, sales: np.ndarray, n_neighbors: int
+    table: Table, sales: np.ndarray, rule: int | Neighbors
 ) -> sparse.csr_array:
     """Link each row to the nearest rows whose number in ``sales`` is not its own."""
-    if len(np.unique(sales)) == len(sales):
-        return nearest(locations, n_neighbors)
-    no_features = pd.DataFrame(index=range(len(sales)))
-    extras = {"exclude": pd.Series(sales, name="sale")}
-    table = Table(no_features, labelled=False, locations=locations, extras=extras)
-    return link_by_rule(Neighbors(k=n_neighbors, exclude="sale"), table, None)
+    if len(np.unique(sales)) < len(sales):
+        table = replace(table, extras={"exclude": pd.Series(sales, name="sale")})
+        rule = Neighbors(rule) if isinstance(rule, int) else clone(rule)
+        rule.set_params(exclude="sale")
+    return link_by_rule(rule, table)
 
 
 def local_scale(
@@ -79,15 +80,21 @@ def local_scale(
     absolute_residuals: np.ndarray,
     held_rows: dict[str, Any],
     links: sparse.csr_array,
-    n_neighbors: int,
+    rule: int | Neighbors,
 ) -> np.ndarray:
     """Return the mean absolute residual of the held-out rows nearest to each row.
 
     ``held_rows`` is the held-out rows' ``Table.remember()``, and ``links`` joins each
-    of them to its ``n_neighbors`` nearest. A row's own residual is never in its mean.
+    of them to its nearest, by the ``rule``. A row's own residual is never in its mean.
     """
     local = lag_new_rows(
-        n_neighbors, links, held_rows, table, absolute_residuals, standardize=True
+        rule,
+        links,
+        held_rows,
+        table,
+        absolute_residuals,
+        standardize=True,
+        are_prices=False,
     )
     return np.maximum(local, least_scale(absolute_residuals))
 
@@ -161,6 +168,8 @@ def _fit_trees(
 ) -> HistGradientBoostingRegressor:
     # The size may only rise with the place scale and with the distance.
     rising = [0] * (len(is_category) + 1) + [1, 1]
+    is_category = np.append(is_category, [False] * 3)
+    inputs = np.where(is_category & (inputs >= MOST_LEVELS), np.nan, inputs)
     # A column that has no value in this fold cannot be divided into bins.
     inputs = np.where(np.isnan(inputs).all(axis=0), 0, inputs)
     trees = HistGradientBoostingRegressor(
@@ -168,7 +177,7 @@ def _fit_trees(
         max_iter=60,
         max_leaf_nodes=8,
         min_samples_leaf=50,
-        categorical_features=np.append(is_category, [False] * 3),
+        categorical_features=is_category,
         monotonic_cst=rising,
         early_stopping=False,
         random_state=0,

@@ -4,7 +4,9 @@ The links of a million rows to 200 neighbours each would fill the memory, so non
 kept: each task finds its own rows' links, and returns only their means.
 """
 
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,14 +19,14 @@ from skspatial._inputs import (
     check_integer,
     is_integer,
     is_past_only,
-    list_some,
     rule_columns,
     standardize_rows,
 )
-from skspatial._inputs.rows.recognition import is_training_table_moved, recognize
+from skspatial._inputs.weights.eligibility import read_eligibility
 from skspatial._inputs.weights.rules import link_by_rule
 from skspatial._runtime.parallel import guard_threads, run_tasks
 from skspatial._runtime.warning import warn
+from skspatial.workflow._location.own_sales import OwnSales
 
 _ROWS_PER_TASK = 4000
 
@@ -67,39 +69,6 @@ def columns_of_rules(rules: list[Neighbors]) -> dict[str, Any]:
     return roles
 
 
-def find_own_rows(rows: dict[str, Any], new: Table) -> sparse.csr_array:
-    """Mark the training rows that each row may be. ``rows`` is their ``remember()``."""
-    found = recognize(rows, new)
-    if found.matches.trace() < len(new) and is_training_table_moved(rows, new):
-        return sparse.eye_array(len(new), format="csr")
-    if found.doubtful.any():
-        warn(
-            f"{found.doubtful.sum()} rows ({list_some(new.index[found.doubtful])}) "
-            "stand at training rows' locations with other features, and have no labels "
-            "to say whether they are those rows. They are taken for new rows, such as "
-            "resales. If they are training rows with features edited, each is its own "
-            "neighbour. Fit and transform frames indexed by ids: a training row's own "
-            "id, or an unused one for a new row."
-        )
-    return found.matches
-
-
-def _links_to_others(
-    rule: Neighbors, train: Table, new: Table, own_rows: sparse.csr_array
-) -> sparse.csr_array:
-    """Link rows to training rows other than their own, of which each has as many."""
-    rule = clone(rule)
-    if rule.k is None and rule.radius is None and rule.contiguity is None:
-        rule.k = 5  # the default of Neighbors
-    may_find_own_row = rule.before is None and rule.exclude is None
-    if rule.k is not None and may_find_own_row:
-        rule.k = check_integer("k", rule.k, 1) + own_rows.nnz // len(new)
-    links = link_by_rule(rule, train, new)
-    links = sparse.csr_array(links - links.multiply(own_rows))
-    links.eliminate_zeros()
-    return links
-
-
 def _row_medians(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Return the median of each run of ``counts`` values, or 0 for an empty run."""
     medians = np.zeros(len(counts))
@@ -110,10 +79,10 @@ def _row_medians(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return medians
 
 
-def robust_means(
+def robust_weights(
     links: sparse.csr_array, premiums: np.ndarray, limit: float
-) -> np.ndarray:
-    """Return each row's weighted mean of its neighbours' premiums, or NaN without any.
+) -> sparse.csr_array:
+    """Return the weights of each row's neighbours in its mean. They sum to one.
 
     A sale for one dollar would drag a whole street down. So a neighbour loses weight,
     as the square of its distance from the median of the row's neighbours, from half
@@ -126,77 +95,116 @@ def robust_means(
     weights = links.copy()
     if limit > 0:
         weights.data *= (limit / np.maximum(2 * departures, limit)) ** 2
-    return np.where(counts > 0, standardize_rows(weights) @ premiums, np.nan)
+    return standardize_rows(weights)
 
 
-def _values_of_some_rows(
-    rules: list[Neighbors],
-    train: Table,
+class Sales(NamedTuple):
+    """The training rows as neighbours.
+
+    ``limit`` is the premiums' ``outlier_limit``. ``weights`` is each sale's
+    ``sample_weight``, or None.
+    """
+
+    rules: list[Neighbors]
+    table: Table
+    premiums: np.ndarray
+    limit: float
+    weights: np.ndarray | None
+
+    def _links(
+        self, rule: Neighbors, new: Table, own_rows: sparse.csr_array
+    ) -> sparse.csr_array:
+        """Link rows to sales other than their own, with as many in place of those."""
+        k = rule.k
+        if k is None and rule.radius is None and rule.contiguity is None:
+            k = 5  # the default of Neighbors
+        rows, columns = own_rows.nonzero()
+        is_found = read_eligibility(rule, self.table, new).allows(rows, columns)
+        n_found = np.bincount(rows[is_found], minlength=len(new))
+
+        parts = []
+        for count in np.unique(n_found):
+            wider = clone(rule)
+            if k is not None:
+                wider.k = check_integer("k", k, 1) + int(count)
+            chosen = np.flatnonzero(n_found == count)
+            parts.append(link_by_rule(wider, self.table, new.take(chosen)))
+        links = sparse.vstack(parts, format="csr")
+        if len(parts) > 1:
+            links = links[np.argsort(np.argsort(n_found, kind="stable"))]
+        links = sparse.csr_array(links - links.multiply(own_rows))
+        if self.weights is not None:
+            links.data *= self.weights[links.indices]
+        links.eliminate_zeros()
+        return links
+
+    def _weights_by_scale(
+        self, new: Table, own_rows: sparse.csr_array
+    ) -> Iterator[sparse.csr_array]:
+        for rule in self.rules:
+            links = self._links(rule, new, own_rows)
+            yield robust_weights(links, self.premiums, self.limit)
+
+    def values(self, new: Table, own_rows: sparse.csr_array) -> np.ndarray:
+        """Return a column for each rule, with NaN for a row that has no neighbours."""
+        columns = [
+            np.where(np.diff(weights.indptr) > 0, weights @ self.premiums, np.nan)
+            for weights in self._weights_by_scale(new, own_rows)
+        ]
+        return np.column_stack(columns)
+
+    def leading(
+        self, new: Table, own_rows: sparse.csr_array, *, blend: np.ndarray, count: int
+    ) -> np.ndarray:
+        """Return the position and the weight of each row's weightiest sales.
+
+        ``blend`` weighs the scales. The shape is (rows, count, 2), and a position of -1
+        pads it. Ties go by the sales' places and premiums, not by their order.
+        """
+        by_scale = self._weights_by_scale(new, own_rows)
+        total = sum(
+            (share * own for share, own in zip(blend, by_scale, strict=True)),
+            start=sparse.csr_array(own_rows.shape),
+        )
+        rows, columns, weights = sparse.find(total)
+        xy = self.table.located("LocationValue").xy[columns]
+        order = np.lexsort([self.premiums[columns], *xy.T, -weights.round(12), rows])
+        rows = rows[order]
+        ranks = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        shown = ranks < count
+        found = np.full((len(new), count, 2), -1.0)
+        found[rows[shown], ranks[shown]] = np.c_[columns, weights][order[shown]]
+        return found
+
+
+def for_each_row(
+    task: Callable[[Table, sparse.csr_array], np.ndarray],
     new: Table,
-    own_rows: sparse.csr_array,
-    premiums: np.ndarray,
-    limit: float,
-) -> np.ndarray:
-    columns = []
-    for rule in rules:
-        links = _links_to_others(rule, train, new, own_rows)
-        columns.append(robust_means(links, premiums, limit))
-    return np.column_stack(columns)
-
-
-def _sites(table: Table, rows: np.ndarray) -> Table:
-    """Return the locations of some rows, and the columns that rules name."""
-    return Table(
-        columns=pd.DataFrame(index=table.index[rows]),
-        labelled=table.labelled,
-        locations=table.located("LocationValue").take(rows),
-        extras={role: column.iloc[rows] for role, column in table.extras.items()},
-    )
-
-
-def _divide_rows(new: Table, own_rows: sparse.csr_array) -> list[np.ndarray]:
-    """Divide the rows into tasks, within which all have as many own rows."""
-    n_own = np.diff(own_rows.indptr)
-    # Rows that lie together search the same parts of the tree, which is faster.
-    order = new.located("LocationValue").tree().indices
-    batches = []
-    for count in np.unique(n_own):
-        rows = order[n_own[order] == count]
-        batches += np.split(rows, range(_ROWS_PER_TASK, len(rows), _ROWS_PER_TASK))
-    return batches
-
-
-def location_values(
-    rules: list[Neighbors],
-    train: Table,
-    new: Table,
-    own_rows: sparse.csr_array,
-    premiums: np.ndarray,
-    limit: float,
+    own: OwnSales,
     *,
     n_jobs: int | None,
     verbose: bool,
 ) -> np.ndarray:
-    """Return a column for each rule, with NaN for a row that has no neighbours.
+    """Run a method of ``Sales`` on batches of the rows, and join its results.
 
-    ``own_rows`` is from ``find_own_rows``. ``premiums`` are the training rows', and
-    ``limit`` is their ``outlier_limit``.
+    The flats of a tower mostly have the same neighbours, so one stands for the others.
     """
-    batches = _divide_rows(new, own_rows)
-    tasks = (
-        (rules, train, _sites(new, rows), own_rows[rows], premiums, limit)
-        for rows in batches
-    )
-    values = np.empty((len(new), len(rules)))
+    sites = replace(new, columns=pd.DataFrame(index=new.index))
+    stand_ins = own.stand_ins(new)
+    # Rows that lie together search the same parts of the tree, which is faster.
+    order = new.located("LocationValue").tree().indices
+    order = order[stand_ins[order] == order]
+    batches = np.split(order, range(_ROWS_PER_TASK, len(order), _ROWS_PER_TASK))
     with guard_threads(n_jobs):
         results = run_tasks(
-            _values_of_some_rows,
-            tasks,
+            task,
+            ((sites.take(rows), own.of(rows)) for rows in batches),
             n_tasks=len(batches),
             n_jobs=n_jobs,
             verbose=verbose,
             description="Neighbours",
         )
-        for rows, result in zip(batches, results, strict=True):
-            values[rows] = result
-    return values
+        joined = np.concatenate(list(results))
+    positions = np.empty(len(new), dtype=int)
+    positions[order] = np.arange(len(order))
+    return joined[positions[stand_ins]]

@@ -1,5 +1,6 @@
 """The transformer that adds the value of each row's location to its features."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
@@ -10,7 +11,14 @@ from scipy.optimize import nnls
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialEstimator, SpatialTransformerMixin
-from skspatial._inputs import Table, column_names, is_past_only, list_some
+from skspatial._inputs import (
+    Table,
+    check_flag,
+    check_integer,
+    column_names,
+    is_past_only,
+    list_some,
+)
 from skspatial._inputs.models.inner import note_columns, respell_columns
 from skspatial._inputs.tables.categories import (
     level_codes,
@@ -19,9 +27,9 @@ from skspatial._inputs.tables.categories import (
 from skspatial._report.summary import Summary
 from skspatial._runtime.warning import warn
 from skspatial.workflow._location.averages import (
+    Sales,
     columns_of_rules,
-    find_own_rows,
-    location_values,
+    for_each_row,
     read_rules,
 )
 from skspatial.workflow._location.hedonic import (
@@ -30,10 +38,27 @@ from skspatial.workflow._location.hedonic import (
     read_features,
     worth_of_features,
 )
-from skspatial.workflow._location.report import find_districts, summarize
+from skspatial.workflow._location.own_sales import OwnSales, find_own_sales, group_sales
+from skspatial.workflow._location.report import (
+    comparables_table,
+    find_districts,
+    summarize,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def _read_sample_weight(sample_weight: Any, table: Table) -> np.ndarray | None:
+    if sample_weight is None:
+        return None
+    weights = table.vector(sample_weight, "sample_weight")
+    if weights.min() < 0 or not weights.any():
+        raise ValueError(
+            "sample_weight must not be negative, and not all of the weights can be "
+            "zero."
+        )
+    return weights / weights.mean()
 
 
 class LocationValue(SpatialTransformerMixin, SpatialEstimator):
@@ -49,7 +74,9 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     - ``location_value_5`` and so on, in the units of y and 0 at an average location;
     - ``location_prediction``, the features' worth plus a weighted sum of those values.
 
-    A row's own y reaches its columns only through the few fitted coefficients.
+    A row's own y reaches its columns only through the few fitted coefficients. Nor
+    does the sale of the same home under another id or date, if its features tell. Where
+    more than five rows share a location, each goes without a fifth of them.
 
     Parameters
     ----------
@@ -57,6 +84,9 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         The scales. A count k stands for ``Neighbors(k, power=1)``, the k nearest sales
         weighted by inverse distance. With ``Neighbors(k, power=1, before="date")`` only
         earlier sales count. The columns that a rule names are not passed on.
+    include_prediction : bool, default=True
+        Whether to add ``location_prediction``. It holds the features' worth, so leave
+        it out to keep a booster's monotone constraints, or to read SHAP values.
     coords : pair of str or int, optional
         The columns of X that hold x and y.
     crs : str or CRS, optional
@@ -97,12 +127,14 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         self,
         n_neighbors: Any = (5, 20, 200),
         *,
+        include_prediction: bool = True,
         coords: Any = None,
         crs: Any = None,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
         self.n_neighbors = n_neighbors
+        self.include_prediction = include_prediction
         self.coords = coords
         self.crs = crs
         self.n_jobs = n_jobs
@@ -119,20 +151,30 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         return [f"location_value_{count}" for count in counts]
 
     def _added_names(self) -> list[str]:
-        return ["location_x", "location_y", *self._value_names(), "location_prediction"]
+        names = ["location_x", "location_y", *self._value_names()]
+        return [*names, "location_prediction"] if self.include_prediction else names
 
-    def _location_values(self, table: Table) -> np.ndarray:
-        """Return the rows' values, with NaN where they have no neighbours."""
-        return location_values(
+    def _sales(self) -> Sales:
+        return Sales(
             self._rules,
             Table.recall(self._rows),
-            table,
-            find_own_rows(self._rows, table),
             self._premiums,
             self._hedonic["limit"],
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
+            self._sample_weight,
         )
+
+    def _for_each_row(self, task: Any, table: Table, own: OwnSales) -> np.ndarray:
+        return for_each_row(task, table, own, n_jobs=self.n_jobs, verbose=self.verbose)
+
+    def _read_rows(self, X: Any, geometry: Any) -> tuple[Table, pd.DataFrame, OwnSales]:
+        """Read new rows, their features, and which sales are their own."""
+        check_is_fitted(self, "weights_")
+        table = self._read_new(X, geometry)
+        features = respell_columns(read_features(table), self._categories)
+        for label, levels in self._levels.items():
+            known = [level for level in levels if not pd.isna(level)]
+            warn_of_unseen(features[label], level_codes(features[label], known))
+        return table, features, find_own_sales(self._rows, self._groups, table)
 
     def _warn_of_islands(self, islands: np.ndarray, table: Table) -> None:
         if islands.any():
@@ -143,9 +185,12 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
                 "an average location there. Widen the rule if they are many."
             )
 
-    def _fit(self, X: Any, y: Any, geometry: Any) -> tuple[Table, pd.DataFrame]:
+    def _fit(
+        self, X: Any, y: Any, geometry: Any, sample_weight: Any
+    ) -> tuple[Table, pd.DataFrame]:
         """Fit, and return the training rows and their features."""
         self._rules = read_rules(self.n_neighbors)
+        check_flag("include_prediction", self.include_prediction)
         table = self._read_training(X, geometry)
         locations = table.located("LocationValue")
         taken = [name for name in self._added_names() if name in table.columns]
@@ -157,15 +202,21 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         features = read_features(table)
         y = table.target(y)
         table.require_rows(2, "LocationValue")
+        self._sample_weight = _read_sample_weight(sample_weight, table)
 
         categories = features[list(table.categories)]
         self._categories = note_columns(categories)
         self._levels = {label: list(categories[label].unique()) for label in categories}
-        self._districts = find_districts(categories, locations)
-        self._hedonic = fit_hedonic(features, y, table, verbose=bool(self.verbose))
+        self._districts = find_districts(categories, locations, y)
+        self._hedonic = fit_hedonic(
+            features, y, self._sample_weight, table, verbose=bool(self.verbose)
+        )
         self._premiums = y - worth_of_features(self._hedonic, features)
         self._rows = table.remember()
-        values = self._location_values(table)
+        self._y = y
+        self._groups = group_sales(table)
+        own = find_own_sales(self._rows, self._groups, table)
+        values = self._for_each_row(self._sales().values, table, own)
         self._islands = np.isnan(values).any(axis=1)
         # Under a rule for the past, the earliest sales never have neighbours.
         if self._islands.all() or not any(map(is_past_only, self._rules)):
@@ -183,22 +234,30 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         self.weights_ = np.zeros(len(self._rules))
         if limit > 0 and sound.any():
             # A negative weight could read a row's own y from its absence in a mean.
+            scales = np.full(len(sound), 1 / limit)
+            if self._sample_weight is not None:
+                scales *= np.sqrt(self._sample_weight)
             self.weights_, _ = nnls(
-                self.values_[sound] / limit, self._premiums[sound] / limit
+                (scales[:, None] * self.values_)[sound],
+                (scales * self._premiums)[sound],
             )
 
     @classmethod
     def _from_format_3(cls, state: dict[str, Any]) -> None:
         if "_hedonic" in state:  # Otherwise its fit ended in an error.
             state["_hedonic"] = from_format_3(state["_hedonic"])
+            groups = np.arange(len(state["_premiums"]))
+            state.update(_groups=groups, _sample_weight=None, _y=None)
 
     def _output(
         self, X: Any, table: Table, features: pd.DataFrame, values: np.ndarray
     ) -> Any:
         """Join the features and the new columns, in a frame if X is one."""
-        prediction = worth_of_features(self._hedonic, features) + values @ self.weights_
         xy = table.located("LocationValue").xy
-        added = np.column_stack([xy, values, prediction])
+        added = np.hstack([xy, values])
+        if self.include_prediction:
+            worth = worth_of_features(self._hedonic, features)
+            added = np.column_stack([added, worth + values @ self.weights_])
         if not is_into_dataframe(X) and not self._categories:
             return np.hstack([features.to_numpy(dtype=float), added])
         names = column_names(self._layout, self._layout["others"])
@@ -206,7 +265,9 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         frame[self._added_names()] = added
         return frame
 
-    def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, *, geometry: Any = None, sample_weight: Any = None
+    ) -> Self:
         """Find what the features are worth, and keep what is left of each sale.
 
         Parameters
@@ -218,12 +279,15 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
             The response, such as log price.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
             The locations, if X does not hold them.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each sale counts, in the features' worth and as a neighbour. It
+            multiplies the weight that its distance gives, and 0 leaves its y out.
         """
-        self._fit(X, y, geometry)
+        self._fit(X, y, geometry, sample_weight)
         return self
 
     def fit_transform(  # type: ignore[override]
-        self, X: Any, y: Any = None, *, geometry: Any = None
+        self, X: Any, y: Any = None, *, geometry: Any = None, sample_weight: Any = None
     ) -> Any:
         """Return what ``fit`` and then ``transform`` would, in about half the time.
 
@@ -235,14 +299,16 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
             The response.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
             The locations, if X does not hold them.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each sale counts, as for ``fit``.
         """
-        table, features = self._fit(X, y, geometry)
+        table, features = self._fit(X, y, geometry, sample_weight)
         return self._output(X, table, features, self.values_)
 
     def transform(self, X: Any, *, geometry: Any = None) -> Any:
         """Return the features, the coordinates and the location's columns.
 
-        A training row is recognised, and is left out of its own neighbours.
+        A home's own sale is recognised, and is left out of its neighbours.
 
         Parameters
         ----------
@@ -256,19 +322,48 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         DataFrame or ndarray of shape (n_samples, n_features_out)
             A pandas frame if X is any frame, so that categories reach the next step.
         """
-        check_is_fitted(self, "weights_")
-        table = self._read_new(X, geometry)
-        features = respell_columns(read_features(table), self._categories)
-        for label, levels in self._levels.items():
-            known = [level for level in levels if not pd.isna(level)]
-            warn_of_unseen(features[label], level_codes(features[label], known))
-        values = self._location_values(table)
+        table, features, own = self._read_rows(X, geometry)
+        values = self._for_each_row(self._sales().values, table, own)
         islands = np.isnan(values).any(axis=1)
         if islands.any() and any(map(is_past_only, self._rules)):
             # The earliest training rows are expected to have none.
-            islands &= find_own_rows(self._rows, table).sum(axis=1) == 0
+            islands &= ~own.is_training_row
         self._warn_of_islands(islands, table)
         return self._output(X, table, features, np.nan_to_num(values))
+
+    def comparables(self, X: Any, n: int = 5, *, geometry: Any = None) -> pd.DataFrame:
+        """List the nearby sales that each home's value rests on most.
+
+        A home's own sale is never among them.
+
+        Parameters
+        ----------
+        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
+            The homes, with the columns of ``fit``.
+        n : int, default=5
+            The most sales for each home.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            The locations, if X does not hold them.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``home`` and ``rank``, the weightiest first. It has the label
+            of the ``sale``, its ``distance``, its ``weight`` in the home's location
+            value, and its y as ``price``. ``adjusted_price`` is the y that it would
+            have had with the home's features.
+        """
+        count = check_integer("n", n, 1)
+        table, features, own = self._read_rows(X, geometry)
+        # If no scale predicts anything, the sales are listed as if all counted alike.
+        blend = self.weights_ if self.weights_.any() else np.ones(len(self._rules))
+        sales = self._sales()
+        task = partial(sales.leading, blend=blend, count=count)
+        leading = self._for_each_row(task, table, own)
+        if not self.weights_.any():
+            leading[:, :, 1] = 0
+        worth = worth_of_features(self._hedonic, features)
+        return comparables_table(leading, table, worth, sales, self._y)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns that ``transform`` gives.

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import linalg
 
 from skspatial._inputs import Neighbors, Table
+from skspatial._inputs.rows.crowds import MOST_PER_SITE
 from skspatial._inputs.tables.categories import (
     indicators,
     level_codes,
@@ -187,7 +188,11 @@ def _least_squares(design: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def _error_model_slopes(
-    design: np.ndarray, y: np.ndarray, xy: np.ndarray, verbose: bool
+    design: np.ndarray,
+    y: np.ndarray,
+    xy: np.ndarray,
+    weights: np.ndarray,
+    verbose: bool,
 ) -> np.ndarray:
     """Return a slope for each column, which is zero for a redundant one."""
     slopes = np.zeros(design.shape[1])
@@ -197,19 +202,22 @@ def _error_model_slopes(
     slopes[kept], residuals = _least_squares(design[:, kept], y)
     if np.abs(residuals).max() <= 1e-9 * np.ptp(y):  # no error is left to model
         return slopes
-    model = ClusterRegression(
-        dependence="error", w=Neighbors(20, power=1), coords=(0, 1), verbose=verbose
-    )
-    with silenced(
-        UserWarning
-    ):  # they would speak of parameters that the user cannot set
-        model.fit(np.hstack([xy, design[:, kept]]), y)
+    w = Neighbors(20, power=1, max_per_site=MOST_PER_SITE)
+    model = ClusterRegression(dependence="error", w=w, coords=(0, 1), verbose=verbose)
+    # Its warnings would speak of parameters that the user cannot set.
+    with silenced(UserWarning):
+        model.fit(np.hstack([xy, design[:, kept]]), y, precision=weights)
     slopes[kept] = model.coef_
     return slopes
 
 
 def fit_hedonic(
-    features: pd.DataFrame, y: np.ndarray, table: Table, *, verbose: bool
+    features: pd.DataFrame,
+    y: np.ndarray,
+    weights: np.ndarray | None,
+    table: Table,
+    *,
+    verbose: bool,
 ) -> Hedonic:
     """Fit the model to ``read_features(table)``, without the suspect sales.
 
@@ -217,7 +225,11 @@ def fit_hedonic(
     """
     xy = table.located("LocationValue").planar()
     west_to_east = np.lexsort([y, xy[:, 1], xy[:, 0]])
-    sample = west_to_east[:: math.ceil(len(y) / _MOST_ROWS)]
+    if weights is None:
+        weights = np.ones(len(y))
+    west_to_east = west_to_east[weights[west_to_east] > 0]
+    sample = west_to_east[:: math.ceil(len(west_to_east) / _MOST_ROWS)]
+    weights = weights[sample]
     features = features.iloc[sample]
     y = y[sample]
     xy = xy[sample]
@@ -226,9 +238,11 @@ def fit_hedonic(
     design = _design(model, features)
     _, residuals = _least_squares(design[:, _independent_columns(design)], y)
     sound = ~is_outlying(residuals)
-    model["coef"] = _error_model_slopes(design[sound], y[sound], xy[sound], verbose)
+    model["coef"] = _error_model_slopes(
+        design[sound], y[sound], xy[sound], weights[sound], verbose
+    )
     premiums = y - design @ model["coef"]
-    model["intercept"] = float(premiums[sound].mean())
+    model["intercept"] = float(np.average(premiums[sound], weights=weights[sound]))
     model["limit"] = outlier_limit(premiums - np.median(premiums))
     return model
 

@@ -1,31 +1,65 @@
-"""The summary of fitted location values."""
+"""The summary of fitted location values, and the table of comparable sales."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skspatial._inputs import Locations, list_some, nearest
+from skspatial._inputs import Locations, Table, list_some
 from skspatial._report.summary import Summary, make_summary
+from skspatial.scan._windows.nearest import nearest_rows
+from skspatial.workflow._location.averages import Sales
 
 # A category marks districts if a row's nearest neighbour has another level at most this
 # many times as often as a random row has.
 _MOST_MIXING = 0.2
 
 
-def find_districts(categories: pd.DataFrame, locations: Locations) -> list[Any]:
+def find_districts(
+    categories: pd.DataFrame, locations: Locations, y: np.ndarray
+) -> list[Any]:
     """Return the category columns, such as postcodes, whose levels are areas."""
     if categories.shape[1] == 0:
         return []
-    rows, closest = nearest(locations, 1).nonzero()
+    closest = nearest_rows(locations.metric(), y, 1)[:, 0]
     districts = []
     for label, column in categories.items():
         codes, _ = pd.factorize(column, use_na_sentinel=False)
         shares = np.bincount(codes) / len(codes)
         differ_by_chance = 1 - shares @ shares
-        if np.mean(codes[rows] != codes[closest]) < _MOST_MIXING * differ_by_chance:
+        if np.mean(codes != codes[closest]) < _MOST_MIXING * differ_by_chance:
             districts.append(label)
     return districts
+
+
+def comparables_table(
+    leading: np.ndarray,
+    homes: Table,
+    worth: np.ndarray,
+    sales: Sales,
+    y: np.ndarray | None,
+) -> pd.DataFrame:
+    """Lay out ``Sales.leading``, given the worth of each home's features.
+
+    ``y`` is None if the estimator was stored without it.
+    """
+    rows, ranks = np.nonzero(leading[:, :, 0] >= 0)
+    positions, weights = leading[rows, ranks].T
+    sold = positions.astype(int)
+    here = homes.located("LocationValue")
+    there = sales.table.located("LocationValue")
+    chords = np.linalg.norm(here.metric()[rows] - there.metric()[sold], axis=1)
+    columns = {
+        "sale": sales.table.index.to_flat_index()[sold],
+        "distance": there.distance(chords),
+        "weight": weights,
+        "price": np.nan if y is None else y[sold],
+        "adjusted_price": sales.premiums[sold] + worth[rows],
+    }
+    index = pd.MultiIndex.from_arrays(
+        [homes.index.to_flat_index()[rows], 1 + ranks], names=["home", "rank"]
+    )
+    return pd.DataFrame(columns, index)
 
 
 def _root_mean_square(values: np.ndarray) -> float:

@@ -19,6 +19,7 @@ from skspatial._inputs import (
     check_option,
     read_precision,
     rule_columns,
+    with_teams,
 )
 from skspatial._report.summary import Summary
 from skspatial._runtime.parallel import one_thread, side_by_side
@@ -201,7 +202,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         table.located("SpecificationSearch")
         weights = given_weights(self.w)
         if is_auto(weights[0]):
-            weights = automatic_weights(len(table))
+            weights = [with_teams(w, table) for w in automatic_weights(len(table))]
         numeric = [label for label in table.columns if label not in table.categories]
         return Fitter(
             X=table.hand_on(X),

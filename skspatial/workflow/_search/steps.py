@@ -13,14 +13,16 @@ from tqdm import tqdm
 
 from skspatial._inputs import Table, is_past_only, modelled_rows, resolve_weights
 from skspatial._numerics.outliers import excess
-from skspatial._runtime.warning import silenced
+from skspatial._runtime.warning import silenced, warn
 from skspatial.exceptions import (
     BiasWarning,
     DroppedTermWarning,
+    NotEstimableError,
 )
 from skspatial.lag import ClusterRegression
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.workflow._diagnose import Diagnosis, diagnose
+from skspatial.workflow._diagnose.outliers import about_far_features, find_suspects
 from skspatial.workflow._diagnose.related import draw_errors, related_errors
 from skspatial.workflow._diagnose.table import SHARED_ERRORS
 from skspatial.workflow._diagnose.verdict import SHARES_OF_ALPHA
@@ -41,7 +43,7 @@ from skspatial.workflow._search.specification import (
 
 # Outliers are pulled in if that removes this share of the squared error of OLS. The
 # heavy tails of clean files of sales come to less.
-_JUNK_SHARE = 0.2
+_JUNK_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -151,11 +153,19 @@ class Fitter:
         return False
 
     def junk(self, y: np.ndarray) -> np.ndarray:
-        """Return what to take off each y, if outliers would decide the likelihoods."""
+        """Return what to take off each y, if outliers would decide the likelihoods.
+
+        Outlying features that decide a slope are warned of.
+        """
         with silenced(BiasWarning):
-            errors = self.fit(Specification(), y).residuals_
+            ols = self.fit(Specification(), y)
+        described = ols.__skspatial_model__()
+        _, deciding = find_suspects(described, self.table, self.scans["n_jobs"])
+        if deciding:
+            warn(about_far_features(deciding))
+
         scale = 1.0 if self.precision is None else np.sqrt(self.precision)
-        errors = errors * scale
+        errors = ols.residuals_ * scale
         taken = excess(errors)
         if np.var(errors - taken) < (1 - _JUNK_SHARE) * np.var(errors):
             return taken / scale
@@ -207,7 +217,7 @@ class Stepper:
     allowed: set[str]
     level: float
     rows: np.ndarray | None
-    run_all: Callable[[list[Callable[[], Candidate]]], list[Candidate]]
+    run_all: Callable[[list[Callable[[], Any]]], list[Any]]
     tried: dict[Specification, Candidate] = field(default_factory=dict)
 
     def _make(self, wanted: Specification) -> Candidate:
@@ -231,9 +241,19 @@ class Stepper:
         score = criterion(model, self.rows) if model.converged_ else np.inf
         return Candidate(wanted, model, score, is_biased=bool(of_bias))
 
+    def _attempt(self, wanted: Specification) -> Candidate | None:
+        """Fit a specification, unless these rows cannot bear it."""
+        try:
+            return self._make(wanted)
+        except (NotEstimableError, np.linalg.LinAlgError):
+            if wanted == Specification():
+                raise
+            return None
+
     def _try(self, wanted: list[Specification]) -> list[Candidate]:
-        made = self.run_all([partial(self._make, each) for each in wanted])
-        return [self.tried.setdefault(each.specification, each) for each in made]
+        made = self.run_all([partial(self._attempt, each) for each in wanted])
+        fitted = [each for each in made if each is not None]
+        return [self.tried.setdefault(each.specification, each) for each in fitted]
 
     def _permitted(self, wanted: list[Specification]) -> list[Specification]:
         return [each for each in wanted if each.remedies() <= self.allowed]

@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
 from skspatial._inputs import (
+    Estimates,
     FittedModel,
     as_modelled,
     check_flag,
@@ -317,6 +318,11 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             weights=self._weights(),
             without_bias=without_bias,
         )
+
+    def __skspatial_estimates__(self) -> Estimates:
+        """List the parameters for ``compare``."""
+        check_is_fitted(self, "model_")
+        return report.list_estimates(self)
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict from the features and the training neighbours of each row.

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from skspatial._inputs import Estimates, Role, from_params
+from skspatial._inputs.models.estimates import lag_name
 from skspatial._report.summary import Summary, make_summary
 from skspatial.lag._core import (
     Filter,
@@ -48,6 +50,20 @@ def parameter_table(model: "SpregRegressor") -> pd.DataFrame:
     # As Series, the shorter columns are filled with NaN.
     series = {name: pd.Series(np.ravel(values)) for name, values in table.items()}
     return pd.DataFrame(series).set_axis(names)
+
+
+def list_estimates(model: "SpregRegressor") -> Estimates:
+    """Give each row of ``params_`` its role, and name the lags as spreg does."""
+    params = parameter_table(model)
+    columns = model._column_names()
+    n_features = len(model.coef_)
+    positions = model._slope_positions()
+    others = [(name, Role.OTHER) for name in columns[n_features:]]
+    for order in range(1, len(positions)):
+        others += [(lag_name(name, order), Role.LAG_OF_FEATURE) for name in columns]
+    others += [(name, Role.DEPENDENCE) for name in params.index[1 + positions.size :]]
+    parameters = from_params(params, columns[:n_features], others)
+    return Estimates(parameters, getattr(model, "loglik_", np.nan))
 
 
 def _is_stable(model: "SpregRegressor") -> bool:

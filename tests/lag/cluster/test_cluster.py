@@ -205,7 +205,7 @@ def test_an_unseen_group_takes_the_average_and_a_flat_feature_the_base_slope():
     with pytest.warns(UserWarning, match="'pool . side=west' cannot be estimated"):
         ClusterRegression(mean_groups="side", regimes=True).fit(frame, Y)
     model = ClusterRegression(mean_groups="side").fit(frame, Y)
-    with pytest.warns(UserWarning, match="did not see the groups 'north'"):
+    with pytest.warns(UserWarning, match="did not see 'north'"):
         assert model.predict(frame.assign(side="north")).mean() == pytest.approx(
             Y.mean()
         )
