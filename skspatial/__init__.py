@@ -4,7 +4,7 @@ from skspatial import datasets, exceptions
 from skspatial._inputs import Neighbors
 from skspatial.autocorrelation import GQSpatialTest
 from skspatial.lag import ClusterRegression, ExpansionSLM, LagStabilityTest, ZoomSLM
-from skspatial.scan import NormalScan, VarianceScan
+from skspatial.scan import CountScan, NormalScan, VarianceScan
 from skspatial.submarkets import FunctionalRegression, FunctionalSubmarkets
 from skspatial.workflow import (
     Diagnosis,
@@ -20,6 +20,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "ClusterRegression",
+    "CountScan",
     "Diagnosis",
     "ExpansionSLM",
     "FunctionalRegression",

@@ -34,8 +34,10 @@ from skspatial._inputs.models.estimates import Estimates, Role, from_params
 from skspatial._inputs.models.examine import (
     describe_model,
     examine,
+    examine_counts,
     examine_new,
     is_model,
+    is_of_counts,
     read_estimates,
 )
 from skspatial._inputs.models.fitted import FittedModel
@@ -76,6 +78,7 @@ from skspatial._inputs.tables.layout import (
     feature_names,
     pick_columns,
 )
+from skspatial._inputs.tables.rates import warn_of_rates
 from skspatial._inputs.tables.reading import read_new, read_training
 from skspatial._inputs.tables.table import AlreadyRead, Table, read_vector, warn_copies
 from skspatial._inputs.weights.fixed import read_weights
@@ -121,6 +124,7 @@ __all__ = [
     "dates",
     "describe_model",
     "examine",
+    "examine_counts",
     "examine_new",
     "feature_names",
     "find_labels",
@@ -131,6 +135,7 @@ __all__ = [
     "inner_locations",
     "is_integer",
     "is_model",
+    "is_of_counts",
     "is_past_only",
     "is_rule",
     "is_spreg_model",
@@ -160,5 +165,6 @@ __all__ = [
     "voronoi_neighbors",
     "warn_copies",
     "warn_islands",
+    "warn_of_rates",
     "with_teams",
 ]

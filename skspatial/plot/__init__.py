@@ -3,6 +3,7 @@
 An estimator's ``plot`` imports this package only when it is called, and hands it plain
 results. ``_maps``, ``_clusters``, ``_charts`` and ``_curves`` draw them, on the user's
 axes or on new ones from ``_figures``, which keeps captions and legends in the picture.
+``_frame`` chooses what a map shows and gives it a scale, and ``_labels`` writes on it.
 """
 
 try:

@@ -4,23 +4,20 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
-import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.dates import ConciseDateFormatter, date2num
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter
 
 from skspatial.plot._figures import new_axes, plain
+from skspatial.plot._labels import place_labels
 from skspatial.plot._maps import BACKGROUND, draw_rows, label_point, unwrapped
 
-_MOST_IN_LEGEND = 6
+_MOST_IN_LEGEND = 40
+_LONGEST_NAME = 16
 _MOST_IN_TIMELINE = 10
-_LABEL_POINTS = 8
-# Where a label may stand, in units of half its size.
-_STEPS = (0, 0), (0, 2), (0, -2), (1.3, 0), (-1.3, 0), (0, 4), (0, -4)
 
 
 def _effects(clusters: gpd.GeoDataFrame, n: int, subject: str) -> np.ndarray:
@@ -37,49 +34,16 @@ def _effects(clusters: gpd.GeoDataFrame, n: int, subject: str) -> np.ndarray:
 
 def _written(effect: float, subject: str, largest: float = 1) -> str:
     """Write an effect, to two digits of the ``largest``, and with no sign if zero."""
-    if subject == "variance":
-        return f"\N{MULTIPLICATION SIGN}{2**effect:.2g}"
+    if subject != "mean":
+        ratio = 2**effect
+        digits = (
+            f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.{3 if 1 < ratio < 2 else 2}g}"
+        )
+        return f"\N{MULTIPLICATION SIGN}{digits}"
     decimals = max(0, 1 - int(np.floor(np.log10(largest or 1))))
     if round(effect, decimals) == 0:
         return f"{0:.{decimals}f}"
     return f"{effect:+,.{decimals}f}"
-
-
-def _place_labels(shapes: gpd.GeoSeries, texts: list[str], ax: Axes) -> None:
-    """Label shapes in order, beside them if need be, and skip what has no room."""
-    figure: Any = ax.figure.figure
-    figure.draw_without_rendering()  # settles the layout
-    per_point = figure.dpi / 72
-    taken: list[shapely.Polygon] = []
-    frame = shapely.box(*ax.get_window_extent().extents)
-    for shape, text in zip(shapes, texts, strict=True):
-        if shape.is_empty:
-            continue
-        half = _LABEL_POINTS * np.array([0.36 * len(text) + 0.3, 0.85])
-        anchor = label_point(shape)
-        corners = ax.transData.transform(np.reshape(shape.bounds, (2, 2)))
-        hidden = np.ptp(corners, axis=0).max() < per_point * half[0]  # by its own label
-        for step in _STEPS[int(hidden) :]:
-            middle = ax.transData.transform(anchor) + per_point * half * step
-            box = shapely.box(
-                *(middle - per_point * half), *(middle + per_point * half)
-            )
-            if frame.contains(box) and not shapely.intersects(box, taken).any():
-                taken.append(box)
-                line = {"arrowstyle": "-", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
-                ax.annotate(
-                    text,
-                    anchor,
-                    tuple(half * step),
-                    textcoords="offset points",
-                    arrowprops=line if any(step) else None,
-                    ha="center",
-                    va="center",
-                    size=_LABEL_POINTS,
-                    weight="bold",
-                    path_effects=[withStroke(linewidth=2.5, foreground="white")],
-                ).set_in_layout(False)
-                break
 
 
 def _overlay(shapes: gpd.GeoSeries, ax: Axes, **style: Any) -> None:
@@ -96,9 +60,20 @@ def _in_words(direction: str, effect: float, subject: str) -> str:
     Its direction may be relative to the rows that earlier clusters left, while its
     colour is relative to all rows.
     """
-    if (direction == "high") == (effect > 0):
+    if effect == 0 or (direction == "high") == (effect > 0):
         return f"{direction} {subject}"
     return "odd only among the rows left"
+
+
+def _names(clusters: gpd.GeoDataFrame) -> list[str]:
+    """Name each cluster by its number, and by the first of its places if it has any."""
+    names = [str(number) for number in clusters.index]
+    for position, places in enumerate(clusters.get("places", [])):
+        first = " ".join(places.split(", ")[0].split())
+        if len(first) > _LONGEST_NAME:
+            first = first[: _LONGEST_NAME - 1] + "\N{HORIZONTAL ELLIPSIS}"
+        names[position] = f"{names[position]} ({first})" if first else names[position]
+    return names
 
 
 def _legend(
@@ -108,7 +83,8 @@ def _legend(
     shown = clusters.head(_MOST_IN_LEGEND).itertuples()
     for row, effect, color in zip(shown, effects, colors, strict=False):
         words = _in_words(row.direction, effect, subject)
-        label = f"{row.Index}: {words}, {row.n_obs:,} rows, p = {row.pvalue:.3g}"
+        rows = "1 row" if row.n_obs == 1 else f"{row.n_obs:,} rows"
+        label = f"{row.Index}: {words}, {rows}, p = {row.pvalue:.3g}"
         handles.append(Patch(facecolor=color, edgecolor="0.3", label=label))
     title = ""
     if len(clusters) > _MOST_IN_LEGEND:
@@ -118,10 +94,12 @@ def _legend(
         title=title,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        borderaxespad=4.5,
-        ncols=2,
+        borderaxespad=4.5 if ax.get_xlabel() else 0.8,
+        ncols=2 if len(handles) <= 8 else 3,
+        columnspacing=1,
+        handlelength=1.2,
         frameon=False,
-        fontsize=8,
+        fontsize=8 if len(handles) <= 8 else 7,
         title_fontsize=8,
     )
 
@@ -132,7 +110,8 @@ def _timeline(
     """Draw a bar for each of the leading clusters, below the map."""
     shown = clusters.head(_MOST_IN_TIMELINE)
     height = 0.06 + 0.032 * len(shown)
-    chart = ax.inset_axes((0, -0.13 - height, 1, height))
+    gap = 0.13 if ax.get_xlabel() else 0.03
+    chart = ax.inset_axes((0, -gap - height, 1, height))
     has_dates = spans.dtype.kind == "M"
     days = date2num(spans) if has_dates else spans
     start, stop = days[1 : 1 + len(shown)].T
@@ -185,8 +164,9 @@ def map_clusters(
     labels : ndarray of shape (n,)
         Each row's cluster, or -1.
     clusters : GeoDataFrame
-        A scan's ``to_geodataframe("footprint")``, or its windows.
-    subject : {"mean", "variance"}
+        A scan's ``to_geodataframe("footprint")``, or its windows. A column ``places``
+        gives the labels their names.
+    subject : {"mean", "variance", "rate"}
         What the scan tested.
     title : str
         The title of the map.
@@ -202,14 +182,16 @@ def map_clusters(
     ax : Axes, optional
         Where to draw. The default is a new figure.
     """
-    ax = new_axes(ax, (8.5, 7 if spans is None else 8.5))
+    ax = new_axes(ax, (8.5, 7.5 if spans is None else 8.5))
     significant = clusters["significant"].to_numpy()
     shown = clusters[significant]
     if shown.empty:
         title += "\nNone is significant"
         if len(clusters):
             title += f" (dashed: the most likely, p = {clusters['pvalue'].iloc[0]:.2g})"
-    draw_rows(geometry, BACKGROUND, ax, title)
+    shapes = unwrapped(shown.geometry, geometry)
+    middles = [label_point(shape) for shape in shapes if not shape.is_empty]
+    draw_rows(geometry, BACKGROUND, ax, title, middles)
     if shown.empty:
         return outline_clusters(geometry, labels, clusters, ax)
 
@@ -222,10 +204,9 @@ def map_clusters(
     bar = ax.figure.colorbar(
         scale, ax=ax, label=plain(label or subject), shrink=0.7, extend=extend
     )
-    if subject == "variance":
+    if subject != "mean":
         bar.formatter = FuncFormatter(lambda value, _: _written(value, subject))
     colors = scale.to_rgba(effects)
-    shapes = unwrapped(shown.geometry, geometry)
     drawn = np.flatnonzero(~shapes.is_empty)[::-1]  # the strongest on top
     style = {"edgecolor": "0.25", "linewidth": 0.5, "alpha": 0.9, "zorder": 2}
     _overlay(shapes.iloc[drawn], ax, color=colors[drawn], **style)
@@ -234,10 +215,10 @@ def map_clusters(
     else:
         _timeline(shown, colors, spans, ax)
     texts = [
-        f"{number}: {_written(effect, subject, high)}"
-        for number, effect in zip(shown.index, effects, strict=True)
+        f"{name}: {_written(effect, subject, high)}"
+        for name, effect in zip(_names(shown), effects, strict=True)
     ]
-    _place_labels(shapes, texts, ax)
+    place_labels(shapes, texts, ax)
     return ax
 
 
@@ -275,5 +256,5 @@ def outline_clusters(
             style = {"color": "#2c9bf0"}
         _overlay(shapes[[number]].boundary, ax, linewidth=0.9, zorder=2, **style)
     shapes = shapes[clusters["significant"]]
-    _place_labels(shapes, list(map(str, shapes.index)), ax)
+    place_labels(shapes, list(map(str, shapes.index)), ax)
     return ax

@@ -53,6 +53,11 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (7.5, 5.5)) -> Axes:
     return _new_figure(size).add_subplot() if ax is None else ax
 
 
+def detached_axes(size: tuple[float, float]) -> Axes:
+    """Return the axes of a figure that pyplot does not know of, and so never shows."""
+    return Figure(figsize=size, layout=_RepeatedLayout()).add_subplot()
+
+
 def pair_of_axes(axes: Any, size: tuple[float, float]) -> tuple[Axes, Axes]:
     """Return two given axes, or those of a new figure of this size in inches."""
     if axes is None:

@@ -13,6 +13,7 @@ from matplotlib.colors import LogNorm, Normalize, to_hex, to_rgba_array
 from matplotlib.patheffects import withStroke
 
 from skspatial.plot._figures import new_axes, plain, side_legend, swatches
+from skspatial.plot._frame import is_geographic, set_up_map
 
 BACKGROUND = "#c8c8c8"
 # The area in square points that a map's dots share, and the bounds of one dot's.
@@ -20,8 +21,6 @@ _AREA_OF_DOTS = 24000
 _DOT_AREAS = (1, 45)
 _MOST_VECTOR_DOTS = 5000
 _MOST_OUTLINED_SHAPES = 1000
-_MOST_TICKS = 5
-_LONG_NUMBER = 1e5
 
 
 def category_colors(count: int) -> list[str]:
@@ -30,13 +29,9 @@ def category_colors(count: int) -> list[str]:
     return [to_hex(cmap(code % cmap.N)) for code in range(count)]
 
 
-def _is_geographic(geometry: gpd.GeoSeries) -> bool:
-    return geometry.crs is not None and geometry.crs.is_geographic
-
-
 def unwrapped(geometry: gpd.GeoSeries, like: gpd.GeoSeries) -> gpd.GeoSeries:
     """Use longitudes from 0 to 360 if ``like`` straddles the antimeridian."""
-    if not _is_geographic(like):
+    if not is_geographic(like):
         return geometry
     longitudes = shapely.get_coordinates(like.to_numpy())[:, 0]
     degrees_saved = np.ptp(longitudes) - np.ptp(longitudes % 360)
@@ -45,39 +40,10 @@ def unwrapped(geometry: gpd.GeoSeries, like: gpd.GeoSeries) -> gpd.GeoSeries:
     return geometry.transform(lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
 
 
-def _ticks(share: float) -> dict[str, Any]:
-    """Return a locator's settings for an axis that is this share of the longer one."""
-    n_bins = int(np.clip(_MOST_TICKS * share, 1, _MOST_TICKS))
-    return {"nbins": n_bins, "min_n_ticks": min(n_bins, 2)}
-
-
-def _set_up_map(geometry: gpd.GeoSeries, ax: Axes) -> None:
-    """Give the axes a map's aspect and captions, and no more ticks than have room."""
-    west, south, east, north = geometry.total_bounds
-    if _is_geographic(geometry):
-        latitude = np.clip((south + north) / 2, -80, 80)
-        aspect = 1 / np.cos(np.radians(latitude))
-        ax.set(xlabel="longitude", ylabel="latitude", aspect=aspect)
-    else:
-        aspect = 1
-        ax.set(xlabel="x", ylabel="y", aspect="equal")
-    ax.ticklabel_format(useOffset=False, style="plain")
-
-    width = east - west
-    height = aspect * (north - south)
-    longest = max(width, height) or 1
-    ax.locator_params("x", **_ticks(width / longest))
-    if max(abs(south), abs(north)) >= _LONG_NUMBER:
-        # Level numbers would be wider than the margin of a plain figure.
-        plt.setp(ax.get_yticklabels(), rotation=90, verticalalignment="center")
-        ax.locator_params("y", **_ticks(height / longest))
-    else:
-        # Numbers that are stacked need a third of the room of those in a line.
-        ax.locator_params("y", **_ticks(3 * height / longest))
-
-
-def draw_rows(geometry: gpd.GeoSeries, colors: Any, ax: Axes, title: str) -> None:
-    """Draw points or shapes in these colours, and set up the axes as a map."""
+def draw_rows(
+    geometry: gpd.GeoSeries, colors: Any, ax: Axes, title: str, shown: Any = ()
+) -> None:
+    """Draw points or shapes as a map, whose frame takes in the points ``shown``."""
     geometry = unwrapped(geometry, geometry).reset_index(drop=True)
     if (geometry.geom_type == "Point").all():
         area = float(np.clip(_AREA_OF_DOTS / len(geometry), *_DOT_AREAS))
@@ -86,7 +52,7 @@ def draw_rows(geometry: gpd.GeoSeries, colors: Any, ax: Axes, title: str) -> Non
     else:
         outline = 0.4 if len(geometry) < _MOST_OUTLINED_SHAPES else 0
         geometry.plot(ax=ax, color=colors, edgecolor="white", linewidth=outline)
-    _set_up_map(geometry, ax)
+    set_up_map(geometry, np.reshape(shown, (-1, 2)), ax)
     ax.set_title(plain(title))
 
 

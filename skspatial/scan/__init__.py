@@ -1,4 +1,4 @@
-"""Scan tests for clusters in the mean and the variance.
+"""Scan tests for clusters in the mean, in the variance and in counts.
 
 A scan scores every *window* (a circle, an ellipse or some hops along a graph, with or
 without a run of periods) by how much its rows differ from the others. It then does the
@@ -7,7 +7,7 @@ that beats nearly all of them is a *cluster*.
 
 Data flow down these layers, and results flow back up:
 
-``_estimators``, ``_base``
+``_estimators``, ``_values``, ``_counts``, ``_base``
     Validate, store the results, and place new rows. ``_options`` and ``_timing`` read
     the parameters, ``_table`` describes the clusters, and ``_summary`` and
     ``_maps`` present them.
@@ -23,6 +23,7 @@ Data flow down these layers, and results flow back up:
     The compiled loops.
 """
 
+from skspatial.scan._counts import CountScan
 from skspatial.scan._estimators import NormalScan, VarianceScan
 
-__all__ = ["NormalScan", "VarianceScan"]
+__all__ = ["CountScan", "NormalScan", "VarianceScan"]

@@ -1,4 +1,4 @@
-"""What the two scan estimators share: validation, results and prediction."""
+"""What the scan estimators share: validation, results and prediction."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -16,13 +16,10 @@ from skspatial._inputs import (
     check_integer,
     check_option,
     dates,
-    examine,
-    examine_new,
     frame_or_ids,
     link_new_rows,
     make_generator,
     match_training_rows,
-    read_precision,
     resolve_weights,
 )
 from skspatial._report.summary import Summary
@@ -31,7 +28,6 @@ from skspatial.exceptions import ScanWarning
 from skspatial.scan import _timing as timing
 from skspatial.scan._clusters.driver import Findings, find_clusters, membership_shares
 from skspatial.scan._clusters.rules import Cluster
-from skspatial.scan._kernels.scores import VARIANCE_FLOOR
 from skspatial.scan._maps import cluster_frame, plot_clusters, plot_shares
 from skspatial.scan._options import (
     choose_search,
@@ -41,9 +37,8 @@ from skspatial.scan._options import (
     scan_points,
 )
 from skspatial.scan._search.settings import Periods
-from skspatial.scan._statistics import Data, Mean, Statistic
-from skspatial.scan._statistics.plain import moment_columns
-from skspatial.scan._summary import cautions, summarize
+from skspatial.scan._statistics import Data, Statistic
+from skspatial.scan._summary import summarize
 from skspatial.scan._table import (
     cluster_table,
     graph_columns,
@@ -59,82 +54,45 @@ if TYPE_CHECKING:
 
 
 class BaseScan(SpatialTransformerMixin, SpatialEstimator):
-    """A scan test. Subclasses make its statistic, and name that one's ``subject``."""
+    """A scan test. Subclasses read y, make the statistic, and name its ``subject``."""
 
     subject: ClassVar[str]
+    window: str
+    shapes: Any
+    angles: Any
+    w: Any
+    prospective: bool
+    alternative: str
+    permutations: int
+    alpha: float
+    secondary: str | None
+    max_clusters: int | None
+    estimator: Any
+    passthrough: bool
+    random_state: Any
+    _cautions: list[str]
     __metadata_request__predict: ClassVar = {"geometry": True}
 
-    def __init__(
-        self,
-        *,
-        robust: bool = False,
-        window: str = "circle",
-        search: str = "auto",
-        shapes: Any = None,
-        angles: Any = None,
-        penalty: float = 0,
-        min_cluster_size: int = 2,
-        max_cluster_size: float = 0.5,
-        max_radius: float | None = None,
-        centers: Any = None,
-        w: Any = None,
-        time: Any = None,
-        period: Any = None,
-        max_duration: float = 0.5,
-        prospective: bool = False,
-        alternative: str = "two-sided",
-        permutations: int = 999,
-        early_stopping: bool = False,
-        alpha: float = 0.05,
-        secondary: str | None = "iterative",
-        max_clusters: int | None = None,
-        estimator: Any = None,
-        passthrough: bool = False,
-        coords: Any = None,
-        crs: Any = None,
-        random_state: Any = None,
-        n_jobs: int | None = -1,
-        verbose: bool = False,
-    ) -> None:
-        self.robust = robust
-        self.window = window
-        self.search = search
-        self.shapes = shapes
-        self.angles = angles
-        self.penalty = penalty
-        self.min_cluster_size = min_cluster_size
-        self.max_cluster_size = max_cluster_size
-        self.max_radius = max_radius
-        self.centers = centers
-        self.w = w
-        self.time = time
-        self.period = period
-        self.max_duration = max_duration
-        self.prospective = prospective
-        self.alternative = alternative
-        self.permutations = permutations
-        self.early_stopping = early_stopping
-        self.alpha = alpha
-        self.secondary = secondary
-        self.max_clusters = max_clusters
-        self.estimator = estimator
-        self.passthrough = passthrough
-        self.coords = coords
-        self.crs = crs
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    def _examine(
+        self, X: Any, y: Any, table: Table, periods: Periods | None, **given: Any
+    ) -> tuple[Statistic, FittedModel, Data]:
+        """Read y and whatever else ``fit`` was given, and return what is scanned."""
+        raise NotImplementedError
 
-    def _make_statistic(self, *, robust: bool) -> Statistic:
+    def _keep_statistic(self, statistic: Any, findings: Findings, data: Data) -> None:
+        """Store what the statistic needs after the fit, and the ``_cautions``."""
         raise NotImplementedError
 
     def _fitted_statistic(self) -> Statistic:
-        """Return the statistic of the last fit, whatever ``robust`` is now."""
-        return self._make_statistic(robust=self._scores is not None)
+        """Return the statistic of the last fit, whatever the parameters are now."""
+        raise NotImplementedError
 
-    def _fit(self, X: Any, y: Any, geometry: Any, precision: Any) -> Self:
+    def _scanned(self, periods: Periods | None) -> tuple[Statistic, Data]:
+        """Return what the first round scanned."""
+        raise NotImplementedError
+
+    def _fit(self, X: Any, y: Any, geometry: Any, **given: Any) -> Self:
         self._check_window()
-        robust = check_flag("robust", self.robust)
         X = frame_or_ids(X, self.w, y)
         bare = self.estimator is None
         table = self._read_training(X, geometry, bare_coordinates=bare)
@@ -147,22 +105,10 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         self._calendar = timing.read_calendar(self, table)
         windows, sites = self._make_windows(table)
         periods = self._periods(table)
+        statistic, examined, data = self._examine(X, y, table, periods, **given)
+        settings = statistic.limited(settings)
         self.search_ = choose_search(self, windows, settings.largest(n), n)
-        statistic = self._make_statistic(robust=robust)
-        examined = examine(X, y, table, self.estimator)
-        self._precision = read_precision(precision, table)
-        if examined.units is not None and periods is not None:
-            timing.check_panel(examined.units, periods, table)
 
-        tested = statistic.tested(examined)
-        data = Data(
-            tested.innovations,
-            precision=self._precision,
-            design=tested.design,
-            periods=periods,
-            units=examined.units,
-            series=timing.find_series(examined.units, periods, table),
-        )
         settings = replace(
             settings,
             multiscale=self.search_ == "multiscale",
@@ -173,15 +119,15 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         findings = find_clusters(windows, statistic, data, settings, generator)
 
         self._rows = table.remember(fingerprints=self._matches_rows(table.locations))
-        self._scores = findings.scanned if robust else None
-        self._keep_findings(findings, examined, data)
+        self._keep_findings(findings, examined)
+        self._how_permuted = statistic.describe_null(data)
+        self._keep_statistic(statistic, findings, data)
         where = self._keep_windows(findings.clusters, windows, sites, table)
         if periods is not None:
             where |= self._keep_runs(findings.clusters, periods)
         self.clusters_ = cluster_table(
             statistic, findings.clusters, self.values_, where, alpha=self.alpha
         )
-        self._keep_laws()
         for caution in self._cautions:
             warn(caution, ScanWarning)
         return self
@@ -209,16 +155,11 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Tell whether only their columns can identify training rows."""
         return self.window == "graph" and locations is None
 
-    def _keep_findings(
-        self, findings: Findings, examined: FittedModel, data: Data
-    ) -> None:
+    def _keep_findings(self, findings: Findings, examined: FittedModel) -> None:
         """Store what was tested, the first cluster's test, and the labels."""
         self._source = examined.source
         self._kind_of_errors = examined.kind_of_errors
         self._projected = examined.design is not None
-        self._how_permuted = self._fitted_statistic().describe_null(data)
-        breaks_series = not self.robust and timing.is_serially_correlated(data)
-        self._cautions = cautions(findings, breaks_series=breaks_series)
         self.estimator_ = examined.estimator
         self.values_ = examined.innovations
         self.null_distribution_ = findings.null
@@ -259,51 +200,6 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             for cluster in clusters
         ]
         return {"start": start, "end": end, "lasting": np.array(lasting, dtype=bool)}
-
-    def _keep_laws(self) -> None:
-        """Fit the laws that ``score`` compares."""
-        weights = np.ones(len(self.values_))
-        if self._precision is not None:
-            weights = self._precision
-        self._mean_precision = float(weights.mean())
-        weights = weights / self._mean_precision
-        statistic = self._fitted_statistic()
-        self._null_moments = statistic.fit_law(self.values_, weights)
-        laws = statistic.fit_laws(self.values_, weights, self.labels_)
-        least_spread = self._null_moments[1] * np.sqrt(VARIANCE_FLOOR)
-        laws[:, 1] = np.maximum(laws[:, 1], least_spread)
-        self._cluster_moments = laws
-
-    def _scanned(self, periods: Periods | None) -> tuple[Statistic, Data]:
-        """Return what the first round scanned. For scores, that is a scan of means."""
-        if self._scores is not None:
-            return Mean(), Data(self._scores, periods=periods)
-        data = Data(self.values_, self._precision, periods=periods)
-        return self._fitted_statistic(), data
-
-    @classmethod
-    def _from_format_1(cls, state: dict[str, Any]) -> None:
-        table = state["clusters_"]
-        if cls.subject == "variance":
-            table["contrast"] = table["std_inside"] / table["std_outside"]
-        else:
-            table["contrast"] = table["mean_inside"] - table["mean_outside"]
-        table["tested_statistic"] = table["statistic"]
-        for name, column in moment_columns(state["values_"], state["members_"]).items():
-            table[name] = column
-        state["search_"] = "exact"
-        state["_precision"] = None
-        state["_calendar"] = None
-        state["_panel"] = False
-
-    @classmethod
-    def _from_format_2(cls, state: dict[str, Any]) -> None:
-        state["_scores"] = None
-        state["_cautions"] = []
-
-    @classmethod
-    def _from_format_3(cls, state: dict[str, Any]) -> None:
-        state["_how_permuted"] = ", within units" if state.pop("_panel", False) else ""
 
     def _read(self, X: Any, geometry: Any, features: bool) -> Table:
         """Read new rows: where and when they are, and their features if needed."""
@@ -364,21 +260,6 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         names += [f"{self.subject}_cluster_{i}" for i in range(self.n_clusters_)]
         return np.array(names, dtype=object)
 
-    def _score(self, X: Any, y: Any, geometry: Any, precision: Any) -> float:
-        X = frame_or_ids(X, self.w, y)
-        table = self._read(X, geometry, features=self.estimator is not None)
-        values = examine_new(X, y, table, self.estimator_)
-        weights = read_precision(precision, table)
-        scale = 1 if weights is None else np.sqrt(self._mean_precision / weights)
-        log_density = self._fitted_statistic().log_density
-        centers, spreads = self._cluster_moments[self._labels(table)].T
-        center, spread = self._null_moments
-        with_clusters = log_density(values, centers, spreads * scale)
-        without = log_density(values, center, spread * scale)
-        if not self.n_clusters_:
-            return 0.0
-        return float(np.mean(with_clusters - without))
-
     def membership(
         self, n_bootstrap: int = 100, *, cluster: int = 0, random_state: Any = None
     ) -> np.ndarray:
@@ -407,12 +288,9 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             raise ValueError(
                 f"There is no cluster {cluster} among the {len(self.clusters_)} found."
             )
-        if self._precision is None and self._mean_precision != 1:
-            raise ValueError(
-                "This scan was stored without its precision. Fit it again."
-            )
+        statistic, data = self._scanned(self._periods(rows))
         settings = replace(
-            read_settings(self, len(rows)),
+            statistic.limited(read_settings(self, len(rows))),
             side=1 if self.clusters_["direction"][cluster] == "high" else -1,
             multiscale=self.search_ == "multiscale",
         )
@@ -420,7 +298,6 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             random_state = self.random_state
         seeds = make_generator(random_state).integers(2**63, size=n_bootstrap)
         windows, _ = self._make_windows(rows)
-        statistic, data = self._scanned(self._periods(rows))
         eligible = (self.labels_ < 0) | (self.labels_ >= cluster)
         return membership_shares(windows, statistic, data, settings, eligible, seeds)
 
@@ -454,7 +331,13 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         check_is_fitted(self, "clusters_")
         return cluster_frame(self, shape)
 
-    def plot(self, ax: "Axes | None" = None, *, limit: float | None = None) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        limit: float | None = None,
+        places: Any = None,
+    ) -> "Axes":
         """Map the clusters' footprints, coloured by the size of their effect.
 
         With dates, a chart below the map shows when each cluster ran.
@@ -466,9 +349,11 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         limit : float, optional
             The end of the colour scale, as a difference in y's units or a log2 ratio
             of spreads. Maps that share one can be compared.
+        places : array-like of shape (n_samples,), optional
+            A label for each row, such as its suburb, by which clusters are named.
         """
         check_is_fitted(self, "clusters_")
-        return plot_clusters(self, ax, limit)
+        return plot_clusters(self, ax, limit, places)
 
     def plot_membership(
         self, shares: Any = None, ax: "Axes | None" = None, *, cluster: int = 0

@@ -1,16 +1,17 @@
-"""The public scan tests."""
+"""The public scans of values."""
 
 import inspect
+import re
 from typing import Any, Self, TypeVar
 
-from skspatial.scan._base import BaseScan
 from skspatial.scan._statistics import (
     Mean,
     RobustMean,
     RobustVariance,
-    Statistic,
     Variance,
 )
+from skspatial.scan._statistics.plain import Plain
+from skspatial.scan._values import ValueScan
 
 _SHARED_DOC = """
     Parameters
@@ -84,7 +85,8 @@ _SHARED_DOC = """
     crs : str or CRS, optional
         The CRS of locations that carry none.
     random_state : int, RandomState or Generator, optional
-        The seed of the permutations.
+        The seed of the permutations. In another order of the rows, a seed gives a
+        p-value that differs by its Monte Carlo error.
     n_jobs : int, default=-1
         The number of joblib workers. It changes no result.
     verbose : bool, default=False
@@ -104,6 +106,8 @@ _SHARED_DOC = """
         ratio of deviations, or for a robust scan the shift or the ratio that would make
         the two alike. Under the iterative rule it and ``direction`` are relative to the
         rows left after deleting earlier clusters and refitting.
+        ``effect`` is the contrast corrected for the search, and ``effect_lower`` and
+        ``effect_upper`` bound its 95% interval. Quote those.
         ``tested_statistic`` is the score before any polishing. With ``time`` it has
         ``start`` and ``end``, and ``lasting`` marks an area that keeps over half of its
         effect outside those dates.
@@ -135,7 +139,7 @@ def _with_shared_doc(cls: Scan) -> Scan:
 
 
 @_with_shared_doc
-class NormalScan(BaseScan):
+class NormalScan(ValueScan):
     """Find where values or residuals are too high or too low.
 
     The statistic is that of SaTScan's normal model, or with ``robust=True`` the same
@@ -150,6 +154,7 @@ class NormalScan(BaseScan):
         their sign. Run it once the mean is right.
     diagnose : Runs both scans beside the other tests. Prefer it when you do not yet
         know whether clusters or spatial dependence are at fault.
+    CountScan : For counts, rates of small counts, and classes.
     ClusterRegression : Gives the clusters dummies or slopes of their own.
 
     References
@@ -173,7 +178,7 @@ class NormalScan(BaseScan):
 
     subject = "mean"
 
-    def _make_statistic(self, *, robust: bool) -> Statistic:
+    def _make_statistic(self, *, robust: bool) -> Plain:
         return RobustMean() if robust else Mean()
 
     def fit(
@@ -193,7 +198,7 @@ class NormalScan(BaseScan):
         precision : array-like of shape (n_samples,), optional
             Positive weights, proportional to the inverse variance of each value.
         """
-        return self._fit(X, y, geometry, precision)
+        return self._fit(X, y, geometry, precision=precision)
 
     def score(
         self, X: Any, y: Any, *, geometry: Any = None, precision: Any = None
@@ -203,7 +208,7 @@ class NormalScan(BaseScan):
 
 
 @_with_shared_doc
-class VarianceScan(BaseScan):
+class VarianceScan(ValueScan):
     """Find where values or residuals are too noisy or too quiet.
 
     Variances are taken about one common mean. Spatial dependence and clusters in the
@@ -238,7 +243,7 @@ class VarianceScan(BaseScan):
 
     subject = "variance"
 
-    def _make_statistic(self, *, robust: bool) -> Statistic:
+    def _make_statistic(self, *, robust: bool) -> Plain:
         if robust:
             return RobustVariance(only_calm=self.alternative == "low")
         return Variance()
@@ -256,8 +261,17 @@ class VarianceScan(BaseScan):
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
             The locations, if X does not hold them.
         """
-        return self._fit(X, y, geometry, None)
+        return self._fit(X, y, geometry)
 
     def score(self, X: Any, y: Any, *, geometry: Any = None) -> float:
         """Return the log-likelihood per row that the fitted variances gain on y."""
         return self._score(X, y, geometry, None)
+
+
+def shared_entries(first: str, last: str) -> str:
+    """Return the descriptions of the parameters from one to another."""
+    text = inspect.cleandoc(_SHARED_DOC)
+    start = text.index(f"\n{first} : ") + 1
+    found = re.compile(rf"\n{last} : .*(\n    .*)+").search(text)
+    assert found is not None
+    return text[start : found.end()]

@@ -13,6 +13,7 @@ import shapely
 
 from skspatial._inputs import Locations, check_option, dates
 from skspatial._report.ground import Ground
+from skspatial._report.place_names import name_groups
 from skspatial.scan._search.settings import overlap
 from skspatial.scan._timing import whole_run
 from skspatial.scan._windows.metric import stretch
@@ -102,27 +103,40 @@ def _spans(scan: "BaseScan", calendar: dates.Calendar) -> np.ndarray:
     return np.column_stack([starts, stops])
 
 
-def plot_clusters(scan: "BaseScan", ax: "Axes | None", limit: float | None) -> "Axes":
+def map_effects(scan: "BaseScan") -> np.ndarray:
+    """Return each cluster's colour: its effect, or the log2 of one that is a ratio.
+
+    A later cluster of the iterative rule is set against all the rows, as the first is.
+    """
+    statistic = scan._fitted_statistic()
+    table = scan.clusters_
+    is_relative = (table.index > 0) & (scan.secondary == "iterative")
+    raw = statistic.against_all(table, scan.values_)
+    effects = np.where(is_relative | table["effect"].isna(), raw, table["effect"])
+    return np.log2(effects.clip(0.01, 100)) if statistic.is_ratio else effects
+
+
+def plot_clusters(
+    scan: "BaseScan", ax: "Axes | None", limit: float | None, places: Any
+) -> "Axes":
     """Map the footprints, coloured by the size of their effect."""
     from skspatial.plot import map_clusters
 
     words = scan._fitted_statistic().words
-    against_all = (scan.clusters_.index == 0) | (scan.secondary != "iterative")
-    effects = scan._fitted_statistic().map_effects(
-        scan.clusters_, scan.values_, against_all
-    )
+    is_raw = scan._kind_of_errors == "values"
+    clusters = cluster_frame(scan, "footprint")
+    if places is not None:
+        clusters["places"] = name_groups(places, scan._training_rows(), scan.members_)
     return map_clusters(
         scan.locations(),
         scan.labels_,
-        cluster_frame(scan, "footprint"),
+        clusters,
         subject=scan.subject,
         title=f"Clusters in the {scan.subject} of the {scan._source}",
-        label=words.colour
-        if scan._kind_of_errors == "values"
-        else words.colour_of_errors,
+        label=words.colour if is_raw else words.colour_of_errors,
         limit=limit,
         spans=None if scan._calendar is None else _spans(scan, scan._calendar),
-        effects=effects,
+        effects=map_effects(scan),
         ax=ax,
     )
 

@@ -94,19 +94,14 @@ def _structure_note(scan: "BaseScan") -> str:
     """Say when the clusters are a symptom of something that spans the map."""
     covered = np.mean(scan.labels_ >= 0)
     moran = _neighbor_correlation(scan)
-    remedy = "Fit a lag or error model (ClusterRegression), and scan that."
-    if scan._kind_of_errors == "innovations":
-        remedy = "Try weights with more neighbours, or ZoomSLM, and scan again."
-    if scan._kind_of_errors == "out-of-fold":
-        remedy = "Give the model more of the neighbours' y, as LocationValue does."
+    remedy = scan._fitted_statistic().remedy(scan._kind_of_errors)
     trend = scan._fitted_statistic().trend_note()
     if covered > 0.5 and trend and moran <= _STRONG_MORAN:
         return f"The clusters hold {covered:.0%} of the rows, so {trend}"
     if covered > 0.5:
         return (
             f"The clusters hold {covered:.0%} of the rows. That is a trend or "
-            "spatial dependence over the whole map, not a few odd places. "
-            f"{remedy} For a level and slopes by zone, fit FunctionalRegression."
+            f"spatial dependence over the whole map, not a few odd places. {remedy}"
         )
     if moran > _STRONG_MORAN:
         return (
@@ -123,10 +118,21 @@ def _iterative_note(scan: "BaseScan") -> str:
     compared = scan._fitted_statistic().words.contrast
     refitting = " and refitting" if scan._projected else ""
     return (
-        f"The inside and outside columns describe the {scan._source} as given. "
+        f"A cluster's own columns describe the {scan._source} as given. "
         f"contrast is the {compared} against the rows left after deleting earlier "
-        f"clusters{refitting}, and direction is relative to those rows too. With "
+        f"clusters{refitting}, and effect and direction are relative to those rows "
+        "too. With "
         'secondary="baseline", every cluster is judged against all the rows.'
+    )
+
+
+def _effect_note(scan: "BaseScan") -> str:
+    if not scan.n_clusters_:
+        return ""
+    compared = scan._fitted_statistic().words.contrast
+    return (
+        f"effect is the {compared} against the other rows, with its 95% interval. It "
+        "is corrected for the search, which makes the raw contrast too large."
     )
 
 
@@ -157,7 +163,12 @@ def all_notes(scan: "BaseScan") -> list[str]:
         notes.append("No p-value can reach alpha with so few permutations.")
     if scan.secondary and scan.n_clusters_ == scan.max_clusters:
         notes.append(f"The scan stopped at max_clusters={scan.max_clusters}.")
-    notes += [_iterative_note(scan), _leftover_note(scan), _lasting_note(scan)]
+    notes += [
+        _effect_note(scan),
+        _iterative_note(scan),
+        _leftover_note(scan),
+        _lasting_note(scan),
+    ]
     return [note for note in notes if note]
 
 
@@ -189,21 +200,26 @@ def _facts(scan: "BaseScan") -> dict[str, Any]:
     }
 
 
-def _shown_columns(scan: "BaseScan") -> list[str]:
-    """Choose as many columns of ``clusters_`` as fit on a line."""
-    measures = list(scan._fitted_statistic().words.columns)
-    if scan._calendar is not None:  # the dates take the room of the other rows' figure
-        measures = [name for name in measures if name.endswith("_inside")]
+def effects_table(scan: "BaseScan", count: int, places: Any = None) -> pd.DataFrame:
+    """List the first clusters with their effects, and their ``places`` if given."""
     when = [] if scan._calendar is None else ["start", "end"]
-    return [*when, "n_obs", *measures, "contrast", "direction", "statistic", "pvalue"]
+    columns = [*when, "n_obs", "direction", "effect", "effect_lower", "effect_upper"]
+    table = scan.clusters_[columns].head(count)
+    table = table.rename(columns={"effect_lower": "lower", "effect_upper": "upper"})
+    for name in ("effect", "lower", "upper"):
+        table[name] = [float(f"{value:.3g}") for value in table[name]]
+    if places is not None:
+        names = name_groups(places, scan._training_rows(), scan.members_[:count])
+        table.insert(0, "places", names)
+    return table
 
 
 def _table(scan: "BaseScan", places: Any) -> pd.DataFrame:
-    table = scan.clusters_[_shown_columns(scan)].head(_MOST_LISTED)
-    if places is not None:
-        names = name_groups(places, scan._training_rows(), scan.members_[:_MOST_LISTED])
-        table.insert(0, "places", names)
-    return table
+    """Add as many other columns of ``clusters_`` as fit on a line."""
+    others = [*scan._fitted_statistic().words.columns, "contrast", "pvalue"]
+    if scan._calendar is not None:  # the dates take the room
+        others = others[-2:]
+    return effects_table(scan, _MOST_LISTED, places).join(scan.clusters_[others])
 
 
 def summarize(scan: "BaseScan", places: Any = None) -> Summary:

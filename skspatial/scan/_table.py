@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import Locations
+from skspatial.scan._clusters.effects import effect_columns
 from skspatial.scan._clusters.rules import Cluster
 from skspatial.scan._statistics import Statistic
 from skspatial.scan._windows import GraphWindows, MetricWindows
@@ -93,4 +94,6 @@ def cluster_table(
     columns |= where
     columns["contrast"] = np.array([c.contrast for c in clusters], dtype=float)
     columns["tested_statistic"] = np.array([c.tested for c in clusters], dtype=float)
-    return pd.DataFrame(columns, pd.RangeIndex(len(clusters), name="cluster"))
+    table = pd.DataFrame(columns, pd.RangeIndex(len(clusters), name="cluster"))
+    criticals = np.array([cluster.critical for cluster in clusters], dtype=float)
+    return table.assign(**effect_columns(statistic, table, criticals))

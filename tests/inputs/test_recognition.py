@@ -99,7 +99,7 @@ def mixed_batch(rng):
     return batch, rows
 
 
-@pytest.mark.filterwarnings("ignore:.*(own neighbour|not among the ids)")
+@pytest.mark.filterwarnings("ignore:.*(own neighbour|not among the ids|sales chasing)")
 @given(
     seed=st.integers(0, 10**6),
     ids=st.sampled_from(list(IDS)),

@@ -7,9 +7,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import is_classifier
 
+from skspatial._inputs.models.counts import (
+    from_count_estimator,
+    from_counts,
+    from_fitted_estimator,
+    models_counts,
+)
 from skspatial._inputs.models.estimates import Estimates
 from skspatial._inputs.models.fitted import FittedModel, within_units
+from skspatial._inputs.models.from_glm import law_of
 from skspatial._inputs.models.from_mgwr import from_mgwr, is_mgwr
 from skspatial._inputs.models.from_sklearn import from_estimator
 from skspatial._inputs.models.from_spreg import (
@@ -176,6 +184,11 @@ def describe_model(model: Any) -> FittedModel:
     if is_ours(model):
         return last_step(model).__skspatial_model__()
     name = type(model).__name__
+    if hasattr(model, "classes_"):
+        raise ValueError(
+            f"y is a {name}, which keeps no residuals. Give it to CountScan or "
+            "diagnose as the estimator, with the classes as y."
+        )
     if hasattr(model, "get_params"):
         raise ValueError(
             f"y is a {name}, which keeps no residuals. Pass it as estimator= and the "
@@ -236,6 +249,22 @@ def _check_varies(model: FittedModel) -> None:
         )
 
 
+def _refuse_both(estimator: Any) -> None:
+    if estimator is not None:
+        raise ValueError(
+            "y is a fitted model, and estimator= is set too. Pass the response as y, "
+            "or leave estimator as None."
+        )
+
+
+def _refuse_counts(model: FittedModel) -> None:
+    if model.expected is not None:
+        raise ValueError(
+            f"y is a {model.name}, and the residuals of counts or classes are not "
+            "continuous. Test it with CountScan or diagnose."
+        )
+
+
 def examine(
     X: Any,
     y: Any,
@@ -249,17 +278,19 @@ def examine(
     ``estimator`` is judged; without it, its residuals are those of its own rows.
     """
     if is_model(y):
-        if estimator is not None:
-            raise ValueError(
-                "y is a fitted model, and estimator= is set too. Pass the response as "
-                "y, or leave estimator as None."
-            )
+        _refuse_both(estimator)
         model = read_model(y, table)
+        _refuse_counts(model)
     else:
         response = table.vector(y)
         if estimator is None or np.ptp(response) == 0:
             model = FittedModel(None, response, response, exact=True)
         else:
+            if models_counts(estimator, response) and not is_classifier(estimator):
+                warn(
+                    "The residuals of a model of counts are far from exchangeable, and "
+                    "throw up false clusters. Test it with CountScan."
+                )
             model = from_estimator(estimator, X, response, table, held_out)
     if model.name is not None:
         _check_finite(model, table)
@@ -273,9 +304,52 @@ def examine_new(X: Any, y: Any, table: Table, fitted: Any = None) -> np.ndarray:
     """Return the values that a test's ``score`` uses. ``fitted`` is not refitted."""
     if is_model(y):
         model = read_model(y, table)
+        _refuse_counts(model)
         _check_finite(model, table)
         return model.innovations
     if fitted is None:
         return table.vector(y)
     predicted = fitted.predict(arguments(fitted, X, table))
     return table.vector(y) - np.ravel(predicted)
+
+
+def examine_counts(
+    X: Any,
+    y: Any,
+    table: Table,
+    estimator: Any,
+    at_risk: dict[str, Any],
+    held_out: np.random.Generator | None,
+) -> FittedModel:
+    """Return what a test of counts examines. ``at_risk`` has the exposure and trials.
+
+    ``held_out`` seeds the folds of a flexible ``estimator``. With None, the estimator
+    is fitted already.
+    """
+    if is_model(y):
+        _refuse_both(estimator)
+        if any(given is not None for given in at_risk.values()):
+            raise ValueError(
+                "A fitted model has its own exposure or trials. Pass none."
+            )
+        model = read_model(y, table)
+        if model.expected is None:
+            raise ValueError(
+                f"The {model.name} model is not one of counts or classes. Test it with "
+                "NormalScan."
+            )
+        return model
+    if y is None:
+        table.vector(y)  # which refuses it as scikit-learn does
+    if estimator is None:
+        return from_counts(y, table, **at_risk)
+    if held_out is None:
+        return from_fitted_estimator(estimator, X, y, table, at_risk)
+    return from_count_estimator(estimator, X, y, table, at_risk, held_out)
+
+
+def is_of_counts(y: Any, estimator: Any) -> bool:
+    """Tell whether y is a model of counts or classes, or the response of one."""
+    if is_model(y):
+        return law_of(y) is not None
+    return estimator is not None and models_counts(estimator, y)

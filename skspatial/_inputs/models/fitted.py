@@ -23,6 +23,9 @@ _PER_ROW = [
     "covariates",
     "std",
     "rates",
+    "expected",
+    "trials",
+    "at_risk",
 ]
 _PER_PAIR_OF_ROWS = ["links", "weights"]
 
@@ -105,6 +108,13 @@ class FittedModel:
     reestimated : callable or None
         Takes a matrix with other innovations in each row, and returns what estimating
         rho and lambda anew would leave of them.
+    expected : ndarray of shape (n,) or None
+        Only if y holds counts or successes: their means. The innovations are then
+        Pearson's residuals, and the design acts on the log means or the log odds.
+    trials, at_risk : ndarray of shape (n,) or None
+        The trials behind successes, and those or the exposure of counts.
+    has_dispersion : bool
+        Whether a model of counts allows for overdispersion.
     """
 
     name: str | None
@@ -142,12 +152,16 @@ class FittedModel:
     without_bias: "Callable[[FittedModel], FittedModel] | None" = None
     rates: np.ndarray | None = None
     reestimated: Callable[[np.ndarray], np.ndarray] | None = None
+    expected: np.ndarray | None = None
+    trials: np.ndarray | None = None
+    at_risk: np.ndarray | None = None
+    has_dispersion: bool = False
 
     @property
     def source(self) -> str:
         """What the innovations are, for summaries."""
         if self.name is None:
-            return "values"
+            return "values" if self.expected is None else "counts"
         kind = "innovations" if self.terms else "residuals"
         if self.held_out:
             kind = f"out-of-fold {kind}"

@@ -40,12 +40,20 @@ def _has_a_value_per_row(value: Any, n_rows: int) -> bool:
     return is_column and len(value) == n_rows
 
 
+def predicted_means(fitted: Any, X: Any) -> np.ndarray:
+    """Return a regressor's predictions, or a classifier's chances of its last class."""
+    if hasattr(fitted, "classes_"):
+        return np.asarray(fitted.predict_proba(X), dtype=float)[:, -1]
+    return np.ravel(fitted.predict(X))
+
+
 @dataclass(frozen=True)
 class FoldFitter:
     """Fits clones of an estimator to some of the rows, and measures the others' errors.
 
     X is what ``fit_clone`` gave the estimator, in a fit to all rows that succeeded. The
-    ``fit_params`` that have a value per row follow their rows into each fold.
+    ``fit_params`` that have a value per row follow their rows into each fold. The
+    clones are fitted to y, or to a ``target`` such as the labels that y encodes.
     """
 
     estimator: Any
@@ -54,6 +62,7 @@ class FoldFitter:
     fit_params: dict[str, Any] = field(default_factory=dict)
     n_jobs: int | None = None
     verbose: bool = False
+    target: np.ndarray | None = None
 
     def _residuals(self, split: Split) -> np.ndarray | Exception:
         """Return the held-out rows' residuals, or the error that stopped them.
@@ -65,10 +74,11 @@ class FoldFitter:
         for name, value in self.fit_params.items():
             if _has_a_value_per_row(value, len(self.y)):
                 fit_params[name] = take_rows(value, train)
+        target = self.y if self.target is None else self.target
         try:
             fitted = clone(self.estimator)
-            fitted.fit(take_rows(self.X, train), self.y[train], **fit_params)
-            predicted = np.ravel(fitted.predict(take_rows(self.X, test)))
+            fitted.fit(take_rows(self.X, train), target[train], **fit_params)
+            predicted = predicted_means(fitted, take_rows(self.X, test))
         except Exception as error:  # whatever the estimator raises
             return error
         if not np.isfinite(predicted).all():

@@ -43,7 +43,8 @@ def from_mgwr(results: Any) -> FittedModel:
     if family != "Gaussian":
         raise ValueError(
             "Only regressions of a continuous response can be examined, and this "
-            f"{name} is of the {family} family. Pass its residuals as values."
+            f"{name} is of the {family} family. Give CountScan the counts, with the "
+            "model's predictions as their exposure."
         )
     if _is_prediction(results):
         raise ValueError(

@@ -34,7 +34,7 @@ from skspatial._numerics.projection import (
 )
 
 
-def _linear_design(
+def linear_design(
     fitted: Any, features: Any, predicted: np.ndarray
 ) -> np.ndarray | None:
     """Return the last step's inputs, if its predictions are linear in them."""
@@ -138,7 +138,7 @@ def from_estimator(
     if frozen:
         name = f"frozen {name}"
     plain = FittedModel(name, residuals, y, estimator=fitted)
-    design = _linear_design(fitted, features, predicted)
+    design = linear_design(fitted, features, predicted)
     if design is not None:
         least_squares = is_least_squares(residuals, y, design)
         listed = kind_of(step, "sklearn") is Kind.LEAST_SQUARES

@@ -43,7 +43,10 @@ def _check_regression(model: Any) -> None:
     if hasattr(model, "bigE") or hasattr(model, "bigy"):
         problem = "a system of equations (SUR). Pass one equation's residuals as values"
     elif "BaseProbit" in ancestry(model, "spreg"):
-        problem = "a probit model, whose residuals are not continuous. Fit a linear one"
+        problem = (
+            "a probit model, whose residuals are not continuous. Fit statsmodels' "
+            "Probit, and test it with CountScan"
+        )
     elif not hasattr(model, "u") or not hasattr(model, "y"):
         problem = "not a regression with residuals. Pass a model such as spreg.OLS"
     else:

@@ -11,6 +11,7 @@ import numpy as np
 
 from skspatial._inputs.models.estimates import Estimates, Role, list_parameters
 from skspatial._inputs.models.fitted import FittedModel
+from skspatial._inputs.models.from_glm import from_glm, law_of
 from skspatial._inputs.models.listed import Kind, ancestry, kind_of
 from skspatial._numerics.projection import (
     column_basis,
@@ -56,11 +57,15 @@ def _check_regression(results: Any) -> None:
         raise ValueError(
             f"This {name} holds no data, as after remove_data(). Fit it again."
         )
+    if law_of(results) is not None:
+        return
     one_response = np.size(model.endog) == len(model.endog)
     if not one_response or not _is_linear_and_continuous(model):
         raise ValueError(
             "Only linear regressions of one continuous response can be examined, and "
-            f"this {name} is not one. Pass its residuals as values."
+            f"this {name} is not one. CountScan takes Poisson, negative binomial, "
+            "binomial, logit and probit fits. For a continuous response, pass the "
+            "residuals as values."
         )
 
 
@@ -216,6 +221,8 @@ def from_statsmodels(results: Any) -> FittedModel:
     whose whitened residuals of zero would pass for a cluster of low variance.
     """
     _check_regression(results)
+    if law_of(results) is not None:
+        return from_glm(results)
     model = results.model
     counts = _counts(model)
     used = (counts > 0) & (_precisions(model) > 0)
@@ -247,6 +254,7 @@ def _loglik(results: Any) -> float:
     """Return the log-likelihood, if the fit maximised that of all its rows."""
     model = results.model
     is_maximised = kind_of(model, "statsmodels") is Kind.LEAST_SQUARES
+    is_maximised |= law_of(results) is not None
     if _is_a(model, "MixedLM"):
         is_maximised = not results.reml
     if not is_maximised or _is_regularised(results):

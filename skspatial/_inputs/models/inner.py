@@ -325,7 +325,7 @@ def _refuse_classifier(estimator: Any) -> None:
         name = type(last_step(estimator)).__name__
         raise ValueError(
             f"{name} is a classifier, whose errors are not continuous. "
-            "Pass a regressor as estimator."
+            "Test it with CountScan or diagnose."
         )
 
 
@@ -335,11 +335,14 @@ def fit_clone(
     y: np.ndarray,
     table: Table,
     fit_params: dict[str, Any] | None = None,
+    *,
+    takes_classifiers: bool = False,
 ) -> tuple[Any, Any]:
     """Return a fitted clone of an inner estimator, and the X that it was given."""
     fit_params = fit_params or {}
     _check_regressor(estimator)
-    _refuse_classifier(estimator)
+    if not takes_classifiers:
+        _refuse_classifier(estimator)
     estimator = clone(estimator)  # forget any earlier fit, and its columns
     if _needs_indicators(estimator, table):
         _warn_of_positions(estimator, table)

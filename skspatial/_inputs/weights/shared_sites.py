@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial._inputs.parameters import is_integer
+from skspatial._inputs.places.contiguity import is_polygon
 from skspatial._inputs.places.locations import Locations
 from skspatial._inputs.rows.crowds import MOST_PER_SITE, rows_at_site
 from skspatial._inputs.rule import Neighbors, is_past_only
@@ -24,7 +25,7 @@ from skspatial.exceptions import (
 
 # Sites for each row. Two full periods give 0.5, and this leaves room for gaps.
 _MOST_SITES = 0.65
-# Without a column of periods, fewer sites than this may as well be like buildings.
+# Without a column of periods, fewer points than this may as well be like buildings.
 _FEWEST_UNITS = 20
 # Ties are warned of when they give the average row more links than this.
 _MOST_TIES = 4 * MOST_PER_SITE
@@ -66,7 +67,7 @@ def _fills_a_grid(table: Table, sites: np.ndarray, period: pd.Series | None) -> 
     counts = np.bincount(sites)
     if period is not None and counts.mean() >= 0.6 * period.nunique():
         return True
-    if len(counts) < _FEWEST_UNITS:
+    if len(counts) < _FEWEST_UNITS and not is_polygon(table.located("A rule")).all():
         return False
     if counts.mean() < 0.75 * counts.max() or counts.var() > counts.mean() / 4:
         return False

@@ -1,6 +1,8 @@
 """The estimator: its parameters, its fitted attributes and its predictions."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import geopandas as gpd
@@ -30,11 +32,12 @@ from skspatial._inputs import (
 from skspatial._report.summary import Summary
 from skspatial._runtime.warning import warn
 from skspatial.exceptions import BiasWarning
-from skspatial.lag._cluster import choices, durbin, effects, groups, report
+from skspatial.lag._cluster import choices, durbin, effects, groups, report, stored
 from skspatial.lag._cluster.curves import within_range
 from skspatial.lag._cluster.design import Regressors, build_design, of_kind
 from skspatial.lag._cluster.stages import DEPENDENCES, Stage, Stages, describe_fit
 from skspatial.lag._cluster.tables import (
+    bare_estimates,
     estimate_parameters,
     list_estimates,
     table_of_tests,
@@ -67,6 +70,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     variance_groups : column or VarianceScan, optional
         Each group has a variance. A scan comes after the mean groups, and takes
         clusters of at least 10 rows. The standard errors allow for its choosing them.
+        A frozen one keeps its clusters.
     regimes : bool or list of columns, default=False
         Whether the slopes of all features, or of these, differ between the first of
         the mean groupings' groups. A scan then takes clusters of at least three rows
@@ -308,6 +312,18 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         precision : array-like of shape (n_samples,), optional
             Positive weights, proportional to the inverse variance of each innovation.
         """
+        add_errors = self._fit_likelihood(X, y, geometry, precision)
+        add_errors()
+        if not self.converged_:
+            warn(explain_status(self._status), ConvergenceWarning)
+        if self._bias:
+            warn(self._bias, BiasWarning)
+        return self
+
+    def _fit_likelihood(
+        self, X: Any, y: Any, geometry: Any, precision: Any
+    ) -> Callable[[], None]:
+        """Find the estimates, and return what adds their standard errors and tests."""
         check_option("dependence", self.dependence, list(DEPENDENCES))
         if is_integer(self.regimes) and self.regimes in (0, 1):  # surely meant as flags
             choices.refuse_count(self.regimes, "regimes")
@@ -332,13 +348,9 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         last = stages.fit_variances(pooled, codes)
 
         self._keep_groups(stages.regressors, variances, last)
-        self._keep_estimates(stages, variances, last, pooled)
+        self._keep_estimates(stages, last)
         self._rows = replace(table, columns=table.columns[self._needed]).remember()
-        if not self.converged_:
-            warn(explain_status(self._status), ConvergenceWarning)
-        if self._bias:
-            warn(self._bias, BiasWarning)
-        return self
+        return partial(self._keep_errors, stages, variances, last, pooled)
 
     def _keep_groups(
         self, regressors: Regressors, variances: groups.RowGrouping | None, last: Stage
@@ -358,7 +370,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self.variances_ = pd.Series(last.fit.variances, names, name="variance")
         self.variance_labels_ = names.to_numpy(dtype=object)[last.data.variance_groups]
 
-    def _keep_estimates(
+    def _keep_errors(
         self,
         stages: Stages,
         variances: groups.RowGrouping | None,
@@ -379,6 +391,9 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             estimates, last, stages.regressors, variances, gain, reml=stages.reml
         )
 
+    def _keep_estimates(self, stages: Stages, last: Stage) -> None:
+        fit = last.fit
+        self.params_ = bare_estimates(last, stages.regressors, stages.dependence)
         values = self.params_["estimate"].to_numpy(copy=True)
         self.intercept_ = float(values[0])
         self.coef_ = values[1 : 1 + len(stages.regressors.names)]
@@ -393,6 +408,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
 
         self._status = fit.status
         self._is_restricted = stages.reml
+        self._was_searched = False
         self._y = stages.y
         self._exogenous = last.exogenous
         self._added = last.added
@@ -401,21 +417,11 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
 
     @classmethod
     def _from_format_2(cls, state: dict[str, Any]) -> None:
-        if "params_" not in state:  # its fit raised an error
-            return
-        del state["_varying"], state["_regime_features"]
-        state["_added"] = state.pop("_extra").assign(kind="group")
-        state.update(_lagged=[], _lag_origins=np.empty(0), _curves={})
-        state["_std"] = state.pop("_scale")
-        if state["_links"] is not None:
-            # Rows that are not modelled had the mean precision, with theirs as zeros.
-            modelled = modelled_rows(state["w"], state["_links"])
-            correction = np.where(modelled, 1, np.sqrt(modelled.mean()))
-            state["_std"] = state["_std"] * correction
+        stored.from_format_2(state)
 
     @classmethod
     def _from_format_3(cls, state: dict[str, Any]) -> None:
-        state.update(_bias="", _is_restricted=False)
+        state.update(_bias="", _is_restricted=False, _was_searched=False)
 
     def _modelled(self) -> np.ndarray:
         if self._links is None:

@@ -5,7 +5,6 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.frozen import FrozenEstimator
 
 from skspatial._inputs import (
     FittedModel,
@@ -100,11 +99,6 @@ def from_column(
 
 def check_scan(scan: Any, subject: str) -> None:
     """Refuse a scan that does not look at this ``subject``, "mean" or "variance"."""
-    if subject == "variance" and isinstance(scan, FrozenEstimator):
-        raise ValueError(
-            "variance_groups cannot be a frozen scan. Put its labels in a column of X, "
-            "and name that."
-        )
     if getattr(scan, "subject", None) != subject:
         wanted = "NormalScan" if subject == "mean" else "VarianceScan"
         raise ValueError(

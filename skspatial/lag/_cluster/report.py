@@ -188,12 +188,19 @@ def summarize(model: "ClusterRegression") -> Summary:
         notes.append(explain_status(model._status))
     if model._bias:
         notes.append(model._bias)
+    if model._was_searched:
+        notes.append(
+            "A search chose this model and its weights. The standard errors, tests and "
+            "impacts here take that choice as given, and so flatter it. The search's "
+            "impact_intervals() allow for the other models that the data leave open."
+        )
     groupings = model._groupings
     with_dummies = of_kind(model._added, "group")["grouping"]
     if any(groupings[which]["scan"] is not None for which in with_dummies):
         notes.append(
             "A cluster's dummy was chosen for being extreme, so it has no z, its "
-            "p-value is the scan's, and its estimate tends to be too large."
+            "p-value is the scan's, and its estimate tends to be too large. The "
+            "effect in the clusters_ of scans_ is corrected for that."
         )
     if len(curves):
         notes.append(

@@ -254,7 +254,12 @@ class Stages:
         least = self.regressors.count_slopes() + 3
         if not groups.is_scan(source):
             return self._from_column(source, least, "a variance of its own")
-        least = max(least, _LEAST_SCANNED_VARIANCE_ROWS)
-        model = self._describe(pooled, rescaled=True)
-        grouping, codes = self._from_scan(source, model, least)
+        if isinstance(source, FrozenEstimator):
+            grouping, codes = groups.from_fitted_scan(
+                source.estimator, self.table, self._n_scans()
+            )
+        else:
+            least = max(least, _LEAST_SCANNED_VARIANCE_ROWS)
+            model = self._describe(pooled, rescaled=True)
+            grouping, codes = self._from_scan(source, model, least)
         return groups.without_unmodelled_clusters(grouping, codes, self.modelled)

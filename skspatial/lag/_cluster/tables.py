@@ -103,6 +103,19 @@ def about_bias(stage: Stage, info: Information, spatial_names: list[str]) -> str
     )
 
 
+def bare_estimates(
+    stage: Stage, regressors: Regressors, dependence: Dependence
+) -> pd.DataFrame:
+    """Return the intercept, the slopes, the added columns, rho and lambda alone."""
+    spatial_names = dependence.parameter_names()
+    spatial = {"rho": stage.fit.rho.mean(), "lambda": stage.fit.lambda_}
+    values = np.append(
+        stage.to_user_units @ stage.fit.beta, [spatial[name] for name in spatial_names]
+    )
+    names = parameter_names(regressors.names, [*stage.added["name"], *spatial_names])
+    return pd.DataFrame({"estimate": values}, names)
+
+
 def estimate_parameters(
     stage: Stage,
     regressors: Regressors,
@@ -111,15 +124,11 @@ def estimate_parameters(
     variances_were_scanned: bool,
     reml: bool,
 ) -> tuple[Estimated, str]:
-    """Return a stage's estimates, and what there is to say of their bias.
-
-    They are the intercept, the slopes, the added columns, rho and lambda.
-    """
+    """Return a stage's estimates, and what there is to say of their bias."""
     data, fit = stage.data, stage.fit
     spatial_names = dependence.parameter_names()
-    spatial = {"rho": fit.rho.mean(), "lambda": fit.lambda_}
-    scaled = np.append(fit.beta, [spatial[name] for name in spatial_names])
-    convert = np.eye(len(scaled))
+    values = bare_estimates(stage, regressors, dependence)["estimate"]
+    convert = np.eye(len(values))
     convert[: len(fit.beta), : len(fit.beta)] = stage.to_user_units
 
     inflation = 1.0
@@ -133,8 +142,7 @@ def estimate_parameters(
     plain = inflation * convert @ covariance(data, info) @ convert.T
     robust = inflation * convert @ sandwich @ convert.T
 
-    names = parameter_names(regressors.names, [*stage.added["name"], *spatial_names])
-    params = parameter_table(names, convert @ scaled, plain, robust)
+    params = parameter_table(list(values.index), values.to_numpy(), plain, robust)
     _lend_scans_pvalues(params, stage.added, regressors.groupings)
     bias = "" if reml else about_bias(stage, info, spatial_names)
     return Estimated(params, plain, robust), bias

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skspatial.scan._clusters.doubts import doubt_about
+from skspatial.scan._clusters.effects import critical_score
 from skspatial.scan._kernels.scores import TIE
 from skspatial.scan._search.outcome import (
     Outcome,
@@ -43,14 +44,17 @@ class Round(NamedTuple):
 class Cluster:
     """A window with its test.
 
-    ``tested`` is the score that was set against the permutations. ``high`` says on
-    which side the window differs, and ``contrast`` by how much, in the units of y. With
-    dates, ``area`` has the window's rows of all periods. ``doubt`` says whether it
+    ``tested`` is the score that was set against the permutations, and ``critical``
+    what it had to pass. ``high`` says on which side the window differs, and
+    ``contrast`` by how much, in the units of y or as a ratio.
+
+    With dates, ``area`` has the window's rows of all periods. ``doubt`` says whether it
     rests on a few rows or lies in a noisy area, and is otherwise None.
     """
 
     window: Window
     tested: float
+    critical: float
     pvalue: float
     gumbel_pvalue: float
     members: np.ndarray
@@ -111,6 +115,7 @@ def _describe(
     return Cluster(
         window=window,
         tested=tested,
+        critical=critical_score(null, scanner.settings.alpha),
         pvalue=permutation_pvalue(tested, null, scanner.settings),
         gumbel_pvalue=gumbel_pvalue(tested, null),
         members=members,

@@ -14,14 +14,14 @@ bin
     What an entry stands for when it is scored: one row or, in a large window of the
     multiscale search, the rows of one cell in one period.
 terms
-    What is summed over a window: z, weight times z, or z². They have one *plane*, or a
-    second for the precision weights.
+    What is summed over a window: z, weight times z, z², or a count's excess. They have
+    one *plane*, or a second for the precision weights.
 lane
     One of the 32 permutations that a vector instruction handles at once. Together they
     are a *block*.
 segment, level
     Sizes of windows are cut into segments, and scores into levels. For each pair,
-    ``_search.limits`` gives the sums between which no window reaches the level.
+    a statistic gives the sums between which no window reaches the level.
 
 Indices in hot loops are cast to unsigned integers, which spares numba's check for a
 negative index. An edit to any file in this folder compiles all its kernels anew.

@@ -12,6 +12,10 @@ from skspatial.scan._kernels.lanes import borrow
 MEAN = 0
 WEIGHTED_MEAN = 1
 VARIANCE = 2
+COUNT = 3
+
+# A high cluster of counts has two cases, to the nearest whole number.
+FEWEST_CASES = 1.5
 
 # No fitted variance falls below this share of the overall one, so scores are finite.
 VARIANCE_FLOOR = 1e-12
@@ -38,6 +42,8 @@ class BinLists(NamedTuple):
     columns : ndarray of shape (bins,)
         Where each bin is in the terms.
     bin_sizes : ndarray of shape (bins,), or empty if the bins are single rows
+    weights : ndarray of shape (bins,), or empty
+        For counts, what each bin is expected to hold. It is the same in every draw.
     """
 
     entries: np.ndarray
@@ -46,6 +52,7 @@ class BinLists(NamedTuple):
     factors: np.ndarray
     columns: np.ndarray
     bin_sizes: np.ndarray
+    weights: np.ndarray = np.empty(0)
 
 
 class Scoring(NamedTuple):
@@ -53,7 +60,7 @@ class Scoring(NamedTuple):
 
     Attributes
     ----------
-    kind : MEAN, WEIGHTED_MEAN or VARIANCE
+    kind : MEAN, WEIGHTED_MEAN, VARIANCE or COUNT
     n : int
         The number of rows inside and outside a window together.
     smallest : int
@@ -61,9 +68,12 @@ class Scoring(NamedTuple):
     side : 1, -1 or 0
         Whether high windows count, low ones, or both.
     edges : ndarray of shape (segments + 1,)
-        The sizes between the segments.
+        The sizes between the segments. For counts, whose segments go by weight, they
+        are the most rows that a window up to there can have.
     limits : ndarray of shape (planes, levels, segments, 2)
         The lower and upper sum between which no window reaches the level.
+    cases, others : float
+        For counts, the cases and any other trials that a weight of 1 stands for.
     """
 
     kind: int
@@ -72,6 +82,8 @@ class Scoring(NamedTuple):
     side: int
     edges: np.ndarray
     limits: np.ndarray
+    cases: float = 0.0
+    others: float = 0.0
 
 
 @callee(forceinline=True)
@@ -84,6 +96,7 @@ def borrowed(lists: BinLists, scoring: Scoring) -> tuple[BinLists, Scoring]:
         borrow(lists.factors),
         borrow(lists.columns),
         borrow(lists.bin_sizes),
+        borrow(lists.weights),
     )
     borrowed_scoring = Scoring(
         scoring.kind,
@@ -92,6 +105,8 @@ def borrowed(lists: BinLists, scoring: Scoring) -> tuple[BinLists, Scoring]:
         scoring.side,
         borrow(scoring.edges),
         borrow(scoring.limits),
+        scoring.cases,
+        scoring.others,
     )
     return borrowed_lists, borrowed_scoring
 
@@ -108,6 +123,42 @@ def variance_score(total: float, k: float, n: int) -> float:
     inside = max(total / k, VARIANCE_FLOOR)
     outside = max((n - total) / (n - k), VARIANCE_FLOOR)
     return -0.5 * (k * math.log(inside) + (n - k) * math.log(outside))
+
+
+@callee
+def _poisson_ratio(observed: float, expected: float, total: float) -> float:
+    inside = min(max(observed, 1e-300), total)
+    outside = max(total - inside, 1e-300)
+    of_inside = inside * math.log(inside / expected)
+    return of_inside + outside * math.log(outside / (total - expected))
+
+
+@callee
+def count_score(
+    excess: float, weight: float, n: int, cases: float, others: float
+) -> float:
+    """Kulldorff (1997). With ``others`` it is his Bernoulli ratio, and else Poisson's.
+
+    The weights total n, and ``excess`` is the cases beyond the weight, in its units.
+    """
+    if not 0 < weight < n * (1 - TIE):
+        return 0.0
+    score = cases * _poisson_ratio(weight + excess, weight, float(n))
+    if others > 0:
+        score += others * _poisson_ratio(
+            weight - excess * cases / others, weight, float(n)
+        )
+    return max(score, 0.0)
+
+
+@kernel
+def tabulate_counts(
+    table: np.ndarray, weights: np.ndarray, n: int, cases: float, others: float
+) -> None:
+    """Replace each excess, in a table with a row for each weight, by its score."""
+    for i in range(table.shape[0]):
+        for j in range(table.shape[1]):
+            table[i, j] = count_score(table[i, j], weights[i], n, cases, others)
 
 
 @callee
@@ -162,7 +213,7 @@ def _best_mean(
 
 
 @callee(forceinline=True)
-def _best_variance(
+def _best_beyond_limits(
     lists: BinLists,
     i: int,
     stop: int,
@@ -176,10 +227,13 @@ def _best_variance(
     bin_sizes = lists.bin_sizes
     stops = lists.stops[min(i, len(lists.stops) - 1)]
     has_cells = len(bin_sizes) > 0
+    are_counts = scoring.kind == COUNT
     level = level_of(floor)
     j = np.uint64(0)
     total = 0.0
     n_rows = 0.0
+    weight = 0.0
+    excess = 0.0
     best = 0.0
     best_size = 0
     for segment in range(len(stops)):
@@ -192,11 +246,22 @@ def _best_variance(
             number = np.uint64(entry >> 1)
             total += terms[0, columns[number]]
             n_rows += bin_sizes[number] if has_cells else 1.0
-            excess = total - n_rows
+            if are_counts:
+                weight += lists.weights[number]
+                excess = total
+            else:
+                excess = total - n_rows
             if low < excess < high:
                 continue
             if entry & 1 and n_rows >= scoring.smallest and scoring.side * excess >= 0:
-                score = variance_score(total, n_rows, scoring.n)
+                if not are_counts:
+                    score = variance_score(total, n_rows, scoring.n)
+                elif excess > 0 and scoring.cases * (weight + excess) < FEWEST_CASES:
+                    continue
+                else:
+                    score = count_score(
+                        excess, weight, scoring.n, scoring.cases, scoring.others
+                    )
                 if score > best * (1 + TIE):
                     best_size = int(n_rows)
                 best = max(best, score)
@@ -205,7 +270,7 @@ def _best_variance(
         if best > floor:
             floor = best
             level = level_of(best)
-    return best, best_size, total - n_rows, 0.0
+    return best, best_size, excess, 0.0
 
 
 @kernel(inline="always")
@@ -222,8 +287,8 @@ def best_window(
     If no window reaches ``floor``, the result is some lower score. Also returns by how
     much the sum and the weight of all those entries exceed their expectations.
     """
-    if scoring.kind == VARIANCE:
-        return _best_variance(lists, i, stop, terms, floor, scoring)
+    if scoring.kind >= VARIANCE:
+        return _best_beyond_limits(lists, i, stop, terms, floor, scoring)
     return _best_mean(lists, i, stop, terms, floor, scoring)
 
 

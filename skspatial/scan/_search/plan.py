@@ -261,6 +261,9 @@ class Planner:
             coarse=not bins.are_rows,
             permuted=permuted,
         )
+        exposure = sample.exposure
+        if exposure is not None and bins.of_row is not None:
+            exposure = exposure.summed(bins.of_row)
         return ScaleSearch(
-            windows, bins, runs, least, most, depth, scoring, self._fixed
+            windows, bins, runs, least, most, depth, scoring, self._fixed, exposure
         )

@@ -10,7 +10,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -44,19 +44,27 @@ class Ratio(ABC):
         The mean of the terms in the first plane.
     scores_by_limits : bool
         Whether even the observed terms need limits, to spare them logarithms.
+    cases, others : float
+        The units of a ratio of counts.
     """
 
     kind: ClassVar[int]
     expected_term: ClassVar[float]
     scores_by_limits: ClassVar[bool]
+    cases: float = 0.0
+    others: float = 0.0
 
     @abstractmethod
     def signed_score(self, total: float, weight: float, n: int) -> float:
         """Return a window's log-likelihood ratio, negative if it is low or calm."""
 
-    @abstractmethod
     def segment_length(self, size: int) -> int:
         """Return the length of the segment of sizes that starts after this one."""
+        raise NotImplementedError("This ratio's segments do not go by size.")
+
+    def edges(self, largest: int, smallest: int, *, coarse: bool) -> np.ndarray:
+        """Return the most rows that a window has at the end of each segment."""
+        return segment_edges(self, largest, smallest, coarse=coarse)
 
     @abstractmethod
     def limits(self, sample: "Sample", edges: np.ndarray, side: int) -> np.ndarray:
@@ -64,6 +72,32 @@ class Ratio(ABC):
 
         Their shape is (planes, levels, segments, 2).
         """
+
+
+class Exposure(NamedTuple):
+    """What the rows, or the bins, of a scan of counts have in every draw alike.
+
+    Attributes
+    ----------
+    weights : ndarray
+        What each is expected to hold. Over the rows, they average 1.
+    at_risk : ndarray
+        Their exposure or trials, of which a window holds ``most_at_risk`` at most.
+    edges : ndarray of shape (segments + 1,)
+        The total weights between the segments.
+    """
+
+    weights: np.ndarray
+    at_risk: np.ndarray
+    most_at_risk: float
+    edges: np.ndarray
+
+    def summed(self, bins: np.ndarray) -> "Exposure":
+        """Add up the rows, given the bin of each."""
+        return self._replace(
+            weights=np.bincount(bins, self.weights),
+            at_risk=np.bincount(bins, self.at_risk),
+        )
 
 
 @dataclass(frozen=True)
@@ -77,11 +111,14 @@ class Sample:
         The values' terms and, in a second plane, any precision weights.
     n_deleted : int
         So many more rows were standardised with these, and have been left out since.
+    exposure : Exposure or None
+        Only for counts.
     """
 
     ratio: Ratio
     observed: np.ndarray
     n_deleted: int = 0
+    exposure: Exposure | None = None
 
     @property
     def n(self) -> int:
@@ -90,7 +127,9 @@ class Sample:
 
     @property
     def weights(self) -> np.ndarray:
-        """Each row's weight, which is 1 if there is no second plane."""
+        """Each row's weight, which is 1 without an exposure or a second plane."""
+        if self.exposure is not None:
+            return self.exposure.weights
         if len(self.observed) == 2:
             return self.observed[1]
         return np.ones(self.observed.shape[1])
@@ -115,7 +154,12 @@ class Sample:
         They can be scored, but not permuted.
         """
         observed = np.ascontiguousarray(self.observed[:, chosen])
-        return Sample(self.ratio, observed, n_deleted=self.n - observed.shape[1])
+        exposure = self.exposure
+        if exposure is not None:
+            exposure = exposure._replace(
+                weights=exposure.weights[chosen], at_risk=exposure.at_risk[chosen]
+            )
+        return Sample(self.ratio, observed, self.n - observed.shape[1], exposure)
 
 
 def signed_score(sample: Sample, inside: np.ndarray) -> float:
@@ -222,9 +266,18 @@ def make_scoring(
     ratio = sample.ratio
     least = max(least, settings.smallest)
     if permuted or ratio.scores_by_limits:
-        edges = segment_edges(ratio, most, least, coarse=coarse)
+        edges = ratio.edges(most, least, coarse=coarse)
         limits = ratio.limits(sample, edges, settings.side)
     else:
         edges = np.array([0, most], dtype=np.int64)
         limits = np.empty((0, N_LEVELS, 1, 2))
-    return Scoring(ratio.kind, sample.n, least, settings.side, edges, limits)
+    return Scoring(
+        ratio.kind,
+        sample.n,
+        least,
+        settings.side,
+        edges,
+        limits,
+        ratio.cases,
+        ratio.others,
+    )

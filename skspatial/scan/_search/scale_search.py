@@ -3,7 +3,7 @@
 Bins are what its windows add up: single rows, or a cell's rows in one period.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 from skspatial.scan._kernels.lists import list_bins, segment_stops
 from skspatial.scan._kernels.permute import add_up
 from skspatial.scan._kernels.scores import TIE, BinLists, Scoring, score_lists
+from skspatial.scan._search.samples import Exposure
 from skspatial.scan._search.settings import Periods
 from skspatial.scan._windows import Windows
 from skspatial.scan._windows.neighbor_lists import NeighborLists, Tile, entry_type
@@ -65,12 +66,14 @@ class Bins:
         """Return the ``sizes`` of some bins."""
         return _SINGLE_ROWS if self.are_rows else self.sizes[numbers]
 
+    def place_totals(self, values: np.ndarray) -> np.ndarray:
+        """Add up, for each place, a value of each bin."""
+        before = np.append(0, np.cumsum(values))
+        return before[self.first + self.counts] - before[self.first]
+
     def place_sizes(self) -> np.ndarray:
         """Return the number of rows in each place."""
-        if self.are_rows:
-            return self.counts
-        rows_before = np.append(0, np.cumsum(self.sizes))
-        return rows_before[self.first + self.counts] - rows_before[self.first]
+        return self.counts if self.are_rows else self.place_totals(self.sizes)
 
     def sum_terms(self, below: np.ndarray) -> np.ndarray:
         """Sum the terms of the scale below into these bins, overwriting them.
@@ -159,6 +162,15 @@ def first_best(scores: np.ndarray) -> np.ndarray:
     return (scores >= scores.max(axis=0) * (1 - TIE)).argmax(axis=0)
 
 
+def _stops(
+    entries: np.ndarray, lengths: np.ndarray, amounts: np.ndarray, edges: np.ndarray
+) -> np.ndarray:
+    """Count the entries of each list whose amounts total no more than each edge."""
+    stops = np.empty((len(lengths), len(edges) - 1), dtype=np.int32)
+    segment_stops(entries, lengths, amounts, edges.astype(float), stops)
+    return stops
+
+
 @dataclass(frozen=True)
 class ScaleSearch:
     """The windows of one scale, over the rows that remain.
@@ -177,6 +189,8 @@ class ScaleSearch:
     fixed : bool
         Fixed windows keep their outlines as rows are deleted, and so lose rows. Others
         reach farther to make up for them.
+    exposure : Exposure or None
+        That of the bins, if they hold counts.
     """
 
     windows: Windows
@@ -187,6 +201,7 @@ class ScaleSearch:
     depth: int
     scoring: Scoring
     fixed: bool = False
+    exposure: Exposure | None = None
 
     @property
     def shares_entries(self) -> bool:
@@ -207,14 +222,12 @@ class ScaleSearch:
         """Turn a tile's lists of places into lists of bins, once for each run."""
         factors = np.repeat(self.windows.factors[tile.shapes], len(tile.centers))
         first = self.bins.first[lists.rows]
+        if self.exposure is not None:
+            lists = replace(lists, lengths=self._lengths_at_risk(lists, self.exposure))
         if self.shares_entries:
             # No entry names a deleted place, so any column will do for it.
             columns = np.minimum(first, len(self.bins.periods) - 1).astype(np.uint32)
-            sizes = self.bins.sizes_of(columns)
-            stops = self._stops(lists.entries, lists.lengths, sizes)
-            return [
-                BinLists(lists.entries, lists.lengths, stops, factors, columns, sizes)
-            ]
+            return [self._with_stops(lists.entries, lists.lengths, factors, columns)]
 
         # Line up the bins of the tile's places, place by place.
         n_places = len(first)
@@ -235,9 +248,7 @@ class ScaleSearch:
             bins_per_place = np.bincount(place_of_bin[in_run], minlength=n_places)
             entries, lengths = self._entries(lists, place_sizes, bins_per_place)
             own = columns[in_run].astype(np.uint32)
-            sizes = self.bins.sizes_of(own)
-            stops = self._stops(entries, lengths, sizes)
-            by_run.append(BinLists(entries, lengths, stops, factors, own, sizes))
+            by_run.append(self._with_stops(entries, lengths, factors, own))
         return by_run
 
     def _entries(
@@ -261,16 +272,36 @@ class ScaleSearch:
         )
         return np.ascontiguousarray(entries[:, : max(lengths.max(), 1)]), lengths
 
-    def _stops(
-        self, entries: np.ndarray, lengths: np.ndarray, bin_sizes: np.ndarray
-    ) -> np.ndarray:
-        """Return how many entries of each list there are up to each segment's end."""
-        edges = self.scoring.edges
+    def _lengths_at_risk(self, lists: NeighborLists, exposure: Exposure) -> np.ndarray:
+        """Cut the lists where they hold too many rows, or too much of the exposure."""
+        lengths = np.minimum(lists.lengths, self.most)
+        limits = [(self.bins.place_totals(exposure.at_risk), exposure.most_at_risk)]
+        if not self.bins.are_rows:
+            limits.append((self.bins.place_sizes(), float(self.most)))
+        for amounts, most in limits:
+            edges = np.array([0, most])
+            stops = _stops(lists.entries, lengths, amounts[lists.rows], edges)
+            lengths = stops[:, 0].astype(np.int64)
+        return lengths
+
+    def _with_stops(
+        self,
+        entries: np.ndarray,
+        lengths: np.ndarray,
+        factors: np.ndarray,
+        columns: np.ndarray,
+    ) -> BinLists:
+        """Find how many entries of each list there are up to each segment's end."""
+        sizes = self.bins.sizes_of(columns)
+        if self.exposure is not None:
+            weights = self.exposure.weights[columns]
+            stops = _stops(entries, lengths, weights, self.exposure.edges)
+            return BinLists(entries, lengths, stops, factors, columns, sizes, weights)
         if self.bins.are_rows:
-            return edges[None, 1:].astype(np.int32)
-        stops = np.empty((len(lengths), len(edges) - 1), dtype=np.int32)
-        segment_stops(entries, lengths, bin_sizes, edges, stops)
-        return stops
+            stops = self.scoring.edges[None, 1:].astype(np.int32)
+        else:
+            stops = _stops(entries, lengths, sizes, self.scoring.edges)
+        return BinLists(entries, lengths, stops, factors, columns, sizes)
 
     def score(
         self, by_run: list[BinLists], terms: np.ndarray, exact_share: float
@@ -300,4 +331,6 @@ class ScaleSearch:
     def _has_window(self, lists: BinLists) -> bool:
         """Tell whether a window of an allowed size may end anywhere in these lists."""
         start = self.scoring.smallest - 1 if self.bins.are_rows else 0
-        return bool((lists.entries[:, start : self.most] & 1).any())
+        may_end = lists.entries[:, start : self.most] & 1
+        is_listed = start + np.arange(may_end.shape[1]) < lists.lengths[:, None]
+        return bool((may_end & is_listed).any())

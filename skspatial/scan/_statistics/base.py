@@ -11,7 +11,7 @@ import pandas as pd
 from skspatial._inputs import FittedModel
 from skspatial._runtime.shared import Shared
 from skspatial.scan._search.samples import Sample
-from skspatial.scan._search.settings import Periods
+from skspatial.scan._search.settings import Periods, Settings
 from skspatial.scan._windows import Windows
 
 # Values or columns that vary by less than this share of their range are constant.
@@ -81,7 +81,7 @@ class Words(NamedTuple):
 
     tested: str
     contrast: str
-    columns: tuple[str, str]
+    columns: tuple[str, ...]
     colour: str
     colour_of_errors: str
 
@@ -106,21 +106,28 @@ class Statistic(ABC):
 
     Attributes
     ----------
-    subject : {"mean", "variance"}
+    subject : {"mean", "variance", "rate"}
     words : Words
     is_misled_by_noise : bool
         Whether an area that is merely noisy throws up its clusters.
+    is_ratio : bool
+        Whether a contrast is a ratio, and not a difference.
     """
 
     subject: ClassVar[str]
     words: ClassVar[Words]
     is_misled_by_noise: ClassVar[bool] = False
+    is_ratio: ClassVar[bool] = False
 
     # The test
 
     def tested(self, model: FittedModel) -> FittedModel:
         """Return the model whose innovations are scanned."""
         return model
+
+    def limited(self, settings: Settings) -> Settings:
+        """Return the settings, with the limit on a window's size as one on its rows."""
+        return settings
 
     def prepare(
         self, data: Data, windows: Windows, n_jobs: int | None, shared: Shared | None
@@ -146,6 +153,10 @@ class Statistic(ABC):
         the window's score does.
         """
 
+    def part_of(self, contrasts: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Return the contrasts that would have these shares of their z-values."""
+        return contrasts**shares if self.is_ratio else contrasts * shares
+
     @abstractmethod
     def outlying(self, sample: Sample) -> np.ndarray:
         """Mark the rows of a sample that could make or hide a cluster by themselves."""
@@ -166,14 +177,9 @@ class Statistic(ABC):
     ) -> dict[str, np.ndarray]:
         """Return the columns of ``clusters_`` that describe the values."""
 
-    def map_effects(
-        self, clusters: pd.DataFrame, values: np.ndarray, against_all: np.ndarray
-    ) -> np.ndarray | None:
-        """Return each cluster's colour, or None for that of its mean or deviation.
-
-        ``against_all`` marks the clusters whose contrast is with all the other rows.
-        """
-        return None
+    @abstractmethod
+    def against_all(self, clusters: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+        """Compare each cluster with all the rows, as a contrast would."""
 
     def calmed(self, values: np.ndarray) -> np.ndarray:
         """Return the values with outliers counting as much as they do in the scan."""
@@ -183,24 +189,17 @@ class Statistic(ABC):
         """Speak of the values that are ``left`` in no cluster, if they are odd too."""
         return ""
 
+    def remedy(self, kind_of_errors: str) -> str:
+        """Say what to do if the values are dependent all over the map."""
+        if kind_of_errors == "innovations":
+            return "Try weights with more neighbours, or ZoomSLM, and scan again."
+        if kind_of_errors == "out-of-fold":
+            return "Give the model more of the neighbours' y, as LocationValue does."
+        return (
+            "Fit a lag or error model (ClusterRegression), and scan that. For a level "
+            "and slopes by zone, fit FunctionalRegression."
+        )
+
     def trend_note(self) -> str:
         """Say what it means if clusters cover a map whose values are not dependent."""
         return ""
-
-    # The laws that ``score`` compares
-
-    @abstractmethod
-    def fit_law(
-        self, values: np.ndarray, weights: np.ndarray, about: float | None = None
-    ) -> tuple[float, float]:
-        """Return the centre, and the spread about it or about a common centre."""
-
-    @abstractmethod
-    def fit_laws(
-        self, values: np.ndarray, weights: np.ndarray, labels: np.ndarray
-    ) -> np.ndarray:
-        """Return a centre and a spread for each label, and last for the label -1."""
-
-    @abstractmethod
-    def log_density(self, values: np.ndarray, centers: Any, spreads: Any) -> np.ndarray:
-        """Return each value's log-density under its law."""

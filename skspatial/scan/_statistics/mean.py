@@ -7,6 +7,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from skspatial._numerics.outliers import (
     is_outlying,
@@ -92,9 +93,9 @@ class Mean(Plain):
     words = Words(
         tested="",
         contrast="gap in means",
-        columns=("mean_inside", "mean_outside"),
-        colour="mean, less that of all rows",
-        colour_of_errors="mean of y less the model, from that of all rows\n"
+        columns=("mean_inside",),
+        colour="effect: mean, less that of the other rows",
+        colour_of_errors="effect: mean of y less the model, from the other rows'\n"
         "(blue: model too high, red: too low)",
     )
 
@@ -117,6 +118,10 @@ class Mean(Plain):
     def levels(self, values: np.ndarray, parts: list[np.ndarray]) -> list[float]:
         """Return the means."""
         return [values[part].mean() for part in parts]
+
+    def against_all(self, clusters: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+        """Return each mean less that of all rows."""
+        return clusters["mean_inside"].to_numpy() - values.mean()
 
     def leftover_note(self, values: np.ndarray, left: np.ndarray) -> str:
         """Keep a reader from taking the grey part of the map to be right."""

@@ -137,6 +137,12 @@ class Plain(Statistic):
     """A likelihood ratio of normal laws, on the values as they are."""
 
     @abstractmethod
+    def fit_laws(
+        self, values: np.ndarray, weights: np.ndarray, labels: np.ndarray
+    ) -> np.ndarray:
+        """Return a centre and a spread for each label, and last for the label -1."""
+
+    @abstractmethod
     def ratio(self, data: Data) -> Ratio:
         """Return how the windows of these data are scored."""
 

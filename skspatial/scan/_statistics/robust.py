@@ -356,9 +356,9 @@ class RobustMean(Robust, Mean):
     words = Words(
         tested=", by robust scores",
         contrast="typical gap",
-        columns=("median_inside", "mean_inside"),
-        colour="typical value, less that of the other rows",
-        colour_of_errors="typical y less the model, from that of the other rows\n"
+        columns=("median_inside",),
+        colour="effect: typical value, less that of the other rows",
+        colour_of_errors="effect: typical y less the model, from the other rows'\n"
         "(blue: model too high, red: too low)",
     )
 
@@ -396,12 +396,9 @@ class RobustMean(Robust, Mean):
         """Return the shift that would make the window like the other rows."""
         return self._effect(sample, inside, np.ptp(sample.residuals * sample.y_units))
 
-    def map_effects(
-        self, clusters: pd.DataFrame, values: np.ndarray, against_all: np.ndarray
-    ) -> np.ndarray:
-        """Return the contrasts, or else each median less that of all rows."""
-        gaps = clusters["median_inside"] - np.median(values)
-        return np.where(against_all, clusters["contrast"], gaps)
+    def against_all(self, clusters: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+        """Return each median less that of all rows."""
+        return clusters["median_inside"].to_numpy() - np.median(values)
 
 
 @dataclass(frozen=True)
@@ -417,9 +414,9 @@ class RobustVariance(Robust, Variance):
     words = Words(
         tested=", by robust scores",
         contrast="ratio of typical deviations",
-        columns=("mad_inside", "std_inside"),
-        colour="typical deviation, as a multiple of that of the other rows",
-        colour_of_errors="typical error, as a multiple of that of the other rows",
+        columns=("mad_inside",),
+        colour="effect: typical deviation, as a multiple of the other rows'",
+        colour_of_errors="effect: typical error, as a multiple of the other rows'",
     )
 
     def transform(self, standardized: np.ndarray) -> np.ndarray:
@@ -444,11 +441,8 @@ class RobustVariance(Robust, Variance):
         """Return the ratio by which the window's deviations exceed the other rows'."""
         return float(np.exp(self._effect(sample, inside, -np.log(CONSTANT))))
 
-    def map_effects(
-        self, clusters: pd.DataFrame, values: np.ndarray, against_all: np.ndarray
-    ) -> np.ndarray:
-        """Return log2 of the contrasts, or else of the ratios of median deviations."""
+    def against_all(self, clusters: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+        """Return each median deviation over that of all rows."""
         distances = np.abs(values - np.median(values))
-        ratios = clusters["mad_inside"] / (np.median(distances) or distances.mean())
-        ratios = np.where(against_all, clusters["contrast"], ratios)
-        return np.log2(np.clip(ratios, 0.01, 100))
+        usual = np.median(distances) or distances.mean()
+        return clusters["mad_inside"].to_numpy() / usual

@@ -7,6 +7,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from skspatial._numerics.outliers import (
     outlier_limit,
@@ -24,7 +25,7 @@ from skspatial.scan._search.samples import (
 from skspatial.scan._statistics.base import Data, Words
 from skspatial.scan._statistics.plain import Plain, PlainSample
 
-_COLOUR = "standard deviation, as a multiple of that of all rows"
+_COLOUR = "effect: standard deviation, as a multiple of the other rows'"
 
 
 def _sums_at_levels(sizes: np.ndarray, n: int) -> np.ndarray:
@@ -84,10 +85,11 @@ class Variance(Plain):
     """Where are the values too noisy or too quiet?"""
 
     subject = "variance"
+    is_ratio = True
     words = Words(
         tested="",
         contrast="ratio of standard deviations",
-        columns=("std_inside", "std_outside"),
+        columns=("std_inside",),
         colour=_COLOUR,
         colour_of_errors=_COLOUR,
     )
@@ -114,6 +116,10 @@ class Variance(Plain):
         """Return the log variances."""
         squares = (values - values.mean()) ** 2
         return [np.log(max(squares[part].mean(), 1e-300)) for part in parts]
+
+    def against_all(self, clusters: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+        """Return each standard deviation over that of all rows."""
+        return clusters["std_inside"].to_numpy() / values.std()
 
     def trend_note(self) -> str:
         """Point to the tools for a variance that changes everywhere."""

@@ -128,6 +128,8 @@ def _fit(model: Model, likelihoods: bool) -> Column:
 
 
 def _residual_tests(model: FittedModel, weights: sparse.csr_array | None) -> Column:
+    if model.expected is not None:  # these tests take the errors to be continuous
+        return {}
     rows = classical_tests(model)
     if weights is not None:
         rows |= dependence_tests(model, weights)
@@ -220,7 +222,7 @@ def compare(
     without_weights = []
     for name, model in estimates.items():
         weights = find_weights(model, list(estimates.values()), w)
-        if weights is None:
+        if weights is None and model.described.expected is None:
             without_weights.append(name)
         column = _parameters(model.estimates)
         if has_impacts:

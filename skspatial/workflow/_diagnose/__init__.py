@@ -1,9 +1,11 @@
 """Every test of a fitted model in one table, with what to do next.
 
-``run`` reads the model and its weights, and calls the rest. Each test fills a row of
-the ``table``. ``scans`` sets up the two scans, and ``usual`` has the textbook tests.
+``run`` reads the model and its weights, and opens an ``inquiry``, or hands a model of
+``counts`` on. Each test fills a row of the ``table``.
+``scans`` sets up the two scans, and ``usual`` has the textbook tests.
 Those that the ``verdict`` goes by are in ``related`` and ``features``. ``outliers``
-lists the suspect rows. ``advice`` words the verdict, and ``result`` presents it all.
+lists the suspect rows. ``advice`` words the verdict, and ``result`` and ``page``
+present it all.
 
 A *fault* is one kind of structure that is left in the errors, such as "lag". To *pull
 in* an outlier is to move its y until its error is an ordinary large one.

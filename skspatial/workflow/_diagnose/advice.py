@@ -1,5 +1,7 @@
 """A fault in words, with a remedy that the model does not have already."""
 
+from typing import Any
+
 import pandas as pd
 
 from skspatial._inputs import FittedModel, list_some
@@ -8,6 +10,7 @@ from skspatial.scan import NormalScan
 from skspatial.scan._summary import NOTHING_TO_TEST
 from skspatial.workflow._diagnose.features import FeatureTests
 from skspatial.workflow._diagnose.related import learns_from_neighbors
+from skspatial.workflow._diagnose.result import Diagnosis
 from skspatial.workflow._diagnose.table import (
     CURVATURE,
     DEPENDENCE_TESTS,
@@ -40,6 +43,24 @@ _ASIDES = {
     "standard errors.",
     "Jarque-Bera": "The errors are not normal.",
 }
+
+
+def about_effect(scan: Any) -> str:
+    """Give the size of a scan's first cluster, corrected for the search."""
+    first = scan.clusters_.iloc[0]
+    effect, lower, upper = first[["effect", "effect_lower", "effect_upper"]]
+    if scan.subject == "mean":
+        size = f"y less the model is {effect:+.2g} from elsewhere"
+        interval = f"{lower:+.2g} to {upper:+.2g}"
+    else:
+        what = "cases are" if scan.subject == "rate" else "errors are"
+        usual = "what the model expects" if scan.subject == "rate" else "as large"
+        size = f"the {what} {effect:.3g} times {usual}"
+        interval = f"{lower:.3g} to {upper:.3g}"
+    which = "the one cluster"
+    if scan.n_clusters_ > 1:
+        which = f"the surest of {scan.n_clusters_} clusters"
+    return f"In {which} ({first['n_obs']:,} rows), {size} (95%: {interval})."
 
 
 def _has_location_value(model: FittedModel) -> bool:
@@ -106,9 +127,9 @@ def _variance_remedy(model: FittedModel) -> str:
     )
 
 
-def _finding(
-    fault: str, model: FittedModel, features: FeatureTests, alpha: float
-) -> str:
+def _finding(found: Diagnosis, model: FittedModel, features: FeatureTests) -> str:
+    fault = found.fault
+    alpha = found.mean_scan.alpha
     if fault in ("lag", "error") and _is_flexible(model):
         fault = "dependence"
     if fault == "curvature":
@@ -127,7 +148,8 @@ def _finding(
     if fault == "regimes":
         return (
             "The model is too high or too low in parts of the map. "
-            f"{_regimes_remedy(model)}, and diagnose again."
+            f"{about_effect(found.mean_scan)} {_regimes_remedy(model)}, and "
+            "diagnose again."
         )
     if fault == "lag":
         return (
@@ -152,7 +174,7 @@ def _finding(
     if fault == "variance":
         return (
             "The errors are noisier in some places than in others. "
-            f"{_variance_remedy(model)}"
+            f"{about_effect(found.variance_scan)} {_variance_remedy(model)}"
         )
     return "No test finds spatial structure left. Keep the model."
 
@@ -224,14 +246,11 @@ def _about_gaps(
     return sentences
 
 
-def next_step(
-    fault: str,
-    table: pd.DataFrame,
-    model: FittedModel,
-    features: FeatureTests,
-    mean: NormalScan,
-) -> str:
+def next_step(found: Diagnosis, model: FittedModel, features: FeatureTests) -> str:
     """Word the advice, and account for every other test that rejects or did not run."""
+    fault = found.fault
+    table = found.table
+    mean = found.mean_scan
     rejected = table.index[table["pvalue"] <= mean.alpha]
     accounted_for = [*_TESTS_OF_FAULT[fault], *_ASIDES]
     remarks = []
@@ -250,7 +269,7 @@ def next_step(
     remarks += _about_gaps(fault, table, model, features)
     remarks += [aside for name, aside in _ASIDES.items() if name in rejected]
 
-    finding = _finding(fault, model, features, mean.alpha)
+    finding = _finding(found, model, features)
     if fault == "none" and (others or "Slope stability" in rejected):
         finding = "No one spatial fault stands out."
     elif fault == "none" and table["pvalue"].isna()["Mean scan"]:

@@ -1,6 +1,8 @@
 """What ``diagnose`` returns."""
 
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -10,12 +12,21 @@ import pandas as pd
 from skspatial._inputs import read_training
 from skspatial._report.summary import Summary, make_summary
 from skspatial._runtime.warning import silenced
-from skspatial.scan import NormalScan, VarianceScan
+from skspatial.scan._summary import effects_table
 from skspatial.workflow._diagnose.outliers import find_outliers
+from skspatial.workflow._diagnose.page import write_page
 from skspatial.workflow._diagnose.scans import is_at_cap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_MOST_LISTED = 5
+_CAPTIONS = {
+    "mean": "Where y is above or below the model, in its units",
+    "variance": "Where the errors are larger or smaller, as a multiple",
+    "rate": "Where there are more or fewer cases than expected, as a multiple",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,11 +41,11 @@ class Diagnosis:
         of dependence, the note has its p-value without them.
     fault : str
         "regimes", "lag", "error", "dependence", "varying rho", "durbin", "curvature",
-        "variance" or "none".
+        "variance" or "none". A model of counts may have "overdispersion".
     next_step : str
         The fault in words, with its remedy.
     mean_scan, variance_scan : NormalScan, VarianceScan
-        The fitted scans.
+        The fitted scans. For counts or classes they are a ``CountScan`` and None.
     losh : ndarray of shape (n_samples,)
         Ord and Getis's local variance, from esda. Its average is about 1.
     source : str
@@ -52,8 +63,8 @@ class Diagnosis:
     table: pd.DataFrame
     fault: str
     next_step: str
-    mean_scan: NormalScan
-    variance_scan: VarianceScan
+    mean_scan: Any
+    variance_scan: Any
     losh: np.ndarray
     source: str = "model's errors"
     outliers: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -72,17 +83,69 @@ class Diagnosis:
         points = table.located("diagnose").metric()
         self.__dict__["outliers"] = find_outliers(errors, points, table.index)
 
-    def summary(self) -> Summary:
-        """Report the table and the next step."""
+    def _cluster_tables(
+        self, count: int | None, places: Any
+    ) -> dict[str, pd.DataFrame]:
+        """List each scan's significant clusters, or the first few, under a caption."""
+        tables = {}
+        for scan in (self.mean_scan, self.variance_scan):
+            if scan is None or not scan.n_clusters_:
+                continue
+            shown = min(scan.n_clusters_, count or scan.n_clusters_)
+            caption = _CAPTIONS[scan.subject]
+            if shown < scan.n_clusters_:
+                caption += f" (the first {shown} of {scan.n_clusters_})"
+            tables[caption] = effects_table(scan, shown, places)
+        return tables
+
+    def _about_caps(self) -> list[str]:
+        scans = [
+            scan for scan in (self.mean_scan, self.variance_scan) if scan is not None
+        ]
+        if not any(map(is_at_cap, scans)):
+            return []
+        return [
+            f"A scan stopped at its cap of {self.mean_scan.max_clusters} clusters, "
+            "so there may be more. Raise max_clusters in scan_params to see them."
+        ]
+
+    def summary(self, *, places: Any = None) -> Summary:
+        """Report the leading clusters with their effects, the tests and the next step.
+
+        Parameters
+        ----------
+        places : array-like of shape (n_samples,), optional
+            A label for each row, such as its suburb, by which clusters are named.
+        """
         facts = {"Tested": self.source, "Rows": len(self.losh)}
-        notes = []
-        if is_at_cap(self.mean_scan) or is_at_cap(self.variance_scan):
-            notes.append(
-                f"A scan stopped at its cap of {self.mean_scan.max_clusters} clusters, "
-                "so there may be more. Raise max_clusters in scan_params to see them."
-            )
+        tables = self._cluster_tables(_MOST_LISTED, places)
+        notes = self._about_caps()
+        tests = self.table
+        if self.variance_scan is None:  # most rows would say the same
+            applies = tests["note"] != tests["note"]["GQ"]
+            notes.append("The other tests in table are not for counts or classes.")
+            tests = tests[applies]
         notes.append(f"Next step: {self.next_step}")
-        return make_summary("Spatial diagnosis", facts, {"Tests": self.table}, notes)
+        return make_summary(
+            "Spatial diagnosis", facts, tables | {"Tests": tests}, notes
+        )
+
+    def to_html(self, path: str | os.PathLike[str], *, places: Any = None) -> None:
+        """Write a report to hand over, as one file that opens with no network.
+
+        It has the verdict, the maps, the clusters, the suspect rows and the tests.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        places : array-like of shape (n_samples,), optional
+            A label for each row, such as its suburb, by which clusters and suspect
+            rows are named.
+        """
+        clusters = self._cluster_tables(None, places)
+        text = write_page(self, clusters, self._about_caps(), places)
+        Path(path).write_text(text, encoding="utf-8")
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -98,27 +161,42 @@ class Diagnosis:
             "error": self.mean_scan.values_,
             "losh": self.losh,
             "mean_cluster": self.mean_scan.labels_,
-            "variance_cluster": self.variance_scan.labels_,
+            "variance_cluster": getattr(self.variance_scan, "labels_", -1),
             "outlier": outlying,
         }
         return gpd.GeoDataFrame(
             columns, index=geometry.index, geometry=geometry.array, copy=True
         )
 
-    def plot(self, ax: Any = None) -> "tuple[Axes, Axes]":
+    def plot(self, ax: Any = None, *, places: Any = None) -> "tuple[Axes, Axes]":
         """Map the mean clusters, and the variance clusters over LOSH.
+
+        For counts or classes, the second map has Pearson's residuals.
 
         Parameters
         ----------
         ax : pair of Axes, optional
             Where to draw. The default is a new figure.
+        places : array-like of shape (n_samples,), optional
+            A label for each row, such as its suburb, by which clusters are named.
         """
         from skspatial.plot import map_values, outline_clusters, pair_of_axes
 
-        left, right = pair_of_axes(ax, (16, 7))
-        self.mean_scan.plot(left)
+        left, right = pair_of_axes(ax, (16, 8))
+        self.mean_scan.plot(left, places=places)
+        geometry = self.mean_scan.locations()
         scan = self.variance_scan
-        geometry = scan.locations()
+        if scan is None:
+            map_values(
+                geometry,
+                self.mean_scan.values_,
+                label="observed less expected, in standard deviations",
+                title="Each row's residual",
+                center=0,
+                ax=right,
+            )
+            return left, right
+
         title = "Local variance, and its clusters (red high, blue low)"
         if not scan.n_clusters_:
             title = "Local variance; no cluster is significant"

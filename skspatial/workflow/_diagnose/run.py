@@ -1,19 +1,17 @@
-"""``diagnose``: read the model, run the tests, and name the fault."""
+"""``diagnose``: read the model, its rows and its weights, and have it tested."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
 from scipy import sparse, stats
-from tqdm import tqdm
 
 from skspatial._inputs import (
     FittedModel,
     Table,
     examine,
+    examine_counts,
     inner_locations,
+    is_of_counts,
     is_past_only,
     make_generator,
     modelled_rows,
@@ -22,36 +20,15 @@ from skspatial._inputs import (
     rule_columns,
     standardize_rows,
     warn_islands,
+    warn_of_rates,
     with_teams,
 )
-from skspatial._runtime.parallel import one_thread, side_by_side
-from skspatial._runtime.warning import silenced, warn
-from skspatial.exceptions import (
-    ScanWarning,
-)
-from skspatial.lag._core import without_bias
-from skspatial.scan import NormalScan, VarianceScan
-from skspatial.workflow._diagnose.advice import about_outliers, next_step
-from skspatial.workflow._diagnose.outliers import (
-    about_far_features,
-    find_suspects,
-    pull_in,
-    swayed_tests,
-    with_second_pvalue,
-)
+from skspatial._runtime.parallel import one_thread
+from skspatial._runtime.warning import warn
+from skspatial.workflow._diagnose.counts import diagnose_counts
+from skspatial.workflow._diagnose.inquiry import Inquiry
 from skspatial.workflow._diagnose.result import Diagnosis
-from skspatial.workflow._diagnose.scans import Scan, scan_options, scan_row
-from skspatial.workflow._diagnose.table import (
-    Row,
-    as_table,
-)
-from skspatial.workflow._diagnose.usual import (
-    dependence_tests,
-    local_variance,
-    rho_drift,
-    usual_tests,
-)
-from skspatial.workflow._diagnose.verdict import name_fault, robust_tests
+from skspatial.workflow._diagnose.scans import scan_options
 
 _DEFAULT_NEIGHBORS = 5
 
@@ -105,43 +82,6 @@ def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
     return links
 
 
-def _unbiased(model: FittedModel, links: sparse.csr_array) -> FittedModel:
-    """Take out ML's bias. spreg keeps no weights, but those of the tests may be its."""
-    if model.terms and model.weights is None and model.lags is not None:
-        for weights in (standardize_rows(links), links):
-            if model.was_fitted_with(weights):
-                return without_bias(replace(model, weights=weights))
-    return model if model.without_bias is None else model.without_bias(model)
-
-
-def _run_scan(scan: Scan, sites: Any, model: FittedModel) -> Row:
-    if not scan.robust:
-        return scan_row(scan.fit(sites, model))
-    with silenced(ScanWarning):  # the advice says so if it could test nothing
-        return scan_row(scan.fit(sites, model))
-
-
-def _run_jobs(
-    jobs: dict[str, Callable[[], Any]], n_rows: int, n_jobs: int | None, verbose: bool
-) -> dict[str, Any]:
-    """Run the jobs side by side, and return their results under their names."""
-    # Two threads that both began to import these would each find a half-made libpysal.
-    import esda  # noqa: F401
-    import spreg  # noqa: F401
-
-    bar = tqdm(total=len(jobs), desc="Diagnosis", unit="step", disable=not verbose)
-
-    def counted(job: Callable[[], Any]) -> Any:
-        result = job()
-        bar.update()
-        return result
-
-    with bar:
-        calls = [partial(counted, job) for job in jobs.values()]
-        results = side_by_side(calls, n_rows=n_rows, n_jobs=n_jobs)
-    return dict(zip(jobs, results, strict=True))
-
-
 @one_thread()
 def diagnose(
     model: Any,
@@ -166,6 +106,9 @@ def diagnose(
     errors' law and for outliers. They test a lag or error model whose weights are
     known at the rho and lambda that REML gives.
 
+    A model of counts or of two classes gets ``CountScan``, and tests of dependence and
+    of overdispersion.
+
     Parameters
     ----------
     model : fitted regression or array-like of shape (n_samples,)
@@ -176,7 +119,7 @@ def diagnose(
     w : W, Graph, matrix, Neighbors, int or str, optional
         The tests use a row-standardised copy. The default is the model's own weights
         if it is one of ours, and otherwise 5.
-    estimator : regressor, optional
+    estimator : regressor or binary classifier, optional
         If given, a clone is fitted to the features. Unless it is linear or one of
         ours, its out-of-fold residuals over five random folds are tested.
     alpha : float, default=0.05
@@ -220,15 +163,19 @@ def diagnose(
     """
     reading = {"coords": coords, "crs": crs} | (scan_params or {})
     table, where = _read_rows(locations, geometry, w, estimator, reading)
-    place = table.located("diagnose")
-    fitted = examine(locations, model, table, estimator, make_generator(random_state))
+    table.located("diagnose")
+    generator = make_generator(random_state)
+    if is_of_counts(model, estimator):
+        none = {"exposure": None, "trials": None}
+        fitted = examine_counts(locations, model, table, estimator, none, generator)
+    else:
+        fitted = examine(locations, model, table, estimator, generator)
     if fitted.units is not None:
         raise ValueError("diagnose is for cross-sections. Scan a panel model directly.")
     links = _links(w, fitted, table)
     if is_past_only(w):
         fitted = replace(fitted, modelled=modelled_rows(w, links))
-    unbiased = _unbiased(fitted, links)
-    fitted = replace(fitted, without_bias=lambda _: unbiased)  # to spare the scans it
+
     options = scan_options(
         len(table),
         alpha=alpha,
@@ -237,54 +184,13 @@ def diagnose(
         scan_params=scan_params,
     )
     options = {"verbose": verbose} | options | where
-    mean = NormalScan(**options)
-    variance = VarianceScan(**options)
     sites = table.hand_on(locations)
-    if geometry is not None or (rule_columns(w) and mean.coords is None):
+    # The scans know neither of a separate geometry, nor of the columns of a rule.
+    if geometry is not None or (rule_columns(w) and where["coords"] is None):
         sites = table.hand_on_sites("diagnose")
+        options["coords"] = None
 
-    outliers, deciding = find_suspects(fitted, table, n_jobs)
-    # The scans come last, since they can use the cores that fall idle.
-    jobs: dict[str, Callable[[], Any]] = {
-        "rho": partial(rho_drift, fitted, links, place),
-        "robust": partial(robust_tests, unbiased, links, place, mean.alpha),
-        "usual": partial(usual_tests, fitted, links, place),
-        "LOSH": partial(local_variance, fitted.innovations, links),
-    }
-    if len(outliers):
-        jobs["pulled in"] = partial(dependence_tests, pull_in(fitted), links)
-    jobs["mean"] = partial(_run_scan, mean, sites, fitted)
-    jobs["variance"] = partial(_run_scan, variance, sites, fitted)
-    done = _run_jobs(jobs, len(table), mean.n_jobs, verbose)
-
-    losh = done["LOSH"]
-    robust = done["robust"]
-    features = robust.features
-    rows = robust.rows | done["usual"]
-    rows["Lag stability"] = done["rho"]
-    rows["Mean scan"] = done["mean"]
-    rows["Variance scan"] = done["variance"]
-    rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
-
-    evidence = as_table(rows)
-    fault = name_fault(evidence, mean, variance, sites, fitted, robust)
-    advice = next_step(fault, evidence, fitted, features, mean)
-    if deciding:
-        advice = f"{about_far_features(deciding)} {advice}"
-    if len(outliers):
-        pulled_in = done["pulled in"]
-        blinded, fooled = swayed_tests(rows, pulled_in, mean.alpha)
-        advice += " " + about_outliers(len(outliers), blinded, fooled)
-        for name in blinded + fooled:
-            rows[name] = with_second_pvalue(rows[name], pulled_in[name])
-    return Diagnosis(
-        table=as_table(rows),
-        fault=fault,
-        next_step=advice,
-        mean_scan=mean,
-        variance_scan=variance,
-        losh=losh,
-        source=fitted.source,
-        outliers=outliers,
-        feature_tests=features.pvalues(),
-    )
+    if fitted.expected is not None:
+        return diagnose_counts(fitted, table, sites, links, options)
+    warn_of_rates(table, fitted.y, None if fitted.std is None else fitted.std**-2)
+    return Inquiry(fitted, table, sites, links, options).diagnosis(verbose=verbose)

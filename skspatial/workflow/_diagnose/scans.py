@@ -3,11 +3,11 @@
 from typing import Any
 
 from skspatial._inputs import is_integer, make_generator
-from skspatial.scan import NormalScan, VarianceScan
+from skspatial.scan._base import BaseScan
 from skspatial.scan._summary import tested_nothing
 from skspatial.workflow._diagnose.table import Row, skipped
 
-Scan = NormalScan | VarianceScan
+Scan = BaseScan
 
 # A window holds up to this many rows, but between a tenth and a half of them. On a
 # city, larger windows would lump unlike districts together.

@@ -53,7 +53,8 @@ def skipped(reason: str) -> Row:
     return Row(np.nan, np.nan, reason)
 
 
-def as_table(rows: dict[str, Row]) -> pd.DataFrame:
-    """Return the rows as a frame, in their fixed order."""
-    table = pd.DataFrame([rows[name] for name in _ORDER], pd.Index(_ORDER, name="test"))
+def as_table(rows: dict[str, Row], why_not: str = "not run") -> pd.DataFrame:
+    """Return the rows in their fixed order, and then any others."""
+    rows = dict.fromkeys(_ORDER, skipped(why_not)) | rows
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="test"))
     return table.astype({"statistic": float, "pvalue": float})

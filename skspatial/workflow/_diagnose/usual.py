@@ -163,6 +163,13 @@ def _anselin_kelejian(model: FittedModel, w: Any) -> Row:
     return Row(test.mi, test.p, "Anselin-Kelejian")
 
 
+def morans_i(values: np.ndarray, links: sparse.csr_array) -> float:
+    """Return Moran's I alone, under the row-standardised links."""
+    weights = standardize_rows(links)
+    z = values - values.mean()
+    return float(len(z) / weights.sum() * z @ (weights @ z) / (z @ z))
+
+
 def _moran(model: FittedModel, w: Any) -> Row:
     """Return Moran's I of the model's own innovations, for any model but OLS."""
     import esda

@@ -274,35 +274,41 @@ def bound_residuals(
     )
 
 
-def warn_if_beyond(
-    calibration: Calibration,
-    predictors: Predictors,
-    index: pd.Index,
-    *,
-    geographic: bool,
-) -> None:
-    """Warn of new rows that are unlike any that the folds held out, and count them."""
+def find_beyond(
+    calibration: Calibration, predictors: Predictors, *, geographic: bool
+) -> dict[str, np.ndarray]:
+    """Mark the new rows that are unlike any which the folds held out, by the reason."""
     features = calibration["features"]
     farthest = calibration["growth"]["farthest"]
-    unfamiliar = find_unfamiliar(features, predictors.values)
+    unit = " m" if geographic else ""
     far = (predictors.distance > farthest) & (predictors.fold < 0)
-    beyond = far | unfamiliar.any(axis=1)
-    if not beyond.any():
+    reasons = {
+        f"lie more than {farthest:.3g}{unit} from the nearest held-out sales": far
+    }
+    unfamiliar = find_unfamiliar(features, predictors.values)
+    for feature, marks in zip(features, unfamiliar.T, strict=True):
+        reasons[f"have a value of {feature['label']!r} unlike any in the folds"] = marks
+    return {reason: marks for reason, marks in reasons.items() if marks.any()}
+
+
+def warn_if_beyond(reasons: dict[str, np.ndarray], index: pd.Index) -> None:
+    """Warn of the rows that ``find_beyond`` marks, and count them."""
+    if not reasons:
         return
-    reasons = []
-    if far.any():
-        unit = " m" if geographic else ""
-        reasons.append(
-            f"{far.sum()} lie more than {farthest:.3g}{unit} from the nearest held-out "
-            "sales"
-        )
-    for feature, count in zip(features, unfamiliar.sum(axis=0), strict=True):
-        if count:
-            reasons.append(
-                f"{count} have a value of {feature['label']!r} unlike any in the folds"
-            )
+    beyond = np.any(list(reasons.values()), axis=0)
+    counted = [f"{marks.sum()} {reason}" for reason, marks in reasons.items()]
     warn(
         f"{beyond.sum()} of {len(beyond)} rows ({list_some(index[beyond])}) are beyond "
-        f"what the folds could calibrate: {'; '.join(reasons)}. Their intervals may be "
+        f"what the folds could calibrate: {'; '.join(counted)}. Their intervals may be "
         "too narrow. Check those rows, or add sales like them to the fit."
     )
+
+
+def reasons_by_row(reasons: dict[str, np.ndarray], n_rows: int) -> np.ndarray:
+    """Write each row's reasons as text, which is empty for a row that has none."""
+    texts = np.full(n_rows, "", dtype=object)
+    for reason, marks in reasons.items():
+        _, _, without_verb = reason.partition(" ")
+        texts[marks & (texts != "")] += "; "
+        texts[marks] += without_verb
+    return texts

@@ -42,13 +42,17 @@ from skspatial.workflow._intervals.calibration import (
     bound_residuals,
     calibrate,
     distance_to,
+    find_beyond,
     find_spread,
+    reasons_by_row,
     warn_if_beyond,
 )
 from skspatial.workflow._intervals.features import (
+    MARGINS,
     Feature,
     describe_features,
     encode_features,
+    set_margins,
 )
 from skspatial.workflow._intervals.folds import (
     block_splits,
@@ -237,6 +241,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         in_order = held[np.lexsort([y[held], *xy[held].T])]
         features = describe_features(table, in_order, inner_rule_columns(estimator))
         values = encode_features(features, table)
+        set_margins(features, values[in_order], y[in_order], self.residuals_[in_order])
         self._slices = report.slice_features(features, values[held])
         self._calibration: Calibration | None = None
         self._spread: Spread | None = None
@@ -336,6 +341,9 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     @classmethod
     def _from_format_3(cls, state: dict[str, Any]) -> None:
         state["_rule"] = state.get("_n_neighbors")
+        for feature in (state.get("_calibration") or {}).get("features", []):
+            width = feature["high"] - feature["low"] if feature["levels"] is None else 0
+            feature["margin"] = MARGINS[0] * width
 
     def _place_scale(self, table: Table) -> np.ndarray:
         return local_scale(
@@ -407,7 +415,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         """Return a lower and an upper bound for each row.
 
         With ``scale="auto"``, a warning counts the rows that lie beyond what the folds
-        could calibrate, in place or in a feature.
+        could calibrate, in place or in a feature. ``to_geodataframe`` says which.
 
         Parameters
         ----------
@@ -424,37 +432,64 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         """
         coverage = self._read_coverage(coverage)
         table = self._read_new(X, geometry)
+        _, bounds, reasons = self._value(X, table, coverage)
+        warn_if_beyond(reasons, table.index)
+        return bounds
+
+    def _value(
+        self, X: Any, table: Table, coverage: float
+    ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+        """Return new rows' predictions and bounds, and why any is beyond the folds."""
         predicted = self._predict(X, table)
         calibration = self._calibration
+        reasons = {}
         if calibration is None:
-            bounds = self._symmetric_bounds(self._place_scale(table), coverage)
+            reaches = self._symmetric_bounds(self._place_scale(table), coverage)
         else:
             predictors = self._new_predictors(table, calibration["features"], predicted)
             geographic = table.located("LocalIntervals").geographic
-            warn_if_beyond(calibration, predictors, table.index, geographic=geographic)
+            reasons = find_beyond(calibration, predictors, geographic=geographic)
             spread = find_spread(calibration, predictors)
-            bounds = bound_residuals(calibration, spread, coverage)
-        return predicted[:, None] + bounds
+            reaches = bound_residuals(calibration, spread, coverage)
+        bounds = predicted[:, None] + reaches
+        report.warn_if_negative(bounds[:, 0], self._y, table.index)
+        return predicted, bounds, reasons
 
-    def to_geodataframe(self, coverage: float = 0.9) -> gpd.GeoDataFrame:
-        """Return each training row's out-of-fold ``residual``, and its interval.
+    def to_geodataframe(
+        self, coverage: float = 0.9, X: Any = None, *, geometry: Any = None
+    ) -> gpd.GeoDataFrame:
+        """Return the valuations of new rows, or else the training rows' intervals.
 
-        ``width`` is the interval's. ``covered`` is 1 if it holds the row's y, 0 if not,
-        and NaN if no fold held the row out, so its mean over any group is a coverage.
+        New rows get their ``prediction``, its ``lower`` and ``upper`` bound, and its
+        ``width``. With ``scale="auto"``, ``beyond`` says why a row is unlike any that
+        the folds could calibrate, and is empty for the others.
+
+        A training row gets its out-of-fold ``residual``, and its interval's ``width``.
+        ``covered`` is 1 if that holds the row's y, 0 if not, and NaN if no fold held
+        the row out, so its mean over any group is a coverage.
 
         Parameters
         ----------
         coverage : float, default=0.9
-            The coverage of the intervals whose width is given.
+            The coverage of the intervals.
+        X : GeoDataFrame, DataFrame or array-like, optional
+            The rows to value, with the columns of ``fit``.
+        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
+            Their locations, if X does not hold them.
         """
-        low, high = self._training_bounds(self._read_coverage(coverage)).T
-        covered = (low <= self.residuals_) & (self.residuals_ <= high)
+        coverage = self._read_coverage(coverage)
+        if X is None:
+            return report.training_frame(self, coverage)
+        table = self._read_new(X, geometry)
+        predicted, bounds, reasons = self._value(X, table, coverage)
         columns = {
-            "residual": self.residuals_,
-            "width": high - low,
-            "covered": np.where(np.isnan(self.residuals_), np.nan, covered),
+            "prediction": predicted,
+            "lower": bounds[:, 0],
+            "upper": bounds[:, 1],
+            "width": bounds[:, 1] - bounds[:, 0],
+            "beyond": reasons_by_row(reasons, len(table)),
         }
-        return self._training_rows().to_geodataframe(columns, "A map")
+        return table.to_geodataframe(columns, "A map")
 
     def plot(self, ax: "Axes | None" = None, *, coverage: float = 0.9) -> "Axes":
         """Map the width of the intervals.
@@ -474,7 +509,13 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             frame.geometry, frame["width"], label="in units of y", title=title, ax=ax
         )
 
-    def summary(self) -> Summary:
-        """Report the held-out error, the widths, and where the coverage falls short."""
+    def summary(self, *, places: Any = None) -> Summary:
+        """Report the held-out error, the widths, and where the coverage falls short.
+
+        Parameters
+        ----------
+        places : array-like of shape (n_samples,), optional
+            A label for each training row, such as its suburb, to name the regions.
+        """
         check_is_fitted(self, "scores_")
-        return report.summarize(self)
+        return report.summarize(self, places)

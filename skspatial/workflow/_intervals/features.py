@@ -15,12 +15,16 @@ from skspatial._inputs.tables.categories import (
     level_codes,
 )
 from skspatial._numerics.outliers import are_stray
+from skspatial._numerics.projection import with_constant
 
 # The trees tell so many levels apart. Beyond that, a column whose labels mostly do not
 # repeat holds addresses or ids, and is left out.
 MOST_LEVELS = 250
-# A value is beyond a feature's range if it passes an end by this share of the range.
-_MARGIN = 0.1
+# A value is beyond a feature's range once the feature's effect could have moved y by
+# this many deviations of the errors, which would leave 90% intervals 86%.
+_HARMLESS_SHIFT = 0.5
+# As shares of the range, it must pass an end by the first, and may by the second.
+MARGINS = 0.1, 1
 
 
 class Feature(TypedDict):
@@ -33,6 +37,8 @@ class Feature(TypedDict):
         The labels of a category or of text, the commonest first.
     low, high : float
         The range of the encoded values, less any stray ones.
+    margin : float
+        How far beyond that range a value is still familiar.
     has_gaps : bool
     """
 
@@ -40,6 +46,7 @@ class Feature(TypedDict):
     levels: pd.Index | None
     low: float
     high: float
+    margin: float
     has_gaps: bool
 
 
@@ -91,6 +98,7 @@ def describe_features(
                     levels=levels,
                     low=float(known.min()),
                     high=float(known.max()),
+                    margin=0.0,
                     has_gaps=has_gaps,
                 )
             )
@@ -111,14 +119,34 @@ def are_categories(features: list[Feature]) -> np.ndarray:
     return np.array([feature["levels"] is not None for feature in features], dtype=bool)
 
 
+def set_margins(
+    features: list[Feature], values: np.ndarray, y: np.ndarray, residuals: np.ndarray
+) -> None:
+    """Let a feature that moves y little, such as the date, go farther than others.
+
+    Its effect is the range of y's means over its tenths, given the other numbers.
+    """
+    numeric = np.flatnonzero(~are_categories(features))
+    if not len(numeric):
+        return
+    columns = pd.DataFrame(values[:, numeric]).rank(pct=True).fillna(0.5).to_numpy()
+    slopes = np.linalg.lstsq(with_constant(columns), y)[0][1:]
+    left = y - columns @ slopes
+    for position, ranks, slope in zip(numeric, columns.T, slopes, strict=True):
+        means = pd.Series(left + slope * ranks).groupby(np.ceil(10 * ranks)).mean()
+        share = _HARMLESS_SHIFT * residuals.std() / max(np.ptp(means), 1e-300)
+        feature = features[position]
+        feature["margin"] = np.clip(share, *MARGINS) * (
+            feature["high"] - feature["low"]
+        )
+
+
 def find_unfamiliar(features: list[Feature], values: np.ndarray) -> np.ndarray:
     """Mark the encoded values whose like no held-out row had."""
     unfamiliar = np.empty(values.shape, dtype=bool)
     for position, feature in enumerate(features):
         column = values[:, position]
-        margin = 0.0
-        if feature["levels"] is None:
-            margin = _MARGIN * (feature["high"] - feature["low"])
+        margin = feature["margin"]
         beyond = (column < feature["low"] - margin) | (
             column > feature["high"] + margin
         )

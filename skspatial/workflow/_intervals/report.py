@@ -1,13 +1,16 @@
 """The summary of fitted intervals: their widths, and where coverage falls short."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial._inputs import Locations
+from skspatial._inputs import Locations, list_some
+from skspatial._report.place_names import name_groups
 from skspatial._report.summary import Summary, make_summary
+from skspatial._runtime.warning import warn
 from skspatial.workflow._intervals.calibration import (
     Calibration,
     step_widenings,
@@ -30,6 +33,30 @@ _MOST_SLICES = 10
 # fewer than half as many is not judged.
 _ROWS_PER_GROUP = 50
 _ROWS_SHOWN = 5
+
+
+def training_frame(model: "LocalIntervals", coverage: float) -> gpd.GeoDataFrame:
+    """Return each training row's out-of-fold residual, and whether it is covered."""
+    residuals = model.residuals_
+    low, high = model._training_bounds(coverage).T
+    covered = (low <= residuals) & (residuals <= high)
+    columns = {
+        "residual": residuals,
+        "width": high - low,
+        "covered": np.where(np.isnan(residuals), np.nan, covered),
+    }
+    return model._training_rows().to_geodataframe(columns, "A map")
+
+
+def warn_if_negative(lower: np.ndarray, y: np.ndarray, index: pd.Index) -> None:
+    """Warn of lower bounds below zero, if no y of the fit was."""
+    negative = lower < 0
+    if negative.any() and y.min() >= 0:
+        warn(
+            f"{negative.sum()} of {len(lower)} rows ({list_some(index[negative])}) "
+            "have a negative lower bound, and y is never negative in the fit. Read "
+            "those bounds as zero, or fit the logarithm of y."
+        )
 
 
 def _slice_numbers(values: np.ndarray) -> pd.Categorical:
@@ -69,13 +96,22 @@ def _held_locations(model: "LocalIntervals") -> Locations:
     return Locations.recall(model._held_rows["locations"])
 
 
-def _regions(locations: Locations) -> pd.Categorical:
-    """Return each row's region, named by the coordinates of its middle."""
+def _regions(model: "LocalIntervals", places: Any) -> pd.Categorical:
+    """Return each held-out row's region, named by its places or else by its middle."""
+    locations = _held_locations(model)
     count = int(np.clip(len(locations.xy) // _ROWS_PER_GROUP, 1, _MOST_REGIONS))
-    blocks = make_blocks(locations.planar(), count)
+    _, blocks = np.unique(make_blocks(locations.planar(), count), return_inverse=True)
     middles = pd.DataFrame(locations.xy).groupby(blocks).median()
-    names = {block: f"{x:.7g}, {y:.7g}" for block, x, y in middles.itertuples()}
-    return pd.Categorical(pd.Series(blocks).map(names))
+    names = pd.Series([f"{x:.7g}, {y:.7g}" for _, x, y in middles.itertuples()])
+    if places is not None:
+        held = np.flatnonzero(np.isfinite(model.residuals_))
+        groups = [held[blocks == block] for block in names.index]
+        names = pd.Series(name_groups(places, model._training_rows(), groups))
+        part = names.groupby(names).cumcount() + 1
+        names = names.mask(
+            names.duplicated(keep=False), names + part.map(" ({})".format)
+        )
+    return pd.Categorical(names[blocks])
 
 
 def _coverage_table(
@@ -101,7 +137,7 @@ def _coverage_table(
 
 
 def _check_coverage(
-    model: "LocalIntervals",
+    model: "LocalIntervals", places: Any
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Return the least covered regions and slices, and a verdict on them."""
     held = np.isfinite(model.residuals_)
@@ -111,9 +147,7 @@ def _check_coverage(
     low, high = model._training_bounds(_CHECKED_COVERAGE)[held].T
     below = residuals < low
     above = residuals > high
-    regions = _coverage_table(
-        {"region": _regions(_held_locations(model))}, below, above
-    )
+    regions = _coverage_table({"region": _regions(model, places)}, below, above)
     groupings = model._slices | {
         "the prediction": _slice_numbers(model._y[held] - residuals)
     }
@@ -189,7 +223,7 @@ def _report_growth(
     return {"Widening with the mean distance to the five nearest sales": table}, notes
 
 
-def summarize(model: "LocalIntervals") -> Summary:
+def summarize(model: "LocalIntervals", places: Any) -> Summary:
     """Report the held-out error, the widths, and where the coverage falls short."""
     facts = {
         "Estimator": type(model.estimator_).__name__,
@@ -199,7 +233,7 @@ def summarize(model: "LocalIntervals") -> Summary:
         "Widths follow": "the place",
     }
     tables = {"Widths": _width_table(model)}
-    coverage_tables, notes = _check_coverage(model)
+    coverage_tables, notes = _check_coverage(model, places)
     tables |= coverage_tables
     if model._calibration is not None:
         if model._calibration["scales"]["weight"] > 0:

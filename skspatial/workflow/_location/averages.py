@@ -115,6 +115,14 @@ class Sales(NamedTuple):
         self, rule: Neighbors, new: Table, own_rows: sparse.csr_array
     ) -> sparse.csr_array:
         """Link rows to sales other than their own, with as many in place of those."""
+        if self.weights is not None and not self.weights.all():
+            used = np.flatnonzero(self.weights)
+            others = self._replace(
+                table=self.table.take(used), weights=self.weights[used]
+            )
+            to_all = sparse.eye_array(len(self.table), format="csr")[used]
+            return others._links(rule, new, own_rows[:, used]) @ to_all
+
         k = rule.k
         if k is None and rule.radius is None and rule.contiguity is None:
             k = 5  # the default of Neighbors

@@ -1,7 +1,7 @@
 """The specification search as a regressor, and the weights that it chooses among."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import geopandas as gpd
@@ -14,24 +14,30 @@ from skspatial._base import SpatialEstimator, SpatialRegressorMixin
 from skspatial._inputs import (
     FittedModel,
     Neighbors,
+    Table,
     check_integer,
     check_number,
     check_option,
+    is_of_counts,
     read_precision,
     rule_columns,
+    warn_of_rates,
     with_teams,
 )
 from skspatial._report.summary import Summary
 from skspatial._runtime.parallel import one_thread, side_by_side
 from skspatial._runtime.warning import silenced, warn
 from skspatial.exceptions import (
-    BiasWarning,
     PanelWarning,
 )
+from skspatial.lag._cluster.drafts import mark_as_searched
+from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.scans import scan_options
 from skspatial.workflow._search import report
+from skspatial.workflow._search.fitting import Fitter, open_inquiry
+from skspatial.workflow._search.intervals import impact_intervals
 from skspatial.workflow._search.specification import REMEDIES
-from skspatial.workflow._search.steps import Fitter, Stepper
+from skspatial.workflow._search.steps import Stepper
 
 # "auto" tries these counts, each with and without inverse distance. The first is what
 # a model without neighbours is tested with.
@@ -123,12 +129,14 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     diagnosis_ : Diagnosis
         What is left in that model, as ``diagnose`` would find it.
     diagnoses_ : list of Diagnosis
-        One for each step.
+        One for each step. The search runs only the tests that it acts on, so these
+        two and ``path_`` take a few seconds on a city when they are first asked for.
     residuals_ : ndarray of shape (n_samples,)
         The innovations of the last model.
     params_ : DataFrame
     loglik_ : float
-        Those of the last model. The standard errors do not allow for the search.
+        Those of the last model. The standard errors take it as given; see
+        ``impact_intervals``.
 
     See Also
     --------
@@ -197,12 +205,15 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         alpha = (self.scan_params or {}).get("alpha", self.alpha)
         return check_number("alpha", alpha, 0, 1) / 2
 
+    def _weights(self, table: Table) -> list[Any]:
+        weights = given_weights(self.w)
+        if is_auto(weights[0]):
+            return [with_teams(w, table) for w in automatic_weights(len(table))]
+        return weights
+
     def _make_fitter(self, X: Any, geometry: Any, precision: Any) -> Fitter:
         table = self._read_training(X, geometry).sharing()
         table.located("SpecificationSearch")
-        weights = given_weights(self.w)
-        if is_auto(weights[0]):
-            weights = [with_teams(w, table) for w in automatic_weights(len(table))]
         numeric = [label for label in table.columns if label not in table.categories]
         return Fitter(
             X=table.hand_on(X),
@@ -211,7 +222,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             precision=read_precision(precision, table),
             labels=dict(zip(self._names(numeric), numeric, strict=True)),
             where={"coords": self.coords, "crs": self.crs},
-            weights=weights,
+            weights=self._weights(table),
             scans=scan_options(
                 len(table),
                 alpha=self.alpha,
@@ -243,7 +254,13 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         max_steps = check_integer("max_steps", self.max_steps)
         fitter = self._make_fitter(X, geometry, precision)
         table = fitter.table
+        if is_of_counts(y, None):
+            raise ValueError(
+                "The search fits linear models, and y is a model of counts or classes. "
+                "Test it with CountScan or diagnose."
+            )
         y = table.target(y)
+        warn_of_rates(table, y, fitter.precision)
         n_features = table.features().shape[1]
         table.require_rows(n_features + 5, "a search with these features")
 
@@ -253,8 +270,8 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
 
         junk = fitter.junk(y)
         stepper = Stepper(
-            fit=lambda wanted: fitter.fit(wanted, y - junk),
-            diagnose=fitter.diagnose,
+            fit=partial(fitter.fit, y=y - junk),
+            inquire=fitter.inquire,
             is_dependent=fitter.is_dependent,
             n_weights=len(fitter.weights),
             has_auto_weights=has_auto_weights,
@@ -267,28 +284,84 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         with one_thread(), silenced(PanelWarning), progress:
             path = stepper.run(max_steps, progress)
 
-        self.path_ = report.path_table(path)
+        for name in ("path_", "diagnoses_", "diagnosis_"):  # of an earlier fit
+            self.__dict__.pop(name, None)
+        self._records = report.record_path(path)
         self.candidates_ = report.candidate_table(stepper.tried.values())
-        self.diagnoses_ = [step.diagnosis for step in path]
+        self._testing = fitter.first_links, fitter.rows, fitter.scans
+        self._rows = table.remember(fingerprints=False)
+
         last = path[-1].candidate
+        is_biased = last.finish()
         self.best_estimator_ = last.model
-        self.diagnosis_ = path[-1].diagnosis
         self._n_pulled_in = int(np.count_nonzero(junk))
         if self._n_pulled_in:
             warn(report.about_junk(self._n_pulled_in))
-        if self._n_pulled_in or last.is_biased:
+        if self._n_pulled_in or is_biased:
             fitter.mean_scans.clear()  # they were of another y, or of other estimates
-            with silenced(PanelWarning, BiasWarning):
-                model = fitter.fit(last.specification, y, reml=last.is_biased)
-                self.best_estimator_ = model
-                self.diagnosis_ = fitter.diagnose(last.specification, model)
+            with silenced(PanelWarning):
+                model, finish = fitter.fit(last.specification, y, reml=is_biased)
+            finish()
+            self.best_estimator_ = model
+        mark_as_searched(self.best_estimator_)
         self.residuals_ = self.best_estimator_.residuals_
-        self._rows = table.remember(fingerprints=False)
         return self
+
+    def _diagnose(self, model: Any, verdict: Diagnosis | None) -> Diagnosis:
+        """Run every test of a model, but for the scans that a verdict has already."""
+        with one_thread():
+            inquiry = open_inquiry(
+                model, self._training_rows().sharing(), *self._testing
+            )
+            if verdict is not None:
+                inquiry.done["mean"] = verdict.mean_scan
+                if verdict.variance_scan is not None:
+                    inquiry.done["variance"] = verdict.variance_scan
+            return inquiry.diagnosis()
+
+    def _whole_diagnosis(self, record: report.Record) -> Diagnosis:
+        if not record["is_whole"]:
+            record["verdict"] = self._diagnose(record["model"], record["verdict"])
+            record["is_whole"] = True
+        return record["verdict"]
+
+    @cached_property
+    def diagnoses_(self) -> list[Diagnosis]:
+        """The diagnosis of each step."""
+        check_is_fitted(self, "best_estimator_")
+        return [self._whole_diagnosis(record) for record in self._records]
+
+    @cached_property
+    def diagnosis_(self) -> Diagnosis:
+        """What is left in the last model."""
+        check_is_fitted(self, "best_estimator_")
+        if self.best_estimator_ is self._records[-1]["model"]:
+            return self._whole_diagnosis(self._records[-1])
+        return self._diagnose(self.best_estimator_, None)
+
+    @cached_property
+    def path_(self) -> pd.DataFrame:
+        """A row per step, with its fit, its tests and its reason."""
+        _ = self.diagnoses_
+        return report.path_table(self._records)
+
+    def _path_so_far(self) -> tuple[pd.DataFrame, list[Diagnosis]]:
+        """Return the path and the verdicts, with no more tests than have run."""
+        check_is_fitted(self, "best_estimator_")
+        if not self._records:  # it was stored whole
+            return self.path_, self.diagnoses_
+        verdicts = [record["verdict"] for record in self._records]
+        return report.path_table(self._records), verdicts
 
     @classmethod
     def _from_format_2(cls, state: dict[str, Any]) -> None:
         state["_n_pulled_in"] = 0
+
+    @classmethod
+    def _from_format_3(cls, state: dict[str, Any]) -> None:
+        state["_records"] = []
+        if "best_estimator_" in state:
+            mark_as_searched(state["best_estimator_"])
 
     @property
     def params_(self) -> pd.DataFrame:
@@ -310,6 +383,32 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         table = self._read_new(X, geometry)
         return self.best_estimator_.predict(table.hand_on(X), geometry=geometry)
 
+    def impact_intervals(self, coverage: float = 0.95) -> pd.DataFrame:
+        """Return intervals for the average impacts that allow for the search.
+
+        Each takes in the chosen model's own, and those of the Durbin model, which nests
+        the lag and the error model, on all the weights that the data cannot rule out.
+        They are often several times as wide as the chosen model's.
+
+        Parameters
+        ----------
+        coverage : float, default=0.95
+            The share of samples in which an interval is to hold the true impact.
+
+        Returns
+        -------
+        DataFrame
+            A row per feature, with ``direct_lower``, ``direct_upper``, and the same for
+            indirect and total.
+        """
+        check_is_fitted(self, "best_estimator_")
+        coverage = check_number("coverage", coverage, 0, 1)
+        rows = self._training_rows()
+        may_spill_over = self._allowed() & {"lag", "durbin"}
+        weights = self._weights(rows) if may_spill_over else []
+        with one_thread():
+            return impact_intervals(self.best_estimator_, rows, weights, coverage)
+
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return each training row's groups and residual in the last model."""
         check_is_fitted(self, "best_estimator_")
@@ -318,21 +417,26 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     def plot(self, ax: Any = None) -> np.ndarray:
         """Map the clusters left in the mean at each step, on one colour scale.
 
+        A step's variance groups are outlined.
+
         Parameters
         ----------
         ax : array of Axes, optional
             One for each step. The default is a new figure.
         """
-        check_is_fitted(self, "path_")
-        return report.plot_path(self.path_, self.diagnoses_, ax)
+        path, verdicts = self._path_so_far()
+        models: list[Any] = [record["model"] for record in self._records]
+        if not models:  # only the last one was stored
+            models = [None] * (len(path) - 1) + [self.best_estimator_]
+        return report.plot_path(path, verdicts, models, ax)
 
     def summary(self) -> Summary:
         """Report the path, with the reason for each step."""
-        check_is_fitted(self, "path_")
+        path, verdicts = self._path_so_far()
         return report.summarize(
-            self.path_,
+            path,
             self.best_estimator_,
-            self.diagnosis_,
+            verdicts[-1],
             self._n_pulled_in,
             self._level(),
         )

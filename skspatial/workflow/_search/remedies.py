@@ -65,16 +65,56 @@ def _likelihood_ratio(now: Candidate, best: Candidate) -> str:
     return f" (LR = {ratio:,.1f} on {degrees} of freedom, {shown})"
 
 
+def _clusters(count: int) -> str:
+    return "1 cluster" if count == 1 else f"{count} clusters"
+
+
+def _clusters_of(candidate: Candidate, subjects: list[str]) -> str:
+    """Count the clusters that a model was fitted with."""
+    counts = [
+        f"{_clusters(scan.n_clusters_)} in the {scan.subject}"
+        for scan in candidate.model.scans_
+        if scan.subject in subjects and scan.n_clusters_
+    ]
+    return _listed(counts) if counts else "no cluster"
+
+
+def _what_is_new(now: Candidate, best: Candidate) -> str:
+    """Name the features and count the clusters that a model's name does not show."""
+    before = now.specification
+    after = best.specification
+    details = []
+    for verb, old, new in [
+        ("curved", before.curves, after.curves),
+        ("lagged", before.durbin, after.durbin),
+    ]:
+        added = [name for name in new if name not in old]
+        if added:
+            details.append(f"{list_some(added)} {verb}{' too' if old else ''}")
+    if after.mean and after.mean != before.mean:
+        details.append(_clusters_of(best, ["mean"]))
+    if after.variance and not before.variance:
+        details.append(_clusters_of(best, ["variance"]))
+    return f", with {_listed(details)}," if details else ""
+
+
 def reason_for_step(evidence: str, now: Candidate, best: Candidate) -> str:
     """Say what pointed to a model, and what it gains."""
     gain = now.criterion - best.criterion
-    change = f"'{best.specification}'"
-    if str(best.specification) == str(now.specification):  # it differs in its features
-        change = "the same model with other features curved or lagged"
     return (
-        f"{evidence}, and {change} lowers the criterion by "
-        f"{gain:,.0f}{_likelihood_ratio(now, best)}."
+        f"{evidence}, and '{best.specification}'{_what_is_new(now, best)} lowers the "
+        f"criterion by {gain:,.0f}{_likelihood_ratio(now, best)}."
     )
+
+
+def about_new_clusters(held: Candidate, scanned: Candidate) -> str:
+    """Say what scanning again does to a model that had the earlier clusters."""
+    gain = held.criterion - scanned.criterion
+    if abs(gain) < 0.5:
+        return ""
+    found = _clusters_of(scanned, ["mean", "variance"])
+    verb = "lowers" if gain > 0 else "raises"
+    return f" Scanning again then finds {found}, which {verb} it by {abs(gain):,.0f}."
 
 
 def reason_for_no_fault(diagnosis: Diagnosis) -> str:
@@ -165,10 +205,6 @@ def simplifications(now: Candidate, level: float) -> list[Specification]:
     return simpler
 
 
-def _clusters(count: int) -> str:
-    return "1 cluster" if count == 1 else f"{count} clusters"
-
-
 def _for_dependence(
     present: Specification,
     diagnosis: Diagnosis,
@@ -211,8 +247,8 @@ def _for_omitted_lags(
     everything = list(diagnosis.feature_tests["durbin"].dropna().index)
     score, pvalue = diagnosis.table.loc[DURBIN, ["statistic", "pvalue"]]
     evidence = (
-        f"The neighbours' features matter ({list_some(at_fault)}; robust LM = "
-        f"{score:,.1f} for all, {word_pvalue(pvalue)})"
+        f"The neighbours' features matter (robust LM = {score:,.1f}, "
+        f"{word_pvalue(pvalue)})"
     )
     choices = (everything, at_fault)
     return [Proposal(evidence, _with_lags(present, names)) for names in choices]
@@ -223,24 +259,20 @@ def _for_curvature(
 ) -> list[Proposal]:
     bent = _features_at_fault(diagnosis, "curvature", level)
     curved = replace(present, curves=_joined(present.curves, bent))
-    return [Proposal(f"Some effects are not straight ({list_some(bent)})", [curved])]
+    return [Proposal("Some effects are not straight", [curved])]
 
 
 def _for_mean_clusters(present: Specification, diagnosis: Diagnosis) -> list[Proposal]:
-    scan = diagnosis.mean_scan
     # If the variance or nothing is named, the clusters were put down to noise.
     if present.mean or diagnosis.fault in ("variance", "none"):
         return []
-    evidence = f"The model is too high or too low in {_clusters(scan.n_clusters_)}"
+    evidence = "The model is too high or too low in places"
     kinds = ["dummies", "regimes"]
     return [Proposal(evidence, [replace(present, mean=kind) for kind in kinds])]
 
 
-def _for_variance_clusters(
-    present: Specification, diagnosis: Diagnosis
-) -> list[Proposal]:
-    scan = diagnosis.variance_scan
-    evidence = f"The errors are too noisy or too calm in {_clusters(scan.n_clusters_)}"
+def _for_variance_clusters(present: Specification) -> list[Proposal]:
+    evidence = "The errors are too noisy or too calm in places"
     return [Proposal(evidence, [replace(present, variance=True)])]
 
 
@@ -263,6 +295,6 @@ def remedies(
     if "Mean scan" in rejected:
         by_fault["regimes"] = _for_mean_clusters(present, diagnosis)
     if "Variance scan" in rejected:
-        by_fault["variance"] = _for_variance_clusters(present, diagnosis)
+        by_fault["variance"] = _for_variance_clusters(present)
     faults = sorted(by_fault, key=lambda fault: fault != diagnosis.fault)
     return [proposal for fault in faults for proposal in by_fault[fault]]

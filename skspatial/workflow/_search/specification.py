@@ -1,5 +1,6 @@
 """The models that the search can reach, and the criterion that compares them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -68,13 +69,16 @@ class Specification:
 class Candidate(NamedTuple):
     """A fitted specification. A lower ``criterion`` is better.
 
-    ``is_biased`` says that its design is too large for plain maximum likelihood.
+    The model has no standard errors until ``finish`` is called, which tells whether
+    its design is too large for plain maximum likelihood. ``is_held`` says that it has
+    the clusters of the step before, which its own scans might not find.
     """
 
     specification: Specification
     model: ClusterRegression
     criterion: float
-    is_biased: bool = False
+    finish: Callable[[], bool] = bool
+    is_held: bool = False
 
 
 def prediction_error(model: ClusterRegression, rows: np.ndarray | None = None) -> float:

@@ -2,32 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.frozen import FrozenEstimator
 from tqdm import tqdm
 
-from skspatial._inputs import Table, is_past_only, modelled_rows, resolve_weights
-from skspatial._numerics.outliers import excess
-from skspatial._runtime.warning import silenced, warn
+from skspatial._runtime.warning import silenced
 from skspatial.exceptions import (
-    BiasWarning,
     DroppedTermWarning,
     NotEstimableError,
 )
 from skspatial.lag import ClusterRegression
-from skspatial.scan import NormalScan, VarianceScan
-from skspatial.workflow._diagnose import Diagnosis, diagnose
-from skspatial.workflow._diagnose.outliers import about_far_features, find_suspects
-from skspatial.workflow._diagnose.related import draw_errors, related_errors
-from skspatial.workflow._diagnose.table import SHARED_ERRORS
-from skspatial.workflow._diagnose.verdict import SHARES_OF_ALPHA
+from skspatial.workflow._diagnose import Diagnosis
+from skspatial.workflow._diagnose.inquiry import Inquiry
+from skspatial.workflow._diagnose.table import DRIFT
+from skspatial.workflow._diagnose.verdict import convincing
 from skspatial.workflow._search.remedies import (
     Proposal,
+    about_new_clusters,
     reason_for_no_fault,
     reason_for_step,
     remedies,
@@ -41,142 +34,19 @@ from skspatial.workflow._search.specification import (
     prediction_error,
 )
 
-# Outliers are pulled in if that removes this share of the squared error of OLS. The
-# heavy tails of clean files of sales come to less.
-_JUNK_SHARE = 1 / 3
-
-
-@dataclass(frozen=True)
-class Fitter:
-    """What all the models of a search share.
-
-    Attributes
-    ----------
-    X, geometry
-        X is handed on from ``table``, and ``geometry`` is as the user gave it.
-    precision : ndarray or None
-    labels : dict
-        The column of X that each feature's name stands for.
-    where : dict
-        The parameters ``coords`` and ``crs``.
-    weights : list
-    scans : dict
-        The parameters of both scans.
-    mean_scans : dict
-        The mean scans that have run, under the model whose errors each examined and
-        whether its clusters were for regimes. Later models with that base take them.
-    """
-
-    X: Any
-    geometry: Any
-    table: Table
-    precision: np.ndarray | None
-    labels: dict[str, Any]
-    where: dict[str, Any]
-    weights: list[Any]
-    scans: dict[str, Any]
-    mean_scans: dict[tuple[Specification, bool], NormalScan] = field(
-        default_factory=dict
-    )
-
-    @cached_property
-    def first_links(self) -> sparse.csr_array:
-        """The links of the first weights."""
-        return resolve_weights(self.weights[0], self.table)
-
-    @cached_property
-    def rows(self) -> np.ndarray | None:
-        """The rows that all the weights model, if they are from the past."""
-        if not is_past_only(self.weights[0]):
-            return None
-        each = [modelled_rows(w, resolve_weights(w, self.table)) for w in self.weights]
-        return np.all(each, axis=0)
-
-    @cached_property
-    def _has_room_for_groups(self) -> bool:
-        n_coefficients = self.table.features().shape[1] + 1
-        return len(self.table) >= 2 * max(10, 3 * n_coefficients)
-
-    def fit(
-        self, wanted: Specification, y: np.ndarray, *, reml: bool = False
-    ) -> ClusterRegression:
-        """Fit a specification."""
-        model = ClusterRegression(
-            dependence=wanted.dependence,
-            w=self.weights[wanted.w],
-            durbin=[self.labels[name] for name in wanted.durbin] or False,
-            curves=[self.labels[name] for name in wanted.curves] or False,
-            reml=reml,
-            **self.where,
-        )
-        if wanted.variance and self._has_room_for_groups:
-            model.set_params(variance_groups=VarianceScan(**self.scans))
-        if not (wanted.mean and self._has_room_for_groups):
-            return self._fit(model, y)
-
-        regimes = wanted.mean == "regimes"
-        key = wanted.without_groups(), regimes
-        scan = NormalScan(**self.scans)
-        model.set_params(mean_groups=scan, regimes=regimes)
-        if key in self.mean_scans:
-            model.set_params(mean_groups=FrozenEstimator(self.mean_scans[key]))
-        self._fit(model, y)
-        self.mean_scans[key] = model.scans_[0]
-        return model.set_params(mean_groups=scan)  # so a clone finds its groups anew
-
-    def _fit(self, model: ClusterRegression, y: np.ndarray) -> ClusterRegression:
-        return model.fit(self.X, y, geometry=self.geometry, precision=self.precision)
-
-    def diagnose(self, fitted: Specification, model: ClusterRegression) -> Diagnosis:
-        """Diagnose a model on its own weights, or else on the first."""
-        described = model.__skspatial_model__()
-        if described.links is None:
-            described = replace(described, links=self.first_links, modelled=self.rows)
-        sites = self.table.located("SpecificationSearch").geometry(self.table.labels)
-        found = diagnose(described, self.table.hand_on(sites), scan_params=self.scans)
-        # With precisions, a model's own scan weighs the rows, and this one did not.
-        if fitted == fitted.without_groups() and self.precision is None:
-            self.mean_scans[fitted, False] = found.mean_scan
-        return found
-
-    def is_dependent(self, model: ClusterRegression) -> bool:
-        """Run the verdict's tests of dependence on all the weights, at one level."""
-        described = model.__skspatial_model__()
-        errors = draw_errors(described, self.table.located("SpecificationSearch"))
-        level = SHARES_OF_ALPHA[SHARED_ERRORS] * self.scans["alpha"] / len(self.weights)
-        no_trend = np.empty((len(self.table), 0))
-        for w in self.weights:
-            links = resolve_weights(w, self.table)
-            rows = related_errors(described, errors, links, no_trend)
-            if any(row.pvalue <= level for row in rows.values()):
-                return True
-        return False
-
-    def junk(self, y: np.ndarray) -> np.ndarray:
-        """Return what to take off each y, if outliers would decide the likelihoods.
-
-        Outlying features that decide a slope are warned of.
-        """
-        with silenced(BiasWarning):
-            ols = self.fit(Specification(), y)
-        described = ols.__skspatial_model__()
-        _, deciding = find_suspects(described, self.table, self.scans["n_jobs"])
-        if deciding:
-            warn(about_far_features(deciding))
-
-        scale = 1.0 if self.precision is None else np.sqrt(self.precision)
-        errors = ols.residuals_ * scale
-        taken = excess(errors)
-        if np.var(errors - taken) < (1 - _JUNK_SHARE) * np.var(errors):
-            return taken / scale
-        return np.zeros(len(errors))
-
-
 _OTHER_TERM: dict[str | None, str] = {"lag": "error", "error": "lag"}
 
 
+def _would_scan_again(present: Specification, wanted: Specification) -> bool:
+    """Tell whether a model keeps groups of the present one, and changes their scan."""
+    keeps_mean = present.mean is not None and wanted.mean == present.mean
+    if keeps_mean and wanted.without_groups() != present.without_groups():
+        return True
+    return present.variance and wanted.variance and wanted != present
+
+
 class Step(NamedTuple):
-    """A model on the path, its diagnosis, and why the next one follows or none does."""
+    """A model on the path, its verdict, and why the next one follows or none does."""
 
     candidate: Candidate
     diagnosis: Diagnosis
@@ -189,8 +59,8 @@ class Stepper:
 
     Attributes
     ----------
-    fit, diagnose : callable
-        They fit a specification, and diagnose a fitted model.
+    fit, inquire : callable
+        They are ``Fitter.fit`` for one y, and ``Fitter.inquire``.
     is_dependent : callable
         It tells whether a model's errors are related under any of the weights.
     n_weights : int
@@ -206,11 +76,12 @@ class Stepper:
     run_all : callable
         It calls a list of jobs, perhaps side by side, and returns their results.
     tried : dict
-        Every candidate so far.
+        Every candidate so far, under its specification and any step whose clusters it
+        holds.
     """
 
-    fit: Callable[[Specification], ClusterRegression]
-    diagnose: Callable[[Specification, ClusterRegression], Diagnosis]
+    fit: Callable[..., tuple[ClusterRegression, Callable[[], bool]]]
+    inquire: Callable[[Specification, ClusterRegression], Inquiry]
     is_dependent: Callable[[ClusterRegression], bool]
     n_weights: int
     has_auto_weights: bool
@@ -218,17 +89,20 @@ class Stepper:
     level: float
     rows: np.ndarray | None
     run_all: Callable[[list[Callable[[], Any]]], list[Any]]
-    tried: dict[Specification, Candidate] = field(default_factory=dict)
+    tried: dict[tuple[Specification, Specification | None], Candidate] = field(
+        default_factory=dict
+    )
 
-    def _make(self, wanted: Specification) -> Candidate:
+    def _make(self, wanted: Specification, held: Candidate | None) -> Candidate:
         """Fit a specification, or the simpler one that it comes down to."""
-        if wanted in self.tried:
-            return self.tried[wanted]
-        with (
-            silenced(ConvergenceWarning, DroppedTermWarning),
-            silenced(BiasWarning) as of_bias,
-        ):
-            model = self.fit(wanted)
+        if held is not None and not _would_scan_again(held.specification, wanted):
+            held = None
+        key = wanted, None if held is None else held.specification
+        if key in self.tried:
+            return self.tried[key]
+        with silenced(DroppedTermWarning):
+            model, finish = self.fit(wanted, held=held)
+
         # After another remedy, a scan may no longer find anything.
         has_mean_groups = len(set(model.mean_labels_)) > 1
         reached = replace(
@@ -237,85 +111,142 @@ class Stepper:
             variance=len(model.variances_) > 1,
         )
         if reached != wanted:
-            return self._make(reached)
+            return self._make(reached, held)
         score = criterion(model, self.rows) if model.converged_ else np.inf
-        return Candidate(wanted, model, score, is_biased=bool(of_bias))
+        return Candidate(wanted, model, score, finish, is_held=held is not None)
 
-    def _attempt(self, wanted: Specification) -> Candidate | None:
+    def _attempt(
+        self, wanted: Specification, held: Candidate | None
+    ) -> Candidate | None:
         """Fit a specification, unless these rows cannot bear it."""
         try:
-            return self._make(wanted)
+            return self._make(wanted, held)
         except (NotEstimableError, np.linalg.LinAlgError):
             if wanted == Specification():
                 raise
             return None
 
-    def _try(self, wanted: list[Specification]) -> list[Candidate]:
-        made = self.run_all([partial(self._attempt, each) for each in wanted])
-        fitted = [each for each in made if each is not None]
-        return [self.tried.setdefault(each.specification, each) for each in fitted]
+    def _try(
+        self, wanted: list[Specification], held: Candidate | None
+    ) -> list[Candidate]:
+        """Fit some specifications, with the clusters of a model that is ``held``."""
+        made = self.run_all([partial(self._attempt, each, held) for each in wanted])
+        fitted = []
+        for each in filter(None, made):
+            source = held.specification if held is not None and each.is_held else None
+            fitted.append(self.tried.setdefault((each.specification, source), each))
+        return fitted
 
     def _permitted(self, wanted: list[Specification]) -> list[Specification]:
         return [each for each in wanted if each.remedies() <= self.allowed]
 
-    def _best_of(self, wanted: list[Specification], default: Candidate) -> Candidate:
-        candidates = self._try(self._permitted(wanted))
+    def _best_of(
+        self, wanted: list[Specification], now: Candidate, default: Candidate
+    ) -> Candidate:
+        candidates = self._try(self._permitted(wanted), now)
         return min(candidates, key=lambda each: each.criterion, default=default)
 
     def _with_best_weights(
-        self, wanted: list[Specification], best: Candidate
+        self, wanted: list[Specification], now: Candidate, best: Candidate
     ) -> Candidate:
         """Try the other weights for a proposal whose ``best`` was on the first ones."""
         choices = range(self.n_weights)
         if not self.has_auto_weights:
             grid = [replace(each, w=w) for each in wanted for w in choices]
-            return self._best_of(grid, best)
+            return self._best_of(grid, now, best)
+
         # On simulated data the likelihood and the prediction error pick the same
         # weights. On real sales the likelihood's choice can predict clearly worse.
-        candidates = self._try([replace(best.specification, w=w) for w in choices])
+        candidates = self._try([replace(best.specification, w=w) for w in choices], now)
         converged = [each for each in candidates if each.model.converged_] or [best]
         chosen = min(converged, key=lambda c: prediction_error(c.model, self.rows))
         w = chosen.specification.w
-        return self._best_of([replace(each, w=w) for each in wanted], chosen)
+        return self._best_of([replace(each, w=w) for each in wanted], now, chosen)
 
     def _follow(self, now: Candidate, wanted: list[Specification]) -> Candidate:
         """Return a proposal's best model, after the choices that it reopens."""
         before = now.specification
-        best = self._best_of(wanted, now)
+        best = self._best_of(wanted, now, now)
         after = best.specification
         if best is now:
             return now
+
         gains_neighbours = after.uses_weights and not before.uses_weights
         gains_dependence = after.dependence not in (None, before.dependence)
-        # With groups, other weights would mean running the scans again.
         is_cheap = not self.has_auto_weights and not (before.mean or before.variance)
         if gains_neighbours or (gains_dependence and is_cheap):
-            best = self._with_best_weights(wanted, best)
+            best = self._with_best_weights(wanted, now, best)
         if after.durbin and not before.durbin and after.dependence in _OTHER_TERM:
             # An error term imitates a lag with Durbin terms, and the other way round.
             other = replace(after, dependence=_OTHER_TERM[after.dependence])
-            best = self._best_of([best.specification, other], best)
-        return self._best_of([best.specification, *without_idle_columns(best)], best)
+            best = self._best_of([best.specification, other], now, best)
+        if not best.specification.curves and not best.specification.durbin:
+            return best
+        best.finish()
+        simpler = without_idle_columns(best)
+        return self._best_of([best.specification, *simpler], now, best)
 
-    def _next(
-        self, now: Candidate, diagnosis: Diagnosis
-    ) -> tuple[Candidate | None, str]:
-        """Return the best model of the first proposal that pays, and the reason."""
+    def _step_to(
+        self, now: Candidate, best: Candidate, evidence: str
+    ) -> tuple[Candidate, str] | None:
+        """Return a model and the reason for it, if it pays.
+
+        One that holds the present clusters has shown what its own terms gain. It must
+        also pay with the clusters that its own scans find.
+        """
+        if not best.criterion < now.criterion:
+            return None
+        reason = reason_for_step(evidence, now, best)
+        if not best.is_held:
+            return best, reason
+        for scanned in self._try([best.specification], None):
+            if scanned.criterion < now.criterion:
+                return scanned, reason + about_new_clusters(best, scanned)
+        return None
+
+    def _first_that_pays(
+        self, now: Candidate, proposals: list[Proposal]
+    ) -> tuple[Candidate, str] | None:
+        for evidence, wanted in proposals:
+            step = self._step_to(now, self._follow(now, wanted), evidence)
+            if step is not None:
+                return step
+        return None
+
+    def _next(self, now: Candidate, inquiry: Inquiry) -> tuple[Candidate | None, str]:
+        """Return the best model of the first proposal that pays, and the reason.
+
+        The variance is scanned only if no remedy for the mean pays.
+        """
         present = now.specification
-        simpler = self._best_of(simplifications(now, self.level), now)
-        if simpler.criterion < now.criterion:
-            needless = "An earlier term is no longer needed"
-            return simpler, reason_for_step(needless, now, simpler)
+        simpler = self._best_of(simplifications(now, self.level), now, now)
+        step = self._step_to(now, simpler, "An earlier term is no longer needed")
+        if step is not None:
+            return step
+
         has_several = self.n_weights > 1 and not self.has_auto_weights
         is_dependent = False
         if has_several and present.dependence is None:
             is_dependent = self.is_dependent(now.model)
-        proposals = remedies(present, diagnosis, self.level, is_dependent=is_dependent)
-        for evidence, wanted in proposals:
-            best = self._follow(now, wanted)
-            if best.criterion < now.criterion:
-                return best, reason_for_step(evidence, now, best)
-        return None, self._why_stop(diagnosis, proposals)
+        propose = partial(
+            remedies, present, level=self.level, is_dependent=is_dependent
+        )
+        for_mean = propose(inquiry.verdict())
+        step = self._first_that_pays(now, for_mean)
+        if step is not None:
+            return step
+
+        verdict = inquiry.verdict("variance")
+        proposals = propose(verdict)
+        others = [proposal for proposal in proposals if proposal not in for_mean]
+        step = self._first_that_pays(now, others)
+        if step is not None:
+            return step
+        if verdict.fault == "none" and DRIFT in convincing(
+            verdict.table, verdict.mean_scan
+        ):
+            verdict = inquiry.verdict("rho")
+        return None, self._why_stop(verdict, proposals)
 
     def _why_stop(self, diagnosis: Diagnosis, proposals: list[Proposal]) -> str:
         fault = diagnosis.fault
@@ -328,14 +259,17 @@ class Stepper:
     def run(self, max_steps: int, progress: tqdm) -> list[Step]:
         """Return the path."""
         path: list[Step] = []
-        now: Candidate | None = self._try([Specification()])[0]
+        now: Candidate | None = self._try([Specification()], None)[0]
         while now is not None:
-            diagnosis = self.diagnose(now.specification, now.model)
+            now.finish()
+            inquiry = self.inquire(now.specification, now.model)
             following = None
             reason = f"The search stopped at max_steps={max_steps}."
             if len(path) < max_steps:
-                following, reason = self._next(now, diagnosis)
-            path.append(Step(now, diagnosis, reason))
+                following, reason = self._next(now, inquiry)
+            elif inquiry.verdict().fault == "none":
+                inquiry.verdict("variance")
+            path.append(Step(now, inquiry.verdict(), reason))
             now = following
             progress.update()
         return path
