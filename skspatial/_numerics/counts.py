@@ -124,6 +124,29 @@ class CountLaw(NamedTuple):
         chances = generator.beta(*self._shapes()) if self.dispersion else self.chances
         return generator.binomial(self.trials.astype(np.int64), chances)
 
+    def draw_like(
+        self, counts: np.ndarray, generator: np.random.Generator
+    ) -> np.ndarray:
+        """Draw counts whose rates vary as those behind these counts do.
+
+        Each row's own rate is drawn given its count, and those departures change
+        places. If the law is right, that is a draw from it. If the true rates have a
+        longer tail, as lognormal ones do, the draws have it too.
+        """
+        if self.dispersion == 0:
+            return self.draw(generator)
+        if self.trials is None:
+            shape = 1 / self.dispersion
+            multiples = generator.gamma(shape + counts) / (shape + self.expected)
+            return generator.poisson(self.expected * generator.permutation(multiples))
+
+        of_successes, of_failures = self._shapes()
+        own = generator.beta(of_successes + counts, of_failures + self.trials - counts)
+        usual = self.chances
+        spreads = np.sqrt(usual * (1 - usual))
+        chances = usual + spreads * generator.permutation((own - usual) / spreads)
+        return generator.binomial(self.trials.astype(np.int64), chances.clip(0, 1))
+
 
 def even_law(counts: np.ndarray, at_risk: np.ndarray, *, bounded: bool) -> CountLaw:
     """Return the law with one rate. If ``bounded``, those at risk are the trials."""

@@ -29,6 +29,7 @@ from skspatial.scan._kernels.scores import (
 from skspatial.scan._search.samples import (
     LEVELS,
     LOWER,
+    STEP,
     UPPER,
     Exposure,
     Ratio,
@@ -40,8 +41,8 @@ from skspatial.scan._statistics.base import Data, Statistic, Words
 
 # Segments grow by the first ratio up to the weight of so many rows, and then by the
 # second. Short ones take longer to sweep, and long ones leave more in doubt.
-_GROWTH = 1.6, 1.2
-_LIGHT = 16
+_GROWTH = 1.4, 1.08
+_LIGHT = 2 * STEP
 # Windows that expect fewer cases than this share one segment.
 _FEW_EXPECTED = 0.02
 # The score is tabulated at these shares of the farthest that a sum can go.
@@ -67,11 +68,14 @@ class CountRatio(Ratio):
 
     def _weight_edges(self) -> np.ndarray:
         n = self._n
-        edge = max(self._lightest, _FEW_EXPECTED / self.cases) * _SLACK
+        edge = max(self._lightest, _FEW_EXPECTED / self.cases)
         edges = [0.0, n / 2 * _SLACK, n]
         while edge < n / 2:
-            edges.append(edge)
-            edge *= _GROWTH[0] if edge < _LIGHT else _GROWTH[1]
+            edges.append(edge * _SLACK)
+            if edge * _GROWTH[0] < _LIGHT:
+                edge *= _GROWTH[0]
+            else:  # in whole steps of the sweep, should the rows weigh alike
+                edge = STEP * math.ceil(edge * _GROWTH[1] / STEP)
         edges += list(n - n / 2 / 1.3 ** np.arange(1, 12))
         # At these weights a window's highest and lowest scores stop rising.
         share = self.cases / (self.cases + self.others)
@@ -166,7 +170,7 @@ class CountSample(Sample):
     def _draw(self, generator: np.random.Generator) -> np.ndarray:
         law = self.law
         if self.basis is not None:
-            return law.draw(generator)
+            return law.draw_like(self.counts, generator)
         total = int(self.counts.sum())
         if law.trials is None:
             return generator.multinomial(total, law.expected / law.expected.sum())

@@ -39,6 +39,10 @@ from skspatial.workflow._diagnose.usual import (
 )
 from skspatial.workflow._diagnose.verdict import name_fault, robust_tests
 
+# One block of the sweep. On fewer rows than these, the whole scan takes little longer.
+_FEW_PERMUTATIONS = 32
+_ROWS_OF_A_CITY = 4000
+
 
 def _unbiased(model: FittedModel, links: sparse.csr_array) -> FittedModel:
     """Take out ML's bias. spreg keeps no weights, but those of the tests may be its."""
@@ -92,12 +96,13 @@ class Inquiry:
             "usual": partial(usual_tests, model, links, place),
             "LOSH": partial(local_variance, model.innovations, links),
             "pulled in": lambda: dependence_tests(pull_in(model), links),
+            "glance": partial(self._scan, NormalScan, permutations=_FEW_PERMUTATIONS),
             "mean": partial(self._scan, NormalScan),
             "variance": partial(self._scan, VarianceScan),
         }
 
-    def _scan(self, kind: type[NormalScan | VarianceScan]) -> Any:
-        scan = kind(**self._options)
+    def _scan(self, kind: type[NormalScan | VarianceScan], **changes: Any) -> Any:
+        scan = kind(**self._options | changes)
         if not scan.robust:
             return scan.fit(self._sites, self._model)
         with silenced(ScanWarning):  # the advice says so if it could test nothing
@@ -125,7 +130,7 @@ class Inquiry:
         done = self.done
         rows = done["robust"].rows | done.get("usual", {})
         rows["Lag stability"] = done.get("rho", skipped("not run"))
-        rows["Mean scan"] = scan_row(done["mean"])
+        rows["Mean scan"] = scan_row(done.get("mean") or done["glance"])
         if "variance" in done:
             rows["Variance scan"] = scan_row(done["variance"])
         if "LOSH" in done:
@@ -147,7 +152,26 @@ class Inquiry:
         if not self._options["robust"]:  # a plain scan's clusters may be noise
             wanted.add("variance")
         self._run(wanted)
-        mean = self.done["mean"]
+        return self._so_far()
+
+    def glance(self) -> Diagnosis:
+        """Return the verdict, or on a city one from a mean scan of few permutations.
+
+        That finds the same leading clusters, and so tells whether another fault is the
+        stronger. It is never the evidence for clusters, nor for their absence.
+        """
+        options = self._options
+        is_cheaper = options.get("permutations", 999) > 3 * _FEW_PERMUTATIONS
+        can_reject = options["alpha"] * (_FEW_PERMUTATIONS + 1) >= 1
+        is_city = len(self._table) >= _ROWS_OF_A_CITY
+        if not (is_city and is_cheaper and can_reject and options["robust"]):
+            return self.verdict()
+        if "mean" not in self.done:
+            self._run({"robust", "glance"})
+        return self._so_far()
+
+    def _so_far(self) -> Diagnosis:
+        mean = self.done.get("mean") or self.done["glance"]
         variance = self.done.get("variance")
         robust = self.done["robust"]
         table = as_table(self._rows())
@@ -171,7 +195,9 @@ class Inquiry:
 
         model = self._model
         outliers, deciding = find_suspects(model, self._table, self._options["n_jobs"])
-        wanted = set(self._jobs) if len(outliers) else set(self._jobs) - {"pulled in"}
+        wanted = set(self._jobs) - {"glance"}
+        if not len(outliers):
+            wanted.remove("pulled in")
         self._run(wanted, verbose=verbose)
         found = self.verdict()
         rows = self._rows()

@@ -298,7 +298,9 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         if self._n_pulled_in:
             warn(report.about_junk(self._n_pulled_in))
         if self._n_pulled_in or is_biased:
-            fitter.mean_scans.clear()  # they were of another y, or of other estimates
+            # The scans so far were of another y, or of other estimates.
+            fitter.mean_scans.clear()
+            fitter.tests.clear()
             with silenced(PanelWarning):
                 model, finish = fitter.fit(last.specification, y, reml=is_biased)
             finish()
@@ -314,7 +316,9 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
                 model, self._training_rows().sharing(), *self._testing
             )
             if verdict is not None:
-                inquiry.done["mean"] = verdict.mean_scan
+                wanted = self._testing[-1].get("permutations", 999)
+                if verdict.mean_scan.permutations == wanted:  # and not a glance
+                    inquiry.done["mean"] = verdict.mean_scan
                 if verdict.variance_scan is not None:
                     inquiry.done["variance"] = verdict.variance_scan
             return inquiry.diagnosis()
@@ -424,11 +428,11 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         ax : array of Axes, optional
             One for each step. The default is a new figure.
         """
-        path, verdicts = self._path_so_far()
+        path = self.path_
         models: list[Any] = [record["model"] for record in self._records]
         if not models:  # only the last one was stored
             models = [None] * (len(path) - 1) + [self.best_estimator_]
-        return report.plot_path(path, verdicts, models, ax)
+        return report.plot_path(path, self.diagnoses_, models, ax)
 
     def summary(self) -> Summary:
         """Report the path, with the reason for each step."""

@@ -65,6 +65,8 @@ class Fitter:
     mean_scans : dict
         The mean scans that have run, under the model whose errors each examined and
         whether its clusters were for regimes. Later models with that base take them.
+    tests : dict
+        ``Inquiry.done`` of the steps whose mean scans may serve likewise.
     """
 
     X: Any
@@ -78,6 +80,7 @@ class Fitter:
     mean_scans: dict[tuple[Specification, bool], NormalScan] = field(
         default_factory=dict
     )
+    tests: dict[Specification, dict[str, Any]] = field(default_factory=dict)
 
     @cached_property
     def first_links(self) -> sparse.csr_array:
@@ -109,9 +112,12 @@ class Fitter:
             fresh["variance_groups"] = VarianceScan(**self.scans)
 
         known = {}
-        key = wanted.without_groups(), wanted.mean == "regimes"
+        base = wanted.without_groups()
+        key = base, wanted.mean == "regimes"
         if key in self.mean_scans:
             known["mean_groups"] = self.mean_scans[key]
+        elif wanted.mean == "dummies" and "mean" in self.tests.get(base, {}):
+            known["mean_groups"] = self.tests[base]["mean"]
         if held is not None:
             if held.specification.mean and held.specification.mean == wanted.mean:
                 known["mean_groups"] = held.model.scans_[0]
@@ -150,14 +156,13 @@ class Fitter:
         ), finish  # so that a clone finds its groups anew
 
     def inquire(self, fitted: Specification, model: ClusterRegression) -> Inquiry:
-        """Test a model's mean, and keep that scan for the remedy that it asks for."""
+        """Prepare to test a model, whose mean scan a remedy may then take over."""
         inquiry = open_inquiry(
             model, self.table, self.first_links, self.rows, self.scans
         )
-        scan = inquiry.verdict().mean_scan
-        # With precisions, a model's own scan weighs the rows, and this one did not.
+        # With precisions, a model's own scan weighs the rows, and this one does not.
         if fitted == fitted.without_groups() and self.precision is None:
-            self.mean_scans[fitted, False] = scan
+            self.tests[fitted] = inquiry.done
         return inquiry
 
     def is_dependent(self, model: ClusterRegression) -> bool:

@@ -139,6 +139,13 @@ class Proposal(NamedTuple):
     evidence: str
     specifications: list[Specification]
 
+    def is_for_groups(self, present: Specification) -> bool:
+        """Tell whether it adds groups to the present model."""
+        return any(
+            (each.mean, each.variance) != (present.mean, present.variance)
+            for each in self.specifications
+        )
+
 
 def _without_idle_term(now: Candidate, level: float) -> list[Specification]:
     """Drop a lag or an error term whose parameter is not significant."""

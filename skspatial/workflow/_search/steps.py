@@ -216,7 +216,7 @@ class Stepper:
     def _next(self, now: Candidate, inquiry: Inquiry) -> tuple[Candidate | None, str]:
         """Return the best model of the first proposal that pays, and the reason.
 
-        The variance is scanned only if no remedy for the mean pays.
+        A scan's permutations are run only if no remedy for a stronger fault pays.
         """
         present = now.specification
         simpler = self._best_of(simplifications(now, self.level), now, now)
@@ -231,6 +231,15 @@ class Stepper:
         propose = partial(
             remedies, present, level=self.level, is_dependent=is_dependent
         )
+        glance = inquiry.glance()
+        if glance.fault not in ("regimes", "variance", "none"):
+            first = [
+                each for each in propose(glance)[:1] if not each.is_for_groups(present)
+            ]
+            step = self._first_that_pays(now, first)
+            if step is not None:
+                return step
+
         for_mean = propose(inquiry.verdict())
         step = self._first_that_pays(now, for_mean)
         if step is not None:
@@ -267,9 +276,9 @@ class Stepper:
             reason = f"The search stopped at max_steps={max_steps}."
             if len(path) < max_steps:
                 following, reason = self._next(now, inquiry)
-            elif inquiry.verdict().fault == "none":
+            elif inquiry.glance().fault == "none":
                 inquiry.verdict("variance")
-            path.append(Step(now, inquiry.verdict(), reason))
+            path.append(Step(now, inquiry.glance(), reason))
             now = following
             progress.update()
         return path
