@@ -1,4 +1,7 @@
-"""Time diagnose beside another checkout: python -m tests.benchmarks.diagnosis PATH"""
+"""Time diagnose and the search beside another checkout.
+
+python -m tests.benchmarks.diagnosis PATH [--rounds N]
+"""
 
 import argparse
 import json
@@ -16,7 +19,7 @@ from tests.simulations.tools import markdown
 # Runs in a checkout, whose own package it imports. The first call compiles.
 TIMING = """
 import json, pickle, sys, time
-from skspatial import ClusterRegression, diagnose
+from skspatial import ClusterRegression, SpecificationSearch, diagnose
 
 seconds = {}
 for city, (X, y) in pickle.load(sys.stdin.buffer).items():
@@ -27,6 +30,10 @@ for city, (X, y) in pickle.load(sys.stdin.buffer).items():
         start = time.perf_counter()
         diagnose(model, X, random_state=0)
         seconds[f"{city}, {name}"] = time.perf_counter() - start
+SpecificationSearch(random_state=0).fit(X[:3000], y[:3000])
+start = time.perf_counter()
+SpecificationSearch(random_state=0).fit(X, y)
+seconds[f"{city}, the search"] = time.perf_counter() - start
 print(json.dumps(seconds))
 """
 
@@ -36,7 +43,7 @@ def seconds_in(checkout, cities):
     return json.loads(subprocess.check_output(command, cwd=checkout, input=cities))
 
 
-def compare(other, rounds=3):
+def compare(other, rounds):
     """Print the median times of the two checkouts, which take turns."""
     cities = {name: reference_data.sales(name) for name in reference_data.LOADERS}
     cities = pickle.dumps(cities)
@@ -53,5 +60,7 @@ def compare(other, rounds=3):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("path", type=Path, help="the other checkout")
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
     print_machine()
-    compare(parser.parse_args().path)
+    compare(options.path, options.rounds)

@@ -1,4 +1,4 @@
-"""Run SaTScan's normal model on points and values."""
+"""Run SaTScan's normal, Poisson and Bernoulli models."""
 
 import os
 import re
@@ -11,12 +11,14 @@ from tests.benchmarks.tools import seconds
 PARAMETERS = """\
 [Input]
 CaseFile={folder}/cases.txt
+ControlFile={folder}/controls.txt
+PopulationFile={folder}/people.txt
 CoordinatesFile={folder}/sites.txt
 CoordinatesType=0
 {dates}
 [Analysis]
 {analysis}
-ModelType=5
+ModelType={model}
 ScanAreas=3
 [Output]
 ResultsFile={folder}/results.txt
@@ -62,23 +64,33 @@ def monthly(dates):
 
 
 def run(binary, xy, values, *, dates=None, permutations=999, ellipse=False):
-    """Return the seconds that SaTScan took on all cores, and its statistic."""
+    """Return the seconds that the normal model took on all cores, and its statistic."""
+    when = [""] * len(xy) if dates is None else dates.dt.strftime("%Y/%m ").tolist()
+    cases = [f"{i} 1 {when[i]}{value:.12f}" for i, value in enumerate(values)]
+    settings = SPATIAL if dates is None else monthly(dates)
+    settings = settings | {"permutations": permutations, "ellipse": int(ellipse)}
+    return _run(binary, xy, {"cases": cases}, model=5, **settings)
+
+
+def run_counts(binary, xy, counts, exposure=None):
+    """Run the Poisson model, or without an exposure the Bernoulli on zeros and ones."""
+    files = {"cases": [f"{i} {count:.0f}" for i, count in enumerate(counts)]}
+    if exposure is None:
+        files["controls"] = [f"{i} {1 - count:.0f}" for i, count in enumerate(counts)]
+    else:
+        files["people"] = [f"{i} 2000 {size:.4f}" for i, size in enumerate(exposure)]
+    model = int(exposure is None)
+    return _run(binary, xy, files, model=model, permutations=999, ellipse=0, **SPATIAL)
+
+
+def _run(binary, xy, files, **settings):
+    sites = [f"{i} {x:.4f} {y:.4f}" for i, (x, y) in enumerate(xy)]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        when = [""] * len(xy) if dates is None else dates.dt.strftime("%Y/%m ").tolist()
-        cases = (f"{i} 1 {when[i]}{value:.12f}\n" for i, value in enumerate(values))
-        (folder / "cases.txt").write_text("".join(cases))
-        sites = (f"{i} {x:.4f} {y:.4f}\n" for i, (x, y) in enumerate(xy))
-        (folder / "sites.txt").write_text("".join(sites))
-        (folder / "run.prm").write_text(
-            PARAMETERS.format(
-                **(SPATIAL if dates is None else monthly(dates)),
-                folder=folder,
-                ellipse=int(ellipse),
-                permutations=permutations,
-                cores=os.cpu_count(),
-            )
-        )
+        for stem, lines in (files | {"sites": sites}).items():
+            (folder / f"{stem}.txt").write_text("\n".join(lines) + "\n")
+        parameters = PARAMETERS.format(folder=folder, cores=os.cpu_count(), **settings)
+        (folder / "run.prm").write_text(parameters)
         command = [binary, folder / "run.prm"]
         taken = seconds(
             lambda: subprocess.run(command, check=True, capture_output=True)

@@ -1,6 +1,8 @@
 """Benchmark the scans: python -m tests.benchmarks.scan [--satscan PATH] [PART ...]"""
 
 import argparse
+import warnings
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 
-from skspatial import ClusterRegression, NormalScan, VarianceScan, diagnose
+from skspatial import ClusterRegression, CountScan, NormalScan, VarianceScan, diagnose
 from tests import reference_data
 from tests.benchmarks import satscan
 from tests.benchmarks.tools import (
@@ -18,6 +20,7 @@ from tests.benchmarks.tools import (
     spread,
     warm_seconds,
 )
+from tests.scan import count_data
 
 ROWS = 5080
 ROBUST = {"robust": True, "secondary": "baseline"}
@@ -51,6 +54,32 @@ def circles(binary):
     for scan, taken in zip(scans, np.mean(ours, axis=0), strict=True):
         ratio = f", {peer / taken:.0f} times faster" if binary else ""
         print(f"{type(scan).__name__}, exhaustive: {taken:.2f} s{ratio}")
+
+
+def _many_counts(n):
+    rng = np.random.default_rng(0)
+    xy, people = rng.uniform(size=(n, 2)), rng.lognormal(size=n)
+    cases, scan = rng.poisson(people), CountScan(search="multiscale", random_state=0)
+    scan.fit(xy[:5000], cases[:5000], exposure=people[:5000])
+    return seconds(lambda: scan.fit(xy, cases, exposure=people))
+
+
+def counts(binary):
+    """The counties' homicides under the Poisson model, and binary rows of Lucas."""
+    scan = CountScan(secondary=None)
+    for name in ("counties90", "lucas"):
+        xy, cases, at_risk = count_data.load(name)
+        given = {} if name == "lucas" else {"exposure": at_risk}
+        with warnings.catch_warnings(action="ignore"):
+            fit = partial(scan.fit, xy, cases, **given)
+            ours = warm_seconds(fit, 9)
+        print(f"CountScan, {name}: {ours:.2f} s", flush=True)
+        if binary:
+            peer, statistic = satscan.run_counts(binary, xy, cases, **given)
+            check_agreement(statistic, scan)
+            print(f"  SaTScan: {peer:.1f} s, {peer / ours:.0f} times as long")
+    taken, peak = in_fresh_process(_many_counts, 100_000)
+    print(f"CountScan, 100,000 rows: {taken:.1f} s, {peak:.2f} GB")
 
 
 def extrapolate_satscan(binary, scan, ours, xy, values, counts=(10, 50), **options):
@@ -207,6 +236,7 @@ def scaling(_):
 
 PARTS = [
     circles,
+    counts,
     ellipses,
     space_time,
     king_by_month,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tests.simulations.tools import markdown
 
-# The papers' tables, row by row, for n up to 225. Each rate is from 1,000 draws.
+# The papers' tables, row by row, for the n that are rerun. A rate is of 1,000 draws.
 PUBLISHED = json.loads((Path(__file__).parent / "published.json").read_text())
 
 

@@ -35,6 +35,8 @@ ELLIPSES = {
     VARIANCE: {"shapes": (1, 2, 3, 4), "angles": np.arange(10.0, 180, 20)},
 }
 PERMUTATIONS = 199
+# Two readings of the 2015 paper's "NN3": a central cell with three neighbours, or six.
+CENTRAL_CELLS = [4, 7]
 OTHER_TESTS = ["Moran", "LM-err", "LM-lag", "RESET"]
 
 
@@ -94,14 +96,29 @@ class Map:
             return 2 + datasets.make_regimes(self.xy, *details) * x + errors
         if name == "variances":
             return mean + np.sqrt(datasets.make_variances(self.xy, *details)) * errors
-        parameter, even = details
-        if process not in self.spreads:  # make_dependent, with its inverse kept
-            spread = np.linalg.inv(np.eye(self.n) - parameter * self.w)
-            if even:
-                spread /= np.linalg.norm(spread, axis=1, keepdims=True)
-            self.spreads[process] = spread
-        spread = self.spreads[process]
-        return spread @ (mean + errors) if name == "sar" else mean + spread @ errors
+        if name in ("local sar", "local sem"):
+            spread = np.linalg.inv(np.eye(self.n) - self.local_lag(*details))
+        else:
+            spread = self.spread(details[0])
+        if name.endswith("sar"):
+            return spread @ (mean + errors)
+        return mean + spread @ errors
+
+    def spread(self, parameter):
+        """Return (I - parameter W)⁻¹, which is kept."""
+        if parameter not in self.spreads:
+            self.spreads[parameter] = np.linalg.inv(np.eye(self.n) - parameter * self.w)
+        return self.spreads[parameter]
+
+    def local_lag(self, count, outer, inner):
+        """Return the lag of Table 4, or with no ``outer`` that of Tables 3a and 3b."""
+        middle = self.xy[np.hypot(*(self.xy - self.xy.mean(axis=0)).T).argmin()]
+        nearest = np.hypot(*(self.xy - middle).T).argsort(kind="stable")
+        inside = np.isin(np.arange(self.n), nearest[:count])
+        if outer is None:
+            links = np.outer(inside, inside) & ~np.eye(self.n, dtype=bool)
+            return inner * links / (count - 1)
+        return np.where(inside, inner, outer)[:, None] * self.w
 
 
 def samples(kind, lattice, n, process, draws, side=0):
@@ -112,6 +129,10 @@ def samples(kind, lattice, n, process, draws, side=0):
             place = Map(kind, lattice, n, side, rng)
         design = np.column_stack([np.ones(n), rng.uniform(size=n)])
         y = place.response(process, design[:, 1])
+        if process[0] in ("sar", "sem") and process[2]:
+            # Theorem 2 of the 2018 paper evens the variances, in y and in X alike.
+            scale = np.linalg.norm(place.spread(process[1]), axis=1)
+            design, y = design / scale[:, None], y / scale
         yield place, design, y, least_squares(design, y)
 
 
@@ -210,6 +231,53 @@ def mean_table_2(draws, _):
     _five_test_table(
         "2015 table 2", {"parameter": levels}, processes, ["SEM", "SAR"], draws
     )
+
+
+def _local_table(name, levels, draws):
+    """Run Table 3 or 4 for 49 cells, without the RESET test, under each reading."""
+    names = [", ".join(str(v) for v in level if v is not None) for level in levels]
+    rows = {"lattice": LATTICES, "parameter": names}
+    tests = ["scan", *OTHER_TESTS[:3]]
+    columns = [f"{group} {test}" for group in ("SEM", "SAR") for test in tests]
+    for count in CENTRAL_CELLS:
+        cells = [
+            (lattice, 49, (f"local {kind}", count, *level))
+            for lattice, level, kind in product(LATTICES, levels, ("sem", "sar"))
+        ]
+        rates = np.array(run_cells(five_tests, cells, draws))[:, :4]
+        print(f"\nWith {count} central cells:")
+        compare(name, rates, draws, rows, columns)
+
+
+def mean_table_3(draws, _):
+    _local_table("2015 table 3", [(None, 0.2), (None, 0.5), (None, 0.9)], draws)
+
+
+def mean_table_4(draws, _):
+    _local_table("2015 table 4", [(0.2, 0.7), (0.4, 0.8), (0.2, 0.9)], draws)
+
+
+def cluster_sizes(name, parameter, draws):
+    """Return the most likely cluster's mean size, and how often it is high."""
+    scan = NormalScan(window="ellipse", permutations=1, secondary=None, n_jobs=1)
+    scan.set_params(**ELLIPSES[MEAN])
+    found = []
+    for place, _, _, residuals in samples(
+        MEAN, "hexagon", 100, (name, parameter, False), draws
+    ):
+        cluster = scan.fit(place.xy, residuals).clusters_.iloc[0]
+        found.append([cluster["size"], cluster["direction"] == "high"])
+    return np.mean(found, axis=0)
+
+
+def mean_table_6(draws, _):
+    cells = list(product(("sem", "sar"), (0.2, 0.5, 0.9)))
+    figures = np.hstack(
+        [run_cells(cluster_sizes, cells, draws), PUBLISHED["2015 table 6"]]
+    )
+    index = pd.MultiIndex.from_tuples(cells, names=["process", "parameter"])
+    columns = ["our size", "our share high", "their size", "their share high"]
+    print(f"\n2015 table 6\n\n{markdown(pd.DataFrame(figures, index, columns), 2)}")
 
 
 def mean_table_5(draws, _):
