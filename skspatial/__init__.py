@@ -16,7 +16,7 @@ from skspatial.workflow import (
     diagnose,
 )
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "ClusterRegression",

@@ -1,4 +1,4 @@
-"""One of every estimator, and data that all of them can fit."""
+"""One of every estimator of a continuous y, and data that all of them can fit."""
 
 import geopandas as gpd
 import numpy as np
@@ -64,3 +64,11 @@ def outputs(estimator, X):
 
 def name(estimator):
     return type(estimator).__name__
+
+
+def assert_drawn(ax):
+    """Hold that a figure has a title, and some points, shapes or lines."""
+    ax = np.ravel(ax)[0]
+    n_marks = sum(len(each.get_paths()) for each in ax.collections)
+    assert n_marks + len(ax.lines) + len(ax.patches) > 0
+    assert any(each.get_title() for each in ax.figure.axes)

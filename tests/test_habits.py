@@ -49,7 +49,9 @@ def described_parameters(thing):
 
 
 def test_the_catalog_has_every_estimator():
-    assert {type(estimator) for estimator in estimators()} == set(CLASSES)
+    assert {type(estimator) for estimator in estimators()} | {
+        skspatial.CountScan  # its habits are held in tests/scan/test_counts.py
+    } == set(CLASSES)
 
 
 @EVERY_ESTIMATOR

@@ -44,8 +44,11 @@ def without_data():
     ("fit", "message"),
     [
         (lambda: OrderedModel(COUNTS, FEATURES).fit(disp=0), "OrderedModel is not"),
-        (lambda: sm.Poisson(COUNTS, DESIGN).fit(disp=0), "Poisson is not"),
-        (lambda: sm.GLM(COUNTS, DESIGN, sm.families.Poisson()).fit(), "GLM is not"),
+        (lambda: sm.Poisson(COUNTS, DESIGN).fit(disp=0), "Poisson.*CountScan"),
+        (
+            lambda: sm.GLM(COUNTS, DESIGN, sm.families.Poisson()).fit(),
+            "Poisson GLM.*CountScan",
+        ),
         (lambda: sm.PHReg(np.exp(Y), FEATURES).fit(), "PHReg is not"),
         (lambda: sm.OLS(FEATURES, DESIGN[:, :1]).fit(), "OLS is not"),
         (lambda: RollingOLS(Y, DESIGN, 20).fit(), "RollingOLS gives no residual"),

@@ -74,7 +74,9 @@ def test_a_tree_of_long_names_is_saved_whole_and_keeps_their_ends():
 
 
 def test_the_numbers_under_a_narrow_map_do_not_collide():
-    ax = map_values(points("tall"), range(60), label="value")
+    ax = map_values(
+        points("tall").set_crs(None, allow_override=True), range(60), label="value"
+    )
     low, high = ax.get_xlim()
     assert sum(low <= tick <= high for tick in ax.get_xticks()) == 1
 

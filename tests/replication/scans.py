@@ -266,7 +266,7 @@ def cluster_sizes(name, parameter, draws):
         MEAN, "hexagon", 100, (name, parameter, False), draws
     ):
         cluster = scan.fit(place.xy, residuals).clusters_.iloc[0]
-        found.append([cluster["size"], cluster["direction"] == "high"])
+        found.append([cluster["n_obs"], cluster["direction"] == "high"])
     return np.mean(found, axis=0)
 
 

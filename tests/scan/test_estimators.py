@@ -151,7 +151,10 @@ def test_results_need_a_fit():
             method()
 
 
-def test_tour_prints_clusters_and_saves_a_map(tmp_path, capsys):
+def test_tour_fits_a_screen_and_saves_a_map(tmp_path, capsys):
     main(["--output", str(tmp_path / "map.png")])
-    assert "mean_inside" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert len(said.splitlines()) <= 36
+    for words in ("too high for", "too low for", "step 1: lag", "valued at"):
+        assert words in said
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")

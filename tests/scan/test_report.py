@@ -87,10 +87,7 @@ def test_fifty_clusters_keep_their_labels_apart(many):
     assert many.n_clusters_ == 50
     assert len(boxes) > 35
     assert not any(a.intersects(b) for a, b in combinations(boxes, 2))
-    assert (
-        ax.texts[0].get_text()
-        == f"0: {WAVES[many.members_[0]].mean() - WAVES.mean():+.2f}"
-    )
+    assert ax.texts[0].get_text() == f"0: {many.clusters_.loc[0, 'effect']:+.2f}"
     assert "max_clusters=50" in many.summary()
 
 

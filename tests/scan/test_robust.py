@@ -158,10 +158,10 @@ def test_tables_maps_scores_and_membership_are_in_units_of_y(cls):
         assert row[f"mad_{side}"] == np.median(distances[rows])
     if cls is NormalScan:
         medians = row["median_inside"] - row["median_outside"]
-        label = f"0: {row['contrast']:+,.0f}"
+        label = f"0: {row['effect']:+,.0f}"
     else:
         medians = row["mad_inside"] / row["mad_outside"]
-        label = f"0: \N{MULTIPLICATION SIGN}{row['contrast']:.2g}"
+        label = f"0: \N{MULTIPLICATION SIGN}{row['effect']:.2g}"
     assert row["contrast"] == pytest.approx(medians, rel=0.15)
     assert scan.plot().texts[0].get_text() == label
     assert "by robust scores" in scan.summary()

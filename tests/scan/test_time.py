@@ -19,6 +19,7 @@ from skspatial.scan._statistics.plain import design_basis, plain_sample, within
 from skspatial.scan._timing import is_lasting
 from skspatial.scan._windows import multiscale
 from tests import reference_data
+from tests.catalog import assert_drawn
 from tests.scan import naive
 from tests.scan.test_kernels import circles, fit_and_record
 from tests.scan.test_multiscale import coarse, family  # noqa: F401
@@ -177,7 +178,7 @@ def test_dates_as_people_have_them(column, period, start, tmp_path):
     if isinstance(column[0], type(first["end"])) or column.dtype.kind in "if":
         assert_array_equal(column.between(first["start"], first["end"]), THEN)
     assert "retrospective" in scan.summary()
-    assert scan.plot() is not None
+    assert_drawn(scan.plot())
     scan.to_geodataframe().set_crs(3857).to_file(tmp_path / "clusters.gpkg")
 
 

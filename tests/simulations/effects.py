@@ -18,7 +18,7 @@ from tests import reference_data
 from tests.benchmarks import valuation
 from tests.simulations.errors import draw_errors
 from tests.simulations.robust import circle, lucas_sites
-from tests.simulations.tools import generator, main, standardized, tabulate
+from tests.simulations.tools import generator, main, tabulate
 
 # The z-values that planted districts have, were they known.
 STRENGTHS = {"weak": 3.5, "strong": 7}
@@ -101,7 +101,7 @@ def impact_coverage(truth, draws, k=20):
     """Return the coverage and width of total impacts' intervals, in Baltimore."""
     sites = load_baltimore().geometry
     n = len(sites)
-    w = standardized(KNN.from_dataframe(sites.to_frame(), k=k).sparse.tocsr()).toarray()
+    w = KNN.from_dataframe(sites.to_frame(), k=k).sparse.toarray() / k
     xy = sites.get_coordinates().to_numpy()
     near = KDTree(xy).query(xy, 10)[1]
     spread = np.linalg.inv(np.eye(n) - 0.5 * w)

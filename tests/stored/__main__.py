@@ -8,7 +8,7 @@ import pickle
 from importlib.metadata import version
 from pathlib import Path
 
-from skspatial import ClusterRegression, NormalScan, VarianceScan
+from skspatial import ClusterRegression, CountScan, NormalScan, VarianceScan
 from skspatial._migration import FORMAT_VERSION
 from tests.catalog import estimators, houses, outputs
 
@@ -24,12 +24,14 @@ OTHERS = [
     NormalScan(**ROBUST),
     VarianceScan(**ROBUST),
     ClusterRegression(dependence="lag", durbin=True, curves=["area"]),
+    ClusterRegression(dependence="error", reml=True),
 ]
 
 if __name__ == "__main__":
     X, y = houses()
     new = X[:30].set_geometry(X[:30].translate(40, 25))
     fitted = [estimator.fit(X, y) for estimator in estimators() + OTHERS]
+    fitted.append(CountScan(permutations=99, random_state=0).fit(X, y > y.mean()))
     stored = {
         "versions": {name: version(name) for name in DEPENDENCIES},
         "rows": [

@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
-from tests.catalog import outputs
+from tests.catalog import assert_drawn, outputs
 from tests.stored.reading import read_stored, stored_estimators
 
-RELEASED_FORMATS = [1, 2, 3]
+RELEASED_FORMATS = [1, 2, 3, 4]
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -28,4 +28,4 @@ def test_stored_estimators_open_whole_and_predict_the_same(number):
             found = estimator.predict(nudged.reset_index(drop=True))[::-1]
             assert_allclose(found, estimator.predict(frames[0]), atol=1e-6)
         assert "Rows" in estimator.summary()
-        assert estimator.plot() is not None
+        assert_drawn(estimator.plot())

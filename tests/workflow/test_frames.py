@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 from sklearn.base import clone, is_regressor
 
 import skspatial
-from tests.catalog import estimators, houses, name, outputs
+from tests.catalog import assert_drawn, estimators, houses, name, outputs
 
 X, Y = houses()
 ORDER = np.random.default_rng(0).permutation(len(X))
@@ -162,7 +162,7 @@ def test_lon_lat_fits_and_maps(fitted):
     model = clone(fitted).fit(frame.to_crs(4326), Y)
     ours, flat = outputs(model, frame)[:, :2], outputs(fitted, frame)[:, :2]
     assert np.mean(np.abs(ours - flat) <= 0.1 + 0.15 * np.abs(flat)) > 0.8
-    assert model.plot() is not None
+    assert_drawn(model.plot())
 
 
 def test_names_stay_text_in_html_and_plots(fitted):

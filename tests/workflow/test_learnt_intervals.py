@@ -154,7 +154,7 @@ def test_a_new_postcode_is_widened_and_warned_of():
 
 def test_rows_beyond_the_folds_are_counted(valuer):
     new = X[3000:3010].copy()
-    new.loc[[3000, 3001], "age"] = 1.2
+    new.loc[[3000, 3001], "age"] = 2.2
     new.loc[3002, "age"] = 1.05
     away = [3001, 3003, 3004]
     new.loc[away, "geometry"] = new.loc[away].translate(3, 0)
@@ -177,8 +177,8 @@ def test_junk_does_not_widen_its_street():
 
 
 def test_few_rows_go_by_the_place_and_a_perfect_fit_has_no_width():
-    found = LocalIntervals().fit(X[:99], Y[:99]).predict_interval(X[:99])
-    by_place = LocalIntervals(scale="place").fit(X[:99], Y[:99])
+    found = LocalIntervals().fit(X[:99], LAND[:99]).predict_interval(X[:99])
+    by_place = LocalIntervals(scale="place").fit(X[:99], LAND[:99])
     assert_allclose(found, by_place.predict_interval(X[:99]))
     perfect = LocalIntervals(DummyRegressor()).fit(X[:400], np.ones(400))
     assert_allclose(perfect.predict_interval(X[400:410]), 1)

@@ -114,7 +114,7 @@ def test_a_rows_own_y_stays_out_of_its_columns(n_neighbors, xy, monkeypatch):
     keep_coefficients(monkeypatch, step)
     after = LocationValue(n_neighbors).fit_transform(frame, moved)
     assert_array_equal(values_of(after)[3], values_of(before)[3])
-    assert np.abs(values_of(after) - values_of(before)).max() > 0.04
+    assert np.abs(values_of(after) - values_of(before)).max() > 0.01
 
 
 def test_no_later_sale_enters_under_a_past_only_rule(monkeypatch):

@@ -30,7 +30,7 @@ def test_only_the_bent_feature_gets_a_curve():
     assert found.best_estimator_.curves == ["area"]
     assert found.path_["model"].tolist() == ["OLS", "OLS + curves"]
     assert found.path_["curves"].tolist() == ["", "area"]
-    assert "not straight ('area')" in found.summary()
+    assert "with 'area' curved" in found.path_["reason"][0]
 
 
 def test_a_step_that_only_changes_the_curved_features_says_so():
@@ -41,7 +41,7 @@ def test_a_step_that_only_changes_the_curved_features_says_so():
     reason = remedies.reason_for_step(
         "Bent", candidate(("area",)), candidate(("age", "area"))
     )
-    assert "the same model with other features curved or lagged lowers" in reason
+    assert "with 'age' curved too, lowers" in reason
 
 
 def test_the_reason_for_durbin_terms_is_their_likelihood_ratio():
@@ -52,7 +52,7 @@ def test_the_reason_for_durbin_terms_is_their_likelihood_ratio():
     assert found.path_["model"].tolist() == ["OLS", "OLS + Durbin terms"]
     assert f"LR = {ratio:.1f} on {df} degree" in found.path_["reason"][0]
     score = found.diagnoses_[0].table.loc["Neighbours' features", "statistic"]
-    assert f"robust LM = {score:.1f} for all, p < 0.001" in found.path_["reason"][0]
+    assert f"robust LM = {score:.1f}, p < 0.001" in found.path_["reason"][0]
 
 
 def test_a_remedy_that_is_not_allowed_is_never_tried_and_the_fault_is_owned_up_to():

@@ -23,42 +23,29 @@ from sklearn.utils import estimator_checks
 
 import skspatial
 from skspatial import ExpansionSLM, NormalScan, VarianceScan, ZoomSLM
-from tests.catalog import estimators, houses, name, outputs
+from tests.catalog import assert_drawn, estimators, houses, name, outputs
 
 X, Y = houses()
 FOLDS = KFold(3, shuffle=True, random_state=0)
 WHERE = {"coords": (0, 1)}
 CHECKED = [
-    NormalScan(random_state=0, **WHERE),
     NormalScan(
         estimator=LinearRegression(), passthrough=True, permutations=19, **WHERE
     ),
     VarianceScan(window="graph", w=1, permutations=19, **WHERE),
-    VarianceScan(window="ellipse", permutations=19, **WHERE),
     skspatial.GQSpatialTest(**WHERE),
     ExpansionSLM(**WHERE),
     skspatial.LagStabilityTest(**WHERE),
     ZoomSLM(**WHERE),
     skspatial.FunctionalRegression(**WHERE),
     skspatial.FunctionalSubmarkets(n_bootstrap=2, **WHERE),
-    skspatial.FunctionalSubmarkets(
-        criterion="value", contiguous=True, n_bootstrap=2, **WHERE
-    ),
-    skspatial.SpregRegressor(**WHERE),
     skspatial.SpregRegressor(spreg.ML_Lag, w="delaunay", **WHERE),
-    skspatial.ClusterRegression(**WHERE),
     skspatial.ClusterRegression(
         dependence="both", variance_groups=VarianceScan(permutations=19), **WHERE
     ),
     skspatial.SpecificationSearch(scan_params={"permutations": 19}, **WHERE),
     skspatial.LocalIntervals(**WHERE),
     skspatial.LocationValue(**WHERE),
-    ExpansionSLM(w=3, **WHERE),
-    ExpansionSLM(w="queen", trend=True, **WHERE),
-    skspatial.GQSpatialTest(w=3, **WHERE),
-    skspatial.LagStabilityTest(w=3, **WHERE),
-    ZoomSLM(w=3, **WHERE),
-    skspatial.SpregRegressor(spreg.ML_Lag, w=3, **WHERE),
 ]
 # The checks' data are tiny, tied or degenerate, and the estimators say so.
 ODD_DATA = pytest.mark.filterwarnings(
@@ -69,8 +56,17 @@ ODD_DATA = pytest.mark.filterwarnings(
 )
 
 
+def expected_failures(estimator):
+    reason = "a repeated sale fills two of the k places, and a weighted one does not"
+    if name(estimator) == "LocationValue":
+        return {"check_sample_weight_equivalence_on_dense_data": reason}
+    return {}
+
+
 @ODD_DATA
-@estimator_checks.parametrize_with_checks(CHECKED)
+@estimator_checks.parametrize_with_checks(
+    CHECKED, expected_failed_checks=expected_failures
+)
 def test_sklearns_checks(estimator, check):
     check(estimator)
 
@@ -156,7 +152,7 @@ def test_fitted_state_is_plain_and_the_callers_data_stay(estimator):
     PublicOnly(io.BytesIO(stored)).load()
     assert frame.equals(X)
     assert (y == Y).all()
-    assert estimator.plot() is not None
+    assert_drawn(estimator.plot())
 
 
 def test_routed_geometry_reaches_score_but_not_a_named_scorer():

@@ -34,7 +34,7 @@ def law_of(results: Any) -> str | None:
 def _design(model: Any, means: np.ndarray, law: str) -> np.ndarray:
     """Return how the log means, or the log odds, move with each coefficient."""
     exog = np.asarray(model.exog, dtype=float)
-    if hasattr(model, "family"):
+    if "GLM" in ancestry(model, "statsmodels"):
         slopes = 1 / model.family.link.deriv(means)
     elif "Probit" in ancestry(model, "statsmodels"):
         slopes = stats.norm.pdf(stats.norm.ppf(means))
@@ -51,7 +51,7 @@ def from_glm(results: Any) -> FittedModel:
     assert law is not None
     n = len(model.endog)
     bounded = law == "binomial"
-    is_glm = hasattr(model, "family")
+    is_glm = "GLM" in ancestry(model, "statsmodels")
     means = np.asarray(results.fittedvalues if is_glm else results.predict(), float)
     means = means.clip(1e-12, 1 - 1e-12 if bounded else None)
 

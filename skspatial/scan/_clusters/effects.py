@@ -64,6 +64,7 @@ def effect_columns(
     corrected = np.reshape([corrected_z(*pair) for pair in pairs], (-1, 3))
     shares = corrected / np.sqrt(2 * clusters[["statistic"]].to_numpy())
     effects = statistic.part_of(clusters[["contrast"]].to_numpy(), shares)
+    effects[effects == 0] = 0  # not the -0.0 of a low cluster
     effects[np.isnan(criticals)] = np.nan
     return {
         "effect": effects[:, 0],

@@ -46,6 +46,7 @@ img { max-width: 100% }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-size: 0.9rem }
 th, td { padding: 0.25rem 0.6rem; border-bottom: 1px solid #ddd; text-align: left }
+@media (max-width: 30rem) { th, td { padding: 0.25rem; font-size: 0.8rem } }
 .aside { color: #555; font-size: 0.9rem }
 </style>
 </head>
@@ -116,7 +117,8 @@ def write_page(
         if scan is not None:
             parts.append(_map(scan, places))
     for caption, table in clusters.items():
-        table = table.rename(columns={"n_obs": "rows"}).reset_index()
+        table = table.drop(columns="direction")  # so that it fits a phone
+        table = table.rename(columns={"n_obs": "rows"}).reset_index(names="no.")
         parts += [_tag("h2", caption), _table(table)]
     if clusters:
         parts += [_tag("p", note, "aside") for note in (_ABOUT_EFFECTS, *notes)]

@@ -132,11 +132,12 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from skspatial import ExpansionSLM, LocalIntervals
     >>> from skspatial.datasets import load_baltimore
     >>> houses = load_baltimore()
     >>> X = houses[["SQFT", "AGE", "geometry"]]
-    >>> valuer = LocalIntervals(ExpansionSLM(degree=0)).fit(X, houses["PRICE"])
+    >>> valuer = LocalIntervals(ExpansionSLM(degree=0)).fit(X, np.log(houses["PRICE"]))
     >>> valuer.predict_interval(X[:3], coverage=0.9).shape
     (3, 2)
     """
