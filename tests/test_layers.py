@@ -9,11 +9,11 @@ import skspatial
 ROOT = Path(skspatial.__file__).parent
 # A package imports only from those on earlier lines.
 LAYERS = [
-    {"exceptions", "_migration"},
+    {"exceptions"},
     {"_runtime"},
     {"_numerics", "_sparse"},
     {"_inputs"},
-    {"_report"},
+    {"_report", "_migration"},
     {"plot", "_base"},
     {"scan", "autocorrelation", "lag", "submarkets", "datasets"},
     {"workflow"},

@@ -8,7 +8,7 @@ from libpysal.weights import KNN
 
 from skspatial import ClusterRegression, compare
 from skspatial._inputs.models.listed import Kind
-from tests.models.samples import XY, X, Y
+from tests.models.samples import LINKS, XY, X, Y
 from tests.models.test_listed import CLASSES, ENDOGENOUS, INSTRUMENT, fit_statsmodels
 
 pytestmark = pytest.mark.filterwarnings("ignore:::spreg", "ignore:::libpysal")
@@ -60,6 +60,8 @@ CASES += [
 CASES += [("GM_Combo_Regimes", {"regime_err_sep": True, "regime_lag_sep": True})]
 
 
+# That class cuts the weights at the borders of the regimes that it finds.
+@pytest.mark.filterwarnings("ignore:The models 'GM_Lag_Endog_Regimes'")
 @pytest.mark.parametrize(("name", "options"), CASES, ids=str)
 def test_spregs_estimates_and_errors(name, options):
     model = fit_spreg(name, **options)
@@ -72,7 +74,7 @@ def test_spregs_estimates_and_errors(name, options):
 def test_statsmodels_estimates_and_errors(name):
     results, _ = fit_statsmodels(name)
     count = results.model.exog.shape[1]
-    column = compare({name: results})[name]
+    column = compare({name: results}, w=LINKS)[name]
     assert_in_table(column, results.params[:count], results.bse[:count])
 
 

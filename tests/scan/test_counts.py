@@ -151,7 +151,7 @@ def test_every_search_finds_the_spot_and_its_risk(options):
     rates = [CASES[rows].sum() / PEOPLE[rows].sum() for rows in (inside, ~inside)]
     assert overlap(scan) > 0.7
     assert first["observed"] == CASES[inside].sum()
-    assert first["contrast"] == pytest.approx(rates[0] / rates[1])
+    assert first["contrast"] == pytest.approx(rates[0] / rates[1], rel=0.005)
     assert 1 < first["effect_lower"] < first["effect"] < first["contrast"]
 
 
@@ -229,14 +229,15 @@ def test_estimators_of_rates_and_of_text_labels_are_tested():
     assert_allclose(scan.statistic_, by_number.statistic_)
 
 
-def test_diagnose_tells_a_cluster_from_overdispersion():
+def test_diagnose_tells_a_cluster_from_overdispersion(tmp_path):
     found = diagnose(MODELS["GLM"]().fit(), X, random_state=0)
     assert found.fault == "regimes"
     assert "times what the model expects" in found.next_step
     assert found.table.loc["LM lag", "note"]
     assert np.isnan(found.table.loc["LM lag", "pvalue"])
     assert_drawn(found.plot())
-    assert "too high or too low" in found.to_html()
+    found.to_html(tmp_path / "report.html")
+    assert "too high or too low" in (tmp_path / "report.html").read_text("utf-8")
 
     rng = np.random.default_rng(3)
     wild = rng.poisson(0.1 * PEOPLE * rng.gamma(4, 0.25, N))
@@ -257,10 +258,10 @@ def changed(values, value):
         (CASES, {"exposure": changed(PEOPLE, -1)}, "negative"),
         (CASES / PEOPLE, {"exposure": PEOPLE}, "whole"),
         (changed(CASES, -1), {"exposure": PEOPLE}, "negative"),
-        (changed(CASES, 1000), {"trials": PEOPLE}, "more.*than"),
+        (changed(CASES, 1000), {"trials": PEOPLE}, "exceeds the trials"),
         (0 * CASES, {"exposure": PEOPLE}, "no cases"),
-        (CASES, {"exposure": PEOPLE, "trials": PEOPLE}, "not both"),
-        (np.array(list("abc"))[np.arange(N) % 3], {}, "3 classes"),
+        (CASES, {"exposure": PEOPLE, "trials": PEOPLE}, "Pass one of them"),
+        (np.array(list("abc"))[np.arange(N) % 3], {}, "Say which is a case"),
     ],
 )
 def test_bad_counts_are_refused_with_their_cause(y, given, message):

@@ -59,14 +59,14 @@ def test_the_report_stands_alone_and_ends_with_the_tests(tmp_path):
     assert len(sources) == 2
     assert all(source.startswith("data:image/png") for source in sources)
     effect = f"{found.mean_scan.clusters_.loc[0, 'effect']:.3g}"
-    parts = ["too high or too low", "Hillside", effect, "Suspect rows", "Jarque-Bera"]
+    parts = [found.next_step, "Hillside", effect, "Suspect rows", "Jarque-Bera"]
     positions = [page.text.index(part) for part in parts]
     assert positions == sorted(positions)
     assert "Hillside" in found.summary(places=PLACES)
 
 
 @pytest.mark.parametrize("where", ["column", "level", "place", "row"])
-def test_markup_in_a_users_text_is_shown_and_not_run(where):
+def test_markup_in_a_users_text_is_shown_and_not_run(where, tmp_path):
     frame, y, places = X, Y + AREA**2, PLACES
     if where == "column":
         frame = X.rename(columns={"area": MARKUP})
@@ -79,7 +79,8 @@ def test_markup_in_a_users_text_is_shown_and_not_run(where):
         frame = X.rename(index={"sale 0": MARKUP})
     y = y.to_numpy() - 20 * (np.arange(N) == 0)
     model = ClusterRegression(curves=where != "column").fit(frame, y)
-    page = Page(diagnose(model, frame, **QUICK).to_html(places=places))
+    diagnose(model, frame, **QUICK).to_html(tmp_path / "report.html", places=places)
+    page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert "<script>" in page.text
     assert "script" not in page.tags
     assert "onerror" not in dict(page.attributes)
@@ -149,8 +150,8 @@ def test_a_roll_says_why_a_row_is_beyond_the_folds():
     assert found["prediction"].between(found["lower"], found["upper"]).all()
     assert found.loc["a", "beyond"] == ""
     assert "area" in found.loc["b", "beyond"]
-    assert "far" in found.loc["c", "beyond"]
-    assert "Hillside" in valuer.summary(places=PLACES)
+    assert "from the nearest" in found.loc["c", "beyond"]
+    assert "Flats (" in valuer.summary(places=PLACES)
 
 
 def test_a_negative_bound_of_a_positive_y_is_told_of():

@@ -282,9 +282,8 @@ def find_beyond(
     farthest = calibration["growth"]["farthest"]
     unit = " m" if geographic else ""
     far = (predictors.distance > farthest) & (predictors.fold < 0)
-    reasons = {
-        f"lie more than {farthest:.3g}{unit} from the nearest held-out sales": far
-    }
+    distance = f"{farthest:,.0f}" if farthest >= 100 else f"{farthest:.3g}"
+    reasons = {f"lie more than {distance}{unit} from the nearest held-out sales": far}
     unfamiliar = find_unfamiliar(features, predictors.values)
     for feature, marks in zip(features, unfamiliar.T, strict=True):
         reasons[f"have a value of {feature['label']!r} unlike any in the folds"] = marks
