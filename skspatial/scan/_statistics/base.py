@@ -155,7 +155,7 @@ class Statistic(ABC):
 
     def part_of(self, contrasts: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Return the contrasts that would have these shares of their z-values."""
-        return contrasts**shares if self.is_ratio else contrasts * shares
+        return contrasts * shares
 
     @abstractmethod
     def outlying(self, sample: Sample) -> np.ndarray:

@@ -437,6 +437,10 @@ class RobustVariance(Robust, Variance):
     ) -> np.ndarray:
         return standardized / np.exp(effect)
 
+    def part_of(self, contrasts: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Go by the logarithm, since bounded scores have no long tail above."""
+        return contrasts**shares
+
     def contrast(self, sample: Any, inside: np.ndarray) -> float:
         """Return the ratio by which the window's deviations exceed the other rows'."""
         return float(np.exp(self._effect(sample, inside, -np.log(CONSTANT))))

@@ -107,6 +107,12 @@ class Variance(Plain):
             return 0.0
         return std_inside / max(std_outside, 1e-12 * std_inside)
 
+    def part_of(self, contrasts: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Go by the precision's cube root, in which the likelihood is nearly normal."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            roots = 1 + shares * (contrasts ** (-2 / 3) - 1)
+            return np.where(shares > 0, np.maximum(roots, 0) ** -1.5, 1.0)
+
     def outlying(self, sample: Sample) -> np.ndarray:
         """Mark the values that are far from the mean."""
         distances = np.sqrt(sample.observed[0])
