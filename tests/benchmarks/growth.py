@@ -27,7 +27,7 @@ def market(case, n):
     if case == "30 sites":
         return X, y, {}
     X["date"] = pd.Timestamp("2010") + pd.to_timedelta(rng.integers(3650, size=n), "D")
-    return X, y, {"w": Neighbors(time="date", max_age="30D")}
+    return X, y, {"w": Neighbors(before="date", max_age="30D")}
 
 
 def call(name, X, y, options):
@@ -36,7 +36,8 @@ def call(name, X, y, options):
     elif name == "search":
         SpecificationSearch(random_state=0, **options).fit(X, y)
     else:
-        LocationValue(**options).fit_transform(X, y)
+        step = LocationValue(options["w"]) if options else LocationValue()
+        step.fit_transform(X, y)
 
 
 def timed(name, case, n):

@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from skspatial._inputs import AlreadyRead, FittedModel, Table, standardize_rows
 from skspatial._runtime.parallel import side_by_side
+from skspatial._runtime.shared import Shared
 from skspatial._runtime.warning import silenced
 from skspatial.exceptions import ScanWarning
 from skspatial.lag._core import without_bias
@@ -80,8 +81,9 @@ class Inquiry:
         links: sparse.csr_array,
         options: dict[str, Any],
     ) -> None:
-        unbiased = _unbiased(model, links)
-        model = replace(model, without_bias=lambda _: unbiased)  # to spare the scans it
+        # The first job that needs it works it out, while other jobs run.
+        unbiased = partial(Shared().get, "unbiased", partial(_unbiased, model, links))
+        model = replace(model, without_bias=lambda _: unbiased())
         place = table.located("diagnose")
         self._model = model
         self._table = table
@@ -92,7 +94,7 @@ class Inquiry:
         # The scans come last, since they can use the cores that fall idle.
         self._jobs: dict[str, Callable[[], Any]] = {
             "rho": partial(rho_drift, model, links, place),
-            "robust": partial(robust_tests, unbiased, links, place, options["alpha"]),
+            "robust": lambda: robust_tests(unbiased(), links, place, options["alpha"]),
             "usual": partial(usual_tests, model, links, place),
             "LOSH": partial(local_variance, model.innovations, links),
             "pulled in": lambda: dependence_tests(pull_in(model), links),

@@ -18,8 +18,6 @@ from skspatial.exceptions import NotEstimableError
 from skspatial.lag import ClusterRegression
 from skspatial.lag._core import KINDS
 
-_GROUPS = "mean group of the search"
-
 
 def _ends(model: ClusterRegression, names: pd.Index, coverage: float) -> pd.DataFrame:
     """Return a model's own intervals, by the larger of its two standard errors."""
@@ -38,13 +36,16 @@ def _ends(model: ClusterRegression, names: pd.Index, coverage: float) -> pd.Data
 def _durbin_models(
     chosen: ClusterRegression, names: pd.Index, rows: Table, weights: list[Any]
 ) -> list[ClusterRegression]:
-    """Fit one on each of the weights, with the chosen curves, groups and variances."""
+    """Fit one on each of the weights, with the chosen curves and variances.
+
+    Mean clusters are left out. They were chosen for fitting the errors, and so take up
+    the very dependence that the interval must allow for.
+    """
     described = chosen.__skspatial_model__()
     estimates = chosen.__skspatial_estimates__()
     assert described.exogenous is not None
     features = described.exogenous[:, 1 : 1 + len(names)]
     X = rows.with_extras(pd.DataFrame(features, rows.index, names))
-    X[_GROUPS] = chosen.mean_labels_
     X["geometry of the search"] = rows.located("The search").geometry().array
     lagged = [name for name in names if name in described.features()]
 
@@ -53,7 +54,6 @@ def _durbin_models(
         model = ClusterRegression(
             dependence="lag",
             w=w,
-            mean_groups=_GROUPS,
             durbin=lagged,
             curves=list(estimates.bends),
             reml=True,

@@ -270,8 +270,8 @@ class Stepper:
         path: list[Step] = []
         now: Candidate | None = self._try([Specification()], None)[0]
         while now is not None:
-            now.finish()
             inquiry = self.inquire(now.specification, now.model)
+            self.run_all([now.finish, inquiry.glance])
             following = None
             reason = f"The search stopped at max_steps={max_steps}."
             if len(path) < max_steps:
