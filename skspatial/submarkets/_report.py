@@ -73,13 +73,13 @@ def regression_summary(
 def looks_logged(y: np.ndarray) -> bool:
     """Tell whether y is the logarithm of sums of money, and no rate, score or count.
 
-    Such sums are mostly round, or else all over a thousand, and as a rule ten times it.
+    Such sums are mostly round, or else are all over a hundred, and as a rule thousands.
     """
     if y.min() <= 0 or y.max() >= np.log(1e9) or not (y % 1).any():
         return False
     cents = 100 * np.exp(y)
     are_round = np.mean(np.abs(cents - cents.round()) < 1e-3) > 0.5
-    return bool(are_round or (y.min() > np.log(1e3) and y.mean() > np.log(1e4)))
+    return bool(are_round or (y.min() > np.log(100) and y.mean() > np.log(1000)))
 
 
 def _written(values: np.ndarray, digits: int) -> list[str]:

@@ -158,7 +158,7 @@ def test_the_legend_gives_prices_by_value_and_else_the_first_feature():
         ([11, 13], False),
         ([0.5, 1.5], False),
         ([24.5, 25.5], False),
-        ([5.5, 10.5], False),
+        ([2.5, 10.5], False),
         ([-0.1, 3, 3, 3, 3], False),
     ],
 )

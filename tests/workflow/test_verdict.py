@@ -55,15 +55,17 @@ def test_the_tests_of_dependence_hold_their_size_with_dummies(dependence, law, n
     X = SITES.assign(size=rng.normal(size=300), **worlds.districts(rng, XY))
     model = ClusterRegression(dependence=dependence)
     pvalues = []
-    for _ in range(DRAWS):
+    # A noisy area raises the size to about 7%, which takes more draws to tell from 10%.
+    draws = DRAWS if noisy == 1 else 3 * DRAWS
+    for _ in range(draws):
         errors = worlds.CHOICES["errors"][law](rng, 300)
         errors *= np.where(XY[:, 0] < 0.15, noisy, 1)
         y = reml.spread(W, dependence or "none", X["size"].to_numpy(), errors)
         pvalues.append(dependence_pvalues(model.fit(X, y)))
     of_errors, of_lag = np.mean(np.less_equal(pvalues, 0.05), axis=0)
-    assert_holds_size(of_errors)
+    assert_holds_size(of_errors, draws)
     if dependence is None:
-        assert_holds_size(of_lag)
+        assert_holds_size(of_lag, draws)
 
 
 def test_sound_models_in_awkward_worlds_are_seldom_faulted():
