@@ -20,6 +20,7 @@ CONTENTS = {
     "Find the fault": [
         "docs/workflow",
         "docs/scans",
+        "docs/counts",
         "docs/time",
         "docs/gq",
         "docs/satscan",
