@@ -241,7 +241,7 @@ def from_statsmodels(results: Any) -> FittedModel:
     if n_missing:
         left_out.append(f"{_count_rows(n_missing)} with missing values")
     if not used.all():
-        left_out.append(f"{_count_rows((~used).sum())} of weight zero")
+        left_out.append(f"{_count_rows(int((~used).sum()))} of weight zero")
     labels = model.data.row_labels
     return replace(
         described,

@@ -184,7 +184,7 @@ def without_unmodelled_clusters(
     codes = np.where(kept, kept.cumsum() - 1, 0)[codes]
     grouping = grouping.copy()
     grouping["names"] = list(names[kept])
-    grouping["shares"] = _shares(codes, kept.sum())
+    grouping["shares"] = _shares(codes, int(kept.sum()))
     return grouping, codes
 
 

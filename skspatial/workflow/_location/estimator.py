@@ -421,6 +421,6 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
             self.weights_,
             self._premiums,
             self._suspect,
-            self._islands.sum(),
+            int(self._islands.sum()),
             self._districts,
         )
