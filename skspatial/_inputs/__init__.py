@@ -52,10 +52,7 @@ from skspatial._inputs.parameters import (
     is_integer,
     make_generator,
 )
-from skspatial._inputs.places.links import (
-    nearest,
-    standardize_rows,
-)
+from skspatial._inputs.places.links import nearest, standardize_rows
 from skspatial._inputs.places.locations import Locations
 from skspatial._inputs.places.reading import read_points
 from skspatial._inputs.places.voronoi import voronoi_neighbors

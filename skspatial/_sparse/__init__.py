@@ -17,6 +17,11 @@ panel
     A run of columns that have the same rows below the run, and so are handled together.
 """
 
-from skspatial._sparse.pattern import COMPLEX_STEP, MOST_DIRECTIONS, FixedPattern
+from skspatial._sparse.pattern import (
+    COMPLEX_STEP,
+    MOST_DIRECTIONS,
+    FixedPattern,
+    is_small,
+)
 
-__all__ = ["COMPLEX_STEP", "MOST_DIRECTIONS", "FixedPattern"]
+__all__ = ["COMPLEX_STEP", "MOST_DIRECTIONS", "FixedPattern", "is_small"]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from skspatial._runtime.memory import check_memory
+from skspatial._runtime.warning import warn
 from skspatial._sparse.kernels.blocks import (
     FIRST_CORNER,
     LANES,
@@ -31,6 +32,17 @@ MOST_DIRECTIONS = N_CORNERS
 _MOST_COMPLEX_STEPS = 2
 # Up to so many links, the faster ways save milliseconds and take seconds to compile.
 MOST_SMALL_LINKS = 5000
+# Beyond so many multiplications in one factorisation, a fit takes minutes.
+_MOST_QUICK_WORK = 1e10
+_SPARSER = (
+    "Use fewer neighbours, or link rows only within their districts, as "
+    "Neighbors(within=) does."
+)
+
+
+def is_small(links: sparse.csr_array | sparse.coo_array) -> bool:
+    """Tell whether there are too few links for the faster kernels to pay."""
+    return links.nnz <= MOST_SMALL_LINKS
 
 
 class FixedPattern:
@@ -48,7 +60,7 @@ class FixedPattern:
         self, links: sparse.csr_array | sparse.coo_array, rank: np.ndarray | None = None
     ) -> None:
         self.n = links.shape[0]
-        self.is_small = links.nnz <= MOST_SMALL_LINKS
+        self.is_small = is_small(links)
         if rank is None:
             rank = elimination_rank(links, by_subtree=not self.is_small)
         self.rank = rank
@@ -62,12 +74,26 @@ class FixedPattern:
         # After the diagonal, slots come in pairs that differ in their last bit.
         other_of_pair = self.n + ((self.slots - self.n) ^ 1)
         self.mirrors = np.where(self.slots < self.n, self.slots, other_of_pair)
+        self._has_warned = False
+
+    def _check_cost(self, n_bytes: float) -> None:
+        """Refuse factors that memory cannot hold, and warn once of slow ones."""
+        check_memory(n_bytes, "Factorising w", _SPARSER)
+        lengths = np.diff(self.starts).astype(float)
+        if lengths @ lengths > _MOST_QUICK_WORK and not self._has_warned:
+            self._has_warned = True
+            per_link = lengths.sum() / len(self.rows)
+            warn(
+                f"The factors of w have {per_link:.0f} entries for each link, so this "
+                "may take minutes, and its time grows much faster than the rows. "
+                f"{_SPARSER}"
+            )
 
     def factors(self, entries: np.ndarray, diagonal: float) -> np.ndarray:
         """Return a matrix's LU factors, by slot. The first n are the pivots."""
         size = self.n + 2 * len(self.below)
         # The inverse takes as much again.
-        check_memory(2.0 * size * entries.itemsize, "Factorising w", "Use a sparser w.")
+        self._check_cost(2.0 * size * entries.itemsize)
         values = np.zeros(size, dtype=entries.dtype)
         values[: self.n] = diagonal
         values[self.slots] = entries
@@ -86,7 +112,7 @@ class FixedPattern:
     def _unit_blocks(self) -> np.ndarray:
         """Return the identity matrix, with a block in each slot."""
         size = self.n + 2 * len(self.below)
-        check_memory(8.0 * LANES * size, "Factorising w", "Use a sparser w.")
+        self._check_cost(8.0 * LANES * size)
         values = zero_blocks(size)
         values[: self.n, [LEFT, RIGHT]] = 1
         return values

@@ -40,9 +40,7 @@ from skspatial.autocorrelation._power import (
 from skspatial.autocorrelation._report import summarize, why_undefined
 from skspatial.autocorrelation._spectrum import blocks, leading_vectors, spectrum
 from skspatial.autocorrelation._statistics import GoldfeldQuandt, Moran, design_basis
-from skspatial.exceptions import (
-    NotEstimableError,
-)
+from skspatial.exceptions import NotEstimableError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -18,10 +18,8 @@ from skspatial._inputs import (
     lag_new_rows,
     modelled_rows,
 )
-from skspatial._numerics.projection import (
-    with_constant,
-)
-from skspatial.lag._core import Filter, SpatialRegression
+from skspatial._numerics.projection import with_constant
+from skspatial.lag._core import SpatialRegression, make_filter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +29,7 @@ def lag_regression(
     estimator: Any, links: sparse.csr_array, y: np.ndarray, design: np.ndarray
 ) -> SpatialRegression:
     """Return the lag model with one rho, on an estimator's weights ``links``."""
-    filter_ = Filter(as_modelled(estimator, links))
+    filter_ = make_filter(as_modelled(estimator, links))
     modelled = modelled_rows(estimator.w, links)
     return SpatialRegression.plain(y, design, filter_, modelled).with_lag()
 

@@ -23,23 +23,18 @@ from skspatial._inputs import (
     pick_columns,
     read_links,
 )
-from skspatial._numerics.projection import (
-    column_basis,
-    slope_basis,
-)
+from skspatial._numerics.projection import column_basis, slope_basis
 from skspatial._report.summary import Summary, make_summary
 from skspatial._runtime.warning import warn
-from skspatial.exceptions import (
-    NotEstimableError,
-)
+from skspatial.exceptions import NotEstimableError
 from skspatial.lag._base import lag_regression, map_rho
 from skspatial.lag._core import (
-    Filter,
     Fit,
     SpatialRegression,
     check_modelled,
     corrected_information,
     information,
+    make_filter,
     maximize,
     maximize_with_variance,
     scaled_design,
@@ -217,7 +212,7 @@ class LagStabilityTest(SpatialEstimator):
         design, _ = scaled_design(features)
         w_is_default = is_integer(self.w) and self.w == _DEFAULT_W
         if model is not None and model.weights is not None and w_is_default:
-            filter_ = Filter(model.weights)
+            filter_ = make_filter(model.weights)
             return SpatialRegression.plain(
                 y, design, filter_, model.modelled
             ).with_lag()

@@ -4,12 +4,7 @@ import inspect
 import re
 from typing import Any, Self, TypeVar
 
-from skspatial.scan._statistics import (
-    Mean,
-    RobustMean,
-    RobustVariance,
-    Variance,
-)
+from skspatial.scan._statistics import Mean, RobustMean, RobustVariance, Variance
 from skspatial.scan._statistics.plain import Plain
 from skspatial.scan._values import ValueScan
 

@@ -23,6 +23,9 @@ from skspatial import (
     ZoomSLM,
     diagnose,
 )
+from skspatial._sparse import pattern
+from tests.simulations.tools import least_squares
+from tests.simulations.workflow import rejections_of_one_rho
 
 PAST = Neighbors(3, before="date")
 SCAN = {"permutations": 19, "random_state": 0, "n_jobs": 1, "max_clusters": 1}
@@ -74,6 +77,41 @@ def test_diagnose_is_free_of_the_origin():
     high, low = (diagnose(y, X, **options).table for y in (Y, Y - 12))
     assert_allclose(high["statistic"], low["statistic"], rtol=1e-3)
     assert high.loc["Lag stability", "statistic"] > 0
+
+
+def test_diagnose_builds_no_factors_of_the_weights(monkeypatch):
+    model = clone(MODELS["cluster"]).fit(X, Y)
+    monkeypatch.delattr(pattern.FixedPattern, "__init__")
+    table = diagnose(model, X, scan_params=SCAN).table
+
+    x, y = X.get_coordinates()[LATER].to_numpy().T
+    trend = np.column_stack([x, y, x * x, x * y, y * y])
+    null = np.hstack([DESIGN, trend, trend * DESIGN[:, [1]]])
+    errors = least_squares(null, Y[LATER])
+    added = least_squares(null, trend * DESIGN[:, [2]])
+    room = 1 - np.diag(null @ np.linalg.pinv(null))
+    plain = added.T @ added * (errors @ errors) / room.sum()
+    robust = added.T @ (added * (errors**2 / room)[:, None])
+    scores = added.T @ errors
+    expected = min(scores @ np.linalg.solve(each, scores) for each in (plain, robust))
+    assert table.loc["Lag stability", "statistic"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("drift", "least", "most"), [("variance", 0, 0.1), ("rho", 0.3, 1)]
+)
+def test_diagnose_tells_a_drift_in_rho_from_one_in_the_variance(drift, least, most):
+    assert least <= rejections_of_one_rho(drift, "normal", 100)["rejects"] <= most
+
+
+def test_slow_factors_are_warned_of_once_with_a_remedy(monkeypatch):
+    monkeypatch.setattr(pattern, "_MOST_QUICK_WORK", 6000)
+    with pytest.warns(UserWarning, match=r"may take minutes.*within=") as caught:
+        clone(MODELS["both"]).fit(X, Y)
+    assert len(caught) == 1
+    districts = X.assign(district=(3 * X.get_coordinates()).astype(int) @ [1, 3])
+    within = clone(PAST).set_params(within="district")
+    ClusterRegression(dependence="both", w=within).fit(districts, Y)
 
 
 def test_expansion_errors_equal_a_dense_information_matrix():

@@ -1,6 +1,6 @@
 """The size and power of CountScan and of diagnose on counts and classes.
 
-python -m tests.simulations.counts [size] [power] [--draws N]
+python -m tests.simulations.counts [size] [power] [prototype] [--draws N]
 """
 
 import warnings
@@ -13,7 +13,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 
 from skspatial import CountScan, diagnose
-from tests.simulations import worlds
+from tests.simulations import count_prototype, worlds
 from tests.simulations.tools import generator, main, tabulate
 
 MAPS = list(worlds.CHOICES["map"])
@@ -30,6 +30,7 @@ KINDS = [
     "balanced LogisticRegression",
     "boosting",
 ]
+PLANTED = [("sparse counts", 1.0), ("overdispersed", 0.5), ("logit", 1.5)]
 
 
 def make_world(kind, rng, *, map_name=None, planted=0.0, n=500):
@@ -110,10 +111,32 @@ def size(draws=600):
     tabulate(rejections, [(kind, 0.0) for kind in KINDS], draws, ["model", "planted"])
 
 
+def beside_the_prototype(kind, planted, draws, permutations=99):
+    """Return the power of both scans on the same worlds."""
+    rng = generator("prototype", kind, planted)
+    scan = CountScan(permutations=permutations, secondary=None, n_jobs=1)
+    pairs = []
+    for seed in range(draws):
+        with warnings.catch_warnings(action="ignore"):
+            X, fit, _, _ = make_world(kind, rng, planted=planted)
+            ours = scan.set_params(random_state=seed).fit(X, fit).pvalue_
+            xy = X.get_coordinates().to_numpy()
+            pairs.append([ours, count_prototype.pvalue(fit, xy, permutations, rng)])
+    ours, prototype = np.transpose(pairs) <= 0.05
+    return {
+        "CountScan": ours.mean(),
+        "prototype": prototype.mean(),
+        "error of the gap": np.std(1.0 * ours - prototype) / np.sqrt(draws),
+    }
+
+
 def power(draws=200):
-    cells = [("sparse counts", 1.0), ("overdispersed", 0.5), ("logit", 1.5)]
-    tabulate(rejections, cells, draws, ["model", "planted"])
+    tabulate(rejections, PLANTED, draws, ["model", "planted"])
+
+
+def prototype(draws=300):
+    tabulate(beside_the_prototype, PLANTED, draws, ["model", "planted"])
 
 
 if __name__ == "__main__":
-    main(__doc__, size, power)
+    main(__doc__, size, power, prototype)

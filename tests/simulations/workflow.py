@@ -1,9 +1,15 @@
-"""How often diagnose names the true fault: python -m tests.simulations.workflow"""
+"""How often diagnose is right: python -m tests.simulations.workflow [STUDY ...]"""
 
+import warnings
+
+import geopandas as gpd
 import numpy as np
 import spreg
+from scipy.spatial.distance import cdist
 
-from skspatial import datasets, diagnose
+from skspatial import ClusterRegression, Neighbors, datasets, diagnose
+from skspatial.workflow._diagnose.usual import rho_drift
+from tests.simulations import worlds
 from tests.simulations.errors import draw_errors, junk
 from tests.simulations.tools import generator, main, standardized, tabulate
 
@@ -57,5 +63,38 @@ def faults(draws=200):
     tabulate(verdicts_under, cells, draws, ["errors", "true fault"], 2)
 
 
+def rejections_of_one_rho(drift, law, draws, n=400):
+    """Test sales whose neighbours are the five nearest recent ones."""
+    rng, pvalues = generator("past only", drift, law), []
+    past = Neighbors(5, before="day", max_age=0.2)
+    for _ in range(draws):
+        xy = worlds.CHOICES["map"][rng.choice(["Lucas", "two towns"])](rng, n)
+        east = (xy[:, 0] - xy[:, 0].mean()) / np.ptp(xy[:, 0])
+        day, x = np.sort(rng.uniform(size=n)), rng.normal(size=n)
+        own = (
+            1 + x + draw_errors(law, n, rng) * np.exp(2 * east * (drift == "variance"))
+        )
+        own += (east + east * x) * (drift == "intercept and slope")
+        rho = 0.5 + 0.4 * np.tanh(east / east.std()) * (drift == "rho")
+        y = np.empty(n)
+        for row, distances in enumerate(cdist(xy, xy)):
+            earlier = np.flatnonzero((day < day[row]) & (day >= day[row] - 0.2))
+            nearest = earlier[np.argsort(distances[earlier])[:5]]
+            y[row] = own[row] + rho[row] * (y[nearest].mean() if len(nearest) else 2)
+        X = gpd.GeoDataFrame({"x": x, "day": day}, geometry=gpd.points_from_xy(*xy.T))
+        with warnings.catch_warnings(action="ignore"):
+            model = ClusterRegression(dependence="lag", w=past).fit(X, y)
+        described = model.__skspatial_model__()
+        row = rho_drift(described, described.links, model._training_rows().locations)
+        pvalues.append(row.pvalue)
+    return {"rejects": np.mean(np.array(pvalues) <= 0.05)}
+
+
+def past_only(draws=500):
+    drifts = ["none", "intercept and slope", "variance", "rho"]
+    cells = [(drift, law) for drift in drifts for law in ("normal", "Lucas", "junk")]
+    tabulate(rejections_of_one_rho, cells, draws, ["drift", "errors"])
+
+
 if __name__ == "__main__":
-    main(__doc__, faults)
+    main(__doc__, faults, past_only)

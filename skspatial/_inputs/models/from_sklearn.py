@@ -28,10 +28,7 @@ from skspatial._inputs.models.wrappers import (
     parts,
 )
 from skspatial._inputs.tables.table import Table
-from skspatial._numerics.projection import (
-    is_least_squares,
-    with_constant,
-)
+from skspatial._numerics.projection import is_least_squares, with_constant
 
 
 def linear_design(

@@ -19,11 +19,7 @@ from skspatial._inputs.models.estimates import (
 )
 from skspatial._inputs.models.fitted import FittedModel, within_units
 from skspatial._inputs.models.listed import Kind, ancestry, kind_of
-from skspatial._numerics.projection import (
-    column_basis,
-    is_least_squares,
-    project_on,
-)
+from skspatial._numerics.projection import column_basis, is_least_squares, project_on
 
 
 def is_spreg_model(candidate: Any) -> bool:

@@ -13,11 +13,7 @@ from skspatial._inputs.models.estimates import Estimates, Role, list_parameters
 from skspatial._inputs.models.fitted import FittedModel
 from skspatial._inputs.models.from_glm import from_glm, law_of
 from skspatial._inputs.models.listed import Kind, ancestry, kind_of
-from skspatial._numerics.projection import (
-    column_basis,
-    is_least_squares,
-    project_on,
-)
+from skspatial._numerics.projection import column_basis, is_least_squares, project_on
 from skspatial._runtime.warning import warn
 
 # Models of choices, counts, ranks and survival times.

@@ -10,9 +10,7 @@ from pandas.api import types
 from skspatial._inputs.parameters import is_integer
 from skspatial._inputs.tables.labels import list_some
 from skspatial._inputs.tables.text import describe_text
-from skspatial.exceptions import (
-    NotEstimableError,
-)
+from skspatial.exceptions import NotEstimableError
 
 # One error explains this many bad columns, and only names the rest.
 _MOST_EXPLAINED = 12

@@ -16,15 +16,9 @@ from skspatial._inputs.tables.table import Table
 from skspatial._inputs.weights.fixed import match_ids, read_weights
 from skspatial._inputs.weights.rules import is_rule, link_by_rule
 from skspatial._inputs.weights.shared_sites import warn_of_shared_sites
-from skspatial._numerics.projection import (
-    column_basis,
-    residuals_on,
-    with_constant,
-)
+from skspatial._numerics.projection import column_basis, residuals_on, with_constant
 from skspatial._runtime.warning import warn
-from skspatial.exceptions import (
-    NotEstimableError,
-)
+from skspatial.exceptions import NotEstimableError
 
 
 def frame_or_ids(X: Any, w: Any, y: Any = None) -> Any:

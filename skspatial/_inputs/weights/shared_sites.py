@@ -19,9 +19,7 @@ from skspatial._inputs.rows.crowds import MOST_PER_SITE, rows_at_site
 from skspatial._inputs.rule import Neighbors, is_past_only
 from skspatial._inputs.tables.table import Table
 from skspatial._runtime.warning import warn
-from skspatial.exceptions import (
-    PanelWarning,
-)
+from skspatial.exceptions import PanelWarning
 
 # Sites for each row. Two full periods give 0.5, and this leaves room for gaps.
 _MOST_SITES = 0.65

@@ -12,13 +12,7 @@ of a column it is: its ``depth``, which is 1 for the last.
 import numpy as np
 
 from skspatial._runtime.kernels import callee, kernel
-from skspatial._sparse.kernels.blocks import (
-    invert,
-    less_product,
-    load,
-    product,
-    store,
-)
+from skspatial._sparse.kernels.blocks import invert, less_product, load, product, store
 from skspatial._sparse.kernels.lu import seek
 
 

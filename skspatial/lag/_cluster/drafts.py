@@ -1,4 +1,4 @@
-"""Fits for a search, which discards most of them and so needs few standard errors."""
+"""Fits whose standard errors may never be needed, as most of a search's are not."""
 
 from collections.abc import Callable
 from functools import cache

@@ -42,7 +42,7 @@ from skspatial.lag._cluster.tables import (
     list_estimates,
     table_of_tests,
 )
-from skspatial.lag._core import Filter, check_modelled, explain_status
+from skspatial.lag._core import check_modelled, explain_status, make_filter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -274,7 +274,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             modelled = modelled_rows(self.w, self._links)
             check_modelled(modelled, features, names, y)
         if self.dependence is not None:
-            filter_ = Filter(self._weights(), table.shared)
+            filter_ = make_filter(self._weights(), table.shared)
         lags = self._lag_features(features, sorted(lagged), modelled)
         self._curves = choices.choose_curves(
             self._layout, self._features, self.curves, features, modelled

@@ -14,14 +14,9 @@ from skspatial._inputs import (
     read_levels,
     rule_columns,
 )
-from skspatial._inputs.tables.categories import (
-    level_codes,
-    warn_of_unseen,
-)
+from skspatial._inputs.tables.categories import level_codes, warn_of_unseen
 from skspatial._runtime.warning import warn
-from skspatial.exceptions import (
-    NotEstimableError,
-)
+from skspatial.exceptions import NotEstimableError
 
 
 class RowGrouping(TypedDict):

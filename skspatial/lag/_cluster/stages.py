@@ -10,9 +10,7 @@ from scipy import sparse
 from sklearn.frozen import FrozenEstimator
 
 from skspatial._inputs import FittedModel, Layout, Table, column_names
-from skspatial.exceptions import (
-    NotEstimableError,
-)
+from skspatial.exceptions import NotEstimableError
 from skspatial.lag._cluster import groups
 from skspatial.lag._cluster.design import Regressors, build_design, choose_added
 from skspatial.lag._core import (

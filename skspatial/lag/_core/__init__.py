@@ -8,10 +8,10 @@ where e has the variance of its row's group, over its row's precision. An estima
 describes its model as a ``SpatialRegression`` (``regression``). ``maximize``
 (``newton``) climbs the likelihood (``likelihood``) and returns a ``Fit``. From those
 two, ``information`` gives LM tests and covariances, ``impacts`` the effects of the
-features, and ``tables`` what the user reads. ``filter`` does the sparse algebra, and
-``approximations`` spares it some of that on large maps. ``restricted`` goes on from a
-fit to REML's, ``correction`` has its information, and ``unbiased`` gives the tests its
-innovations.
+features, and ``tables`` what the user reads. ``filter`` does the sparse algebra.
+``approximations`` spares it some of that on large maps, and ``one_way`` most of it for
+links to the past. ``restricted`` goes on from a fit to REML's, ``correction`` has its
+information, and ``unbiased`` gives the tests its innovations.
 
 design
     Z: a constant, the features, and any columns that the estimator makes from them.
@@ -49,6 +49,7 @@ from skspatial.lag._core.information import (
 )
 from skspatial.lag._core.likelihood import Fit, Profile
 from skspatial.lag._core.newton import maximize, maximize_with_variance
+from skspatial.lag._core.one_way import make_filter
 from skspatial.lag._core.regression import (
     SpatialRegression,
     check_modelled,
@@ -57,11 +58,7 @@ from skspatial.lag._core.regression import (
     scaled_design,
 )
 from skspatial.lag._core.restricted import lost_traces, maximize_restricted
-from skspatial.lag._core.tables import (
-    explain_status,
-    parameter_names,
-    parameter_table,
-)
+from skspatial.lag._core.tables import explain_status, parameter_names, parameter_table
 from skspatial.lag._core.unbiased import without_bias
 
 __all__ = [
@@ -81,6 +78,7 @@ __all__ = [
     "explain_status",
     "information",
     "lost_traces",
+    "make_filter",
     "maximize",
     "maximize_restricted",
     "maximize_with_variance",

@@ -1,13 +1,14 @@
 """The matrix A = I - diag(rho) W: its determinant, and traces of its inverse."""
 
 from collections import deque
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigs, splu
 
 from skspatial._runtime.shared import Shared, built_or_shared
-from skspatial._sparse import MOST_DIRECTIONS, FixedPattern
+from skspatial._sparse import MOST_DIRECTIONS, FixedPattern, is_small
 from skspatial.lag._core.approximations import Parabola, is_constant
 
 # Standard errors need the inverse of A'A, which squares how near to singular A is.
@@ -31,10 +32,8 @@ class Filter:
     def __init__(self, w: sparse.csr_array, shared: Shared | None = None) -> None:
         self.w = w
         self.n = w.shape[0]
-        key = "pattern", w.indptr.tobytes(), w.indices[w.data != 0].tobytes()
-        self._pattern = built_or_shared(shared, key, lambda: FixedPattern(w))
-        self.rank = self._pattern.rank
-        self.is_small = self._pattern.is_small
+        self._shared = shared
+        self.is_small = is_small(w)
         self._row_sums = w.sum(axis=1)
         self._links_per_row = np.diff(w.indptr)
         # Takes M[j, i] for each link (i, j), and gives the diagonal of W M.
@@ -44,6 +43,17 @@ class Filter:
         self._last_factored = np.empty(0), np.empty(0)
         self._last_pivots: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=2)
         self._last_parabolas: deque[Parabola] = deque(maxlen=2)
+
+    @cached_property
+    def _pattern(self) -> FixedPattern:
+        w = self.w
+        key = "pattern", w.indptr.tobytes(), w.indices[w.data != 0].tobytes()
+        return built_or_shared(self._shared, key, lambda: FixedPattern(w))
+
+    @property
+    def rank(self) -> np.ndarray:
+        """Each row's place in the order of elimination."""
+        return self._pattern.rank
 
     def _entries(self, rho: np.ndarray) -> np.ndarray:
         """Return the entry of A at each link."""

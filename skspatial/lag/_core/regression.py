@@ -7,9 +7,7 @@ import numpy as np
 
 from skspatial._inputs import check_regression
 from skspatial._numerics.projection import residuals_on
-from skspatial.exceptions import (
-    NotEstimableError,
-)
+from skspatial.exceptions import NotEstimableError
 from skspatial.lag._core.filter import Filter
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from skspatial._inputs import FittedModel
 from skspatial._numerics.projection import column_basis, residuals_on
 from skspatial.lag._core.correction import spread_once
-from skspatial.lag._core.filter import Filter
 from skspatial.lag._core.information import design_basis, rates
+from skspatial.lag._core.one_way import make_filter
 from skspatial.lag._core.regression import SpatialRegression
 from skspatial.lag._core.restricted import (
     Restricted,
@@ -82,7 +82,7 @@ def without_bias(
     columns = column_basis(model.exogenous)
     data = replace(
         SpatialRegression.plain(
-            model.y, columns, Filter(model.weights), model.modelled
+            model.y, columns, make_filter(model.weights), model.modelled
         ),
         has_error="error" in model.terms,
         precision=std**-2 if precision is None else precision,

@@ -23,9 +23,7 @@ from skspatial._inputs import (
     pick_columns,
     read_links,
 )
-from skspatial._numerics.projection import (
-    with_constant,
-)
+from skspatial._numerics.projection import with_constant
 from skspatial._report.summary import Summary
 from skspatial._runtime.warning import warn
 from skspatial.lag._base import LagRegressor, lag_regression, map_rho

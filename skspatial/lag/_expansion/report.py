@@ -8,11 +8,11 @@ import numpy as np
 from skspatial._inputs import as_modelled
 from skspatial._report.summary import Summary, make_summary
 from skspatial.lag._core import (
-    Filter,
     Impacts,
     Multipliers,
     SlopePart,
     explain_status,
+    make_filter,
     standard_errors,
     varying_rho_multipliers,
 )
@@ -51,7 +51,7 @@ def impacts(model: "ExpansionSLM", *, std_errors: bool) -> Impacts:
     if std_errors:
         terms = scaled_terms(model)
         units = term_units(model._recipe)
-        filter_ = Filter(as_modelled(model, model._links))
+        filter_ = make_filter(as_modelled(model, model._links))
         scaled = varying_rho_multipliers(filter_, model.rho_, terms)
         multipliers = multipliers._replace(
             direct_gradient=scaled.direct_gradient * units,

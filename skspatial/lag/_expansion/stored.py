@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from skspatial._inputs import Table
-from skspatial._numerics.projection import (
-    with_constant,
-)
+from skspatial._numerics.projection import with_constant
 from skspatial.lag._expansion.terms import expand, indicator_frame, term_units
 
 

@@ -19,9 +19,7 @@ from skspatial._inputs import (
     read_links,
     standardize_rows,
 )
-from skspatial._numerics.projection import (
-    with_constant,
-)
+from skspatial._numerics.projection import with_constant
 from skspatial._report.summary import Summary
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.warning import warn
@@ -30,6 +28,7 @@ from skspatial.lag._core import (
     Filter,
     SpatialRegression,
     check_modelled,
+    make_filter,
     maximize,
     scaled_design,
 )
@@ -263,7 +262,7 @@ class ZoomSLM(LagRegressor):
         rules = FitRules(*state.pop("_rules"))
         w = standardize_rows(state["_links"]) if rules.standardize else state["_links"]
         design, to_user_units = scaled_design(state["_matrix"])
-        data = SpatialRegression.plain(state["_y"], design, Filter(w))
+        data = SpatialRegression.plain(state["_y"], design, make_filter(w))
         locations = Table.recall(state["_rows"]).located("ZoomSLM")
         models = LocalModels.build(data, to_user_units, locations, rules)
         state["_local"] = models.remember()

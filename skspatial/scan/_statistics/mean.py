@@ -9,9 +9,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from skspatial._numerics.outliers import (
-    is_outlying,
-)
+from skspatial._numerics.outliers import is_outlying
 from skspatial.scan._kernels.scores import MEAN, WEIGHTED_MEAN, mean_score
 from skspatial.scan._search.samples import LEVELS, STEP, Ratio, Sample, tighter
 from skspatial.scan._statistics.base import Data, Words

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial._numerics.outliers import (
-    medians,
-)
+from skspatial._numerics.outliers import medians
 from skspatial._numerics.projection import column_basis, project_on, residuals_on
 from skspatial.scan._kernels.permute import refit, shuffle, shuffle_within, standardize
 from skspatial.scan._kernels.scores import TIE

@@ -9,9 +9,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from skspatial._numerics.outliers import (
-    outlier_limit,
-)
+from skspatial._numerics.outliers import outlier_limit
 from skspatial.scan._kernels.scores import N_LEVELS, VARIANCE, variance_score
 from skspatial.scan._search.samples import (
     LEVELS,

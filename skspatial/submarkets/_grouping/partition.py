@@ -13,12 +13,7 @@ from skspatial._runtime.warning import warn
 from skspatial.submarkets._fitting import MarketFit
 from skspatial.submarkets._grouping import ward
 from skspatial.submarkets._grouping.traits import Traits, ZoneComparison
-from skspatial.submarkets._market import (
-    Market,
-    apply_models,
-    residuals,
-    typical_prices,
-)
+from skspatial.submarkets._market import Market, apply_models, residuals, typical_prices
 
 _MOST_BY_VALUE = 30
 _N_FOLDS = 5

@@ -21,7 +21,12 @@ from skspatial._inputs import (
 )
 from skspatial._inputs.models.wrappers import last_step
 from skspatial._inputs.places.links import without_diagonal
-from skspatial.lag._core import Filter, Impacts, SlopePart, constant_rho_multipliers
+from skspatial.lag._core import (
+    Impacts,
+    SlopePart,
+    constant_rho_multipliers,
+    make_filter,
+)
 
 
 class Model(NamedTuple):
@@ -125,7 +130,7 @@ def average_impacts(
     n_rows = len(model.described.y)
     rho = model.described.rho
     is_lagged = rho is not None and weights is not None
-    if is_lagged and not Filter(weights).admissible(np.full(n_rows, rho)):
+    if is_lagged and not make_filter(weights).admissible(np.full(n_rows, rho)):
         return None  # effects would grow without limit
     if hasattr(model.source, "impacts"):
         return model.source.impacts(std_errors=True)

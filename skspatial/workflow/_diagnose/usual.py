@@ -18,6 +18,7 @@ from skspatial._inputs import (
     to_sparse_libpysal,
 )
 from skspatial._numerics.projection import (
+    column_basis,
     residuals_on,
     slope_basis,
     spans,
@@ -26,7 +27,9 @@ from skspatial._numerics.projection import (
 from skspatial._runtime.warning import silenced
 from skspatial.autocorrelation import GQSpatialTest
 from skspatial.exceptions import NotEstimableError
+from skspatial.lag._core.one_way import one_way_order
 from skspatial.lag._stability import LagStabilityTest, why_untestable
+from skspatial.workflow._diagnose.features import ScoreTests, quadratic_trend
 from skspatial.workflow._diagnose.table import (
     LM_TESTS,
     LM_WX_TESTS,
@@ -232,6 +235,31 @@ def gq_test(model: FittedModel, links: sparse.csr_array, place: Locations) -> Ro
     return Row(test.statistic_, test.pvalue_, "exact" if test.exact_ else "approximate")
 
 
+def _drift_of_earlier_y(model: FittedModel, place: Locations, degree: int) -> Row:
+    """Test a constant rho on links that never lead back, such as those to the past.
+
+    A row's error cannot reach its own lag, which is then a regressor like any other.
+    So a score test of least squares holds, and needs no factors of the weights.
+    """
+    assert model.exogenous is not None and model.weights is not None
+    rows = (
+        np.ones(len(model.y), dtype=bool) if model.modelled is None else model.modelled
+    )
+    y = model.y - model.y.mean()
+    lag = (model.weights @ y)[rows, None]
+    trend = quadratic_trend(place) if degree == 2 else slope_basis(place.planar())
+    trend = trend[rows]
+    design = with_constant(slope_basis(model.exogenous))[rows]
+    drifting = design[:, :, None] * with_constant(trend)[:, None]
+    known = column_basis(np.hstack([drifting.reshape(len(lag), -1), lag]))
+    if len(lag) < 3 * (known.shape[1] + trend.shape[1]):
+        return skipped("too few rows")
+    found = ScoreTests(y[rows], known, lag * trend).test()
+    if found.df == 0:
+        return skipped("too few sites")
+    return Row(found.statistic, found.pvalue)
+
+
 def rho_drift(model: FittedModel, links: sparse.csr_array, place: Locations) -> Row:
     """Run the robust test of a constant rho, if the model can be its null."""
     if model.name is None or model.short_of_least_squares:
@@ -243,16 +271,20 @@ def rho_drift(model: FittedModel, links: sparse.csr_array, place: Locations) -> 
     n_coefficients = slope_basis(model.exogenous).shape[1] + 1
     most = min(len(model.y) / _ROWS_FOR_DEGREE_TWO, _MOST_COEFFICIENTS_FOR_DEGREE_TWO)
     degree = 2 if n_coefficients <= most else 1
-    if model.weights is None:
-        model = replace(model, weights=standardize_rows(links))
-    test = LagStabilityTest(degree=degree, robust=True)
-    sites = place.geometry(pd.RangeIndex(len(model.y)))
-    problem = _try_to_fit(test, sites, replace(model, labels=None))
-    if problem:
-        return skipped(problem)
     note = f"robust, degree {degree}"
     if model.weighted:
         note += ", without the rows' weights"
+
+    weights = standardize_rows(links) if model.weights is None else model.weights
+    model = replace(model, weights=weights, labels=None)
+    if one_way_order(weights) is not None:
+        row = _drift_of_earlier_y(model, place, degree)
+        return row._replace(note=row.note or note)
+    test = LagStabilityTest(degree=degree, robust=True)
+    sites = place.geometry(pd.RangeIndex(len(model.y)))
+    problem = _try_to_fit(test, sites, model)
+    if problem:
+        return skipped(problem)
     return Row(test.statistic_, test.pvalue_, note)
 
 

@@ -29,11 +29,7 @@ from skspatial._inputs.models.inner import inner_locations, inner_rule_columns
 from skspatial._inputs.models.wrappers import is_frozen
 from skspatial._report.summary import Summary
 from skspatial._runtime.warning import silenced
-from skspatial.exceptions import (
-    DataWarning,
-    DuplicateWarning,
-    LocationWarning,
-)
+from skspatial.exceptions import DataWarning, DuplicateWarning, LocationWarning
 from skspatial.workflow._intervals import report
 from skspatial.workflow._intervals.calibration import (
     BlockFold,

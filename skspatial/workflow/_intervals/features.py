@@ -10,10 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from skspatial._inputs import Table, as_index
-from skspatial._inputs.tables.categories import (
-    GAP,
-    level_codes,
-)
+from skspatial._inputs.tables.categories import GAP, level_codes
 from skspatial._numerics.outliers import are_stray
 from skspatial._numerics.projection import with_constant
 

@@ -11,9 +11,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from skspatial._inputs import Neighbors, Table, lag_new_rows
 from skspatial._inputs.weights.rules import link_by_rule
-from skspatial._numerics.outliers import (
-    outlier_limit,
-)
+from skspatial._numerics.outliers import outlier_limit
 from skspatial._runtime.parallel import one_thread
 from skspatial.workflow._intervals.features import MOST_LEVELS
 

@@ -20,10 +20,7 @@ from skspatial._inputs import (
     list_some,
 )
 from skspatial._inputs.models.inner import note_columns, respell_columns
-from skspatial._inputs.tables.categories import (
-    level_codes,
-    warn_of_unseen,
-)
+from skspatial._inputs.tables.categories import level_codes, warn_of_unseen
 from skspatial._report.summary import Summary
 from skspatial._runtime.warning import warn
 from skspatial.workflow._location.averages import (

@@ -13,21 +13,14 @@ from scipy import linalg
 
 from skspatial._inputs import Neighbors, Table
 from skspatial._inputs.rows.crowds import MOST_PER_SITE
-from skspatial._inputs.tables.categories import (
-    indicators,
-    level_codes,
-)
+from skspatial._inputs.tables.categories import indicators, level_codes
 from skspatial._inputs.tables.columns import as_floats, convert_each
-from skspatial._numerics.outliers import (
-    is_outlying,
-    outlier_limit,
-)
-from skspatial._numerics.projection import (
-    with_constant,
-)
+from skspatial._numerics.outliers import is_outlying, outlier_limit
+from skspatial._numerics.projection import with_constant
 from skspatial._runtime.warning import silenced
 from skspatial.lag import ClusterRegression
 from skspatial.lag._cluster.curves import Curve, bend_values, make_curve
+from skspatial.lag._cluster.drafts import fit_draft
 
 # More rows would not move a few dozen coefficients, and the sparse factors would grow.
 _MOST_ROWS = 30_000
@@ -206,7 +199,8 @@ def _error_model_slopes(
     model = ClusterRegression(dependence="error", w=w, coords=(0, 1), verbose=verbose)
     # Its warnings would speak of parameters that the user cannot set.
     with silenced(UserWarning):
-        model.fit(np.hstack([xy, design[:, kept]]), y, precision=weights)
+        X = np.hstack([xy, design[:, kept]])
+        fit_draft(model, X, y, geometry=None, precision=weights)
     slopes[kept] = model.coef_
     return slopes
 

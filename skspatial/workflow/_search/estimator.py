@@ -27,9 +27,7 @@ from skspatial._inputs import (
 from skspatial._report.summary import Summary
 from skspatial._runtime.parallel import one_thread, side_by_side
 from skspatial._runtime.warning import silenced, warn
-from skspatial.exceptions import (
-    PanelWarning,
-)
+from skspatial.exceptions import PanelWarning
 from skspatial.lag._cluster.drafts import mark_as_searched
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.scans import scan_options

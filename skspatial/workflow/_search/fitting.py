@@ -20,10 +20,7 @@ from skspatial.workflow._diagnose.outliers import about_far_features, find_suspe
 from skspatial.workflow._diagnose.related import draw_errors, related_errors
 from skspatial.workflow._diagnose.table import SHARED_ERRORS
 from skspatial.workflow._diagnose.verdict import SHARES_OF_ALPHA
-from skspatial.workflow._search.specification import (
-    Candidate,
-    Specification,
-)
+from skspatial.workflow._search.specification import Candidate, Specification
 
 # Outliers are pulled in if that removes this share of the squared error of OLS. The
 # heavy tails of clean files of sales come to less.
@@ -151,9 +148,8 @@ class Fitter:
         )
         if "mean_groups" in fresh and held is None:
             self.mean_scans[wanted.without_groups(), fresh["regimes"]] = model.scans_[0]
-        return model.set_params(
-            **fresh
-        ), finish  # so that a clone finds its groups anew
+        model.set_params(**fresh)  # so that a clone finds its groups anew
+        return model, finish
 
     def inquire(self, fitted: Specification, model: ClusterRegression) -> Inquiry:
         """Prepare to test a model, whose mean scan a remedy may then take over."""

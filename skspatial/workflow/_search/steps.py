@@ -9,10 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from skspatial._runtime.warning import silenced
-from skspatial.exceptions import (
-    DroppedTermWarning,
-    NotEstimableError,
-)
+from skspatial.exceptions import DroppedTermWarning, NotEstimableError
 from skspatial.lag import ClusterRegression
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.inquiry import Inquiry
@@ -251,9 +248,8 @@ class Stepper:
         step = self._first_that_pays(now, others)
         if step is not None:
             return step
-        if verdict.fault == "none" and DRIFT in convincing(
-            verdict.table, verdict.mean_scan
-        ):
+        rejected = convincing(verdict.table, verdict.mean_scan)
+        if verdict.fault == "none" and DRIFT in rejected:
             verdict = inquiry.verdict("rho")
         return None, self._why_stop(verdict, proposals)
 

@@ -25,10 +25,7 @@ from skspatial._inputs import (
     modelled_rows,
     read_links,
 )
-from skspatial._numerics.projection import (
-    column_basis,
-    with_constant,
-)
+from skspatial._numerics.projection import column_basis, with_constant
 from skspatial._report.summary import Summary
 from skspatial._runtime.memory import check_memory
 from skspatial.lag._core import without_bias

@@ -9,10 +9,10 @@ from skspatial._inputs import Estimates, Role, from_params
 from skspatial._inputs.models.estimates import lag_name
 from skspatial._report.summary import Summary, make_summary
 from skspatial.lag._core import (
-    Filter,
     Impacts,
     SlopePart,
     constant_rho_multipliers,
+    make_filter,
     parameter_names,
 )
 
@@ -70,7 +70,7 @@ def _is_stable(model: "SpregRegressor") -> bool:
     """Tell whether a change in x dies away as it passes between neighbours."""
     if _rho(model) is None:
         return True
-    return Filter(model._weights()).admissible(
+    return make_filter(model._weights()).admissible(
         np.full(len(model.residuals_), _rho(model))
     )
 

@@ -12,12 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse, stats
 
-from skspatial._numerics.projection import (
-    column_basis,
-    residuals_on,
-    with_constant,
-)
-from skspatial.lag._core import Filter, SpatialRegression, maximize
+from skspatial._numerics.projection import column_basis, residuals_on, with_constant
+from skspatial.lag._core import SpatialRegression, make_filter, maximize
 
 # The power series ends in good time for a rho up to this share of its limit.
 _EDGE = 0.999
@@ -66,11 +62,13 @@ def choose_units(
     row_sums = w.sum(axis=1)
     linked_sums = row_sums[row_sums > 0]
     sums_are_even = np.ptp(linked_sums) <= 1e-9 * linked_sums.max()  # islands aside
-    radius = float(linked_sums.max()) if sums_are_even else Filter(w).spectral_radius()
+    radius = (
+        float(linked_sums.max()) if sums_are_even else make_filter(w).spectral_radius()
+    )
     if abs(radius - 1) < 1e-6:
         radius = 1.0
     if name == "ML_Lag" and not is_at_limit:
-        fit = maximize(SpatialRegression.plain(y, basis, Filter(w)).with_lag())
+        fit = maximize(SpatialRegression.plain(y, basis, make_filter(w)).with_lag())
         is_at_limit = abs(fit.rho[0]) * radius > _EDGE
     if has_lag and is_at_limit:
         radius /= _EDGE

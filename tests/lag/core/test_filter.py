@@ -8,7 +8,8 @@ from scipy import sparse
 from skspatial._inputs import standardize_rows
 from skspatial._sparse import pattern
 from skspatial._sparse.kernels.tree import elimination_tree, postorder
-from skspatial.lag._core import Filter
+from skspatial.lag._core import Filter, make_filter
+from skspatial.lag._core.one_way import OneWayFilter
 
 
 @pytest.fixture(params=[np.inf, 0], ids=["small", "large"])
@@ -28,13 +29,21 @@ def random_weights(rng, n, density):
 
 
 @pytest.mark.usefixtures("either_size")
+@pytest.mark.parametrize("one_way", [False, True])
 @given(seed=st.integers(0, 10**6), n=st.integers(2, 40), density=st.floats(0.01, 1))
-def test_sparse_operations_equal_dense_ones(seed, n, density):
+def test_sparse_operations_equal_dense_ones(one_way, seed, n, density):
     rng = np.random.default_rng(seed)
     w, rho = random_weights(rng, n, density), rng.uniform(-0.99, 0.99, n)
+    if one_way:
+        order = rng.permutation(n)
+        w = sparse.triu(w, format="csr")[order][:, order]
     terms, scale = rng.normal(size=(n, rng.integers(1, 14))), rng.lognormal(size=n)
     a = np.eye(n) - rho[:, None] * w.toarray()
-    g, filter_ = w @ np.linalg.inv(a), Filter(w)
+    g, filter_ = w @ np.linalg.inv(a), make_filter(w)
+    assert isinstance(filter_, OneWayFilter) or not one_way
+    gradient, hessian = filter_.determinant_slopes(rho, terms)
+    assert_allclose(gradient, -terms.T @ np.diag(g), atol=1e-9)
+    assert_allclose(hessian, -terms.T @ (g * g.T) @ terms, atol=1e-9)
     assert filter_.log_determinant(rho) == pytest.approx(np.linalg.slogdet(a)[1])
     diagonal, products = filter_.traces(rho, terms)
     assert_allclose(diagonal, np.diag(g), atol=1e-10)
@@ -132,3 +141,12 @@ def test_spectral_radius_of_binary_weights():
     )
     expected = np.abs(np.linalg.eigvals(w.toarray())).max()
     assert Filter(w).spectral_radius() == pytest.approx(expected)
+
+
+def test_a_link_to_itself_or_one_loop_needs_the_general_filter():
+    chain = sparse.eye_array(5, k=-1, format="lil")
+    assert isinstance(make_filter(chain.tocsr()), OneWayFilter)
+    for row, column in [(2, 2), (0, 4)]:
+        w = chain.copy()
+        w[row, column] = 0.5
+        assert not isinstance(make_filter(w.tocsr()), OneWayFilter)
