@@ -122,7 +122,8 @@ def test_the_criterion_is_the_bic_with_a_charge_for_each_cluster():
 )
 def test_the_needless_term_is_the_one_that_is_dropped(dependence, pvalues, left):
     model = SimpleNamespace(params_=pd.DataFrame({"pvalue": {"x": 0.9, **pvalues}}))
-    simpler = simplifications(Candidate(Specification(dependence, 2), model, 0), 0.025)
+    now = Candidate(Specification(dependence, 2), SimpleNamespace(model=model), 0)
+    simpler = simplifications(now, 0.025)
     assert simpler == [Specification(term, 2 if term else 0) for term in left]
 
 
@@ -130,6 +131,8 @@ def test_the_needless_term_is_the_one_that_is_dropped(dependence, pvalues, left)
 def test_only_a_modest_spatial_term_may_be_a_blur_of_regimes(z, is_doubted):
     lag = {"estimate": z / 100, "std_error": 0.01, "pvalue": 0.0}
     model = SimpleNamespace(params_=pd.DataFrame({"rho": lag}).T)
-    now = Candidate(Specification("lag", mean="dummies"), model, 0)
+    now = Candidate(
+        Specification("lag", mean="dummies"), SimpleNamespace(model=model), 0
+    )
     without_lag = [Specification(mean="dummies"), Specification(mean="regimes")]
     assert simplifications(now, 0.025) == (without_lag if is_doubted else [])

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from skspatial import ClusterRegression, Neighbors, SpecificationSearch
 from skspatial.datasets import make_dependent
+from skspatial.lag._cluster.drafts import Draft
 from skspatial.workflow._search import remedies
 from skspatial.workflow._search.estimator import automatic_weights
 from skspatial.workflow._search.specification import Candidate, Specification, criterion
@@ -35,8 +36,9 @@ def test_only_the_bent_feature_gets_a_curve():
 
 def test_a_step_that_only_changes_the_curved_features_says_so():
     def candidate(curves):
-        model = ClusterRegression(curves=list(curves)).fit(X, BENT + X["age"] ** 2)
-        return Candidate(Specification(curves=curves), model, criterion(model))
+        model = ClusterRegression(curves=list(curves))
+        draft = Draft(model, X, BENT + X["age"] ** 2, geometry=None, precision=None)
+        return Candidate(Specification(curves=curves), draft, criterion(model))
 
     reason = remedies.reason_for_step(
         "Bent", candidate(("area",)), candidate(("age", "area"))

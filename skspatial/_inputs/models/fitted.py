@@ -100,7 +100,8 @@ class FittedModel:
     design_from_neighbors : bool
         Whether a step such as ``LocationValue`` made regressors of nearby rows' y.
     without_bias : callable or None
-        Takes this description, and returns that at REML's rho and lambda.
+        Takes this description, and any ``shared``, and returns that at REML's rho and
+        lambda.
     rates : ndarray of shape (n, m) or None
         How the innovations move with rho and with lambda, but for their scale. An error
         in those estimates leaves a multiple of these, as that in a slope leaves one of
@@ -149,7 +150,7 @@ class FittedModel:
     rho: float | None = None
     lambda_: float | None = None
     design_from_neighbors: bool = False
-    without_bias: "Callable[[FittedModel], FittedModel] | None" = None
+    without_bias: "Callable[..., FittedModel] | None" = None
     rates: np.ndarray | None = None
     reestimated: Callable[[np.ndarray], np.ndarray] | None = None
     expected: np.ndarray | None = None

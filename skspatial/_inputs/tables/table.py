@@ -15,7 +15,7 @@ from skspatial._inputs.tables.columns import as_array, as_floats, convert_each
 from skspatial._inputs.tables.copies import find_copies, hash_rows
 from skspatial._inputs.tables.labels import list_some, spelling
 from skspatial._inputs.tables.text import encoded_geometry
-from skspatial._runtime.shared import Shared
+from skspatial._runtime.shared import Shared, built_or_shared
 from skspatial._runtime.warning import warn
 from skspatial.exceptions import DuplicateWarning, NotEstimableError
 
@@ -151,7 +151,8 @@ class Table:
 
     def hand_on_sites(self, purpose: str) -> AlreadyRead:
         """Return the locations and the extra columns alone, for an inner estimator."""
-        geometry = self.located(purpose).geometry(self.labels)
+        points = built_or_shared(self.shared, "sites", self.located(purpose).geometry)
+        geometry = gpd.GeoSeries(points.array, self.labels)
         return self.hand_on(self.with_extras(geometry.to_frame("geometry")))
 
     def to_geodataframe(

@@ -1,28 +1,34 @@
 """Fits whose standard errors may never be needed, as most of a search's are not."""
 
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 from skspatial.lag._cluster.estimator import ClusterRegression
 
 
-def fit_draft(
-    model: ClusterRegression, X: Any, y: Any, *, geometry: Any, precision: Any
-) -> Callable[[], bool]:
-    """Fit a model but for its standard errors and tests, and warn of nothing in them.
+class Draft:
+    """Fits a model but for its standard errors and tests, and warns of nothing in them.
 
-    The function that is returned adds those, and tells whether the design is large
-    enough to bias the estimates.
+    The arguments after the model are those of its ``fit``.
     """
-    add_errors = model._fit_likelihood(X, y, geometry, precision)
 
-    @cache
-    def finish() -> bool:
-        add_errors()
-        return bool(model._bias)
+    def __init__(
+        self, model: ClusterRegression, X: Any, y: Any, *, geometry: Any, precision: Any
+    ) -> None:
+        self.model = model
+        self._add_errors = model._fit_likelihood(X, y, geometry, precision)
+        self._has_errors = False
 
-    return finish
+    def add_quick_errors(self) -> None:
+        """Add plain errors and tests that are good enough to choose terms by."""
+        if not self._has_errors:
+            self._add_errors(quick=True)
+            self._has_errors = True
+
+    def finish(self) -> bool:
+        """Add what ``fit`` would, and tell whether the design biases the estimates."""
+        self._add_errors(quick=False)
+        self._has_errors = True
+        return bool(self.model._bias)
 
 
 def mark_as_searched(model: ClusterRegression) -> None:

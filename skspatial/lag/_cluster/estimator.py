@@ -313,7 +313,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             Positive weights, proportional to the inverse variance of each innovation.
         """
         add_errors = self._fit_likelihood(X, y, geometry, precision)
-        add_errors()
+        add_errors(quick=False)
         if not self.converged_:
             warn(explain_status(self._status), ConvergenceWarning)
         if self._bias:
@@ -322,7 +322,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
 
     def _fit_likelihood(
         self, X: Any, y: Any, geometry: Any, precision: Any
-    ) -> Callable[[], None]:
+    ) -> Callable[..., None]:
         """Find the estimates, and return what adds their standard errors and tests."""
         check_option("dependence", self.dependence, list(DEPENDENCES))
         if is_integer(self.regimes) and self.regimes in (0, 1):  # surely meant as flags
@@ -376,6 +376,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         variances: groups.RowGrouping | None,
         last: Stage,
         pooled: Stage,
+        *,
+        quick: bool,
     ) -> None:
         fit = last.fit
         estimates, self._bias = estimate_parameters(
@@ -384,6 +386,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             stages.dependence,
             variances_were_scanned=groups.is_scan(self.variance_groups),
             reml=stages.reml,
+            quick=quick,
         )
         self.params_, self.covariance_, self.robust_covariance_ = estimates
         gain = fit.loglik - pooled.fit.loglik

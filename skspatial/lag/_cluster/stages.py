@@ -137,7 +137,7 @@ class Stages:
         fit = maximize(data, max_iter=self.max_iter, progress=progress)
         if not self.reml:
             return fit
-        restricted, _ = maximize_restricted(
+        restricted = maximize_restricted(
             data, fit.rho[0], fit.lambda_, max_iter=self.max_iter
         )
         return replace(restricted, n_iter=fit.n_iter + restricted.n_iter)
@@ -199,10 +199,9 @@ class Stages:
             weights=None if self.filter is None else self.filter.w,
             modelled=self.modelled,
         )
-        if rescaled:
-            return model
-        weighted = partial(without_bias, precision=self.precision)
-        return replace(model, without_bias=weighted)
+        precision = None if rescaled else self.precision
+        unbiased = partial(without_bias, precision=precision, shared=self.table.shared)
+        return replace(model, without_bias=unbiased)
 
     def _from_column(
         self, label: Any, least: int, purpose: str

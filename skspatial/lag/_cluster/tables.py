@@ -18,6 +18,7 @@ from skspatial.lag._core import (
     covariance,
     information,
     lost_traces,
+    observed_information,
     orthonormal,
     parameter_names,
     parameter_table,
@@ -123,8 +124,12 @@ def estimate_parameters(
     *,
     variances_were_scanned: bool,
     reml: bool,
+    quick: bool,
 ) -> tuple[Estimated, str]:
-    """Return a stage's estimates, and what there is to say of their bias."""
+    """Return a stage's estimates, and what there is to say of their bias.
+
+    ``quick`` ones go by the observed information, and have no robust errors.
+    """
     data, fit = stage.data, stage.fit
     spatial_names = dependence.parameter_names()
     values = bare_estimates(stage, regressors, dependence)["estimate"]
@@ -136,15 +141,19 @@ def estimate_parameters(
         inflation = chosen_variances_inflation(data, fit, reml=reml)
     if reml:
         info = corrected_information(data, fit, data.terms, variance_drifts=False)
+    elif quick:
+        info = observed_information(data, fit)
     else:
         info = information(data, fit)
-    sandwich = robust_covariance(data, fit, info, restricted=reml)
     plain = inflation * convert @ covariance(data, info) @ convert.T
-    robust = inflation * convert @ sandwich @ convert.T
+    robust = np.full(plain.shape, np.nan)
+    if not quick:
+        sandwich = robust_covariance(data, fit, info, restricted=reml)
+        robust = inflation * convert @ sandwich @ convert.T
 
     params = parameter_table(list(values.index), values.to_numpy(), plain, robust)
     _lend_scans_pvalues(params, stage.added, regressors.groupings)
-    bias = "" if reml else about_bias(stage, info, spatial_names)
+    bias = "" if reml or quick else about_bias(stage, info, spatial_names)
     return Estimated(params, plain, robust), bias
 
 

@@ -44,6 +44,7 @@ from skspatial.lag._core.information import (
     Information,
     covariance,
     information,
+    observed_information,
     rates,
     robust_covariance,
 )
@@ -83,6 +84,7 @@ __all__ = [
     "maximize_restricted",
     "maximize_with_variance",
     "new_directions",
+    "observed_information",
     "orthonormal",
     "parameter_names",
     "parameter_table",

@@ -239,6 +239,27 @@ def information(
     return assemble(data, fit, terms, traces, design_basis(data, fit))
 
 
+def observed_information(data: SpatialRegression, fit: Fit) -> Information:
+    """Return the curvature that a climb ended on, which needs no sparse inverse.
+
+    It gives plain covariances near the expected information's, and no LM test.
+    """
+    terms = unit_terms(data.terms)
+    basis, to_beta = design_basis(data, fit)
+    observed, _ = rates(data, fit, terms)
+    return Information(
+        terms=terms,
+        score=np.zeros(len(fit.hessian)),
+        traces=-fit.hessian,
+        basis=basis,
+        to_beta=to_beta,
+        absorbed=basis.T @ observed,
+        unabsorbed=np.zeros(observed.shape),
+        lag_diagonal=np.empty(0),
+        sigma2=1.0,
+    )
+
+
 def _to_estimates(data: SpatialRegression, info: Information) -> np.ndarray:
     """Return the matrix that gives (beta, gamma, lambda) from two independent parts.
 

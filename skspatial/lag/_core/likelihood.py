@@ -12,7 +12,7 @@ columns, so the rows are read once. After that only the determinants cost anythi
 """
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -47,6 +47,8 @@ class Fit:
     status : str
         "converged", or one of the reasons that ``explain_status`` knows.
     n_iter : int
+    hessian : ndarray
+        That of the likelihood in gamma and any lambda, at a climb's last step.
     """
 
     rho: np.ndarray
@@ -59,6 +61,7 @@ class Fit:
     loglik: float
     status: str
     n_iter: int
+    hessian: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def converged(self) -> bool:

@@ -22,11 +22,12 @@ _MOST_ROUGH_STEPS = 30
 
 
 class _Climb(NamedTuple):
-    """Where a climb ended, why, and after how many steps."""
+    """Where a climb ended, why, after how many steps, and how it curved there."""
 
     point: Point
     status: str
     n_iter: int
+    hessian: np.ndarray
 
 
 def uphill_step(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
@@ -59,10 +60,10 @@ def _climb(
         if moved is not None:
             point = moved
         if gradient @ step < LEAST_GAIN:
-            return _Climb(point, "converged", n_iter)
+            return _Climb(point, "converged", n_iter, hessian)
         if moved is None:
-            return _Climb(point, "boundary", n_iter)
-    return _Climb(point, "iteration limit", max_iter)
+            return _Climb(point, "boundary", n_iter, hessian)
+    return _Climb(point, "iteration limit", max_iter, hessian)
 
 
 def _guess_peak(profile: Profile, first: Point, alone: int) -> Point | None:
@@ -134,7 +135,8 @@ def maximize(
             starts = [_guess_peak(profile, first, 0) or first]
         climbs = [_climb(profile, point, free, max_iter, bar) for point in starts]
     best = max(climbs, key=lambda climb: round(climb.point.loglik, 6))
-    return profile.to_fit(best.point, best.status, best.n_iter)
+    fit = profile.to_fit(best.point, best.status, best.n_iter)
+    return replace(fit, hessian=best.hessian)
 
 
 def _leverage(design: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ correction. Throughout, rho is constant.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +21,6 @@ from skspatial.lag._core.regression import SpatialRegression
 
 # Variances have settled once no leverage moves by more than this share of its group.
 _SETTLED = 1e-8
-
-
-class Restricted(NamedTuple):
-    """A restricted fit, and the Hessian of its likelihood in rho and then lambda."""
-
-    fit: Fit
-    hessian: np.ndarray
 
 
 def spatial_values(data: SpatialRegression, fit: Fit) -> list[np.ndarray]:
@@ -82,11 +74,12 @@ def _take_step(
 
 def maximize_restricted(
     data: SpatialRegression, rho: float, lambda_: float, *, max_iter: int = 100
-) -> Restricted:
+) -> Fit:
     """Climb from some estimates, such as those of maximum likelihood.
 
     The fit's ``loglik`` is the plain likelihood's at the new rho and lambda, since
-    restricted ones of different designs cannot be compared.
+    restricted ones of different designs cannot be compared. Its ``hessian`` is the
+    restricted likelihood's, in rho and then lambda.
     """
     plain = Profile(data)
     parameters = plain.parameters_of(np.full(len(data.y), rho))
@@ -134,5 +127,5 @@ def maximize_restricted(
             status = "converged"
 
     fit = profile.to_fit(point, status, n_iter)
-    fit = replace(fit, loglik=plain.at(point.parameters).loglik)
-    return Restricted(fit, hessian * np.outer(signs, signs))
+    loglik = plain.at(point.parameters).loglik
+    return replace(fit, loglik=loglik, hessian=hessian * np.outer(signs, signs))

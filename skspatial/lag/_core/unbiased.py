@@ -10,12 +10,13 @@ import numpy as np
 
 from skspatial._inputs import FittedModel
 from skspatial._numerics.projection import column_basis, residuals_on
+from skspatial._runtime.shared import Shared
 from skspatial.lag._core.correction import spread_once
 from skspatial.lag._core.information import design_basis, rates
+from skspatial.lag._core.likelihood import Fit
 from skspatial.lag._core.one_way import make_filter
 from skspatial.lag._core.regression import SpatialRegression
 from skspatial.lag._core.restricted import (
-    Restricted,
     maximize_restricted,
     spatial_values,
 )
@@ -42,14 +43,14 @@ class _Reestimate:
     """
 
     data: SpatialRegression
-    restricted: Restricted
+    fit: Fit
     basis: np.ndarray
     expected: np.ndarray
     usual_scores: np.ndarray
 
     def __call__(self, errors: np.ndarray) -> np.ndarray:
         """Take each row of ``errors`` for the true innovations of a new y."""
-        fit, hessian = self.restricted
+        fit = self.fit
         modelled = self.data.modelled
         residuals = residuals_on((errors * modelled).T, self.basis).T
         df = modelled.sum() - self.basis.shape[1]
@@ -61,14 +62,16 @@ class _Reestimate:
             random_part = spread_once(self.data, fit, values, residuals.T).T
             all_rates.append(random_part + self.expected[:, position])
         scores = np.array([np.vecdot(own, residuals) for own in all_rates]).T
-        steps = (scores - self.usual_scores) @ np.linalg.pinv(-hessian)
+        steps = (scores - self.usual_scores) @ np.linalg.pinv(-fit.hessian)
         for own, step in zip(all_rates, steps.T, strict=True):
             errors = errors - stds * step[:, None] * own
         return errors
 
 
 def without_bias(
-    model: FittedModel, precision: np.ndarray | None = None
+    model: FittedModel,
+    precision: np.ndarray | None = None,
+    shared: Shared | None = None,
 ) -> FittedModel:
     """Describe the model at its restricted estimates, if those can be had.
 
@@ -82,15 +85,14 @@ def without_bias(
     columns = column_basis(model.exogenous)
     data = replace(
         SpatialRegression.plain(
-            model.y, columns, make_filter(model.weights), model.modelled
+            model.y, columns, make_filter(model.weights, shared), model.modelled
         ),
         has_error="error" in model.terms,
         precision=std**-2 if precision is None else precision,
     )
     if "lag" in model.terms:
         data = data.with_lag()
-    restricted = maximize_restricted(data, model.rho or 0, model.lambda_ or 0)
-    fit = restricted.fit
+    fit = maximize_restricted(data, model.rho or 0, model.lambda_ or 0)
 
     design = model.exogenous - fit.lambda_ * (model.weights @ model.exogenous)
     innovations = fit.residuals / std
@@ -110,5 +112,5 @@ def without_bias(
     return replace(
         model,
         rates=moves * (fit.std / std)[:, None],
-        reestimated=_Reestimate(data, restricted, basis, expected, usual_scores),
+        reestimated=_Reestimate(data, fit, basis, expected, usual_scores),
     )

@@ -45,13 +45,17 @@ _FEW_PERMUTATIONS = 32
 _ROWS_OF_A_CITY = 4000
 
 
-def _unbiased(model: FittedModel, links: sparse.csr_array) -> FittedModel:
+def _unbiased(
+    model: FittedModel, links: sparse.csr_array, shared: Shared | None
+) -> FittedModel:
     """Take out ML's bias. spreg keeps no weights, but those of the tests may be its."""
     if model.terms and model.weights is None and model.lags is not None:
         for weights in (standardize_rows(links), links):
             if model.was_fitted_with(weights):
-                return without_bias(replace(model, weights=weights))
-    return model if model.without_bias is None else model.without_bias(model)
+                return without_bias(replace(model, weights=weights), shared=shared)
+    if model.without_bias is None:
+        return model
+    return model.without_bias(model, shared=shared)
 
 
 class Inquiry:
@@ -82,7 +86,8 @@ class Inquiry:
         options: dict[str, Any],
     ) -> None:
         # The first job that needs it works it out, while other jobs run.
-        unbiased = partial(Shared().get, "unbiased", partial(_unbiased, model, links))
+        refit = partial(_unbiased, model, links, table.shared)
+        unbiased = partial(Shared().get, "unbiased", refit)
         model = replace(model, without_bias=lambda _: unbiased())
         place = table.located("diagnose")
         self._model = model

@@ -20,7 +20,7 @@ from skspatial._numerics.projection import with_constant
 from skspatial._runtime.warning import silenced
 from skspatial.lag import ClusterRegression
 from skspatial.lag._cluster.curves import Curve, bend_values, make_curve
-from skspatial.lag._cluster.drafts import fit_draft
+from skspatial.lag._cluster.drafts import Draft
 
 # More rows would not move a few dozen coefficients, and the sparse factors would grow.
 _MOST_ROWS = 30_000
@@ -200,7 +200,7 @@ def _error_model_slopes(
     # Its warnings would speak of parameters that the user cannot set.
     with silenced(UserWarning):
         X = np.hstack([xy, design[:, kept]])
-        fit_draft(model, X, y, geometry=None, precision=weights)
+        Draft(model, X, y, geometry=None, precision=weights)
     slopes[kept] = model.coef_
     return slopes
 

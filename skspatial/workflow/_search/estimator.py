@@ -290,7 +290,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         self._rows = table.remember(fingerprints=False)
 
         last = path[-1].candidate
-        is_biased = last.finish()
+        is_biased = last.draft.finish()
         self.best_estimator_ = last.model
         self._n_pulled_in = int(np.count_nonzero(junk))
         if self._n_pulled_in:
@@ -300,9 +300,9 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             fitter.mean_scans.clear()
             fitter.tests.clear()
             with silenced(PanelWarning):
-                model, finish = fitter.fit(last.specification, y, reml=is_biased)
-            finish()
-            self.best_estimator_ = model
+                draft = fitter.fit(last.specification, y, reml=is_biased)
+            draft.finish()
+            self.best_estimator_ = draft.model
         mark_as_searched(self.best_estimator_)
         self.residuals_ = self.best_estimator_.residuals_
         return self

@@ -1,6 +1,5 @@
 """Fit and test the models of one search."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +12,7 @@ from skspatial._inputs import Table, is_past_only, modelled_rows, resolve_weight
 from skspatial._numerics.outliers import excess
 from skspatial._runtime.warning import warn
 from skspatial.lag import ClusterRegression
-from skspatial.lag._cluster.drafts import fit_draft
+from skspatial.lag._cluster.drafts import Draft
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.workflow._diagnose.inquiry import Inquiry
 from skspatial.workflow._diagnose.outliers import about_far_features, find_suspects
@@ -38,7 +37,7 @@ def open_inquiry(
     described = model.__skspatial_model__()
     if described.links is None:
         described = replace(described, links=first_links, modelled=rows)
-    sites = table.hand_on(table.located("SpecificationSearch").geometry(table.labels))
+    sites = table.hand_on_sites("SpecificationSearch")
     described = replace(described, labels=None)
     return Inquiry(described, table, sites, described.links, scans)
 
@@ -131,8 +130,8 @@ class Fitter:
         held: Candidate | None = None,
         *,
         reml: bool = False,
-    ) -> tuple[ClusterRegression, Callable[[], bool]]:
-        """Fit a specification by ``fit_draft``, with any clusters that are held."""
+    ) -> Draft:
+        """Fit a specification, with any clusters that are held."""
         fresh, known = self._groups(wanted, held)
         model = ClusterRegression(
             dependence=wanted.dependence,
@@ -143,13 +142,13 @@ class Fitter:
             **self.where,
             **fresh | known,
         )
-        finish = fit_draft(
+        draft = Draft(
             model, self.X, y, geometry=self.geometry, precision=self.precision
         )
         if "mean_groups" in fresh and held is None:
             self.mean_scans[wanted.without_groups(), fresh["regimes"]] = model.scans_[0]
         model.set_params(**fresh)  # so that a clone finds its groups anew
-        return model, finish
+        return draft
 
     def inquire(self, fitted: Specification, model: ClusterRegression) -> Inquiry:
         """Prepare to test a model, whose mean scan a remedy may then take over."""
@@ -179,7 +178,7 @@ class Fitter:
 
         Outlying features that decide a slope are warned of.
         """
-        ols, _ = self.fit(Specification(), y)
+        ols = self.fit(Specification(), y).model
         described = ols.__skspatial_model__()
         suspects, deciding = find_suspects(described, self.table, self.scans["n_jobs"])
         if deciding:

@@ -1,6 +1,5 @@
 """The models that the search can reach, and the criterion that compares them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from skspatial.lag import ClusterRegression
+from skspatial.lag._cluster.drafts import Draft
 
 REMEDIES = ["lag", "error", "durbin", "curves", "mean_groups", "variance_groups"]
 _DEPENDENCE_NAMES = {
@@ -69,16 +69,19 @@ class Specification:
 class Candidate(NamedTuple):
     """A fitted specification. A lower ``criterion`` is better.
 
-    The model has no standard errors until ``finish`` is called, which tells whether
-    its design is too large for plain maximum likelihood. ``is_held`` says that it has
-    the clusters of the step before, which its own scans might not find.
+    The model has no standard errors until its ``draft`` adds them. ``is_held`` says
+    that it has the clusters of the step before, which its own scans might not find.
     """
 
     specification: Specification
-    model: ClusterRegression
+    draft: Draft
     criterion: float
-    finish: Callable[[], bool] = bool
     is_held: bool = False
+
+    @property
+    def model(self) -> ClusterRegression:
+        """The draft's model."""
+        return self.draft.model
 
 
 def prediction_error(model: ClusterRegression, rows: np.ndarray | None = None) -> float:

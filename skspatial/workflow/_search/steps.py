@@ -11,6 +11,7 @@ from tqdm import tqdm
 from skspatial._runtime.warning import silenced
 from skspatial.exceptions import DroppedTermWarning, NotEstimableError
 from skspatial.lag import ClusterRegression
+from skspatial.lag._cluster.drafts import Draft
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.inquiry import Inquiry
 from skspatial.workflow._diagnose.table import DRIFT
@@ -77,7 +78,7 @@ class Stepper:
         holds.
     """
 
-    fit: Callable[..., tuple[ClusterRegression, Callable[[], bool]]]
+    fit: Callable[..., Draft]
     inquire: Callable[[Specification, ClusterRegression], Inquiry]
     is_dependent: Callable[[ClusterRegression], bool]
     n_weights: int
@@ -98,7 +99,8 @@ class Stepper:
         if key in self.tried:
             return self.tried[key]
         with silenced(DroppedTermWarning):
-            model, finish = self.fit(wanted, held=held)
+            draft = self.fit(wanted, held=held)
+        model = draft.model
 
         # After another remedy, a scan may no longer find anything.
         has_mean_groups = len(set(model.mean_labels_)) > 1
@@ -110,7 +112,7 @@ class Stepper:
         if reached != wanted:
             return self._make(reached, held)
         score = criterion(model, self.rows) if model.converged_ else np.inf
-        return Candidate(wanted, model, score, finish, is_held=held is not None)
+        return Candidate(wanted, draft, score, is_held=held is not None)
 
     def _attempt(
         self, wanted: Specification, held: Candidate | None
@@ -179,7 +181,7 @@ class Stepper:
             best = self._best_of([best.specification, other], now, best)
         if not best.specification.curves and not best.specification.durbin:
             return best
-        best.finish()
+        best.draft.add_quick_errors()
         simpler = without_idle_columns(best)
         return self._best_of([best.specification, *simpler], now, best)
 
@@ -216,6 +218,7 @@ class Stepper:
         A scan's permutations are run only if no remedy for a stronger fault pays.
         """
         present = now.specification
+        now.draft.add_quick_errors()
         simpler = self._best_of(simplifications(now, self.level), now, now)
         step = self._step_to(now, simpler, "An earlier term is no longer needed")
         if step is not None:
@@ -267,7 +270,6 @@ class Stepper:
         now: Candidate | None = self._try([Specification()], None)[0]
         while now is not None:
             inquiry = self.inquire(now.specification, now.model)
-            self.run_all([now.finish, inquiry.glance])
             following = None
             reason = f"The search stopped at max_steps={max_steps}."
             if len(path) < max_steps:
