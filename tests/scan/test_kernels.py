@@ -229,3 +229,14 @@ def test_merged_lists_equal_fresh_ones(window):
         runner, "_updated_lists", lambda a, tile, _: a.neighbor_lists(tile, a.depth)
     ):
         assert scan.fit(xy, y).clusters_.equals(merged)
+
+
+@given(count=st.integers(1, 3000), blocks=st.integers(1, 20), workers=st.integers(1, 9))
+def test_tasks_take_each_permutation_once_in_even_whole_blocks(count, blocks, workers):
+    parts = runner.even_parts(count, 32 * blocks, workers)
+    taken = [np.arange(count)[own] for own in parts]
+    assert np.array_equal(np.concatenate(taken), np.arange(count))
+    assert all(own.start % 32 == 0 for own in parts)
+    n_blocks = np.ceil([len(own) / 32 for own in taken])
+    assert n_blocks.max() <= min(blocks, n_blocks.min() + 1)
+    assert len(parts) % workers == 0 or n_blocks.max() == 1

@@ -5,6 +5,7 @@ in *chunks* whose lists fit the budget. Permutations are run in *batches*, betwe
 early stopping looks at the count.
 """
 
+import math
 from itertools import pairwise
 from queue import Empty, SimpleQueue
 from typing import NamedTuple
@@ -127,6 +128,15 @@ def permutations_per_task(n_rows: int, n_entries: int) -> int:
     return LANES * max(1, min(within_cache, within_time))
 
 
+def even_parts(count: int, most: int, n_workers: int) -> list[slice]:
+    """Cut permutations into whole blocks, so that all the workers end together."""
+    n_blocks = math.ceil(count / LANES)
+    n_rounds = math.ceil(count / (most * n_workers))
+    n_parts = min(n_rounds * n_workers, n_blocks)
+    parts = np.array_split(LANES * np.arange(n_blocks), n_parts)
+    return [slice(int(own[0]), min(int(own[-1]) + LANES, count)) for own in parts]
+
+
 def _take_buffer(
     buffers: SimpleQueue[np.ndarray], count: int, shape: tuple[int, ...]
 ) -> np.ndarray:
@@ -245,11 +255,11 @@ def _sweep_on_threads(
         n_jobs = max(1, most_tasks)
 
     buffers: SimpleQueue[np.ndarray] = SimpleQueue()
-    firsts = range(0, len(best), step)
-    tasks = [(plan, by_scale, start + i, best[i : i + step], buffers) for i in firsts]
+    parts = even_parts(len(best), step, n_threads(n_jobs))
+    tasks = [(plan, by_scale, start + own.start, best[own], buffers) for own in parts]
     results = run_tasks(sweep_tiles, tasks, n_jobs=n_jobs)
-    for first, raised in zip(firsts, results, strict=True):
-        best[first : first + step] = raised
+    for own, raised in zip(parts, results, strict=True):
+        best[own] = raised
         bar.update(len(raised))
 
 
