@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter
 
 from skspatial.plot._figures import new_axes, plain
 from skspatial.plot._labels import place_labels
-from skspatial.plot._maps import BACKGROUND, draw_rows, label_point, unwrapped
+from skspatial.plot._maps import BACKGROUND, draw_rows, unwrapped
 
 _MOST_IN_LEGEND = 40
 _LONGEST_NAME = 16
@@ -190,8 +190,7 @@ def map_clusters(
         if len(clusters):
             title += f" (dashed: the most likely, p = {clusters['pvalue'].iloc[0]:.2g})"
     shapes = unwrapped(shown.geometry, geometry)
-    middles = [label_point(shape) for shape in shapes if not shape.is_empty]
-    draw_rows(geometry, BACKGROUND, ax, title, middles)
+    draw_rows(geometry, BACKGROUND, ax, title, areas=shapes)
     if shown.empty:
         return outline_clusters(geometry, labels, clusters, ax)
 

@@ -34,9 +34,9 @@ def _bulk(values: np.ndarray, shown: np.ndarray) -> tuple[float, float]:
     high = shown.max(initial=high)
     worth_saving = _LEAST_SAVED * (high - low)
     if low == high or low - least < worth_saving:
-        low = least
+        low = min(low, least)
     if low == high or most - high < worth_saving:
-        high = most
+        high = max(high, most)
     margin = _MARGIN * (high - low)
     return low - margin, high + margin
 
@@ -51,7 +51,8 @@ def _frame_bulk(geometry: gpd.GeoSeries, shown: np.ndarray, ax: Axes) -> str:
     if not count or (limits[:, 0] == limits[:, 1]).any():
         return ""
     ax.set(xlim=limits[0], ylim=limits[1])
-    return f"{count:,} of {len(xy):,} rows lie outside the frame"
+    verb = "lies" if count == 1 else "lie"
+    return f"{count:,} of {len(xy):,} rows {verb} outside the frame"
 
 
 def _metres_per_unit(crs: pyproj.CRS | None, ax: Axes) -> float | None:

@@ -8,14 +8,28 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from skspatial.plot._maps import label_point
-
 _POINTS = 8
 # A label is tried in so many directions, and at these distances in points.
 _DIRECTIONS = 16
 _DISTANCES = (4, 12, 24, 40, 60, 90, 130)
 # To cover a whole shape is as bad as to stand so many points from one's own.
 _COST_OF_COVERING = 1500
+# A label within its own shape hides nothing if it takes no more than this share of it.
+_HARMLESS_SHARE = 0.15
+
+
+def largest_part(shape: shapely.Geometry) -> shapely.Geometry:
+    """Return the part of a shape that has the most area."""
+    return max(shapely.get_parts(shape), key=lambda part: part.area)
+
+
+def label_point(shape: shapely.Geometry) -> tuple[float, float]:
+    """Return a point well inside the largest part of a shape."""
+    part = largest_part(shape)
+    if part.area:
+        part = shapely.maximum_inscribed_circle(part, part.length / 500)
+    x, y = shapely.get_coordinates(part)[0]
+    return x, y
 
 
 def _offsets(half: np.ndarray) -> np.ndarray:
@@ -42,7 +56,7 @@ def place_labels(shapes: gpd.GeoSeries, texts: list[str], ax: Axes) -> None:
     def in_points(xy: Any) -> np.ndarray:
         return ax.transData.transform(xy) * 72 / figure.dpi
 
-    drawn = shapely.transform(shapes[~shapes.is_empty].to_numpy(), in_points)
+    drawn = shapely.transform(shapes.to_numpy(), in_points)
     drawn = shapely.buffer(shapely.simplify(drawn, 1), 1.5, quad_segs=1)
     areas = shapely.area(drawn)
     tree = shapely.STRtree(drawn)
@@ -54,7 +68,7 @@ def place_labels(shapes: gpd.GeoSeries, texts: list[str], ax: Axes) -> None:
     ]
     lines: list[shapely.Geometry] = []
 
-    for shape, text in zip(shapes, texts, strict=True):
+    for shape, own, text in zip(shapes, drawn, texts, strict=True):
         if shape.is_empty:
             continue
         half = _POINTS * np.array([0.33 * len(text) + 0.4, 0.8])
@@ -72,6 +86,8 @@ def place_labels(shapes: gpd.GeoSeries, texts: list[str], ax: Axes) -> None:
         box, other = tree.query(boxes, "intersects")
         covered = shapely.area(shapely.intersection(boxes[box], drawn[other]))
         costs = _COST_OF_COVERING * np.bincount(box, covered / areas[other], len(boxes))
+        is_small = shapely.area(boxes) <= _HARMLESS_SHARE * own.area
+        costs = np.where(is_small & shapely.contains(own, boxes), 0, costs)
         costs = costs + np.hypot(*offsets.T)
         crossings = shapely.intersects(leaders[:, None], taken).sum(axis=1)
         crossings += shapely.intersects(boxes[:, None], lines).sum(axis=1)

@@ -10,10 +10,10 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize, to_hex, to_rgba_array
-from matplotlib.patheffects import withStroke
 
 from skspatial.plot._figures import new_axes, plain, side_legend, swatches
 from skspatial.plot._frame import is_geographic, set_up_map
+from skspatial.plot._labels import largest_part, place_labels
 
 BACKGROUND = "#c8c8c8"
 # The area in square points that a map's dots share, and the bounds of one dot's.
@@ -41,9 +41,20 @@ def unwrapped(geometry: gpd.GeoSeries, like: gpd.GeoSeries) -> gpd.GeoSeries:
 
 
 def draw_rows(
-    geometry: gpd.GeoSeries, colors: Any, ax: Axes, title: str, shown: Any = ()
+    geometry: gpd.GeoSeries,
+    colors: Any,
+    ax: Axes,
+    title: str,
+    *,
+    sites: gpd.GeoSeries | None = None,
+    areas: Any = (),
 ) -> None:
-    """Draw points or shapes as a map, whose frame takes in the points ``shown``."""
+    """Draw points or shapes as a map.
+
+    Its frame holds most of them, or of the ``sites`` that they stand for, and the
+    largest part of each of the ``areas``.
+    """
+    sites = unwrapped(geometry if sites is None else sites, geometry)
     geometry = unwrapped(geometry, geometry).reset_index(drop=True)
     if (geometry.geom_type == "Point").all():
         area = float(np.clip(_AREA_OF_DOTS / len(geometry), *_DOT_AREAS))
@@ -52,7 +63,8 @@ def draw_rows(
     else:
         outline = 0.4 if len(geometry) < _MOST_OUTLINED_SHAPES else 0
         geometry.plot(ax=ax, color=colors, edgecolor="white", linewidth=outline)
-    set_up_map(geometry, np.reshape(shown, (-1, 2)), ax)
+    corners = [largest_part(area).bounds for area in areas if not area.is_empty]
+    set_up_map(sites, np.reshape(corners, (-1, 2)), ax)
     ax.set_title(plain(title))
 
 
@@ -101,6 +113,7 @@ def map_values(
     center: float | None = None,
     limits: tuple[float, float] | None = None,
     log: bool = False,
+    sites: gpd.GeoSeries | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Colour each row by a number; missing values are grey.
@@ -121,6 +134,8 @@ def map_values(
         The ends of the scale. By default outliers lie beyond them.
     log : bool, default=False
         Whether the scale is logarithmic, for ratios.
+    sites : GeoSeries, optional
+        The points behind shapes such as zones. The map then frames most of those.
     ax : Axes, optional
         Where to draw. The default is a new figure.
     """
@@ -141,17 +156,8 @@ def map_values(
     scale = ScalarMappable(norm, cmap.with_extremes(bad=BACKGROUND))
     # The colour bar widens the range of constant values, so it comes first.
     ax.figure.colorbar(scale, ax=ax, label=plain(label), shrink=0.7, extend=extend)
-    draw_rows(geometry, scale.to_rgba(values), ax, title)
+    draw_rows(geometry, scale.to_rgba(values), ax, title, sites=sites)
     return ax
-
-
-def label_point(shape: shapely.Geometry) -> tuple[float, float]:
-    """Return a point well inside the largest part of a shape."""
-    part = max(shapely.get_parts(shape), key=lambda piece: piece.area)
-    if part.area:
-        part = shapely.maximum_inscribed_circle(part, part.length / 500)
-    x, y = shapely.get_coordinates(part)[0]
-    return x, y
 
 
 def map_categories(
@@ -193,6 +199,7 @@ def map_districts(
     *,
     names: Sequence[str],
     ranked: bool = False,
+    sites: gpd.GeoSeries | None = None,
     title: str = "",
     ax: Axes | None = None,
 ) -> Axes:
@@ -206,24 +213,21 @@ def map_districts(
         The legend's entries.
     ranked : bool, default=False
         Whether the areas are in falling order, which the colours then follow.
+    sites : GeoSeries, optional
+        The points behind the areas. The map then frames most of those.
     title : str
         The caption above the map.
     ax : Axes, optional
         Where to draw. The default is a new figure.
     """
     count = len(geometry)
-    colors = None
+    colors: list[Any] = category_colors(count)
     if ranked:
         colors = list(plt.get_cmap("RdYlBu")(np.linspace(0.05, 0.95, count)))
-    ax = map_categories(
-        geometry, np.arange(count), names=names, colors=colors, title=title, ax=ax
-    )
+    ax = new_axes(ax)
+    areas = unwrapped(geometry, geometry)
+    draw_rows(geometry, to_rgba_array(colors), ax, title, sites=sites, areas=areas)
+    side_legend(ax, swatches(colors, names))
     ax.collections[-1].set(edgecolor="#444444", linewidth=0.3)
-    halo = [withStroke(linewidth=2, foreground="white")]
-    for position, shape in enumerate(unwrapped(geometry, geometry)):
-        if not shape.is_empty:
-            middle = label_point(shape)
-            ax.annotate(
-                str(position), middle, ha="center", va="center", path_effects=halo
-            )
+    place_labels(areas, [str(position) for position in range(count)], ax)
     return ax

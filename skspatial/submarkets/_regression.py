@@ -24,7 +24,7 @@ from skspatial.submarkets._market import (
 )
 from skspatial.submarkets._report import regression_summary
 from skspatial.submarkets._tables import market_params, zone_sizes_and_centers
-from skspatial.submarkets._zones.shapes import outlines
+from skspatial.submarkets._zones.shapes import outlines, sites_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -331,6 +331,7 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
             outlines(self._market),
             self.slopes_[feature],
             label="slope",
+            sites=sites_of(self._market),
             title=f"What a unit of {feature} adds to y",
             ax=ax,
         )

@@ -34,7 +34,12 @@ from skspatial.submarkets._grouping.partition import (
 from skspatial.submarkets._grouping.traits import CRITERIA, ZoneComparison
 from skspatial.submarkets._market import apply_models
 from skspatial.submarkets._regression import as_regression, market_of
-from skspatial.submarkets._zones.shapes import linked_zones, outlines, touching_zones
+from skspatial.submarkets._zones.shapes import (
+    linked_zones,
+    outlines,
+    sites_of,
+    touching_zones,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -422,6 +427,7 @@ class FunctionalSubmarkets(ZonedEstimator):
             self.to_geodataframe("submarket").geometry,
             names=_report.legend_entries(self),
             ranked=self.criterion == "value",
+            sites=sites_of(self._market),
             title="Submarkets",
             ax=ax,
         )

@@ -1,12 +1,16 @@
+from itertools import combinations
+
 import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
 from matplotlib.colors import LogNorm, to_hex
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 from skspatial.plot import map_categories, map_districts, map_values
-from skspatial.plot._maps import BACKGROUND, label_point, robust_limits, unwrapped
+from skspatial.plot._labels import label_point
+from skspatial.plot._maps import BACKGROUND, robust_limits, unwrapped
 
 EVEN = np.arange(101.0)
 POINTS = gpd.GeoSeries(gpd.points_from_xy(EVEN, EVEN % 10))
@@ -80,3 +84,25 @@ def test_ranked_districts_run_from_red_to_blue():
         [patch.get_facecolor() for patch in ax.get_legend().get_patches()]
     )
     assert colors[[0, -1], :3].argmax(axis=1).tolist() == [0, 2]
+
+
+def test_districts_frame_most_sites_whole_and_keep_their_labels_apart():
+    rng = np.random.default_rng(0)
+    xy = np.vstack([rng.uniform(0, 100, (999, 2)), [[900, 50]]])
+    large = shapely.box(-20, 0, 100, 100) | shapely.box(895, 45, 905, 55)
+    tiny = [shapely.box(100, 50 + step, 101, 51 + step) for step in range(3)]
+    ax = map_districts(
+        gpd.GeoSeries([large, *tiny]),
+        names=list("abcd"),
+        sites=gpd.GeoSeries.from_xy(*xy.T),
+    )
+    west, east = ax.get_xlim()
+    assert west < -20
+    assert 101 < east < 200
+    note, *labels = ax.texts
+    assert note.get_text() == "1 of 1,000 rows lies outside the frame"
+    assert [label.get_text() for label in labels] == list("0123")
+    assert labels[0].arrow_patch is None  # it stands in its own area
+    ax.figure.draw_without_rendering()
+    boxes = [Text.get_window_extent(label) for label in labels]
+    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))

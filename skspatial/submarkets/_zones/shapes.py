@@ -19,6 +19,11 @@ from skspatial.submarkets._zones.making import averaging, zone_table, zone_weigh
 _GRID = 256
 
 
+def sites_of(market: Market) -> gpd.GeoSeries:
+    """Return the geometry of the rows."""
+    return Table.recall(market["rows"]).located("A map of the zones").geometry()
+
+
 def outlines(market: Market, groups: np.ndarray | None = None) -> gpd.GeoSeries:
     """Return the land near each zone's rows, or near those of each group of zones."""
     rows = Table.recall(market["rows"]).located("A map of the zones")
