@@ -19,7 +19,12 @@ from skspatial.scan._options import metric_windows
 from skspatial.scan._search.samples import draw
 from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, RobustMean, RobustVariance
-from skspatial.scan._statistics.robust import estimate_errors, make_series
+from skspatial.scan._statistics.robust import (
+    estimate_errors,
+    make_projection,
+    make_series,
+    without_gross_junk,
+)
 from tests.scan import naive
 from tests.scan.test_kernels import SIDES, circles, fit_and_record
 from tests.simulations import reml, worlds
@@ -143,6 +148,25 @@ def test_junk_hides_no_district(cls, search, window):
     assert scan.pvalue_ == 0.01
     assert scan.clusters_.loc[0, "direction"] == "high"
     assert overlap(scan.labels_ == 0) > 0.5
+
+
+@pytest.mark.parametrize("cls", PLANTED)
+@pytest.mark.parametrize("code", [-9999, 999_999_999])
+def test_a_code_for_missing_values_hides_no_district_from_a_regression(cls, code):
+    X = pd.DataFrame({"x": XY[:, 0], "y": XY[:, 1], "age": NOISE[::-1]})
+    scan = cls(robust=True, estimator=LinearRegression(), coords=("x", "y"), **QUICK)
+    clean = scan.fit(X, PLANTED[cls]).clusters_["contrast"][0]
+    scan.fit(X, np.where(JUNK, code, PLANTED[cls]))
+    assert scan.pvalue_ == 0.01
+    assert overlap(scan.labels_ == 0) > 0.5
+    assert scan.clusters_["contrast"][0] == pytest.approx(clean, rel=0.15)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.04, 0.3])
+def test_a_few_values_among_zeros_are_no_gross_junk(share):
+    values = NOISE * (np.arange(600) < 600 * share)
+    projection = make_projection(Data(values, design=XY))
+    assert without_gross_junk(values, projection) is values
 
 
 @pytest.mark.parametrize("cls", PLANTED)

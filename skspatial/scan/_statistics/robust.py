@@ -157,6 +157,30 @@ def make_projection(data: Data) -> Projection:
     return Projection(np.ascontiguousarray(basis.T), of_units)
 
 
+def without_gross_junk(values: np.ndarray, projection: Projection) -> np.ndarray:
+    """Return the values, or their residuals with junk such as -9999 cut down.
+
+    Such junk tilts a fit so far that no residual shows the errors' size, and
+    ``cut_off`` goes by that. So it is cut again, for as long as that halves the size.
+    If the size never settles, the other rows are tied, and the junk is all there is.
+    """
+    unit = np.ptp(values)
+    (residuals,) = projection.residuals(values[None] / unit)
+    size = typical_size(residuals - medians(residuals))
+    mended = values
+    while size > CONSTANT:
+        if cut_off(residuals, residuals).var() > residuals.var() / 2:
+            return mended  # no few rows rule the fit
+        errors = cut_off(estimate_errors(residuals, projection.basis), residuals)
+        (residuals,) = projection.residuals(errors[None])
+        last_size = size
+        size = typical_size(residuals - medians(residuals))
+        if size > last_size / 2:
+            return mended
+        mended = unit * residuals
+    return values
+
+
 class Series(NamedTuple):
     """Rows that stay together in a permutation, since they may be related in time.
 
@@ -252,6 +276,15 @@ class Robust(Plain):
         if model.without_bias is not None:
             model = model.without_bias(model)
         return replace(model, design=model.design_with_rates())
+
+    def prepare(
+        self, data: Data, windows: Windows, n_jobs: int | None, shared: Shared | None
+    ) -> Data:
+        """Cut down any junk that would rule every fit."""
+        roots = 1.0 if data.precision is None else np.sqrt(data.precision)
+        weighted = data.values * roots
+        mended = without_gross_junk(weighted, make_projection(data))
+        return data if mended is weighted else replace(data, values=mended / roots)
 
     def sample(
         self, data: Data, rows: np.ndarray, *, refit: bool = False, drawn: bool = True
@@ -365,7 +398,8 @@ class RobustMean(Robust, Mean):
     def prepare(
         self, data: Data, windows: Windows, n_jobs: int | None, shared: Shared | None
     ) -> Data:
-        """Find the rows among which the noise is measured."""
+        """Also find the rows among which the noise is measured."""
+        data = super().prepare(data, windows, n_jobs, shared)
         neighbors = nearest_in_windows(
             windows, data.values, AROUND, n_threads(n_jobs), shared
         )

@@ -19,6 +19,7 @@ from skspatial.scan._statistics.robust import (
     cut_off,
     estimate_errors,
     make_projection,
+    without_gross_junk,
 )
 from skspatial.workflow._diagnose.table import (
     DRIFT,
@@ -69,8 +70,9 @@ def draw_errors(model: FittedModel, place: Locations) -> Errors:
     """Prepare the innovations, and draws of them that no order of the rows changes."""
     n = len(model.y)
     projection = make_projection(Data(model.innovations, design=model.design))
-    unit = np.ptp(model.innovations)
-    (residuals,) = projection.residuals(model.innovations[None] / unit)
+    values = without_gross_junk(model.innovations, projection)
+    unit = np.ptp(values)
+    (residuals,) = projection.residuals(values[None] / unit)
     errors = estimate_errors(residuals, projection.basis)
     (observed,) = projection.residuals(cut_off(errors[None], residuals))
     if model.rates is not None:  # each draw gets an error in rho or lambda of its own
