@@ -121,8 +121,7 @@ def _iterative_note(scan: "BaseScan") -> str:
         f"A cluster's own columns describe the {scan._source} as given. "
         f"contrast is the {compared} against the rows left after deleting earlier "
         f"clusters{refitting}, and effect and direction are relative to those rows "
-        "too. With "
-        'secondary="baseline", every cluster is judged against all the rows.'
+        'too. With secondary="baseline", every cluster is judged against all the rows.'
     )
 
 

@@ -392,9 +392,9 @@ class ExpansionSLM(LagRegressor):
         """
         check_is_fitted(self, "params_")
         found = report.impacts(self, std_errors=check_flag("std_errors", std_errors))
-        return (
-            found.per_row(self._training_rows().index) if per_row else found.averages()
-        )
+        if per_row:
+            return found.per_row(self._training_rows().index)
+        return found.averages()
 
     def __skspatial_estimates__(self) -> Estimates:
         """List the parameters for ``compare``."""
@@ -436,9 +436,8 @@ class ExpansionSLM(LagRegressor):
         features = 1 + np.arange(len(self._names(self._features)))
         ends = impact_intervals(data, self.rho_, features, coverage)
         per_unit = to_user_units.diagonal()[features]
-        return pd.DataFrame(ends, index=self._names(self._features)).mul(
-            per_unit, axis=0
-        )
+        table = pd.DataFrame(ends, index=self._names(self._features))
+        return table.mul(per_unit, axis=0)
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return the training rows with their local results.

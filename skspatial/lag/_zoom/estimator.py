@@ -417,9 +417,8 @@ class ZoomSLM(LagRegressor):
         if alpha == "auto":
             alpha = None if feature is None else 0.05
         if feature is None and alpha is None:
-            return map_rho(
-                self._training_rows(), self.rho_, "Spatial dependence, by ZoomSLM", ax
-            )
+            title = "Spatial dependence, by ZoomSLM"
+            return map_rho(self._training_rows(), self.rho_, title, ax)
         name = None if feature is None else self._feature_name(feature)
         rate = None if alpha is None else check_number("alpha", alpha, 0, 1)
         return report.plot(self, name, rate, ax)

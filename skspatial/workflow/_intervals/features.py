@@ -133,9 +133,8 @@ def set_margins(
         means = pd.Series(left + slope * ranks).groupby(np.ceil(10 * ranks)).mean()
         share = _HARMLESS_SHIFT * residuals.std() / max(np.ptp(means), 1e-300)
         feature = features[position]
-        feature["margin"] = np.clip(share, *MARGINS) * (
-            feature["high"] - feature["low"]
-        )
+        width = feature["high"] - feature["low"]
+        feature["margin"] = np.clip(share, *MARGINS) * width
 
 
 def find_unfamiliar(features: list[Feature], values: np.ndarray) -> np.ndarray:

@@ -70,9 +70,8 @@ def _is_stable(model: "SpregRegressor") -> bool:
     """Tell whether a change in x dies away as it passes between neighbours."""
     if _rho(model) is None:
         return True
-    return make_filter(model._weights()).admissible(
-        np.full(len(model.residuals_), _rho(model))
-    )
+    rho = np.full(len(model.residuals_), _rho(model))
+    return make_filter(model._weights()).admissible(rho)
 
 
 def average_impacts(model: "SpregRegressor", *, std_errors: bool) -> pd.DataFrame:

@@ -62,9 +62,10 @@ def choose_units(
     row_sums = w.sum(axis=1)
     linked_sums = row_sums[row_sums > 0]
     sums_are_even = np.ptp(linked_sums) <= 1e-9 * linked_sums.max()  # islands aside
-    radius = (
-        float(linked_sums.max()) if sums_are_even else make_filter(w).spectral_radius()
-    )
+    if sums_are_even:
+        radius = float(linked_sums.max())
+    else:
+        radius = make_filter(w).spectral_radius()
     if abs(radius - 1) < 1e-6:
         radius = 1.0
     if name == "ML_Lag" and not is_at_limit:
