@@ -1,6 +1,7 @@
 """The defaults' cost at ten times the rows: python -m tests.benchmarks.growth"""
 
 import warnings
+from statistics import median
 
 import geopandas as gpd
 import numpy as np
@@ -44,7 +45,7 @@ def timed(name, case, n):
     with warnings.catch_warnings(action="ignore"):
         call(name, *market(case, 600))
         data = market(case, n)
-        return seconds(lambda: call(name, *data))
+        return median(seconds(lambda: call(name, *data)) for _ in range(3))
 
 
 if __name__ == "__main__":

@@ -130,7 +130,8 @@ def _of_city(name, cls, **options):
     X, y = reference_data.sales(name)
     scan = cls(estimator=LinearRegression(), random_state=0, **options)
     clone(scan).set_params(search="multiscale", max_clusters=2).fit(X[:3000], y[:3000])
-    return seconds(lambda: scan.fit(X, y)), scan
+    with warnings.catch_warnings(action="ignore"):
+        return seconds(lambda: scan.fit(X, y)), scan
 
 
 def _diagnose_lucas():
