@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from unittest import mock
 
 from sklearn.linear_model import LinearRegression
@@ -20,7 +21,8 @@ MODELS = [
 
 def first_fit(model):
     X, y = reference_data.sales("lucas", 500)
-    return seconds(lambda: model.fit(X, y))
+    with warnings.catch_warnings(action="ignore"):
+        return seconds(lambda: model.fit(X, y))
 
 
 if __name__ == "__main__":
