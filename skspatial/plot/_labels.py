@@ -87,21 +87,24 @@ def place_labels(shapes: gpd.GeoSeries, texts: list[str], ax: Axes) -> None:
         covered = shapely.area(shapely.intersection(boxes[box], drawn[other]))
         costs = _COST_OF_COVERING * np.bincount(box, covered / areas[other], len(boxes))
         is_small = shapely.area(boxes) <= _HARMLESS_SHARE * own.area
-        costs = np.where(is_small & shapely.contains(own, boxes), 0, costs)
+        is_within = shapely.contains(own, boxes)
+        costs = np.where(is_small & is_within, 0, costs)
         costs = costs + np.hypot(*offsets.T)
         crossings = shapely.intersects(leaders[:, None], taken).sum(axis=1)
         crossings += shapely.intersects(boxes[:, None], lines).sum(axis=1)
+        crossings += shapely.intersects(leaders[:, None], lines).sum(axis=1)
         best = np.argmin(costs + _DISTANCES[-1] * crossings)
 
         taken.append(boxes[best])
         lines.append(leaders[best])
+        needs_line = offsets[best].any() and not is_within[best]
         line = {"arrowstyle": "-", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
         ax.annotate(
             text.replace("$", r"\$"),
             anchor,
             tuple(offsets[best]),
             textcoords="offset points",
-            arrowprops=line if offsets[best].any() else None,
+            arrowprops=line if needs_line else None,
             ha="center",
             va="center",
             size=_POINTS,
