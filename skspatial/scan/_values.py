@@ -104,7 +104,7 @@ class ValueScan(BaseScan):
         warn_of_rates(table, examined.y, self._precision)
         if examined.units is not None and periods is not None:
             timing.check_panel(examined.units, periods, table)
-        tested = statistic.tested(examined)
+        tested = statistic.tested(examined, self._precision)
         data = Data(
             tested.innovations,
             precision=self._precision,

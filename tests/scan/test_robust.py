@@ -21,7 +21,6 @@ from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, RobustMean, RobustVariance
 from skspatial.scan._statistics.robust import (
     estimate_errors,
-    make_projection,
     make_series,
     without_gross_junk,
 )
@@ -162,11 +161,16 @@ def test_a_code_for_missing_values_hides_no_district_from_a_regression(cls, code
     assert scan.clusters_["contrast"][0] == pytest.approx(clean, rel=0.15)
 
 
-@pytest.mark.parametrize("share", [0.01, 0.04, 0.3])
-def test_a_few_values_among_zeros_are_no_gross_junk(share):
-    values = NOISE * (np.arange(600) < 600 * share)
-    projection = make_projection(Data(values, design=XY))
-    assert without_gross_junk(values, projection) is values
+@pytest.mark.parametrize("dependence", ["OLS", "lag", "error"])
+@pytest.mark.parametrize("features", ["smooth", "districts"])
+def test_a_few_values_among_zeros_are_no_gross_junk(dependence, features):
+    for seed in range(5):
+        _, X, y, precision, model = worlds.make_world(
+            seed, errors="95% zeros", features=features, model=dependence
+        )
+        with warnings.catch_warnings(action="ignore"):
+            described = model.fit(X, y, precision=precision).__skspatial_model__()
+        assert without_gross_junk(described) is described
 
 
 @pytest.mark.parametrize("cls", PLANTED)

@@ -45,6 +45,7 @@ class OneWayFilter(Filter):
         order = self._order
         below_diagonal = sparse.diags_array(rho[order]) @ self._triangle
         matrix = sparse.csr_array(sparse.eye_array(self.n) - below_diagonal)
+        matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix)
         solution = np.empty(np.shape(sides))
         solution[order] = spsolve_triangular(
             matrix.T if transposed else matrix,

@@ -121,7 +121,7 @@ class Statistic(ABC):
 
     # The test
 
-    def tested(self, model: FittedModel) -> FittedModel:
+    def tested(self, model: FittedModel, precision: np.ndarray | None) -> FittedModel:
         """Return the model whose innovations are scanned."""
         return model
 

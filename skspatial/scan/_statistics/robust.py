@@ -157,18 +157,29 @@ def make_projection(data: Data) -> Projection:
     return Projection(np.ascontiguousarray(basis.T), of_units)
 
 
-def without_gross_junk(values: np.ndarray, projection: Projection) -> np.ndarray:
-    """Return the values, or their residuals with junk such as -9999 cut down.
+def without_gross_junk(
+    model: FittedModel, precision: np.ndarray | None = None
+) -> FittedModel:
+    """Return a regression with junk such as -9999 cut down, if it has any.
 
     Such junk tilts a fit so far that no residual shows the errors' size, and
     ``cut_off`` goes by that. So it is cut again, for as long as that halves the size.
     If the size never settles, the other rows are tied, and the junk is all there is.
+
+    A lag or error model is left alone. The error in its rho leaks large values into
+    tied neighbours, and that leak would pass for their noise.
     """
-    unit = np.ptp(values)
-    (residuals,) = projection.residuals(values[None] / unit)
-    size = typical_size(residuals - medians(residuals))
-    mended = values
-    while size > CONSTANT:
+    if model.design is None or model.terms:
+        return model
+    values = model.innovations
+    y_units = np.ptp(values) if precision is None else np.ptp(values) / precision**0.5
+    projection = make_projection(
+        Data(values, precision, model.design, units=model.units)
+    )
+    (residuals,) = projection.residuals((values / y_units)[None])
+    size = first_size = typical_size(residuals - medians(residuals))
+    mended = model
+    while size > CONSTANT * first_size:
         if cut_off(residuals, residuals).var() > residuals.var() / 2:
             return mended  # no few rows rule the fit
         errors = cut_off(estimate_errors(residuals, projection.basis), residuals)
@@ -177,8 +188,8 @@ def without_gross_junk(values: np.ndarray, projection: Projection) -> np.ndarray
         size = typical_size(residuals - medians(residuals))
         if size > last_size / 2:
             return mended
-        mended = unit * residuals
-    return values
+        mended = replace(model, innovations=y_units * residuals)
+    return model
 
 
 class Series(NamedTuple):
@@ -271,20 +282,12 @@ class Robust(Plain):
     def scores(self, standardized: np.ndarray, sample: RobustSample) -> np.ndarray:
         """Take steps 3 and 4."""
 
-    def tested(self, model: FittedModel) -> FittedModel:
-        """Take out maximum likelihood's bias, and allow for the estimates' errors."""
+    def tested(self, model: FittedModel, precision: np.ndarray | None) -> FittedModel:
+        """Take out gross junk and ML's bias, and allow for the estimates' errors."""
+        model = without_gross_junk(model, precision)
         if model.without_bias is not None:
             model = model.without_bias(model)
         return replace(model, design=model.design_with_rates())
-
-    def prepare(
-        self, data: Data, windows: Windows, n_jobs: int | None, shared: Shared | None
-    ) -> Data:
-        """Cut down any junk that would rule every fit."""
-        roots = 1.0 if data.precision is None else np.sqrt(data.precision)
-        weighted = data.values * roots
-        mended = without_gross_junk(weighted, make_projection(data))
-        return data if mended is weighted else replace(data, values=mended / roots)
 
     def sample(
         self, data: Data, rows: np.ndarray, *, refit: bool = False, drawn: bool = True
@@ -398,8 +401,7 @@ class RobustMean(Robust, Mean):
     def prepare(
         self, data: Data, windows: Windows, n_jobs: int | None, shared: Shared | None
     ) -> Data:
-        """Also find the rows among which the noise is measured."""
-        data = super().prepare(data, windows, n_jobs, shared)
+        """Find the rows among which the noise is measured."""
         neighbors = nearest_in_windows(
             windows, data.values, AROUND, n_threads(n_jobs), shared
         )

@@ -70,7 +70,7 @@ def draw_errors(model: FittedModel, place: Locations) -> Errors:
     """Prepare the innovations, and draws of them that no order of the rows changes."""
     n = len(model.y)
     projection = make_projection(Data(model.innovations, design=model.design))
-    values = without_gross_junk(model.innovations, projection)
+    values = without_gross_junk(model).innovations
     unit = np.ptp(values)
     (residuals,) = projection.residuals(values[None] / unit)
     errors = estimate_errors(residuals, projection.basis)
