@@ -2,7 +2,9 @@
 
 import contextlib
 import io
+import tempfile
 import warnings
+from pathlib import Path
 
 import spreg
 from libpysal.weights import KNN
@@ -46,6 +48,15 @@ def both():
     print(f"Both terms, all of Lucas: {taken:.1f} s, {peak:.2f} GB")
 
 
+def report():
+    X, y = reference_data.sales("king")
+    found = diagnose(ClusterRegression().fit(X, y), X, random_state=0)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "report.html"
+        found.to_html(path)
+        print(f"The report for all of King: {path.stat().st_size / 1e6:.1f} MB")
+
+
 def search():
     X, y = reference_data.sales("king")
     model, ols = SpecificationSearch(random_state=0), ClusterRegression().fit(X, y)
@@ -62,4 +73,5 @@ if __name__ == "__main__":
     print_machine()
     error_model()
     both()
+    report()
     search()
