@@ -121,6 +121,10 @@ class SpatialEstimator(BaseEstimator):
     def _from_format_3(cls, state: dict[str, Any]) -> None:
         """Bring this class's own fitted attributes to format 4, in place."""
 
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        """Bring this class's state, fitted or not, to format 5, in place."""
+
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
 

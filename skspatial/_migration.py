@@ -14,7 +14,7 @@ import numpy as np
 from skspatial._inputs import Table
 
 # Raise this when parameters or fitted attributes change, and add a step to migrate.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def _is_fitted(state: dict[str, Any]) -> bool:
@@ -96,4 +96,6 @@ def migrate(cls: Any, state: dict[str, Any], version: int) -> dict[str, Any]:
         _to_format_3(cls, state)
     if version < 4:
         _to_format_4(cls, state)
+    if version < 5:
+        cls._from_format_4(state)
     return state
