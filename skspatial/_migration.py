@@ -15,6 +15,8 @@ from skspatial._inputs import Table
 
 # Raise this when parameters or fitted attributes change, and add a step to migrate.
 FORMAT_VERSION = 5
+# What an estimator did before it had these parameters, whose defaults are now others.
+_AS_BEFORE = {"robust": False, "reml": False, "trend": False, "scale": "place"}
 
 
 def _is_fitted(state: dict[str, Any]) -> bool:
@@ -89,7 +91,7 @@ def _to_format_4(cls: Any, state: dict[str, Any]) -> None:
 def migrate(cls: Any, state: dict[str, Any], version: int) -> dict[str, Any]:
     """Bring the state of an estimator of this class up to the current format."""
     for name, parameter in inspect.signature(cls).parameters.items():
-        state.setdefault(name, parameter.default)
+        state.setdefault(name, _AS_BEFORE.get(name, parameter.default))
     if version < 2:
         _to_format_2(cls, state)
     if version < 3:

@@ -8,10 +8,8 @@ __all__ = [
     "BiasWarning",
     "DataWarning",
     "DroppedTermWarning",
-    "DuplicateWarning",
     "LocationWarning",
     "NotEstimableError",
-    "PanelWarning",
     "ScanWarning",
 ]
 
@@ -24,16 +22,8 @@ class LocationWarning(DataWarning):
     """Some rows lie far from the rest, or far from the rows of the fit."""
 
 
-class DuplicateWarning(DataWarning):
-    """Many rows are exact copies of others."""
-
-
-class PanelWarning(DataWarning):
-    """The rows look like a panel, and the weights link a unit to its own periods."""
-
-
 class ScanWarning(UserWarning):
-    """A scan could test nothing, or something other than a cluster decided it."""
+    """A scan could test nothing, or its counts break its assumptions."""
 
 
 class BiasWarning(UserWarning):

@@ -58,7 +58,11 @@ from skspatial._inputs.places.reading import read_points
 from skspatial._inputs.places.voronoi import voronoi_neighbors
 from skspatial._inputs.rows.crowds import with_teams
 from skspatial._inputs.rows.identity import align_rows
-from skspatial._inputs.rows.recognition import match_training_rows
+from skspatial._inputs.rows.own_sales import (
+    find_own_sales,
+    match_training_rows,
+    number_homes,
+)
 from skspatial._inputs.rule import Neighbors, is_past_only, rule_columns
 from skspatial._inputs.tables.columns import as_matrix, check_gram, check_independent
 from skspatial._inputs.tables.frames import as_frame
@@ -75,9 +79,9 @@ from skspatial._inputs.tables.layout import (
     feature_names,
     pick_columns,
 )
-from skspatial._inputs.tables.rates import warn_of_rates
+from skspatial._inputs.tables.rates import refuse_rates
 from skspatial._inputs.tables.reading import read_new, read_training
-from skspatial._inputs.tables.table import AlreadyRead, Table, read_vector, warn_copies
+from skspatial._inputs.tables.table import AlreadyRead, Table, read_vector
 from skspatial._inputs.weights.fixed import read_weights
 from skspatial._inputs.weights.new_rows import lag_new_rows, link_new_rows
 from skspatial._inputs.weights.resolve import (
@@ -125,6 +129,7 @@ __all__ = [
     "examine_new",
     "feature_names",
     "find_labels",
+    "find_own_sales",
     "fit_clone",
     "frame_or_ids",
     "from_params",
@@ -143,6 +148,7 @@ __all__ = [
     "match_training_rows",
     "modelled_rows",
     "nearest",
+    "number_homes",
     "pick_columns",
     "random_folds",
     "read_estimates",
@@ -154,14 +160,13 @@ __all__ = [
     "read_training",
     "read_vector",
     "read_weights",
+    "refuse_rates",
     "resolve_weights",
     "rule_columns",
     "standardize_rows",
     "to_libpysal",
     "to_sparse_libpysal",
     "voronoi_neighbors",
-    "warn_copies",
     "warn_islands",
-    "warn_of_rates",
     "with_teams",
 ]

@@ -34,6 +34,8 @@ class Neighbors(BaseEstimator):
         holds numbers.
     exclude : column, optional
         Rows with equal values here, such as sales of one house, are never neighbours.
+        Without it, a prediction goes without the sales at its row's own location, or
+        in a large building without the five that are most like the row.
     contiguity : {"queen", "rook", "delaunay"}, optional
         Link the rows that touch, as ``w="queen"`` does, in place of the ``k`` nearest.
         ``radius``, ``before`` and ``exclude`` then remove some of those links.
@@ -100,3 +102,10 @@ def rule_columns(w: Any) -> dict[str, Any]:
 def is_past_only(w: Any) -> bool:
     """Tell whether weights link each row to earlier ones alone."""
     return "before" in rule_columns(w)
+
+
+def as_neighbors(w: Any) -> Neighbors:
+    """Return a copy of any rule, as a ``Neighbors``."""
+    if isinstance(w, Neighbors):
+        return Neighbors(**w.get_params())
+    return Neighbors(contiguity=w) if isinstance(w, str) else Neighbors(int(w))

@@ -11,11 +11,10 @@ from skspatial.scan._values import ValueScan
 _SHARED_DOC = """
     Parameters
     ----------
-    robust : bool, default=False
-        Whether to scan bounded scores. Prefer this for real errors: outliers cannot
-        hide a district or make one, a merely noisy district raises no alarm in the
-        mean, and a panel may be serially correlated. False gives the statistic of the
-        papers and of SaTScan, and warns where one of these decides the result.
+    robust : bool, default=True
+        Whether to scan bounded scores. Outliers then cannot hide a district or make
+        one, a merely noisy district or period raises no alarm in the mean, and a panel
+        may be serially correlated. False gives the statistic of the papers and SaTScan.
     window : {"circle", "ellipse", "graph"}, default="circle"
         Graph windows grow by hops along ``w``. A window takes all the rows at its
         radius or none of them.
@@ -63,16 +62,17 @@ _SHARED_DOC = """
         The decision at ``alpha`` is the same, and the p-value stays valid.
     alpha : float, default=0.05
         Clusters with a p-value at most this are significant.
-    secondary : {"iterative", "baseline", "hierarchical", None}, default="iterative"
-        How clusters after the first are found. Iterative deletes each cluster's rows
-        and scans the rest anew. Baseline deletes them too, but judges every cluster
-        against all the rows and one set of permutations: it is much faster, and the
-        one for a map. Hierarchical takes the centres' best windows that share no row
-        with a better one. None stops at the first cluster.
+    secondary : {"baseline", "iterative", "hierarchical", None}, default="baseline"
+        How clusters after the first are found. Baseline deletes each cluster's rows,
+        and judges every cluster against all the rows and one set of permutations.
+        Iterative scans the rest anew, as the papers do. Hierarchical is SaTScan's: it
+        takes the centres' best windows that share no row with a better one. None stops
+        at the first cluster.
     max_clusters : int, optional
         Stop after this many clusters.
     estimator : regressor, optional
         If given, a clone is fitted to the features of X and its residuals are tested.
+        Unless it is linear or one of ours, they are out of fold, over five folds.
     passthrough : bool, default=False
         Whether ``transform`` puts the features before the indicators.
     coords : pair of str or int, optional
@@ -137,9 +137,8 @@ def _with_shared_doc(cls: Scan) -> Scan:
 class NormalScan(ValueScan):
     """Find where values or residuals are too high or too low.
 
-    The statistic is that of SaTScan's normal model, or with ``robust=True`` the same
-    on bounded scores. When the design behind residuals is known, each permutation is
-    projected off it.
+    The statistic is that of SaTScan's normal model, on bounded scores of the values.
+    When the design behind residuals is known, each permutation is projected off it.
 
     {shared}
 
@@ -164,7 +163,7 @@ class NormalScan(ValueScan):
     >>> rng = np.random.default_rng(0)
     >>> xy = rng.uniform(size=(200, 2))
     >>> y = rng.normal(size=200) + 3 * (np.hypot(*(xy - 0.5).T) < 0.2)
-    >>> scan = NormalScan(robust=True, random_state=0).fit(xy, y)
+    >>> scan = NormalScan(random_state=0).fit(xy, y)
     >>> scan.pvalue_
     0.001
     >>> scan.predict([[0.5, 0.5], [0.9, 0.1]])
@@ -231,7 +230,7 @@ class VarianceScan(ValueScan):
     >>> rng = np.random.default_rng(0)
     >>> xy = rng.uniform(size=(300, 2))
     >>> y = rng.normal(scale=np.where(np.hypot(*xy.T) < 0.5, 4, 1))
-    >>> scan = VarianceScan(robust=True, random_state=0).fit(xy, y)
+    >>> scan = VarianceScan(random_state=0).fit(xy, y)
     >>> scan.clusters_.loc[0, "direction"], scan.pvalue_
     ('high', 0.001)
     """

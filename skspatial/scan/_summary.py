@@ -9,8 +9,6 @@ from scipy import stats
 from skspatial._inputs import dates, list_some
 from skspatial._report.place_names import name_groups
 from skspatial._report.summary import Summary, make_summary
-from skspatial.scan._clusters.doubts import FEW_ROWS, NOISY_AREA
-from skspatial.scan._clusters.driver import Findings
 from skspatial.scan._timing import whole_run
 from skspatial.scan._windows.nearest import nearest_rows
 
@@ -31,48 +29,9 @@ _MOST_LISTED = 20
 _SEARCHES = {"exact": "exact (every window)", "multiscale": "multiscale, then polished"}
 
 
-def _numbered(labels: list[int]) -> str:
-    if len(labels) == 1:
-        return f"cluster {labels[0]}"
-    return f"clusters {list_some(labels, 10)}"
-
-
 def tested_nothing(null: np.ndarray) -> bool:
     """Tell whether no window of any permutation differed from the other rows."""
     return bool(null.max() < _LEAST_SCORE)
-
-
-def cautions(findings: Findings, *, breaks_series: bool) -> list[str]:
-    """Say if nothing was tested, or what besides a cluster decided a plain scan.
-
-    ``breaks_series`` says that its permutations undid a serial correlation.
-    """
-    if findings.scanned.any() and tested_nothing(findings.null):
-        return [NOTHING_TO_TEST]
-    doubts = [cluster.doubt for cluster in findings.clusters]
-    few = [label for label, doubt in enumerate(doubts) if doubt == FEW_ROWS]
-    noisy = [label for label, doubt in enumerate(doubts) if doubt == NOISY_AREA]
-    causes = []
-    if few:
-        causes.append(f"A few outlying rows are what makes {_numbered(few)} stand out.")
-    if noisy:
-        causes.append(
-            f"Uneven noise can explain {_numbered(noisy)}: the values there vary far "
-            "more than elsewhere, which throws up clusters by chance."
-        )
-    if findings.n_blinding:
-        causes.append(
-            f"A cluster may be hidden by outlying rows ({findings.n_blinding:,} of "
-            "them), which score highly wherever a permutation puts them."
-        )
-    if breaks_series:
-        causes.append(
-            "The values at a site are serially correlated, which throws up clusters in "
-            "time by chance, so the p-values are too small."
-        )
-    if not causes:
-        return []
-    return [" ".join([*causes, "Scan with robust=True, which allows for this."])]
 
 
 def _neighbor_correlation(scan: "BaseScan") -> float:
@@ -121,7 +80,7 @@ def _iterative_note(scan: "BaseScan") -> str:
         f"A cluster's own columns describe the {scan._source} as given. "
         f"contrast is the {compared} against the rows left after deleting earlier "
         f"clusters{refitting}, and effect and direction are relative to those rows "
-        'too. With secondary="baseline", every cluster is judged against all the rows.'
+        "too."
     )
 
 

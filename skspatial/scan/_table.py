@@ -95,5 +95,5 @@ def cluster_table(
     columns["contrast"] = np.array([c.contrast for c in clusters], dtype=float)
     columns["tested_statistic"] = np.array([c.tested for c in clusters], dtype=float)
     table = pd.DataFrame(columns, pd.RangeIndex(len(clusters), name="cluster"))
-    criticals = np.array([cluster.critical for cluster in clusters], dtype=float)
-    return table.assign(**effect_columns(statistic, table, criticals))
+    bars = [cluster.bars for cluster in clusters]
+    return table.assign(**effect_columns(statistic, table, bars))

@@ -11,18 +11,19 @@ from skspatial._inputs import (
     examine,
     examine_new,
     frame_or_ids,
+    make_generator,
     read_precision,
-    warn_of_rates,
+    refuse_rates,
 )
 from skspatial.scan import _timing as timing
 from skspatial.scan._base import BaseScan
 from skspatial.scan._clusters.driver import Findings
-from skspatial.scan._clusters.effects import critical_score, effect_columns
+from skspatial.scan._clusters.effects import effect_columns, read_bars
 from skspatial.scan._kernels.scores import VARIANCE_FLOOR
 from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, Mean, Statistic, Variance
 from skspatial.scan._statistics.plain import Plain, moment_columns
-from skspatial.scan._summary import cautions
+from skspatial.scan._summary import NOTHING_TO_TEST, tested_nothing
 
 
 class ValueScan(BaseScan):
@@ -31,7 +32,7 @@ class ValueScan(BaseScan):
     def __init__(
         self,
         *,
-        robust: bool = False,
+        robust: bool = True,
         window: str = "circle",
         search: str = "auto",
         shapes: Any = None,
@@ -50,7 +51,7 @@ class ValueScan(BaseScan):
         permutations: int = 999,
         early_stopping: bool = False,
         alpha: float = 0.05,
-        secondary: str | None = "iterative",
+        secondary: str | None = "baseline",
         max_clusters: int | None = None,
         estimator: Any = None,
         passthrough: bool = False,
@@ -99,9 +100,11 @@ class ValueScan(BaseScan):
         self, X: Any, y: Any, table: Table, periods: Periods | None, **given: Any
     ) -> tuple[Statistic, FittedModel, Data]:
         statistic = self._make_statistic(robust=check_flag("robust", self.robust))
-        examined = examine(X, y, table, self.estimator)
+        generator = make_generator(self.random_state)
+        examined = examine(X, y, table, self.estimator, generator)
         self._precision = read_precision(given.get("precision"), table)
-        warn_of_rates(table, examined.y, self._precision)
+        if self.robust:
+            refuse_rates(table, examined.y, self._precision)
         if examined.units is not None and periods is not None:
             timing.check_panel(examined.units, periods, table)
         tested = statistic.tested(examined, self._precision)
@@ -117,8 +120,9 @@ class ValueScan(BaseScan):
 
     def _keep_statistic(self, statistic: Any, findings: Findings, data: Data) -> None:
         self._scores = findings.scanned if self.robust else None
-        breaks_series = not self.robust and timing.is_serially_correlated(data)
-        self._cautions = cautions(findings, breaks_series=breaks_series)
+        self._cautions = []
+        if findings.scanned.any() and tested_nothing(findings.null):
+            self._cautions.append(NOTHING_TO_TEST)
         self._keep_laws()
 
     def _keep_laws(self) -> None:
@@ -187,9 +191,10 @@ class ValueScan(BaseScan):
         if "clusters_" not in state:  # its fit raised an error
             return
         table = state["clusters_"]
-        critical = critical_score(state["null_distribution_"], state["alpha"])
-        criticals = np.full(len(table), critical)
-        if state["secondary"] == "iterative":  # the later rounds' nulls were not kept
-            criticals[1:] = np.nan
+        bars = [read_bars(state["null_distribution_"], state["alpha"])] * len(table)
         statistic = Variance() if cls.subject == "variance" else Mean()
-        state["clusters_"] = table.assign(**effect_columns(statistic, table, criticals))
+        effects = effect_columns(statistic, table, bars)
+        if state["secondary"] == "iterative":  # the later rounds' nulls were not kept
+            for column in effects.values():
+                column[1:] = np.nan
+        state["clusters_"] = table.assign(**effects)

@@ -225,7 +225,8 @@ def from_count_estimator(
     if held_out:
         splits = list(random_folds(table, raw.y, generator).split())
         folds = FoldFitter(estimator, features, raw.y, fit_params, target=target)
-        means = raw.y - folds.out_of_fold(splits)
+        residuals, _ = folds.out_of_fold(splits)
+        means = raw.y - residuals
     if design is None:
         design = _calibration_design(_on_links_scale(means, raw, _LEAST_PREDICTED))
     flat = CountLaw(raw.expected, raw.trials)

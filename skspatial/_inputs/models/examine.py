@@ -3,7 +3,7 @@
 A fitted model's rows are paired with those of X by the rules of ``rows.identity``.
 """
 
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -40,8 +40,7 @@ from skspatial._inputs.rows.identity import (
     rows_by_label,
 )
 from skspatial._inputs.tables.labels import list_some
-from skspatial._inputs.tables.table import Table, warn_copies
-from skspatial._runtime.warning import warn
+from skspatial._inputs.tables.table import Table, refuse_copies
 
 # Columns with fewer distinct values than this can hold the same ones by chance.
 _VARIED = 10
@@ -68,11 +67,12 @@ def _explain_left_out_rows(model: FittedModel, table: Table, name: str) -> None:
     )
 
 
-def _warn_of_order(columns: list[str], name: str) -> None:
-    warn(
+def _refuse_order(columns: list[str], name: str) -> NoReturn:
+    raise ValueError(
         f"X seems to be in another order than the rows of {name}: its columns "
         f"{list_some(columns)} do not line up with the model's. They share no labels, "
-        "so they are paired by position. Pass X in the order of the fit."
+        "so only their order can pair them. Pass X in the order of the fit or, if "
+        "those columns are other variables, leave them out."
     )
 
 
@@ -93,7 +93,7 @@ def match_cross_section(model: FittedModel, table: Table, name: str) -> np.ndarr
         found = np.arange(len(table))
     odd = evidence.reordered_columns(model.variables().iloc[found], table.numbers())
     if odd:
-        _warn_of_order(odd, name)
+        _refuse_order(odd, name)
     return found
 
 
@@ -130,7 +130,7 @@ def _is_reordering(label: object, ours: np.ndarray, variables: list) -> bool:
 
 
 def check_panel_order(model: FittedModel, table: Table, name: str) -> None:
-    """Warn if X holds a panel model's variables in another order than the model."""
+    """Refuse an X that holds a panel model's variables in another order."""
     assert model.units is not None
     one_to_one(None, len(model.y), table.labels, len(table), name)
     n_units = model.units.max() + 1
@@ -142,13 +142,12 @@ def check_panel_order(model: FittedModel, table: Table, name: str) -> None:
     unit_by_unit = np.arange(len(table)).reshape(n_periods, n_units).T.ravel()
     for label, ours in _changes(numbers.iloc[unit_by_unit], n_periods):
         if any(np.allclose(ours, theirs, atol=1e-4) for _, theirs in variables):
-            warn(
+            raise ValueError(
                 f"X is in another order than the rows of {name}: its column {label!r} "
                 "lines up with the model's only if its periods and units change "
                 "places. spreg needs every unit in the first period, then the same "
                 "units in the second, and so on. Sort the data so, for the fit too."
             )
-            return
 
     odd = [
         str(label)
@@ -161,7 +160,7 @@ def check_panel_order(model: FittedModel, table: Table, name: str) -> None:
         unnamed = pd.DataFrame(model.variables().to_numpy())
         odd = evidence.reordered_columns(unnamed, numbers)
     if odd:
-        _warn_of_order(odd, name)
+        _refuse_order(odd, name)
 
 
 def is_model(y: Any) -> bool:
@@ -287,7 +286,7 @@ def examine(
             model = FittedModel(None, response, response, exact=True)
         else:
             if models_counts(estimator, response) and not is_classifier(estimator):
-                warn(
+                raise ValueError(
                     "The residuals of a model of counts are far from exchangeable, and "
                     "throw up false clusters. Test it with CountScan."
                 )
@@ -296,7 +295,7 @@ def examine(
         _check_finite(model, table)
     _check_varies(model)
     if not isinstance(y, FittedModel):  # whoever described it has looked
-        warn_copies(table, model.y)
+        refuse_copies(table, model.y)
     return model
 
 

@@ -1,9 +1,10 @@
 """Out-of-fold residuals of an inner estimator."""
 
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import PredefinedSplit
 
@@ -11,18 +12,25 @@ from skspatial._inputs.models.wrappers import is_frozen
 from skspatial._inputs.tables.frames import as_frame
 from skspatial._inputs.tables.table import Table
 from skspatial._runtime.parallel import guard_threads, run_tasks
+from skspatial._runtime.warning import silenced
 
 # The positions of the rows that a fold is fitted to, and of those that it holds out.
 Split = tuple[np.ndarray, np.ndarray]
 
 
 def random_folds(
-    table: Table, y: np.ndarray, generator: np.random.Generator, count: int = 5
+    table: Table,
+    y: np.ndarray,
+    generator: np.random.Generator,
+    count: int = 5,
+    groups: np.ndarray | None = None,
 ) -> PredefinedSplit:
-    """Deal the rows out at random, in a way that does not depend on their order."""
+    """Deal out the rows, or whole ``groups``, in a way that is free of their order."""
     keys = [y] if table.locations is None else [y, *table.locations.xy.T]
+    order = np.lexsort(keys)
+    turns, distinct = pd.factorize(order if groups is None else groups[order])
     fold = np.empty(len(y), dtype=int)
-    fold[np.lexsort(keys)] = generator.permutation(len(y)) % count
+    fold[order] = generator.permutation(len(distinct))[turns] % count
     return PredefinedSplit(fold)
 
 
@@ -47,6 +55,13 @@ def predicted_means(fitted: Any, X: Any) -> np.ndarray:
     return np.ravel(fitted.predict(X))
 
 
+class Fold(NamedTuple):
+    """A clone that was fitted without some rows, and its residuals for those."""
+
+    fitted: Any
+    residuals: np.ndarray
+
+
 @dataclass(frozen=True)
 class FoldFitter:
     """Fits clones of an estimator to some of the rows, and measures the others' errors.
@@ -64,8 +79,8 @@ class FoldFitter:
     verbose: bool = False
     target: np.ndarray | None = None
 
-    def _residuals(self, split: Split) -> np.ndarray | Exception:
-        """Return the held-out rows' residuals, or the error that stopped them.
+    def _fit(self, split: Split) -> Fold | Exception:
+        """Return the fold, or the error that stopped it.
 
         If it raised the error, the other folds' threads would outlive their guard.
         """
@@ -83,15 +98,13 @@ class FoldFitter:
             return error
         if not np.isfinite(predicted).all():
             return ValueError("The estimator predicts NaN or infinity.")
-        return self.y[test] - predicted
+        return Fold(fitted, self.y[test] - predicted)
 
-    def by_fold(
-        self, splits: list[Split], description: str
-    ) -> list[np.ndarray | Exception]:
-        """Return each fold's held-out residuals, or else its error."""
-        with guard_threads(self.n_jobs):
+    def attempt(self, splits: list[Split], description: str) -> list[Fold | Exception]:
+        """Return each fold, or else its error. The fit to all rows has warned."""
+        with guard_threads(self.n_jobs), silenced(UserWarning):
             outcomes = run_tasks(
-                FoldFitter._residuals,
+                FoldFitter._fit,
                 [(self, split) for split in splits],
                 n_jobs=self.n_jobs,
                 verbose=self.verbose,
@@ -99,14 +112,15 @@ class FoldFitter:
             )
             return list(outcomes)
 
-    def out_of_fold(self, splits: list[Split]) -> np.ndarray:
-        """Return each row's residual under a clone that was fitted without it.
+    def out_of_fold(self, splits: list[Split]) -> tuple[np.ndarray, list[Any]]:
+        """Return each row's residual under a clone that went without it, and those.
 
         A row that no fold holds out gets NaN, and one that several do gets the last's.
         """
         n_rows = len(self.y)
         residuals = np.full(n_rows, np.nan)
-        for position, outcome in enumerate(self.by_fold(splits, "Folds")):
+        clones = []
+        for position, outcome in enumerate(self.attempt(splits, "Folds")):
             train, test = splits[position]
             if isinstance(outcome, Exception):
                 if is_frozen(self.estimator):  # it was never fitted to these rows
@@ -116,8 +130,9 @@ class FoldFitter:
                     f"of the {n_rows} rows"
                 )
                 _raise_from_fold(outcome, where)
-            residuals[test] = outcome
-        return residuals
+            residuals[test] = outcome.residuals
+            clones.append(outcome.fitted)
+        return residuals, clones
 
 
 def _raise_from_fold(error: Exception, where: str) -> NoReturn:

@@ -27,6 +27,7 @@ from skspatial._inputs.models.wrappers import (
     last_steps_names,
     parts,
 )
+from skspatial._inputs.rows.crowds import rows_at_site
 from skspatial._inputs.tables.table import Table
 from skspatial._numerics.projection import is_least_squares, with_constant
 
@@ -100,7 +101,11 @@ def _own_description(
     rows = np.empty(len(y), dtype=int)
     rows[np.lexsort(our_keys)] = np.lexsort(their_keys)
     same_y = np.array_equal(model.y[rows], y)
-    if same_y and np.allclose(step.residuals_[rows], residuals, atol=1e-8 * y.std()):
+    # Rows that share a site are predicted without each other, and not as in the fit.
+    gaps = np.abs(step.residuals_[rows] - residuals)
+    if table.locations is not None:
+        gaps = gaps[rows_at_site(table) == 1]
+    if same_y and (gaps <= 1e-6 * y.std()).all():
         return model.take(rows)
     return None
 
@@ -152,5 +157,5 @@ def from_estimator(
     if held_out is None or frozen:
         return plain
     splits = list(random_folds(table, y, held_out).split())
-    residuals = FoldFitter(estimator, features, y).out_of_fold(splits)
+    residuals, _ = FoldFitter(estimator, features, y).out_of_fold(splits)
     return replace(plain, innovations=residuals, held_out=True)

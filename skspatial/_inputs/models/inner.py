@@ -83,14 +83,14 @@ def inner_locations(estimator: Any, X: Any, geometry: Any = None) -> tuple[Any, 
     return None, None
 
 
-def inner_rule_columns(estimator: Any) -> list[Any]:
-    """Return the columns that an inner estimator's ``Neighbors`` rules name."""
-    columns: list[Any] = []
+def inner_rule_columns(estimator: Any) -> dict[str, Any]:
+    """Return the columns that an inner estimator's ``Neighbors`` name, by role."""
+    columns: dict[str, Any] = {}
     for part in _spatial_parts(estimator):
         for value in part.get_params(deep=False).values():
             rules = value if isinstance(value, list | tuple) else [value]
             for rule in rules:
-                columns += rule_columns(rule).values()
+                columns |= rule_columns(rule)
     return columns
 
 

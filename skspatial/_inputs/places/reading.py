@@ -22,19 +22,32 @@ _FAR_EXTENTS = 4
 # far from the middle as any of the others.
 _FAR_SHARE = 0.1
 _FAR_JUMP = 4
-_DEGREE_NAME = re.compile(
-    r"(?<![a-z])(?P<word>lon|long|lng|longitude|lat|latitude)(?![a-z])"
-)
+_DEGREE_NAME = re.compile(r"(?<![a-z])(lon|long|lng|longitude|lat|latitude)(?![a-z])")
 
 
-def warn_if_degrees(locations: Locations, reason: str) -> None:
-    """Warn that coordinates without a CRS are within the range of lon/lat."""
+def may_be_degrees(locations: Locations) -> bool:
+    """Tell whether coordinates without a CRS are within the range of lon/lat."""
     largest = np.abs(locations.xy).max(axis=0)
-    if locations.crs is None and largest.min() <= 90 and largest.max() <= 360:
-        warn(
-            f"{reason}, but no CRS is known, so distances are planar. For longitude "
-            "and latitude (in that order) pass crs='EPSG:4326'.",
-        )
+    return locations.crs is None and largest.min() <= 90 and largest.max() <= 360
+
+
+def _axis_names(columns: pd.DataFrame) -> list[str]:
+    """Return "lon", "lat" or nothing for each column, by its name."""
+    found = [_DEGREE_NAME.search(str(name).lower()) for name in columns]
+    return [("lat" if "lat" in word[0] else "lon") if word else "" for word in found]
+
+
+def in_degrees_if_named_so(locations: Locations, frame: pd.DataFrame) -> Locations:
+    """Give coordinates without a CRS that of GPS, if they are columns lon and lat."""
+    if not may_be_degrees(locations):
+        return locations
+    named = frame.loc[:, np.array(_axis_names(frame)) != ""]
+    labels = []
+    for axis in locations.xy.T:
+        labels += [label for label in named if np.array_equal(named[label], axis)][:1]
+    if len(set(labels)) < 2:
+        return locations
+    return from_columns(named[labels], read_crs("EPSG:4326"))
 
 
 def _find_far_rows(locations: Locations) -> tuple[np.ndarray, float]:
@@ -158,13 +171,10 @@ def from_columns(columns: pd.DataFrame, crs: pyproj.CRS | None) -> Locations:
     names = list_some(columns.columns)
     locations = Locations(as_matrix(columns), crs)
     _check_crs(locations, columns.index, f"columns {names}")
-    first, second = (_DEGREE_NAME.search(str(name).lower()) for name in columns)
-    if first and second:
-        if locations.geographic and first["word"].startswith("lat"):
-            raise ValueError(
-                f"Columns {names} look swapped: give longitude first, then latitude."
-            )
-        warn_if_degrees(locations, f"Columns {names} are named like lon/lat")
+    if locations.geographic and _axis_names(columns) == ["lat", "lon"]:
+        raise ValueError(
+            f"Columns {names} look swapped: give longitude first, then latitude."
+        )
     return locations
 
 

@@ -122,7 +122,7 @@ def voronoi_neighbors(locations: Locations, *, queen: bool) -> sparse.csr_array:
 
 def _in_circumcircles(mesh: _Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the pairs of a point and a triangle whose circumcircle holds it."""
-    radii = np.maximum(mesh.radii - mesh.tolerance, 0)
+    radii = mesh.radii + mesh.tolerance  # so that a site has its own triangles
     if len(points) <= _FEW_POINTS:
         squared_distances = ((points[:, None] - mesh.centres) ** 2).sum(axis=2)
         rows, triangles = np.nonzero(squared_distances <= radii**2)
@@ -140,7 +140,7 @@ def natural_neighbors(train: Locations, new: Locations) -> sparse.csr_array:
     rows, triangles = _in_circumcircles(mesh, points)
     corners = mesh.triangles[triangles].ravel()
     to_sites = binary_links(rows.repeat(3), corners, (len(points), len(mesh.sites)))
-    # A point at a site, or far outside the hull, lies in no circumcircle.
+    # A point far outside the hull lies in no circumcircle.
     closest = nearest(train, min(3, len(train.xy)), new)
     links = sparse.csr_array(to_sites @ mesh.rows_by_site.T + closest)
     links.data[:] = 1

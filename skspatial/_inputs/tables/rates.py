@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs.tables.table import Table
-from skspatial._runtime.warning import warn
 
 # Counts are small if half of the rows have fewer than this.
 _SMALL = 10
@@ -28,8 +27,8 @@ def _gives_small_counts(rates: np.ndarray, sizes: np.ndarray) -> bool:
     return False
 
 
-def warn_of_rates(table: Table, y: np.ndarray, precision: np.ndarray | None) -> None:
-    """Warn if y, times the precision or a column of X, gives small counts."""
+def refuse_rates(table: Table, y: np.ndarray, precision: np.ndarray | None) -> None:
+    """Refuse a y that, times the precision or a column of X, gives small counts."""
     rows = slice(None, None, max(len(y) // _SAMPLED_ROWS, 1))
     rates = y[rows]
     if table.is_handed_on or y.min() < 0 or len(pd.unique(rates)) < _FEWEST_RATES:
@@ -48,9 +47,9 @@ def warn_of_rates(table: Table, y: np.ndarray, precision: np.ndarray | None) -> 
         sizes = {"the precision": precision[rows]} | sizes
     for name, column in sizes.items():
         if np.isfinite(column).all() and _gives_small_counts(rates, column):
-            warn(
-                f"y looks like small counts divided by {name}. Such rates are far from "
-                "normal, and hide true clusters or throw up false ones. Give CountScan "
-                "the counts and their exposure, or diagnose a Poisson model of them."
+            raise ValueError(
+                f"y looks like small counts divided by {name}. The typical rate of a "
+                "small population is low, which throws up false clusters. Give "
+                "CountScan the counts and their exposure, or diagnose a Poisson model "
+                "of them."
             )
-            return

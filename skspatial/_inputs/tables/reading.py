@@ -14,8 +14,9 @@ from skspatial._inputs.places.reading import (
     from_columns,
     from_shapes_or_pairs,
     in_crs,
+    in_degrees_if_named_so,
+    may_be_degrees,
     read_crs,
-    warn_if_degrees,
     warn_if_far_from_fit,
     warn_of_far_rows,
 )
@@ -133,10 +134,17 @@ def _training_locations(
         locations = from_columns(columns, crs or _crs_of_columns(columns, given))
     elif given.shape_columns:
         locations = from_shapes_or_pairs(_geometry_column(given), crs)
-        if given.was_array and given.frame.shape[1] > 1:  # so it has lost its CRS
-            warn_if_degrees(locations, "The geometry came in a plain array")
+        if given.was_array and given.frame.shape[1] > 1 and may_be_degrees(locations):
+            raise ValueError(
+                "The geometry came in a plain array, which has lost its CRS, and may "
+                "be longitude and latitude. Pass crs=, or keep X a frame, as with "
+                "set_output(transform='pandas')."
+            )
     else:
         return None
+    has_own_columns = isinstance(given.geometry, pd.DataFrame)
+    named = given.geometry if has_own_columns else given.frame
+    locations = in_degrees_if_named_so(locations, named)
     found = locations.crs
     if crs and found and not crs.equals(found, ignore_axis_order=True):
         raise ValueError(

@@ -12,12 +12,11 @@ from skspatial._inputs.places.locations import Locations
 from skspatial._inputs.rows.identity import align_rows
 from skspatial._inputs.tables.categories import encode, level_shares
 from skspatial._inputs.tables.columns import as_array, as_floats, convert_each
-from skspatial._inputs.tables.copies import find_copies, hash_rows
+from skspatial._inputs.tables.copies import find_copies
 from skspatial._inputs.tables.labels import list_some, spelling
 from skspatial._inputs.tables.text import encoded_geometry
 from skspatial._runtime.shared import Shared, built_or_shared
-from skspatial._runtime.warning import warn
-from skspatial.exceptions import DuplicateWarning, NotEstimableError
+from skspatial.exceptions import NotEstimableError
 
 
 def how_to_locate(frame: pd.DataFrame) -> str:
@@ -175,12 +174,13 @@ class Table:
         """Return one finite float per row, aligned by label where both have them."""
         return read_vector(values, len(self), self.labels, name)
 
-    def target(self, y: Any) -> np.ndarray:
-        """Read a regressor's y, and warn of a column vector and of copied rows."""
+    def target(self, y: Any, *, takes_copies: bool = False) -> np.ndarray:
+        """Read a regressor's y. Copied rows are refused, unless it ``takes_copies``."""
         values = self.vector(y)
         if np.asarray(y).ndim == 2:
             column_or_1d(values[:, None], warn=True)  # scikit-learn's own warning
-        warn_copies(self, values)
+        if not takes_copies:
+            refuse_copies(self, values)
         return values
 
     def require_rows(self, minimum: int, purpose: str) -> None:
@@ -190,10 +190,6 @@ class Table:
                 f"Too few rows: {purpose} needs at least {minimum}, and X has "
                 f"n_samples={len(self)}."
             )
-
-    def fingerprints(self) -> np.ndarray:
-        """Hash each row's columns, to find rows that are equal to the last bit."""
-        return hash_rows(self.columns)
 
     def comparable(self) -> dict[Any, np.ndarray]:
         """Return each column as float32, to find rows that are equal but for rounding.
@@ -223,9 +219,8 @@ class Table:
             "index": self.index.copy(),
             "labelled": self.labelled,
             "locations": None if self.locations is None else self.locations.remember(),
-            "fingerprints": self.fingerprints() if fingerprints else None,
             "extras": {role: column.copy() for role, column in self.extras.items()},
-            "values": self.comparable() if fingerprints else None,
+            "values": self.comparable() if fingerprints else {},
         }
 
     @classmethod
@@ -237,7 +232,7 @@ class Table:
             labelled=rows["labelled"],
             locations=None if kept is None else Locations.recall(kept),
             extras=rows["extras"],
-            kept=rows.get("values"),
+            kept=rows["values"] or {},
         )
 
 
@@ -267,22 +262,24 @@ def read_vector(
     return as_floats(column, name)
 
 
-def warn_copies(table: Table, y: np.ndarray) -> None:
-    """Warn if many rows repeat another in place, columns and y (in X's order)."""
-    if table.is_handed_on:
+def refuse_copies(table: Table, y: np.ndarray) -> None:
+    """Refuse a table in which many rows repeat another in place, columns and y.
+
+    A rule's ``exclude`` says which rows are one sale, and so leaves no doubt.
+    """
+    if table.is_handed_on or "exclude" in table.extras:
         return
     columns = [column for _, column in table.columns.items()]
-    # A rule's ``exclude`` may be the very id that tells the copies apart.
-    columns += [column for role, column in table.extras.items() if role != "exclude"]
+    columns += table.extras.values()
     xy = None if table.locations is None else table.locations.xy
     copies = find_copies(xy, columns, np.ravel(y))
     if len(copies):
         same = "features and y" if xy is None else "location, features and y"
-        warn(
+        raise ValueError(
             f"{len(copies)} of {len(table)} rows ({list_some(table.index[copies])}) "
             f"are exact copies of earlier rows, with the same {same}, as when one "
-            "sale is listed for each of its parcels. Duplicates pass for spatial "
-            "dependence and clusters, and make held-out errors too small. Keep one row "
-            "of each.",
-            DuplicateWarning,
+            "sale is listed for each of its parcels. Copies pass for spatial "
+            "dependence and clusters. Keep one row of each, with drop_duplicates. If "
+            "they are different sales, add a column of ids, and for a model name it in "
+            "Neighbors(exclude=)."
         )

@@ -16,6 +16,7 @@ from skspatial._inputs.dates.suspects import (
 )
 from skspatial._inputs.parameters import check_integer, check_number
 from skspatial._inputs.rows.crowds import deal_teams
+from skspatial._inputs.rows.own_sales import find_own_sales
 from skspatial._inputs.rule import Neighbors, rule_columns
 from skspatial._inputs.tables.labels import match_levels
 from skspatial._inputs.tables.table import Table
@@ -31,9 +32,11 @@ class Eligibility:
 
     Attributes
     ----------
-    new_ids, train_ids : ndarray
-        Rows with equal ids are never linked. These are the codes of ``exclude`` or,
-        without it, bar only a row from itself.
+    new_ids : ndarray of shape (n_new, m)
+    train_ids : ndarray of shape (n_train,)
+        A row is never linked to one that has any of its ids. These are the codes of
+        ``exclude``. Without it they bar a training row from itself, and a new row from
+        its own sales.
     new_times, train_times : Times or None
         The dates of ``before``.
     max_age : float
@@ -56,7 +59,10 @@ class Eligibility:
 
     def allows(self, new_rows: np.ndarray, train_rows: np.ndarray) -> np.ndarray:
         """Mark the pairs that may be linked. The two arrays broadcast."""
-        allowed = self.new_ids[new_rows] != self.train_ids[train_rows]
+        train_ids = self.train_ids[train_rows]
+        allowed = self.new_ids[new_rows, 0] != train_ids
+        for ids in self.new_ids.T[1:]:
+            allowed &= ids[new_rows] != train_ids
         new, train = self.new_times, self.train_times
         if new is None or train is None:
             return allowed
@@ -123,10 +129,14 @@ def read_eligibility(rule: Neighbors, train: Table, new: Table | None) -> Eligib
                 "Leave out before, exclude and within here."
             )
     if rule.exclude is not None:
-        train_ids, new_ids = _level_codes("exclude", train, new)
-    else:
+        train_ids, new_codes = _level_codes("exclude", train, new)
+        new_ids = new_codes[:, None]
+    elif new is None:
         train_ids = np.arange(len(train))
-        new_ids = train_ids if new is None else np.full(len(new), -1)
+        new_ids = train_ids[:, None]
+    else:
+        kinds, new_ids, _ = find_own_sales(train, new)
+        train_ids = np.where(kinds >= 0, kinds, -2)  # since -1 pads the new rows' ids
     if rule.before is None:
         if rule.max_age is not None:
             raise ValueError("max_age needs before, the column that holds the dates.")

@@ -1,6 +1,6 @@
 """Read fixed weights, and pair their rows with X's by ``rows.identity``'s rules."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,6 @@ from skspatial._inputs.rows.identity import (
 )
 from skspatial._inputs.tables.labels import as_index, list_some
 from skspatial._inputs.tables.table import Table
-from skspatial._runtime.warning import warn
 
 
 # libpysal's classes are known by their attributes, so that it need not be imported.
@@ -65,12 +64,12 @@ def read_weights(w: Any) -> tuple[sparse.csr_array, pd.Index]:
     return matrix, as_index(ids)
 
 
-def _warn_of_long_links(how: str) -> None:
-    warn(
-        f"The rows of X are paired with those of w {how}, and then many neighbours in "
-        "w lie about as far apart as other rows. X may have been sorted, filtered or "
-        "renumbered since w was built. Rebuild w, or give both the same ids; that "
-        "also silences this for weights that do not follow distance."
+def _refuse_long_links(how: str) -> NoReturn:
+    raise ValueError(
+        f"If the rows of X are paired with those of w {how}, many neighbours in w lie "
+        "about as far apart as other rows. X may have been sorted, filtered or "
+        "renumbered since w was built. Rebuild w, or give both the same ids, which "
+        "also serves for weights that do not follow distance."
     )
 
 
@@ -92,11 +91,11 @@ def _pair_by_position(
     )
     if has_real_labels(ids) and has_real_labels(table.labels):
         partly_match = by_label is not None and (by_label >= 0).any()
-        if partly_match or links_are_long:
+        # Only the locations can vouch for rows whose labels all differ.
+        if partly_match or links_are_long or table.locations is None:
             raise ValueError(f"The index of X does not match the ids of w.{odd} {fix}")
-        warn(f"X and w share no label, so rows are paired by position.{odd} {fix}")
     elif links_are_long:
-        _warn_of_long_links("by position")
+        _refuse_long_links("by position")
     return np.arange(len(table))
 
 
@@ -153,5 +152,5 @@ def match_ids(
     if not doubtful and x_is_numbered and not has_all_rows:
         doubtful = evidence.rows_were_dropped(matrix, locations)
     if doubtful:
-        _warn_of_long_links("by their row numbers")
+        _refuse_long_links("by their row numbers")
     return order

@@ -17,7 +17,7 @@ from skspatial._inputs.parameters import (
 from skspatial._inputs.places.contiguity import CONTIGUITIES, contiguous, contiguous_to
 from skspatial._inputs.places.links import Pairs, nearest, nearest_pairs
 from skspatial._inputs.places.locations import Locations
-from skspatial._inputs.rule import Neighbors
+from skspatial._inputs.rule import Neighbors, as_neighbors
 from skspatial._inputs.tables.table import Table
 from skspatial._inputs.weights.eligibility import (
     Eligibility,
@@ -168,27 +168,26 @@ def _link_by_neighbors(
     return sparse.csr_array((weights, (pairs.rows, pairs.columns)), shape=shape)
 
 
-def _link(rule: Any, train: Table, new: Table | None) -> sparse.csr_array:
-    if new is None and train.locations is not None:
+def _link(rule: Any, train: Table) -> sparse.csr_array:
+    if train.locations is not None:
         warn_of_crowds(rule, train)
     if isinstance(rule, Neighbors):
-        return _link_by_neighbors(rule, train, new)
-    purpose = f"The rule w={rule!r}"
-    locations = train.located(purpose)
-    new_locations = None if new is None else new.located(purpose)
+        return _link_by_neighbors(rule, train, None)
+    locations = train.located(f"The rule w={rule!r}")
     if is_integer(rule):
         k = check_integer("w", rule, 1)
-        if new is None:
-            train.require_rows(k + 1, f"w={k} (nearest neighbours)")
-        return nearest(locations, k, new_locations)
+        train.require_rows(k + 1, f"w={k} (nearest neighbours)")
+        return nearest(locations, k)
     check_option("A rule for w", rule, CONTIGUITIES)
-    return _touching(locations, new_locations, rule)
+    return contiguous(locations, rule)
 
 
 def link_by_rule(rule: Any, train: Table, new: Table | None = None) -> sparse.csr_array:
     """Link each row (of ``new``, if given) to its training neighbours."""
-    if new is not None or train.shared is None:
-        return _link(rule, train, new)
+    if new is not None:
+        return _link_by_neighbors(as_neighbors(rule), train, new)
+    if train.shared is None:
+        return _link(rule, train)
     settings = rule.get_params() if isinstance(rule, Neighbors) else rule
     key = "links", repr(settings)
-    return train.shared.get(key, lambda: _link(rule, train, None)).copy()
+    return train.shared.get(key, lambda: _link(rule, train)).copy()

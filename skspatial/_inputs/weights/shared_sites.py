@@ -1,4 +1,4 @@
-"""Warn when a rule mostly links rows to others at their own location.
+"""Notice when a rule mostly links rows to others at their own location.
 
 In a panel those are a unit's own other periods, and its lasting effect then passes for
 spatial dependence. Flats in one building and resales share locations too. A panel is
@@ -16,10 +16,10 @@ from skspatial._inputs.parameters import is_integer
 from skspatial._inputs.places.contiguity import is_polygon
 from skspatial._inputs.places.locations import Locations
 from skspatial._inputs.rows.crowds import MOST_PER_SITE, rows_at_site
-from skspatial._inputs.rule import Neighbors, is_past_only
+from skspatial._inputs.rule import as_neighbors, is_past_only
+from skspatial._inputs.tables.copies import hash_rows
 from skspatial._inputs.tables.table import Table
 from skspatial._runtime.warning import warn
-from skspatial.exceptions import PanelWarning
 
 # Sites for each row. Two full periods give 0.5, and this leaves room for gaps.
 _MOST_SITES = 0.65
@@ -69,20 +69,13 @@ def _fills_a_grid(table: Table, sites: np.ndarray, period: pd.Series | None) -> 
         return False
     if counts.mean() < 0.75 * counts.max() or counts.var() > counts.mean() / 4:
         return False
-    rows = pd.DataFrame({"site": sites, "features": table.fingerprints()})
+    rows = pd.DataFrame({"site": sites, "features": hash_rows(table.columns)})
     return table.columns.shape[1] == 0 or len(rows.drop_duplicates()) > len(counts)
-
-
-def _as_neighbors(w: Any) -> Neighbors:
-    """Return a copy of any rule, as a ``Neighbors``."""
-    if isinstance(w, Neighbors):
-        return Neighbors(**w.get_params())
-    return Neighbors(int(w)) if is_integer(w) else Neighbors(contiguity=w)
 
 
 def warn_of_crowds(w: Any, table: Table) -> None:
     """Warn, before any is built, if ties will give links by the square of the rows."""
-    rule = _as_neighbors(w)
+    rule = as_neighbors(w)
     if rule.max_per_site is not None or rule.within is not None:
         return
     counts = rows_at_site(table)
@@ -107,7 +100,7 @@ def _panel_advice(w: Any, period: pd.Series | None) -> str:
             "Add exclude= with the units' ids or, for neighbours in the same period, "
             f"use within={name!r} in place of before="
         )
-    rule = _as_neighbors(w).set_params(within=name)
+    rule = as_neighbors(w).set_params(within=name)
     if period is None:
         return f"Add the periods to X as a column, and pass w={rule!r}"
     return f"Pass w={rule!r}"
@@ -129,32 +122,30 @@ def _mostly_linked_to_own_site(links: sparse.csr_array, locations: Locations) ->
 def warn_of_shared_sites(
     w: Any, links: sparse.csr_array, table: Table, *, may_span_periods: bool
 ) -> None:
-    """Warn if a rule links a panel's units to themselves, or crowds to no one else.
+    """Refuse a rule that links a panel's units to themselves, and warn of crowds.
 
-    The first is no fault where the links ``may_span_periods``.
+    The first is no fault where the links ``may_span_periods``, or where ``exclude``
+    says which rows are one unit.
     """
     locations = table.located("A rule")
     if not _mostly_linked_to_own_site(links, locations):
         return
     sites = locations.site_codes()
     n_sites = sites.max() + 1
-    if n_sites > 3 and not may_span_periods:
+    if n_sites > 3 and not may_span_periods and "exclude" not in table.extras:
         period = _find_period(table, sites)
         if _fills_a_grid(table, sites, period):
-            warn(
+            raise ValueError(
                 f"X looks like a panel, with {len(table)} rows for {n_sites} units, "
                 f"and w={w!r} links a unit to its own other periods. Lasting "
                 "differences between units then pass for spatial dependence. "
                 f"{_panel_advice(w, period)}. If the rows at one location are not one "
-                "unit, ignore this.",
-                PanelWarning,
+                "unit, give each an id, and name that column in Neighbors(exclude=)."
             )
-            return
     if is_integer(w):
         crowded = np.mean(np.bincount(sites)[sites] > w)
         if crowded > 0.5:
             warn(
                 f"{crowded:.0%} of the rows share their location with at least {w} "
-                f"others, so w={w} links them to no other location. Raise w, or pass "
-                "w='delaunay'."
+                f"others, so w={w} links them to no other location."
             )

@@ -10,7 +10,6 @@ import numpy as np
 from skspatial._runtime.parallel import run_tasks
 from skspatial.exceptions import NotEstimableError
 from skspatial.scan._clusters import rules
-from skspatial.scan._clusters.doubts import count_blinding_outliers
 from skspatial.scan._clusters.rules import Cluster
 from skspatial.scan._kernels.scores import TIE
 from skspatial.scan._search.scanner import Scanner
@@ -34,14 +33,11 @@ class Findings(NamedTuple):
         The best score of each of the first round's permutations.
     scanned : ndarray of shape (n,)
         The terms of the first round, which for a robust scan are its scores.
-    n_blinding : int
-        The number of outliers in no cluster, if they could hide a further one, or 0.
     """
 
     clusters: list[Cluster]
     null: np.ndarray
     scanned: np.ndarray
-    n_blinding: int = 0
 
 
 def _check_has_window(first: rules.Round, settings: Settings) -> None:
@@ -78,23 +74,14 @@ def find_clusters(
     else:
         candidates = rules.hierarchical(scanner, data, first)
     most = settings.max_clusters if settings.secondary else 1
-    significant: list[Cluster] = []
-    insignificant: list[Cluster] = []
+    clusters: list[Cluster] = []
     for cluster in candidates:
-        if cluster.pvalue > settings.alpha:
-            insignificant.append(cluster)
+        is_significant = cluster.pvalue <= settings.alpha
+        if is_significant or not clusters:
+            clusters.append(cluster)
+        if not is_significant or len(clusters) == most:
             break
-        significant.append(cluster)
-        if len(significant) == most:
-            return Findings(significant, null, scanned)
-
-    is_left = np.ones(len(data.values), dtype=bool)
-    for cluster in significant:
-        is_left[cluster.members] = False
-    n_blinding = count_blinding_outliers(
-        statistic, first.sample, is_left[first.rows], null, settings
-    )
-    return Findings(significant or insignificant, null, scanned, n_blinding)
+    return Findings(clusters, null, scanned)
 
 
 def _best_window_of_half(

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial.scan._clusters.doubts import doubt_about
-from skspatial.scan._clusters.effects import critical_score
+from skspatial.scan._clusters.effects import Bars, read_bars
 from skspatial.scan._kernels.scores import TIE
 from skspatial.scan._search.outcome import (
     Outcome,
@@ -44,17 +43,16 @@ class Round(NamedTuple):
 class Cluster:
     """A window with its test.
 
-    ``tested`` is the score that was set against the permutations, and ``critical``
+    ``tested`` is the score that was set against the permutations, and ``bars``
     what it had to pass. ``high`` says on which side the window differs, and
     ``contrast`` by how much, in the units of y or as a ratio.
 
-    With dates, ``area`` has the window's rows of all periods. ``doubt`` says whether it
-    rests on a few rows or lies in a noisy area, and is otherwise None.
+    With dates, ``area`` has the window's rows of all periods.
     """
 
     window: Window
     tested: float
-    critical: float
+    bars: Bars
     pvalue: float
     gumbel_pvalue: float
     members: np.ndarray
@@ -62,7 +60,6 @@ class Cluster:
     radius: float
     high: bool
     contrast: float
-    doubt: str | None
 
 
 def _mark(rows: np.ndarray, n: int) -> np.ndarray:
@@ -95,27 +92,16 @@ def _describe(
 ) -> Cluster:
     """Find a window's rows, and test its score against a round's permutations."""
     members, radius = scanner.members(window)
-    distances = scanner.windows.distances(window.center, window.shape)
     area = members
     if data.periods is not None:
+        distances = scanner.windows.distances(window.center, window.shape)
         area = np.flatnonzero(distances <= radius * (1 + 1e-12))
     inside = _mark(members, len(data.values))[against.rows]
     null = against.outcome.null
-    doubt = None
-    if is_significant(tested, null, scanner.settings):
-        doubt = doubt_about(
-            against.statistic,
-            data,
-            against.sample,
-            inside,
-            distances[against.rows],
-            null,
-            scanner.settings,
-        )
     return Cluster(
         window=window,
         tested=tested,
-        critical=critical_score(null, scanner.settings.alpha),
+        bars=read_bars(null, scanner.settings.alpha),
         pvalue=permutation_pvalue(tested, null, scanner.settings),
         gumbel_pvalue=gumbel_pvalue(tested, null),
         members=members,
@@ -123,7 +109,6 @@ def _describe(
         radius=radius,
         high=signed_score(against.sample, inside) > 0,
         contrast=against.statistic.contrast(against.sample, inside),
-        doubt=doubt,
     )
 
 

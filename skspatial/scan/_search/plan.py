@@ -14,7 +14,7 @@ from skspatial.scan._search.scale_search import (
     cell_bins,
     row_bins,
 )
-from skspatial.scan._search.settings import Periods, Settings
+from skspatial.scan._search.settings import SMALL_SIZES, Periods, Settings
 from skspatial.scan._windows import Windows
 from skspatial.scan._windows.multiscale import Scale, make_scales
 from skspatial.scan._windows.neighbor_lists import Tile, entry_type
@@ -27,6 +27,7 @@ class ScanPlan:
     Attributes
     ----------
     scales : list of ScaleSearch
+        If the sample has terms for small windows, the first scale is theirs.
     observed : list of ndarray
         The observed terms, summed into the bins of each scale.
     tiles : list of ScaleTile
@@ -100,6 +101,11 @@ class Planner:
         elif settings.map_order and windows.points is not None:
             self.order = np.lexsort([values, *windows.points.T])
         self._tiles = [self._all_tiles(windows, scale) for scale in self._scales]
+        if settings.small_windows:
+            # With dates, an area needs room for so many rows in each period.
+            n_periods = 1 if periods is None else len(np.unique(periods.codes))
+            self._small = Scale(0, min(SMALL_SIZES[-1] * n_periods, self._largest))
+            self._small_tiles = self._all_tiles(windows, self._small)
 
         # The baseline rule judges later windows by the first null, so they stay the
         # windows of the first scan, about the same centres.
@@ -170,6 +176,13 @@ class Planner:
         searches: list[ScaleSearch] = []
         observed = []
         tiles = []
+        if sample.small is not None:
+            most = min(self._small.most, largest)
+            searches.append(
+                self._small_search(windows, single_rows, sample.small, settings, most)
+            )
+            observed.append(sample.small.observed)
+            tiles += [ScaleTile(0, *each) for each in enumerate(self._small_tiles)]
         bins = single_rows
         terms = sample.observed
         for number, scale in enumerate(self._scales):
@@ -226,6 +239,17 @@ class Planner:
             runs_per_row=self._runs_per_row,
             true_windows=true_windows,
         )
+
+    def _small_search(
+        self, windows: Windows, bins: Bins, small: Sample, settings: Settings, most: int
+    ) -> ScaleSearch:
+        """Return the search for small windows, in areas of up to ``most`` rows."""
+        runs = None if self._periods is None else self._periods.runs
+        largest = min(SMALL_SIZES[-1], most, small.observed.shape[1] - 2)
+        scoring = make_scoring(
+            small, settings, SMALL_SIZES[0], largest, coarse=False, permuted=True
+        )
+        return ScaleSearch(windows, bins, runs, 0, most, most, scoring, self._fixed)
 
     def _over_cells(
         self, scale: Scale, rows: np.ndarray, single_rows: Bins, below: Bins

@@ -163,14 +163,20 @@ def sweep_tiles(
     assert plan.seed is not None
     best = floors.copy()
     buffer = _take_buffer(buffers, len(best), plan.sample.observed.shape)
-    terms = draw(plan.sample, plan.seed, start, len(best), buffer)
+    terms, small_terms = draw(plan.sample, plan.seed, start, len(best), buffer)
     scratch = make_scratch(
         n_planes=terms.shape[1],
         n_bins=max(len(lists.columns) for own in by_scale for lists in own),
         n_segments=max(len(search.scoring.edges) for search in plan.scales),
     )
+    scales = list(zip(plan.scales, by_scale, strict=False))
+    if plan.sample.small is not None and small_terms is not None:
+        search, own = scales.pop(0)
+        rounded = round_draws(plan.sample.small, small_terms, np.empty(0), search.most)
+        for lists in own:
+            sweep(lists, rounded, search.scoring, scratch, best)
     draws = None
-    for search, own in zip(plan.scales, by_scale, strict=False):
+    for search, own in scales:
         if not search.bins.are_rows:
             draws = None  # to free its memory first
             terms = search.bins.sum_terms(terms)

@@ -24,7 +24,7 @@ from skspatial.scan._kernels.permute import (
     round_block,
 )
 from skspatial.scan._kernels.scores import FIRST_LEVEL, LEVEL_RATIO, N_LEVELS, Scoring
-from skspatial.scan._search.settings import Settings
+from skspatial.scan._search.settings import SMALL_SIZES, Settings
 
 LEVELS = np.append(0.0, FIRST_LEVEL * LEVEL_RATIO ** np.arange(N_LEVELS - 1))
 LOWER = 0
@@ -113,12 +113,16 @@ class Sample:
         So many more rows were standardised with these, and have been left out since.
     exposure : Exposure or None
         Only for counts.
+    small : Sample or None
+        Other terms of the same rows. A window of ``SMALL_SIZES`` has the higher of its
+        two scores, in every draw too.
     """
 
     ratio: Ratio
     observed: np.ndarray
     n_deleted: int = 0
     exposure: Exposure | None = None
+    small: "Sample | None" = None
 
     @property
     def n(self) -> int:
@@ -144,8 +148,11 @@ class Sample:
         """Whether every draw has the observed terms, in another order."""
         return False
 
-    def fill_draws(self, terms: np.ndarray) -> None:
-        """Replace uniform numbers, as (draws, planes, rows), by the terms of draws."""
+    def fill_draws(self, terms: np.ndarray) -> np.ndarray | None:
+        """Replace uniform numbers, as (draws, planes, rows), by the terms of draws.
+
+        Return those of ``small``, if there are any.
+        """
         raise NotImplementedError("This sample can be scored, but has no null.")
 
     def among(self, chosen: np.ndarray) -> "Sample":
@@ -159,11 +166,19 @@ class Sample:
             exposure = exposure._replace(
                 weights=exposure.weights[chosen], at_risk=exposure.at_risk[chosen]
             )
-        return Sample(self.ratio, observed, self.n - observed.shape[1], exposure)
+        small = None if self.small is None else self.small.among(chosen)
+        return Sample(self.ratio, observed, self.n - observed.shape[1], exposure, small)
+
+    def deciding(self, inside: np.ndarray) -> "Sample":
+        """Return this sample, or ``small`` if that scores the marked rows higher."""
+        if self.small is None or int(inside.sum()) not in SMALL_SIZES:
+            return self
+        return max(self, self.small, key=lambda own: abs(own.observed[0, inside].sum()))
 
 
 def signed_score(sample: Sample, inside: np.ndarray) -> float:
     """Return the score of the marked rows, negative if they are low or calm."""
+    sample = sample.deciding(inside)
     total = float(sample.observed[0, inside].sum())
     weight = float(sample.weights[inside].sum())
     if not 0 < weight < sample.n:
@@ -173,8 +188,8 @@ def signed_score(sample: Sample, inside: np.ndarray) -> float:
 
 def draw(
     sample: Sample, seed: int, start: int, count: int, buffer: np.ndarray | None = None
-) -> np.ndarray:
-    """Return the terms of ``count`` permutations, as (count, planes, n).
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the terms of permutations as (count, planes, n), and any of ``small``.
 
     Permutation number p is the same whatever ``start`` and ``count`` include it.
     """
@@ -182,8 +197,8 @@ def draw(
     generator = np.random.Generator(np.random.PCG64(seed).advance(start * planes * n))
     terms = np.empty((count, planes, n)) if buffer is None else buffer[:count]
     generator.random(out=terms)
-    sample.fill_draws(terms)
-    return terms
+    small_terms = sample.fill_draws(terms)
+    return terms, small_terms
 
 
 def round_draws(

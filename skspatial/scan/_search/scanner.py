@@ -76,7 +76,8 @@ class Scanner:
         """Plan a scan, and note what ``polish`` and ``settle`` will need of it."""
         plan = self._planner.plan(self.windows, self.rows, sample, self.settings, seed)
         self._true_windows = plan.true_windows
-        self._observed = sample.observed
+        self._sample = sample
+        self._first_scale = plan.scales[0]
         return plan
 
     def scan(self, sample: Sample, seed: int, label: str = "Scanning") -> Outcome:
@@ -105,17 +106,27 @@ class Scanner:
             scores = self._runner.score(plan, plan.tiles, self.settings.n_jobs)
         return leaders_only(plan.tiles, scores, len(self.windows.centers))
 
+    def _or_small(self, true: Window, found: Window) -> Window:
+        """Return a true window, or a better small one where the search found one."""
+        if self._sample.small is None:
+            return true
+        terms = self._sample.small.observed
+        small = polish.best_at_center(self._first_scale, terms, found)
+        return max(true, small, key=lambda window: window.score)
+
     def polish(self, outcome: Outcome) -> Window:
         """Return the best window of the last scan, improved if it was multiscale."""
         if self._true_windows is None:
             return outcome.best()
-        return polish.best_nearby(self._true_windows, self._observed, outcome)
+        true = polish.best_nearby(self._true_windows, self._sample.observed, outcome)
+        return self._or_small(true, outcome.best())
 
     def settle(self, window: Window) -> Window:
         """Return a true window about the same centre, in place of one of cells."""
         if self._true_windows is None:
             return window
-        return polish.best_at_center(self._true_windows, self._observed, window)
+        true = polish.best_at_center(self._true_windows, self._sample.observed, window)
+        return self._or_small(true, window)
 
     def members(self, window: Window) -> tuple[np.ndarray, float]:
         """Return the rows of a window, and its radius."""

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+# The rows of the windows in which a robust scan also looks for a few glaring values.
+SMALL_SIZES = range(4, 13)
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -23,6 +26,8 @@ class Settings:
     map_order : bool
         Whether an exhaustive search, too, permutes the rows in the order of their
         locations and not as they were given.
+    small_windows : bool
+        Whether the samples have other terms for the ``SMALL_SIZES`` too.
     """
 
     smallest: int
@@ -37,6 +42,7 @@ class Settings:
     verbose: bool
     multiscale: bool = False
     map_order: bool = False
+    small_windows: bool = False
 
     def largest(self, n: int) -> int:
         """Return the most rows in a window, which leaves two of the n outside."""

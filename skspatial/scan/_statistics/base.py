@@ -108,15 +108,12 @@ class Statistic(ABC):
     ----------
     subject : {"mean", "variance", "rate"}
     words : Words
-    is_misled_by_noise : bool
-        Whether an area that is merely noisy throws up its clusters.
     is_ratio : bool
         Whether a contrast is a ratio, and not a difference.
     """
 
     subject: ClassVar[str]
     words: ClassVar[Words]
-    is_misled_by_noise: ClassVar[bool] = False
     is_ratio: ClassVar[bool] = False
 
     # The test
@@ -126,7 +123,7 @@ class Statistic(ABC):
         return model
 
     def limited(self, settings: Settings) -> Settings:
-        """Return the settings, with the limit on a window's size as one on its rows."""
+        """Return the settings, with the statistic's own say on the windows' sizes."""
         return settings
 
     def prepare(
@@ -156,10 +153,6 @@ class Statistic(ABC):
     def part_of(self, contrasts: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Return the contrasts that would have these shares of their z-values."""
         return contrasts * shares
-
-    @abstractmethod
-    def outlying(self, sample: Sample) -> np.ndarray:
-        """Mark the rows of a sample that could make or hide a cluster by themselves."""
 
     # The reports
 

@@ -297,10 +297,6 @@ class Counts(Statistic):
             roots = 1 + shares * (np.cbrt(contrasts) - 1)
         return np.where(shares > 0, np.maximum(roots, 0) ** 3, 1.0)
 
-    def outlying(self, sample: Sample) -> np.ndarray:
-        """Mark no row, since a single one may be a cluster."""
-        return np.zeros(sample.observed.shape[1], dtype=bool)
-
     def describe_null(self, data: Data) -> str:
         """Say what the counts are drawn from."""
         if self.overdispersed:

@@ -9,7 +9,6 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from skspatial._numerics.outliers import is_outlying
 from skspatial.scan._kernels.scores import MEAN, WEIGHTED_MEAN, mean_score
 from skspatial.scan._search.samples import LEVELS, STEP, Ratio, Sample, tighter
 from skspatial.scan._statistics.base import Data, Words
@@ -87,7 +86,6 @@ class Mean(Plain):
     """Where are the values too high or too low?"""
 
     subject = "mean"
-    is_misled_by_noise = True
     words = Words(
         tested="",
         contrast="gap in means",
@@ -108,10 +106,6 @@ class Mean(Plain):
         mean_inside = np.average(values[inside], weights=weights[inside])
         mean_outside = np.average(values[~inside], weights=weights[~inside])
         return float(mean_inside - mean_outside)
-
-    def outlying(self, sample: Sample) -> np.ndarray:
-        """Mark the values that are far from the median, given their weights."""
-        return is_outlying(sample.observed[0] / np.sqrt(sample.weights))
 
     def levels(self, values: np.ndarray, parts: list[np.ndarray]) -> list[float]:
         """Return the means."""

@@ -8,8 +8,12 @@ of their permutations, by the same function, ``RobustSample.score``:
 2. Subtract their median, and divide by their root mean square about it.
 3. Bound them with tanh, so that no two outliers can outscore a district. Unlike ranks,
    this is smooth: values that differ by the error in a slope get nearly one score.
-4. For the mean, divide by the noise around each row, so that a merely noisy district
-   throws up no cluster. For the variance, square them.
+4. For the mean, divide by the noise around each row and in its period, so that a merely
+   noisy district or period throws up no cluster. For the variance, square them.
+
+tanh cannot tell four deviations from two, and would miss a few glaring rows. So the
+mean's small windows are scored a second time, with asinh in step 3. The variance's are
+not: under heavy tails, a few large errors side by side would hide a noisy district.
 
 Without a design the test is exact whatever the constants are, so they only set its
 power. With a design, what is permuted is an estimate of the errors.
@@ -17,7 +21,7 @@ power. With a design, what is permuted is an estimate of the errors.
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,6 +40,7 @@ from skspatial._runtime.shared import Shared
 from skspatial.scan._kernels.nearby import neighbor_means
 from skspatial.scan._kernels.permute import project_off, shuffle
 from skspatial.scan._search.samples import Sample
+from skspatial.scan._search.settings import Settings
 from skspatial.scan._statistics.base import CONSTANT, Data, Words, inside_and_outside
 from skspatial.scan._statistics.mean import Mean, MeanRatio
 from skspatial.scan._statistics.plain import Plain
@@ -225,6 +230,23 @@ def make_series(data: Data) -> Series | None:
     return Series(rows, np.sort(counts[counts > 0]))
 
 
+def _of_periods(data: Data) -> sparse.csr_array | None:
+    if data.periods is None:
+        return None
+    _, codes = np.unique(data.periods.codes, return_inverse=True)
+    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+
+
+def _period_noise(squares: np.ndarray, of_periods: sparse.csr_array) -> np.ndarray:
+    """Return the mean square in each row's period, as a multiple of that of all rows.
+
+    Each period is joined by a few average rows, so that a short one says little.
+    """
+    overall = squares.mean(axis=1, keepdims=True) + CONSTANT
+    totals = squares @ of_periods.T / overall + CLOSE
+    return totals / (of_periods.sum(axis=1) + CLOSE) @ of_periods
+
+
 @dataclass(frozen=True, kw_only=True)
 class RobustSample(Sample):
     """The scores of some rows, and all that is needed to score their permutations.
@@ -235,6 +257,8 @@ class RobustSample(Sample):
         The values after a refit and at one precision, and the errors behind them.
     y_units : ndarray of shape (rows,)
         What turns the residuals back into the units of y.
+    of_periods : sparse array of shape (periods, rows) or None
+        It marks the rows of each period.
     """
 
     statistic: "Robust"
@@ -244,21 +268,27 @@ class RobustSample(Sample):
     projection: Projection
     series: Series | None
     neighbors: np.ndarray | None
+    of_periods: sparse.csr_array | None
 
-    def score(self, errors: np.ndarray) -> np.ndarray:
-        """Take all four steps for each row of a matrix, which is overwritten.
+    def score(self, errors: np.ndarray) -> list[np.ndarray]:
+        """Take all four steps for each row of a matrix, by each of the ``bounds``.
 
-        The scores get a variance of 1, or are zeros if they are all equal.
+        The matrix is overwritten. The scores get a variance of 1, or are zeros if they
+        are all equal.
         """
         standardized, _ = self.projection.standardized(errors)
-        scores = self.statistic.scores(standardized, self)
-        scores -= scores.mean(axis=1, keepdims=True)
-        spreads = _root_mean_squares(scores)
-        scores /= np.where(spreads > CONSTANT, spreads, np.inf)
-        return scores
+        by_bound = []
+        for bound in self.statistic.bounds:
+            scores = self.statistic.scores(bound(standardized), self)
+            scores -= scores.mean(axis=1, keepdims=True)
+            spreads = _root_mean_squares(scores)
+            scores /= np.where(spreads > CONSTANT, spreads, np.inf)
+            by_bound.append(scores)
+        return by_bound
 
-    def fill_draws(self, terms: np.ndarray) -> None:
+    def fill_draws(self, terms: np.ndarray) -> np.ndarray | None:
         """Permute the errors, and score them as the observed ones were."""
+        small_terms = None if self.small is None else np.empty_like(terms)
         step = 8 * max(1, _VALUES_AT_ONCE // (8 * len(self.errors)))
         for first in range(0, len(terms), step):
             own = terms[first : first + step]
@@ -266,21 +296,28 @@ class RobustSample(Sample):
                 shuffle(own, self.errors[None])
             else:
                 own[:, 0] = self.series.permuted(self.errors, own[:, 0])
-            own[:, 0] = self.score(own[:, 0])
+            scores = self.score(own[:, 0])
+            own[:, 0] = scores[0]
+            if small_terms is not None:
+                small_terms[first : first + step, 0] = scores[1]
+        return small_terms
 
 
 class Robust(Plain):
-    """What the two robust statistics share."""
+    """What the two robust statistics share.
 
-    is_misled_by_noise = False
+    ``bounds`` has the function of step 3, and then any for the small windows.
+    """
+
+    bounds: ClassVar[tuple[np.ufunc, ...]] = (np.tanh,)
 
     @abstractmethod
-    def transform(self, standardized: np.ndarray) -> np.ndarray:
-        """Return the bounded score of each value, by itself."""
+    def transform(self, bounded: np.ndarray) -> np.ndarray:
+        """Return the score of each bounded value, by itself."""
 
     @abstractmethod
-    def scores(self, standardized: np.ndarray, sample: RobustSample) -> np.ndarray:
-        """Take steps 3 and 4."""
+    def scores(self, bounded: np.ndarray, sample: RobustSample) -> np.ndarray:
+        """Take step 4."""
 
     def tested(self, model: FittedModel, precision: np.ndarray | None) -> FittedModel:
         """Take out gross junk and ML's bias, and allow for the estimates' errors."""
@@ -312,9 +349,13 @@ class Robust(Plain):
             projection=projection,
             series=make_series(own),
             neighbors=own.neighbors,
+            of_periods=_of_periods(own),
         )
-        observed = sample.score(sample.errors[None].copy())
-        return replace(sample, observed=observed) if observed.any() else None
+        observed, *others = sample.score(sample.errors[None].copy())
+        if not observed.any():
+            return None
+        small = Sample(sample.ratio, others[0]) if others else None
+        return replace(sample, observed=observed, small=small)
 
     @abstractmethod
     def _without_effect(
@@ -331,9 +372,9 @@ class Robust(Plain):
         _, (divisors,) = sample.projection.standardized(sample.errors[None].copy())
         values = sample.residuals / divisors  # as they were before any was cut off
         values -= np.median(values)
-        scores = self.transform(values)
+        scores = self.transform(np.tanh(values))
         gap = scores[inside].mean() - scores[~inside].mean()
-        (tested,) = sample.observed
+        (tested,) = sample.deciding(inside).observed
         tested_gap = tested[inside].mean() - tested[~inside].mean()
         if gap * tested_gap <= 0:  # it stands out only given the noise or the design
             gap = tested_gap * scores.std()
@@ -343,16 +384,12 @@ class Robust(Plain):
 
         def gap_left(effect: float) -> float:
             moved = self._without_effect(values, divisors, effect)
-            return self.transform(moved).mean() - target
+            return self.transform(np.tanh(moved)).mean() - target
 
         farthest = np.copysign(most, gap)
         if gap_left(farthest) * gap >= 0:
             return float(farthest)
         return optimize.brentq(gap_left, 0, farthest, xtol=1e-15 * most, maxiter=500)
-
-    def outlying(self, sample: Sample) -> np.ndarray:
-        """Mark no row, since scores are bounded."""
-        return np.zeros(sample.observed.shape[1], dtype=bool)
 
     def calmed(self, values: np.ndarray) -> np.ndarray:
         """Cut off the wildest values."""
@@ -398,6 +435,12 @@ class RobustMean(Robust, Mean):
         "(blue: model too high, red: too low)",
     )
 
+    bounds = (np.tanh, np.arcsinh)
+
+    def limited(self, settings: Settings) -> Settings:
+        """Score the small windows twice."""
+        return replace(settings, small_windows=True)
+
     def prepare(
         self, data: Data, windows: Windows, n_jobs: int | None, shared: Shared | None
     ) -> Data:
@@ -407,17 +450,20 @@ class RobustMean(Robust, Mean):
         )
         return replace(data, neighbors=neighbors)
 
-    def transform(self, standardized: np.ndarray) -> np.ndarray:
-        """Bound the values."""
-        return np.tanh(standardized)
+    def transform(self, bounded: np.ndarray) -> np.ndarray:
+        """Take the values as they are."""
+        return bounded
 
-    def scores(self, standardized: np.ndarray, sample: RobustSample) -> np.ndarray:
+    def scores(self, bounded: np.ndarray, sample: RobustSample) -> np.ndarray:
         """Divide by the noise about the local level, so that a shift is not noise."""
-        scores = self.transform(standardized)
-        scores -= scores.mean(axis=1, keepdims=True)
+        scores = bounded - bounded.mean(axis=1, keepdims=True)
         scores = sample.projection.residuals(scores)
         squares = scores - neighbor_means(scores, sample.neighbors, CLOSE)
         squares *= squares
+        if sample.of_periods is not None:
+            noise = _period_noise(squares, sample.of_periods)
+            squares /= noise
+            scores /= np.sqrt(noise)
         variances = neighbor_means(squares, sample.neighbors, AROUND)
         variances += _SHARE_OF_ALL * squares.mean(axis=1, keepdims=True) + CONSTANT
         scores /= np.sqrt(variances)
@@ -455,14 +501,13 @@ class RobustVariance(Robust, Variance):
         colour_of_errors="effect: typical error, as a multiple of the other rows'",
     )
 
-    def transform(self, standardized: np.ndarray) -> np.ndarray:
-        """Bound the distances from the median."""
-        scores = np.tanh(standardized)
-        return np.abs(scores) if self.only_calm else scores * scores
+    def transform(self, bounded: np.ndarray) -> np.ndarray:
+        """Return the distances from the median, or their squares."""
+        return np.abs(bounded) if self.only_calm else bounded * bounded
 
-    def scores(self, standardized: np.ndarray, sample: RobustSample) -> np.ndarray:
+    def scores(self, bounded: np.ndarray, sample: RobustSample) -> np.ndarray:
         """Leave the design in: a district with a dummy may still be too noisy."""
-        scores = self.transform(standardized)
+        scores = self.transform(bounded)
         if sample.projection.of_units is not None:
             of_units = sample.projection.of_units
             scores -= (scores @ of_units.T) @ of_units

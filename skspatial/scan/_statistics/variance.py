@@ -9,7 +9,6 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from skspatial._numerics.outliers import outlier_limit
 from skspatial.scan._kernels.scores import N_LEVELS, VARIANCE, variance_score
 from skspatial.scan._search.samples import (
     LEVELS,
@@ -110,11 +109,6 @@ class Variance(Plain):
         with np.errstate(divide="ignore", invalid="ignore"):
             roots = 1 + shares * (contrasts ** (-2 / 3) - 1)
             return np.where(shares > 0, np.maximum(roots, 0) ** -1.5, 1.0)
-
-    def outlying(self, sample: Sample) -> np.ndarray:
-        """Mark the values that are far from the mean."""
-        distances = np.sqrt(sample.observed[0])
-        return distances > outlier_limit(distances)
 
     def levels(self, values: np.ndarray, parts: list[np.ndarray]) -> list[float]:
         """Return the log variances."""

@@ -16,11 +16,11 @@ from skspatial._inputs import (
     make_generator,
     modelled_rows,
     read_training,
+    refuse_rates,
     resolve_weights,
     rule_columns,
     standardize_rows,
     warn_islands,
-    warn_of_rates,
     with_teams,
 )
 from skspatial._runtime.parallel import one_thread
@@ -192,5 +192,5 @@ def diagnose(
 
     if fitted.expected is not None:
         return diagnose_counts(fitted, table, sites, links, options)
-    warn_of_rates(table, fitted.y, None if fitted.std is None else fitted.std**-2)
+    refuse_rates(table, fitted.y, None if fitted.std is None else fitted.std**-2)
     return Inquiry(fitted, table, sites, links, options).diagnosis(verbose=verbose)

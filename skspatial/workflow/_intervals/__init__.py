@@ -20,7 +20,7 @@ score
     A held-out row's residual over its scale. A bound is the prediction plus a quantile
     of the scores times the scale.
 distance
-    A row's mean distance to the five nearest other held-out rows.
+    A row's mean distance to the five nearest held-out rows of other homes.
 """
 
 from skspatial.workflow._intervals.estimator import LocalIntervals

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import Locations, list_some, nearest, standardize_rows
-from skspatial._inputs.models.folds import Split
+from skspatial._inputs.models.folds import Fold, Split
 from skspatial._runtime.warning import warn
 from skspatial.workflow._intervals.features import (
     Feature,
@@ -19,6 +19,7 @@ from skspatial.workflow._intervals.features import (
     find_unfamiliar,
 )
 from skspatial.workflow._intervals.scales import (
+    N_NEAREST,
     Predictors,
     Scales,
     cap_junk,
@@ -31,7 +32,6 @@ from skspatial.workflow._intervals.scales import (
     to_scores,
 )
 
-_N_NEAREST = 5
 _MOST_STEPS = 5
 _LEAST_ROWS_PER_STEP = 50
 _ROWS_AT_ONCE = 50_000
@@ -59,12 +59,11 @@ class Growth(TypedDict):
     farthest: float
 
 
-def distance_to(known: Locations, new: Locations, is_known: np.ndarray) -> np.ndarray:
-    """Return the mean distance to the nearest known rows, other than a row's own."""
-    count = min(_N_NEAREST, len(known.xy) - 1)
-    chords, _ = known.tree().query(new.metric(), count + 1)
-    others = np.where(is_known[:, None], chords[:, 1:], chords[:, :-1])
-    return known.distance(others).mean(axis=1)
+def _distance_to(known: Locations, new: Locations) -> np.ndarray:
+    """Return the distance of rows that are not among the known ones."""
+    count = min(N_NEAREST, len(known.xy) - 1)
+    chords, _ = known.tree().query(new.metric(), range(1, count + 1))
+    return known.distance(chords).mean(axis=1)
 
 
 def fit_growth(
@@ -150,14 +149,14 @@ class Spread(TypedDict):
 
 
 class BlockFold(NamedTuple):
-    """A fold of whole blocks, and its residuals or else the error of its fit.
+    """A fold of whole blocks, or else the error of its fit.
 
     A dummy that lies within one block is constant when that block is held out, which is
     no reason to refuse the whole fit.
     """
 
     split: Split
-    residuals: np.ndarray | Exception
+    outcome: Fold | Exception
 
 
 def _place_scale(
@@ -206,11 +205,11 @@ def calibrate(
     distances = [np.empty(0)]
     scores = [np.empty(0)]
     has_new_level = [np.empty(0, dtype=bool)]
-    for (train, test), block_residuals in block_folds:
+    for (train, test), outcome in block_folds:
         known_rows = np.intersect1d(train, held)
         is_held = np.isin(test, held)
         rows = test[is_held]
-        if isinstance(block_residuals, Exception):
+        if isinstance(outcome, Exception):
             continue
         if len(known_rows) < 2 or len(rows) == 0:
             continue
@@ -219,13 +218,13 @@ def calibrate(
         new = locations.take(rows)
         as_if_new = replace(
             predictors.take(rows),
-            predicted=y[rows] - block_residuals[is_held],
+            predicted=y[rows] - outcome.residuals[is_held],
             place_scale=_place_scale(known, sizes[known_rows], new, n_neighbors),
-            distance=distance_to(known, new, is_known=np.zeros(len(rows), dtype=bool)),
+            distance=_distance_to(known, new),
         )
         sides = predict_scales(scales, as_if_new)
         distances.append(as_if_new.distance)
-        scores.append(to_scores(block_residuals[is_held], sides))
+        scores.append(to_scores(outcome.residuals[is_held], sides))
         has_new_level.append(_has_new_level(codes[rows], codes[train]))
 
     growth = fit_growth(
@@ -239,7 +238,7 @@ def calibrate(
         scales=scales,
         growth=growth,
         scores=to_scores(residuals[held], predict_scales(scales, held_predictors)),
-        n_failed=sum(isinstance(fold.residuals, Exception) for fold in block_folds),
+        n_failed=sum(isinstance(fold.outcome, Exception) for fold in block_folds),
     )
 
 

@@ -1,35 +1,35 @@
 """The estimator that gives local prediction intervals."""
 
-from contextlib import nullcontext
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
 from skspatial._inputs import (
     FittedModel,
-    Locations,
     Table,
     arguments,
     check_integer,
     check_number,
     check_option,
+    find_own_sales,
     fit_clone,
+    is_integer,
     make_generator,
-    match_training_rows,
     random_folds,
     read_training,
-    with_teams,
 )
 from skspatial._inputs.models.folds import FoldFitter, take_rows
 from skspatial._inputs.models.inner import inner_locations, inner_rule_columns
 from skspatial._inputs.models.wrappers import is_frozen
 from skspatial._report.summary import Summary
 from skspatial._runtime.warning import silenced
-from skspatial.exceptions import DataWarning, DuplicateWarning, LocationWarning
+from skspatial.exceptions import LocationWarning
 from skspatial.workflow._intervals import report
 from skspatial.workflow._intervals.calibration import (
     BlockFold,
@@ -37,7 +37,6 @@ from skspatial.workflow._intervals.calibration import (
     Spread,
     bound_residuals,
     calibrate,
-    distance_to,
     find_beyond,
     find_spread,
     reasons_by_row,
@@ -52,8 +51,9 @@ from skspatial.workflow._intervals.features import (
 )
 from skspatial.workflow._intervals.folds import (
     block_splits,
-    first_of_each_sale,
+    group_splits,
     make_splits,
+    read_companions,
     read_fit_params,
 )
 from skspatial.workflow._intervals.scales import (
@@ -62,8 +62,7 @@ from skspatial.workflow._intervals.scales import (
     Predictors,
     cap_junk,
     conformal_quantile,
-    local_scale,
-    nearest_other_sales,
+    surroundings,
 )
 
 if TYPE_CHECKING:
@@ -77,6 +76,9 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     each place, on each side of its prediction. A bound is a conformal quantile of the
     errors over those scales, times the scale of the row at hand. Intervals widen with
     the distance from the training rows, as far as folds of whole blocks show they must.
+
+    A home that was sold is valued by a clone that never saw its sale. If no y is
+    negative, no value or bound is.
 
     Parameters
     ----------
@@ -92,10 +94,10 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     n_neighbors : int, default=50
         The rows over which errors are averaged for a place. More give steadier widths.
     cv : int, splitter, iterable or "prefit", default=5
-        An integer gives that many random folds. The folds should resemble the use:
-        ``TimeSeriesSplit`` for later sales, spatial blocks for new areas. A splitter
-        sees X as it was given. "prefit" is for a ``FrozenEstimator`` that was fitted
-        to other rows, so that all of these are held out.
+        An integer gives that many random folds of whole homes, or of whole ``groups``.
+        The folds should resemble the use: ``TimeSeriesSplit`` for later sales, spatial
+        blocks for new areas. A splitter sees X as it was given. "prefit" is for a
+        ``FrozenEstimator`` that was fitted to other rows, so that all are held out.
     coords : pair of str or int, optional
         The columns of X that hold x and y. The default is the estimator's own, also
         within a pipeline or a search.
@@ -200,9 +202,9 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
             The locations, if X does not hold them.
         groups : array-like of shape (n_samples,), optional
-            Each row's group, for a ``cv`` such as ``GroupKFold``, here or in an inner
-            search. A Series is matched to X by its index, as y is. Rows of one group
-            with one y count as one sale.
+            Each row's group, such as its building. A group stays in one fold and one
+            block, and its errors do not set its own widths. A splitter gets them too,
+            here or in an inner search. A Series is matched to X by its index, as y is.
         **fit_params
             Passed to the estimator's ``fit``, such as ``sample_weight``, ``precision``
             or a pipeline's ``step__sample_weight``. Those with a value for each row
@@ -213,86 +215,93 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         estimator = LinearRegression() if self.estimator is None else self.estimator
         table = self._read_table(X, geometry)
         xy = table.located("LocalIntervals").xy
-        # Groups are the remedy for copies, since they keep them in one fold.
-        with nullcontext() if groups is None else silenced(DuplicateWarning):
-            y = table.target(y)
+        y = table.target(y, takes_copies=True)
         fit_params = read_fit_params(fit_params, groups, estimator, table)
-        splits = make_splits(self.cv, estimator, X, y, groups, table, self.random_state)
+        homes, together = read_companions(groups, estimator, table, y)
+        splits = make_splits(
+            self.cv, estimator, X, y, groups, together, table, self.random_state
+        )
         # The estimator may be another library's, so it reads the rows again.
-        with silenced(LocationWarning, DuplicateWarning):
+        with silenced(LocationWarning):
             self.estimator_, inner_X = fit_clone(estimator, X, y, table, fit_params)
         fitter = FoldFitter(
             estimator, inner_X, y, fit_params, self.n_jobs, self.verbose
         )
-        with silenced(DataWarning):
-            self.residuals_ = fitter.out_of_fold(splits)
+        self.residuals_, clones = fitter.out_of_fold(splits)
         self._y = y
-        self._rows = table.remember(fingerprints=False)
+        self._floor = 0.0 if y.min() >= 0 else -np.inf
+        self._rows = table.remember()
+
+        # Other folds than these would value a sold home from afar, or from the past.
+        if is_frozen(estimator):
+            splits, clones = [], []
+        elif groups is not None or not is_integer(self.cv):
+            splits = group_splits(table, y, homes, N_FOLDS, self.random_state)
+            _, clones = fitter.out_of_fold(splits)
+        self._clones = clones
+        self._clone_of_sale = np.full(len(y), -1)
+        for number, (_, held_out) in enumerate(splits):
+            self._clone_of_sale[held_out] = number
 
         held = np.flatnonzero(np.isfinite(self.residuals_))
-        sales = np.arange(len(held))
-        if self.scale == "auto":
-            sales = first_of_each_sale(groups, table, y, held)
-        self._calibrate_by_place(table, held, sales, n_neighbors)
+        distance = self._calibrate_by_place(table, held, together, n_neighbors)
         # Trees and ties depend on the order of the rows, so it is one of their own.
         in_order = held[np.lexsort([y[held], *xy[held].T])]
-        features = describe_features(table, in_order, inner_rule_columns(estimator))
+        ignored = list(inner_rule_columns(estimator).values())
+        features = describe_features(table, in_order, ignored)
         values = encode_features(features, table)
         set_margins(features, values[in_order], y[in_order], self.residuals_[in_order])
         self._slices = report.slice_features(features, values[held])
         self._calibration: Calibration | None = None
         self._spread: Spread | None = None
         if self.scale == "auto":
-            predictors = self._training_predictors(table, values, held, sales, inner_X)
-            self._calibrate_by_row(table, features, predictors, in_order, fitter)
+            predicted = self._training_predictions(inner_X)
+            folds = self._deal_folds(held, together)
+            predictors = Predictors(values, predicted, self.scale_, distance, folds)
+            self._calibrate_by_row(
+                table, features, predictors, in_order, together, fitter
+            )
         return self
 
     def _calibrate_by_place(
-        self, table: Table, held: np.ndarray, sales: np.ndarray, n_neighbors: int
-    ) -> None:
-        """Keep the held-out rows and their errors, and score each against its place."""
+        self, table: Table, held: np.ndarray, together: np.ndarray, n_neighbors: int
+    ) -> np.ndarray:
+        """Score each held-out row against its place. Return all rows' distances."""
         if len(held) < 2:
             raise ValueError(
                 "cv holds out fewer than two rows. Use more or larger folds."
             )
-        locations = table.located("LocalIntervals")
-        held_locations = Locations(locations.xy[held], locations.crs)
-        held_table = Table(
-            table.columns.iloc[held], table.labelled, held_locations, table.categories
-        )
-        self._held_rows = held_table.remember()
+        self._held_rows = table.take(held).remember()
         self._absolute_residuals = np.abs(self.residuals_[held])
         if self.scale == "auto":
             self._absolute_residuals = cap_junk(self._absolute_residuals)
         self._n_neighbors = min(n_neighbors, len(held) - 1)
-        self._rule = with_teams(self._n_neighbors, held_table)
-        self._links = nearest_other_sales(held_table, sales, self._rule)
-        self.scale_ = self._place_scale(table)
+        grouped = replace(table, extras={"exclude": pd.Series(together, name="group")})
+        self.scale_, distance = surroundings(
+            grouped.take(held), self._absolute_residuals, self._n_neighbors, grouped
+        )
         self.scores_ = np.sort(self._absolute_residuals / self.scale_[held])
+        return distance
 
-    def _training_predictors(
-        self,
-        table: Table,
-        values: np.ndarray,
-        held: np.ndarray,
-        sales: np.ndarray,
-        inner_X: Any,
-    ) -> Predictors:
-        """Describe the training rows, and deal the held-out ones into folds."""
+    def _training_predictions(self, inner_X: Any) -> np.ndarray:
+        """Predict the training rows, out of fold where any holds them out."""
         predicted = self._y - self.residuals_
         never_held = np.flatnonzero(np.isnan(predicted))
         if len(never_held):
             rows = take_rows(inner_X, never_held)
             with silenced(UserWarning):  # the user did not ask for these predictions
                 predicted[never_held] = np.ravel(self.estimator_.predict(rows))
+        return predicted
+
+    def _deal_folds(self, held: np.ndarray, together: np.ndarray) -> np.ndarray:
+        """Deal the held-out rows into the folds of the scales. The others get -1."""
         generator = make_generator(self.random_state)
-        held_table = Table.recall(self._held_rows)
-        dealt = random_folds(held_table, self._y[held], generator, N_FOLDS)
-        self._folds = dealt.test_fold[sales]  # all rows of a sale follow its first
-        folds = np.full(len(table), -1)
+        rows = Table.recall(self._held_rows)
+        dealt = random_folds(rows, self._y[held], generator, N_FOLDS, together[held])
+        self._folds = dealt.test_fold
+        folds = np.full(len(self._y), -1)
         folds[held] = self._folds
-        distance = self._distance(table, folds)
-        return Predictors(values, predicted, self.scale_, distance, folds)
+        return folds
 
     def _calibrate_by_row(
         self,
@@ -300,6 +309,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         features: list[Feature],
         predictors: Predictors,
         held: np.ndarray,
+        together: np.ndarray,
         fitter: FoldFitter,
     ) -> None:
         """Learn each side's scale, and how errors grow when blocks are held out."""
@@ -307,10 +317,8 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         block_folds = []
         # A frozen estimator cannot be fitted without a block.
         if len(held) >= LEAST_ROWS and not is_frozen(self.estimator_):
-            splits = block_splits(locations.planar())
-            with silenced(UserWarning):  # the user did not ask for these folds
-                residuals = fitter.by_fold(splits, "Blocks")
-            block_folds = list(map(BlockFold, splits, residuals))
+            splits = block_splits(locations.planar(), together)
+            block_folds = list(map(BlockFold, splits, fitter.attempt(splits, "Blocks")))
         self._calibration = calibrate(
             features,
             predictors,
@@ -324,10 +332,6 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         self.scale_ = self._spread["sides"].mean(axis=1)
         self.scores_ = np.sort(np.abs(self._calibration["scores"]))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # An estimator that was stored without the parameter goes by the place alone.
-        super().__setstate__({"scale": "place"} | state)
-
     @classmethod
     def _from_format_2(cls, state: dict[str, Any]) -> None:
         if "_sizes" in state:
@@ -337,38 +341,38 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
 
     @classmethod
     def _from_format_3(cls, state: dict[str, Any]) -> None:
-        state["_rule"] = state.get("_n_neighbors")
         for feature in (state.get("_calibration") or {}).get("features", []):
             width = feature["high"] - feature["low"] if feature["levels"] is None else 0
             feature["margin"] = MARGINS[0] * width
 
-    def _place_scale(self, table: Table) -> np.ndarray:
-        return local_scale(
-            table,
-            self._absolute_residuals,
-            self._held_rows,
-            self._links,
-            self._rule,
-        )
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        if "_y" in state:  # It kept no clones, so its one estimator values every home.
+            state.update(_floor=-np.inf, _clones=[])
+            state["_clone_of_sale"] = np.full(len(state["_y"]), -1)
 
-    def _distance(self, table: Table, folds: np.ndarray) -> np.ndarray:
-        known = Locations.recall(self._held_rows["locations"])
-        return distance_to(known, table.located("LocalIntervals"), is_known=folds >= 0)
+    def _surroundings(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        held = Table.recall(self._held_rows)
+        return surroundings(held, self._absolute_residuals, self._n_neighbors, table)
+
+    def _own_sales(self, rows: dict[str, Any], table: Table) -> np.ndarray:
+        """Return one of each row's own sales among some that were kept, or -1."""
+        sales = Table.recall(rows)
+        parcels = inner_rule_columns(self.estimator_).get("exclude")
+        if parcels not in sales.comparable():
+            return find_own_sales(sales, table).one_each()
+        known = pd.Series(range(len(sales)), sales.comparable()[parcels])
+        known = known[~known.index.duplicated()]
+        return known.reindex(table.comparable()[parcels], fill_value=-1).to_numpy()
 
     def _new_predictors(
         self, table: Table, features: list[Feature], predicted: np.ndarray
     ) -> Predictors:
-        """Describe new rows. One that is a held-out row keeps its fold."""
-        new_rows, held_rows = match_training_rows(self._held_rows, table).nonzero()
-        folds = np.full(len(table), -1)
-        np.maximum.at(folds, new_rows, self._folds[held_rows])
-        return Predictors(
-            values=encode_features(features, table),
-            predicted=predicted,
-            place_scale=self._place_scale(table),
-            distance=self._distance(table, folds),
-            fold=folds,
-        )
+        """Describe new rows. A home that was sold keeps its sale's fold."""
+        own_sales = self._own_sales(self._held_rows, table)
+        folds = np.append(self._folds, -1)[own_sales]
+        values = encode_features(features, table)
+        return Predictors(values, predicted, *self._surroundings(table), folds)
 
     def _symmetric_bounds(self, scale: np.ndarray, coverage: float) -> np.ndarray:
         reach = conformal_quantile(self.scores_, coverage) * scale
@@ -377,8 +381,11 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     def _training_bounds(self, coverage: float) -> np.ndarray:
         """Return the least and greatest residual of each training row's interval."""
         if self._calibration is None or self._spread is None:
-            return self._symmetric_bounds(self.scale_, coverage)
-        return bound_residuals(self._calibration, self._spread, coverage)
+            bounds = self._symmetric_bounds(self.scale_, coverage)
+        else:
+            bounds = bound_residuals(self._calibration, self._spread, coverage)
+        predicted = self._y - self.residuals_
+        return np.fmax(bounds, (self._floor - predicted)[:, None])
 
     def _read_coverage(self, coverage: float) -> float:
         check_is_fitted(self, "scores_")
@@ -392,10 +399,18 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
 
     def _predict(self, X: Any, table: Table) -> np.ndarray:
         features = arguments(self.estimator_, X, table)
-        return np.ravel(self.estimator_.predict(features))
+        predicted = np.ravel(self.estimator_.predict(features)).astype(float)
+        own_sales = self._own_sales(self._rows, table)
+        numbers = np.append(self._clone_of_sale, -1)[own_sales]
+        for number in np.unique(numbers[numbers >= 0]):
+            rows = np.flatnonzero(numbers == number)
+            with silenced(UserWarning):  # the estimator itself has warned
+                unseen = self._clones[number].predict(take_rows(features, rows))
+            predicted[rows] = np.ravel(unseen)
+        return predicted
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Return the estimator's predictions.
+        """Return the estimator's predictions, or for a sold home those of a clone.
 
         Parameters
         ----------
@@ -404,7 +419,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
             The locations, if X does not hold them.
         """
-        return self._predict(X, self._read_new(X, geometry))
+        return np.maximum(self._predict(X, self._read_new(X, geometry)), self._floor)
 
     def predict_interval(
         self, X: Any, coverage: float = 0.9, *, geometry: Any = None
@@ -441,16 +456,16 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         calibration = self._calibration
         reasons = {}
         if calibration is None:
-            reaches = self._symmetric_bounds(self._place_scale(table), coverage)
+            scale, _ = self._surroundings(table)
+            reaches = self._symmetric_bounds(scale, coverage)
         else:
             predictors = self._new_predictors(table, calibration["features"], predicted)
             geographic = table.located("LocalIntervals").geographic
             reasons = find_beyond(calibration, predictors, geographic=geographic)
             spread = find_spread(calibration, predictors)
             reaches = bound_residuals(calibration, spread, coverage)
-        bounds = predicted[:, None] + reaches
-        report.warn_if_negative(bounds[:, 0], self._y, table.index)
-        return predicted, bounds, reasons
+        bounds = np.maximum(predicted[:, None] + reaches, self._floor)
+        return np.maximum(predicted, self._floor), bounds, reasons
 
     def to_geodataframe(
         self, coverage: float = 0.9, X: Any = None, *, geometry: Any = None

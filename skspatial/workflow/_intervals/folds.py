@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 from sklearn.cluster import KMeans
 from sklearn.frozen import FrozenEstimator
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import PredefinedSplit, check_cv
 
 from skspatial._inputs import (
     Table,
@@ -16,11 +17,16 @@ from skspatial._inputs import (
     check_integer,
     check_option,
     make_generator,
+    number_homes,
+    read_levels,
 )
 from skspatial._inputs.models.folds import Split, random_folds
+from skspatial._inputs.models.inner import inner_rule_columns
 from skspatial._inputs.models.wrappers import is_frozen, names_for_groups, parts
+from skspatial._inputs.places.links import binary_links
 from skspatial._runtime.parallel import one_thread
 from skspatial._runtime.warning import warn
+from skspatial.exceptions import NotEstimableError
 
 # Districts and neighbourhoods, so that held-out rows lie both far and near.
 _BLOCK_COUNTS = (15, 100)
@@ -46,15 +52,16 @@ def make_blocks(xy: np.ndarray, count: int) -> np.ndarray:
     return np.argsort(np.argsort(model.cluster_centers_[:, 0]))[labels]
 
 
-def block_splits(xy: np.ndarray) -> list[Split]:
-    """Return folds that hold out whole blocks. Blocks side by side take turns."""
+def block_splits(xy: np.ndarray, groups: np.ndarray) -> list[Split]:
+    """Return folds that hold out whole blocks. Blocks side by side take turns.
+
+    The rows of a group all go where its middle does.
+    """
+    middles = pd.DataFrame(xy).groupby(groups).transform("mean").to_numpy()
     splits = []
     for count in _BLOCK_COUNTS:
-        folds = make_blocks(xy, count) % _FOLDS_PER_COUNT
-        for fold in np.unique(folds):
-            splits.append(
-                (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold))
-            )
+        folds = make_blocks(middles, count) % _FOLDS_PER_COUNT
+        splits += PredefinedSplit(folds).split()
     return splits
 
 
@@ -70,20 +77,45 @@ def _read_groups(groups: Any, table: Table) -> Any:
     return align_rows(groups, len(table), table.labels, "groups")
 
 
-def first_of_each_sale(
-    groups: Any, table: Table, y: np.ndarray, held: np.ndarray
-) -> np.ndarray:
-    """Return, for each held-out row, the position among them of its sale's first row.
+def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Number the rows so that those which agree in either numbering agree."""
+    size = first.max() + second.max() + 2
+    pairs = binary_links(first, first.max() + 1 + second, (size, size))
+    return connected_components(pairs, directed=False)[1][first]
 
-    Rows of one group with one y are one sale, as on several parcels. They have much the
-    same residual, so none of them may teach another its scale.
+
+def read_companions(
+    groups: Any, estimator: Any, table: Table, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Number the sales of each home, and the rows that a calibration keeps together.
+
+    Rows of one group with one y are one sale, as on several parcels. Without ``groups``
+    the two numberings are the same.
     """
-    positions = pd.Series(np.arange(len(held)))
+    parcels = inner_rule_columns(estimator).get("exclude")
+    if parcels in table.columns:
+        homes, _ = read_levels(table.columns[parcels])
+    else:
+        homes = number_homes(table)
     if groups is None:
-        return positions.to_numpy()
+        return homes, homes
     labels = np.asarray(_read_groups(groups, table), dtype=object)
-    codes = [pd.factorize(column)[0] for column in np.atleast_2d(labels[held].T)]
-    return positions.groupby([*codes, y[held]]).transform("first").to_numpy()
+    columns = [pd.factorize(column)[0] for column in np.atleast_2d(labels.T)]
+    rows = pd.Series(y)
+    sales = rows.groupby([*columns, y]).ngroup().to_numpy()
+    return _joined(homes, sales), rows.groupby(columns).ngroup().to_numpy()
+
+
+def group_splits(
+    table: Table, y: np.ndarray, groups: np.ndarray, count: int, random_state: Any
+) -> list[Split]:
+    """Return random folds of whole groups."""
+    if groups.min() == groups.max():
+        raise NotEstimableError(
+            "All the rows are of one home or one group, so none can be held out."
+        )
+    generator = make_generator(random_state)
+    return list(random_folds(table, y, generator, count, groups).split())
 
 
 def _split_by_groups(splitter: Any, X: Any, y: np.ndarray, groups: Any) -> list[Any]:
@@ -131,9 +163,9 @@ def _as_positions(splits: Any, n_rows: int) -> list[Split]:
             f"cv must give positions among the {n_rows} rows of X, not labels: {error}"
         ) from error
     if any(np.isin(test, train).any() for train, test in found):
-        warn(
+        raise ValueError(
             "cv fits a fold to some of the rows that it holds out, so the intervals "
-            "are too narrow. Keep each fold's two parts apart."
+            "would be too narrow. Keep each fold's two parts apart."
         )
     return [(train, test) for train, test in found if len(test)]
 
@@ -144,10 +176,14 @@ def make_splits(
     X: Any,
     y: np.ndarray,
     groups: Any,
+    together: np.ndarray,
     table: Table,
     random_state: Any,
 ) -> list[Split]:
-    """Return the folds. A splitter sees X as the user gave it, locations and all."""
+    """Return the folds. A splitter sees X as the user gave it, locations and all.
+
+    ``groups`` is the user's, and ``together`` numbers the rows that share a fold.
+    """
     if isinstance(cv, str):
         check_option("cv, if it is text,", cv, ["prefit"])
         return _all_rows_at_once(estimator, len(table))
@@ -155,13 +191,7 @@ def make_splits(
     if isinstance(cv, Integral):
         count = check_integer("cv", cv, 2)
         table.require_rows(count + 1, f"cv={count}")
-        if groups is not None:
-            warn(
-                f"cv={count} deals the rows out at random, and ignores groups. Pass "
-                f"cv=GroupKFold({count}) to keep each group in one fold."
-            )
-        folds = random_folds(table, y, make_generator(random_state), count)
-        return list(folds.split())
+        return group_splits(table, y, together, count, random_state)
     splitter = check_cv(cv)
     if groups is None:
         splits = splitter.split(X, y)

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial._inputs import Locations, list_some
+from skspatial._inputs import Locations
 from skspatial._report.place_names import name_groups
 from skspatial._report.summary import Summary, make_summary
-from skspatial._runtime.warning import warn
 from skspatial.workflow._intervals.calibration import (
     Calibration,
     step_widenings,
@@ -46,17 +45,6 @@ def training_frame(model: "LocalIntervals", coverage: float) -> gpd.GeoDataFrame
         "covered": np.where(np.isnan(residuals), np.nan, covered),
     }
     return model._training_rows().to_geodataframe(columns, "A map")
-
-
-def warn_if_negative(lower: np.ndarray, y: np.ndarray, index: pd.Index) -> None:
-    """Warn of lower bounds below zero, if no y of the fit was."""
-    negative = lower < 0
-    if negative.any() and y.min() >= 0:
-        warn(
-            f"{negative.sum()} of {len(lower)} rows ({list_some(index[negative])}) "
-            "have a negative lower bound, and y is never negative in the fit. Read "
-            "those bounds as zero, or fit the logarithm of y."
-        )
 
 
 def _slice_numbers(values: np.ndarray) -> pd.Categorical:
@@ -171,8 +159,6 @@ def _check_coverage(
     verdict = f"Coverage is short, by more than chance, in {' and '.join(counts)}."
     if any((table["short"] == "yes").any() for table in tables.values()):
         verdict += " Trust the intervals less there."
-        if model._calibration is None:
-            verdict += " With scale='auto' the widths would follow the features too."
     return tables, [verdict]
 
 

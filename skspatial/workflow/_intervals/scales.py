@@ -1,15 +1,13 @@
 """How large a row's residual will be: by its place, or as learnt on each side."""
 
-from dataclasses import dataclass, replace
-from typing import Any, TypedDict
+from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
-from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from skspatial._inputs import Neighbors, Table, lag_new_rows
+from skspatial._inputs import Neighbors, Table, standardize_rows, with_teams
 from skspatial._inputs.weights.rules import link_by_rule
 from skspatial._numerics.outliers import outlier_limit
 from skspatial._runtime.parallel import one_thread
@@ -20,6 +18,8 @@ _CALMEST = 0.05
 # With fewer scores than this, one quantile for both tails is the steadier.
 _LEAST_FOR_TWO_TAILS = 300
 N_FOLDS = 5
+# A row's distance is its mean distance to so many held-out rows.
+N_NEAREST = 5
 # With fewer held-out rows nothing is learnt, and the place scale serves both sides.
 LEAST_ROWS = 100
 # A residual counts this many times as much for its own side as for the other. The
@@ -62,39 +62,27 @@ def least_scale(absolute_residuals: np.ndarray) -> float:
     return _CALMEST * absolute_residuals.mean() + 1e-300
 
 
-def nearest_other_sales(
-    table: Table, sales: np.ndarray, rule: int | Neighbors
-) -> sparse.csr_array:
-    """Link each row to the nearest rows whose number in ``sales`` is not its own."""
-    if len(np.unique(sales)) < len(sales):
-        table = replace(table, extras={"exclude": pd.Series(sales, name="sale")})
-        rule = Neighbors(rule) if isinstance(rule, int) else clone(rule)
-        rule.set_params(exclude="sale")
-    return link_by_rule(rule, table)
+def surroundings(
+    held: Table, sizes: np.ndarray, n_neighbors: int, new: Table
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's place scale, and its distance.
 
-
-def local_scale(
-    table: Table,
-    absolute_residuals: np.ndarray,
-    held_rows: dict[str, Any],
-    links: sparse.csr_array,
-    rule: int | Neighbors,
-) -> np.ndarray:
-    """Return the mean absolute residual of the held-out rows nearest to each row.
-
-    ``held_rows`` is the held-out rows' ``Table.remember()``, and ``links`` joins each
-    of them to its nearest, by the ``rule``. A row's own residual is never in its mean.
+    ``sizes`` are the absolute residuals of the ``held`` rows. A row goes without its
+    own sales or, if both tables have an ``exclude``, without those of its group.
     """
-    local = lag_new_rows(
-        rule,
-        links,
-        held_rows,
-        table,
-        absolute_residuals,
-        standardize=True,
-        are_prices=False,
-    )
-    return np.maximum(local, least_scale(absolute_residuals))
+
+    def weights(count: int) -> sparse.csr_array:
+        rule = Neighbors(count, exclude="group" if new.extras else None)
+        return standardize_rows(link_by_rule(with_teams(rule, held), held, new))
+
+    around = weights(n_neighbors)
+    scale = np.where(around.sum(axis=1) > 0, around @ sizes, sizes.mean())
+    rows, columns, shares = sparse.find(weights(N_NEAREST))
+    there = held.located("LocalIntervals")
+    steps = new.located("LocalIntervals").metric()[rows] - there.metric()[columns]
+    lengths = there.distance(np.linalg.norm(steps, axis=1))
+    distance = np.bincount(rows, shares * lengths, len(new))
+    return np.maximum(scale, least_scale(sizes)), distance
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ kept: each task finds its own rows' links, and returns only their means.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +21,8 @@ from skspatial._inputs import (
     rule_columns,
     standardize_rows,
 )
-from skspatial._inputs.weights.eligibility import read_eligibility
 from skspatial._inputs.weights.rules import link_by_rule
 from skspatial._runtime.parallel import guard_threads, run_tasks
-from skspatial._runtime.warning import warn
-from skspatial.workflow._location.own_sales import OwnSales
 
 _ROWS_PER_TASK = 4000
 
@@ -61,9 +57,9 @@ def columns_of_rules(rules: list[Neighbors]) -> dict[str, Any]:
                     f"{column!r} in {role}=. Name the same column in all of them."
                 )
     if "before" in roles and not all(map(is_past_only, rules)):
-        warn(
+        raise ValueError(
             "Only some scales of n_neighbors are limited to earlier sales, so later "
-            "sales enter the others. Write each as "
+            "sales would enter the others. Write each as "
             f"Neighbors(k, power=1, before={roles['before']!r})."
         )
     return roles
@@ -101,6 +97,7 @@ def robust_weights(
 class Sales(NamedTuple):
     """The training rows as neighbours.
 
+    ``table`` is from ``with_groups``, as are the new rows of each method.
     ``limit`` is the premiums' ``outlier_limit``. ``weights`` is each sale's
     ``sample_weight``, or None.
     """
@@ -111,68 +108,38 @@ class Sales(NamedTuple):
     limit: float
     weights: np.ndarray | None
 
-    def _links(
-        self, rule: Neighbors, new: Table, own_rows: sparse.csr_array
-    ) -> sparse.csr_array:
-        """Link rows to sales other than their own, with as many in place of those."""
-        if self.weights is not None and not self.weights.all():
-            used = np.flatnonzero(self.weights)
-            others = self._replace(
-                table=self.table.take(used), weights=self.weights[used]
-            )
-            to_all = sparse.eye_array(len(self.table), format="csr")[used]
-            return others._links(rule, new, own_rows[:, used]) @ to_all
+    def _links(self, rule: Neighbors, new: Table) -> sparse.csr_array:
+        """Link rows to the sales of other groups, by those sales' weights."""
+        rule = clone(rule).set_params(exclude="group")
+        if self.weights is None:
+            return link_by_rule(rule, self.table, new)
+        used = np.flatnonzero(self.weights)
+        to_all = sparse.diags_array(self.weights, format="csr")[used]
+        return link_by_rule(rule, self.table.take(used), new) @ to_all
 
-        k = rule.k
-        if k is None and rule.radius is None and rule.contiguity is None:
-            k = 5  # the default of Neighbors
-        rows, columns = own_rows.nonzero()
-        is_found = read_eligibility(rule, self.table, new).allows(rows, columns)
-        n_found = np.bincount(rows[is_found], minlength=len(new))
-
-        parts = []
-        for count in np.unique(n_found):
-            wider = clone(rule)
-            if k is not None:
-                wider.k = check_integer("k", k, 1) + int(count)
-            chosen = np.flatnonzero(n_found == count)
-            parts.append(link_by_rule(wider, self.table, new.take(chosen)))
-        links = sparse.vstack(parts, format="csr")
-        if len(parts) > 1:
-            links = links[np.argsort(np.argsort(n_found, kind="stable"))]
-        links = sparse.csr_array(links - links.multiply(own_rows))
-        if self.weights is not None:
-            links.data *= self.weights[links.indices]
-        links.eliminate_zeros()
-        return links
-
-    def _weights_by_scale(
-        self, new: Table, own_rows: sparse.csr_array
-    ) -> Iterator[sparse.csr_array]:
+    def _weights_by_scale(self, new: Table) -> Iterator[sparse.csr_array]:
         for rule in self.rules:
-            links = self._links(rule, new, own_rows)
+            links = self._links(rule, new)
             yield robust_weights(links, self.premiums, self.limit)
 
-    def values(self, new: Table, own_rows: sparse.csr_array) -> np.ndarray:
+    def values(self, new: Table) -> np.ndarray:
         """Return a column for each rule, with NaN for a row that has no neighbours."""
         columns = [
             np.where(np.diff(weights.indptr) > 0, weights @ self.premiums, np.nan)
-            for weights in self._weights_by_scale(new, own_rows)
+            for weights in self._weights_by_scale(new)
         ]
         return np.column_stack(columns)
 
-    def leading(
-        self, new: Table, own_rows: sparse.csr_array, *, blend: np.ndarray, count: int
-    ) -> np.ndarray:
+    def leading(self, new: Table, *, blend: np.ndarray, count: int) -> np.ndarray:
         """Return the position and the weight of each row's weightiest sales.
 
         ``blend`` weighs the scales. The shape is (rows, count, 2), and a position of -1
         pads it. Ties go by the sales' places and premiums, not by their order.
         """
-        by_scale = self._weights_by_scale(new, own_rows)
+        by_scale = self._weights_by_scale(new)
         total = sum(
             (share * own for share, own in zip(blend, by_scale, strict=True)),
-            start=sparse.csr_array(own_rows.shape),
+            start=sparse.csr_array((len(new), len(self.table))),
         )
         rows, columns, weights = sparse.find(total)
         xy = self.table.located("LocationValue").xy[columns]
@@ -186,9 +153,8 @@ class Sales(NamedTuple):
 
 
 def for_each_row(
-    task: Callable[[Table, sparse.csr_array], np.ndarray],
+    task: Callable[[Table], np.ndarray],
     new: Table,
-    own: OwnSales,
     *,
     n_jobs: int | None,
     verbose: bool,
@@ -197,8 +163,9 @@ def for_each_row(
 
     The flats of a tower mostly have the same neighbours, so one stands for the others.
     """
-    sites = replace(new, columns=pd.DataFrame(index=new.index))
-    stand_ins = own.stand_ins(new)
+    keys = [new.located("LocationValue").site_codes()]
+    keys += [pd.factorize(column)[0] for column in new.extras.values()]
+    stand_ins = pd.Series(range(len(new))).groupby(keys).transform("first").to_numpy()
     # Rows that lie together search the same parts of the tree, which is faster.
     order = new.located("LocationValue").tree().indices
     order = order[stand_ins[order] == order]
@@ -206,7 +173,7 @@ def for_each_row(
     with guard_threads(n_jobs):
         results = run_tasks(
             task,
-            ((sites.take(rows), own.of(rows)) for rows in batches),
+            ((new.take(rows),) for rows in batches),
             n_tasks=len(batches),
             n_jobs=n_jobs,
             verbose=verbose,

@@ -35,7 +35,7 @@ from skspatial.workflow._location.hedonic import (
     read_features,
     worth_of_features,
 )
-from skspatial.workflow._location.own_sales import OwnSales, find_own_sales, group_sales
+from skspatial.workflow._location.own_sales import group_sales, own_groups, with_groups
 from skspatial.workflow._location.report import (
     comparables_table,
     find_districts,
@@ -72,7 +72,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     - ``location_prediction``, the features' worth plus a weighted sum of those values.
 
     A row's own y reaches its columns only through the few fitted coefficients. Nor
-    does the sale of the same home under another id or date, if its features tell. Where
+    does any other sale at its location, whatever its id, date or features. Where
     more than five rows share a location, each goes without a fifth of them.
 
     Parameters
@@ -154,16 +154,19 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     def _sales(self) -> Sales:
         return Sales(
             self._rules,
-            Table.recall(self._rows),
+            with_groups(Table.recall(self._rows), self._groups),
             self._premiums,
             self._hedonic["limit"],
             self._sample_weight,
         )
 
-    def _for_each_row(self, task: Any, table: Table, own: OwnSales) -> np.ndarray:
-        return for_each_row(task, table, own, n_jobs=self.n_jobs, verbose=self.verbose)
+    def _for_each_row(self, task: Any, table: Table, own: np.ndarray) -> np.ndarray:
+        rows = with_groups(table, own)
+        return for_each_row(task, rows, n_jobs=self.n_jobs, verbose=self.verbose)
 
-    def _read_rows(self, X: Any, geometry: Any) -> tuple[Table, pd.DataFrame, OwnSales]:
+    def _read_rows(
+        self, X: Any, geometry: Any
+    ) -> tuple[Table, pd.DataFrame, np.ndarray]:
         """Read new rows, their features, and which sales are their own."""
         check_is_fitted(self, "weights_")
         table = self._read_new(X, geometry)
@@ -171,7 +174,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         for label, levels in self._levels.items():
             known = [level for level in levels if not pd.isna(level)]
             warn_of_unseen(features[label], level_codes(features[label], known))
-        return table, features, find_own_sales(self._rows, self._groups, table)
+        return table, features, own_groups(self._training_rows(), self._groups, table)
 
     def _warn_of_islands(self, islands: np.ndarray, table: Table) -> None:
         if islands.any():
@@ -197,7 +200,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
                 "adds. Rename or drop them."
             )
         features = read_features(table)
-        y = table.target(y)
+        y = table.target(y, takes_copies=True)
         table.require_rows(2, "LocationValue")
         self._sample_weight = _read_sample_weight(sample_weight, table)
 
@@ -212,8 +215,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         self._rows = table.remember()
         self._y = y
         self._groups = group_sales(table)
-        own = find_own_sales(self._rows, self._groups, table)
-        values = self._for_each_row(self._sales().values, table, own)
+        values = self._for_each_row(self._sales().values, table, self._groups)
         self._islands = np.isnan(values).any(axis=1)
         # Under a rule for the past, the earliest sales never have neighbours.
         if self._islands.all() or not any(map(is_past_only, self._rules)):
@@ -243,8 +245,12 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     def _from_format_3(cls, state: dict[str, Any]) -> None:
         if "_hedonic" in state:  # Otherwise its fit ended in an error.
             state["_hedonic"] = from_format_3(state["_hedonic"])
-            groups = np.arange(len(state["_premiums"]))
-            state.update(_groups=groups, _sample_weight=None, _y=None)
+            state.update(_sample_weight=None, _y=None)
+
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        if "_premiums" in state:
+            state["_groups"] = group_sales(Table.recall(state["_rows"]))
 
     def _output(
         self, X: Any, table: Table, features: pd.DataFrame, values: np.ndarray
@@ -305,7 +311,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     def transform(self, X: Any, *, geometry: Any = None) -> Any:
         """Return the features, the coordinates and the location's columns.
 
-        A home's own sale is recognised, and is left out of its neighbours.
+        A home's own sale is left out of its neighbours.
 
         Parameters
         ----------
@@ -324,7 +330,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         islands = np.isnan(values).any(axis=1)
         if islands.any() and any(map(is_past_only, self._rules)):
             # The earliest training rows are expected to have none.
-            islands &= ~own.is_training_row
+            islands &= own < 0
         self._warn_of_islands(islands, table)
         return self._output(X, table, features, np.nan_to_num(values))
 

@@ -195,11 +195,13 @@ def _error_model_slopes(
     slopes[kept], residuals = _least_squares(design[:, kept], y)
     if np.abs(residuals).max() <= 1e-9 * np.ptp(y):  # no error is left to model
         return slopes
-    w = Neighbors(20, power=1, max_per_site=MOST_PER_SITE)
+    w = Neighbors(20, power=1, max_per_site=MOST_PER_SITE, exclude=2)
     model = ClusterRegression(dependence="error", w=w, coords=(0, 1), verbose=verbose)
+    # With an id each, neither copies nor a panel are refused: only slopes are wanted.
+    ids = np.arange(len(y))
     # Its warnings would speak of parameters that the user cannot set.
     with silenced(UserWarning):
-        X = np.hstack([xy, design[:, kept]])
+        X = np.column_stack([xy, ids, design[:, kept]])
         Draft(model, X, y, geometry=None, precision=weights)
     slopes[kept] = model.coef_
     return slopes

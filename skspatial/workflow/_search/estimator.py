@@ -20,14 +20,13 @@ from skspatial._inputs import (
     check_option,
     is_of_counts,
     read_precision,
+    refuse_rates,
     rule_columns,
-    warn_of_rates,
     with_teams,
 )
 from skspatial._report.summary import Summary
 from skspatial._runtime.parallel import one_thread, side_by_side
-from skspatial._runtime.warning import silenced, warn
-from skspatial.exceptions import PanelWarning
+from skspatial._runtime.warning import warn
 from skspatial.lag._cluster.drafts import mark_as_searched
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.scans import scan_options
@@ -258,13 +257,11 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
                 "Test it with CountScan or diagnose."
             )
         y = table.target(y)
-        warn_of_rates(table, y, fitter.precision)
+        refuse_rates(table, y, fitter.precision)
         n_features = table.features().shape[1]
         table.require_rows(n_features + 5, "a search with these features")
 
         has_auto_weights = is_auto(given_weights(self.w)[0])
-        # Building the first weights warns of a panel, which holds for all the others.
-        _ = fitter.first_links
 
         junk = fitter.junk(y)
         stepper = Stepper(
@@ -279,7 +276,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             run_all=partial(side_by_side, n_rows=len(table), n_jobs=self.n_jobs),
         )
         progress = tqdm(desc="Search", unit=" models", disable=not self.verbose)
-        with one_thread(), silenced(PanelWarning), progress:
+        with one_thread(), progress:
             path = stepper.run(max_steps, progress)
 
         for name in ("path_", "diagnoses_", "diagnosis_"):  # of an earlier fit
@@ -299,8 +296,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             # The scans so far were of another y, or of other estimates.
             fitter.mean_scans.clear()
             fitter.tests.clear()
-            with silenced(PanelWarning):
-                draft = fitter.fit(last.specification, y, reml=is_biased)
+            draft = fitter.fit(last.specification, y, reml=is_biased)
             draft.finish()
             self.best_estimator_ = draft.model
         mark_as_searched(self.best_estimator_)
