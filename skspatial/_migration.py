@@ -38,7 +38,7 @@ def _rows_and_layout_to_format_2(cls: type, state: dict[str, Any]) -> None:
     state["_rows"]["extras"] = {}
     state["_rows"]["values"] = _comparable_features(state)
     if "_zone_rows" in state:
-        state["_zone_rows"]["extras"] = {}
+        state["_zone_rows"].update(extras={}, values={})
     locations = Table.recall(state["_rows"]).locations
     layout = state["_layout"]
     del layout["located"]

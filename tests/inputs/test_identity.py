@@ -56,7 +56,7 @@ def test_a_gal_file_matches_by_its_ids_or_else_by_position():
     assert_array_equal(dense(w, areas), expected)
     by_id = areas.set_index("POLYID").iloc[order]
     assert_array_equal(dense(w, by_id), expected[np.ix_(order, order)])
-    with pytest.warns(UserWarning, match="by position"):
+    with pytest.raises(ValueError, match="by position"):
         dense(w, by_id.reset_index())
     with pytest.raises(ValueError, match=r"Only X has 0\. Only w has '49'"):
         dense(w, areas.iloc[order])
@@ -73,10 +73,11 @@ def test_labels_that_partly_match_never_fall_back_on_position():
         NormalScan().fit(odd, model)
 
 
-def test_labels_that_share_nothing_warn_and_are_refused_if_the_map_objects():
+def test_labels_that_share_nothing_are_refused_unless_the_map_vouches_for_them():
     other = NAMED.rename(index="sale {}".format)
-    with pytest.warns(UserWarning, match="share no label"):
-        assert_array_equal(dense(GRAPH, other), FULL)
+    assert_array_equal(dense(GRAPH, other), FULL)
+    with pytest.raises(ValueError, match="does not match the ids of w"):
+        dense(GRAPH, other.drop(columns="geometry"))
     with pytest.raises(ValueError, match="does not match the ids of w"):
         dense(GRAPH, other.iloc[ORDER])
 
@@ -87,14 +88,14 @@ def test_rows_dropped_and_renumbered_are_noticed(dropped):
     streets = streets.reset_index(drop=True)
     graph = Graph.build_knn(streets, k=5)
     dense(graph, streets.drop(dropped))
-    with pytest.warns(UserWarning, match="renumbered"):
+    with pytest.raises(ValueError, match="renumbered"):
         dense(graph, streets.drop(dropped).reset_index(drop=True))
 
 
 def test_a_few_swapped_rows_are_noticed():
     swapped = np.arange(150)
     swapped[[4, 40, 90, 140]] = 40, 4, 140, 90
-    with pytest.warns(UserWarning, match="sorted, filtered"):
+    with pytest.raises(ValueError, match="sorted, filtered"):
         dense(W, X.iloc[swapped].reset_index(drop=True))
 
 
@@ -129,7 +130,7 @@ def test_a_model_without_labels_is_checked_against_the_columns():
         ExpansionSLM(degree=0).fit(houses[["AGE", "geometry"]], houses["PRICE"]),
     ):
         scan.fit(houses, model)
-        with pytest.warns(UserWarning, match="another order"):
+        with pytest.raises(ValueError, match="another order"):
             scan.fit(houses.sort_values("AGE").reset_index(drop=True), model)
 
 

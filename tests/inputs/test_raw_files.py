@@ -14,8 +14,8 @@ from skspatial._inputs import (
     read_new,
     read_training,
     resolve_weights,
-    warn_copies,
 )
+from skspatial._inputs.tables.table import refuse_copies
 from tests import reference_data
 
 RNG = np.random.default_rng(0)
@@ -73,11 +73,11 @@ def test_a_few_rows_out_of_range_are_not_blamed_on_the_crs():
         read_sales(moved(2, -999, -999), crs=4326)
 
 
-def test_copies_are_told_of_with_and_without_locations():
+def test_copies_are_refused_with_and_without_locations():
     rows = np.r_[:400, 5, 5, 9]
     X = SALES.iloc[rows].reset_index(drop=True)
     for table in (read_sales(X), read(X), read_sales(X.assign(tags=[[1]] * 403))):
-        with pytest.warns(UserWarning, match=r"3 of 403 rows \(400, 401, 402\)"):
+        with pytest.raises(ValueError, match=r"3 of 403 rows \(400, 401, 402\)"):
             table.target(PRICE[rows])
 
 
@@ -85,13 +85,13 @@ def test_rows_that_differ_in_anything_or_agree_by_chance_are_no_copies(recwarn):
     rows = np.r_[:400, :50]
     X, y = SALES.iloc[rows], PRICE[rows]
     number = np.arange(450)
-    warn_copies(read_sales(X), y + number)
-    warn_copies(read_sales(X.assign(area=number)), y)
-    warn_copies(read_sales(X.assign(y=X["y"] + 1e-6 * number)), y)
-    warn_copies(read_sales(X.assign(day=number), extras={"time": "day"}), y)
-    warn_copies(read_sales(X), RNG.integers(2, size=450).astype(float))
-    warn_copies(read(SALES[["area"]]), (SALES["area"] + 3 * PRICE).round().to_numpy())
-    warn_copies(read_sales(X[:401]), y[:401])
+    refuse_copies(read_sales(X), y + number)
+    refuse_copies(read_sales(X.assign(area=number)), y)
+    refuse_copies(read_sales(X.assign(y=X["y"] + 1e-6 * number)), y)
+    refuse_copies(read_sales(X.assign(day=number), extras={"time": "day"}), y)
+    refuse_copies(read_sales(X), RNG.integers(2, size=450).astype(float))
+    refuse_copies(read(SALES[["area"]]), (SALES["area"] + 3 * PRICE).round().to_numpy())
+    refuse_copies(read_sales(X[:401]), y[:401])
     assert not recwarn.list
 
 
@@ -206,9 +206,12 @@ def test_far_is_four_times_as_far_as_any_other_row():
         read(np.r_[ring, [[104.8, 100]]], coords=(0, 1))
 
 
-def test_copies_are_told_of_from_one_row_in_two_hundred(recwarn):
+def test_copies_are_refused_from_one_row_in_two_hundred():
     values = RNG.uniform(size=(1000, 3))
-    for n_copies, n_warnings in ((4, 0), (6, 1)):
-        rows = values[np.r_[:1000, :n_copies]]
-        warn_copies(read(rows[:, :2], coords=(0, 1)), rows[:, 2])
-        assert len(recwarn) == n_warnings
+    few, many = (values[np.r_[:1000, :count]] for count in (4, 6))
+    assert len(read(few[:, :2], coords=(0, 1)).target(few[:, 2])) == 1004
+    with pytest.raises(ValueError, match=r"6 of 1006 rows .* drop_duplicates"):
+        read(many[:, :2], coords=(0, 1)).target(many[:, 2])
+    named = np.c_[many[:, :2], np.r_[:1000, :6]]
+    table = read(named, coords=(0, 1), extras={"exclude": 2})
+    assert len(table.target(many[:, 2])) == 1006

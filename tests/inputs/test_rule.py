@@ -57,6 +57,8 @@ def twin(rule, train, new=None):
         if rule.exclude
         else True
     )
+    if new is not None and not rule.exclude:
+        allowed &= distance > 0
     result = np.zeros(distance.shape)
     for own, lengths, usable in zip(result, distance, allowed, strict=True):
         k = min(rule.k or (np.inf if rule.radius else 5), usable.sum())
@@ -90,6 +92,7 @@ def test_the_rule_equals_its_twin_at_fit_and_for_new_rows(
     )
     train, new = frame[:45], frame[45:]
     assert_allclose(weights(rule, train), twin(rule, train))
+    new = new[(cdist(new.get_coordinates(), train.get_coordinates()) == 0).sum(1) <= 5]
     assert_allclose(weights(rule, train, new), twin(rule, train, new))
 
 
@@ -105,7 +108,7 @@ def test_inverse_squares_within_a_radius_equal_libpysal_and_lon_lat_is_in_metres
     assert_allclose(found, (distance <= 375) / distance**2, rtol=1e-6)
 
 
-def test_a_resale_with_the_same_features_is_a_new_row():
+def test_a_sold_home_takes_the_neighbours_of_its_new_date():
     rule, frame = Neighbors(3, before="date"), sales()
     again = frame[:5].assign(date=pd.Timestamp("2016-01-01"))
     assert_allclose(weights(rule, frame, again), twin(rule, frame, again))
@@ -206,12 +209,16 @@ def test_unit_effects_pass_for_dependence_only_across_periods():
     frame = panel(periods=4, side=12)
     y = frame["a"] + np.tile(rng.normal(size=144), 4) + rng.normal(0, 0.5, 576)
     model = ClusterRegression(dependence="lag", w="queen")
-    with pytest.warns(UserWarning, match=r"contiguity='queen', within='year'"):
-        assert model.fit(frame, y).rho_ > 0.4
+    with pytest.raises(ValueError, match=r"contiguity='queen', within='year'"):
+        model.fit(frame, y)
+    as_if_flats = Neighbors(contiguity="queen", exclude="id")
+    assert (
+        model.set_params(w=as_if_flats).fit(frame.assign(id=range(576)), y).rho_ > 0.4
+    )
     model.set_params(w=Neighbors(contiguity="queen", within="year")).fit(frame, y)
     assert abs(model.rho_) < 0.2
     assert len(model.coef_) == 1
-    with pytest.warns(UserWarning, match="no neighbours.*same 'year'"):
+    with pytest.warns(UserWarning, match=r"no neighbours.*same 'year'"):
         later = model.predict(frame.assign(year=2030))
     assert np.ptp(later - model.coef_[0] * frame["a"]) < 1e-9
 
@@ -233,12 +240,12 @@ PANELS = {
 @pytest.mark.parametrize("rule", [5, "delaunay", Neighbors(radius=2)], ids=str)
 @pytest.mark.parametrize("form", PANELS)
 def test_a_panel_is_told_of_however_it_is_laid_out(form, rule):
-    with pytest.warns(UserWarning, match="own other periods.*within="):
+    with pytest.raises(ValueError, match=r"own other periods.*within="):
         weights(rule, PANELS[form])
 
 
 def test_a_units_own_past_is_told_of_unless_it_is_excluded():
-    with pytest.warns(UserWarning, match="Add exclude="):
+    with pytest.raises(ValueError, match="Add exclude="):
         weights(Neighbors(before="year"), POINTS)
     named = POINTS.assign(unit=POINTS.index % 49)
     found = weights(Neighbors(before="year", exclude="unit"), named)
@@ -249,7 +256,7 @@ def test_a_dated_scan_may_span_periods_and_a_regression_with_one_may_not():
     y = np.random.default_rng(0).normal(size=len(POINTS))
     scan = NormalScan(window="graph", w=6, time="year", permutations=9, secondary=None)
     assert scan.fit(POINTS, y).statistic_ > 0
-    with pytest.raises(UserWarning, match="own other periods"):
+    with pytest.raises(ValueError, match="own other periods"):
         ClusterRegression(dependence="lag", mean_groups=scan).fit(POINTS, y)
 
 

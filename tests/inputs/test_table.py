@@ -47,8 +47,9 @@ def test_coords_that_lie_on_the_geometry_take_its_crs():
 
 def test_geometry_in_a_plain_frame_or_array_is_found():
     assert Reader().fit(pd.DataFrame(FRAME)).table_.locations.geographic
-    with pytest.warns(UserWarning, match="no CRS"):
-        reader = Reader().fit(FRAME.to_numpy())
+    with pytest.raises(ValueError, match="lost its CRS"):
+        Reader().fit(FRAME.to_numpy())
+    reader = Reader(crs=4326).fit(FRAME.to_numpy())
     assert_array_equal(as_matrix(reader.table_.columns), FRAME[["a", "b"]])
     assert feature_names(reader.layout_) == ["x0", "x1"]
 
@@ -82,11 +83,19 @@ def test_a_polygon_cut_by_the_antimeridian_has_its_centroid_there():
     assert_allclose(table.locations.xy, [[180, 1]])
 
 
-def test_degree_columns_without_a_crs_warn():
+def test_columns_named_like_degrees_are_read_as_degrees():
     frame = pd.DataFrame(XY, columns=["longitude", "lat"])
-    with pytest.warns(UserWarning, match="EPSG:4326"):
-        Reader(coords=(0, 1)).fit(frame)
-    assert Reader(coords=(0, 1), crs=4326).fit(frame).table_.locations.geographic
+    points = gpd.GeoDataFrame(frame, geometry=gpd.points_from_xy(*XY.T))
+    for reader in (
+        Reader(coords=(0, 1)).fit(frame),
+        Reader().fit(points),
+        Reader().fit(XY, geometry=frame),
+    ):
+        assert reader.table_.locations.geographic
+    with pytest.raises(ValueError, match="swapped"):
+        Reader(coords=(1, 0)).fit(frame)
+    assert not Reader(coords=(0, 1)).fit(1e4 * frame).table_.locations.geographic
+    assert not Reader(coords=(0, 1), crs=25830).fit(frame).table_.locations.geographic
 
 
 @pytest.mark.parametrize(

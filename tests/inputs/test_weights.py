@@ -86,8 +86,8 @@ def test_positional_ids_against_a_shuffled_index_take_the_closer_reading():
         dense(KNN(XY, k=4), pd.DataFrame(shuffled[["a"]]))
 
 
-def test_a_fold_whose_labels_are_not_the_ids_warns():
-    with pytest.warns(UserWarning, match="as far apart"):
+def test_a_fold_whose_labels_are_not_the_ids_is_refused():
+    with pytest.raises(ValueError, match="as far apart"):
         dense(KNN(XY, k=4), POINTS[10:].reset_index(drop=True))
 
 
@@ -124,7 +124,8 @@ def test_a_training_row_is_never_its_own_neighbour(labelled):
     X = pd.DataFrame(data) if labelled else data
     found = links(3, X, X, coords=(0, 1))
     assert not found.diagonal().any()
-    assert_array_equal(found[2:], dense(3, X, coords=(0, 1))[2:])
+    assert not found[[0, 1, 2, 3], [1, 0, 3, 2]].any()
+    assert_array_equal(found[4:], dense(3, X, coords=(0, 1))[4:])
     assert_array_equal(links(3, X, X[1:4], coords=(0, 1)), found[1:4])
 
 

@@ -34,6 +34,10 @@ SPELLINGS = {
 }
 
 
+def unsold(homes):
+    return homes.set_geometry(homes.translate(0.001))
+
+
 def encoding():
     encoder = OneHotEncoder(handle_unknown="ignore")
     columns = make_column_transformer((encoder, ["kind"]), remainder="passthrough")
@@ -46,7 +50,7 @@ def test_labels_are_respelled_to_match_the_fit(fitted_as):
     valuer = LocalIntervals(encoding(), cv=2).fit(train, PRICE)
     expected = encoding().fit(train.drop(columns="geometry"), PRICE).predict(train)
     for spelling in SPELLINGS.values():
-        assert_allclose(valuer.predict(X.assign(kind=spelling)), expected)
+        assert_allclose(valuer.predict(unsold(X.assign(kind=spelling))), expected)
 
 
 def test_new_rows_keep_the_codes_of_the_fit_and_their_gaps():
@@ -59,14 +63,14 @@ def test_new_rows_keep_the_codes_of_the_fit_and_their_gaps():
     )
     new = X[:3].assign(kind=pd.Categorical(["202", None, "5"]))
     inputs = X[["area"]][:3].assign(k=[2, -1, 3])
-    assert_allclose(valuer.predict(new), valuer.estimator_[-1].predict(inputs))
+    assert_allclose(valuer.predict(unsold(new)), valuer.estimator_[-1].predict(inputs))
 
 
 def test_text_keeps_its_gaps_and_numbers_stay_numbers():
     kinds = pd.Series(np.resize(["flat", None, "villa"], N), dtype=object)
     frame = X.assign(kind=kinds)
     valuer = LocalIntervals(encoding(), cv=2).fit(frame, PRICE)
-    assert_allclose(valuer.predict(frame), valuer.estimator_.predict(frame))
+    assert_allclose(valuer.predict(unsold(frame)), valuer.estimator_.predict(frame))
     with pytest.raises(ValueError, match="'age' of X held numbers"):
         valuer.predict(frame.assign(age="old"))
 
@@ -75,7 +79,9 @@ def test_a_scans_score_respells_too():
     boosting = HistGradientBoostingRegressor(max_iter=5, min_samples_leaf=5)
     frame = X.assign(kind=SPELLINGS["category"])
     y = PRICE + 20 * (XY.sum(axis=1) < 4)
-    scan = NormalScan(estimator=boosting, **QUICK | {"permutations": 19}).fit(frame, y)
+    scan = NormalScan(
+        robust=False, estimator=boosting, **QUICK | {"permutations": 19}
+    ).fit(frame, y)
     text = X.assign(kind=SPELLINGS["category of text"])
     assert scan.score(text, y) == scan.score(frame, y) > 0
 
@@ -89,8 +95,8 @@ def test_gaps_reach_an_estimator_beside_and_within_a_category():
     estimator = make_pipeline(SimpleImputer(), LinearRegression())
     valuer = LocalIntervals(estimator, cv=2).fit(frame, PRICE)
     expected = estimator.fit(matrix, PRICE).predict(matrix)
-    assert_allclose(valuer.predict(frame), expected)
-    assert_allclose(valuer.predict(frame[4:5]), expected[4:5])
+    assert_allclose(valuer.predict(unsold(frame)), expected)
+    assert_allclose(valuer.predict(unsold(frame[4:5])), expected[4:5])
     with pytest.raises(ValueError, match="'age'"):
         LocalIntervals().fit(frame, PRICE)
 

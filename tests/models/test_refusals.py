@@ -75,7 +75,7 @@ def test_what_mgwr_cannot_give_is_named():
     with pytest.raises(ValueError, match="results of GWR"):
         describe(model)
     results = model.fit()
-    with pytest.warns(UserWarning, match="another order"):
+    with pytest.raises(ValueError, match="another order"):
         describe(results, X[::-1])
     with pytest.raises(ValueError, match="predicted at other points"):
         describe(model.predict(XY[:9] + 0.5, FEATURES[:9]), X[:9])
@@ -87,7 +87,7 @@ def test_what_mgwr_cannot_give_is_named():
 
 def test_a_model_without_a_design_is_still_checked_against_the_order_of_x():
     results = sm.MixedLM(Y, DESIGN, XY[:, 0] // 2).fit()
-    with pytest.warns(UserWarning, match="another order.*'area'"):
+    with pytest.raises(ValueError, match=r"another order.*'area'"):
         describe(results, X[::-1])
 
 
@@ -100,10 +100,10 @@ NEWEST_FIRST = PANEL.sort_values(["year", "unit"], ascending=[False, True])
 def test_a_panel_in_another_order_is_noticed(name):
     model = fit_panel(name)
     for frame in (OTHER_UNIT_ORDER, NEWEST_FIRST):
-        with pytest.warns(UserWarning, match="another order.*'income'"):
+        with pytest.raises(ValueError, match=r"another order.*'income'"):
             scan_panel(frame, model)
     by_unit = fit_panel(name, PANEL.sort_values(["unit", "year"]))
-    with pytest.warns(UserWarning, match="periods and units change places"):
+    with pytest.raises(ValueError, match="periods and units change places"):
         scan_panel(PANEL, by_unit)
 
 
@@ -111,7 +111,7 @@ def test_a_panels_transformed_variable_is_known_by_its_name():
     logs = np.log(PANEL[["income", "jobs"]] + 4)
     model = spreg.Panel_FE_Lag(PANEL[["price"]], logs, as_libpysal(UNIT_LINKS))
     scan_panel(PANEL.drop(columns="price"), model)
-    with pytest.warns(UserWarning, match="another order.*'income'"):
+    with pytest.raises(ValueError, match=r"another order.*'income'"):
         scan_panel(OTHER_UNIT_ORDER.drop(columns="price"), model)
 
 
@@ -120,5 +120,5 @@ def test_a_panels_order_shows_in_a_variable_that_never_changes():
     model = fit_panel("PanelRE", frame)
     columns = ["x", "y", "year", "jobs"]
     scan_panel(frame[columns], model)
-    with pytest.warns(UserWarning, match="another order.*'jobs'"):
+    with pytest.raises(ValueError, match=r"another order.*'jobs'"):
         scan_panel(frame.loc[OTHER_UNIT_ORDER.index, columns], model)

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from skspatial import NormalScan, datasets
+from skspatial import datasets
 from skspatial._inputs import Locations
 from skspatial.scan._kernels.scores import MEAN, VARIANCE, Scoring
 from skspatial.scan._kernels.sweep import make_scratch, sweep
@@ -19,6 +19,7 @@ from skspatial.scan._statistics.mean import MeanRatio
 from skspatial.scan._statistics.plain import design_basis, plain_sample
 from skspatial.scan._statistics.variance import VarianceRatio
 from skspatial.scan._windows.neighbor_lists import Tile
+from tests.plain import PlainMeanScan
 from tests.replication.report import PUBLISHED, compare
 from tests.simulations.tools import (
     generator,
@@ -51,7 +52,7 @@ class Map:
         self.spreads = {}
         self.xy = cells[["x", "y"]].to_numpy()
         self.w = standardized(self.w_sparse).toarray()
-        options = NormalScan(window="ellipse", **ELLIPSES[kind])
+        options = PlainMeanScan(window="ellipse", **ELLIPSES[kind])
         windows = metric_windows(options, Locations(self.xy))[0].among(np.arange(n))
         edges = segment_edges(self.ratio, n // 2)
         limits = self.ratio.limits(Sample(self.ratio, np.zeros((1, n))), edges, side)
@@ -77,7 +78,7 @@ class Map:
         beaten = 0
         for start in range(0, PERMUTATIONS, 32):
             null = np.full(min(32, PERMUTATIONS - start), 0.999 * statistic)
-            terms = draw(sample, seed, start, len(null))
+            terms, _ = draw(sample, seed, start, len(null))
             draws = round_draws(sample, terms, self.lists.bin_sizes, self.n // 2)
             sweep(self.lists, draws, self.scoring, self.scratch, null)
             beaten += exceeds(null, statistic).sum()
@@ -189,7 +190,7 @@ def sensibility(lattice, n, pattern, draws):
 
 def tie_rules(draws, _):
     """Compare counting ties with ignoring them, in a cell of the 2015 Table 1."""
-    scan = NormalScan(window="ellipse", permutations=PERMUTATIONS, secondary=None)
+    scan = PlainMeanScan(window="ellipse", permutations=PERMUTATIONS, secondary=None)
     scan.set_params(n_jobs=1, random_state=generator("ties"), **ELLIPSES[MEAN])
     found = []
     for place, _, _, residuals in samples(
@@ -259,7 +260,7 @@ def mean_table_4(draws, _):
 
 def cluster_sizes(name, parameter, draws):
     """Return the most likely cluster's mean size, and how often it is high."""
-    scan = NormalScan(window="ellipse", permutations=1, secondary=None, n_jobs=1)
+    scan = PlainMeanScan(window="ellipse", permutations=1, secondary=None, n_jobs=1)
     scan.set_params(**ELLIPSES[MEAN])
     found = []
     for place, _, _, residuals in samples(

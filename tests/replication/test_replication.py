@@ -5,15 +5,15 @@ import pytest
 import spreg
 from numpy.testing import assert_allclose
 
-from skspatial import NormalScan, VarianceScan
 from skspatial.scan._kernels.scores import MEAN, VARIANCE
+from tests.plain import PlainMeanScan, PlainVarianceScan
 from tests.replication import gq, lag, scans
 from tests.replication.report import disagree
 from tests.simulations.scan import as_libpysal
 
 
 @pytest.mark.parametrize(
-    ("kind", "cls"), [(MEAN, NormalScan), (VARIANCE, VarianceScan)]
+    ("kind", "cls"), [(MEAN, PlainMeanScan), (VARIANCE, PlainVarianceScan)]
 )
 def test_the_shortcut_decides_as_the_estimator_does(kind, cls):
     decisions = set()

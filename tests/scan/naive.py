@@ -98,18 +98,22 @@ def baseline_clusters(values, masks, count):
     return found
 
 
-def robust_scores(errors, design, xy, subject):
+def robust_scores(errors, design, xy, subject, bound=np.tanh, periods=None):
     """Take the four steps of a robust scan, for one vector of errors."""
 
     def project(values):
         return values - design @ np.linalg.lstsq(design, values)[0]
 
     deviations = project(errors) - np.median(project(errors))
-    scores = np.tanh(deviations / np.sqrt(np.mean(deviations**2)))
+    scores = bound(deviations / np.sqrt(np.mean(deviations**2)))
     if subject == "mean":
         scores = project(scores - scores.mean())
         nearest = [np.hypot(*(xy - site).T).argsort()[1:] for site in xy]
         squares = (scores - [scores[rows[:10]].mean() for rows in nearest]) ** 2
+        if periods is not None:
+            own = [squares[periods == period] / squares.mean() for period in periods]
+            noise = np.array([(each.sum() + 10) / (len(each) + 10) for each in own])
+            squares, scores = squares / noise, scores / np.sqrt(noise)
         around = np.array([squares[rows[:50]].mean() for rows in nearest])
         scores = project(scores / np.sqrt(around + squares.mean() / 10))
     else:

@@ -24,7 +24,7 @@ Y = NOISE + 4 * SPOTS[0] - 3.5 * SPOTS[1] + 3 * SPOTS[2]
 
 def test_clusters_equal_their_twin_and_share_one_null():
     xy, y = XY[:150], (Y - 0.6 * NOISE + SPOTS[2])[:150]
-    scan = NormalScan(max_cluster_size=0.2, **QUICK).fit(xy, y)
+    scan = NormalScan(robust=False, max_cluster_size=0.2, **QUICK).fit(xy, y)
     assert scan.n_clusters_ == 3
     twins = naive.baseline_clusters(y, circles(xy, 30), 3)
     for row, (statistic, rows) in zip(scan.clusters_.itertuples(), twins, strict=True):
@@ -80,7 +80,7 @@ def test_a_strong_cluster_leaves_no_echo(dummy, robust):
 def test_an_echo_does_not_outscore_a_weaker_cluster():
     wide = np.hypot(*(XY - 0.25).T) < 0.28
     y = NOISE + 4 * wide + 3.5 * SPOTS[1]
-    scan = NormalScan(**QUICK).fit(XY, y)
+    scan = NormalScan(robust=False, **QUICK).fit(XY, y)
     assert scan.clusters_["direction"].tolist() == ["high"] * scan.n_clusters_
     assert (scan.labels_[SPOTS[1]] == 1).mean() > 0.9
     assert "rows in no cluster are not typical" in scan.summary()
@@ -89,7 +89,13 @@ def test_an_echo_does_not_outscore_a_weaker_cluster():
 def test_no_legend_contradicts_its_colour():
     radius = np.hypot(*(XY - 0.5).T)
     y = np.select([radius < 0.35, radius < 0.45], [1.0, -0.4], -1.0) + 0.2 * NOISE
-    scan = NormalScan(permutations=99, max_clusters=4, random_state=0).fit(XY, y)
+    scan = NormalScan(
+        robust=False,
+        secondary="iterative",
+        permutations=99,
+        max_clusters=4,
+        random_state=0,
+    ).fit(XY, y)
     table = scan.clusters_
     contrary = (table["direction"] == "high") != (table["mean_inside"] > y.mean())
     assert contrary.any()
@@ -103,7 +109,7 @@ def test_clusters_are_named_after_their_places():
     index = pd.Index([f"sale {i}" for i in range(500)])
     X = pd.DataFrame(XY, index, ["x", "y"])
     places = pd.Series(np.select(SPOTS, ["Kent", "Redmond", "Burien"], "rural"), index)
-    scan = NormalScan(max_cluster_size=0.2, **QUICK).fit(X, Y)
+    scan = NormalScan(robust=False, max_cluster_size=0.2, **QUICK).fit(X, Y)
     text = scan.summary(places=places[::-1])
     assert re.search(r"\n0 +Redmond .*\n1 +Burien .*\n2 +Kent ", text)
     assert "places" not in scan.summary()

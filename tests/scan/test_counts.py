@@ -126,7 +126,7 @@ def test_sudden_infant_deaths_cluster_and_their_rates_are_sent_here():
     with pytest.warns(ScanWarning, match="overdispersed"):
         scan.fit(areas, areas["SID74"], exposure=areas["BIR74"])
     assert scan.pvalue_ <= 0.002
-    with pytest.warns(UserWarning, match="CountScan"):
+    with pytest.raises(ValueError, match="CountScan"):
         NormalScan(**QUICK).fit(
             areas, areas["SID74"] / areas["BIR74"], precision=areas["BIR74"]
         )

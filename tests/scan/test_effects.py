@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from skspatial import NormalScan, VarianceScan
-from skspatial.scan._clusters.effects import corrected_z
+from skspatial.scan._clusters.effects import Bars, corrected_z
 from tests.simulations.effects import cluster_coverage
 from tests.stored.reading import read_stored, stored_estimators
 
@@ -14,9 +14,9 @@ HIGH, LOW = (np.hypot(*(XY - centre).T) < 0.2 for centre in (0.25, 0.75))
 COLUMNS = ["effect_lower", "effect", "effect_upper"]
 
 
-@pytest.mark.parametrize("z", [4.8, 5.5, 9])
+@pytest.mark.parametrize("z", [5, 5.5, 9])
 def test_the_corrected_z_is_the_mean_that_makes_the_seen_one_the_median(z):
-    estimate, lower, upper = corrected_z(z**2 / 2, 4**2 / 2)
+    estimate, lower, upper = corrected_z(z**2 / 2, Bars(4**2 / 2, 4**2 / 2))
     draws = np.abs(stats.norm.ppf(np.linspace(0, 1, 200_001)[1:-1]) + estimate)
     assert np.median(draws[draws > 3.5]) == pytest.approx(z - 0.5, abs=0.005)
     assert 0 <= lower < estimate < z < upper
@@ -38,6 +38,21 @@ def test_effects_lie_between_nothing_and_the_contrast(secondary, robust):
         assert shares[0] > 0.7
 
 
+@pytest.mark.parametrize("alpha", [0.01, 0.05, 0.3])
+@pytest.mark.parametrize(("cls", "nothing"), [(NormalScan, 0), (VarianceScan, 1)])
+def test_an_interval_leaves_out_nothing_exactly_at_five_percent(cls, nothing, alpha):
+    rng = np.random.default_rng(0)
+    scan = cls(permutations=99, alpha=alpha, secondary=None, random_state=rng)
+    found = []
+    for strength in np.linspace(0, 1.2, 40):
+        noise = rng.normal(size=400)
+        y = noise + strength * HIGH * (noise if cls is VarianceScan else 1)
+        lower, _, upper = scan.fit(XY, y).clusters_.loc[0, COLUMNS]
+        assert (lower <= nothing <= upper) == (scan.pvalue_ > 0.05)
+        found.append(scan.pvalue_ <= 0.05)
+    assert 0.2 < np.mean(found) < 0.8
+
+
 def test_a_cluster_of_chance_has_no_effect():
     scan = NormalScan(random_state=0).fit(XY, NOISE)
     lower, effect, upper = scan.clusters_.loc[0, COLUMNS]
@@ -46,7 +61,7 @@ def test_a_cluster_of_chance_has_no_effect():
 
 
 def test_effects_are_in_the_units_of_y():
-    scan = NormalScan(robust=True, permutations=99, random_state=0)
+    scan = NormalScan(permutations=99, random_state=0)
     effects = scan.fit(XY, NOISE + HIGH).clusters_[COLUMNS].to_numpy()
     scaled = scan.fit(XY, 7 + 1000 * (NOISE + HIGH)).clusters_[COLUMNS].to_numpy()
     assert scaled == pytest.approx(1000 * effects, rel=1e-4)

@@ -40,14 +40,16 @@ def test_transform_puts_features_before_indicators():
 
 @pytest.mark.parametrize("cls", [NormalScan, VarianceScan])
 def test_training_score_is_the_statistic_per_row(cls):
-    scan = cls(secondary=None, random_state=0).fit(XY, Y)
+    scan = cls(robust=False, secondary=None, random_state=0).fit(XY, Y)
     assert scan.score(XY, Y) == pytest.approx(scan.statistic_ / 90)
     assert scan.score(XY, np.random.default_rng(0).permutation(Y)) < 0
 
 
 def test_weighted_score_is_the_statistic_per_row():
     precision = np.linspace(1, 50, 90)
-    scan = NormalScan(secondary=None, random_state=0).fit(XY, Y, precision=precision)
+    scan = NormalScan(robust=False, secondary=None, random_state=0).fit(
+        XY, Y, precision=precision
+    )
     assert scan.score(XY, Y, precision=precision) == pytest.approx(scan.statistic_ / 90)
 
 
@@ -62,7 +64,9 @@ def test_table_holds_the_moments():
 def test_summary_points_out_autocorrelation():
     cells, w = make_lattice(225)
     for rho, expected in ((0.9, True), (0.0, False)):
-        scan = VarianceScan().fit(cells, make_dependent(w, "sar", rho, random_state=0))
+        scan = VarianceScan(
+            robust=False,
+        ).fit(cells, make_dependent(w, "sar", rho, random_state=0))
         assert ("autocorrelated" in scan.summary()) == expected
 
 

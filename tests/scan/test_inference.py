@@ -8,11 +8,11 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 from sklearn.linear_model import LinearRegression
 
-from skspatial import NormalScan, VarianceScan
 from skspatial._runtime.parallel import n_threads
 from skspatial.scan._search import runner
 from skspatial.scan._search.outcome import Outcome
 from skspatial.scan._windows import MetricWindows
+from tests.plain import PlainMeanScan, PlainVarianceScan
 from tests.scan import naive
 from tests.simulations import scan as simulation
 from tests.simulations.tools import least_squares
@@ -33,7 +33,7 @@ def test_iterating_deletes_rows_keeps_centers_and_refits(window, regress):
     xy[::9] = xy[1::9]
     X = np.random.default_rng(1).normal(size=(90, 2))
     estimator = LinearRegression() if regress else None
-    scan = NormalScan(
+    scan = PlainMeanScan(
         window=window, w=5, estimator=estimator, alpha=0.9, random_state=0
     )
     scan.fit(X, y, geometry=xy)
@@ -60,7 +60,7 @@ def test_iterating_orders_the_rows_once():
         autospec=True,
         side_effect=MetricWindows.neighbor_lists,
     ) as spy:
-        assert NormalScan(random_state=0).fit(xy, y).n_clusters_ >= 2
+        assert PlainMeanScan(random_state=0).fit(xy, y).n_clusters_ >= 2
     assert spy.call_count == 1
 
 
@@ -68,15 +68,15 @@ def test_iterating_orders_the_rows_once():
 def test_workers_batches_and_reuse_change_no_result(size):
     xy, y = two_spots(2200)
     options = {"max_cluster_size": size, "max_clusters": 4, "permutations": 99}
-    first = NormalScan(**options, random_state=0, n_jobs=1).fit(xy, y)
+    first = PlainMeanScan(**options, random_state=0, n_jobs=1).fit(xy, y)
     with mock.patch.multiple(runner, LIST_BUDGET=0, PERMUTATION_BUDGET=0):
-        second = NormalScan(**options, random_state=0, n_jobs=2).fit(xy, y)
+        second = PlainMeanScan(**options, random_state=0, n_jobs=2).fit(xy, y)
     assert_frame_equal(first.clusters_, second.clusters_, check_exact=True)
     assert_array_equal(first.null_distribution_, second.null_distribution_)
 
 
 def test_hierarchical_clusters_share_one_null_and_no_rows():
-    scan = NormalScan(secondary="hierarchical", random_state=0).fit(*two_spots())
+    scan = PlainMeanScan(secondary="hierarchical", random_state=0).fit(*two_spots())
     assert scan.clusters_["direction"].tolist()[:2] == ["high", "low"]
     assert np.bincount(np.concatenate(scan.members_)).max() == 1
     for cluster in scan.clusters_.itertuples():
@@ -86,7 +86,7 @@ def test_hierarchical_clusters_share_one_null_and_no_rows():
 
 def test_exact_ties_count_against_the_cluster():
     xy = np.column_stack([np.arange(12.0), np.zeros(12)])
-    scan = NormalScan(min_cluster_size=1).fit(xy, np.eye(12)[3])
+    scan = PlainMeanScan(min_cluster_size=1).fit(xy, np.eye(12)[3])
     assert scan.pvalue_ == 1
     assert scan.n_clusters_ == 0
     assert len(scan.clusters_) == 1
@@ -95,19 +95,19 @@ def test_exact_ties_count_against_the_cluster():
 
 def test_values_at_the_mean_score_finitely():
     xy = np.column_stack([np.arange(20.0), np.zeros(20)])
-    scan = VarianceScan().fit(xy, np.r_[np.zeros(10), np.tile([-1, 1], 5)])
+    scan = PlainVarianceScan().fit(xy, np.r_[np.zeros(10), np.tile([-1, 1], 5)])
     assert np.isfinite([scan.statistic_, *scan.null_distribution_]).all()
     assert np.isfinite(scan.score(xy, np.arange(20)))
 
 
 def test_equal_deviations_have_no_variance_cluster():
-    scan = VarianceScan().fit(two_spots()[0], np.arange(90) % 2)
+    scan = PlainVarianceScan().fit(two_spots()[0], np.arange(90) % 2)
     assert (scan.statistic_, scan.pvalue_, len(scan.clusters_)) == (0, 1, 0)
     assert scan.plot().get_title().endswith("None is significant")
 
 
 def test_gumbel_pvalue_matches_moments_and_goes_below_the_permutation_floor():
-    scan = NormalScan(random_state=0).fit(*two_spots())
+    scan = PlainMeanScan(random_state=0).fit(*two_spots())
     null = scan.null_distribution_
     scale = null.std(ddof=1) / stats.gumbel_r.std()
     law = stats.gumbel_r(null.mean() - scale * stats.gumbel_r.mean(), scale)
@@ -121,7 +121,7 @@ def test_early_stopping_keeps_the_decision():
         xy = rng.uniform(size=(60, 2))
         y = rng.normal(size=60) + shift * (xy[:, 0] > 0.5)
         full, early = (
-            NormalScan(early_stopping=flag, random_state=1).fit(xy, y)
+            PlainMeanScan(early_stopping=flag, random_state=1).fit(xy, y)
             for flag in (False, True)
         )
         used = len(early.null_distribution_)
@@ -158,7 +158,7 @@ def test_threads_follow_n_jobs_and_joblibs_configuration():
     with joblib.parallel_config(backend="loky"):
         assert n_threads(3) == 1
     with pytest.raises(ValueError, match="n_jobs must be a count"):
-        NormalScan(robust=True, n_jobs=0).fit(*two_spots())
+        PlainMeanScan(robust=True, n_jobs=0).fit(*two_spots())
 
 
 def test_ties_rank_by_size_then_shape_then_centre():

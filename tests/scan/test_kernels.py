@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skspatial import NormalScan, VarianceScan
 from skspatial.scan._search import runner
 from skspatial.scan._search.samples import LEVELS, Sample, draw, segment_edges
 from skspatial.scan._statistics.mean import MeanRatio, WeightedMeanRatio
@@ -17,6 +16,7 @@ from skspatial.scan._statistics.plain import design_basis, huber_errors, plain_s
 from skspatial.scan._statistics.variance import VarianceRatio
 from skspatial.scan._windows import MetricWindows
 from skspatial.scan._windows.neighbor_lists import NeighborLists, Tile
+from tests.plain import PlainMeanScan, PlainVarianceScan
 from tests.scan import naive
 
 SIDES = {"two-sided": 0, "high": 1, "low": -1}
@@ -35,13 +35,13 @@ LAWS = {
 }
 
 
-def fit_and_record(scan, xy, y, **fit):
+def fit_and_record(scan, xy, y, plane=0, **fit):
     """Fit, and return the permuted terms that the sweep was given."""
     pieces = {}
 
     def recording(sample, seed, start, *rest):
         terms = draw(sample, seed, start, *rest)
-        pieces[start] = terms.copy()
+        pieces[start] = terms[plane].copy()
         return terms
 
     with mock.patch.object(runner, "draw", recording):
@@ -63,7 +63,7 @@ def test_statistic_and_null_equal_their_twins(kind, layout, law):
     variance, masks = kind == "variance", circles(xy, 24)
     score = naive.variance_score if variance else naive.mean_score
     for alternative, side in SIDES.items():
-        scan = (VarianceScan if variance else NormalScan)(
+        scan = (PlainVarianceScan if variance else PlainMeanScan)(
             alternative=alternative, permutations=70, secondary=None, random_state=0
         )
         terms = fit_and_record(scan, xy, y, **fit)
@@ -88,19 +88,19 @@ def test_filter_loses_no_maximum(seed, n, share, smallest, power, kind):
     rng = np.random.default_rng(seed)
     xy, y = rng.normal(size=(n, 2)) ** 3, rng.lognormal(size=n) ** power
     fit = {"precision": rng.lognormal(size=n) ** power} if kind == "weighted" else {}
-    scan = (VarianceScan if kind == "variance" else NormalScan)(
+    scan = (PlainVarianceScan if kind == "variance" else PlainMeanScan)(
         min_cluster_size=smallest,
         max_cluster_size=share,
         permutations=40,
         secondary=None,
     )
     terms = fit_and_record(scan.set_params(random_state=seed), xy, y, **fit)
-    masks = circles(xy, min(int(share * n), n - 2), smallest)
+    masks = circles(xy, min(int(share * n + 1e-9), n - 2), smallest)
     null = naive.null_scores(terms, masks, kind == "variance")
     assert_allclose(scan.null_distribution_, null, rtol=1e-5)
 
 
-@pytest.mark.parametrize("cls", [NormalScan, VarianceScan])
+@pytest.mark.parametrize("cls", [PlainMeanScan, PlainVarianceScan])
 def test_long_lists_in_many_tiles_equal_the_twin(cls):
     rng = np.random.default_rng(2)
     xy, y = rng.normal(size=(2500, 2)), rng.standard_t(4, 2500)
@@ -109,7 +109,7 @@ def test_long_lists_in_many_tiles_equal_the_twin(cls):
         terms = fit_and_record(scan, xy, y)
     ranks = np.array([np.hypot(*(xy - c).T).argsort().argsort() for c in xy[:12]])
     masks = (ranks[:, None] < np.arange(2, 1251)[:, None]).reshape(-1, 2500)
-    null = naive.null_scores(terms, masks, cls is VarianceScan)
+    null = naive.null_scores(terms, masks, cls is PlainVarianceScan)
     assert_allclose(scan.null_distribution_, null, rtol=1e-9)
 
 
@@ -118,7 +118,7 @@ def test_sums_that_wrap_round_int16_are_still_exact():
     n = 1500
     xy = np.column_stack([np.arange(n), np.zeros(n)])
     values = np.where(np.arange(n) < 700, 1.0, -1.0)
-    scan = NormalScan(centers=[0], permutations=1, secondary=None)
+    scan = PlainMeanScan(centers=[0], permutations=1, secondary=None)
     for size in range(300, 750, 7):
         scan.set_params(max_cluster_size=size)
 
@@ -168,13 +168,13 @@ def test_no_sum_within_the_limits_reaches_the_level(ratio):
 def test_permutations_are_uniform_and_keep_weights_with_values():
     values, weights = np.array([0.0, 1, 3, 7]), np.array([1.0, 2, 3, 4])
     sample = plain_sample(WeightedMeanRatio(), values, weights, design_basis(None, 4))
-    terms = draw(sample, 0, 0, 4800)
+    terms, _ = draw(sample, 0, 0, 4800)
     order = terms[:, 1].argsort(axis=1)
     assert (np.take_along_axis(terms[:, 0], order, axis=1) == sample.observed[0]).all()
     counts = np.unique(order, axis=0, return_counts=True)[1]
     assert len(counts) == 24
     assert np.abs(counts - 200).max() < 55
-    assert_array_equal(draw(sample, 0, 100, 5), terms[100:105])
+    assert_array_equal(draw(sample, 0, 100, 5)[0], terms[100:105])
 
 
 def test_projected_permutations_equal_a_refit():
@@ -184,14 +184,14 @@ def test_projected_permutations_equal_a_refit():
     residuals = maker @ rng.normal(size=30)
     errors = huber_errors(residuals, design_basis(design, 30))
     assert_allclose(maker @ errors, residuals, atol=1e-12)
-    plain = draw(
+    plain, _ = draw(
         plain_sample(MeanRatio(), errors, None, design_basis(None, 30)), 7, 0, 9
     )
     refitted = plain[:, 0] @ maker
     z = refitted / refitted.std(axis=1, keepdims=True)
     for ratio, expected in ((MeanRatio(), z), (VarianceRatio(), z**2)):
         sample = plain_sample(ratio, residuals, None, design_basis(design, 30))
-        assert_allclose(draw(sample, 7, 0, 9)[:, 0], expected, atol=1e-10)
+        assert_allclose(draw(sample, 7, 0, 9)[0][:, 0], expected, atol=1e-10)
 
 
 def test_a_cpu_without_wide_vectors_gives_the_same_null(tmp_path):
@@ -206,7 +206,7 @@ def test_a_cpu_without_wide_vectors_gives_the_same_null(tmp_path):
         [sys.executable, "-c", code], env=os.environ | generic, text=True
     )
     data = np.random.default_rng(0).normal(size=(200, 3))
-    scan = VarianceScan(random_state=0).fit(data[:, :2], data[:, 2])
+    scan = PlainVarianceScan(random_state=0).fit(data[:, :2], data[:, 2])
     assert_allclose(
         np.array(printed.split(), float), scan.null_distribution_, rtol=1e-9
     )
@@ -219,7 +219,7 @@ def test_merged_lists_equal_fresh_ones(window):
     xy = rng.uniform(size=(400, 2))
     y = rng.normal(size=400) + 3 * np.sin(14 * xy[:, 0]) * np.sin(14 * xy[:, 1])
     options = {"max_cluster_size": 12, "permutations": 39, "random_state": 0}
-    scan = NormalScan(window=window, search="multiscale", max_clusters=6, **options)
+    scan = PlainMeanScan(window=window, search="multiscale", max_clusters=6, **options)
     with mock.patch.object(
         NeighborLists, "merged", autospec=True, side_effect=NeighborLists.merged
     ) as spy:

@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from skspatial import NormalScan, VarianceScan
 from skspatial._inputs import Locations, nearest
 from skspatial.scan import _options
 from skspatial.scan._options import metric_windows
@@ -19,6 +18,7 @@ from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, Mean, Variance
 from skspatial.scan._windows import multiscale
 from skspatial.scan._windows.kdtree import distinct_points, kd_codes
+from tests.plain import PlainMeanScan, PlainVarianceScan
 from tests.scan import naive
 from tests.scan.test_inference import two_spots
 from tests.scan.test_kernels import fit_and_record
@@ -37,7 +37,7 @@ def coarse():
 
 def family(xy, values, largest):
     """Return every window of the scales as a mask, and the order of the sample."""
-    windows = metric_windows(NormalScan(), Locations(xy))[0]
+    windows = metric_windows(PlainMeanScan(), Locations(xy))[0]
     scales, order = multiscale.make_scales(windows, values, largest)
     masks = []
     for scale in scales:
@@ -62,7 +62,7 @@ def test_the_test_equals_a_plain_scan_of_the_same_family(coarse, kind, crowded):
     xy, y = rng.normal(size=(300, 2)), rng.standard_t(3, 300)
     xy = xy[rng.integers(100, size=300)] if crowded else xy
     fit = {"precision": rng.lognormal(size=300)} if kind == "weighted" else {}
-    cls = VarianceScan if kind == "variance" else NormalScan
+    cls = PlainVarianceScan if kind == "variance" else PlainMeanScan
     score = naive.variance_score if kind == "variance" else naive.mean_score
     scan = cls(search="multiscale", secondary=None, **QUICK)
     terms, (masks, order) = fit_and_record(scan, xy, y, **fit), family(xy, y, 150)
@@ -83,7 +83,7 @@ def test_polished_clusters_are_true_windows_as_good_as_the_exhaustive(
     xy, y = two_spots(600)
     options = {"window": window, "w": 8, "secondary": secondary, "max_clusters": 2}
     exact, rough = (
-        NormalScan(search=search, **options, **QUICK).fit(xy, y)
+        PlainMeanScan(search=search, **options, **QUICK).fit(xy, y)
         for search in ("exact", "multiscale")
     )
     assert 0.99 * exact.statistic_ <= rough.statistic_ <= exact.statistic_ * (1 + 1e-9)
@@ -94,7 +94,7 @@ def test_polished_clusters_are_true_windows_as_good_as_the_exhaustive(
 
 def test_a_graph_needs_no_locations(coarse):
     xy, y = two_spots(400)
-    scan = NormalScan(
+    scan = PlainMeanScan(
         window="graph", w=nearest(Locations(xy), 8), secondary=None, **QUICK
     )
     exact = scan.set_params(search="exact").fit(None, y).statistic_
@@ -104,7 +104,7 @@ def test_a_graph_needs_no_locations(coarse):
 def test_order_units_workers_and_memory_change_nothing(coarse):
     xy, y = two_spots(900)
     xy, order = xy.round(2), np.random.default_rng(0).permutation(900)
-    scan = NormalScan(search="multiscale", max_clusters=3, **QUICK)
+    scan = PlainMeanScan(search="multiscale", max_clusters=3, **QUICK)
     columns = ["statistic", "tested_statistic", "n_obs", "gumbel_pvalue"]
     expected = scan.fit(xy, y).clusters_[columns]
     assert_frame_equal(
@@ -128,7 +128,7 @@ def test_order_units_workers_and_memory_change_nothing(coarse):
     ],
 )
 def test_auto_is_exhaustive_where_that_is_cheap(options, search):
-    scan = NormalScan(secondary=None, permutations=1, **options)
+    scan = PlainMeanScan(secondary=None, permutations=1, **options)
     with mock.patch.multiple(_options, _EXACT_ROWS=500, _SMALL_WINDOW=300):
         assert scan.fit(*two_spots(1200)).search_ == search
         assert scan.fit(*two_spots(500)).search_ == "exact"
@@ -136,7 +136,7 @@ def test_auto_is_exhaustive_where_that_is_cheap(options, search):
 
 def test_a_short_radius_loses_no_window():
     xy, y = two_spots(1500)
-    scan = NormalScan(max_radius=0.26, secondary=None, **QUICK)
+    scan = PlainMeanScan(max_radius=0.26, secondary=None, **QUICK)
     expected = scan.fit(xy, y).null_distribution_
     with mock.patch(
         "skspatial.scan._windows.metric.MetricWindows.most_rows", lambda _, n: n
@@ -159,10 +159,10 @@ def test_size_is_near_five_percent(coarse):
     assert_holds_size(simulation.sizes("mean", "lognormal", DRAWS, xy)["size"])
 
 
-@pytest.mark.parametrize("cls", [NormalScan, VarianceScan])
+@pytest.mark.parametrize("cls", [PlainMeanScan, PlainVarianceScan])
 def test_the_baseline_rule_skips_only_tiles_whose_scores_stand(coarse, cls):
     xy, y = two_spots(2500)
-    statistic = Mean() if cls is NormalScan else Variance()
+    statistic = Mean() if cls is PlainMeanScan else Variance()
     scan = cls(secondary="baseline", max_cluster_size=0.03, **QUICK)
     settings = replace(_options.read_settings(scan, len(y)), multiscale=True)
     with mock.patch("skspatial.scan._windows.metric.lists_per_tile", lambda *_: 100):

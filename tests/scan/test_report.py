@@ -22,13 +22,18 @@ WAVES = np.sin(25 * XY[:, 0]) * np.sin(25 * XY[:, 1]) + 0.1 * RNG.normal(size=le
 @pytest.fixture(scope="module")
 def many():
     options = {"max_cluster_size": 40, "max_clusters": 50, "permutations": 19}
-    return NormalScan(**options, random_state=0).fit(XY, WAVES)
+    return NormalScan(robust=False, **options, random_state=0).fit(XY, WAVES)
 
 
 @pytest.mark.parametrize("cls", [NormalScan, VarianceScan])
 def test_the_table_describes_the_values_as_given(cls):
     xy, y = two_spots(200)
-    scan = cls(estimator=LinearRegression(), random_state=0).fit(xy, y, geometry=xy)
+    scan = cls(
+        robust=False,
+        secondary="iterative",
+        estimator=LinearRegression(),
+        random_state=0,
+    ).fit(xy, y, geometry=xy)
     assert scan.n_clusters_ > 1
     for row, members in zip(scan.clusters_.itertuples(), scan.members_, strict=True):
         inside, outside = scan.values_[members], np.delete(scan.values_, members)

@@ -1,4 +1,5 @@
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from libpysal.graph import Graph
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 
 from skspatial import ClusterRegression, NormalScan, VarianceScan
@@ -48,12 +50,16 @@ NOISY = NOISE * np.where(DISTRICT, 3, 1) + JUNK
 PLANTED = {NormalScan: HIGH, VarianceScan: NOISY}
 
 
+def glaring(xy, centre):
+    return stats.rankdata(np.hypot(*(xy - centre).T)) <= 5
+
+
 def overlap(found, planted=DISTRICT):
     return (found & planted).sum() / (found | planted).sum()
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("with_design", [False, True])
+@pytest.mark.parametrize("with_design", [False, True], ids=["values", "dated design"])
 @pytest.mark.parametrize("subject", STATISTICS)
 def test_observed_and_permuted_errors_are_scored_as_by_the_twin(
     subject, with_design, weighted
@@ -63,24 +69,31 @@ def test_observed_and_permuted_errors_are_scored_as_by_the_twin(
     design = np.column_stack([np.ones(120), rng.normal(size=(120, 2 * with_design))])
     precision = rng.lognormal(size=120) if weighted else np.ones(120)
     values = NOISE[:120] * np.where(xy[:, 0] > 0.6, 3, 1) + DISTRICT[:120]
-    data = Data(
-        values, precision if weighted else None, design if with_design else None
-    )
+    codes = rng.integers(4, size=120) if with_design else None
+    data = Data(values, precision if weighted else None)
+    if with_design:
+        data = replace(data, design=design, periods=Periods(codes, None))
     windows, _ = metric_windows(NormalScan(), Locations(xy))
     sample = statistic.sample(statistic.prepare(data, windows, 1, None), np.arange(120))
 
     whitened = np.column_stack([np.ones(120), design * np.sqrt(precision)[:, None]])
     permuted = np.random.Generator(np.random.PCG64(7)).random((11, 1, 120))
     shuffle(permuted, sample.errors[None])
-    expected = [
-        naive.robust_scores(errors, whitened, xy, subject)
-        for errors in (sample.errors, *permuted[:, 0])
-    ]
-    assert_allclose(sample.observed[0], expected[0], atol=1e-7)
-    assert_allclose(draw(sample, 7, 0, 11)[:, 0], expected[1:], atol=1e-7)
-    assert_array_equal(draw(sample, 7, 3, 2), draw(sample, 7, 0, 11)[3:5])
+    planes = [(sample, np.tanh)]
+    if subject == "mean":
+        planes.append((sample.small, np.arcsinh))
+    for number, (own, bound) in enumerate(planes):
+        expected = [
+            naive.robust_scores(errors, whitened, xy, subject, bound, codes)
+            for errors in (sample.errors, *permuted[:, 0])
+        ]
+        drawn = draw(sample, 7, 0, 11)[number]
+        assert_allclose(own.observed[0], expected[0], atol=1e-7)
+        assert_allclose(drawn[:, 0], expected[1:], atol=1e-7)
+        assert_array_equal(draw(sample, 7, 3, 2)[number], drawn[3:5])
 
 
+@pytest.mark.parametrize("planted", ["district", "a few rows"])
 @pytest.mark.parametrize(
     ("cls", "alternative", "subject"),
     [
@@ -89,16 +102,60 @@ def test_observed_and_permuted_errors_are_scored_as_by_the_twin(
         (VarianceScan, "low", "calm"),
     ],
 )
-def test_the_statistic_and_the_null_equal_their_twins(cls, alternative, subject):
-    xy, y, masks = XY[:81], NOISE[:81] + DISTRICT[:81], circles(XY[:81], 40)
-    scan = cls(robust=True, alternative=alternative, **QUICK)
-    terms = fit_and_record(scan, xy, y)
-    scores = naive.robust_scores(y, np.ones((81, 1)), xy, subject)
-    statistic, rows = naive.scan(naive.mean_score, scores, masks, SIDES[alternative])
+def test_the_statistic_and_the_null_equal_their_twins(
+    cls, alternative, subject, planted
+):
+    xy, masks, side = XY[:81], circles(XY[:81], 40), SIDES[alternative]
+    y = NOISE[:81] + (
+        DISTRICT[:81] if planted == "district" else 3 * glaring(xy, xy[0])
+    )
+    scan = cls(alternative=alternative, **QUICK)
+    sizes = masks.sum(axis=1)
+    families = [(np.tanh, masks), (np.arcsinh, masks[(sizes >= 4) & (sizes <= 12)])]
+    best, nulls = [], []
+    for number, (bound, own) in enumerate(families[: 1 + (subject == "mean")]):
+        terms = fit_and_record(scan, xy, y, plane=number)
+        scores = naive.robust_scores(y, np.ones((81, 1)), xy, subject, bound)
+        best.append(naive.scan(naive.mean_score, scores, own, side))
+        nulls.append(naive.null_scores(terms, own, False, side))
+    statistic, rows = max(best, key=lambda found: found[0])
     assert scan.statistic_ == pytest.approx(statistic)
     assert_array_equal(scan.members_[0], rows)
-    null = naive.null_scores(terms, masks, False, SIDES[alternative])
-    assert_allclose(scan.null_distribution_, null, rtol=1e-7)
+    assert_allclose(scan.null_distribution_, np.max(nulls, axis=0), rtol=1e-7)
+
+
+@pytest.mark.parametrize("secondary", ["baseline", "iterative", "hierarchical"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"search": "multiscale"}, {"window": "graph", "w": 4}, {"time": 2}],
+    ids=str,
+)
+def test_a_few_glaring_rows_are_found_beside_a_district_and_junk(options, secondary):
+    year = np.arange(600) % 2
+    few = glaring(np.where(year[:, None] | ("time" not in options), XY, 9), XY[5])
+    scan = NormalScan(coords=(0, 1), **QUICK | options | {"secondary": secondary})
+    scan.fit(np.column_stack([XY, year]), HIGH - 6 * few)
+    low = scan.clusters_.query("significant and n_obs <= 12").index[0]
+    assert overlap(scan.labels_ == low, few) > 0.6
+    assert scan.clusters_.loc[low, "effect_upper"] < 0
+
+
+def test_a_noisy_period_is_no_cluster():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([XY[:200], rng.integers(4, size=200)])
+    scan = NormalScan(time=2, **QUICK | {"permutations": 19, "random_state": rng})
+    scales = np.where(X[:, 2] == 2, 5, 1)
+    alarms = [scan.fit(X, rng.normal(0, scales)).n_clusters_ for _ in range(DRAWS)]
+    assert_holds_size(np.mean(alarms))
+
+
+def test_a_forest_is_tested_on_rows_that_it_did_not_see():
+    X = np.column_stack([XY, RNG.normal(size=(600, 2))])
+    forest = RandomForestRegressor(10, random_state=0)
+    scan = NormalScan(estimator=forest, coords=(0, 1), **QUICK)
+    scan.fit(X, X[:, 2] + NOISE + 1.5 * DISTRICT)
+    assert scan.clusters_.loc[0, "effect"] == pytest.approx(1.5, abs=0.4)
+    assert "out-of-fold" in scan.summary()
 
 
 @given(seed=st.integers(0, 2**32 - 1), count=st.integers(1, 19), n=st.integers(2, 30))
@@ -143,7 +200,7 @@ def test_series_are_permuted_whole_among_those_of_their_length():
     ids=["circle", "ellipse", "graph"],
 )
 def test_junk_hides_no_district(cls, search, window):
-    scan = cls(robust=True, search=search, **window, **QUICK).fit(XY, PLANTED[cls])
+    scan = cls(search=search, **window, **QUICK).fit(XY, PLANTED[cls])
     assert scan.pvalue_ == 0.01
     assert scan.clusters_.loc[0, "direction"] == "high"
     assert overlap(scan.labels_ == 0) > 0.5
@@ -153,7 +210,7 @@ def test_junk_hides_no_district(cls, search, window):
 @pytest.mark.parametrize("code", [-9999, 999_999_999])
 def test_a_code_for_missing_values_hides_no_district_from_a_regression(cls, code):
     X = pd.DataFrame({"x": XY[:, 0], "y": XY[:, 1], "age": NOISE[::-1]})
-    scan = cls(robust=True, estimator=LinearRegression(), coords=("x", "y"), **QUICK)
+    scan = cls(estimator=LinearRegression(), coords=("x", "y"), **QUICK)
     clean = scan.fit(X, PLANTED[cls]).clusters_["contrast"][0]
     scan.fit(X, np.where(JUNK, code, PLANTED[cls]))
     assert scan.pvalue_ == 0.01
@@ -176,7 +233,7 @@ def test_a_few_values_among_zeros_are_no_gross_junk(dependence, features):
 @pytest.mark.parametrize("cls", PLANTED)
 def test_tables_maps_scores_and_membership_are_in_units_of_y(cls):
     y = 1000 * PLANTED[cls]
-    scan = cls(robust=True, **QUICK).fit(XY, y)
+    scan = cls(**QUICK).fit(XY, y)
     row, inside = scan.clusters_.loc[0], scan.labels_ == 0
     distances = np.abs(y - np.median(y))
     assert_array_equal(scan.values_, y)
@@ -203,8 +260,8 @@ def test_tables_maps_scores_and_membership_are_in_units_of_y(cls):
 @pytest.mark.parametrize("cls", PLANTED)
 def test_row_order_and_units_change_nothing_even_at_shared_sites(cls):
     xy, order = XY.round(1), RNG.permutation(600)
-    first = cls(robust=True, **QUICK).fit(xy, PLANTED[cls])
-    other = cls(robust=True, **QUICK)
+    first = cls(**QUICK).fit(xy, PLANTED[cls])
+    other = cls(**QUICK)
     other.fit(5e5 + 300 * xy[order], 12 + 0.01 * PLANTED[cls][order])
     assert other.statistic_ == pytest.approx(first.statistic_)
     assert_array_equal(other.labels_, first.labels_[order])
@@ -215,7 +272,7 @@ def test_a_graph_without_locations_has_local_scales_too():
     graph, order = Graph.from_sparse(w), RNG.permutation(400)
     y = pd.Series(NOISE[:400] * np.where(cells["x"] < 5, 8, 1))
     X = pd.DataFrame({"a": NOISE[200:]})
-    scan = NormalScan(robust=True, window="graph", w=graph, **QUICK)
+    scan = NormalScan(window="graph", w=graph, **QUICK)
     statistic = scan.fit(X, y).statistic_
     noisy = (cells["x"] < 4).to_numpy()
     ranks = stats.rankdata(y)
@@ -230,7 +287,7 @@ def test_a_graph_without_locations_has_local_scales_too():
 def test_precision_weights_even_out_the_scores():
     precision = np.where(np.arange(600) % 2, 1, 0.05)
     y = 2 * DISTRICT + (NOISE + JUNK) / np.sqrt(precision)
-    scan = NormalScan(robust=True, **QUICK)
+    scan = NormalScan(**QUICK)
     assert overlap(scan.fit(XY, y, precision=precision).labels_ == 0) > 0.6
     spreads = scan._scores[1::2].std(), scan._scores[::2].std()
     assert spreads[0] == pytest.approx(spreads[1], rel=0.15)
@@ -243,7 +300,7 @@ def test_precision_weights_even_out_the_scores():
 @pytest.mark.parametrize("cls", PLANTED)
 def test_dates_and_lasting_clusters(cls):
     year = np.arange(600) % 4
-    X, scan = np.column_stack([XY, year]), cls(robust=True, time=2, **QUICK)
+    X, scan = np.column_stack([XY, year]), cls(time=2, **QUICK)
 
     def planted(rows):
         if cls is NormalScan:
@@ -270,7 +327,7 @@ def test_a_panels_change_is_found_once_despite_junk(secondary):
     errors = rng.normal(size=216) + 6 * rise
     errors[[5, 215]] = -60
     frame, model = simulation.panel_model(errors, rng)
-    scan = NormalScan(robust=True, time="year", **QUICK | {"secondary": secondary})
+    scan = NormalScan(time="year", **QUICK | {"secondary": secondary})
     assert scan.fit(frame, model).n_clusters_ == 1
     assert overlap(scan.labels_ == 0, rise) > 0.8
 
@@ -278,7 +335,7 @@ def test_a_panels_change_is_found_once_despite_junk(secondary):
 @pytest.mark.parametrize("y", [np.arange(600) % 2, np.arange(600) % 40 == 0])
 @pytest.mark.parametrize("cls", PLANTED)
 def test_values_with_many_ties_raise_no_alarm(cls, y):
-    assert cls(robust=True, **QUICK).fit(XY, y).n_clusters_ == 0
+    assert cls(**QUICK).fit(XY, y).n_clusters_ == 0
 
 
 @pytest.mark.parametrize(
@@ -294,7 +351,7 @@ def test_size_is_near_five_percent_on_awkward_errors(law, features, dependence):
     X = pd.DataFrame(worlds.CHOICES["features"][features](rng, xy))
     w = standardize_rows(nearest(Locations(xy), 5))
     model = ClusterRegression(dependence=None if dependence == "none" else dependence)
-    options = QUICK | {"robust": True, "permutations": 19, "random_state": rng}
+    options = QUICK | {"permutations": 19, "random_state": rng}
     alarms = []
     for _ in range(DRAWS):
         y = reml.spread(w, dependence, 0, worlds.CHOICES["errors"][law](rng, 150))
@@ -307,10 +364,9 @@ def test_size_is_near_five_percent_on_awkward_errors(law, features, dependence):
         assert_holds_size(share)
 
 
-def test_a_noisy_district_misleads_only_the_plain_scan_which_says_so():
+def test_a_noisy_district_misleads_only_the_plain_scan():
     alarms = simulation.noisy_fifth("normal", 40, XY[:400])
     assert alarms["plain"] > 0.25
-    assert alarms["plain, with no warning"] < 0.08
     rng = np.random.default_rng(0)
     scale = np.where(simulation.circle(XY, 120, rng), 3, 1)
     options = {"permutations": 19, "max_cluster_size": 0.1}
@@ -323,10 +379,9 @@ def test_a_noisy_district_misleads_only_the_plain_scan_which_says_so():
 
 @pytest.mark.filterwarnings("ignore:::spreg")
 @pytest.mark.parametrize("tested", ["fixed effects", "values"])
-def test_serial_correlation_misleads_only_the_plain_scan_which_says_so(tested):
+def test_serial_correlation_misleads_only_the_plain_scan(tested):
     found = simulation.serial_panels(tested, 0.8, "normal", DRAWS, permutations=19)
     assert found["mean, plain"] > 0.12
-    assert found["plain warns"] > 0.9
     assert_holds_size(found["mean, robust"])
     assert_holds_size(found["variance, robust"])
 
@@ -335,7 +390,7 @@ def test_series_with_gaps_hold_the_size_and_show_a_change():
     rng = np.random.default_rng(0)
     X = np.column_stack([np.tile(XY[:40], (30, 1)), np.arange(30).repeat(40)])
     seen = rng.random(1200) < np.tile(rng.uniform(0.6, 1, 40), 30)
-    scan = NormalScan(robust=True, time=2, prospective=True, **QUICK)
+    scan = NormalScan(time=2, prospective=True, **QUICK)
     scan.set_params(permutations=19, max_cluster_size=0.25, random_state=rng)
     alarms = 0
     for _ in range(DRAWS):
@@ -353,15 +408,9 @@ def test_series_with_gaps_hold_the_size_and_show_a_change():
     assert "of whole series" in scan.summary()
 
 
-@pytest.mark.filterwarnings("ignore:::spreg")
-def test_a_plain_scan_of_independent_periods_is_quiet():
-    found = simulation.serial_panels("fixed effects", 0, "normal", 30, permutations=19)
-    assert found["plain warns"] <= 1 / 30
-
-
 @pytest.mark.parametrize("cls", PLANTED)
 def test_a_clusters_direction_agrees_with_its_contrast(cls):
-    scan = cls(robust=True, permutations=9, alpha=0.9, max_clusters=3, random_state=0)
+    scan = cls(permutations=9, alpha=0.9, max_clusters=3, random_state=0)
     for seed in range(30):
         _, X, y, precision, model = worlds.make_world(seed, map="flats", model="OLS")
         scan.set_params(secondary=["iterative", "baseline", "hierarchical"][seed % 3])
@@ -374,10 +423,10 @@ def test_a_clusters_direction_agrees_with_its_contrast(cls):
 def test_a_contrast_is_the_planted_effect_in_the_units_of_y(effect):
     precision = np.random.default_rng(0).lognormal(size=600)
     y = (NOISE + JUNK) / np.sqrt(precision) + effect * DISTRICT
-    scan = NormalScan(robust=True, **QUICK).fit(XY, y, precision=precision)
+    scan = NormalScan(**QUICK).fit(XY, y, precision=precision)
     assert scan.clusters_.loc[0, "contrast"] == pytest.approx(effect, rel=0.15)
     y = NOISE * np.where(DISTRICT, 2 * effect, 1)
-    scan = VarianceScan(robust=True, **QUICK).fit(XY, y)
+    scan = VarianceScan(**QUICK).fit(XY, y)
     assert scan.clusters_.loc[0, "contrast"] == pytest.approx(2 * effect, rel=0.2)
 
 
@@ -385,7 +434,7 @@ def test_a_cluster_among_zeros_keeps_its_direction_on_the_map_though_the_medians
     y = np.abs(NOISE) * (
         np.random.default_rng(1).random(600) < np.where(XY[:, 0] < 0.4, 0.4, 0.1)
     )
-    scan = NormalScan(robust=True, **QUICK).fit(XY, y)
+    scan = NormalScan(**QUICK).fit(XY, y)
     first = scan.clusters_.loc[0]
     assert first["significant"]
     assert first["median_inside"] == first["median_outside"]
@@ -393,44 +442,6 @@ def test_a_cluster_among_zeros_keeps_its_direction_on_the_map_though_the_medians
         f"{first['direction']} mean"
         in scan.plot().get_legend().get_texts()[0].get_text()
     )
-
-
-@pytest.mark.parametrize("cls", PLANTED)
-def test_a_plain_scan_says_that_outliers_hide_a_cluster(cls):
-    y = PLANTED[cls] + 2 * JUNK
-    with pytest.warns(UserWarning, match=r"hidden by outlying rows .*robust=True"):
-        scan = cls(**QUICK).fit(XY, y)
-    assert "robust=True" in scan.summary()
-
-
-@pytest.mark.parametrize("cls", PLANTED)
-def test_a_plain_scan_says_that_a_few_rows_make_a_cluster(cls):
-    y = NOISE.copy()
-    y[np.hypot(*(XY - XY[0]).T).argsort()[:3]] = 12
-    with pytest.warns(
-        UserWarning, match="few outlying rows .* cluster 0 .*robust=True"
-    ):
-        cls(**QUICK).fit(XY, y)
-
-
-def test_a_plain_scan_says_that_noise_makes_a_cluster():
-    y = (NOISE.clip(-1.5, 1.5) + 0.3 * DISTRICT) * np.where(DISTRICT, 2.5, 1)
-    with pytest.warns(UserWarning, match="Uneven noise can explain cluster 0"):
-        NormalScan(**QUICK).fit(XY, y)
-
-
-@pytest.mark.parametrize(
-    ("cls", "y"),
-    [
-        (NormalScan, NOISE + DISTRICT),
-        (NormalScan, NOISE + 9 * DISTRICT),
-        (NormalScan, NOISE * (1 + 2 * DISTRICT) + 9 * DISTRICT),
-        (VarianceScan, NOISE * (1 + 4 * DISTRICT)),
-    ],
-)
-def test_a_plain_scan_is_quiet_when_neither_decides(cls, y):
-    with warnings.catch_warnings(action="error"):
-        assert "robust" not in cls(**QUICK).fit(XY, y).summary()
 
 
 def weighted_sample(rng, n=200):
@@ -443,7 +454,7 @@ def weighted_sample(rng, n=200):
 
 def test_precision_with_a_design_holds_the_size_and_finds_a_district():
     rng = np.random.default_rng(0)
-    scan = NormalScan(robust=True, estimator=LinearRegression(), **QUICK)
+    scan = NormalScan(estimator=LinearRegression(), **QUICK)
     pvalues = []
     for _ in range(DRAWS):
         features, y, precision = weighted_sample(rng)
@@ -461,10 +472,10 @@ def test_precision_with_a_design_holds_the_size_and_finds_a_district():
 
 
 def test_the_note_on_the_rows_left_is_free_of_the_origin_of_y():
-    scan = NormalScan(robust=True, **QUICK)
+    scan = NormalScan(**QUICK)
     for origin in (0, 1000):
         assert "not typical" not in scan.fit(XY, HIGH - JUNK + origin).summary()
         wide = NOISE + 4 * (XY[:, 0] < 0.45) + origin
-        plain = NormalScan(**QUICK).fit(XY, wide)
+        plain = NormalScan(robust=False, **QUICK).fit(XY, wide)
         gap = wide[plain.labels_ < 0].mean() - wide.mean()
         assert f"{gap:+.3g} from that" in " ".join(str(plain.summary()).split())

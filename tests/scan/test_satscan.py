@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from skspatial import NormalScan
 from skspatial.datasets import load_baltimore
 from tests import reference_data
+from tests.plain import PlainMeanScan
 from tests.simulations.tools import least_squares
 
 
@@ -22,7 +22,7 @@ def test_baltimore_equals_satscan(number):
     houses = load_baltimore().assign(one=1)
     design = houses[["one", "NROOM", "NBATH", "AGE", "SQFT"]].to_numpy(float)
     residuals = least_squares(design, np.log(houses["PRICE"]))
-    scan = NormalScan(**cases[number]["params"], secondary=None)
+    scan = PlainMeanScan(**cases[number]["params"], secondary=None)
     assert_same_clusters(scan.fit(houses[["X", "Y"]], residuals), cases[number])
 
 
@@ -32,7 +32,7 @@ def test_clusters_equal_satscans(number):
     assert len(cases) == 8
     case = cases[number]
     frame, residuals = reference_data.residuals(case["data"], case["rows"])
-    scan = NormalScan(**case["params"], max_clusters=3, random_state=0).fit(
+    scan = PlainMeanScan(**case["params"], max_clusters=3, random_state=0).fit(
         frame[reference_data.COORDS[case["data"]]],
         residuals,
         precision=frame[case["precision"]] if "precision" in case else None,

@@ -10,7 +10,7 @@ import spreg
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from skspatial import ClusterRegression, NormalScan, VarianceScan
+from skspatial import ClusterRegression
 from skspatial._inputs import to_libpysal
 from skspatial.scan._search.samples import draw
 from skspatial.scan._statistics import Data, Mean
@@ -20,6 +20,7 @@ from skspatial.scan._timing import is_lasting
 from skspatial.scan._windows import multiscale
 from tests import reference_data
 from tests.catalog import assert_drawn
+from tests.plain import PlainMeanScan, PlainVarianceScan
 from tests.scan import naive
 from tests.scan.test_kernels import circles, fit_and_record
 from tests.scan.test_multiscale import coarse, family  # noqa: F401
@@ -58,7 +59,7 @@ def test_clusters_equal_satscans(number):
         if case["data"] == "lucas"
         else {"time": "date", "period": "M"}
     )
-    scan = NormalScan(**case["params"], **when, max_clusters=3, random_state=0)
+    scan = PlainMeanScan(**case["params"], **when, max_clusters=3, random_state=0)
     scan.fit(frame[[*reference_data.COORDS[case["data"]], when["time"]]], residuals)
     assert_same_clusters(scan, case)
 
@@ -70,7 +71,7 @@ def test_statistic_and_null_equal_their_twins(kind, prospective):
     xy, y = rng.uniform(size=(25, 2))[rng.integers(25, size=60)], rng.standard_t(3, 60)
     when = rng.choice([0, 1, 2, 4, 5, 6], 60)
     fit = {"precision": rng.lognormal(size=60)} if kind == "weighted" else {}
-    cls = VarianceScan if kind == "variance" else NormalScan
+    cls = PlainVarianceScan if kind == "variance" else PlainMeanScan
     scan = cls(time=2, prospective=prospective, permutations=40, secondary=None)
     terms = fit_and_record(scan, np.column_stack([xy, when]), y, **fit)
     masks = during_runs(circles(xy, 30, 1), when, prospective)
@@ -85,7 +86,7 @@ def test_statistic_and_null_equal_their_twins(kind, prospective):
 @pytest.mark.usefixtures("coarse")
 def test_the_multiscale_null_equals_its_twin():
     xy, y, when = XY[:200], Y[:200], DAYS.dt.quarter.to_numpy()[:200] - 1
-    scan = NormalScan(time=2, search="multiscale", permutations=40, secondary=None)
+    scan = PlainMeanScan(time=2, search="multiscale", permutations=40, secondary=None)
     terms = fit_and_record(scan, np.column_stack([xy, when]), y)
     masks, order = family(xy, y, 100)
     null = naive.null_scores(terms, during_runs(masks, when)[:, order], False)
@@ -97,7 +98,7 @@ def test_the_multiscale_null_equals_its_twin():
 @pytest.mark.parametrize("window", ["circle", "ellipse", "graph"])
 def test_a_planted_rise_is_found_with_its_dates(window, search, secondary):
     options = {"window": window, "w": 8, "search": search, "secondary": secondary}
-    scan = NormalScan(period="Q", max_clusters=2, **options, **QUICK)
+    scan = PlainMeanScan(period="Q", max_clusters=2, **options, **QUICK)
     with mock.patch.multiple(multiscale, CENTERS=32, CELLS=64, _LEAST_DEPTH=0):
         scan.fit(X, Y)
     first = scan.clusters_.loc[0]
@@ -116,7 +117,7 @@ def test_a_planted_rise_is_found_with_its_dates(window, search, secondary):
 
 
 def test_score_plot_membership_and_the_note_on_lasting_clusters():
-    scan = NormalScan(period="M", secondary=None, **QUICK).fit(X, Y)
+    scan = PlainMeanScan(period="M", secondary=None, **QUICK).fit(X, Y)
     assert scan.score(X, Y) == pytest.approx(scan.statistic_ / 600)
     assert "lasting" not in scan.summary()
     assert scan.plot().child_axes[0].get_xlabel() == "when"
@@ -130,16 +131,18 @@ def test_lasting_looks_at_the_level_of_means_and_the_spread_of_variances():
     raised_then = noise * np.where(SPOT, 3, 1) + 5 * (SPOT & THEN)
     noisy_then = noise * np.where(SPOT & THEN, 8, 1) + 0.5 * SPOT
     options = {"period": "Q", "secondary": None, **QUICK}
-    assert not NormalScan(**options).fit(X, raised_then).clusters_.loc[0, "lasting"]
-    assert not VarianceScan(**options).fit(X, noisy_then).clusters_.loc[0, "lasting"]
+    assert not PlainMeanScan(**options).fit(X, raised_then).clusters_.loc[0, "lasting"]
+    assert (
+        not PlainVarianceScan(**options).fit(X, noisy_then).clusters_.loc[0, "lasting"]
+    )
     always_noisy = noise * np.where(SPOT, 4, 1) * np.where(SPOT & THEN, 1.5, 1)
-    assert VarianceScan(**options).fit(X, always_noisy).clusters_.loc[0, "lasting"]
+    assert PlainVarianceScan(**options).fit(X, always_noisy).clusters_.loc[0, "lasting"]
     always_high = noise + 3 * SPOT + 2 * (SPOT & THEN)
-    assert NormalScan(**options).fit(X, always_high).clusters_.loc[0, "lasting"]
+    assert PlainMeanScan(**options).fit(X, always_high).clusters_.loc[0, "lasting"]
 
 
 def test_a_dated_scan_gives_groups_to_a_regression():
-    scan = NormalScan(period="Q", secondary=None, **QUICK)
+    scan = PlainMeanScan(period="Q", secondary=None, **QUICK)
     model = ClusterRegression(mean_groups=scan).fit(X.assign(a=XY[:, 0]), Y)
     assert_allclose(
         Y - model.predict(X.assign(a=XY[:, 0])), model.residuals_, atol=1e-9
@@ -170,7 +173,7 @@ FORMS = {
 def test_dates_as_people_have_them(column, period, start, tmp_path):
     frame, scan = (
         X.assign(date=column),
-        NormalScan(period=period, secondary=None, **QUICK),
+        PlainMeanScan(period=period, secondary=None, **QUICK),
     )
     first = scan.fit(frame, Y).clusters_.loc[0]
     assert first["start"] == start
@@ -183,7 +186,7 @@ def test_dates_as_people_have_them(column, period, start, tmp_path):
 
 
 def test_new_rows_in_another_zone_and_polars_dates():
-    scan = NormalScan(period="M", secondary=None, **QUICK).fit(
+    scan = PlainMeanScan(period="M", secondary=None, **QUICK).fit(
         X.assign(date=SEATTLE), Y
     )
     assert_array_equal(
@@ -214,7 +217,7 @@ def test_new_rows_in_another_zone_and_polars_dates():
 )
 def test_bad_dates_are_named(column, options, message):
     with pytest.raises(ValueError, match=message):
-        NormalScan(**QUICK | options).fit(X.assign(date=column), Y)
+        PlainMeanScan(**QUICK | options).fit(X.assign(date=column), Y)
 
 
 def test_permutations_within_units_are_uniform():
@@ -222,7 +225,7 @@ def test_permutations_within_units_are_uniform():
     sample = within(
         plain_sample(MeanRatio(), values, None, design_basis(None, 5)), units
     )
-    order = draw(sample, 0, 0, 2400)[:, 0].argsort(axis=1).argsort(axis=1)
+    order = draw(sample, 0, 0, 2400)[0][:, 0].argsort(axis=1).argsort(axis=1)
     assert (units[order] == units).all()
     counts = np.unique(order, axis=0, return_counts=True)[1]
     assert len(counts) == 12
@@ -271,7 +274,7 @@ def test_a_panels_change_is_found_despite_its_unit_effects(name):
         np.hypot(frame["x"] - 2, frame["y"] - 2) < 1.5
     )
     model = getattr(spreg, name)(y + 8 * rise.to_numpy()[:, None], x, w)
-    scan = NormalScan(time="year", secondary=None, permutations=19, random_state=0)
+    scan = PlainMeanScan(time="year", secondary=None, permutations=19, random_state=0)
     assert scan.fit(frame, model).clusters_.loc[0, ["start", "end"]].tolist() == [
         2003,
         2004,
@@ -298,6 +301,6 @@ def test_a_cluster_is_lasting_if_it_keeps_over_half_of_its_effect(kept, expected
 
 @pytest.mark.parametrize(("max_duration", "months"), [(1, 1), (2, 2), (0.25, 3)])
 def test_a_run_is_no_longer_than_max_duration(max_duration, months):
-    scan = NormalScan(period="M", max_duration=max_duration, secondary=None, **QUICK)
+    scan = PlainMeanScan(period="M", max_duration=max_duration, secondary=None, **QUICK)
     first = scan.fit(X, Y).clusters_.loc[0]
     assert first["end"].month - first["start"].month + 1 == months

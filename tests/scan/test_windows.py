@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skspatial import NormalScan, VarianceScan
 from skspatial.datasets import make_lattice
 from skspatial.scan._options import read_shapes
+from tests.plain import PlainMeanScan, PlainVarianceScan
 from tests.scan import naive
 from tests.scan.test_kernels import fit_and_record
 
@@ -27,7 +27,7 @@ def assert_equals_twin(scan, X, y, distances, radius=np.inf):
 def test_ellipses_equal_the_twin(radius):
     shapes = [(1, 0), (3, 0), (3, 45), (3, 90), (3, 135)]
     distances = [naive.ellipse_distance(XY, c, *s) for c in XY for s in shapes]
-    scan = NormalScan(window="ellipse", shapes=(1, 3), angles=4, max_radius=radius)
+    scan = PlainMeanScan(window="ellipse", shapes=(1, 3), angles=4, max_radius=radius)
     assert_equals_twin(scan, XY, Y, distances, radius or np.inf)
     if radius is None:
         assert scan.clusters_.loc[0, ["shape", "angle"]].tolist() == [3, 45]
@@ -36,7 +36,7 @@ def test_ellipses_equal_the_twin(radius):
 def test_penalty_scales_the_statistic_and_the_null():
     def fit(shapes, penalty=0):
         options = {"angles": 4, "random_state": 0, "secondary": None}
-        return NormalScan(
+        return PlainMeanScan(
             window="ellipse", shapes=shapes, penalty=penalty, **options
         ).fit(XY, Y)
 
@@ -73,14 +73,14 @@ def test_graph_windows_equal_the_twin(kind, radius):
     cells, w = make_lattice(49, kind, random_state=0)
     y = np.random.default_rng(1).normal(size=49)
     distances = [naive.hops(w.toarray(), center) for center in range(49)]
-    scan = NormalScan(window="graph", w=w, max_radius=radius)
+    scan = PlainMeanScan(window="graph", w=w, max_radius=radius)
     assert_equals_twin(scan, cells, y, distances, radius or np.inf)
 
 
 def test_graph_windows_need_no_locations():
     cells, w = make_lattice(100)
     y = np.random.default_rng(1).normal(size=100) + 5 * w[[44]].toarray().ravel()
-    scan = NormalScan(window="graph", w=w, random_state=0).fit(None, y)
+    scan = PlainMeanScan(window="graph", w=w, random_state=0).fit(None, y)
     assert scan.clusters_.loc[0, ["center_row", "radius"]].tolist() == [44, 1]
     assert_array_equal(scan.predict(None), scan.labels_)
     held_out = scan.fit(cells.drop(45), np.delete(y, 45))
@@ -92,7 +92,7 @@ def test_great_circles_cross_the_antimeridian():
         [(170 + 20 * XY[:, 0] + 180) % 360 - 180, 60 + 15 * XY[:, 1]]
     )
     distances = [naive.great_circle(lonlat, center) for center in lonlat]
-    scan = NormalScan(crs="EPSG:4326", max_radius=400_000)
+    scan = PlainMeanScan(crs="EPSG:4326", max_radius=400_000)
     assert_equals_twin(scan, lonlat, Y, distances, 400_000)
     center = scan.clusters_.loc[0, ["center_x", "center_y"]].to_numpy(float)
     farthest = naive.great_circle(lonlat[scan.members_[0]], center).max()
@@ -102,12 +102,12 @@ def test_great_circles_cross_the_antimeridian():
 def test_given_centers_are_the_only_ones():
     centers = np.array([[0.2, 0.2], [0.9, 0.4]])
     distances = [naive.ellipse_distance(XY, center) for center in centers]
-    assert_equals_twin(NormalScan(centers=centers), XY, Y, distances)
+    assert_equals_twin(PlainMeanScan(centers=centers), XY, Y, distances)
     points = gpd.GeoSeries.from_xy(*centers.T)
-    assert_equals_twin(NormalScan(centers=points), XY, Y, distances)
+    assert_equals_twin(PlainMeanScan(centers=points), XY, Y, distances)
 
 
-@pytest.mark.parametrize("cls", [NormalScan, VarianceScan])
+@pytest.mark.parametrize("cls", [PlainMeanScan, PlainVarianceScan])
 @pytest.mark.parametrize("window", ["circle", "ellipse"])
 def test_row_order_units_and_origin_change_nothing(cls, window):
     xy = make_lattice(64)[0][["x", "y"]].to_numpy()
@@ -126,7 +126,7 @@ def test_row_order_units_and_origin_change_nothing(cls, window):
 @pytest.mark.parametrize("crs", [None, "EPSG:4326"])
 def test_exported_windows_cover_their_members_alone(window, crs):
     points = gpd.GeoSeries.from_xy(XY[:, 0], 50 + XY[:, 1], crs=crs)
-    scan = NormalScan(window=window, random_state=0).fit(points, Y)
+    scan = PlainMeanScan(window=window, random_state=0).fit(points, Y)
     exported = scan.to_geodataframe()
     assert exported.crs == points.crs
     covered = np.flatnonzero(points.covered_by(exported.geometry[0]))
@@ -136,7 +136,7 @@ def test_exported_windows_cover_their_members_alone(window, crs):
 def test_a_count_of_directions_for_the_circle_may_be_given_or_left_out():
     rng = np.random.default_rng(0)
     xy, values = rng.uniform(size=(60, 2)), rng.normal(size=60)
-    scan = NormalScan(
+    scan = PlainMeanScan(
         window="ellipse", shapes=(1, 2, 4), permutations=19, random_state=0
     )
     nulls = [
@@ -151,6 +151,8 @@ def test_the_circle_wins_a_tie_with_an_ellipse_of_the_same_rows():
     xy, values = rng.uniform(size=(1200, 2)), rng.normal(size=1200)
     xy[:8] = 1.2 + 0.001 * xy[:8]
     values[:8] += 9
-    scan = NormalScan(window="ellipse", permutations=1, secondary=None).fit(xy, values)
+    scan = PlainMeanScan(window="ellipse", permutations=1, secondary=None).fit(
+        xy, values
+    )
     assert scan.members_[0].tolist() == list(range(8))
     assert scan.clusters_.loc[0, "shape"] == 1

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from sklearn.linear_model import LinearRegression
 
-from skspatial import NormalScan
 from skspatial._inputs import Locations
 from skspatial.scan._options import metric_windows, read_settings
 from skspatial.scan._search.scanner import Scanner
 from skspatial.scan._statistics import Data, Mean, Variance
 from tests import reference_data
+from tests.plain import PlainMeanScan
 from tests.simulations.scan import SCANS, rejects
 from tests.simulations.tools import generator, main, tabulate
 
@@ -40,7 +40,7 @@ class Search:
     def __init__(self, name, xy, multiscale):
         self.subject = name
         values = generator(name).normal(size=len(xy))
-        scan = NormalScan(permutations=4999, n_jobs=1)
+        scan = PlainMeanScan(permutations=4999, n_jobs=1)
         settings = replace(read_settings(scan, len(xy)), multiscale=multiscale)
         self.scanner = Scanner(metric_windows(scan, Locations(xy))[0], values, settings)
         self.critical = np.quantile(self.scan(values).null, 0.95)
@@ -83,7 +83,7 @@ def memberships(shift, draws, n=400):
     rng = generator("membership", shift)
     xy = rng.uniform(size=(n, 2))
     truth = np.hypot(*(xy - 0.4).T) < 0.2
-    scan = NormalScan(alternative="high", permutations=1, n_jobs=1, random_state=rng)
+    scan = PlainMeanScan(alternative="high", permutations=1, n_jobs=1, random_state=rng)
     hits = np.zeros(n)
     shares = []
     for draw in range(10 * draws):

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -33,9 +32,7 @@ def lucas_sites(n=1000):
 
 def fit(subject, robust, X, y, rng, options=None, **fit_params):
     scan = SCANS[subject](robust=robust, random_state=rng, **QUICK | (options or {}))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*robust=True")
-        return scan.fit(X, y, **fit_params)
+    return scan.fit(X, y, **fit_params)
 
 
 def circle(xy, size, rng):
@@ -128,11 +125,40 @@ def noisy_fifth(law, draws, xy=None):
         scale = np.where(circle(xy, len(xy) // 5, rng), 3, 1)
         errors = draw_errors(law, len(xy), rng)
         values = scale * (errors - np.median(errors))
-        plain, robust = (fit("mean", kind, xy, values, rng) for kind in KINDS.values())
-        alarm = plain.pvalue_ <= 0.05
-        rows.append([alarm, alarm and not plain._cautions, robust.pvalue_ <= 0.05])
-    names = ["plain", "plain, with no warning", "robust"]
-    return dict(zip(names, np.mean(rows, axis=0), strict=True))
+        scans = (fit("mean", kind, xy, values, rng) for kind in KINDS.values())
+        rows.append([scan.pvalue_ <= 0.05 for scan in scans])
+    return dict(zip(KINDS, np.mean(rows, axis=0), strict=True))
+
+
+def noisy_period(law, draws):
+    """False alarms in the mean, when one year in six is five times as noisy."""
+    rng = generator("noisy period", law)
+    X = pd.DataFrame(lucas_sites(400), columns=["x", "y"])
+    rows = []
+    for _ in range(draws):
+        X["year"] = 2001 + rng.integers(6, size=len(X))
+        errors = draw_errors(law, len(X), rng)
+        values = np.where(X["year"] == 2003, 5, 1) * (errors - np.median(errors))
+        options = {"time": "year"}
+        scans = (fit("mean", kind, X, values, rng, options) for kind in KINDS.values())
+        rows.append([scan.pvalue_ <= 0.05 for scan in scans])
+    return dict(zip(KINDS, np.mean(rows, axis=0), strict=True))
+
+
+def few_rows(law, draws):
+    """The share of draws in which a few adjacent rows of 400 are the first cluster."""
+    xy = lucas_sites(400)
+    rng = generator("few rows", law)
+    shares = {}
+    for size, shift in [(4, 4), (6, 3), (10, 2)]:
+        hits = []
+        for _ in range(draws):
+            inside = circle(xy, size, rng)
+            values = draw_errors(law, len(xy), rng) + shift * inside
+            scan = fit("mean", True, xy, values, rng, {"max_cluster_size": 0.5})
+            hits.append(is_hit(scan, inside))
+        shares[f"{size} rows up by {shift}"] = np.mean(hits)
+    return shares
 
 
 def serial_errors(correlation, law, rng, periods=6, units=36):
@@ -159,7 +185,6 @@ def serial_panels(tested, correlation, law, draws, **options):
         rows.append(
             {
                 "mean, plain": plain.pvalue_ <= 0.05,
-                "plain warns": "serially" in " ".join(plain._cautions),
                 "mean, robust": mean.pvalue_ <= 0.05,
                 "variance, robust": variance.pvalue_ <= 0.05,
             }
@@ -195,6 +220,11 @@ def size(draws=2000):
 
 def noise(draws=800):
     tabulate(noisy_fifth, [(law,) for law in LAWS], draws, ["errors"])
+    tabulate(noisy_period, [(law,) for law in LAWS], draws, ["errors"])
+
+
+def small(draws=400):
+    tabulate(few_rows, [(law,) for law in LAWS], draws, ["errors"], 2)
 
 
 def panels(draws=800):
@@ -213,4 +243,4 @@ def seconds(draws=200):
 
 
 if __name__ == "__main__":
-    main(__doc__, power, size, noise, panels, seconds)
+    main(__doc__, power, size, noise, small, panels, seconds)

@@ -8,12 +8,12 @@ import numpy as np
 import spreg
 from sklearn.linear_model import LinearRegression, Ridge
 
-from skspatial import NormalScan, VarianceScan
 from skspatial._inputs import to_libpysal
 from skspatial.datasets import make_dependent, make_errors, make_lattice
+from tests.plain import PlainMeanScan, PlainVarianceScan
 from tests.simulations.tools import generator, least_squares, main, tabulate
 
-SCANS = {"mean": NormalScan, "variance": VarianceScan}
+SCANS = {"mean": PlainMeanScan, "variance": PlainVarianceScan}
 
 
 def rejects(name, xy, y, rng, features=None, **options):
@@ -95,7 +95,7 @@ def other_pvalues(kind, draws, n=100):
     rng = generator("scan", kind)
     xy, found = rng.uniform(size=(n, 2)), []
     for _ in range(draws):
-        scan = NormalScan(
+        scan = PlainMeanScan(
             secondary=None, early_stopping=kind != "gumbel", random_state=rng, n_jobs=1
         )
         precision = rng.lognormal(size=n) if kind == "precision" else None

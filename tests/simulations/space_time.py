@@ -8,9 +8,10 @@ import pandas as pd
 import spreg
 from sklearn.linear_model import LinearRegression
 
-from skspatial import ClusterRegression, NormalScan
+from skspatial import ClusterRegression
 from skspatial.datasets import make_lattice
 from tests import reference_data
+from tests.plain import PlainMeanScan
 from tests.simulations.scan import SCANS, as_libpysal
 from tests.simulations.tools import generator, main, tabulate
 
@@ -65,7 +66,7 @@ def planted_in_king(rise, robust, draws, zipcode=98052):
     X = X.assign(month=month.astype(str).astype("category"))
     X = X.assign(district=sales["zipcode"].astype("category"))
     model = ClusterRegression(dependence="error").fit(X, y + rise * planted)
-    scan = NormalScan(
+    scan = PlainMeanScan(
         time="date", period="M", max_cluster_size=0.05, alternative="high"
     )
     scan.set_params(robust=robust, secondary=None, permutations=draws, random_state=0)

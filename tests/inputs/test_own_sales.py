@@ -1,4 +1,4 @@
-"""No training row's y enters its own prediction, however the row comes back."""
+"""No home's own sale enters its prediction, however the row comes back."""
 
 import geopandas as gpd
 import numpy as np
@@ -41,19 +41,56 @@ def test_an_edited_row_keeps_its_neighbours(form, edit, rows):
     assert not found[np.arange(len(found)), np.arange(120)[rows]].any()
 
 
-@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
-def test_shuffled_coordinates_link_no_row_to_itself(form):
-    moved = DATA.copy()
-    moved[:, 0] = RNG.permutation(moved[:, 0])
-    assert not links(20, form(DATA), form(moved), coords=(0, 1)).diagonal().any()
+@pytest.mark.parametrize("w", [4, Neighbors(radius=900), "queen", "fixed"], ids=str)
+def test_a_home_goes_without_every_sale_at_a_small_site(w):
+    if w == "fixed":
+        w = KNN(DATA[:, :2], k=6, silence_warnings=True)
+    roll = pd.DataFrame(DATA + np.array([0, 0, 1, 1, 1]), index=500 + np.arange(120))
+    found = links(w, pd.DataFrame(DATA), roll, coords=(0, 1))
+    same_site = (DATA[:, None, :2] == DATA[:, :2]).all(axis=2)
+    assert not found[same_site].any()
+    assert found.sum(axis=1).min() > 0
 
 
-def test_a_resale_has_the_earlier_sale_as_a_neighbour():
-    resale = DATA[:3] + np.array([0, 0, 1, 1, 1])
-    with pytest.warns(UserWarning, match=r"3 rows \(0, 1, 2\).*own neighbour"):
-        assert links(4, DATA, resale, coords=(0, 1)).diagonal().all()
-    twin = pd.DataFrame(DATA[:3] + np.array([0, 0, 1, 0, 0]), index=[500, 501, 502])
-    assert links(4, pd.DataFrame(DATA), twin, coords=(0, 1)).diagonal().all()
+def slow_own_sales(train, new):
+    """Apply the rule to one pair at a time."""
+    own = np.zeros((len(new), len(train)), dtype=bool)
+    known = train.to_numpy()
+    for row, (label, values) in enumerate(new.iterrows()):
+        at_site = (known[:, :2] == values.to_numpy()[:2]).all(axis=1)
+        gaps = ((known - values.to_numpy()) / known.std(axis=0))[:, 2:]
+        distances = np.where(at_site, np.linalg.norm(gaps, axis=1), np.inf)
+        is_near = distances <= np.sort(distances)[4]
+        own[row] = at_site & (is_near | (train.index == label))
+    return own
+
+
+@given(seed=st.integers(0, 10**6))
+def test_a_tower_gives_up_the_likest_flats_and_the_namesake(seed):
+    rng = np.random.default_rng(seed)
+    sites = rng.uniform(0, 1000, (12, 2))
+    where = sites[np.minimum(rng.geometric(0.25, 80), 12) - 1]
+    train = pd.DataFrame(np.c_[where, rng.normal(size=(80, 2))])
+    new = train.sample(25, random_state=seed % 1000)
+    new[[2, 3]] += rng.normal(size=(25, 2))
+    new = new.rename(index=lambda label: label + 1000 * (label % 2))
+    everyone = links(Neighbors(radius=1e4), train, new, coords=(0, 1))
+    assert ((everyone == 0) == slow_own_sales(train, new)).all()
+
+
+def test_identical_flats_are_left_out_together():
+    tower = np.c_[np.zeros((20, 2)), np.arange(20) // 10]
+    found = links(Neighbors(radius=1), tower, tower[:1], coords=(0, 1))
+    assert found[0].tolist() == [0] * 10 + [1] * 10
+
+
+def test_a_named_column_alone_says_which_sales_are_a_homes_own():
+    frame = gpd.GeoDataFrame(
+        {"a": DATA[:, 2], "house": np.arange(120)},
+        geometry=gpd.points_from_xy(*DATA[:, :2].T),
+    )
+    found = weights(Neighbors(4, exclude="house"), frame, frame[90:91].assign(a=0.0))
+    assert found[0, [90, 100, 101]].tolist() == [0, 1, 1]
 
 
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
@@ -99,7 +136,7 @@ def mixed_batch(rng):
     return batch, rows
 
 
-@pytest.mark.filterwarnings("ignore:.*(own neighbour|not among the ids|sales chasing)")
+@pytest.mark.filterwarnings("ignore:.*not among the ids")
 @given(
     seed=st.integers(0, 10**6),
     ids=st.sampled_from(list(IDS)),
@@ -129,35 +166,6 @@ def test_row_numbers_do_not_hide_an_edited_row(ids):
     assert_allclose(links(4, train, edited, coords=(0, 1)), expected)
 
 
-def test_the_first_fold_is_new_and_a_renumbered_table_warns():
-    flats = pd.DataFrame(DATA[[10, 20]] + [0, 0, 1, 0, 0])
-    after_the_fold = pd.DataFrame(DATA, 2 + np.arange(120))
-    assert links(4, after_the_fold, flats, coords=(0, 1))[[0, 1], [10, 20]].all()
-    with pytest.warns(UserWarning, match="own neighbour"):
-        links(4, after_the_fold.set_axis(5 + np.arange(120)), flats, coords=(0, 1))
-
-
-def test_a_value_that_many_rows_have_does_not_tell_who_a_row_is():
-    train = np.column_stack([DATA[:, :4], np.arange(120) % 2])
-    masked = train[:3] + np.array([0, 0, 1, 1, 0])
-    with pytest.warns(UserWarning, match="own neighbour"):
-        assert links(4, train, masked, coords=(0, 1)).diagonal().all()
-    one_edit = np.c_[train[:3, :2], train[:3, 2] + 1, train[:3, 4]]
-    assert (
-        not links(4, train[:, [0, 1, 2, 4]], one_edit, coords=(0, 1)).diagonal().any()
-    )
-
-
-def test_no_warning_where_the_rule_keeps_a_rows_own_site_out():
-    frame = gpd.GeoDataFrame(
-        {"a": DATA[:, 2], "b": DATA[:, 3], "house": DATA[:, 0].astype(int)},
-        geometry=gpd.points_from_xy(*DATA[:, :2].T),
-    )
-    masked = frame[10:13].assign(a=0.0, b=0.0).reset_index(drop=True)
-    found = weights(Neighbors(4, exclude="house"), frame, masked)
-    assert not found[[0, 1, 2], [10, 11, 12]].any()
-
-
 @pytest.mark.parametrize(("metres", "same_row"), [(1e-4, True), (5e-3, False)])
 def test_a_site_is_a_ten_millionth_of_the_map_wide(metres, same_row):
     moved = DATA[:3] + np.array([metres, 0, 0, 0, 0])
@@ -170,7 +178,7 @@ def test_a_row_number_that_is_a_held_out_id_does_not_bring_its_links():
     w = KNN(DATA[:90, :2], k=4)
     farthest = np.hypot(*(DATA[:90, :2] - DATA[0, :2]).T).argmax()
     elsewhere = pd.DataFrame(DATA[[farthest]] + 1)
-    with pytest.warns(UserWarning, match="id of another row"):
+    with pytest.warns(UserWarning, match="not among the ids"):
         found = links(w, frame[1:], elsewhere, coords=(0, 1))
     assert_allclose(found > 0, links(4, frame[1:], elsewhere, coords=(0, 1)))
 
@@ -181,4 +189,4 @@ def test_without_locations_the_whole_table_may_have_one_column_shuffled():
     shuffled = np.c_[features[:, :2], features[::-1, 2]]
     assert_allclose(links(w, features, shuffled), w.sparse.toarray())
     with pytest.raises(ValueError, match="not among the ids"):
-        links(w, features, np.c_[features[:, 0], features[::-1, 1:]])
+        links(w, features, features[::-1] + 1)
