@@ -18,10 +18,7 @@ _HOUSES_SHOWN = 5
 
 def _find_clusters(X: gpd.GeoDataFrame, y: pd.Series, places: pd.Series) -> NormalScan:
     print("\n1. Where is it wrong? (NormalScan)")
-    scan = NormalScan(
-        robust=True, secondary="baseline", estimator=LinearRegression(), random_state=0
-    )
-    scan.fit(X, y)
+    scan = NormalScan(estimator=LinearRegression(), random_state=0).fit(X, y)
     for number, cluster in scan.clusters_.iterrows():
         place = places[scan.labels_ == number].mode().iloc[0]
         side = "low" if cluster["direction"] == "high" else "high"

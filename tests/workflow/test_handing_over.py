@@ -154,10 +154,11 @@ def test_a_roll_says_why_a_row_is_beyond_the_folds():
     assert "Flats (" in valuer.summary(places=PLACES)
 
 
-def test_a_negative_bound_of_a_positive_y_is_told_of():
-    valuer = LocalIntervals().fit(X, np.exp(3 * (Y - 12)))
-    with pytest.warns(UserWarning, match="negative lower bound"):
-        valuer.predict_interval(X)
+def test_a_positive_y_has_no_negative_bound():
+    price = np.exp(3 * (Y - 12))
+    assert LocalIntervals().fit(X, price).predict_interval(X).min() == 0
+    signed = price - price.min() - 1e-9
+    assert LocalIntervals().fit(X, signed).predict_interval(X).min() < -0.01
 
 
 @pytest.fixture(scope="module")

@@ -17,6 +17,7 @@ from sklearn.model_selection import (
     TimeSeriesSplit,
     cross_val_predict,
 )
+from sklearn.neighbors import KNeighborsRegressor
 
 from skspatial import ExpansionSLM, LocalIntervals
 
@@ -114,8 +115,32 @@ def test_groups_are_matched_by_label():
         valuer.fit(SMALL_X, SMALL_Y, groups=groups.set_axis(groups.index + 1))
     with pytest.raises(ValueError, match="Pass the column itself"):
         valuer.fit(SMALL_X, SMALL_Y, groups="a")
-    with pytest.warns(UserWarning, match="ignores groups"):
-        LocalIntervals().fit(SMALL_X, SMALL_Y, groups=groups)
+
+
+def test_a_group_stays_out_of_its_own_folds_and_widths():
+    rng = np.random.default_rng(0)
+    buildings = rng.uniform(0, 1000, (700, 3))
+    worth = rng.normal(size=700)
+    groups = np.arange(200).repeat(3)
+    flats = buildings[groups] + rng.normal(0, 0.01, (600, 3))
+    valuer = LocalIntervals(KNeighborsRegressor(2), coords=(0, 1), n_neighbors=10)
+    valuer.set_params(scale="place")
+    valuer.fit(flats, worth[groups] + rng.normal(0, 0.05, 600), groups=groups)
+    assert valuer.residuals_.std() > 1
+    assert np.corrcoef(valuer.scale_, np.abs(valuer.residuals_))[0, 1] < 0.15
+    lower, upper = valuer.predict_interval(buildings[200:]).T
+    assert np.mean((lower < worth[200:]) & (worth[200:] < upper)) > 0.85
+
+
+@pytest.mark.parametrize("cv", [5, TimeSeriesSplit(3)], ids=["random", "in time"])
+def test_a_sold_home_is_valued_by_a_clone_that_saw_none_of_its_sales(cv):
+    rng = np.random.default_rng(0)
+    homes, overpaid = rng.uniform(0, 1000, (150, 3)), rng.normal(size=150)
+    sold = np.r_[:150, :50]
+    valuer = LocalIntervals(KNeighborsRegressor(1), coords=(0, 1), cv=cv, scale="place")
+    valuer.fit(homes[sold], overpaid[sold])
+    assert (valuer.estimator_.predict(homes[:, 2:]) == overpaid).all()
+    assert (valuer.predict(homes) != overpaid).all()
 
 
 class EastAndWest(KFold):
@@ -147,7 +172,7 @@ def test_the_parcels_of_one_sale_do_not_teach_each_other_their_scale(apart):
 
 def test_folds_that_leak_or_miss_are_named():
     rows = np.arange(60)
-    with pytest.warns(UserWarning, match="too narrow"):
+    with pytest.raises(ValueError, match="too narrow"):
         LocalIntervals(cv=[(rows[:40], rows[30:])]).fit(SMALL_X, SMALL_Y)
     for cv, message in (
         ([(rows[:40], rows[40:] + 100)], "positions among the 60 rows"),
@@ -168,7 +193,7 @@ def test_an_error_in_a_fold_says_so():
 def test_a_frozen_model_is_calibrated_on_rows_declared_new():
     model = LinearRegression().fit(X[["a"]][60:200], Y[60:200])
     frozen = FrozenEstimator(model)
-    with pytest.warns(UserWarning, match="LinearRegression is frozen"):
+    with pytest.raises(ValueError, match="is frozen"):
         LocalIntervals(frozen).fit(SMALL_X, SMALL_Y)
     valuer = LocalIntervals(frozen, cv="prefit").fit(SMALL_X, SMALL_Y)
     assert_allclose(valuer.residuals_, SMALL_Y - model.predict(SMALL_X[["a"]]))

@@ -16,13 +16,13 @@ from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 from skspatial import ClusterRegression, LocalIntervals
-from skspatial._inputs import Locations
+from skspatial._inputs import Locations, Table
 from skspatial._inputs.models.folds import FoldFitter
-from skspatial.workflow._intervals.calibration import distance_to, widening
+from skspatial.workflow._intervals.calibration import widening
 from skspatial.workflow._intervals.folds import (
     make_blocks,
 )
-from skspatial.workflow._intervals.scales import score_limits
+from skspatial.workflow._intervals.scales import score_limits, surroundings
 from tests.stored.reading import read_stored, stored_estimators
 
 N = 6000
@@ -203,11 +203,12 @@ def test_limits_widening_and_distances_equal_their_twins():
     assert score_limits(scores, 0.997) == (-298, 298)
     assert widening(np.arange(1.0, 100), (0, 20), 0.9) == 8  # 90 is 8 halves from 10
     assert widening(np.full(99, 10.0), (0, 20), 0.9) == 1
-    is_known = np.arange(60) < 40
-    found = distance_to(Locations(XY[:40]), Locations(XY[:60]), is_known)
+    rows = Table(pd.DataFrame(index=range(60)), False, Locations(XY[:60]))
+    scale, found = surroundings(rows.take(np.arange(40)), AGE[:40], 7, rows)
     distances = cdist(XY[:60], XY[:40])
     np.fill_diagonal(distances, np.inf)
     assert_allclose(found, np.sort(distances)[:, :5].mean(axis=1))
+    assert_allclose(scale, AGE[distances.argsort()[:, :7]].mean(axis=1))
 
 
 WEIGHTS = pd.Series(np.random.default_rng(4).uniform(0.1, 5, 120))
@@ -230,7 +231,9 @@ def test_fit_parameters_follow_their_rows_into_the_folds(estimator, name):
     )
     assert_allclose(found.residuals_, Y[:120] - held_out)
     expected = LinearRegression().fit(ages, Y[:120], **weights).predict(ages)
-    assert_allclose(found.predict(X[:120]), expected)
+    assert_allclose(
+        found.predict(X[:120].set_geometry(X[:120].translate(0.001))), expected
+    )
     assert "failed" not in found.summary()
     with pytest.raises(ValueError, match=name):
         found.fit(X[:120], Y[:120], **{name: np.ones(7)})
@@ -275,7 +278,7 @@ def test_a_block_is_scored_by_its_residuals_and_a_failed_one_is_skipped():
     fitter = FoldFitter(LinearRegression(), AGE[:200, None], Y[:200])
     rows = np.arange(200)
     splits = [(rows[:150], rows[150:]), (rows[:0], rows)]
-    found = fitter.by_fold(splits, "Blocks")
+    found = fitter.attempt(splits, "Blocks")
     line = np.polyfit(AGE[:150], Y[:150], 1)
-    assert_allclose(found[0], Y[150:200] - np.polyval(line, AGE[150:200]))
+    assert_allclose(found[0].residuals, Y[150:200] - np.polyval(line, AGE[150:200]))
     assert isinstance(found[1], ValueError)

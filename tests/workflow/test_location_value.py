@@ -137,8 +137,8 @@ def test_training_rows_are_recognised_in_arrays_and_when_edited():
     assert_allclose(values_of(edited), labelled.values_[:9])
     resold = labelled.transform(X[:9].assign(area=0.5).set_axis(range(5000, 5009)))
     assert_allclose(values_of(resold), values_of(edited))  # the same homes
-    with pytest.warns(UserWarning, match="2 rows .* its own neighbour"):
-        labelled.transform(X[:2].assign(area=0.5, kind=None).reset_index(drop=True))
+    rebuilt = labelled.transform(X[:9].assign(area=0.5, kind=None).reset_index())
+    assert_allclose(values_of(rebuilt), values_of(edited))
 
 
 def test_identical_flats_without_labels_leave_each_other_out():
@@ -301,7 +301,7 @@ def test_bad_input_is_named(n_neighbors, frame, message):
 
 
 def test_rules_that_leak_or_find_no_one_are_warned_of():
-    with pytest.warns(UserWarning, match="later sales enter the others"):
+    with pytest.raises(ValueError, match="later sales would enter the others"):
         LocationValue([Neighbors(5, before="area"), 20]).fit(X, Y)
     with pytest.warns(UserWarning, match="of 600 rows .* have no neighbours"):
         step = LocationValue([Neighbors(radius=0.02), 5]).fit(X, Y)

@@ -54,9 +54,12 @@ def test_a_roll_is_valued_without_each_homes_own_price(name):
 @pytest.mark.parametrize(
     "model", [ClusterRegression(dependence="error"), ExpansionSLM(degree=0)], ids=repr
 )
-def test_a_lag_model_warns_when_a_roll_would_chase_sales(model):
-    with pytest.warns(UserWarning, match="sales chasing"):
-        model.fit(X, Y).predict(ROLLS["both"])
+def test_a_lag_model_does_not_chase_sales(model):
+    before, after = (
+        clone(model).fit(X, y).predict(ROLLS["both"])[0]
+        for y in (Y, Y + (np.arange(N) == 0))
+    )
+    assert abs(after - before) < 0.05
 
 
 def in_towers(n_towers):
@@ -92,7 +95,7 @@ def test_lightgbm_keeps_its_categories_and_a_frozen_one_its_names():
     )
     alone = clone(model).fit(plain, Y)
     valuer = LocalIntervals(model, scale="place").fit(frame, Y)
-    assert_allclose(valuer.predict(frame), alone.predict(plain))
+    assert_allclose(valuer.estimator_.predict(plain), alone.predict(plain))
     frozen = LocalIntervals(FrozenEstimator(alone), cv="prefit", scale="place")
     reordered = frame[frame.columns[::-1]]
     assert_allclose(frozen.fit(reordered, Y).predict(reordered), alone.predict(plain))

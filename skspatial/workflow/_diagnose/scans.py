@@ -35,7 +35,6 @@ def scan_options(
     is_city = share == _LEAST_SHARE
     options = {
         "robust": True,
-        "secondary": "baseline",
         "max_cluster_size": share,
         "max_clusters": _MOST_CLUSTERS_IN_A_CITY if is_city else _MOST_CLUSTERS,
         "early_stopping": True,

@@ -131,14 +131,19 @@ def _split_by_groups(splitter: Any, X: Any, y: np.ndarray, groups: Any) -> list[
         ) from error
 
 
-def _warn_if_frozen(estimator: Any) -> None:
+def _check_refits(estimator: Any) -> None:
+    """Refuse a frozen estimator, and warn of a frozen part that predicts."""
+    if is_frozen(estimator):
+        raise ValueError(
+            "The estimator is frozen, so the folds cannot refit it. If it was fitted "
+            "to these rows, pass it unfrozen. If to other rows, set cv='prefit'."
+        )
     for part in parts(estimator):
         if isinstance(part, FrozenEstimator) and hasattr(part, "predict"):
             warn(
                 f"The {type(part.estimator).__name__} is frozen, so the folds cannot "
                 "refit it. If it was fitted to these rows, the intervals are too "
-                "narrow: pass it unfrozen. If it was fitted to other rows, and is the "
-                "whole estimator, set cv='prefit'."
+                "narrow."
             )
             return
 
@@ -187,7 +192,7 @@ def make_splits(
     if isinstance(cv, str):
         check_option("cv, if it is text,", cv, ["prefit"])
         return _all_rows_at_once(estimator, len(table))
-    _warn_if_frozen(estimator)
+    _check_refits(estimator)
     if isinstance(cv, Integral):
         count = check_integer("cv", cv, 2)
         table.require_rows(count + 1, f"cv={count}")
