@@ -1,9 +1,9 @@
-"""Exact tests of spatial autocorrelation.
+"""Tests of spatial autocorrelation for small samples.
 
 ``GQSpatialTest`` (``_gq``) reads the values and the weights. ``_spectrum`` gives the
 weights' eigenvectors and sorts them into blocks, ``_statistics`` holds the two tests on
 plain arrays, and ``_power`` their chance of rejecting. Exact tails come from
-``_quadratic``. ``_report`` words the summary.
+``_quadratic``, and those of flipped signs from ``_draws``.
 
 Words
 -----

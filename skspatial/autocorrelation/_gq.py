@@ -12,7 +12,6 @@ from tqdm import tqdm
 
 from skspatial._base import SpatialEstimator, SpatialTransformerMixin
 from skspatial._inputs import (
-    FittedModel,
     Table,
     check_flag,
     check_integer,
@@ -20,7 +19,6 @@ from skspatial._inputs import (
     check_option,
     examine,
     frame_or_ids,
-    is_integer,
     is_rule,
     link_new_rows,
     make_generator,
@@ -29,17 +27,27 @@ from skspatial._inputs import (
     standardize_rows,
 )
 from skspatial._numerics.projection import residuals_on
-from skspatial._report.summary import Summary
+from skspatial._report.summary import Summary, make_summary
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.warning import warn
+from skspatial.autocorrelation._draws import (
+    N_FLIPS,
+    flipped_signs,
+    shuffles,
+    tails_among,
+)
 from skspatial.autocorrelation._power import (
     deltas_to_draw,
     exact_power,
     invertible_range,
 )
-from skspatial.autocorrelation._report import summarize, why_undefined
 from skspatial.autocorrelation._spectrum import blocks, leading_vectors, spectrum
-from skspatial.autocorrelation._statistics import GoldfeldQuandt, Moran, design_basis
+from skspatial.autocorrelation._statistics import (
+    GoldfeldQuandt,
+    Moran,
+    design_basis,
+    why_undefined,
+)
 from skspatial.exceptions import NotEstimableError
 
 if TYPE_CHECKING:
@@ -54,23 +62,28 @@ _SIDES = {
     "positive": 1,
     "negative": -1,
 }
+_DEFAULT_NEIGHBORS = 5
 # The fit holds about ten dense matrices of floats, each with a cell per pair of rows.
 _BYTES_PER_PAIR = 80.0
 
 
 class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
-    """An exact test of spatial autocorrelation for small samples.
+    """A test of spatial autocorrelation for small samples.
 
     It rotates the values by the eigenvectors of (W + W')/2, and divides their residual
-    variance at the high eigenvalues by that at the low ones. Under normality the ratio
-    is exactly F, and a ratio above 1 means positive dependence. Moran's I is given
-    beside it, also with its exact p-value.
+    variance at the high eigenvalues by that at the low ones. A ratio above 1 means
+    positive dependence. Moran's I is given beside it.
 
     Parameters
     ----------
-    w : W, Graph, sparse matrix, int or str, default=5
+    w : W, Graph, sparse matrix, int or str, optional
         The spatial weights, or a rule for them: a count of nearest rows, "queen",
-        "rook", "delaunay" or a ``Neighbors``.
+        "rook", "delaunay" or a ``Neighbors``. The default is a fitted model's own if it
+        keeps them, and otherwise the five nearest rows.
+    robust : bool, default=True
+        Whether the p-values come from 4,999 flips of the residuals' signs, which allow
+        for uneven noise and are the same in every run. If False, they come from the
+        exact laws for normal errors of one variance, as in the paper.
     drop : float, default=1/3
         The share of central eigenvalues left out.
     alternative : {"two-sided", "positive", "negative"}, default="two-sided"
@@ -79,15 +92,16 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     center : bool, default=True
         False if a series is known to have a mean of zero.
     permutations : int, default=0
-        If positive, also compute a permutation p-value, for errors that are not normal.
+        If positive, also compute GQ's p-value among so many shuffles of the residuals.
     estimator : regressor, optional
         If given, a clone is fitted to the features of X and its residuals are tested.
+        Those of a non-linear one, such as a forest, are taken out of fold.
     n_components : int, optional
         The number of eigenvectors that ``transform`` returns. The default takes those
         whose eigenvalue is at least a quarter of the largest.
     passthrough : bool, default=False
         Whether ``transform`` puts the features before the eigenvectors.
-    row_standardize : bool, default=False
+    row_standardize : bool, default=True
         Whether each row's weights are scaled to sum to one.
     max_rows : int, default=2000
         Refuse more rows than this, since time grows with their cube.
@@ -96,14 +110,15 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     crs : str or CRS, optional
         The CRS of locations that carry none.
     random_state : int, RandomState or Generator, optional
-        The seed of the permutations.
+        The seed of the permutations and the folds. Without one, the folds are fixed.
     verbose : bool, default=False
         Whether ``fit``, ``power`` and ``plot`` show their progress.
 
     Attributes
     ----------
-    statistic_, pvalue_ : float
-        NaN, with a warning, if a block has no degrees of freedom.
+    statistic_, pvalue_, exact_pvalue_ : float
+        The last is from the F law. NaN, with a warning, if a block has no degrees of
+        freedom.
     permutation_pvalue_ : float or None
         None without ``permutations``.
     df_ : tuple of int
@@ -112,7 +127,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         True for values and least-squares residuals. After any other model the p-values
         are approximate.
     moran_ : Series
-        Moran's ``statistic``, its ``expected`` value and its ``pvalue``.
+        Moran's ``statistic``, its ``expected`` value, ``pvalue`` and ``exact_pvalue``.
     eigenvalues_, filtered_, blocks_ : ndarray of shape (n_samples,)
         The rising eigenvalues, the rotated values, and -1, 0 or 1 for the low block,
         the middle and the high block.
@@ -144,7 +159,8 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     def __init__(
         self,
         *,
-        w: Any = 5,
+        w: Any = None,
+        robust: bool = True,
         drop: float = 1 / 3,
         alternative: str = "two-sided",
         center: bool = True,
@@ -152,7 +168,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         estimator: Any = None,
         n_components: int | None = None,
         passthrough: bool = False,
-        row_standardize: bool = False,
+        row_standardize: bool = True,
         max_rows: int = 2000,
         coords: Any = None,
         crs: Any = None,
@@ -160,6 +176,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         verbose: bool = False,
     ) -> None:
         self.w = w
+        self.robust = robust
         self.drop = drop
         self.alternative = alternative
         self.center = center
@@ -180,7 +197,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         check_integer("permutations", self.permutations)
         if self.n_components is not None:
             check_integer("n_components", self.n_components, 1)
-        for name in ("center", "passthrough", "row_standardize"):
+        for name in ("robust", "center", "passthrough", "row_standardize"):
             check_flag(name, getattr(self, name))
 
     def _check_size(self, table: Table) -> None:
@@ -196,17 +213,8 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             _BYTES_PER_PAIR * n * n, "The GQ test", f"{advice}, and lower max_rows."
         )
 
-    def _warn_if_other_weights(self, model: FittedModel) -> None:
-        """Warn if the default weights stand in for a model's own."""
-        w_is_default = is_integer(self.w) and self.w == 5
-        if model.links is None or not w_is_default:
-            return
-        differing = (model.links != 0) != (self._links != 0)
-        if differing.nnz:
-            warn(
-                "The model was fitted with other weights than this test's default, "
-                "w=5. Pass w=model.w to test it on its own."
-            )
+    def _w_or_default(self) -> Any:
+        return _DEFAULT_NEIGHBORS if self.w is None else self.w
 
     def _weights(self) -> sparse.csr_array:
         return standardize_rows(self._links) if self.row_standardize else self._links
@@ -227,30 +235,30 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         """
         self._check_parameters()
         X = frame_or_ids(X, self.w, y)
-        only_locates = self.estimator is None and is_rule(self.w)
+        only_locates = self.estimator is None and is_rule(self._w_or_default())
         table = self._read_training(X, geometry, bare_coordinates=only_locates)
         self._check_size(table)
         if self.passthrough:
             table.features()  # refuses, in fit, what transform could not pass on
-        self._links = resolve_weights(self.w, table)
+        seed_of_folds = 0 if self.random_state is None else self.random_state
+        model = examine(X, y, table, self.estimator, make_generator(seed_of_folds))
+        if self.w is None and model.links is not None:
+            self._links = model.links
+        else:
+            self._links = resolve_weights(self._w_or_default(), table)
         if not self._links.nnz:
             raise NotEstimableError(
                 "w has no links among these rows, so none can be tested.",
                 reason="no links",
             )
-        model = examine(X, y, table, self.estimator)
-        self._warn_if_other_weights(model)
 
         values = model.innovations
         self._basis = design_basis(model, self.center)
         self._residuals = residuals_on(values, self._basis)
-        with tqdm(
-            total=3, desc="GQ test", unit="step", disable=not self.verbose
-        ) as bar:
+        with tqdm(total=2, desc="GQ test", disable=not self.verbose) as bar:
             self._fit_moran()
             bar.update()
             vectors = self._fit_spectrum(table, values)
-            bar.update()
             self._fit_gq(vectors)
             bar.update()
         self.exact_ = model.exact and not model.chosen_by_scan
@@ -260,6 +268,17 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         self._rows = table.remember(fingerprints=self._needs_columns(table))
         return self
 
+    def _run(self, test: GoldfeldQuandt | Moran) -> tuple[float, float, float]:
+        """Return a test's statistic, its p-value, and that of its exact law."""
+        side = _SIDES[self.alternative]
+        statistic = float(test.statistic(self._residuals))
+        exact_pvalue = test.exact_tails(statistic).pvalue(side)
+        if not self.robust:
+            return statistic, exact_pvalue, exact_pvalue
+        draws = flipped_signs(self._residuals, self._basis, self._weights())
+        tails = tails_among(draws, test.statistic, self._residuals)
+        return statistic, tails.pvalue(side), exact_pvalue
+
     def _fit_moran(self) -> None:
         moran = Moran.build(self._weights(), self._basis)
         if not moran.can_vary():
@@ -268,7 +287,11 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
                 "same Moran's I. Use sparser weights, or fewer regressors.",
                 reason="no degrees of freedom",
             )
-        self.moran_ = pd.Series(moran.test(self._residuals, _SIDES[self.alternative]))
+        statistic, pvalue, exact_pvalue = self._run(moran)
+        self.moran_ = pd.Series(
+            [statistic, moran.eigenvalues.mean(), pvalue, exact_pvalue],
+            index=["statistic", "expected", "pvalue", "exact_pvalue"],
+        )
 
     def _fit_spectrum(self, table: Table, values: np.ndarray) -> np.ndarray:
         """Filter the values and the residuals, and return all the eigenvectors."""
@@ -288,27 +311,18 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     def _fit_gq(self, vectors: np.ndarray) -> None:
         test = GoldfeldQuandt.build(vectors, self.blocks_, self._basis)
         self.df_ = test.df
-        self.statistic_ = np.nan
-        self.pvalue_ = np.nan
         self.permutation_pvalue_ = np.nan if self.permutations else None
-        problem = self._why_undefined()
+        problem = why_undefined(self._filtered_residuals, self.blocks_, self.df_)
         if problem:
+            self.statistic_ = self.pvalue_ = self.exact_pvalue_ = np.nan
             warn(f"{problem} GQ is undefined here; moran_ holds Moran's I.")
             return
-        side = _SIDES[self.alternative]
-        self.statistic_ = float(test.statistic(self._residuals))
-        self.pvalue_ = test.pvalue(self.statistic_, side)
+        self.statistic_, self.pvalue_, self.exact_pvalue_ = self._run(test)
         if self.permutations:
             generator = make_generator(self.random_state)
-            self.permutation_pvalue_ = test.permutation_pvalue(
-                self._residuals, int(self.permutations), side, generator, self.verbose
-            )
-
-    def _why_undefined(self) -> str:
-        n_columns = self._basis.shape[1]
-        return why_undefined(
-            self._filtered_residuals, self.blocks_, self.df_, n_columns
-        )
+            draws = shuffles(self._residuals, int(self.permutations), generator)
+            tails = tails_among(draws, test.statistic, self._residuals)
+            self.permutation_pvalue_ = tails.pvalue(_SIDES[self.alternative])
 
     @classmethod
     def _from_format_2(cls, state: dict[str, Any]) -> None:
@@ -319,6 +333,13 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             w = standardize_rows(w)
         _, vectors = spectrum(w, state["_order"])
         state["_residuals"] = vectors @ state["_filtered_residuals"]
+
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        state["robust"] = False
+        if "pvalue_" in state:
+            state["exact_pvalue_"] = state["pvalue_"]
+            state["moran_"]["exact_pvalue"] = state["moran_"]["pvalue"]
 
     def _needs_columns(self, train: Table) -> bool:
         """Tell whether new rows must bring the training columns."""
@@ -341,7 +362,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         needs_columns = self._needs_columns(self._training_rows())
         columns: list[Any] | None = None if needs_columns else []
         table = self._read_new(frame_or_ids(X, self.w), geometry, columns)
-        links = link_new_rows(self.w, self._links, self._rows, table)
+        links = link_new_rows(self._w_or_default(), self._links, self._rows, table)
         if self.row_standardize:
             links = standardize_rows(links)
         vectors = self.components_.T
@@ -371,7 +392,8 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     def score(self, X: Any, y: Any, *, geometry: Any = None) -> float:
         """Return minus the log p-value of this test, run anew on X and y.
 
-        Where GQ is undefined, the p-value is Moran's.
+        Where GQ is undefined, the p-value is Moran's. That of flipped signs is at least
+        1 / 5,000 for each side, so strong dependence gives equal scores.
 
         Parameters
         ----------
@@ -406,6 +428,8 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         self, delta: Any, process: str = "sar", *, alpha: float = 0.05, test: str = "gq"
     ) -> Any:
         """Return the exact chance of rejecting, on this map and with this design.
+
+        It is that of the test by its exact law, which flipped signs nearly reach.
 
         Parameters
         ----------
@@ -467,7 +491,47 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     def summary(self) -> Summary:
         """Report both tests."""
         check_is_fitted(self, "components_")
-        return summarize(self)
+        df_high, df_low = self.df_
+        facts = {
+            "Tested": self._source,
+            "Rows": len(self.filtered_),
+            "Alternative": self.alternative,
+            "GQ statistic": self.statistic_,
+            "Degrees of freedom": f"{df_high} and {df_low}",
+            "GQ p-value": self.pvalue_,
+            "GQ by the F law": self.exact_pvalue_ if self.robust else None,
+            "GQ permutation p-value": self.permutation_pvalue_,
+            "Moran's I": self.moran_["statistic"],
+            "Moran's p-value": self.moran_["pvalue"],
+            "Moran's by its law": self.moran_["exact_pvalue"] if self.robust else None,
+        }
+        facts = {name: value for name, value in facts.items() if pd.notna(value)}
+        return make_summary("Spatial Goldfeld-Quandt test", facts, notes=self._notes())
+
+    def _notes(self) -> list[str]:
+        notes = []
+        problem = why_undefined(self._filtered_residuals, self.blocks_, self.df_)
+        if problem:
+            notes.append(f"{problem} GQ is undefined here.")
+        if self.robust:
+            notes.append(
+                f"The p-values are from {N_FLIPS:,} flips of the residuals' signs, and "
+                "allow for uneven noise. The two laws assume normal errors with one "
+                "variance."
+            )
+        if not self.exact_:
+            note = f"The p-values are only approximate for the {self._source}."
+            if self._kind_of_errors == "innovations":
+                note += (
+                    " After a lag or error model on the same weights they tend to be "
+                    "too large."
+                )
+            notes.append(note)
+        elif not self.robust:
+            notes.append(
+                "The p-values are exact if the errors are normal with one variance."
+            )
+        return notes
 
     def plot(self, ax: Any = None) -> "tuple[Axes, Axes]":
         """Draw the filtered series by eigenvalue, and the power of both tests.

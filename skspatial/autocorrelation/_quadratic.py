@@ -20,6 +20,14 @@ class Tails(NamedTuple):
     lower: float
     upper: float
 
+    def pvalue(self, side: int) -> float:
+        """Pick a tail or, for both sides, double the smaller."""
+        if side > 0:
+            return float(self.upper)
+        if side < 0:
+            return float(self.lower)
+        return float(min(1, 2 * self.lower, 2 * self.upper))
+
 
 def _upper_tail(coefficients: np.ndarray) -> float:
     """Invert the moment generating function M along a line through its saddle point.

@@ -5,23 +5,11 @@ from typing import Self
 
 import numpy as np
 from scipy import linalg, sparse, stats
-from tqdm import tqdm
 
 from skspatial._inputs import FittedModel
-from skspatial._numerics.projection import column_basis
+from skspatial._numerics.projection import column_basis, residuals_on
 from skspatial.autocorrelation._quadratic import Tails, ratio_quantile, tails
-from skspatial.autocorrelation._spectrum import HIGH, LOW
-
-_PERMUTATIONS_AT_ONCE = 500
-
-
-def pvalue_of_side(chances: Tails, side: int) -> float:
-    """Pick a tail or, for both sides, double the smaller."""
-    if side > 0:
-        return float(chances.upper)
-    if side < 0:
-        return float(chances.lower)
-    return float(min(1, 2 * chances.lower, 2 * chances.upper))
+from skspatial.autocorrelation._spectrum import HIGH, LOW, MIDDLE
 
 
 def _is_nearly_projected(values: np.ndarray, basis: np.ndarray) -> bool:
@@ -95,34 +83,9 @@ class GoldfeldQuandt:
         # Values that lie wholly in the high block give a huge ratio, not infinity.
         return high / np.maximum(low, 1e-30 * high + 1e-300)
 
-    def pvalue(self, statistic: float, side: int) -> float:
-        """Return the p-value of the F law, which is exact for normal errors."""
-        lower = stats.f.cdf(statistic, *self.df)
-        upper = stats.f.sf(statistic, *self.df)
-        return pvalue_of_side(Tails(lower, upper), side)
-
-    def permutation_pvalue(
-        self,
-        values: np.ndarray,
-        n_permutations: int,
-        side: int,
-        generator: np.random.Generator,
-        verbose: bool = False,
-    ) -> float:
-        """Return the p-value among shuffles of the values, which count as one."""
-        observed = self.statistic(values)
-        n_below = 1
-        n_above = 1
-        starts = range(0, n_permutations, _PERMUTATIONS_AT_ONCE)
-        for start in tqdm(starts, "Permutations", unit="batch", disable=not verbose):
-            count = min(_PERMUTATIONS_AT_ONCE, n_permutations - start)
-            shuffled = generator.permuted(np.tile(values, (count, 1)), axis=1)
-            null = self.statistic(shuffled)
-            # A tie counts on both sides, whichever way it was rounded.
-            n_below += int((null <= observed * (1 + 1e-9)).sum())
-            n_above += int((null >= observed * (1 - 1e-9)).sum())
-        total = n_permutations + 1
-        return pvalue_of_side(Tails(n_below / total, n_above / total), side)
+    def exact_tails(self, statistic: float) -> Tails:
+        """Return the tails of the F law, which holds for normal errors."""
+        return Tails(stats.f.cdf(statistic, *self.df), stats.f.sf(statistic, *self.df))
 
     def form(self, probability: float) -> np.ndarray:
         """Return D such that y'Dy > 0 just when the statistic exceeds a quantile."""
@@ -133,42 +96,56 @@ class GoldfeldQuandt:
         return high - critical * low
 
 
+def why_undefined(filtered: np.ndarray, blocks: np.ndarray, df: tuple[int, int]) -> str:
+    """Say why the variances of filtered residuals cannot be compared, if so."""
+    if min(df) < 1:
+        return (
+            "A block has no degrees of freedom left: the high and low blocks hold "
+            f"{(blocks == HIGH).sum()} and {(blocks == LOW).sum()} eigenvalues, of "
+            f"which the design leaves {df[0]} and {df[1]}."
+        )
+    sizes = np.abs(filtered)
+    if sizes[blocks != MIDDLE].max() < 1e-12 * sizes.max():
+        return "The values vary in neither block."
+    return ""
+
+
 @dataclass(frozen=True)
 class Moran:
-    """Moran's I as the ratio u'Du / u'u.
+    """Moran's I as the ratio e'De / e'e, for the residuals e on ``basis``.
 
-    u holds y's coordinates along ``directions``, the orthonormal columns that the
-    design leaves free. ``numerator`` is D, and ``eigenvalues`` are its own.
+    ``numerator`` is D, and ``eigenvalues`` are its own in the directions that the
+    design leaves free.
     """
 
-    directions: np.ndarray
-    numerator: np.ndarray
+    basis: np.ndarray
+    numerator: sparse.csr_array
     eigenvalues: np.ndarray
 
     @classmethod
     def build(cls, w: sparse.csr_array, basis: np.ndarray) -> Self:
         """Set the test up for these weights and this design."""
         n = w.shape[0]
-        directions = linalg.null_space(basis.T) if basis.shape[1] else np.eye(n)
-        numerator = directions.T @ ((w + w.T) @ directions) * n / (2 * w.sum())
-        return cls(directions, numerator, np.linalg.eigvalsh(numerator))
+        free = linalg.null_space(basis.T) if basis.shape[1] else np.eye(n)
+        numerator = (w + w.T) * n / (2 * w.sum())
+        return cls(basis, numerator, np.linalg.eigvalsh(free.T @ (numerator @ free)))
 
     def can_vary(self) -> bool:
         """Tell whether the statistic depends on y at all."""
         return len(self.eigenvalues) > 0 and bool(np.ptp(self.eigenvalues) >= 1e-10)
 
-    def test(self, values: np.ndarray, side: int) -> dict[str, float]:
-        """Return the statistic, its mean under the null and its exact p-value."""
-        u = values @ self.directions
-        statistic = u @ self.numerator @ u / (u @ u)
-        return {
-            "statistic": statistic,
-            "expected": self.eigenvalues.mean(),
-            "pvalue": pvalue_of_side(tails(self.eigenvalues - statistic), side),
-        }
+    def statistic(self, values: np.ndarray) -> np.ndarray:
+        """Return I for each row of values, or 0 if the design explains it wholly."""
+        e = residuals_on(values.T, self.basis)
+        squares = np.sum(e**2, axis=0) + 1e-20 * np.sum(values**2, axis=-1)
+        return np.sum(e * (self.numerator @ e), axis=0) / squares
+
+    def exact_tails(self, statistic: float) -> Tails:
+        """Return the tails of its law for normal errors."""
+        return tails(self.eigenvalues - statistic)
 
     def form(self, probability: float) -> np.ndarray:
         """Return D such that y'Dy > 0 just when the statistic exceeds a quantile."""
         critical = ratio_quantile(self.eigenvalues, probability)
-        inner = self.numerator - critical * np.eye(len(self.numerator))
-        return self.directions @ inner @ self.directions.T
+        inner = self.numerator.toarray() - critical * np.eye(len(self.basis))
+        return residuals_on(residuals_on(inner, self.basis).T, self.basis)

@@ -1,3 +1,4 @@
+from itertools import product
 from unittest import mock
 
 import esda
@@ -9,14 +10,17 @@ from libpysal.examples import get_path
 from libpysal.graph import Graph
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
+from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import Lasso, LinearRegression, Ridge
 
-from skspatial import ExpansionSLM, GQSpatialTest
+from skspatial import ExpansionSLM, GQSpatialTest, diagnose
 from skspatial._inputs import to_libpysal
 from skspatial.autocorrelation._power import deltas_to_draw
 from skspatial.autocorrelation._spectrum import blocks
 from skspatial.datasets import load_columbus, make_dependent, make_lattice
 from tests.simulations import gq as simulation
+from tests.simulations.gq import PAPER
+from tests.stored.reading import read_stored, stored_estimators
 
 CELLS, W = make_lattice(36, "random", random_state=0)
 Y = make_dependent(W, "sar", 0.7, mean=3, random_state=0)
@@ -38,7 +42,7 @@ def test_statistic_equals_the_twin(columns):
     w = W * np.random.default_rng(0).uniform(1, 2, (36, 36))
     design = np.column_stack([np.ones(36), CELLS[["x", "y"]]])[:, :columns]
     statistic, df = twin(w.toarray(), Y, design)
-    options = {
+    options = PAPER | {
         "w": w,
         "center": columns > 0,
         "estimator": LinearRegression() if columns > 1 else None,
@@ -54,7 +58,9 @@ def test_statistic_equals_the_twin(columns):
         assert (test.statistic_, test.pvalue_) == pytest.approx((statistic, pvalue))
         assert test.df_ == df
     if columns == 3:
-        ols = GQSpatialTest(w=w).fit(None, spreg.OLS(Y[:, None], design[:, 1:]))
+        ols = GQSpatialTest(w=w, **PAPER).fit(
+            None, spreg.OLS(Y[:, None], design[:, 1:])
+        )
         assert ols.statistic_ == pytest.approx(statistic)
         assert "are exact" in ols.summary()
 
@@ -77,7 +83,91 @@ def test_moran_equals_spdep(standardize, response, features, moran, pvalue):
     file.close()
     test.set_params(estimator=LinearRegression() if features else None)
     test.fit(areas[[*features, "geometry"]], areas[response])
-    assert_allclose(test.moran_[["statistic", "pvalue"]], [moran, pvalue], rtol=1e-8)
+    assert_allclose(
+        test.moran_[["statistic", "exact_pvalue"]], [moran, pvalue], rtol=1e-8
+    )
+
+
+def test_flipped_signs_agree_with_a_count_of_all_the_flips():
+    n = 13
+    rng = np.random.default_rng(0)
+    w = rng.uniform(size=(n, n)) * (1 - np.eye(n))
+    x = rng.lognormal(size=(n, 1))
+    y = x[:, 0] * rng.normal(size=n)
+    design = np.column_stack([np.ones(n), x])
+    to_residuals = np.eye(n) - design @ np.linalg.pinv(design)
+
+    def statistics(values):
+        e = to_residuals @ values
+        return twin(w, values, design)[0], e @ w @ e / (e @ e)
+
+    errors = to_residuals @ y / np.sqrt(to_residuals.diagonal())
+    # Flipping every sign changes nothing, so the first may stay.
+    null = [statistics(errors * (1, *s)) for s in product([1, -1], repeat=n - 1)]
+    test = GQSpatialTest(
+        w=sparse.csr_array(w), alternative="positive", row_standardize=False
+    ).fit(None, spreg.OLS(y[:, None], x))
+    expected = np.mean(np.array(null) >= statistics(y), axis=0)
+    assert_allclose([test.pvalue_, test.moran_["pvalue"]], expected, atol=0.015)
+
+
+@pytest.mark.parametrize("design", ["none", "OLS"])
+def test_a_noisy_district_is_not_autocorrelation(design):
+    found = simulation.rejections("very noisy fifth", 49, design, 0, 80)
+    assert max(found["GQ"], found["Moran"]) < 0.12
+    assert min(found["GQ, F"], found["Moran, exact"]) > 0.14
+
+
+def test_the_summary_has_the_flips_and_the_exact_laws():
+    test = GQSpatialTest(w=W).fit(None, np.random.default_rng(0).normal(size=36))
+    exact = GQSpatialTest(w=W, robust=False).fit(None, test._residuals)
+    assert test.exact_pvalue_ == pytest.approx(exact.pvalue_)
+    assert test.moran_["exact_pvalue"] == pytest.approx(exact.moran_["pvalue"])
+    for pvalue in (test.pvalue_, exact.pvalue_, *test.moran_[2:]):
+        assert f"{pvalue:.5g}" in test.summary()
+
+
+@pytest.mark.parametrize("share_of_zeros", [0, 0.85])
+def test_pvalues_ignore_the_run_the_row_order_and_the_units(share_of_zeros):
+    rng = np.random.default_rng(0)
+    y = np.where(np.arange(36) < 36 * share_of_zeros, 0, rng.integers(1, 4, 36))
+    order = rng.permutation(36)
+    first = GQSpatialTest(w=W).fit(None, y)
+    second = GQSpatialTest(w=W[order][:, order]).fit(None, 7 - 1e6 * y[order])
+    assert second.pvalue_ == first.pvalue_
+    assert second.moran_["pvalue"] == first.moran_["pvalue"]
+
+
+@pytest.mark.parametrize("kind", ["default", "count", "W", "Graph"])
+def test_weights_mean_what_they_mean_in_diagnose_and_spreg(kind):
+    areas = load_columbus()
+    queen = Graph.build_contiguity(areas, rook=False)
+    w = {"default": None, "count": 5, "W": queen.to_W(), "Graph": queen}[kind]
+    graph = queen if kind in ("W", "Graph") else Graph.build_knn(areas.centroid, 5)
+    ols = spreg.OLS(areas[["CRIME"]], areas[["INC", "HOVAL"]])
+    moran = GQSpatialTest(w=w).fit(areas, ols).moran_["statistic"]
+    assert moran == pytest.approx(spreg.MoranRes(ols, graph.transform("r").to_W()).I)
+    table = diagnose(ols, areas, w, scan_params={"permutations": 99}, n_jobs=1).table
+    assert moran == pytest.approx(table.loc["Moran's I", "statistic"])
+
+
+def test_a_forest_is_tested_out_of_fold_and_alike_in_every_run():
+    forest = RandomForestRegressor(3, bootstrap=False, random_state=0)
+    test = GQSpatialTest(w=W, estimator=forest)
+    frame = CELLS[["geometry"]].assign(noise=np.random.default_rng(1).normal(size=36))
+    first = test.fit(frame, Y).pvalue_
+    assert test.to_geodataframe()["residual"].std() > Y.std()  # in sample, it is zero
+    assert "out-of-fold" in test.summary()
+    assert test.fit(frame, Y).pvalue_ == first
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_stored_test_has_the_settings_that_it_was_fitted_with():
+    estimators = stored_estimators(read_stored(4))
+    test = next(e for e in estimators if isinstance(e, GQSpatialTest))
+    assert (test.w, test.robust, test.row_standardize) == (5, False, False)
+    assert test.exact_pvalue_ == test.pvalue_
+    assert test.moran_["exact_pvalue"] == test.moran_["pvalue"]
 
 
 def test_a_constant_that_vanishes_in_a_block_costs_it_nothing():
@@ -131,12 +221,14 @@ def test_power_with_asymmetric_weights_and_a_design():
 def test_permutation_pvalue_is_near_the_exact_one_for_normal_values():
     y = np.random.default_rng(3).normal(size=36)
     test = GQSpatialTest(w=W, permutations=4999, random_state=0).fit(None, y)
-    assert test.permutation_pvalue_ == pytest.approx(test.pvalue_, abs=0.05)
+    assert test.permutation_pvalue_ == pytest.approx(test.exact_pvalue_, abs=0.05)
     assert test.fit(None, CELLS["x"]).permutation_pvalue_ == 2 / 5000
 
 
-def test_summary_says_when_the_pvalue_is_approximate():
-    test = GQSpatialTest(estimator=ExpansionSLM(degree=0)).fit(CELLS, Y)
+def test_a_lag_model_is_tested_on_its_own_weights_and_approximately():
+    model = ExpansionSLM(degree=0, w=3)
+    test = GQSpatialTest(estimator=model).fit(CELLS, Y)
+    assert test.moran_.equals(GQSpatialTest(w=3).fit(CELLS, test.estimator_).moran_)
     assert not test.exact_
     assert "only approximate" in test.summary()
 
@@ -145,7 +237,7 @@ def test_transform_extends_eigenvectors_through_neighbours():
     cells = make_lattice(49)[0].set_axis([f"c{i}" for i in range(49)])
     graph, y = Graph.build_contiguity(cells), np.random.default_rng(0).normal(size=49)
     w = graph.sparse.toarray()
-    test = GQSpatialTest(w=graph, n_components=3).fit(cells[:-1], y[:-1])
+    test = GQSpatialTest(w=graph, n_components=3, **PAPER).fit(cells[:-1], y[:-1])
     vectors, values = test.transform(cells), test.eigenvalues_[:-4:-1]
     assert_allclose(w[:, :-1] @ vectors[:-1], vectors * values, atol=1e-10)
     assert_array_equal(vectors[:-1], test.components_.T)
@@ -155,7 +247,7 @@ def test_transform_extends_eigenvectors_through_neighbours():
 def test_repeated_fits_reuse_the_eigenvectors():
     with mock.patch("numpy.linalg.eigh", side_effect=np.linalg.eigh) as eigh:
         for y in (Y, Y**2):
-            GQSpatialTest(w=W * 1.234).fit(None, y)
+            GQSpatialTest(w=W * 1.234, **PAPER).fit(None, y)
     sizes = [len(call.args[0]) for call in eigh.call_args_list]
     assert sizes.count(len(Y)) == 1  # the others are of the design's few columns
 
@@ -200,7 +292,7 @@ def test_a_pattern_that_a_penalty_leaves_is_tested():
     assert ridge.pvalue_ == pytest.approx(least_squares.pvalue_)
     lasso = GQSpatialTest(w=W, estimator=Lasso(0.5)).fit(frame, y)
     residuals = y - lasso.estimator_.predict(frame[["x"]])
-    moran = esda.Moran(residuals, to_libpysal(W, standardize=False), "O", 0)
+    moran = esda.Moran(residuals, to_libpysal(W, standardize=True), "O", 0)
     assert lasso.moran_["statistic"] == pytest.approx(moran.I)
     assert lasso.pvalue_ < 0.01 < least_squares.pvalue_
     assert not ridge.exact_
@@ -221,7 +313,7 @@ def test_the_map_has_the_residuals_and_the_eigenvectors():
 def test_progress_is_shown_only_if_asked(verbose, capsys):
     GQSpatialTest(w=W, permutations=9, verbose=verbose).fit(None, Y).power(0.1)
     shown = capsys.readouterr().err
-    for word in ("GQ test", "Permutations", "Power"):
+    for word in ("GQ test", "Power"):
         assert (word in shown) == verbose
 
 
@@ -248,7 +340,7 @@ def test_ties_go_where_most_of_them_are(eigenvalues, expected):
 @pytest.mark.parametrize("process", ["sar", "sma"])
 def test_a_process_is_singular_at_the_ends_of_its_range(process):
     sign = -1 if process == "sar" else 1
-    test = GQSpatialTest(w=W + W.T).fit(None, Y)
+    test = GQSpatialTest(w=W + W.T, **PAPER).fit(None, Y)
     for end in test.delta_range(process):
         matrix = np.eye(36) + sign * end * (W + W.T).toarray()
         assert np.linalg.eigvalsh(matrix)[0] == pytest.approx(0, abs=1e-9)
@@ -274,4 +366,6 @@ def test_power_curves_rise_through_zero_within_the_range(n_rows):
 def test_values_in_the_dropped_middle_leave_gq_undefined():
     middle = np.linalg.eigh((W + W.T).toarray())[1][:, 18]
     with pytest.warns(UserWarning, match="vary in neither block"):
-        assert np.isnan(GQSpatialTest(w=W, center=False).fit(None, middle).pvalue_)
+        assert np.isnan(
+            GQSpatialTest(w=W, center=False, **PAPER).fit(None, middle).pvalue_
+        )

@@ -39,7 +39,7 @@ def rejection_rates(bench, case, process, delta, draws):
         y = np.linalg.solve(np.eye(len(w)) - delta * w, (1 + u).T).T
     eigenvalues = bench.moran.eigenvalues
     variance = 2 * eigenvalues.var() / (len(eigenvalues) + 2)
-    z = (bench.morans(y) - eigenvalues.mean()) / np.sqrt(variance)
+    z = (bench.moran.statistic(y) - eigenvalues.mean()) / np.sqrt(variance)
     return np.mean(np.abs(z) > stats.norm.isf(0.025)), bench.gq_rate(y)
 
 
