@@ -1,6 +1,6 @@
 """The driver that both estimators call: from a table to a hedonic model per zone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from skspatial.submarkets._slopes.smoothers import (
 from skspatial.submarkets._slopes.sums import Basis, Roles, ZoneData
 from skspatial.submarkets._slopes.surface import Smoothing, Surface
 from skspatial.submarkets._slopes.tuning import MOST_AUTO_COMPONENTS
+from skspatial.submarkets._slopes.variogram import widening
 from skspatial.submarkets._zones.making import find_zones, rank_zones, zone_weights
 
 # The usual rule of thumb for a first-stage F.
@@ -102,27 +103,9 @@ def _slope_roots(
     for feature in range(n_features):
         own = surface.basis.variables == feature
         unit = data.scales[-1] / data.scales[feature]
-        roots.append(
-            (surface.basis.profiles[:, own], surface.solution.root[own] * unit)
-        )
+        root = surface.solution.root[own] * unit * data.widening[feature]
+        roots.append((surface.basis.profiles[:, own], root))
     return roots
-
-
-def _warn_if_weak(surface: Surface, roles: Roles, smoothing: Smoothing) -> None:
-    first_stage = surface.solution.first_stage
-    if first_stage is None or first_stage >= _WEAK_INSTRUMENTS:
-        return
-    remedies = []
-    # The first stage of shrunk slopes is pooled, so it has no components to drop.
-    if surface.n_components > 0 and not smoothing.shrinks:
-        remedies.append(f"set n_components below {surface.n_components}")
-    if roles.instruments:
-        remedies.append("find stronger instruments")
-    advice = f" To mend that, {' or '.join(remedies)}." if remedies else ""
-    warn(
-        f"The instruments are weak (first-stage F is {first_stage:.1f}), so the slopes "
-        f"may be biased.{advice}"
-    )
 
 
 def fit_market(
@@ -153,6 +136,10 @@ def fit_market(
 
     data = ZoneData.build(variables, codes, rank_zones(zone_table))
     check_variation(data, roles, names)
+    # With endogenous weights the errors are clustered by zone, which does as much.
+    if table.locations is not None and not smoothing.endogenous_w:
+        places = ZoneData.build(table.locations.planar(), codes, data.rank)
+        data = replace(data, widening=widening(data, roles, places))
     surface = _fit_surface(data, roles, zone_table, smoothing)
     # Without ``varying``, assign_roles has warned that instruments are not features.
     if varying is not None and instruments_disagree(data, roles):
@@ -161,7 +148,12 @@ def fit_market(
             "They are not features unless named in varying. Leave a control out "
             "of instruments, since it is its own."
         )
-    _warn_if_weak(surface, roles, smoothing)
+    first_stage = surface.solution.first_stage
+    if first_stage is not None and first_stage < _WEAK_INSTRUMENTS:
+        warn(
+            f"The instruments are weak (first-stage F is {first_stage:.1f}), so the "
+            "slopes may be biased."
+        )
 
     n_features = roles.n_features
     design = surface.design
@@ -179,12 +171,13 @@ def fit_market(
         varying=roles.varying,
         models=_zone_models(data, surface.basis, coefficients, n_features),
         roots=_slope_roots(data, surface, n_features),
+        widening=data.widening[:n_features],
         design=[design.profiles[:, design.variables == j] for j in range(n_features)],
         shrunk=smoothing.shrinks,
         slopes_vary=surface.varies,
         bandwidth=surface.bandwidth,
         n_components=surface.n_components,
         scores=surface.cv_results,
-        first_stage=surface.solution.first_stage,
+        first_stage=first_stage,
     )
     return MarketFit(market, variables, data, surface)

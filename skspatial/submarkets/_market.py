@@ -34,6 +34,8 @@ class Market(TypedDict):
     # Per feature, two factors. Their product times standard normal shocks, which all
     # features share, is a draw of the errors in the zones' slopes.
     roots: list[tuple[np.ndarray, np.ndarray]]
+    # Per feature, how many times larger related errors have made those.
+    widening: np.ndarray
     # Per feature, the profiles over the zones that the fit took out of y.
     design: list[np.ndarray]
     # Whether the slopes were shrunk and not cut off, and whether they evidently vary.

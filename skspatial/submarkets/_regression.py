@@ -74,8 +74,9 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
     Attributes
     ----------
     slopes_, slope_errors_ : DataFrame of shape (n_zones, n_varying)
-        Each zone's slopes, and their standard errors. These allow for
-        heteroskedasticity, and without a cut-off for the bias of smoothing too.
+        Each zone's slopes, and their standard errors. Like all the standard errors,
+        these allow for uneven noise and, given locations, for related errors of
+        neighbours. Without a cut-off they count the bias of smoothing too.
     coef_, coef_errors_ : ndarray of shape (n_controls,)
         The controls' coefficients, and their standard errors.
     params_ : DataFrame
@@ -211,6 +212,7 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
             varying=[names.index(name) for name in state["slopes_"]],
             models=state.pop("_models"),
             roots=roots,
+            widening=np.ones(len(roots)),
             design=[profiles for profiles, _ in roots],
             shrunk=False,
             slopes_vary=state["n_components_"] > 0,
@@ -224,6 +226,11 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
     def _from_format_2(cls, state: dict[str, Any]) -> None:
         if "_market" in state:  # Otherwise its fit ended in an error.
             state["params_"] = market_params(state["_market"])
+
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        if "_market" in state:
+            state["_market"]["widening"] = np.ones(len(state["_market"]["roots"]))
 
     def _describe_model(self) -> FittedModel:
         market = self._market

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from skspatial._inputs import Table
 from skspatial._report.summary import Summary, make_summary
 from skspatial.submarkets._market import (
     Market,
@@ -25,6 +26,19 @@ _LINE_WIDTH = 88
 # Below this, the count that cross-validation chooses is said to be uncertain.
 _FEW_ROWS = 1000
 _SLOPES_ALIKE = "There is no evidence that the slopes vary between zones."
+
+
+def _notes_on_errors(market: Market) -> list[str]:
+    """Say what related errors did to the standard errors, if it is much or unknown."""
+    if Table.recall(market["rows"]).locations is None:
+        return ["Without locations, errors could not be tested for spatial relation."]
+    most = market["widening"].max(initial=1)
+    if most < 1.1:
+        return []
+    return [
+        f"Neighbours' errors are related, which makes the standard errors up to "
+        f"{most:.1f} times as large."
+    ]
 
 
 def regression_summary(
@@ -59,13 +73,13 @@ def regression_summary(
     if len(controls):
         tables["Controls"] = controls.rename_axis(None)
 
-    notes = []
+    notes = _notes_on_errors(market)
     if slopes_were_free and not market["slopes_vary"]:
         notes.append(_SLOPES_ALIKE)
     if not market["shrunk"] and method == "kernel" and market["n_components"] > 0:
         notes.append(
             "A cut-off's errors leave out the bias of smoothing, so 95% intervals "
-            "may cover only 75%. Those of the automatic settings count it."
+            "may cover only 75%."
         )
     return make_summary("Functional regression", facts, tables, notes)
 
@@ -189,7 +203,7 @@ def no_evidence(model: "FunctionalSubmarkets") -> str:
 
 def _submarket_notes(model: "FunctionalSubmarkets") -> list[str]:
     market = model._market
-    notes = [_table_note(market)]
+    notes = [_table_note(market), *_notes_on_errors(market)]
     if model.cv_results_ is not None and len(market["y"]) < _FEW_ROWS:
         notes.append(
             "With so few rows, other folds might choose another count. Compare "

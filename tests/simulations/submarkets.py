@@ -1,10 +1,12 @@
 """Accuracy of the submarket estimators: python -m tests.simulations.submarkets"""
 
 import warnings
+from functools import cache
 from unittest import mock
 
 import numpy as np
 import pandas as pd
+from pyproj import CRS
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
@@ -12,14 +14,38 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score
 
 from skspatial import FunctionalRegression, FunctionalSubmarkets
+from skspatial._inputs import Locations, nearest
 from skspatial.datasets import make_market
+from skspatial.submarkets._regression import market_of
 from skspatial.submarkets._slopes.surface import Smoothing
+from tests import reference_data
 from tests.simulations.tools import generator, main, tabulate
 
 FEATURES = ["log_area", "quality", "age"]
 COLUMNS = [*FEATURES, "zone", "geometry"]
 OPTIONS = {"varying": "log_area", "zones": "zone"}
 SURFACES = [("concentric",), ("trend",), ("waves",), ("planted",)]
+METHODS = {
+    "default": {},
+    "cut-off": {"n_components": 3},
+    "sieve": {"method": "sieve"},
+    "instruments": {"instruments": "plan"},
+    "4 zones": {"zones": 4},
+}
+WORLDS = [
+    "independent",
+    "uneven",
+    "autoregressive",
+    "exponential",
+    "smooth",
+    "moving average",
+    "blocks",
+    "uneven, related",
+    "true variation",
+    "lucas",
+    "valencia",
+    "king",
+]
 
 
 def rms(errors):
@@ -263,6 +289,113 @@ def params_coverage(surface, draws, n_sales=12467):
     return dict(zip(FEATURES, np.mean(covered, axis=0), strict=True))
 
 
+def random_field(xy, length, rng, rough):
+    """Draw a field of exponential covariance if it is rough, or else of Gaussian."""
+    frequencies = rng.normal(size=(2, 300)) / length
+    if rough:
+        frequencies /= np.abs(rng.normal(size=300))
+    waves = np.cos(xy @ frequencies + rng.uniform(0, 2 * np.pi, 300))
+    return waves.sum(axis=1) / np.sqrt(150)
+
+
+def spatial_columns(world, xy, rng):
+    """Draw three unrelated columns, each with the world's spatial pattern."""
+    n = len(xy)
+    shocks = rng.normal(size=(n, 3))
+    if world in ("independent", "uneven"):
+        return shocks
+    if world in ("autoregressive", "true variation"):
+        w = nearest(Locations(xy), 5) / 5
+        return spsolve((sparse.eye_array(n) - 0.9 * w).tocsc(), shocks) / 3
+    if world == "moving average":
+        near = nearest(Locations(xy), 12) + sparse.eye_array(n)
+        return near @ rng.standard_t(4, size=(n, 3)) / 5
+    if world == "blocks":
+        block = (xy * [10, 20]).astype(int) @ [20, 1]
+        return rng.normal(size=(200, 3))[block] + 0.5 * shocks
+    rough = world != "smooth"
+    fields = [random_field(xy, 0.15 if rough else 0.08, rng, rough) for _ in range(3)]
+    return np.column_stack(fields) + 0.3 * shocks
+
+
+def related_market(world, n, rng):
+    """Return X, y and each row's slope of x. The control's slope is 1.
+
+    In a city the errors are its own residuals, at the n sales nearest to a random one.
+    """
+    if world in reference_data.LOADERS:
+        sites, residuals = city_residuals(world)
+        rows = np.argsort(np.hypot(*(sites - rng.choice(sites)).T))[:n]
+        xy = (sites[rows] - sites[rows].min(axis=0)) / np.ptp(sites[rows], axis=0).max()
+        x, control, _ = spatial_columns("exponential", xy, rng).T
+        errors = residuals[rows]
+    else:
+        xy = rng.uniform(size=(n, 2))
+        x, control, errors = spatial_columns(world, xy, rng).T
+    if world.startswith("uneven"):
+        errors *= (0.5 + np.abs(x)) * np.where(xy[:, 0] < 0.2, 3, 1)
+    slope = np.ones(n)
+    if world == "true variation":
+        slope += 0.5 * np.sin(5 * xy[:, 0])
+        errors = 0.3 * rng.normal(size=n)
+    X = pd.DataFrame({"x": x, "control": control, "east": xy[:, 0], "north": xy[:, 1]})
+    return X, slope * x + control + errors, slope
+
+
+@cache
+def city_residuals(city):
+    frame, residuals = reference_data.residuals(city)
+    xy = frame[reference_data.COORDS[city]].to_numpy()
+    return Locations(
+        xy, CRS(4326) if reference_data.CRS[city] else None
+    ).planar(), residuals
+
+
+def covers(table, truth):
+    return np.mean(np.abs(table["estimate"] - truth) <= 1.96 * table["std_error"])
+
+
+def related_coverage(world, method, n, draws):
+    """Coverage of the 95% intervals of each table, and how often slopes seem to vary.
+
+    "unwidened" is the mean slope's, had the errors been taken to be independent.
+    """
+    rng = generator("related", world, method, n)
+    model = FunctionalSubmarkets(
+        criterion="value",
+        contiguous=True,
+        n_submarkets=4,
+        n_bootstrap=0,
+        varying="x",
+        coords=("east", "north"),
+    ).set_params(**METHODS[method])
+    found = []
+    for _ in range(draws):
+        X, y, slope = related_market(world, n, rng)
+        if method == "instruments":
+            X["plan"] = X["x"] + 0.3 * rng.normal(size=n)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "There is no evidence")
+            regression = model.fit(X, y).regression_
+        market = market_of(regression)
+        of_zones = pd.Series(slope).groupby(regression.zone_labels_).mean()
+        of_submarkets = of_zones.groupby(model.zones_["submarket"]).mean()
+        mean = regression.params_.loc["x"]
+        gaps = (regression.slopes_["x"] - of_zones) / regression.slope_errors_["x"]
+        found.append(
+            {
+                "unwidened": abs(mean["estimate"] - slope.mean())
+                <= 1.96 * mean["std_error"] / market["widening"][0],
+                "mean slope": covers(mean, slope.mean()),
+                "control": covers(regression.params_.loc["control"], 1),
+                "zones": np.mean(gaps.abs() <= 1.96),
+                "submarkets": covers(model.params_.xs("x", level=1), of_submarkets),
+                "slopes vary": market["slopes_vary"],
+            }
+        )
+    return pd.DataFrame(found).mean().to_dict()
+
+
 def sieve_evidence(draws):
     """Give the share of markets in which the sieve finds that a slope varies."""
     model = FunctionalRegression(method="sieve", zones="zone")
@@ -289,6 +422,18 @@ def sieve(draws=100):
 
 def params(draws=200):
     tabulate(params_coverage, SURFACES, draws, ["surface"])
+
+
+def related(draws=300):
+    cells = [(world, "default", 1000) for world in WORLDS]
+    tabulate(related_coverage, cells, draws, ["errors", "method", "n"], 2)
+
+
+def related_methods(draws=200):
+    worlds = ["independent", "uneven", "autoregressive", "lucas"]
+    cells = [(world, method, 1000) for method in list(METHODS)[1:] for world in worlds]
+    cells += [(world, "default", n) for n in (300, 5000) for world in worlds[2:]]
+    tabulate(related_coverage, cells, draws, ["errors", "method", "n"], 2)
 
 
 def slopes(draws=100):
@@ -325,5 +470,5 @@ def planted(draws=20):
 
 
 if __name__ == "__main__":
-    of_slopes = slopes, params, sieve, gwr, instruments
+    of_slopes = slopes, params, related, related_methods, sieve, gwr, instruments
     main(__doc__, *of_slopes, planted, summaries, stability, dependence)

@@ -41,6 +41,7 @@ class ErrorLikelihood:
     ) -> None:
         self.residuals = residuals / residuals.std()
         self.weights = w.data
+        self.neighbors = w.indices
         self.classes = classes
         self.labels = labels
         self.pattern = FixedPattern(w)
@@ -105,6 +106,19 @@ class ErrorLikelihood:
         rows = [self.gradient(lambdas + step).imag for step in steps]
         return -np.array(rows) / COMPLEX_STEP
 
+    def widening(self, lambdas: np.ndarray) -> np.ndarray:
+        """Return what uneven noise multiplies each standard error by, at least 1.
+
+        A lambda's score adds up w_ij e_i e_j, so it varies more if noisy rows are linked.
+        """
+        squares = (self.residuals - self.lagged_residuals @ lambdas) ** 2
+        totals = self.members @ squares + _MARKET_ROWS * squares.mean()
+        squares /= (totals / self.sizes)[self.labels]
+        of_links = squares[self.pattern.rows] * squares[self.neighbors]
+        uneven = np.bincount(self.classes, self.weights**2 * of_links)
+        even = np.bincount(self.classes, self.weights**2)
+        return np.sqrt(np.maximum(uneven / even, 1))
+
 
 def _maximize(likelihood: ErrorLikelihood) -> np.ndarray:
     # On this scale the curvature is about the same in every direction.
@@ -160,14 +174,13 @@ def error_dependence(
     )
     lambdas = _maximize(likelihood)
     covariance = np.linalg.pinv(likelihood.information(lambdas), hermitian=True)
+    widening = likelihood.widening(lambdas)
+    covariance *= np.outer(widening, widening)
     at_bound = np.abs(lambdas) > _BOUND - 1e-6
     if at_bound.any():
-        advice = "Raise n_neighbors"
-        if n_submarkets > 1:
-            advice += ", or use fewer submarkets"
         warn(
             "Some of the dependence stopped at its bound of 1 or -1, and has no "
-            f"standard error. {advice}."
+            "standard error."
         )
 
     loadings = _table_loadings(n_links, fitted)

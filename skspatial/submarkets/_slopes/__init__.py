@@ -8,6 +8,8 @@
 - ``cutoff``, the paper's, regresses on the leading principal ``components`` by
   ``least_squares``, and chooses how many in ``tuning``.
 
+``variogram`` finds how far related errors widen the standard errors of either.
+
 Words
 -----
 variable

@@ -37,10 +37,11 @@ _EXTRA_COMPONENTS = 3
 _INSTRUMENTS_PER_COMPONENT = 2
 
 
-def _components_matter(basis: Basis, solution: Solution) -> bool:
+def _components_matter(data: ZoneData, basis: Basis, solution: Solution) -> bool:
     """Apply Wald's test to the components."""
     tested = basis.levels > 0
-    z = np.linalg.lstsq(solution.root[tested], solution.coefficients[tested])[0]
+    root = solution.root[tested] * data.widening[basis.variables[tested], None]
+    z = np.linalg.lstsq(root, solution.coefficients[tested])[0]
     return bool(stats.chi2.sf(z @ z, tested.sum()) < SIGNIFICANCE)
 
 
@@ -82,7 +83,7 @@ def _surface(
     if basis.n_components == 0:
         varies = False
     elif pooled:
-        varies = _components_matter(basis, solution)
+        varies = _components_matter(data, basis, solution)
     else:  # The components are the slopes themselves, so a constant one needs them too.
         varies = own_slopes_differ(data, roles)
     return Surface(

@@ -139,9 +139,18 @@ def varying_slopes(equations: Equations, roles: Roles) -> list[Readings]:
     return readings
 
 
+def widened(readings: list[Readings], factors: np.ndarray) -> list[Readings]:
+    """Multiply the standard errors of each feature's readings by its factor."""
+    return [
+        Readings(own.values, own.precision / factor**2)
+        for own, factor in zip(readings, factors, strict=True)
+    ]
+
+
 def own_slopes_differ(data: ZoneData, roles: Roles) -> bool:
     """Apply Cochran's Q to the zones' own slopes, by Bonferroni's rule if several."""
-    for values, precision in varying_slopes(zone_equations(data, roles), roles):
+    readings = varying_slopes(zone_equations(data, roles), roles)
+    for values, precision in widened(readings, data.widening[roles.varying]):
         df = np.count_nonzero(precision) - 1
         if df < 1:
             continue

@@ -13,6 +13,7 @@ from skspatial.submarkets._slopes.components import fit_components, no_component
 from skspatial.submarkets._slopes.equations import (
     Equations,
     varying_slopes,
+    widened,
     zone_equations,
 )
 from skspatial.submarkets._slopes.fields import (
@@ -140,10 +141,10 @@ def _fit_each_range(
     return fits_by_range
 
 
-def _slopes_vary(fits: list[FieldFit]) -> bool:
+def _slopes_vary(readings: list[Readings], field: np.ndarray) -> bool:
     """Apply the likelihood ratio test to the two variances of every slope."""
-    statistic = 2 * sum(fit.gain for fit in fits)
-    return bool(statistic > stats.chi2.isf(SIGNIFICANCE, 2 * max(len(fits), 1)))
+    statistic = 2 * sum(fit_variances(own, field).gain for own in readings)
+    return bool(statistic > stats.chi2.isf(SIGNIFICANCE, 2 * max(len(readings), 1)))
 
 
 def shrink(
@@ -191,5 +192,5 @@ def shrink(
         bandwidth=float(ranges[best]),
         n_components=int(cv_results["n_components"][best]),
         cv_results=cv_results,
-        varies=_slopes_vary(fits),
+        varies=_slopes_vary(widened(readings, data.widening[roles.varying]), field),
     )

@@ -51,6 +51,8 @@ class ZoneData:
         The cross products of each zone's rows of ``within``.
     rank : ndarray of shape (n_zones,)
         Each zone's place in an order that does not depend on its name.
+    widening : ndarray
+        What related errors multiply each feature's standard errors by. It starts at 1.
     """
 
     within: np.ndarray
@@ -59,6 +61,7 @@ class ZoneData:
     scales: np.ndarray
     products: np.ndarray
     rank: np.ndarray
+    widening: np.ndarray
 
     @classmethod
     def build(cls, columns: np.ndarray, codes: np.ndarray, rank: np.ndarray) -> Self:
@@ -76,7 +79,8 @@ class ZoneData:
         scales = np.sqrt(np.einsum("ij,ij->j", within, within) / len(within))
         within /= np.where(scales > 0, scales, 1)
         products = np.array([rows.T @ rows for rows in np.split(within, starts[1:])])
-        return cls(within, counts, first_rows + shifts, scales, products, rank)
+        means = first_rows + shifts
+        return cls(within, counts, means, scales, products, rank, np.ones(len(scales)))
 
     @property
     def n_zones(self) -> int:
