@@ -184,7 +184,7 @@ def _table_note(market: Market) -> str:
 
 
 def no_evidence(model: "FunctionalSubmarkets") -> str:
-    """Say why the submarkets are not distinct, and what to do."""
+    """Say why the submarkets are not distinct."""
     criterion = model.criterion
     text = f"There is no evidence for more than one submarket by {criterion=}."
     if len(model._market["models"]) == 1:
@@ -198,7 +198,7 @@ def no_evidence(model: "FunctionalSubmarkets") -> str:
         text += "."
     if criterion == "value":
         return f"{text} Treat the area as one market."
-    return f"{text} Try criterion='value', which also compares price levels."
+    return f"{text} This criterion ignores the price level."
 
 
 def _submarket_notes(model: "FunctionalSubmarkets") -> list[str]:
@@ -207,21 +207,16 @@ def _submarket_notes(model: "FunctionalSubmarkets") -> list[str]:
     if model.cv_results_ is not None and len(market["y"]) < _FEW_ROWS:
         notes.append(
             "With so few rows, other folds might choose another count. Compare "
-            "the errors in cv_results_, and consider setting n_submarkets."
+            "the errors in cv_results_."
         )
-    if model._n_parts > 1:
+    if 1 < model._n_parts <= model.n_submarkets_:
         notes.append(
             f"The zones form {model._n_parts} parts, which no submarket spans."
         )
     if not model.distinct_:
         return [*notes, no_evidence(model)]
     if model.criterion != "value":
-        settings = "criterion='value'"
-        if not model._is_contiguous():
-            settings += " with contiguous=True"
-        notes.append(
-            f"This criterion ignores the price level. For valuation, use {settings}."
-        )
+        notes.append("This criterion ignores the price level.")
     if model._slopes_were_free() and not market["slopes_vary"]:
         notes.append(_SLOPES_ALIKE)
     return notes

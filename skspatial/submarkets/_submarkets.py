@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,6 +15,7 @@ from skspatial._inputs import (
     check_flag,
     check_integer,
     check_option,
+    list_some,
     make_generator,
     resolve_weights,
     standardize_rows,
@@ -28,7 +30,6 @@ from skspatial.submarkets._grouping.dependence import error_dependence
 from skspatial.submarkets._grouping.partition import (
     Grouping,
     Partition,
-    count_parts,
     find_submarkets,
 )
 from skspatial.submarkets._grouping.traits import CRITERIA, ZoneComparison
@@ -49,10 +50,9 @@ _ROWS_PER_COEFFICIENT = 5
 
 
 class FunctionalSubmarkets(ZonedEstimator):
-    """Cluster zones on what homes cost in them, or on their features and slopes.
+    """Divide a market into connected districts, in which the same homes cost alike.
 
     It fits a ``FunctionalRegression``, and then applies Ward's method to the zones.
-    For valuation, use ``criterion="value"`` with ``contiguous=True``.
 
     Parameters
     ----------
@@ -60,12 +60,12 @@ class FunctionalSubmarkets(ZonedEstimator):
         By value, "auto" takes the fewest, up to 30, whose cross-validated error is near
         the best. Otherwise it takes the best silhouette from 2 to 10.
     criterion : {"value", "both", "characteristics", "prices", "difference"}
-        By "value", zones are alike when the same homes cost alike. The others are the
-        paper's, and ignore the price level: the standardised means and slopes ("both",
-        the default), either one, or how far the slope is from what the mean suggests.
-    contiguous : bool or weights, default=False
+        By "value", the default, zones are alike when the same homes cost alike. The
+        others are the paper's, and ignore the price level: the standardised means and
+        slopes ("both"), either one, or the gap between the two.
+    contiguous : bool or weights, default=True
         Whether each submarket must be connected: through ``w`` if given, else where
-        zones touch. Weights between zones may be given here.
+        zones touch. Weights between zones may be given here. The paper has False.
     n_bootstrap : int, default=50
         The draws behind each zone's stability; 0 skips them.
     n_neighbors : int, default=5
@@ -116,6 +116,7 @@ class FunctionalSubmarkets(ZonedEstimator):
     params_ : DataFrame
         By submarket and feature, the mean slope over its zones, as in the summary:
         ``estimate``, ``std_error``, ``z``, ``pvalue``, and whether it is ``varying``.
+        The tests do not allow for the zones having been grouped on these slopes.
         ``predict_response`` uses other slopes, those of one OLS per submarket.
     dependence_ : DataFrame or None
         The spatial error parameter of links "within" submarkets, "between" them, and
@@ -145,9 +146,9 @@ class FunctionalSubmarkets(ZonedEstimator):
     >>> from skspatial.datasets import make_market
     >>> sales = make_market(surface="planted", random_state=0)
     >>> X = sales[["log_area", "quality", "age", "zone", "geometry"]]
-    >>> model = FunctionalSubmarkets(varying="log_area", zones="zone")
-    >>> model.fit(X, sales["log_price"]).n_submarkets_
-    4
+    >>> model = FunctionalSubmarkets(n_submarkets=4, zones="zone")
+    >>> model.fit(X, sales["log_price"]).distinct_
+    True
     """
 
     __metadata_request__predict: ClassVar = {"geometry": True}
@@ -156,8 +157,8 @@ class FunctionalSubmarkets(ZonedEstimator):
         self,
         *,
         n_submarkets: int | str = "auto",
-        criterion: str = "both",
-        contiguous: Any = False,
+        criterion: str = "value",
+        contiguous: Any = True,
         n_bootstrap: int = 50,
         n_neighbors: int = 5,
         passthrough: bool = False,
@@ -250,14 +251,31 @@ class FunctionalSubmarkets(ZonedEstimator):
         if not self._is_contiguous():
             return Grouping(self.criterion, adjacency=None, n_parts=1)
         zones = Table.recall(self._market["zones"])
-        is_flag = isinstance(self.contiguous, bool | np.bool_)
-        if self.contiguous is not None and not is_flag:
+        has_own_weights = not isinstance(self.contiguous, bool | np.bool_ | None)
+        if has_own_weights:
             links = linked_zones(self.contiguous, zones, "contiguous")
-        elif is_flag and self.w is not None:
+        elif self.w is not None:
             links = linked_zones(self.w, zones, "w")
         else:
-            links = touching_zones(self._market, by_rows=self.criterion == "value")
-        return Grouping(self.criterion, links, count_parts(links, zones, count))
+            links = touching_zones(self._market)
+
+        n_parts, part = connected_components(links, directed=False)
+        if n_parts > 1:
+            outside = zones.index[part != np.bincount(part).argmax()]
+            problem = (
+                f"The zones fall into {n_parts} disconnected parts "
+                f"({list_some(outside)} lie outside the largest)."
+            )
+            if count is None or count >= n_parts:
+                warn(f"{problem} No submarket spans two.")
+            elif has_own_weights:
+                raise ValueError(
+                    f"{problem} Raise n_submarkets to {n_parts}, or pass weights that "
+                    "join them."
+                )
+            else:
+                warn(f"{problem} Those that are most alike share a submarket.")
+        return Grouping(self.criterion, links, n_parts)
 
     def _present(self, partition: Partition) -> None:
         """Set the fitted attributes."""

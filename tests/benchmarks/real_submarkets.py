@@ -14,10 +14,8 @@ import skspatial
 from skspatial._inputs import Locations, to_libpysal, voronoi_neighbors
 from skspatial.submarkets._zones.making import nearest_center
 from tests import reference_data
-from tests.simulations.submarkets import tuned_cut_off
+from tests.simulations.submarkets import PAPER, tuned_cut_off
 from tests.simulations.tools import main, markdown
-
-BY_VALUE = {"criterion": "value", "contiguous": True, "n_bootstrap": 0}
 
 
 def per_group(groups, x, y, new_groups, new_x):
@@ -58,9 +56,9 @@ def predictions(train, y, test):
     }
     found = {name: model.fit(train, y).predict(test) for name, model in models.items()}
     found["the same with a tuned cut-off"] = tuned_cut_off(train, y).predict(test)
-    paper = skspatial.FunctionalSubmarkets(n_bootstrap=0).fit(train, y)
+    paper = skspatial.FunctionalSubmarkets(n_bootstrap=0, **PAPER).fit(train, y)
     found['submarkets by "both"'] = paper.predict_response(test)
-    market = skspatial.FunctionalSubmarkets(**BY_VALUE).fit(train, y)
+    market = skspatial.FunctionalSubmarkets(n_bootstrap=0).fit(train, y)
     found["submarkets by value"] = market.predict_response(test)
 
     zones = market.regression_.zones_
@@ -121,7 +119,7 @@ def maps():
     figure = Figure(figsize=(16, 15), layout="constrained")
     figure.get_layout_engine().set(wspace=0.06)
     for city, axes in zip(reference_data.LOADERS, figure.subplots(3, 2), strict=True):
-        market = skspatial.FunctionalSubmarkets(**BY_VALUE)
+        market = skspatial.FunctionalSubmarkets(n_bootstrap=0)
         market.fit(*reference_data.sales(city))
         market.plot(axes[0]).set_title(f"{city.title()}: submarkets by value")
         slopes = market.regression_.plot(axes[1])

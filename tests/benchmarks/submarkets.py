@@ -17,18 +17,15 @@ from tests.benchmarks.tools import (
 from tests.simulations.submarkets import FEATURES, OPTIONS, fit_gwr
 from tests.simulations.tools import main
 
-BY_VALUE = {"criterion": "value", "contiguous": True}
-
 
 def against_mgwr(rows=5000, rounds=5):
     """Time mgwr and our fits in turns, as the machine's speed drifts."""
     X, y = reference_data.sales("lucas", rows)
     xy = X.get_coordinates().to_numpy()
-    valuer = FunctionalSubmarkets(**BY_VALUE)
+    valuer = FunctionalSubmarkets()
     calls = {
         "FunctionalRegression()": lambda: FunctionalRegression().fit(X, y),
         "FunctionalSubmarkets()": lambda: FunctionalSubmarkets().fit(X, y),
-        "by value, contiguous": lambda: valuer.fit(X, y),
         "and dependence_": lambda: valuer.fit(X, y).dependence_,
     }
     times = pd.DataFrame(
@@ -44,7 +41,7 @@ def against_mgwr(rows=5000, rounds=5):
 
 def cities():
     for city in reference_data.LOADERS:
-        model = FunctionalSubmarkets(**BY_VALUE)
+        model = FunctionalSubmarkets()
         taken = warm_seconds(partial(model.fit, *reference_data.sales(city)), 3)
         later = seconds(lambda model=model: model.dependence_)
         print(f"All of {city} by value: {taken:.1f} s, and dependence_ {later:.1f} s")
@@ -60,10 +57,10 @@ def large_market(n, options, read_dependence=False):
 
 
 def million():
-    for options in (OPTIONS, OPTIONS | BY_VALUE, {"zones": "zone"} | BY_VALUE):
+    for options in (OPTIONS, {"zones": "zone"}):
         taken, peak = in_fresh_process(large_market, 1_000_000, options)
         print(f"A million rows in 1,000 zones, {options}: {taken:.1f} s, {peak:.2f} GB")
-    taken, peak = in_fresh_process(large_market, 1_000_000, OPTIONS | BY_VALUE, True)
+    taken, peak = in_fresh_process(large_market, 1_000_000, OPTIONS, True)
     print(f"Reading its dependence_: {taken:.0f} s, {peak:.2f} GB")
 
 

@@ -24,6 +24,7 @@ from tests.simulations.tools import generator, main, tabulate
 FEATURES = ["log_area", "quality", "age"]
 COLUMNS = [*FEATURES, "zone", "geometry"]
 OPTIONS = {"varying": "log_area", "zones": "zone"}
+PAPER = {"criterion": "both", "contiguous": False}
 SURFACES = [("concentric",), ("trend",), ("waves",), ("planted",)]
 METHODS = {
     "default": {},
@@ -186,7 +187,11 @@ def recovery(n_submarkets, contiguous, draws):
     for seed in range(draws):
         sales = make_market(surface="planted", random_state=seed)
         model = FunctionalSubmarkets(
-            n_submarkets=n_submarkets, contiguous=contiguous, n_bootstrap=0, **OPTIONS
+            n_submarkets=n_submarkets,
+            criterion="both",
+            contiguous=contiguous,
+            n_bootstrap=0,
+            **OPTIONS,
         ).fit(sales[COLUMNS], sales["log_price"])
         zones = sales.groupby("zone")["quadrant"].first()
         by_zone = adjusted_rand_score(zones, model.zones_["submarket"])
@@ -201,7 +206,7 @@ def noise(criterion, draws):
     rng = generator("noise", criterion)
     found = {"planted": [], "noise": []}
     model = FunctionalSubmarkets(
-        n_submarkets=4, criterion=criterion, random_state=0, **OPTIONS
+        n_submarkets=4, criterion=criterion, contiguous=False, random_state=0, **OPTIONS
     )
     for seed in range(draws):
         sales = make_market(surface="planted", random_state=seed)
@@ -218,10 +223,11 @@ def noise(criterion, draws):
     }
 
 
-def striped_market(rng, within, between, n=3000):
+def striped_market(rng, within, between, n=3000, south=1):
     """Return sales in four stripes, whose errors depend on their five neighbours'.
 
-    The stripes differ in price and in noise, and each is cut into five zones.
+    The stripes differ in price and in noise, and each is cut into five zones. The
+    southern fifth of the map is ``south`` times as noisy.
     """
     xy = rng.uniform(size=(n, 2))
     area = rng.normal(size=n)
@@ -232,25 +238,25 @@ def striped_market(rng, within, between, n=3000):
     inside = stripe[rows] == stripe[columns]
     pull = np.where(inside, np.broadcast_to(within, 4)[stripe[rows]], between) / 5
     filter_ = sparse.eye_array(n) - sparse.coo_array((pull, (rows, columns)), (n, n))
-    errors = spsolve(filter_.tocsc(), (0.1 + 0.04 * stripe) * rng.normal(size=n))
+    noise = (0.1 + 0.04 * stripe) * np.where(xy[:, 1] < 0.2, south, 1)
+    errors = spsolve(filter_.tocsc(), noise * rng.normal(size=n))
     X = pd.DataFrame({"area": area, "zone": 5 * stripe + (5 * xy[:, 1]).astype(int)})
     y = 14 - stripe + (0.5 + 0.1 * stripe) * area + errors
     return X.assign(x=xy[:, 0], y=xy[:, 1]), y
 
 
-def planted_dependence(within, between, draws):
+def planted_dependence(within, between, south, draws):
     rng = generator("dependence", within, between)
     found = []
     each = within + np.array([0.15, -0.15, 0.05, -0.05])
     model = FunctionalSubmarkets(
-        criterion="value",
         n_submarkets=4,
         n_bootstrap=0,
         zones="zone",
         coords=("x", "y"),
     )
     for _ in range(draws):
-        table = model.fit(*striped_market(rng, each, between)).dependence_
+        table = model.fit(*striped_market(rng, each, between, south=south)).dependence_
         mean = np.average(each, weights=table["n_links"].iloc[2:])
         errors = (table["estimate"] - [mean, between, *each]).to_numpy()
         covered = np.abs(errors) <= 1.96 * table["std_error"].to_numpy()
@@ -263,9 +269,7 @@ def planted_dependence(within, between, draws):
 def summary_coverage(surface, draws):
     """The submarkets are chosen on the slopes whose means the summary then gives."""
     covered = []
-    model = FunctionalSubmarkets(
-        criterion="value", contiguous=True, n_bootstrap=0, **OPTIONS
-    )
+    model = FunctionalSubmarkets(n_bootstrap=0, **OPTIONS)
     for seed in range(draws):
         sales = make_market(surface=surface, random_state=seed)
         table = model.fit(sales[COLUMNS], sales["log_price"]).submarkets_
@@ -362,8 +366,6 @@ def related_coverage(world, method, n, draws):
     """
     rng = generator("related", world, method, n)
     model = FunctionalSubmarkets(
-        criterion="value",
-        contiguous=True,
         n_submarkets=4,
         n_bootstrap=0,
         varying="x",
@@ -449,9 +451,11 @@ def stability(draws=40):
     tabulate(noise, criteria, draws, ["criterion"], 2)
 
 
-def dependence(draws=1000):
-    cells = [(0.0, 0.0), (0.6, 0.1), (0.3, 0.6), (0.5, 0.5)]
-    tabulate(planted_dependence, cells, draws, ["within", "between"])
+def dependence(draws=200):
+    cells = [(0.0, 0.0, 1), (0.6, 0.1, 1), (0.3, 0.6, 1), (0.6, 0.1, 3)]
+    tabulate(
+        planted_dependence, cells, draws, ["within", "between", "noise in the south"]
+    )
 
 
 def gwr(draws=10):

@@ -76,3 +76,35 @@ def error_loglik(u, w, labels, within, between):
         total -= (own.sum() + 2) / 2 * np.log(errors[own] @ errors[own] + 2)
         total -= np.log(((filter_ @ own)[own] ** 2).sum() + 2) / 2
     return total
+
+
+def lambda_widening(u, w, labels, within, between):
+    """Return the root of the mean product of linked rows' squared, scaled errors."""
+    same = labels[:, None] == labels
+    squares = (u - (w * np.where(same, within[labels][:, None], between)) @ u) ** 2
+    market = squares.mean()
+    classes = [~same]
+    for label in np.unique(labels):
+        own = labels == label
+        squares[own] /= (squares[own].sum() + 2 * market) / (own.sum() + 2)
+        classes.append(np.outer(own, own))
+    products = np.outer(squares, squares)
+    means = [np.average(products, weights=w**2 * links) for links in classes]
+    return np.sqrt(np.maximum(means, 1))
+
+
+def widening(xy, zone, x, y):
+    """Return the widening of x's first column, from a variogram of exact distances."""
+    dummies = np.eye(zone.max() + 1)[zone]
+    design = np.column_stack([x, dummies])
+    q = np.linalg.pinv(design)[0]
+    errors = y - design @ np.linalg.lstsq(design, y)[0]
+    first, second = np.nonzero(dummies @ dummies.T - np.eye(len(y)))
+    distances = np.linalg.norm(xy[first] - xy[second], axis=1)
+    lags = (distances / distances.max() * 40).astype(int)
+    halves = (errors[first] - errors[second]) ** 2 / 2
+    variance = 0
+    for lag in np.unique(lags):
+        pairs = lags == lag
+        variance -= halves[pairs].mean() * q[first[pairs]] @ q[second[pairs]]
+    return np.sqrt(variance / (halves.mean() * q @ q))

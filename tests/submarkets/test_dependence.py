@@ -16,7 +16,7 @@ X, Y = simulation.striped_market(np.random.default_rng(0), [0.6, 0.2, 0, 0.4], 0
 
 
 def fit(X=X, y=Y, **options):
-    usual = {"criterion": "value", "n_submarkets": 4, "coords": ("x", "y")}
+    usual = {"n_submarkets": 4, "coords": ("x", "y")}
     return FunctionalSubmarkets(zones="zone", n_bootstrap=0, **usual | options).fit(
         X, y
     )
@@ -38,6 +38,8 @@ def test_estimates_and_errors_equal_the_dense_twin(k):
     covariance = np.linalg.inv(optimize.approx_fprime(best, slope, 1e-4))
     assert list(table.index) == ["within", "between", 0, 1, 2, 3]
     assert table["n_links"].iloc[:2].sum() == 300 * k
+    widening = naive.lambda_widening(u, w, model.labels_, best[1:], best[0])
+    covariance *= np.outer(widening, widening)
     shares = np.append(0, table["n_links"].iloc[2:] / table.loc["within", "n_links"])
     assert_allclose(table["estimate"], [shares @ best, *best], atol=1e-4)
     variances = [shares @ covariance @ shares, *covariance.diagonal()]
@@ -45,8 +47,8 @@ def test_estimates_and_errors_equal_the_dense_twin(k):
 
 
 def test_planted_dependence_is_recovered():
-    found = simulation.planted_dependence(0.6, 0.1, 25)
-    assert abs(found["bias, within"]) < 0.015
+    found = simulation.planted_dependence(0.6, 0.1, 3, 16)
+    assert abs(found["bias, within"]) < 0.03
     assert abs(found["bias, between"]) < 0.06
     assert found["coverage, each"] > 0.88
 

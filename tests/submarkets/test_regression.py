@@ -7,6 +7,7 @@ from scipy import sparse
 
 from skspatial import FunctionalRegression
 from skspatial.datasets import make_market
+from skspatial.submarkets._regression import market_of
 from skspatial.submarkets._zones.making import default_zone_count
 from tests.simulations import submarkets as simulation
 from tests.simulations.submarkets import COLUMNS, OPTIONS
@@ -32,9 +33,12 @@ def test_slopes_and_errors_equal_the_dense_twin(instrumented):
     assert_allclose(model.slopes_["log_area"], basis @ beta[:6], rtol=1e-6)
     assert_allclose(model.coef_, beta[6:8], rtol=1e-6)
     assert_allclose(model.zones_["intercept"], beta[8:], rtol=1e-6)
-    errors = np.sqrt(np.diag(basis @ covariance[:6, :6] @ basis.T))
+    widening = market_of(model)["widening"]
+    errors = widening[0] * np.sqrt(np.diag(basis @ covariance[:6, :6] @ basis.T))
     assert_allclose(model.slope_errors_["log_area"], errors, rtol=1e-5)
-    assert_allclose(model.coef_errors_, np.sqrt(np.diag(covariance))[6:8], rtol=1e-5)
+    assert_allclose(
+        model.coef_errors_, widening[1:] * np.sqrt(np.diag(covariance))[6:8], rtol=1e-5
+    )
     assert_allclose(Y - model.predict(X), model.residuals_, atol=1e-10)
 
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from skspatial import FunctionalRegression, FunctionalSubmarkets
 from skspatial.datasets import make_market
+from skspatial.submarkets._regression import market_of
 
 SALES = make_market(800, 20, surface="planted", noise=0.15, random_state=0)
 X, Y = SALES[["log_area", "quality", "zone", "geometry"]], SALES["log_price"]
@@ -22,7 +23,9 @@ def regression_numbers(options):
     frame = X.assign(plan=PLAN) if "instruments" in options else X
     model = FunctionalRegression(zones="zone", **options).fit(frame, Y)
     unseen = frame[:5].assign(zone=-1)
-    parts = [model.slopes_, model.slope_errors_, model.predict(unseen)]
+    market = market_of(model)
+    unwidened = model.slope_errors_ / market["widening"][market["varying"]]
+    parts = [model.slopes_, unwidened, model.predict(unseen)]
     parts.append([model.bandwidth_, model.n_components_, model.first_stage_ or 0])
     if model.cv_results_ is not None:
         # Rounding rules the candidates whose fits blow up, so take the best ones.
@@ -34,6 +37,8 @@ def regression_numbers(options):
 def submarket_numbers(options):
     model = FunctionalSubmarkets(zones="zone", n_bootstrap=0, **options).fit(X, Y)
     table = model.submarkets_.loc[:, :"typical_price"]
+    widening = market_of(model.regression_)["widening"]
+    table[["slope_log_area_error", "slope_quality_error"]] /= widening
     parts = [model.zones_, table, model.linkage_[:, 2]]
     if model.cv_results_ is not None:
         parts.append(model.cv_results_["rmse"])
@@ -81,13 +86,13 @@ def test_endogenous_weights_keep_their_numbers():
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({"criterion": "value"}, [1601.89, 1380.02, 9.64578, 5.56437]),
+        ({"contiguous": False}, [1601.89, 1380.02, 9.64578, 5.56437]),
         (
-            {"criterion": "value", "contiguous": True},
+            {},
             [1600.08, 1398.38, 10.1339, 5.58627],
         ),
-        ({"criterion": "both", "contiguous": True}, [1542.34, 1184.62, 76.526]),
-        ({"criterion": "difference"}, [1549.53, 1166.45, 54.8055]),
+        ({"criterion": "both", "contiguous": "rook"}, [1542.34, 1184.62, 76.526]),
+        ({"criterion": "difference", "contiguous": False}, [1549.53, 1166.45, 54.8055]),
     ],
 )
 def test_submarkets_keep_their_numbers(options, expected):

@@ -9,6 +9,7 @@ from scipy import sparse, stats
 
 from skspatial import FunctionalRegression, FunctionalSubmarkets
 from skspatial.datasets import make_market
+from skspatial.submarkets._regression import market_of
 from skspatial.submarkets._report import looks_logged
 from tests.simulations import submarkets as simulation
 from tests.simulations.submarkets import COLUMNS, FEATURES, OPTIONS
@@ -20,7 +21,7 @@ X, Y = SALES[COLUMNS], SALES["log_price"]
 
 
 def submarkets(X=X, y=Y, **options):
-    usual = OPTIONS | {"criterion": "value", "n_submarkets": 3, "n_bootstrap": 0}
+    usual = OPTIONS | {"n_submarkets": 3, "n_bootstrap": 0}
     return FunctionalSubmarkets(**usual | options).fit(X, y)
 
 
@@ -42,10 +43,11 @@ def test_params_equal_the_dense_twins_mean_slope_and_controls():
     loadings = np.zeros((3, len(beta)))
     loadings[0, :4] = basis[zone].mean(axis=0)
     loadings[[1, 2], [4, 5]] = 1
-    std_errors = np.sqrt(np.diag(loadings @ covariance @ loadings.T))
-    z = loadings @ beta / std_errors
 
     model = FunctionalRegression(bandwidth=0.2, n_components=3, **OPTIONS).fit(X, Y)
+    std_errors = np.sqrt(np.diag(loadings @ covariance @ loadings.T))
+    std_errors *= market_of(model)["widening"]
+    z = loadings @ beta / std_errors
     assert list(model.params_.index) == FEATURES
     assert model.params_["varying"].tolist() == [True, False, False]
     assert_allclose(
@@ -108,6 +110,7 @@ def test_places_name_each_submarket_and_are_matched_by_label():
 def test_stored_models_gain_params_and_medians(number):
     estimators = stored_estimators(read_stored(number))
     model = next(e for e in estimators if isinstance(e, FunctionalSubmarkets))
+    assert (model.criterion, model.contiguous) == ("both", False)
     medians = pd.Series(model._market["y"]).groupby(model.labels_).median()
     assert_allclose(model.submarkets_["median_y"], medians)
     area = model.params_.xs("area", level="feature")
@@ -166,11 +169,9 @@ def test_only_what_has_the_range_of_log_prices_is_put_in_money(y, logged):
     assert looks_logged(np.array(y, dtype=float)) is logged
 
 
-@pytest.mark.parametrize("contiguous", [False, True])
-def test_contiguity_is_advised_only_if_it_was_not_given(contiguous):
-    text = words(submarkets(criterion="both", contiguous=contiguous))
-    assert "use criterion='value'" in text
-    assert ("with contiguous=True" in text) is not contiguous
+def test_the_papers_criteria_are_said_to_ignore_the_price_level():
+    assert "ignores the price level" in words(submarkets(criterion="both"))
+    assert "ignores" not in words(submarkets())
 
 
 @pytest.mark.parametrize("fixed", [{"varying": []}, {"n_components": 0}])
@@ -192,15 +193,6 @@ def test_one_zone_is_named_as_the_cause():
     assert "no evidence" not in words(model.regression_)
     with pytest.raises(ValueError, match="one zone"):
         model.plot_dendrogram()
-
-
-@pytest.mark.parametrize("n_components", ["auto", 0, 2])
-def test_a_lower_cut_off_is_advised_only_where_there_is_one(n_components):
-    frame = X.assign(plan=np.random.default_rng(0).normal(size=len(X)))
-    model = FunctionalRegression(instruments="plan", n_components=n_components)
-    with pytest.warns(UserWarning, match="stronger instruments") as caught:
-        model.set_params(**OPTIONS).fit(frame, Y)
-    assert ("n_components" in str(caught[0].message)) is (n_components == 2)
 
 
 def test_errors_name_the_parameter_at_fault():

@@ -26,7 +26,7 @@ def lakeside(crs=None):
 @pytest.mark.parametrize("crs", [None, 4326])
 def test_shapes_hold_their_own_sales_and_leave_the_lake_blank(crs):
     X, y = lakeside(crs)
-    model = FunctionalSubmarkets(criterion="value", zones="ring").fit(X, y)
+    model = FunctionalSubmarkets(contiguous=False, zones="ring").fit(X, y)
     for shapes, labels in (
         (model.regression_.to_geodataframe(), X["ring"]),
         (model.to_geodataframe(), X["ring"]),
@@ -45,7 +45,7 @@ def test_shapes_hold_their_own_sales_and_leave_the_lake_blank(crs):
 
 def test_zones_touch_where_their_sales_do():
     X, y = lakeside()
-    model = FunctionalSubmarkets(criterion="value", zones="ring", contiguous=True)
+    model = FunctionalSubmarkets(zones="ring")
     # The inner and outer rings are alike, but the middle one lies between them.
     assert model.fit(X, y).n_submarkets_ == 3
 

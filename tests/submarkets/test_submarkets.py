@@ -11,15 +11,19 @@ from sklearn.linear_model import LinearRegression
 from sklearn.metrics import adjusted_rand_score
 
 from skspatial import FunctionalSubmarkets
+from skspatial._inputs import Locations
 from skspatial.datasets import make_lattice, make_market
-from tests.simulations.submarkets import COLUMNS, FEATURES, OPTIONS
+from skspatial.submarkets._zones.shapes import facing_zones
+from tests.simulations.submarkets import COLUMNS, FEATURES, OPTIONS, PAPER
 
 SALES = make_market(4000, 40, surface="planted", random_state=0)
 X, Y = SALES[COLUMNS], SALES["log_price"]
 
 
 def fit(X=X, y=Y, **options):
-    return FunctionalSubmarkets(**(OPTIONS | {"n_bootstrap": 0} | options)).fit(X, y)
+    return FunctionalSubmarkets(**OPTIONS | PAPER | {"n_bootstrap": 0} | options).fit(
+        X, y
+    )
 
 
 @pytest.mark.parametrize(
@@ -56,9 +60,11 @@ def test_planted_submarkets_are_found_and_stable():
 def test_contiguous_submarkets_are_connected():
     def pieces(contiguous):
         model = fit(criterion="prices", n_submarkets=6, contiguous=contiguous)
-        xy = model.zones_[["center_x", "center_y"]].to_numpy()
         labels = model.zones_["submarket"].to_numpy()
-        links = Graph.build_triangulation(xy).sparse.toarray()
+        links = facing_zones(
+            Locations(X.get_coordinates().to_numpy()), X["zone"].to_numpy()
+        )
+        links = links.toarray()
         return connected_components(links * (labels == labels[:, None]))[0]
 
     assert pieces(True) == 6 < pieces(False)
@@ -68,7 +74,8 @@ def test_contiguous_submarkets_are_connected():
 def test_disconnected_zones_are_never_bridged():
     chains = sparse.block_diag([sparse.eye_array(size, k=1) for size in (30, 9, 1)])
     part = np.repeat([0, 1, 2], [30, 9, 1])
-    zones = fit(contiguous=chains, n_submarkets=5).zones_.assign(part=part)
+    with pytest.warns(UserWarning, match="No submarket spans two"):
+        zones = fit(contiguous=chains, n_submarkets=5).zones_.assign(part=part)
     assert (zones.groupby("submarket")["part"].nunique() == 1).all()
     assert (zones["submarket"].diff() != 0).sum() == 5
     with pytest.raises(ValueError, match="3 disconnected parts"):
@@ -77,13 +84,39 @@ def test_disconnected_zones_are_never_bridged():
         assert "3 parts" in fit(contiguous=chains).summary()
 
 
+def test_without_locations_too_few_submarkets_join_the_parts_that_are_most_alike():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"area": rng.normal(size=180), "zone": np.arange(180) % 6})
+    y = np.array([0, 0, 9, 9, 1, 1])[frame["zone"]] + rng.normal(size=180)
+    pairs = Graph.from_dicts({0: [1], 1: [0], 2: [3], 3: [2], 4: [5], 5: [4]})
+    model = FunctionalSubmarkets(n_submarkets=2, zones="zone", w=pairs)
+    with pytest.warns(UserWarning, match="3 disconnected parts.*most alike"):
+        model.fit(frame, y)
+    assert model.zones_["submarket"].tolist() == [1, 1, 0, 0, 1, 1]
+    assert "spans" not in model.summary()
+    assert "Without locations" in model.summary()
+
+
+@pytest.mark.parametrize("sites", ["one", "two", "line"])
+@pytest.mark.parametrize("n_zones", [1, 2, 5])
+def test_the_default_runs_on_any_map_and_on_a_y_that_a_fold_finds_constant(
+    sites, n_zones
+):
+    steps = np.arange(30.0)
+    east = {"one": 0 * steps, "two": steps % 2, "line": steps}[sites]
+    frame = pd.DataFrame({"area": np.sin(steps), "zone": steps % n_zones})
+    model = FunctionalSubmarkets(zones="zone", n_bootstrap=2)
+    xy = np.column_stack([east, east])
+    model.fit(frame, 1.0 * (steps == 7), geometry=xy)
+    assert np.isfinite(model.predict_response(frame, geometry=xy)).all()
+    assert np.isfinite(model.params_["std_error"]).all()
+
+
 def test_polygon_zones_are_contiguous_where_they_touch():
     cells = make_lattice(64, "square")[0].query("x != 4")
     rng = np.random.default_rng(0)
     frame = cells[["geometry"]].assign(log_area=rng.normal(size=56), zone=cells["x"])
-    with pytest.raises(ValueError, match="2 disconnected parts"):
-        fit(frame, rng.normal(size=56), contiguous=True, n_submarkets=1)
-    # By value, land that lies apart joins what it faces.
+    # Land that lies apart joins what it faces.
     steps = 9.0 * (cells["x"] > 1) + rng.normal(size=56)
     found = fit(frame, steps, contiguous=True, criterion="value").labels_
     assert_array_equal(found, cells["x"] <= 1)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
+from sklearn.linear_model import LinearRegression
 from sklearn.metrics import adjusted_rand_score
 from statsmodels.stats.meta_analysis import combine_effects
 
@@ -27,7 +28,7 @@ X, Y = SALES[COLUMNS], SALES["log_price"]
 
 
 def by_value(**options):
-    usual = {"criterion": "value", "zones": "zone", "random_state": 0}
+    usual = {"zones": "zone", "random_state": 0}
     return FunctionalSubmarkets(**usual | options)
 
 
@@ -69,6 +70,15 @@ def test_all_cuts_at_once_give_each_cuts_least_squares(seed, n, least):
             )
 
 
+def test_parts_that_no_link_joins_merge_last_and_the_cheapest_first():
+    points = np.array([[0.0], [50], [99], [24]])
+    linked = sparse.csr_array(([1, 1], ([0, 1], [1, 0])), shape=(4, 4))
+    tree = ward.weighted_linkage(points, np.ones(4), linked)
+    assert np.sort(tree[:, :2]).tolist() == [[0, 1], [3, 4], [2, 5]]
+    with pytest.raises(ValueError, match="not finite"):
+        ward.weighted_linkage(np.nan * points, np.ones(4), linked)
+
+
 def test_equal_weights_give_scipys_ward():
     points = np.random.default_rng(0).normal(size=(60, 3))
     found = ward.weighted_linkage(points, np.full(60, 7), None)
@@ -106,7 +116,9 @@ def test_a_few_odd_sales_do_not_take_a_submarket_from_many():
     stripes.loc[:2, "zone"], east = 99, stripes["x"] > 0.5
     y = 0.2 * east + 1.5 * (stripes["zone"] == 99)
     y += np.random.default_rng(1).normal(0, 0.1, len(y))
-    model = by_value(n_submarkets=2, coords=("x", "y")).fit(stripes, y)
+    model = by_value(n_submarkets=2, contiguous=False, coords=("x", "y")).fit(
+        stripes, y
+    )
     assert adjusted_rand_score(east, model.labels_) > 0.99
 
 
@@ -236,10 +248,13 @@ def test_the_regression_is_the_one_that_is_fitted_alone():
 def test_twenty_submarkets_are_nearly_as_good_as_zone_effects(city):
     sales, y = reference_data.sales(city)
     held = np.arange(len(y)) % 5 == 0
-    model = by_value(zones=None, contiguous=True, n_bootstrap=0)
+    model = FunctionalSubmarkets(n_bootstrap=0)
     effects = FunctionalRegression(n_components=0, bandwidth=1)
     ours = model.fit(sales[~held], y[~held]).predict_response(sales[held])
     theirs = effects.fit(sales[~held], y[~held]).predict(sales[held])
+    pooled = LinearRegression().fit(sales[~held].drop(columns="geometry"), y[~held])
+    plain = pooled.predict(sales[held].drop(columns="geometry"))
+    assert rms(ours - y[held]) < 0.75 * rms(plain - y[held])
     assert model.n_submarkets_ <= 20
     assert rms(ours - y[held]) < 1.04 * rms(theirs - y[held])
 

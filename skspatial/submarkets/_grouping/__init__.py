@@ -11,6 +11,5 @@ traits
     What zones are compared on: their mean features, their slopes, and their prices for
     the typical home.
 part
-    Zones that are connected to each other and to no others. No contiguous submarket
-    spans two parts.
+    Zones that are connected to each other and to no others. Parts merge last.
 """

@@ -109,7 +109,7 @@ class ErrorLikelihood:
     def widening(self, lambdas: np.ndarray) -> np.ndarray:
         """Return what uneven noise multiplies each standard error by, at least 1.
 
-        A lambda's score adds up w_ij e_i e_j, so it varies more if noisy rows are linked.
+        A score adds up w_ij e_i e_j, so it varies more if noisy rows are linked.
         """
         squares = (self.residuals - self.lagged_residuals @ lambdas) ** 2
         totals = self.members @ squares + _MARKET_ROWS * squares.mean()

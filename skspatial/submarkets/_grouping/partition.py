@@ -5,11 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from tqdm import trange
 
-from skspatial._inputs import Table, list_some
-from skspatial._runtime.warning import warn
 from skspatial.submarkets._fitting import MarketFit
 from skspatial.submarkets._grouping import ward
 from skspatial.submarkets._grouping.traits import Traits, ZoneComparison
@@ -28,7 +25,7 @@ _GAIN_FORGONE = 0.1
 class Grouping:
     """How zones are compared, and which may be joined (None for any).
 
-    ``n_parts`` counts the parts of ``adjacency``, and so is the fewest submarkets.
+    ``n_parts`` counts the parts of ``adjacency``, the fewest that "auto" chooses.
     """
 
     criterion: str
@@ -39,8 +36,10 @@ class Grouping:
         """Return the linkage. By value, a zone counts as much as it has sales."""
         points = comparison.points(traits, self.criterion)
         if self.criterion == "value":
-            return ward.weighted_linkage(points, comparison.counts, self.adjacency)
-        return ward.ward_linkage(points, self.adjacency)
+            weights = comparison.counts
+        else:
+            weights = np.ones(len(points))
+        return ward.weighted_linkage(points, weights, self.adjacency)
 
 
 @dataclass(frozen=True)
@@ -58,26 +57,6 @@ class Partition:
     linkage: np.ndarray
     distinct: bool
     cv_results: pd.DataFrame | None
-
-
-def count_parts(adjacency: sparse.csr_array, zones: Table, count: int | None) -> int:
-    """Count the parts of the zones, and refuse a ``count`` of fewer submarkets."""
-    n_parts, part = connected_components(adjacency, directed=False)
-    if n_parts == 1:
-        return 1
-    outside = zones.index[part != np.bincount(part).argmax()]
-    problem = (
-        f"The zones fall into {n_parts} disconnected parts ({list_some(outside)} lie "
-        "outside the largest), and no contiguous submarket spans two."
-    )
-    fix = "pass weights that join them"
-    if zones.locations is not None:
-        fix += ", such as contiguous='delaunay'"
-    if count is None:
-        warn(f"{problem} Each has its own, unless you {fix}.")
-    elif count < n_parts:
-        raise ValueError(f"{problem} Raise n_submarkets to {n_parts}, or {fix}.")
-    return n_parts
 
 
 def _deal_folds(fit: MarketFit) -> np.ndarray:

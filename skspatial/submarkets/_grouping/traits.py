@@ -72,7 +72,8 @@ def shrink_means(
     between = excess / max(n_rows - counts @ counts / n_rows, 1)
     between = np.maximum(between, variance / n_rows)
     signal = np.multiply.outer(counts, between)
-    own_share = signal / (signal + variance)
+    # In a fold, y may be constant.
+    own_share = signal / np.maximum(signal + variance, np.finfo(float).tiny)
     return ShrunkMeans(
         center=overall + own_share * (means - overall),
         deviation=np.sqrt(between * (1 - own_share)),

@@ -20,8 +20,8 @@ def merge_weighted(
 ) -> np.ndarray:
     """Merge the cheapest linked pair, again and again, and return SciPy's linkage.
 
-    It overwrites its arguments. Parts that no link joins merge last, at an infinite
-    height.
+    It overwrites its arguments. Parts that no link joins merge last, the cheapest
+    first.
 
     A merged cluster takes the row of one of its parts, and the other's size becomes
     zero. Each row's cheapest partner is remembered, and sought anew only if the row or
@@ -36,7 +36,8 @@ def merge_weighted(
     # The rows of the last merge. Every partner starts as this one, so all are sought.
     kept = 0
     absorbed = 0
-    for step in range(n - 1):
+    step = 0
+    while step < n - 1:
         for a in range(n):
             if a == kept or partner[a] == kept or partner[a] == absorbed:
                 partner[a] = -1
@@ -53,8 +54,12 @@ def merge_weighted(
 
         kept = int(np.argmin(least_cost))
         absorbed = partner[kept]
-        if absorbed < 0:  # No links are left.
-            kept, absorbed = np.nonzero(sizes)[0][:2]
+        if absorbed < 0:  # No links are left, so link all, and seek every partner anew.
+            if linked.all():
+                raise ValueError("The zones' prices or slopes are not finite.")
+            linked[:] = True
+            partner[:] = kept
+            continue
         linkage[step, 0] = nodes[kept]
         linkage[step, 1] = nodes[absorbed]
         linkage[step, 2] = np.sqrt(least_cost[kept])
@@ -72,4 +77,5 @@ def merge_weighted(
         sizes[absorbed] = 0
         partner[absorbed] = -1
         least_cost[absorbed] = np.inf
+        step += 1
     return linkage

@@ -21,16 +21,15 @@ _MOST_CELLS_FROM_MIDDLE = 16
 
 
 class ZoneGrid:
-    """The cell of each row. A grid reaches twice its rows' mean distance from the middle.
+    """The cell of each row, from the coordinates in ``places``.
 
-    ``places`` holds the rows' coordinates, and ``lags`` the squared distances between
-    the cells, in cells.
+    A zone's grid reaches twice its rows' mean distance from their middle. ``lags``
+    holds the squared distances between the cells, in cells.
     """
 
     def __init__(self, places: ZoneData) -> None:
-        reach = min(
-            round((places.n_rows / places.n_zones) ** 0.5), _MOST_CELLS_FROM_MIDDLE
-        )
+        rows_per_zone = places.n_rows / places.n_zones
+        reach = min(round(rows_per_zone**0.5), _MOST_CELLS_FROM_MIDDLE)
         side = 2 * reach + 1
         zone = np.repeat(np.arange(places.n_zones), places.counts)
         offsets = places.within * places.scales
@@ -83,7 +82,7 @@ def widening(data: ZoneData, roles: Roles, places: ZoneData) -> np.ndarray:
     if errors @ errors < 1e-20 * data.n_rows:  # y is fitted exactly
         return factors
 
-    # A pair counts as one over its zone's rows, so a zone counts as much as it has rows.
+    # Pairs are weighted so that a zone counts as much as it has rows.
     grid = ZoneGrid(places)
     shares = np.repeat(1 / data.counts, data.counts)
     n_pairs = grid.products(shares, np.ones(data.n_rows))

@@ -80,24 +80,19 @@ def linked_zones(w: Any, zones: Table, parameter: str) -> sparse.csr_array:
     return links + links.T
 
 
-def touching_zones(market: Market, *, by_rows: bool) -> sparse.csr_array:
-    """Link the zones whose rows' polygons touch.
+def touching_zones(market: Market) -> sparse.csr_array:
+    """Link the zones whose rows' polygons touch, or whose points face each other.
 
-    Zones of points touch as their centres' cells do. With ``by_rows`` they go by
-    ``facing_zones``, which also joins up polygons that stand apart, as buildings do.
+    Polygons that stand apart, as buildings do, are joined up as points are.
     """
     purpose = "contiguous=True"
-    zones = Table.recall(market["zones"])
     rows = Table.recall(market["rows"]).located(purpose)
+    facing = facing_zones(rows, market["codes"])
     if rows.shapes is None or (shapely.get_dimensions(rows.shapes) < 2).any():
-        if by_rows:
-            return facing_zones(rows, market["codes"])
-        return linked_zones("rook", zones, purpose)
+        return facing
 
+    zones = Table.recall(market["zones"])
     polygons = replace(zones.located(purpose), shapes=outlines(market).to_numpy())
     links = linked_zones("queen", zone_table(zones.index, polygons), purpose)
-    if not by_rows:
-        return links
     _, part = connected_components(links, directed=False)
-    bridges = facing_zones(rows, market["codes"]).multiply(part[:, None] != part)
-    return sparse.csr_array(links + bridges)
+    return sparse.csr_array(links + facing.multiply(part[:, None] != part))
