@@ -93,7 +93,8 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
         The cut-off or, without one, the most effective parameters that any one slope
         spends.
     cv_results_ : DataFrame or None
-        The error of each setting that was tried. The least ``penalized_rmse`` wins.
+        The score of each setting that was tried. The greatest ``log_posterior`` wins
+        or, with a cut-off, the least ``penalized_rmse``.
     first_stage_ : float or None
         With instruments, the Cragg-Donald F. Below 10 it gives a warning.
 

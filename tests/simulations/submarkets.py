@@ -426,12 +426,12 @@ def params(draws=200):
     tabulate(params_coverage, SURFACES, draws, ["surface"])
 
 
-def related(draws=300):
+def related(draws=200):
     cells = [(world, "default", 1000) for world in WORLDS]
     tabulate(related_coverage, cells, draws, ["errors", "method", "n"], 2)
 
 
-def related_methods(draws=200):
+def related_methods(draws=100):
     worlds = ["independent", "uneven", "autoregressive", "lucas"]
     cells = [(world, method, 1000) for method in list(METHODS)[1:] for world in worlds]
     cells += [(world, "default", n) for n in (300, 5000) for world in worlds[2:]]

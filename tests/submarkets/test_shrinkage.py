@@ -68,8 +68,6 @@ def test_the_restricted_likelihood_equals_the_dense_twin():
     assert_allclose(point.gradient, slope, rtol=1e-4)
     prior = 1e5 + variances[0] * field + variances[1] * np.eye(30)  # with a free mean
     smoother = prior @ np.linalg.inv(prior + np.diag(1 / own.precision))
-    mean = np.average(own.values, weights=own.precision)
-    assert_allclose(point.smoothed, smoother @ own.values - mean, atol=1e-6)
     assert point.n_parameters == pytest.approx(smoother.trace() - 1)
 
 
@@ -141,10 +139,9 @@ def test_each_feature_is_shrunk_as_far_as_it_needs():
     model = FunctionalRegression(zones="zone").fit(sales[COLUMNS], sales["log_price"])
     assert_allclose(model.slopes_[["quality", "age"]] - [0.1, -0.05], 0, atol=0.02)
     assert model.slopes_["log_area"].std() > 0.08
-    best = model.cv_results_.loc[model.cv_results_["penalized_rmse"].idxmin()]
+    best = model.cv_results_.loc[model.cv_results_["log_posterior"].idxmax()]
     assert best["bandwidth"] == model.bandwidth_
     assert best["n_components"] == model.n_components_
-    assert best["rmse"] == pytest.approx(simulation.rms(model.residuals_), rel=0.02)
     assert "no evidence" not in model.summary()
 
 

@@ -34,15 +34,13 @@ class FieldFit(NamedTuple):
     """The restricted likelihood at the ``variances`` of the field and the own parts.
 
     ``gain`` is its log ratio to that of a constant slope, and ``gradient`` and
-    ``information`` are of that. ``smoothed`` holds the posterior's departures from the
-    readings' mean, which in effect spend ``n_parameters``.
+    ``information`` are of that. The posterior in effect spends ``n_parameters``.
     """
 
     variances: np.ndarray
     gain: float
     gradient: np.ndarray
     information: np.ndarray
-    smoothed: np.ndarray
     n_parameters: float
 
     @property
@@ -71,7 +69,6 @@ class FieldLikelihood:
 
     def __init__(self, readings: Readings, correlation: np.ndarray) -> None:
         self.precision = readings.precision
-        self.correlation = correlation
         # This is also what a constant of one becomes on that scale.
         self.scale = np.sqrt(readings.precision)
         self.field = correlation * np.outer(self.scale, self.scale)
@@ -95,7 +92,6 @@ class FieldLikelihood:
                 gain=-np.inf,
                 gradient=np.zeros(2),
                 information=np.eye(2),
-                smoothed=np.zeros(n_zones),
                 n_parameters=0,
             )
         log_determinant = 2 * np.log(factor.diagonal()).sum()
@@ -122,15 +118,12 @@ class FieldLikelihood:
         derivatives = self._times_f_and_d(residuals)
         information = np.array([derivatives @ times_p(row) for row in derivatives]) / 2
 
-        weights = self.scale * residuals
-        mean = to_mean @ self.values / mean_precision
         trace_of_p = 2 * half.trace() - to_mean @ to_mean / mean_precision
         return FieldFit(
             variances=variances,
             gain=gain,
             gradient=(derivatives @ residuals - traces) / 2,
             information=information,
-            smoothed=variances @ [self.correlation @ weights, weights] + mean,
             n_parameters=max(float(n_zones - 1 - trace_of_p), 0.0),
         )
 

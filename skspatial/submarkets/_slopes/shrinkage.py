@@ -31,7 +31,6 @@ from skspatial.submarkets._slopes.sums import (
     add_to_diagonal,
     cross_products,
     pooled_term,
-    sum_of_squares,
 )
 from skspatial.submarkets._slopes.surface import SIGNIFICANCE, Solution, Surface
 
@@ -93,37 +92,6 @@ def _basis(roles: Roles, profiles: list[np.ndarray], n_zones: int) -> Basis:
     return Basis.stack(parts, n_zones)
 
 
-def _cv_row(
-    data: ZoneData, roles: Roles, pooled: np.ndarray, fits: list[FieldFit]
-) -> dict[str, float]:
-    """Put one range's fits in the terms of the cut-off's ``cv_results_``.
-
-    ``rmse`` is by generalised cross-validation, with each slope smoothed by itself.
-    ``penalized_rmse`` is the pooled slopes' error, less the log posterior's gain per
-    row, so that its least value marks the range that is chosen.
-    """
-
-    def rmse(contrasts: np.ndarray, n_parameters: float) -> float:
-        squares = max(sum_of_squares(contrasts, data.products), 0)
-        df = max(data.n_rows - data.n_zones - len(pooled) - n_parameters, 1)
-        return float(np.sqrt(squares * data.n_rows) / df * data.scales[-1])
-
-    pooled_contrasts = np.zeros((data.n_zones, data.n_variables))
-    pooled_contrasts[:, : len(pooled)] = -pooled
-    pooled_contrasts[:, -1] = 1
-    smoothed_contrasts = pooled_contrasts.copy()
-    for feature, fit in zip(roles.varying, fits, strict=True):
-        smoothed_contrasts[:, feature] -= fit.smoothed
-
-    n_parameters = [fit.n_parameters for fit in fits]
-    gain_per_row = sum(fit.log_posterior for fit in fits) / data.n_rows
-    return {
-        "n_components": round(max(n_parameters, default=0)),
-        "rmse": rmse(smoothed_contrasts, sum(n_parameters)),
-        "penalized_rmse": rmse(pooled_contrasts, 0) * np.exp(-gain_per_row),
-    }
-
-
 def _fit_each_range(
     readings: list[Readings], correlation: Smoother, ranges: np.ndarray, verbose: bool
 ) -> list[list[FieldFit]]:
@@ -159,11 +127,14 @@ def shrink(
     readings = varying_slopes(equations, roles)
 
     fits_by_range = _fit_each_range(readings, correlation, ranges, verbose)
-    cv_results = pd.DataFrame(
-        [_cv_row(data, roles, equations.pooled, fits) for fits in fits_by_range]
-    )
-    cv_results.insert(0, "bandwidth", ranges)
+    counts = [
+        round(max((fit.n_parameters for fit in fits), default=0))
+        for fits in fits_by_range
+    ]
     totals = np.array([sum(f.log_posterior for f in fits) for fits in fits_by_range])
+    cv_results = pd.DataFrame(
+        {"bandwidth": ranges, "n_components": counts, "log_posterior": totals}
+    )
     best = np.flatnonzero(totals > totals.max() - _TIE)[-1]  # the smoothest of equals
     fits = fits_by_range[best]
 
@@ -190,7 +161,7 @@ def shrink(
         refit=refit,
         design=_basis(roles, spent_profiles, data.n_zones),
         bandwidth=float(ranges[best]),
-        n_components=int(cv_results["n_components"][best]),
+        n_components=counts[best],
         cv_results=cv_results,
         varies=_slopes_vary(widened(readings, data.widening[roles.varying]), field),
     )
