@@ -499,12 +499,13 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             "GQ statistic": self.statistic_,
             "Degrees of freedom": f"{df_high} and {df_low}",
             "GQ p-value": self.pvalue_,
-            "GQ by the F law": self.exact_pvalue_ if self.robust else None,
             "GQ permutation p-value": self.permutation_pvalue_,
             "Moran's I": self.moran_["statistic"],
             "Moran's p-value": self.moran_["pvalue"],
-            "Moran's by its law": self.moran_["exact_pvalue"] if self.robust else None,
         }
+        if self.robust:
+            facts["GQ by the exact F law"] = self.exact_pvalue_
+            facts["Moran's by its exact law"] = self.moran_["exact_pvalue"]
         facts = {name: value for name, value in facts.items() if pd.notna(value)}
         return make_summary("Spatial Goldfeld-Quandt test", facts, notes=self._notes())
 
@@ -516,7 +517,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         if self.robust:
             notes.append(
                 f"The p-values are from {N_FLIPS:,} flips of the residuals' signs, and "
-                "allow for uneven noise. The two laws assume normal errors with one "
+                "allow for uneven noise. The exact laws assume normal errors with one "
                 "variance."
             )
         if not self.exact_:
