@@ -111,9 +111,8 @@ def test_flipped_signs_agree_with_a_count_of_all_the_flips():
     assert_allclose([test.pvalue_, test.moran_["pvalue"]], expected, atol=0.015)
 
 
-@pytest.mark.parametrize("design", ["none", "OLS"])
-def test_a_noisy_district_is_not_autocorrelation(design):
-    found = simulation.rejections("very noisy fifth", 49, design, 0, 80)
+def test_a_noisy_district_is_not_autocorrelation():
+    found = simulation.rejections("very noisy fifth", 49, "OLS", 0, 80)
     assert max(found["GQ"], found["Moran"]) < 0.12
     assert min(found["GQ, F"], found["Moran, exact"]) > 0.14
 

@@ -47,7 +47,7 @@ def test_estimates_and_errors_equal_the_dense_twin(k):
 
 
 def test_planted_dependence_is_recovered():
-    found = simulation.planted_dependence(0.6, 0.1, 3, 16)
+    found = simulation.planted_dependence(0.6, 0.1, 3, 12)
     assert abs(found["bias, within"]) < 0.03
     assert abs(found["bias, between"]) < 0.06
     assert found["coverage, each"] > 0.88

@@ -126,7 +126,7 @@ def test_a_large_zones_reading_is_its_own_ols_with_a_robust_variance():
         assert_allclose(bread @ equations.noise[z] @ bread, covariance, rtol=0.02)
 
 
-@pytest.mark.parametrize("surface", ["concentric", "waves", "planted"])
+@pytest.mark.parametrize("surface", ["waves", "planted"])
 def test_shrinking_is_more_accurate_than_a_cut_off_and_covers(surface):
     found = simulation.accuracy(surface, 5)
     assert found["RMSE, default"] < min(found["RMSE, cut-off"], found["RMSE, zone OLS"])

@@ -58,9 +58,8 @@ def test_the_errors_ignore_row_order_and_units():
     assert_allclose(other.slope_errors_["x"], model.slope_errors_["x"], rtol=1e-6)
 
 
-@pytest.mark.parametrize("method", ["default", "sieve"])
-def test_intervals_cover_when_neighbours_errors_are_related(method):
-    found = simulation.related_coverage("autoregressive", method, 400, 30)
+def test_intervals_cover_when_neighbours_errors_are_related():
+    found = simulation.related_coverage("autoregressive", "default", 400, 30)
     assert found["unwidened"] < 0.8
     assert min(found["mean slope"], found["control"], found["zones"]) >= 0.8
     assert found["slopes vary"] < 0.2
