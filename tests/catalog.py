@@ -19,11 +19,11 @@ def estimators():
         skspatial.LagStabilityTest(trend=True),
         skspatial.ZoomSLM(zoom=50),
         skspatial.FunctionalRegression(zones=8, n_components=2),
-        skspatial.FunctionalSubmarkets(zones=8, n_components=2, random_state=0),
-        skspatial.FunctionalRegression(zones=8),
         skspatial.FunctionalSubmarkets(
-            criterion="value", contiguous=True, zones=8, random_state=0
+            criterion="both", contiguous=False, zones=8, n_components=2, random_state=0
         ),
+        skspatial.FunctionalRegression(zones=8),
+        skspatial.FunctionalSubmarkets(zones=8, random_state=0),
         skspatial.SpregRegressor("GM_Lag"),
         skspatial.ClusterRegression(
             dependence="both", mean_groups=skspatial.NormalScan(**sure)

@@ -125,5 +125,5 @@ def test_the_tests_mind_a_models_own_weights():
     model = ExpansionSLM(w="delaunay", degree=0).fit(X, Y)
     expected = LagStabilityTest(w="delaunay").fit(X, Y).statistic_
     assert LagStabilityTest().fit(X, model).statistic_ == pytest.approx(expected)
-    with pytest.warns(UserWarning, match="w=model.w"):
-        GQSpatialTest().fit(X, model)
+    expected = GQSpatialTest(w="delaunay").fit(X, model).statistic_
+    assert GQSpatialTest().fit(X, model).statistic_ == pytest.approx(expected)

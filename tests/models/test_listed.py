@@ -123,7 +123,7 @@ def check_every_test(model, residuals, exact):
     assert GQSpatialTest(w=LINKS, estimator=estimator).fit(X, y).exact_ == exact
     diagnosis = diagnose(y, X, LINKS, estimator=estimator, scan_params=QUICK)
     assert_allclose(diagnosis.mean_scan.values_, residuals, atol=1e-9)
-    assert (diagnosis.table.loc["GQ", "note"] == "exact") == exact
+    assert (diagnosis.table.loc["GQ", "note"] == "approximate") != exact
     return diagnosis
 
 

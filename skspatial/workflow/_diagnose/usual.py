@@ -228,11 +228,11 @@ def gq_test(model: FittedModel, links: sparse.csr_array, place: Locations) -> Ro
         return skipped(f"more than {_MOST_GQ_ROWS} rows")
     # Shared labels tell the test that the weights are matched to the rows already.
     ids = pd.RangeIndex(1, len(model.y) + 1)
-    test = GQSpatialTest(w=WSP(links, id_order=list(ids)), row_standardize=True)
+    test = GQSpatialTest(w=WSP(links, id_order=list(ids)))
     problem = _try_to_fit(test, place.geometry(ids), model)
     if problem:
         return skipped(problem)
-    return Row(test.statistic_, test.pvalue_, "exact" if test.exact_ else "approximate")
+    return Row(test.statistic_, test.pvalue_, "" if test.exact_ else "approximate")
 
 
 def _drift_of_earlier_y(model: FittedModel, place: Locations, degree: int) -> Row:
