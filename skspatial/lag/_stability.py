@@ -134,8 +134,7 @@ class LagStabilityTest(SpatialEstimator):
     See Also
     --------
     ExpansionSLM : Fits the alternative of this test. Use it after a rejection.
-    ZoomSLM : Its ``test_constant_rho`` assumes no form for rho, but refits every window
-        many times. Prefer it for a pattern that no polynomial follows.
+    ZoomSLM : Maps rho with no assumed form, for a pattern that no polynomial follows.
     diagnose : Runs this test beside those for other faults.
 
     References

@@ -153,14 +153,6 @@ def test_no_later_sale_changes_an_earlier_lag():
     assert_allclose(lags[1][early], lags[0][early])
 
 
-def test_bootstrap_keeps_the_earliest_prices():
-    pvalues = [
-        clone(MODELS["zoom"]).fit(X, y).test_constant_rho(9, random_state=0)
-        for y in (Y, Y - 12)
-    ]
-    assert_allclose(*(result.null_distribution for result in pvalues), atol=1e-5)
-
-
 @pytest.mark.parametrize("model", [*MODELS.values(), ZoomSLM(w=PAST)])
 def test_a_grid_search_tunes_the_rule(model):
     search = GridSearchCV(model, {"w__k": [1, 3]}, cv=TimeSeriesSplit(2))

@@ -84,17 +84,6 @@ def at_constant_rho(features, zoom, draws):
     return local_errors(0.5, zoom, "keep", draws, generator("zoom", features), features)
 
 
-def bootstrap_rejections(drift, draws, n=225):
-    rng = generator("bootstrap", drift)
-    found = [
-        ZoomSLM(zoom=49, n_jobs=1, **where)
-        .fit(X, y)
-        .test_constant_rho(19, random_state=rng)
-        for where, X, y in drifting(drift, n, draws, rng)
-    ]
-    return {"rejects": np.mean([result.pvalue <= 0.05 for result in found])}
-
-
 def impact_intervals(model, n, slope, draws):
     """Return the coverage of 95% intervals for the average impacts of x."""
     rho = 0.5 + 0.3 * eastward(n) * model.startswith(("degree 1", "degree 2"))
@@ -157,10 +146,6 @@ def zoom(draws=100):
     tabulate(at_constant_rho, cells, draws, ["features", "zoom"])
 
 
-def bootstrap(draws=200):
-    tabulate(bootstrap_rejections, [(drift,) for drift in DRIFTS], draws, ["drift"])
-
-
 def impacts(draws=1000):
     cells = [(f"degree {degree}", 400, 1) for degree in range(3)]
     cells += [("degree 1", 100, 1), ("degree 1", 400, 0.1), ("GM_Lag", 400, 1)]
@@ -173,4 +158,4 @@ def departures(draws=200):
 
 
 if __name__ == "__main__":
-    main(__doc__, size, coverage, paraboloid, zoom, bootstrap, impacts, departures)
+    main(__doc__, size, coverage, paraboloid, zoom, impacts, departures)

@@ -2,9 +2,8 @@
 
 ``estimator`` reads X, and has ``_core`` fit one model of the whole sample. ``windows``
 holds the training rows as ``LocalModels``, which split any set of points into tasks for
-the ``kernels`` and return ``LocalFits``. ``resampling`` fits those windows over again,
-to choose the zoom and to test for a constant rho. ``sites`` keeps the training rows'
-fits for prediction. ``report`` presents them, and ``departures`` tells which differ
+the ``kernels`` and return ``LocalFits``. ``sizes`` chooses the zoom. ``sites`` keeps
+the training rows' fits for prediction. ``report`` presents them, and tells which differ
 from the whole sample's.
 
 window
@@ -21,6 +20,5 @@ level
 """
 
 from skspatial.lag._zoom.estimator import ZoomSLM
-from skspatial.lag._zoom.resampling import BootstrapResult
 
-__all__ = ["BootstrapResult", "ZoomSLM"]
+__all__ = ["ZoomSLM"]

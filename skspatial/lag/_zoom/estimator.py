@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, Self
 import geopandas as gpd
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
-from tqdm import tqdm
 
 from skspatial._inputs import (
     FittedModel,
@@ -15,7 +14,6 @@ from skspatial._inputs import (
     check_option,
     check_regression,
     is_past_only,
-    make_generator,
     read_links,
     standardize_rows,
 )
@@ -32,10 +30,9 @@ from skspatial.lag._core import (
     maximize,
     scaled_design,
 )
-from skspatial.lag._zoom import report, resampling, sites
+from skspatial.lag._zoom import report, sites, sizes
 from skspatial.lag._zoom.kernels.fitting import CUT_OFF, FitRules
 from skspatial.lag._zoom.kernels.search import RHO_LIMIT
-from skspatial.lag._zoom.resampling import BootstrapResult
 from skspatial.lag._zoom.windows import LocalFits, LocalModels
 
 if TYPE_CHECKING:
@@ -89,7 +86,7 @@ class ZoomSLM(LagRegressor):
     --------
     ExpansionSLM : One model of the whole map, with a polynomial rho. Prefer it for
         tests, impacts and a likelihood, or if the rows are too few for windows.
-    LagStabilityTest : A much quicker test of a constant rho, against a polynomial.
+    LagStabilityTest : Tests whether rho varies by more than chance.
     ClusterRegression : Prefer it if the slopes change sharply between areas.
 
     References
@@ -198,7 +195,7 @@ class ZoomSLM(LagRegressor):
 
         self.zoom_scores_ = None
         if self.zoom == "auto":
-            self.zoom_scores_ = resampling.score_zooms(
+            self.zoom_scores_ = sizes.score_zooms(
                 models,
                 data,
                 locations,
@@ -231,7 +228,7 @@ class ZoomSLM(LagRegressor):
                 "every window is the whole sample. Lower zoom."
             )
             return
-        least = resampling.trusted_zoom(self._matrix.shape[1])
+        least = sizes.trusted_zoom(self._matrix.shape[1])
         if self.zoom_ < least:
             advice = f"Use at least {least}, or ExpansionSLM."
             if n_modelled < least:
@@ -330,43 +327,6 @@ class ZoomSLM(LagRegressor):
         """
         slopes = [f"coef_{name}" for name in self._names(None, input_features)]
         return np.array(["rho", "intercept", *slopes, "sigma2"], dtype=object)
-
-    def test_constant_rho(
-        self, n_bootstrap: int = 199, *, random_state: Any = None
-    ) -> BootstrapResult:
-        """Test whether the local rho varies more than it would under one lag model.
-
-        Each draw flips the signs of that model's innovations at random, which allows
-        for a variance that drifts, and refits every window.
-
-        Parameters
-        ----------
-        n_bootstrap : int, default=199
-            The number of draws. Each takes about as long as a fit at ``zoom_``.
-        random_state : int, RandomState or Generator, optional
-            The seed of the draws.
-
-        Returns
-        -------
-        BootstrapResult
-            ``statistic``, ``pvalue`` and ``null_distribution``.
-        """
-        models = self._models()
-        n_bootstrap = check_integer("n_bootstrap", n_bootstrap, 1)
-        generator = make_generator(random_state)
-        points = self._training_rows().located("ZoomSLM").metric()
-        design, _ = scaled_design(self._matrix)
-        data = lag_regression(self, self._links, self._y, design)
-        responses = resampling.wild_responses(
-            data, models.rules.fallback, self._overall, generator, n_bootstrap
-        )
-        spreads = []
-        for y in tqdm(responses, "Bootstrap", n_bootstrap, disable=not self.verbose):
-            (fits,) = models.with_response(y).fit(
-                points, [self.zoom_], n_jobs=self.n_jobs
-            )
-            spreads.append(fits.rho.std())
-        return resampling.compare_spreads(float(self.rho_.std()), np.array(spreads))
 
     def to_geodataframe(self, *, alpha: float = 0.05) -> gpd.GeoDataFrame:
         """Return the training rows with their local estimates.

@@ -153,7 +153,7 @@ def summarize(model: "ZoomSLM") -> Summary:
         "Status": pd.Series(model.status_).value_counts().to_frame("windows"),
     }
     note = (
-        "Some of this spread is chance. test_constant_rho() tells whether rho varies "
+        "Some of this spread is chance. LagStabilityTest tells whether rho varies "
         "by more than that."
     )
     return make_summary("Lag model in moving windows", facts, tables, [note])

@@ -1,12 +1,11 @@
 """Local lag models about any set of points, on plain arrays."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import KDTree
 
 from skspatial._inputs import Locations
@@ -159,14 +158,6 @@ class LocalModels:
         """Count the arrays. Dask sends only large arguments ahead of their tasks."""
         parts = [*self.training, *self.tree, self.rank, self.to_user_units]
         return sum(np.asarray(part).nbytes for part in parts)
-
-    def with_response(self, y: np.ndarray) -> Self:
-        """Return the same windows with another y, given in the original order."""
-        training = self.training
-        y = y[np.argsort(self.rank)]
-        entries = training.weights, training.neighbors, training.link_starts
-        lag = sparse.csr_array(entries, shape=(len(y), len(y))) @ y
-        return replace(self, training=training._replace(y=y, lag=lag))
 
     def fit_chunk(self, batch: WindowBatch, std_errors: bool) -> LocalFits:
         """Fit a batch of windows, as one task."""

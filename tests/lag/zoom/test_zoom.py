@@ -80,7 +80,6 @@ def test_a_window_of_every_row_is_the_global_model(standardize):
     overall = ExpansionSLM(degree=0, **options).fit(X, Y)
     assert_allclose(model.rho_, overall.rho_, atol=1e-7)
     assert_allclose(local(model, 0)[1], overall.params_["std_error"], rtol=1e-5)
-    assert model.test_constant_rho(5).pvalue == 1
 
 
 def test_auto_scores_equal_refits_without_the_row():
@@ -146,24 +145,6 @@ def test_small_zooms_warn_or_fail():
         ZoomSLM(zoom=4).fit(X, Y)
 
 
-def test_bootstrap_tells_a_varying_rho_from_a_constant_one(capsys):
-    for rho, varies in ((lambda x, y: 0.9 * x, True), (lambda x, y: 0.4, False)):
-        model = ZoomSLM(zoom=60, verbose=True).fit(*market(300, rho)[:2])
-        assert (model.test_constant_rho(39, random_state=0).pvalue <= 0.05) == varies
-    assert "Local models" in capsys.readouterr().err
-
-
-def test_a_bootstrap_draw_refits_the_null_model_with_flipped_innovations():
-    null = ExpansionSLM(degree=0).fit(X, Y)
-    signs = np.random.default_rng(3).choice([-1, 1], 150)
-    shocks = null.intercept_ + DESIGN[:, 1:] @ null.coef_ + signs * null.residuals_
-    y = np.linalg.solve(np.eye(150) - null.rho_[0] * W.toarray(), shocks)
-    model = ZoomSLM(zoom=40).fit(X, Y)
-    result = model.test_constant_rho(1, random_state=np.random.default_rng(3))
-    expected = ZoomSLM(zoom=40).fit(X, y).rho_.std()
-    assert result.null_distribution[0] == pytest.approx(expected)
-
-
 def test_training_sites_among_new_ones_get_what_a_fresh_fit_gives():
     model = ZoomSLM(zoom=40).fit(X, Y)
     mixed = X.set_geometry(X.geometry.where(X["area"] > 0, X.translate(0.02, 0)))
@@ -194,13 +175,10 @@ def test_auto_tries_even_ratios_from_the_least_trusted_zoom():
         assert ZoomSLM().fit(X[:30], y[:30]).zoom_ == 30
 
 
-def test_the_summary_and_the_bootstrap_hold_the_fits_numbers():
+def test_the_summary_holds_the_fits_numbers():
     X, y, _ = market()
     model, whole = ZoomSLM(zoom=40).fit(X, y), ExpansionSLM(degree=0).fit(X, y)
     line = next(s for s in model.summary().splitlines() if s.startswith("coef_area"))
     quartiles = np.quantile(model.coef_[:, 0], [0, 0.25, 0.5, 0.75, 1])
     expected = [*quartiles, np.median(model.coef_errors_[:, 0]), whole.coef_[0]]
     assert_allclose(np.array(line.split()[1:], float), expected, rtol=1e-4)
-    statistic, pvalue, null = model.test_constant_rho(4, random_state=0)
-    assert statistic == model.rho_.std()
-    assert pvalue == (1 + (null >= statistic).sum()) / 5

@@ -1,8 +1,6 @@
-"""Fit the windows over again: to choose their size, and to test for a constant rho."""
+"""Choose the size of the windows, by how well each predicts rows that it leaves out."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,14 +12,6 @@ from skspatial.lag._zoom.windows import LocalModels
 _LARGEST_AUTO_ZOOM = 800
 _ZOOM_RATIO = 1.5  # of each size that is tried to the one before
 _MOST_VALIDATION_ROWS = 1500
-
-
-class BootstrapResult(NamedTuple):
-    """The standard deviation of the local rho, against that under a constant rho."""
-
-    statistic: float
-    pvalue: float
-    null_distribution: np.ndarray
 
 
 def trusted_zoom(n_features: int) -> int:
@@ -67,29 +57,3 @@ def score_zooms(
         predicted = fits.predict(data.design[rows], lag, overall_beta)
         scores[zoom] = np.sqrt(np.mean((data.y[rows] - predicted) ** 2))
     return pd.Series(scores, name="rmse").rename_axis("zoom")
-
-
-def wild_responses(
-    data: SpatialRegression,
-    overall_rho: float,
-    overall_beta: np.ndarray,
-    generator: np.random.Generator,
-    n_draws: int,
-) -> Iterator[np.ndarray]:
-    """Yield draws of y from the overall model, with its residuals' signs at random.
-
-    Rows that are not modelled keep their y.
-    """
-    filter_ = data.known_filter
-    rho = np.full(filter_.n, overall_rho)
-    mean = np.where(data.modelled, data.design @ overall_beta, data.y)
-    residuals = data.y - rho * (filter_.w @ data.y) - mean
-    for _ in range(n_draws):
-        signs = generator.choice([-1, 1], filter_.n)
-        yield filter_.solve(rho, mean + signs * residuals)
-
-
-def compare_spreads(observed: float, null: np.ndarray) -> BootstrapResult:
-    """Rank a spread among those of the draws. Spreads equal but for rounding tie."""
-    n_as_large = int((null >= observed - 1e-8).sum())
-    return BootstrapResult(observed, (1 + n_as_large) / (1 + len(null)), null)
