@@ -19,7 +19,7 @@ from skspatial._inputs import (
     modelled_rows,
 )
 from skspatial._numerics.projection import with_constant
-from skspatial.lag._core import SpatialRegression, make_filter
+from skspatial.lag._core import SpatialRegression, lag_of_islands, make_filter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,9 +29,13 @@ def lag_regression(
     estimator: Any, links: sparse.csr_array, y: np.ndarray, design: np.ndarray
 ) -> SpatialRegression:
     """Return the lag model with one rho, on an estimator's weights ``links``."""
-    filter_ = make_filter(as_modelled(estimator, links))
+    weights = as_modelled(estimator, links)
     modelled = modelled_rows(estimator.w, links)
-    return SpatialRegression.plain(y, design, filter_, modelled).with_lag()
+    island_lag = 0.0
+    if estimator.row_standardize:
+        island_lag = lag_of_islands(weights, y, modelled)
+    filter_ = make_filter(weights)
+    return SpatialRegression.plain(y, design, filter_, modelled, island_lag).with_lag()
 
 
 def map_rho(rows: Table, rho: np.ndarray, title: str, ax: "Axes | None") -> "Axes":
@@ -63,13 +67,20 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
         self._rows = table.remember()
         self._links = links
         self._y = data.y
+        self._island_lag = data.island_lag
         self._reduced_form = data.y - data.known_filter.solve(
             self.rho_, self.residuals_
         )
 
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        if "_y" in state:
+            state["_island_lag"] = 0.0
+
     def _lag_model(self, design: np.ndarray | None, *, varying: bool) -> FittedModel:
         """Describe the fit to the tests. Local fits have no one ``design``."""
         weights = as_modelled(self, self._links)
+        lagged = self._y - self._island_lag
         return FittedModel(
             type(self).__name__,
             self.residuals_,
@@ -79,8 +90,8 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
             terms=frozenset({"lag", "varying rho"} if varying else {"lag"}),
             links=self._links,
             weights=weights,
-            lagged=self._y,
-            lags=weights @ self._y,
+            lagged=lagged,
+            lags=weights @ lagged,
             modelled=modelled_rows(self.w, self._links),
         )
 
@@ -91,12 +102,12 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
         """Return new rows' lag of the training rows' y, or of its expectation."""
         self._check_prediction()
         values = self._y if self.prediction == "neighbors" else self._reduced_form
-        return lag_new_rows(
+        return self._island_lag + lag_new_rows(
             self.w,
             self._links,
             self._rows,
             table,
-            values,
+            values - self._island_lag,
             standardize=self.row_standardize,
             predicting=predicting,
         )

@@ -34,6 +34,7 @@ from skspatial.lag._core import (
     check_modelled,
     corrected_information,
     information,
+    lag_of_islands,
     make_filter,
     maximize,
     maximize_with_variance,
@@ -61,6 +62,18 @@ class _Variables(NamedTuple):
     features: np.ndarray
     names: list[str]
     model: FittedModel | None
+
+
+def _on_models_weights(model: FittedModel, design: np.ndarray) -> SpatialRegression:
+    """Return the lag model with one rho, on the weights that a fitted model kept."""
+    assert model.weights is not None
+    filter_ = make_filter(model.weights)
+    data = SpatialRegression.plain(model.y, design, filter_, model.modelled).with_lag()
+    sums = model.weights.sum(axis=1)
+    if not np.allclose(sums[sums > 0], 1):
+        return data
+    island_lag = lag_of_islands(model.weights, model.y, data.modelled)
+    return replace(data, island_lag=island_lag)
 
 
 def _with_drifting_slopes(
@@ -211,10 +224,7 @@ class LagStabilityTest(SpatialEstimator):
         design, _ = scaled_design(features)
         w_is_default = is_integer(self.w) and self.w == _DEFAULT_W
         if model is not None and model.weights is not None and w_is_default:
-            filter_ = make_filter(model.weights)
-            return SpatialRegression.plain(
-                y, design, filter_, model.modelled
-            ).with_lag()
+            return _on_models_weights(model, design)
         data = lag_regression(self, read_links(self, table, y), y, design)
         if model is not None and not model.was_fitted_with(data.known_filter.w):
             raise ValueError(

@@ -55,8 +55,7 @@ def warn_islands(matrix: sparse.csr_array, index: pd.Index) -> None:
     if islands.any():
         warn(
             f"{islands.sum()} of {len(islands)} rows are islands, with no neighbours "
-            f"in w ({list_some(index[islands])}). Their spatial lag is zero, which "
-            "distorts a model of a y far from zero.",
+            f"in w ({list_some(index[islands])})."
         )
 
 
@@ -95,8 +94,7 @@ def _warn_if_lag_measures_sums(totals: np.ndarray, y: np.ndarray) -> None:
     if uneven and abs(y.mean()) > y.std():
         warn(
             "The rows of w have unequal sums and y is far from zero, so Wy mostly "
-            "measures those sums, and rho depends on the origin of y. Set "
-            "row_standardize=True, or centre y."
+            "measures those sums, and rho depends on the origin of y."
         )
 
 

@@ -43,6 +43,6 @@ def warn_if_lags_measure_sums(
     if are_uneven and is_far.any():
         warn(
             f"The rows of w have unequal sums and {list_some(np.array(names)[is_far])} "
-            "lie far from zero, so their lags mostly measure those sums. Set "
-            "row_standardize=True, or centre these features."
+            "lie far from zero, so their lags mostly measure those sums, and the fit "
+            "depends on their origins."
         )

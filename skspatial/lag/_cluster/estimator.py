@@ -42,7 +42,12 @@ from skspatial.lag._cluster.tables import (
     list_estimates,
     table_of_tests,
 )
-from skspatial.lag._core import check_modelled, explain_status, make_filter
+from skspatial.lag._core import (
+    check_modelled,
+    explain_status,
+    lag_of_islands,
+    make_filter,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -275,6 +280,9 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             check_modelled(modelled, features, names, y)
         if self.dependence is not None:
             filter_ = make_filter(self._weights(), table.shared)
+        self._island_lag = 0.0
+        if dependence.has_lag and self.row_standardize:
+            self._island_lag = lag_of_islands(self._weights(), y, modelled)
         lags = self._lag_features(features, sorted(lagged), modelled)
         self._curves = choices.choose_curves(
             self._layout, self._features, self.curves, features, modelled
@@ -291,6 +299,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             dependence=dependence,
             filter=filter_,
             modelled=modelled,
+            island_lag=self._island_lag,
             reml=check_flag("reml", self.reml),
             max_iter=check_integer("max_iter", self.max_iter, 1),
             verbose=bool(self.verbose),
@@ -426,6 +435,11 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     def _from_format_3(cls, state: dict[str, Any]) -> None:
         state.update(_bias="", _is_restricted=False, _was_searched=False)
 
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        if "params_" in state:
+            state["_island_lag"] = 0.0
+
     def _modelled(self) -> np.ndarray:
         if self._links is None:
             return np.ones(len(self._y), dtype=bool)
@@ -435,8 +449,6 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         return self._exogenous[:, 1 : 1 + len(self.coef_)]
 
     def _describe_model(self) -> FittedModel:
-        weights = self._weights()
-        modelled = self._modelled()
         model = describe_fit(
             self._y,
             self._exogenous,
@@ -445,19 +457,18 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             dependence=DEPENDENCES[self.dependence],
             rho=self.rho_,
             lambda_=self.lambda_,
-            weights=weights,
-            modelled=modelled,
+            weights=self._weights(),
+            modelled=self._modelled(),
+            island_lag=self._island_lag,
         )
         grouped = {"mean": bool(self._groupings), "variance": len(self.variances_) > 1}
-        model = replace(
+        return replace(
             model,
+            links=self._links,
             groups=frozenset(subject for subject in grouped if grouped[subject]),
             chosen_by_scan=any(scan.n_clusters_ for scan in self.scans_),
             feature_positions=self._numeric_positions(self._features),
         )
-        if weights is None:
-            return model
-        return replace(model, links=self._links, lagged=self._y, lags=weights @ self._y)
 
     def __skspatial_estimates__(self) -> Estimates:
         """List the parameters for ``compare``."""
@@ -468,7 +479,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         """Return rho Wy + lambda Wu at new rows, and the lags of the features."""
         if self._links is None:
             return 0.0, {}
-        passed_on = self.rho_ * self._y + self.lambda_ * self._disturbances
+        y = self._y - self._island_lag
+        passed_on = self.rho_ * y + self.lambda_ * self._disturbances
         features = self._training_features()[:, self._lagged] - self._lag_origins
         lags = lag_new_rows(
             self.w,
@@ -479,7 +491,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             standardize=self.row_standardize,
         )
         of_features = lags[:, 1:] + self._lag_origins
-        return lags[:, 0], dict(zip(self._lagged, of_features.T, strict=True))
+        dependent_part = lags[:, 0] + self.rho_ * self._island_lag
+        return dependent_part, dict(zip(self._lagged, of_features.T, strict=True))
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict from the features, the groups, and the neighbours' y and u.

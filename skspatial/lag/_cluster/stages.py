@@ -79,6 +79,7 @@ def describe_fit(
     lambda_: float,
     weights: sparse.csr_array | None,
     modelled: np.ndarray,
+    island_lag: float,
 ) -> FittedModel:
     """Describe a fit to the tests, with its residuals brought to one variance."""
     design = exogenous
@@ -91,7 +92,7 @@ def describe_fit(
         residuals = residuals / relative_std
         design = design / relative_std[:, None]
     is_least_squares = bool(modelled.all()) and not dependence.term_names()
-    return FittedModel(
+    model = FittedModel(
         "ClusterRegression",
         residuals,
         y,
@@ -104,10 +105,13 @@ def describe_fit(
         std=relative_std,
         rho=rho if dependence.has_lag else None,
         lambda_=lambda_ if dependence.has_error else None,
-        weights=weights,
-        modelled=None if weights is None else modelled,
         without_bias=without_bias,
     )
+    if weights is None:
+        return model
+    lagged = y - island_lag
+    lags = weights @ lagged
+    return replace(model, weights=weights, modelled=modelled, lagged=lagged, lags=lags)
 
 
 @dataclass
@@ -128,6 +132,7 @@ class Stages:
     dependence: Dependence
     filter: Filter | None
     modelled: np.ndarray
+    island_lag: float
     reml: bool
     max_iter: int
     verbose: bool
@@ -165,7 +170,9 @@ class Stages:
         exogenous = build_design(self.regressors, added)
         self._check_rows(exogenous.shape[1])
         design, to_user_units = scaled_design(exogenous[:, 1:])
-        data = SpatialRegression.plain(self.y, design, self.filter, self.modelled)
+        data = SpatialRegression.plain(
+            self.y, design, self.filter, self.modelled, self.island_lag
+        )
         data = replace(
             data, has_error=self.dependence.has_error, precision=self.precision
         )
@@ -198,6 +205,7 @@ class Stages:
             lambda_=stage.fit.lambda_,
             weights=None if self.filter is None else self.filter.w,
             modelled=self.modelled,
+            island_lag=self.island_lag,
         )
         precision = None if rescaled else self.precision
         unbiased = partial(without_bias, precision=precision, shared=self.table.shared)

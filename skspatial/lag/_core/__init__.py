@@ -27,6 +27,9 @@ disturbances, residuals
 modelled
     Said of a row that is in the likelihood. With neighbours from the past, the earliest
     rows are not: their y is taken as given, and they serve as neighbours only.
+island
+    A modelled row with no neighbours. Under standardised weights its lag of y is the
+    other rows' average.
 """
 
 from skspatial.lag._core.correction import corrected_information
@@ -54,6 +57,7 @@ from skspatial.lag._core.one_way import make_filter
 from skspatial.lag._core.regression import (
     SpatialRegression,
     check_modelled,
+    lag_of_islands,
     new_directions,
     orthonormal,
     scaled_design,
@@ -78,6 +82,7 @@ __all__ = [
     "covariance",
     "explain_status",
     "information",
+    "lag_of_islands",
     "lost_traces",
     "make_filter",
     "maximize",

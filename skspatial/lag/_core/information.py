@@ -164,7 +164,7 @@ def rates(
         random_part = data.known_filter.solve(np.full(n, fit.lambda_), random_part)
     if data.has_lag:
         filter_ = data.known_filter
-        lag = data.lag(data.y)
+        lag = data.lag_of_y()
         expected_lag = lag - filter_.w @ filter_.solve(fit.rho, random_part)
         observed = _standardized(data, fit, terms * lag[:, None])
         expected = _standardized(data, fit, terms * expected_lag[:, None])

@@ -127,7 +127,7 @@ class Profile:
         self._n_responses = 1 + self.n_terms
         self._sizes = data.group_sizes()
 
-        lags = self.terms * data.lag(data.y)[:, None]
+        lags = self.terms * data.lag_of_y()[:, None]
         columns = np.column_stack([data.y, lags, data.design])
         width = columns.shape[1]
         if data.has_error:
@@ -282,7 +282,7 @@ class Profile:
         rho = self._rho(point.parameters)
         lambda_ = self._lambda(point.parameters)
         beta = -(self._operations @ point.combination)[self._n_responses :]
-        disturbances = data.y - rho * data.lag(data.y) - data.design @ beta
+        disturbances = data.y - rho * data.lag_of_y() - data.design @ beta
         return Fit(
             rho=rho,
             lambda_=lambda_,

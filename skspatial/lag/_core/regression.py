@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from skspatial._inputs import check_regression
 from skspatial._numerics.projection import residuals_on
@@ -32,6 +33,8 @@ class SpatialRegression:
         Numbered from zero. Each group has a variance, and needs modelled rows.
     precision : ndarray of shape (n,)
         Positive, and proportional to the inverse of a row's variance within its group.
+    island_lag : float
+        The lag of y in a modelled row that has no neighbours.
     """
 
     y: np.ndarray
@@ -42,6 +45,7 @@ class SpatialRegression:
     has_error: bool
     variance_groups: np.ndarray
     precision: np.ndarray
+    island_lag: float
 
     @classmethod
     def plain(
@@ -50,6 +54,7 @@ class SpatialRegression:
         design: np.ndarray,
         filter_: Filter | None,
         modelled: np.ndarray | None = None,
+        island_lag: float = 0.0,
     ) -> Self:
         """Return a model with no dependence and one variance.
 
@@ -65,6 +70,7 @@ class SpatialRegression:
             has_error=False,
             variance_groups=np.zeros(n, dtype=int),
             precision=np.ones(n),
+            island_lag=island_lag,
         )
 
     def with_lag(self, terms: np.ndarray | None = None) -> Self:
@@ -104,6 +110,24 @@ class SpatialRegression:
         if not self.modelled.all():
             lagged[~self.modelled] = lagged[self.modelled].mean(axis=0)
         return lagged
+
+    def lag_of_y(self) -> np.ndarray:
+        """Return Wy, with the ``island_lag`` in the islands."""
+        return self.island_lag + self.lag(self.y - self.island_lag)
+
+
+def lag_of_islands(
+    weights: sparse.csr_array, y: np.ndarray, modelled: np.ndarray
+) -> float:
+    """Return the average lag of y under standardised weights, if an island needs it.
+
+    A lag of zero would be an outlier that moves with the origin of y, and three such
+    rows among 300 log prices would take rho nearly to zero.
+    """
+    has_neighbours = weights.sum(axis=1) > 0
+    if has_neighbours[modelled].all():
+        return 0.0
+    return float(np.mean((weights @ y)[has_neighbours]))
 
 
 def check_modelled(

@@ -92,6 +92,8 @@ def without_bias(
     )
     if "lag" in model.terms:
         data = data.with_lag()
+        if model.lagged is not None:  # y, less the lag that the islands took
+            data = replace(data, y=model.lagged)
     fit = maximize_restricted(data, model.rho or 0, model.lambda_ or 0)
 
     design = model.exogenous - fit.lambda_ * (model.weights @ model.exogenous)

@@ -215,7 +215,7 @@ class ZoomSLM(LagRegressor):
         )
         _warn_of_islands(fits, y)
         self._keep_estimates(fits, to_user_units)
-        self.residuals_ = y - fits.predict(design, data.lag(y), overall.beta)
+        self.residuals_ = y - fits.predict(design, data.lag_of_y(), overall.beta)
         self._at_sites = sites.remember_fits(fits, locations)
         self._keep_training(table, links, data)
         return self
@@ -394,7 +394,6 @@ def _warn_of_islands(fits: LocalFits, y: np.ndarray) -> None:
     n_windows = np.count_nonzero(fits.status & CUT_OFF)
     if n_windows and abs(y.mean()) > y.std():
         warn(
-            f"edges='cut' leaves a row with no neighbours in {n_windows} windows (see "
-            "status_). y is far from zero, so that row's lag of zero distorts rho "
-            "there. Use edges='keep', or centre y."
+            f"Cut edges leave a row with no neighbours in {n_windows} windows (see "
+            "status_). y is far from zero, so rho there depends on the origin of y."
         )

@@ -51,7 +51,7 @@ def score_zooms(
     by_zoom = models.fit(
         locations.metric()[rows], zooms, left_out=rows, n_jobs=n_jobs, progress=progress
     )
-    lag = data.lag(data.y)[rows]
+    lag = data.lag_of_y()[rows]
     scores = {}
     for zoom, fits in zip(zooms, by_zoom, strict=True):
         predicted = fits.predict(data.design[rows], lag, overall_beta)

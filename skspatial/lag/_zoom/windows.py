@@ -126,7 +126,7 @@ class LocalModels:
             weights=w.data,
             design=np.ascontiguousarray(data.design[order]),
             y=data.y[order],
-            lag=w @ data.y[order],
+            lag=data.lag_of_y()[order],
         )
         modelled = np.flatnonzero(data.modelled[order])
         tree = build_tree(locations.metric()[order[modelled]], locations.tolerance())

@@ -144,7 +144,8 @@ def test_islands_and_components_fit_with_one_warning():
         model = ExpansionSLM(w=w).fit(X, Y)
     assert len(caught) == 1
     assert model.converged_
-    assert (model.transform(X)[-2:, 1] == 0).all()
+    lags = model.transform(X)[:, 1]
+    assert_allclose(lags[-2:], lags[:-2].mean())
 
 
 def test_a_held_out_row_without_training_neighbours_takes_the_average_lag():

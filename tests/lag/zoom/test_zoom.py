@@ -154,7 +154,7 @@ def test_training_sites_among_new_ones_get_what_a_fresh_fit_gives():
 
 def test_cut_windows_that_depend_on_the_origin_of_y_say_so():
     near = ZoomSLM(zoom=40, edges="cut").fit(X, Y)
-    with pytest.warns(UserWarning, match="edges='keep'"):
+    with pytest.warns(UserWarning, match="depends on the origin of y"):
         far = ZoomSLM(zoom=40, edges="cut").fit(X, Y + 12)
     moved = np.abs(far.rho_ - near.rho_) > 1e-6
     assert moved.any()
