@@ -23,7 +23,7 @@ from skspatial._inputs import (
     pick_columns,
     read_links,
 )
-from skspatial._numerics.projection import column_basis, slope_basis
+from skspatial._numerics.projection import with_constant
 from skspatial._report.summary import Summary, make_summary
 from skspatial._runtime.warning import warn
 from skspatial.exceptions import NotEstimableError
@@ -32,14 +32,13 @@ from skspatial.lag._core import (
     Fit,
     SpatialRegression,
     check_modelled,
-    corrected_information,
-    information,
     lag_of_islands,
     make_filter,
     maximize,
-    maximize_with_variance,
+    new_directions,
     scaled_design,
 )
+from skspatial.lag._expansion.drift import drifting_slopes, null_model, scores
 from skspatial.lag._expansion.terms import (
     estimable,
     expand,
@@ -47,7 +46,6 @@ from skspatial.lag._expansion.terms import (
     make_recipe,
     n_terms,
 )
-from skspatial.lag._expansion.trend import DRIFT_WARNING, intercept_drifts, with_trend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,18 +72,6 @@ def _on_models_weights(model: FittedModel, design: np.ndarray) -> SpatialRegress
         return data
     island_lag = lag_of_islands(model.weights, model.y, data.modelled)
     return replace(data, island_lag=island_lag)
-
-
-def _with_drifting_slopes(
-    data: SpatialRegression, terms: np.ndarray
-) -> SpatialRegression:
-    """Return the model whose design spans each of its columns times each term."""
-    products = data.design[:, :, None] * terms[:, None, :]
-    products = products.reshape(len(terms), -1)
-    basis = column_basis(products[data.modelled])
-    design = np.zeros((len(terms), basis.shape[1]))  # the test reads no other rows
-    design[data.modelled] = basis
-    return replace(data, design=design)
 
 
 def why_untestable(model: FittedModel) -> str:
@@ -117,18 +103,20 @@ class LagStabilityTest(SpatialEstimator):
     null_degree : int, default=0
         Its degree under the null.
     trend : bool, default=False
-        Let the intercept drift with the terms of ``degree`` under the null too, which
-        frees the test of the origin of y. ``robust`` implies it.
+        Whether a test that is not ``robust`` lets the intercept drift with the terms of
+        ``degree``, which frees it of the origin of y. A robust one always does.
     interactions : bool, default=True
         Whether the polynomial has cross terms.
     indicators : column or list of columns, optional
         What rho may depend on; the default is the coordinates. These columns are not
         features. Text or categorical columns give regimes.
-    robust : bool, default=False
-        Let the intercept, the slopes and the log variance drift with the same terms
-        under the null, so that their drift is not taken for that of rho.
+    robust : bool, default=True
+        Whether the intercept and the slopes drift with the same terms under the null,
+        and each row has a variance of its own. False is the paper's test, which takes
+        a change in any of those for one in rho.
     row_standardize : bool, default=True
-        Whether each row's weights are scaled to sum to one.
+        Whether each row's weights are scaled to sum to one. A row with no neighbours
+        then takes the average lag.
     coords : pair of str or int, optional
         The columns of X that hold x and y.
     crs : str or CRS, optional
@@ -174,7 +162,7 @@ class LagStabilityTest(SpatialEstimator):
         trend: bool = False,
         interactions: bool = True,
         indicators: Any = None,
-        robust: bool = False,
+        robust: bool = True,
         row_standardize: bool = True,
         coords: Any = None,
         crs: Any = None,
@@ -210,12 +198,13 @@ class LagStabilityTest(SpatialEstimator):
         if model.weighted or model.short_of_least_squares:
             warn(
                 f"The {model.name} model is weighted, penalised or robust, and this "
-                "test refits its regression as an ordinary one. If the errors' "
-                "variance is uneven, set robust=True."
+                "test refits its regression as an ordinary one."
             )
         assert model.exogenous is not None
-        features = slope_basis(model.exogenous)
-        names = [f"combination {i} of the regressors" for i in range(features.shape[1])]
+        centered = model.exogenous - model.exogenous.mean(axis=0)
+        columns = with_constant(centered)
+        features = columns[:, new_directions(columns)[1:]]
+        names = [f"regressor {i}" for i in range(features.shape[1])]
         return _Variables(model.y, features, names, model)
 
     def _lag_model(self, table: Table, variables: _Variables) -> SpatialRegression:
@@ -260,14 +249,9 @@ class LagStabilityTest(SpatialEstimator):
                 f"{null.modelled.sum()} have an earlier neighbour. Widen the rule in w."
             )
 
-    def _fit_null(self, null: SpatialRegression, terms: np.ndarray) -> Fit:
-        """Fit the null model, and warn of what would make its test mislead."""
-        progress = "Null model" if self.verbose else ""
-        if self.robust:
-            fit = maximize_with_variance(null, terms, progress=progress)
-        else:
-            fit = maximize(null, progress=progress)
-
+    def _fit_null(self, null: SpatialRegression) -> Fit:
+        """Fit the null model, and warn if that fails."""
+        fit = maximize(null, progress="Null model" if self.verbose else "")
         if not fit.converged:
             advice = "Reconsider w and the features."
             if self.null_degree > 0:
@@ -277,8 +261,6 @@ class LagStabilityTest(SpatialEstimator):
                 f"not hold. {advice}",
                 ConvergenceWarning,
             )
-        elif not (self.robust or self.trend) and intercept_drifts(null, fit, terms):
-            warn(DRIFT_WARNING)
         return fit
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
@@ -321,25 +303,25 @@ class LagStabilityTest(SpatialEstimator):
         size = terms.shape[1]
         null_size = n_terms(recipe, null_degree)
         self._check_terms(null_size, size)
-        null = data.with_lag(terms[:, :null_size])
-        if robust:
-            null = _with_drifting_slopes(null, terms)
-        elif trend:
-            null, _ = with_trend(null, terms)
+        data = data.with_lag(terms[:, :null_size])
+        null = null_model(data, terms, trend=trend, robust=robust)
         self._check_rows(table, null, size)
 
-        fit = self._fit_null(null, terms)
-        if robust:
-            info = corrected_information(null, fit, terms, variance_drifts=True)
-        else:
-            info = information(null, fit, terms)
-        self.statistic_ = info.lagrange_multiplier(null_size, size)
+        fit = self._fit_null(null)
+        info = scores(null, fit, terms, robust=robust)
+        self.statistic_ = info.lagrange_multiplier(null_size)
         self.df_ = size - null_size
         self.pvalue_ = float(stats.chi2.sf(self.statistic_, self.df_))
-        self.rho_ = fit.rho + info.rho_step()
+        self.rho_ = fit.rho + info.terms @ info.step()
+        self._n_fixed_slopes = int(np.sum(~drifting_slopes(data, size)))
         self._tested = [term["name"] for term in recipe["terms"][null_size:]]
         self._rows = table.remember(fingerprints=False)
         return self
+
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        if "statistic_" in state:
+            state["_n_fixed_slopes"] = 0
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return the training rows with ``rho``, the drift that the score points to."""
@@ -370,13 +352,15 @@ class LagStabilityTest(SpatialEstimator):
             "Degrees of freedom": self.df_,
             "p-value": self.pvalue_,
         }
-        if self.robust:
-            return make_summary("Robust LM test of a stable rho", facts)
-        drifting = (
-            "slopes or variance" if self.trend else "intercept, slopes or variance"
-        )
-        note = (
-            f"Drift in the {drifting} misleads this test. Check a rejection with "
-            "robust=True."
-        )
-        return make_summary("Raw LM test of a stable rho", facts, notes=[note])
+        title = "Robust LM test of a stable rho"
+        notes = []
+        if not self.robust:
+            title = "Raw LM test of a stable rho"
+            parts = "slopes" if self.trend else "intercept, slopes"
+            notes.append(f"Drift in the {parts} or variance misleads this test.")
+        elif self._n_fixed_slopes:
+            notes.append(
+                f"{self._n_fixed_slopes} coefficients are too many to drift under the "
+                "null, so any drift in them may pass for one in rho."
+            )
+        return make_summary(title, facts, notes=notes)

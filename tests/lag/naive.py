@@ -37,6 +37,21 @@ def corrected_step(w, X, terms, y, rho):
     return np.linalg.solve(matrix, score), beta, covariance
 
 
+def scores_without_echoes(w, X, terms, y, rho):
+    """Return the scores of the terms of rho, and their covariance."""
+    n = len(y)
+    m = np.eye(n) - X @ np.linalg.pinv(X)
+    g = w @ np.linalg.inv(np.eye(n) - rho[:, None] * w)
+    errors = m @ (y - rho * (w @ y))
+    variances = errors**2 / np.diag(m)
+    z = w @ y - np.diag(g @ m) / np.diag(m) * errors
+    instruments = m @ (terms * z[:, None])
+    pairs = g * (g @ m).T * np.outer(variances, variances) * (1 - np.eye(n))
+    covariance = instruments.T @ (instruments * variances[:, None])
+    covariance += terms.T @ (pairs + pairs.T) @ terms / 2
+    return instruments.T @ errors, covariance
+
+
 def window_with_kept_edges(w, X, y, rows):
     """Return (beta, rho, sigma²) and the standard errors of beta and rho."""
     block, lag, X, inside = w[np.ix_(rows, rows)], (w @ y)[rows], X[rows], y[rows]

@@ -8,6 +8,10 @@ from skspatial.datasets import make_dependent
 from tests import reference_data
 from tests.simulations.tools import standardized
 
+# The settings that give the numbers of spreg and spatialreg, and those of the paper.
+SPREG = {"reml": False, "cov_type": "classical"}
+PAPER = {**SPREG, "trend": False}
+
 
 def market(n=150, rho=lambda x, y: 0.2 + 0.5 * x, seed=0, level=1):
     """Return X with geometry, y, and the row-standardised 5-nearest weights."""

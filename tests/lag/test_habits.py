@@ -12,28 +12,29 @@ from skspatial import (
     SpregRegressor,
     ZoomSLM,
 )
-from tests.lag.samples import market
+from tests.catalog import houses
+from tests.lag.samples import SPREG, market
 from tests.stored.reading import read_stored, stored_estimators
 
 X, Y, W = market()
 KINDS = ["direct", "indirect", "total"]
 LAG_MODELS = [
-    ClusterRegression(dependence="lag"),
-    ExpansionSLM(degree=0),
+    ClusterRegression(dependence="lag", **SPREG),
+    ExpansionSLM(degree=0, **SPREG),
     SpregRegressor("ML_Lag"),
 ]
 
 
 @pytest.mark.parametrize("model", LAG_MODELS)
 def test_the_three_lag_models_report_alike(model):
-    expected, model = ExpansionSLM(degree=0).fit(X, Y), clone(model).fit(X, Y)
+    expected, model = clone(LAG_MODELS[1]).fit(X, Y), clone(model).fit(X, Y)
     found = model.params_[["estimate", "std_error", "z", "pvalue"]]
     assert_allclose(found, expected.params_, rtol=1e-3)
     assert model.loglik_ == pytest.approx(expected.loglik_)
     assert_array_equal(model.to_geodataframe()["residual"], model.residuals_)
     assert model.impacts(std_errors=False).columns.tolist() == KINDS
     impacts = model.impacts(std_errors=True)
-    assert_allclose(impacts, expected.impacts(std_errors=True), rtol=1e-5)
+    assert_allclose(impacts.iloc[:, :6], expected.impacts(std_errors=True), rtol=1e-5)
     assert f'``attrs["total"]`` is "{impacts.attrs["total"]}"' in model.impacts.__doc__
 
 
@@ -56,7 +57,7 @@ def test_a_total_is_what_its_frame_says():
 
 @pytest.mark.parametrize(
     "model",
-    [*LAG_MODELS, LagStabilityTest(), LagStabilityTest(robust=True), ZoomSLM(zoom=40)],
+    [*LAG_MODELS, LagStabilityTest(), ZoomSLM(zoom=40)],
 )
 def test_progress_is_shown_only_when_asked_for(model, capsys):
     quiet = clone(model).fit(X, Y)
@@ -87,3 +88,20 @@ def test_stored_estimators_have_the_same_habits(number):
                 "sent",
                 "received",
             )
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
+def test_stored_fits_have_the_settings_that_give_their_numbers(number):
+    X, y = houses()
+    n_refitted = 0
+    for model in stored_estimators(read_stored(number)):
+        if isinstance(model, LagStabilityTest):
+            assert clone(model).fit(X, y).statistic_ == pytest.approx(model.statistic_)
+        if isinstance(model, ClusterRegression | ExpansionSLM):
+            assert model.cov_type == "classical"
+            if getattr(model, "mean_groups", None) is None:
+                params = clone(model).fit(X, y).params_
+                assert_allclose(params, model.params_[params.columns], rtol=1e-4)
+                n_refitted += 1
+    assert n_refitted

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skspatial import ClusterRegression, ExpansionSLM, SpregRegressor
 from tests.lag import naive, test_past_only
-from tests.lag.samples import columbus, market
+from tests.lag.samples import SPREG, columbus, market
 from tests.simulations import lag as simulation
 
 X, Y, W = market()
@@ -24,23 +24,23 @@ SPATIALREG = {
 @pytest.mark.parametrize(
     ("kind", "model"),
     [
-        ("lag", ExpansionSLM(degree=0)),
+        ("lag", ExpansionSLM(degree=0, **SPREG)),
         ("lag", SpregRegressor("ML_Lag")),
-        ("lag", ClusterRegression(dependence="lag")),
+        ("lag", ClusterRegression(dependence="lag", **SPREG)),
         ("durbin", SpregRegressor("ML_Lag", model_params={"slx_lags": 1})),
-        ("both", ClusterRegression(dependence="both")),
+        ("both", ClusterRegression(dependence="both", **SPREG)),
     ],
     ids=["expansion", "spreg", "cluster", "durbin", "both"],
 )
 def test_impacts_and_their_errors_equal_spatialregs(kind, model):
     X, y, w = columbus()
     model.set_params(w=w, coords=("X", "Y")).fit(X, y)
-    found = model.impacts(std_errors=True).loc["INC"]
+    found = model.impacts(std_errors=True).loc["INC"].iloc[:6]
     assert_allclose(found, SPATIALREG[kind], rtol=1e-5)
 
 
 def test_intervals_equal_a_dense_twin():
-    model, w = ExpansionSLM(trend=True).fit(X, Y), W.toarray()
+    model, w = ExpansionSLM(**SPREG).fit(X, Y), W.toarray()
     terms = np.column_stack([np.ones(150), X.get_coordinates()])
     design = np.column_stack([X[["area", "age"]], terms])
     rho = model.rho_ + terms @ naive.corrected_step(w, design, terms, Y, model.rho_)[0]
@@ -60,13 +60,21 @@ def test_intervals_equal_a_dense_twin():
     assert_allclose(model.impact_intervals(0.8).loc["age"], expected, rtol=1e-5)
 
 
-def test_intervals_cover_where_plain_ones_fall_short():
-    coverage = simulation.impact_intervals("degree 1", 100, 1, 100)
-    assert coverage["total, plain"] < 0.85 < coverage["total"]
+def test_intervals_cover():
+    assert simulation.impact_intervals("degree 1", 100, 1, 100)["total"] > 0.85
+
+
+@pytest.mark.parametrize("cov_type", ["robust", "classical"])
+def test_a_narrow_interval_is_the_impact_and_its_standard_error(cov_type):
+    model = ExpansionSLM(cov_type=cov_type).fit(X, Y)
+    impacts = model.impacts(std_errors=True).to_numpy()
+    ends = model.impact_intervals(2 * stats.norm.cdf(0.01) - 1).to_numpy()
+    assert_allclose((ends[:, 1::2] + ends[:, ::2]) / 2, impacts[:, :3], rtol=1e-4)
+    assert_allclose((ends[:, 1::2] - ends[:, ::2]) / 0.02, impacts[:, 3:], rtol=1e-4)
 
 
 def test_intervals_follow_the_units_and_ignore_the_origin_of_y():
-    model = ExpansionSLM(trend=True)
+    model = ExpansionSLM()
     expected = model.fit(X, Y).impact_intervals().mul([1e3, 1e3 / 12], axis=0)
     found = model.fit(X.assign(age=12 * X["age"]), 1e3 * Y + 1e4).impact_intervals()
     assert_allclose(found, expected, rtol=1e-6)
@@ -74,7 +82,7 @@ def test_intervals_follow_the_units_and_ignore_the_origin_of_y():
 
 def test_with_past_neighbors_the_direct_interval_is_that_of_least_squares():
     past = test_past_only
-    model = ExpansionSLM(w=past.PAST, degree=0).fit(past.X, past.Y)
+    model = ExpansionSLM(w=past.PAST, degree=0, **SPREG).fit(past.X, past.Y)
     errors = past.Y[past.LATER] - past.DESIGN @ past.OLS
     variance = errors.var(ddof=3) * np.linalg.inv(past.DESIGN.T @ past.DESIGN)[1, 1]
     expected = stats.norm.interval(0.95, past.OLS[1], np.sqrt(variance))

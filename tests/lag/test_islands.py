@@ -22,13 +22,13 @@ MODELS = [
     ClusterRegression(dependence="lag"),
     ClusterRegression(dependence="both"),
     ClusterRegression(dependence="lag", durbin=True),
-    ExpansionSLM(trend=True),
+    ExpansionSLM(),
     ExpansionSLM(degree=0, prediction="reduced"),
     ZoomSLM(),
 ]
 
 
-@pytest.mark.parametrize("model", [*MODELS, LagStabilityTest(robust=True)], ids=str)
+@pytest.mark.parametrize("model", [*MODELS, LagStabilityTest()], ids=str)
 def test_three_islands_leave_rho_where_it_was_at_any_origin_of_y(model):
     whole = clone(model).set_params(w=W).fit(X, LOG_PRICE).rho_
     model = clone(model).set_params(w=CUT)
@@ -47,12 +47,12 @@ def test_predictions_give_islands_the_lag_that_the_fit_gave(model):
 
 
 def test_the_tests_examine_the_model_with_that_lag():
-    model = ClusterRegression(dependence="lag", w=CUT, reml=True).fit(X, LOG_PRICE)
+    model = ClusterRegression(dependence="lag", w=CUT).fit(X, LOG_PRICE)
     described = model.__skspatial_model__()
     assert described.was_fitted_with(CUT)
     assert described.without_bias(described).rho == pytest.approx(model.rho_, abs=1e-5)
-    expected = LagStabilityTest(w=CUT, robust=True).fit(X, LOG_PRICE).statistic_
-    found = LagStabilityTest(robust=True).fit(X, model).statistic_
+    expected = LagStabilityTest(w=CUT).fit(X, LOG_PRICE).statistic_
+    found = LagStabilityTest().fit(X, model).statistic_
     assert found == pytest.approx(expected)
 
 

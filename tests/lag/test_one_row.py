@@ -27,7 +27,7 @@ CASES = {
 }
 MODELS = {
     "zoom": lambda w: ZoomSLM(w=w, zoom=40),
-    "expansion": lambda w: ExpansionSLM(w=w, trend=True),
+    "expansion": lambda w: ExpansionSLM(w=w),
 }
 
 
@@ -86,7 +86,7 @@ def test_the_fits_tree_is_reused_and_an_unpickled_model_builds_one(kind, builds)
 @pytest.mark.parametrize("case", CASES)
 def test_what_was_built_goes_with_its_fit(case):
     X, w = CASES[case]
-    model = ExpansionSLM(w=w, trend=True).fit(X, Y)
+    model = ExpansionSLM(w=w).fit(X, Y)
     model.predict(moved(X[:1]))
     tree = weakref.ref(Table.recall(model._rows).locations.tree())
     gc.collect()

@@ -24,6 +24,7 @@ from skspatial import (
     diagnose,
 )
 from skspatial._sparse import pattern
+from tests.lag.samples import SPREG
 from tests.simulations.tools import least_squares
 from tests.simulations.workflow import rejections_of_one_rho
 
@@ -33,7 +34,7 @@ MODELS = {
     "cluster": ClusterRegression(dependence="lag", w=PAST),
     "both": ClusterRegression(dependence="both", w=PAST),
     "expansion": ExpansionSLM(w=PAST, degree=0),
-    "varying": ExpansionSLM(w=PAST, degree=1, trend=True),
+    "varying": ExpansionSLM(w=PAST, degree=1),
     "zoom": ZoomSLM(w=PAST, zoom=60),
     "spreg": SpregRegressor("ML_Lag", w=PAST),
 }
@@ -62,6 +63,8 @@ OLS = np.linalg.lstsq(DESIGN, Y[LATER])[0]
 @pytest.mark.parametrize("name", ["cluster", "expansion", "zoom"])
 def test_equals_ols_on_the_sales_that_have_neighbors(name):
     model = ZoomSLM(w=PAST, zoom=LATER.sum()) if name == "zoom" else clone(MODELS[name])
+    if name != "zoom":
+        model.set_params(reml=False)
     assert_allclose(model.fit(X, Y).rho_, OLS[2], atol=1e-5)
     assert_allclose(model.predict(X)[LATER], DESIGN @ OLS, atol=1e-5)
 
@@ -115,7 +118,7 @@ def test_slow_factors_are_warned_of_once_with_a_remedy(monkeypatch):
 
 
 def test_expansion_errors_equal_a_dense_information_matrix():
-    model = clone(MODELS["expansion"]).fit(X, Y)
+    model = clone(MODELS["expansion"]).set_params(**SPREG).fit(X, Y)
     errors = Y[LATER] - DESIGN @ OLS
     variance = np.mean(errors**2)
     g = W @ np.linalg.inv(np.eye(len(Y)) - OLS[2] * W)
@@ -137,7 +140,7 @@ def test_the_origin_of_y_does_not_matter(name):
     assert 0.05 < np.abs(high.residuals_[~LATER]).mean() < 0.4
 
 
-@pytest.mark.parametrize("options", [{"trend": True}, {"robust": True}])
+@pytest.mark.parametrize("options", [{}, {"robust": False, "trend": True}])
 def test_the_stability_test_is_free_of_the_origin(options):
     test = LagStabilityTest(w=PAST, **options)
     statistic = test.fit(X, Y).statistic_
@@ -180,7 +183,7 @@ def test_refusals():
 
 
 def test_the_earliest_sales_follow_a_models_rows_into_another_order():
-    model, test = clone(MODELS["expansion"]).fit(X, Y), LagStabilityTest(trend=True)
+    model, test = clone(MODELS["expansion"]).fit(X, Y), LagStabilityTest()
     statistic = test.fit(X, model).statistic_
     assert_allclose(test.fit(X[::-1], model).statistic_, statistic)
 
@@ -209,7 +212,7 @@ def test_a_group_of_only_the_earliest_sales_is_refused(role):
 def test_a_regime_of_rho_for_only_the_earliest_sales_is_left_out():
     frame = X.assign(when=np.where(LATER, "later", "first"))
     with pytest.warns(UserWarning, match="no earlier neighbour.*'when=later'"):
-        model = ExpansionSLM(w=PAST, indicators="when", trend=True).fit(frame, Y)
+        model = ExpansionSLM(w=PAST, indicators="when", reml=False).fit(frame, Y)
     assert_allclose(model.params_["estimate"], OLS)
 
 
@@ -251,15 +254,16 @@ def test_the_earliest_sales_have_the_deviation_of_their_own_precision():
 
 def test_both_estimators_give_one_model_the_same_numbers():
     cluster, expansion = (clone(MODELS[n]).fit(X, Y) for n in ("cluster", "expansion"))
-    assert_allclose(cluster.params_.iloc[:, :4], expansion.params_, rtol=1e-8)
+    assert_allclose(cluster.params_, expansion.params_, rtol=1e-8)
     assert_allclose(cluster.residuals_, expansion.residuals_, atol=1e-10)
-    assert_allclose(cluster.impacts(), expansion.impacts(std_errors=True), rtol=1e-8)
+    impacts = expansion.impacts(std_errors=True)
+    assert_allclose(cluster.impacts()[impacts.columns], impacts, rtol=1e-8)
     assert cluster.aic_ == pytest.approx(expansion.aic_)
 
 
 def test_too_few_modelled_sales_are_named_as_the_cause():
     few = X.assign(date=X.index >= len(X) - 6).astype({"date": int})
-    for model in (ExpansionSLM(degree=2), LagStabilityTest(trend=True)):
+    for model in (ExpansionSLM(degree=2), LagStabilityTest()):
         with pytest.raises(ValueError, match="only 6 have an earlier neighbour"):
             model.set_params(w=PAST).fit(few, Y)
     with pytest.raises(ValueError, match="Only 4 rows are left"):

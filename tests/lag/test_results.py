@@ -11,7 +11,7 @@ from scipy import stats
 from skspatial import ExpansionSLM, SpregRegressor, ZoomSLM
 from skspatial.lag._expansion.stored import recover_terms
 from skspatial.lag._zoom.report import departs
-from tests.lag.samples import market
+from tests.lag.samples import SPREG, market
 from tests.simulations import lag as simulation
 from tests.simulations.scan import as_libpysal
 from tests.stored.reading import read_stored, stored_estimators
@@ -37,7 +37,7 @@ def delta_method(function, estimate, covariance):
 
 
 def test_expansion_errors_equal_the_dense_delta_method():
-    model = ExpansionSLM(trend=True).fit(X, Y)
+    model = ExpansionSLM().fit(X, Y)
     xy = X.get_coordinates()
     terms = np.column_stack([np.ones(150), xy - xy.mean()])
     fitted = model.params_["estimate"].to_numpy(), model.covariance_
@@ -83,7 +83,7 @@ def test_spreg_impacts_equal_the_dense_delta_method(name, n_lags):
 
 def test_both_lag_models_agree_with_spregs_multipliers_and_with_draws():
     peer = SpregRegressor("ML_Lag").fit(X, Y)
-    ours = ExpansionSLM(degree=0).fit(X, Y).impacts(std_errors=True)
+    ours = ExpansionSLM(degree=0, **SPREG).fit(X, Y).impacts(std_errors=True)
     assert_allclose(peer.impacts(std_errors=True), ours, rtol=1e-5)
     multipliers = spreg.spmultiplier(as_libpysal(W), peer.rho_, method="full")
     expected = np.outer(peer.coef_, [multipliers[k] for k in ("adi", "aii", "ati")])
@@ -179,5 +179,17 @@ def test_models_stored_in_format_1_have_the_new_results():
 @pytest.mark.parametrize("indicators", [None, "age", "side"])
 def test_terms_are_recovered_from_what_format_1_kept(indicators):
     frame = X.assign(side=pd.Categorical(list("abc") * 50))
-    model = ExpansionSLM(indicators=indicators, trend=True).fit(frame, Y)
+    model = ExpansionSLM(indicators=indicators).fit(frame, Y)
     assert_allclose(recover_terms(vars(model)), model._terms, atol=1e-9)
+
+
+def test_terms_that_format_1_lost_leave_the_standard_errors_blank():
+    model = ExpansionSLM(indicators="age", degree=2).fit(X, Y)
+    expected = model.impacts()
+    model._terms = recover_terms(vars(model))
+    found = model.impacts(std_errors=True)
+    assert_allclose(found[KINDS], expected)
+    assert found[ERRORS].isna().all(axis=None)
+    assert model.to_geodataframe()["error_rho"].isna().all()
+    with pytest.raises(ValueError, match="Fit it again"):
+        model.impact_intervals()

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import spreg
 from numpy.testing import assert_allclose
@@ -28,6 +29,7 @@ def test_columbus(null_degree, degree, df, statistic):
         degree=degree,
         null_degree=null_degree,
         interactions=False,
+        robust=False,
         coords=("X", "Y"),
     ).fit(X, y)
     assert test.df_ == df
@@ -62,14 +64,40 @@ def test_bad_input_is_named():
         LagStabilityTest(degree=2, null_degree=1, indicators="side").fit(two_values, Y)
 
 
-def test_only_the_robust_test_holds_its_size_when_the_intercept_drifts():
-    size = simulation.rejections("intercept", 1, DRAWS, n=225)
-    assert_holds_size(size["robust"])
-    assert size["raw"] > 0.5
+def test_it_holds_its_size_under_a_trend_and_uneven_heavy_tailed_noise():
+    rng = np.random.default_rng(0)
+    east = X.geometry.x.to_numpy()
+    spread = np.linalg.inv(np.eye(150) - 0.5 * W.toarray())
+    mean = 6 + 2 * east + (1 + east) * X["area"].to_numpy()
+    test = LagStabilityTest(w=W)
+    pvalues = []
+    for _ in range(DRAWS):
+        errors = np.exp(2 * east - 1) * rng.standard_t(4, 150)
+        pvalues.append(test.fit(X, spread @ (mean + errors)).pvalue_)
+    assert_holds_size(np.mean(np.array(pvalues) <= 0.05))
 
 
-def test_the_robust_test_finds_a_drifting_rho():
-    assert simulation.rejections("rho", 1, 20)["robust"] > 0.7
+def test_it_finds_a_drifting_rho():
+    assert simulation.rejections("rho", "normal", 12, n=800)["default"] > 0.7
+
+
+def test_it_is_the_test_between_the_degrees_of_the_model():
+    tests = ExpansionSLM(degree=2).fit(X, Y).tests_
+    for (null, degree), statistic in tests["lm"].items():
+        test = LagStabilityTest(null_degree=null, degree=degree).fit(X, Y)
+        assert test.statistic_ == pytest.approx(statistic, rel=1e-4)
+
+
+@pytest.mark.parametrize(("rows", "zones", "n_fixed"), [(150, 15, 14), (16, 1, 2)])
+def test_slopes_that_are_too_many_to_drift_are_counted(rows, zones, n_fixed):
+    frame = X.assign(zone=pd.Categorical(X.index % zones))[:rows]
+    if zones == 1:
+        frame = frame.drop(columns="zone")
+    test = LagStabilityTest().fit(frame, Y[:rows])
+    assert f"{n_fixed} coefficients are too many" in test.summary()
+    model = ExpansionSLM(degree=0).fit(frame, Y[:rows])
+    found = LagStabilityTest().fit(frame, model).statistic_
+    assert found == pytest.approx(test.statistic_)
 
 
 def test_the_correction_for_the_design_equals_its_dense_form():
@@ -105,8 +133,11 @@ def test_constant_indicators_are_named_as_the_cause():
 
 
 def test_the_summary_names_the_terms_and_what_can_mislead():
-    raw = LagStabilityTest(degree=2, null_degree=1).fit(X, Y).summary()
+    raw = LagStabilityTest(degree=2, null_degree=1, robust=False).fit(X, Y).summary()
     assert "x^2, y^2, x*y" in raw
     assert "intercept, slopes" in raw
-    assert "the slopes or" in LagStabilityTest(trend=True).fit(X, Y).summary()
-    assert "misleads" not in LagStabilityTest(robust=True).fit(X, Y).summary()
+    assert (
+        "the slopes or"
+        in LagStabilityTest(trend=True, robust=False).fit(X, Y).summary()
+    )
+    assert "misleads" not in LagStabilityTest().fit(X, Y).summary()

@@ -3,9 +3,13 @@
 import warnings
 
 import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
 
 from skspatial import ExpansionSLM, LagStabilityTest, SpregRegressor, ZoomSLM
+from skspatial._inputs import Locations, nearest, standardize_rows
 from skspatial.datasets import make_dependent, make_lattice, make_rho_surface
+from tests.simulations.reml import errors_of
 from tests.simulations.tools import generator, main, standardized, tabulate
 
 
@@ -37,19 +41,68 @@ def drifting(drift, n, draws, rng):
     return draws_on_lattice(n, rho, draws, rng, **options.get(drift, {}))
 
 
-def rejections(drift, degree, draws, n=400):
-    rng = generator("lag", drift, degree, n)
-    tests = {"raw": {}, "trend": {"trend": True}, "robust": {"robust": True}}
+def town(drift, law, n, rng):
+    """Return log prices at random sites, of which one part changes over the map.
+
+    The feature is smooth in space, as a home's size is.
+    """
+    xy = rng.uniform(-1, 1, (n, 2))
+    east = xy[:, 0]
+    w = standardize_rows(nearest(Locations(xy), 5))
+    x = make_dependent(w, "sar", 0.5, random_state=rng)
+    parts = {"intercept": 0, "slope": 1, "noise": 1, "rho": 0.5}
+    parts |= {
+        "none": {},
+        "price trend": {"intercept": east},
+        "slope": {"slope": 1 + east / 2},
+        "variance": {"noise": np.exp(east)},
+        "noisy district": {"noise": np.where(np.hypot(*(xy - 0.5).T) < 0.5, 3, 1)},
+        "rho": {"rho": 0.5 + 0.2 * east},
+    }[drift]
+    errors = errors_of(law, n, rng)
+    errors = parts["noise"] * (errors - errors.mean()) / errors.std()
+    mean = parts["intercept"] + parts["slope"] * x
+    y = make_dependent(w, "sar", parts["rho"], mean=mean, errors=errors)
+    return np.column_stack([xy, x]), 12 + y
+
+
+def rejections(drift, law, draws, n=400):
+    """Return how often each form of the stability test rejects at 5%."""
+    rng = generator("stability", drift, law, n)
+    tests = {
+        "default": {},
+        "degree 2": {"degree": 2},
+        "trend alone": {"robust": False, "trend": True},
+        "paper": {"robust": False},
+    }
     found = []
-    for where, X, y in drifting(drift, n, draws, rng):
-        with warnings.catch_warnings(record=True) as seen:
-            warnings.filterwarnings("always", "The intercept evidently drifts")
-            fits = [
-                LagStabilityTest(degree=degree, **options, **where).fit(X, y)
-                for options in tests.values()
-            ]
-        found.append([*(fit.pvalue_ <= 0.05 for fit in fits), bool(seen)])
-    return dict(zip([*tests, "raw warns"], np.mean(found, axis=0), strict=True))
+    for _ in range(draws):
+        X, y = town(drift, law, n, rng)
+        fits = [LagStabilityTest(coords=(0, 1), **o).fit(X, y) for o in tests.values()]
+        found.append([fit.pvalue_ <= 0.05 for fit in fits])
+    return dict(zip(tests, np.mean(found, axis=0), strict=True))
+
+
+def fitted_drift(drift, law, draws, n=400):
+    """Return the mean of gamma_x, and how often its 95% interval holds the truth."""
+    rng = generator("fitted drift", drift, law, n)
+    truth = 0.2 if drift == "rho" else 0
+    models = {
+        "default": ExpansionSLM(coords=(0, 1)),
+        "ML": ExpansionSLM(reml=False, cov_type="classical", coords=(0, 1)),
+    }
+    auto = ExpansionSLM(degree="auto", coords=(0, 1))
+    rows = []
+    for _ in range(draws):
+        X, y = town(drift, law, n, rng)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            row = {"auto varies": auto.fit(X, y).degree_ > 0}
+            for name, model in models.items():
+                gamma, error = model.fit(X, y).params_.loc["gamma_x"].iloc[:2]
+                row[f"mean, {name}"] = gamma
+                row[f"covered, {name}"] = abs(gamma - truth) <= 1.96 * error
+        rows.append(row | {"converged": models["default"].converged_})
+    return pd.DataFrame(rows).mean().to_dict()
 
 
 def gamma_intervals(degree, draws):
@@ -58,7 +111,7 @@ def gamma_intervals(degree, draws):
     rho = 0.5 + 0.02 * east - 0.002 * east**2 * (degree == 2)
     covered = []
     for where, X, y in draws_on_lattice(400, rho, draws, generator("gamma", degree)):
-        fitted = ExpansionSLM(degree=degree, **where).fit(X, y).params_[2:]
+        fitted = ExpansionSLM(degree=degree, **where).fit(X, y).params_[-len(gamma) :]
         covered.append(np.abs(fitted["estimate"] - gamma) <= 1.96 * fitted["std_error"])
     return dict(zip(fitted.index, np.mean(covered, axis=0), strict=True))
 
@@ -94,7 +147,7 @@ def impact_intervals(model, n, slope, draws):
     rng = generator("impacts", model, n, slope)
     for where, X, y in draws_on_lattice(n, rho, draws, rng, slope=slope):
         if model.startswith("degree"):
-            estimator = ExpansionSLM(degree=int(model[-1]), trend=True, **where)
+            estimator = ExpansionSLM(degree=int(model[-1]), **where)
         else:
             estimator = SpregRegressor(model, **where)
         found = estimator.fit(X, y).impacts(std_errors=True).to_numpy()[0]
@@ -124,12 +177,29 @@ def colored_rows(drift, draws, n=400):
     }
 
 
-DRIFTS = ["none", "intercept", "slopes", "variance", "rho"]
+TOWNS = [
+    ("none", "normal"),
+    ("none", "Lucas"),
+    ("none", "heavy tails"),
+    ("none", "junk"),
+    ("none", "70% zeros"),
+    ("price trend", "normal"),
+    ("slope", "normal"),
+    ("variance", "normal"),
+    ("variance", "Lucas"),
+    ("noisy district", "normal"),
+    ("noisy district", "Lucas"),
+    ("rho", "normal"),
+    ("rho", "Lucas"),
+]
 
 
 def size(draws=500):
-    cells = [("none", 2)] + [(drift, 1) for drift in DRIFTS]
-    tabulate(rejections, cells, draws, ["drift", "degree"])
+    tabulate(rejections, TOWNS, draws, ["what changes", "errors"])
+
+
+def drift(draws=300):
+    tabulate(fitted_drift, TOWNS, draws, ["what changes", "errors"])
 
 
 def coverage(draws=2000):
@@ -158,4 +228,4 @@ def departures(draws=200):
 
 
 if __name__ == "__main__":
-    main(__doc__, size, coverage, paraboloid, zoom, impacts, departures)
+    main(__doc__, size, drift, coverage, paraboloid, zoom, impacts, departures)

@@ -1,6 +1,4 @@
-"""REML beside maximum likelihood: python -m tests.simulations.reml"""
-
-import warnings
+"""The default fit beside spreg's: python -m tests.simulations.reml"""
 
 import numpy as np
 import pandas as pd
@@ -8,12 +6,14 @@ import pandas as pd
 from skspatial import ClusterRegression, Neighbors
 from skspatial._inputs import Locations, nearest, standardize_rows
 from skspatial.datasets import make_dependent
-from skspatial.exceptions import BiasWarning
 from tests.simulations.errors import draw_errors
 from tests.simulations.tools import generator, main, tabulate
 from tests.simulations.worlds import CHOICES, districts
 
-METHODS = {"ML": False, "REML": True}
+METHODS = {
+    "ML": {"reml": False, "cov_type": "classical"},
+    "default": {"reml": True, "cov_type": "robust"},
+}
 PARAMETERS = {"lag": "rho", "error": "lambda"}
 TRUTH = 0.5
 
@@ -72,9 +72,8 @@ def estimates(design, dependence, law, draws):
             dependence=name and dependence, w=w, coords=("x", "y")
         )
         row = {}
-        for method, reml in METHODS.items():
-            with warnings.catch_warnings(action="ignore", category=BiasWarning):
-                params = model.set_params(reml=reml).fit(X, y).params_
+        for method, settings in METHODS.items():
+            params = model.set_params(**settings).fit(X, y).params_
             for parameter, truth in (("size", 1), (name, TRUTH))[: 2 if name else 1]:
                 estimate, error = params.loc[parameter, ["estimate", "std_error"]]
                 label = "slope" if parameter == "size" else "dependence"
@@ -85,6 +84,87 @@ def estimates(design, dependence, law, draws):
                 row[f"mean, {method}"] = params.loc[name, "estimate"]
         rows.append(row)
     return pd.DataFrame(rows).astype(float).mean().sort_index().to_dict()
+
+
+def noisy_town(noise, law, n, rng):
+    """Return X, its weights, and errors whose deviation follows a pattern."""
+    X = pd.DataFrame(rng.uniform(-1, 1, (n, 2)), columns=["x", "y"])
+    X["size"] = rng.normal(size=n)
+    scale = {
+        "even": 1,
+        "by size": 0.2 + X["size"] ** 2,
+        "drifting": np.exp(X["x"]),
+        "noisy district": np.where(np.hypot(X["x"] - 0.5, X["y"] - 0.5) < 0.5, 3, 1),
+    }[noise]
+    errors = errors_of(law, n, rng)
+    errors = np.asarray(scale * (errors - errors.mean()) / errors.std())
+    return X, standardize_rows(nearest(Locations(X[["x", "y"]].to_numpy()), 5)), errors
+
+
+def intervals(dependence, noise, law, draws, n=400):
+    """How often 95% intervals cover the slope, rho or lambda, and the total impact."""
+    rng = generator("uneven", dependence, noise, law)
+    model = ClusterRegression(dependence=dependence, coords=("x", "y"))
+    total = 1 / (1 - TRUTH) if dependence == "lag" else 1
+    rows = []
+    for _ in range(draws):
+        X, w, errors = noisy_town(noise, law, n, rng)
+        y = spread(w, dependence, X["size"].to_numpy(), errors)
+        row = {}
+        for method, settings in METHODS.items():
+            _, slope, spatial = model.set_params(**settings).fit(X, y).params_.values
+            impact = model.impacts().loc["size", ["total", "total_std_error"]].values
+            found = {"slope": slope, "dependence": spatial, "total impact": impact}
+            for name, truth in zip(found, (1, TRUTH, total), strict=True):
+                estimate, error = found[name][:2]
+                row[f"{name}, {method}"] = abs(estimate - truth) <= 1.96 * error
+        rows.append(row)
+    return pd.DataFrame(rows).mean().sort_index().to_dict()
+
+
+def false_alarms(noise, law, n, draws):
+    """How often the joint tests reject at 5%, with a dummy for each 12 rows."""
+    rng = generator("joint", noise, law, n)
+    model = ClusterRegression(
+        dependence="error",
+        mean_groups="district",
+        variance_groups="half",
+        durbin=True,
+        curves=True,
+        coords=("x", "y"),
+    )
+    rows = []
+    for _ in range(draws):
+        X, w, errors = noisy_town(noise, law, n, rng)
+        X = X.assign(**districts(rng, X[["x", "y"]].to_numpy()), half=np.arange(n) % 2)
+        y = spread(w, "error", X["size"].to_numpy(), errors)
+        row = {}
+        for method, settings in METHODS.items():
+            pvalues = model.set_params(**settings).fit(X, y).tests_["pvalue"]
+            row |= (pvalues <= 0.05).add_suffix(f", {method}").to_dict()
+        rows.append(row)
+    return pd.DataFrame(rows).mean().sort_index().to_dict()
+
+
+NOISES = [
+    ("even", "normal"),
+    ("even", "Lucas"),
+    ("even", "junk"),
+    ("by size", "normal"),
+    ("drifting", "normal"),
+    ("noisy district", "normal"),
+    ("noisy district", "Lucas"),
+]
+
+
+def uneven(draws=500):
+    cells = [(dependence, *noise) for dependence in PARAMETERS for noise in NOISES]
+    tabulate(intervals, cells, draws, ["dependence", "noise", "errors"], 2)
+
+
+def joint(draws=300):
+    cells = [(*noise, 400) for noise in NOISES] + [("even", "normal", 100)]
+    tabulate(false_alarms, cells, draws, ["noise", "errors", "rows"], 2)
 
 
 def bias(draws=400):
@@ -99,4 +179,4 @@ def bias(draws=400):
 
 
 if __name__ == "__main__":
-    main(__doc__, bias)
+    main(__doc__, bias, uneven, joint)

@@ -160,7 +160,7 @@ def _explain_lost_terms(names: list[str], lost: pd.DataFrame) -> None:
         warn(
             f"{list_some(lags['name'])} cannot be estimated, and is left out. The lag "
             "is constant or repeats other columns, as when neighbours always share "
-            "the feature's value. List only the other features in durbin.",
+            "the feature's value.",
             DroppedTermWarning,
         )
     bent = [names[feature] for feature in of_kind(lost, "bend")["feature"].unique()]
@@ -168,7 +168,7 @@ def _explain_lost_terms(names: list[str], lost: pd.DataFrame) -> None:
         warn(
             f"Part of the curve of {list_some(bent)} cannot be estimated, and is left "
             "out. Other columns bend the feature already, as its square or groups of "
-            "its values would. Drop those, or list only the other features in curves.",
+            "its values would.",
             DroppedTermWarning,
         )
 

@@ -19,16 +19,15 @@ class Draft:
         self._has_errors = False
 
     def add_quick_errors(self) -> None:
-        """Add plain errors and tests that are good enough to choose terms by."""
+        """Add classical errors and tests that are good enough to choose terms by."""
         if not self._has_errors:
             self._add_errors(quick=True)
             self._has_errors = True
 
-    def finish(self) -> bool:
-        """Add what ``fit`` would, and tell whether the design biases the estimates."""
+    def finish(self) -> None:
+        """Add what ``fit`` would."""
         self._add_errors(quick=False)
         self._has_errors = True
-        return bool(self.model._bias)
 
 
 def mark_as_searched(model: ClusterRegression) -> None:

@@ -23,16 +23,13 @@ if TYPE_CHECKING:
 BAND_LEVEL = 0.95
 
 
-def impacts(model: "ClusterRegression", *, std_errors: bool, robust: bool) -> Impacts:
-    """Return the features' impacts, with plain errors, robust ones or none."""
+def impacts(model: "ClusterRegression", *, std_errors: bool) -> Impacts:
+    """Return the features' impacts, with or without standard errors."""
     rho = None
     rho_positions = []
     if DEPENDENCES[model.dependence].has_lag:
         rho = model.rho_
         rho_positions = [model._exogenous.shape[1]]  # rho follows the design's columns
-    covariance = None
-    if std_errors:
-        covariance = model.robust_covariance_ if robust else model.covariance_
     regressors = model._regressors()
     n_lags = 1 if model._lagged else 0
     return Impacts(
@@ -45,7 +42,7 @@ def impacts(model: "ClusterRegression", *, std_errors: bool, robust: bool) -> Im
         ),
         total="sent",
         estimates=model.params_["estimate"].to_numpy(),
-        covariance=covariance,
+        covariance=model.covariance_ if std_errors else None,
         rho_positions=rho_positions,
     )
 
@@ -66,8 +63,7 @@ def curve_with_band(
     """Return what a feature adds to y at some values, against the average row.
 
     The columns are ``effect``, and the ``lower`` and ``upper`` ends of its pointwise
-    band. That takes the larger of the plain and the robust standard error: the plain
-    one is too small where the rows are noisier, and the robust one where they are few.
+    band.
     """
     positions = [1 + feature]
     columns = values[:, None]
@@ -80,15 +76,13 @@ def curve_with_band(
     columns = columns - model._exogenous[:, positions].mean(axis=0)
 
     effect = columns @ model.params_["estimate"].to_numpy()[positions]
-    block = np.ix_(positions, positions)
-    std_errors = np.maximum(
-        standard_errors(columns, model.covariance_[block]),
-        standard_errors(columns, model.robust_covariance_[block]),
+    std_errors = standard_errors(
+        columns, model.covariance_[np.ix_(positions, positions)]
     )
-    # The ML variance does not allow for the degrees of freedom that the fit used.
     n_modelled = model._modelled().sum()
     residual_df = n_modelled - len(model.params_)
-    std_errors *= np.sqrt(n_modelled / residual_df)
+    if not model.reml:  # the ML variance ignores what the design uses up
+        std_errors *= np.sqrt(n_modelled / residual_df)
     margin = stats.t.ppf((1 + BAND_LEVEL) / 2, residual_df) * std_errors
     band = {"effect": effect, "lower": effect - margin, "upper": effect + margin}
     return pd.DataFrame(band, index=values)

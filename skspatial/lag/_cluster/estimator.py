@@ -19,7 +19,6 @@ from skspatial._inputs import (
     Table,
     as_modelled,
     check_flag,
-    check_integer,
     check_option,
     check_regression,
     is_integer,
@@ -31,18 +30,18 @@ from skspatial._inputs import (
 )
 from skspatial._report.summary import Summary
 from skspatial._runtime.warning import warn
-from skspatial.exceptions import BiasWarning
 from skspatial.lag._cluster import choices, durbin, effects, groups, report, stored
 from skspatial.lag._cluster.curves import within_range
 from skspatial.lag._cluster.design import Regressors, build_design, of_kind
+from skspatial.lag._cluster.joint import JointTests
 from skspatial.lag._cluster.stages import DEPENDENCES, Stage, Stages, describe_fit
 from skspatial.lag._cluster.tables import (
     bare_estimates,
     estimate_parameters,
     list_estimates,
-    table_of_tests,
 )
 from skspatial.lag._core import (
+    Method,
     check_modelled,
     explain_status,
     lag_of_islands,
@@ -56,9 +55,9 @@ if TYPE_CHECKING:
 class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     """A lag or error model with groups in its mean and in its variance.
 
-    It fits ``y = rho W y + X beta + D delta + u``, ``u = lambda W u + e`` by maximum
-    likelihood. D holds the mean groups' dummies, and e has a variance per group. X can
-    gain the neighbours' features, WX, and splines that let a feature's effect bend.
+    It fits ``y = rho W y + X beta + D delta + u``, ``u = lambda W u + e``. D holds the
+    mean groups' dummies, and e has a variance per group. X can gain the neighbours'
+    features, WX, and splines that let a feature's effect bend.
 
     Parameters
     ----------
@@ -90,13 +89,16 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         bend. Each is a quadratic spline on up to seven quantile knots, or a broken line
         if its values are few or much tied, and is flat beyond the training range.
         Regimes share its bend.
-    reml : bool, default=False
+    reml : bool, default=True
         Whether to fit by restricted maximum likelihood, which allows for the size of
-        the design. Use it with district or unit dummies, where plain maximum likelihood
-        puts rho and lambda too low and the standard errors too small. A plain fit warns
-        when that matters.
+        the design. False is spreg's maximum likelihood, in which district or unit
+        dummies put rho and lambda too low and make the standard errors too small.
+    cov_type : {"robust", "classical"}, default="robust"
+        Whether every standard error and test allows for uneven noise, or takes the
+        model's variances as right, as spreg does.
     row_standardize : bool, default=True
-        Whether each row's weights are scaled to sum to one.
+        Whether each row's weights are scaled to sum to one. A row with no neighbours
+        then takes the average lag.
     max_iter : int, default=100
         The most Newton steps.
     coords : pair of str or int, optional
@@ -109,12 +111,11 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     Attributes
     ----------
     params_ : DataFrame
-        ``estimate``, ``std_error``, ``z``, ``pvalue``, and ``robust_std_error``, which
-        allows for heteroskedasticity. A group's rows are differences from the base
-        group. A scanned cluster's dummy was chosen for being extreme, so it has no z,
-        and its p-value is the scan's.
-    covariance_, robust_covariance_ : ndarray
-        The covariances of the estimates in ``params_``.
+        ``estimate``, ``std_error``, ``z`` and ``pvalue``. A group's rows are
+        differences from the base group. A scanned cluster's dummy was chosen for being
+        extreme, so it has no z, and its p-value is the scan's.
+    covariance_ : ndarray
+        The covariance of the estimates in ``params_``.
     intercept_ : float
     coef_ : ndarray of shape (n_features,)
         With groups, these two are the base group's. A curved feature has the slope of
@@ -124,7 +125,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     variances_ : Series
         The variance of e in each group, at a precision of 1.
     tests_ : DataFrame
-        Chow's Wald tests of the mean groups, the LR test of equal variances, and Wald
+        Chow's Wald tests of the mean groups, a test of equal variances, and Wald
         tests of the features' lags and of each curve's bend.
     residuals_ : ndarray of shape (n_samples,)
         The innovations, e. Our tests examine them rescaled to one variance.
@@ -133,9 +134,9 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     scans_ : list
         The fitted scans, for the mean and then for the variance.
     loglik_, aic_ : float
-        As in spreg, the AIC does not count the first variance. With ``reml`` they are
-        of the plain likelihood at the fitted rho and lambda, so that models with other
-        features can be compared.
+        Those of maximum likelihood, with ``reml`` too, so that models with other
+        features can be compared. As in spreg, the AIC does not count the first
+        variance.
     converged_ : bool
     n_iter_ : int
 
@@ -143,7 +144,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     --------
     ExpansionSLM : Lets rho vary over the map. With ``degree=0`` it is the lag model of
         ``dependence="lag"``, and adds intervals for the impacts and tests of a varying
-        rho. Prefer this class for an error term, groups or robust standard errors.
+        rho. Prefer this class for an error term, groups, curves or lags of features.
     SpregRegressor : The same lag and error models, fitted by spreg. Prefer it for GM
         estimates, higher lags of X or spreg's own report. Its ML is far slower.
     ZoomSLM : Lets every parameter vary smoothly, where this class has sharp groups.
@@ -177,7 +178,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         regimes: Any = False,
         durbin: Any = False,
         curves: Any = False,
-        reml: bool = False,
+        reml: bool = True,
+        cov_type: str = "robust",
         row_standardize: bool = True,
         max_iter: int = 100,
         coords: Any = None,
@@ -192,6 +194,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self.durbin = durbin
         self.curves = curves
         self.reml = reml
+        self.cov_type = cov_type
         self.row_standardize = row_standardize
         self.max_iter = max_iter
         self.coords = coords
@@ -300,8 +303,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             filter=filter_,
             modelled=modelled,
             island_lag=self._island_lag,
-            reml=check_flag("reml", self.reml),
-            max_iter=check_integer("max_iter", self.max_iter, 1),
+            method=Method.of(self),
             verbose=bool(self.verbose),
         )
 
@@ -325,8 +327,6 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         add_errors(quick=False)
         if not self.converged_:
             warn(explain_status(self._status), ConvergenceWarning)
-        if self._bias:
-            warn(self._bias, BiasWarning)
         return self
 
     def _fit_likelihood(
@@ -388,20 +388,18 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         *,
         quick: bool,
     ) -> None:
-        fit = last.fit
-        estimates, self._bias = estimate_parameters(
+        method = replace(stages.method, robust=False) if quick else stages.method
+        estimates = estimate_parameters(
             last,
             stages.regressors,
             stages.dependence,
+            method,
             variances_were_scanned=groups.is_scan(self.variance_groups),
-            reml=stages.reml,
             quick=quick,
         )
-        self.params_, self.covariance_, self.robust_covariance_ = estimates
-        gain = fit.loglik - pooled.fit.loglik
-        self.tests_ = table_of_tests(
-            estimates, last, stages.regressors, variances, gain, reml=stages.reml
-        )
+        self.params_, self.covariance_ = estimates
+        tests = JointTests(last, estimates, method)
+        self.tests_ = tests.table(stages.regressors, variances, pooled)
 
     def _keep_estimates(self, stages: Stages, last: Stage) -> None:
         fit = last.fit
@@ -419,7 +417,6 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self.converged_ = fit.converged
 
         self._status = fit.status
-        self._is_restricted = stages.reml
         self._was_searched = False
         self._y = stages.y
         self._exogenous = last.exogenous
@@ -433,10 +430,11 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
 
     @classmethod
     def _from_format_3(cls, state: dict[str, Any]) -> None:
-        state.update(_bias="", _is_restricted=False, _was_searched=False)
+        state.update(reml=False, _was_searched=False)
 
     @classmethod
     def _from_format_4(cls, state: dict[str, Any]) -> None:
+        state["cov_type"] = "classical"
         if "params_" in state:
             state["_island_lag"] = 0.0
 
@@ -532,16 +530,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             curves=self._curves,
         )
 
-    def _has_lags_or_curves(self) -> bool:
-        return bool(self._curves) or len(of_kind(self._added, "lag")) > 0
-
     def impacts(
-        self,
-        *,
-        by_group: bool = False,
-        robust: bool = False,
-        std_errors: bool = True,
-        pvalues: bool | None = None,
+        self, *, by_group: bool = False, std_errors: bool = True
     ) -> pd.DataFrame:
         """Return the average effect on y of a unit more of each feature.
 
@@ -555,25 +545,14 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         ----------
         by_group : bool, default=False
             Whether to average within each group of ``mean_labels_``.
-        robust : bool, default=False
-            Whether the standard errors allow for heteroskedasticity.
         std_errors : bool, default=True
             Whether to append ``direct_std_error``, ``indirect_std_error`` and
-            ``total_std_error``, by the delta method.
-        pvalues : bool, optional
-            Whether to append ``direct_pvalue``, ``indirect_pvalue`` and
-            ``total_pvalue`` to the standard errors. By default a model with lags of its
-            features or with curves has them.
+            ``total_std_error``, by the delta method, and then the three p-values.
         """
         check_is_fitted(self, "params_")
-        std_errors = check_flag("std_errors", std_errors)
-        if pvalues is None:
-            pvalues = std_errors and self._has_lags_or_curves()
-        if check_flag("pvalues", pvalues) and not std_errors:
-            raise ValueError("pvalues=True needs std_errors=True.")
-        found = effects.impacts(self, std_errors=std_errors, robust=robust)
+        found = effects.impacts(self, std_errors=check_flag("std_errors", std_errors))
         table = found.by_group(self.mean_labels_) if by_group else found.averages()
-        return effects.with_pvalues(table) if pvalues else table
+        return effects.with_pvalues(table) if std_errors else table
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return the training rows with their groups and residuals.

@@ -13,11 +13,10 @@ from skspatial.lag._cluster.effects import (
     BAND_LEVEL,
     curve_with_band,
     impacts,
-    with_pvalues,
 )
 from skspatial.lag._cluster.stages import DEPENDENCES
 from skspatial.lag._cluster.tables import LAGS_TEST, bend_test_name
-from skspatial.lag._core import KINDS, explain_status
+from skspatial.lag._core import KINDS, ROBUST_NOTE, explain_status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -147,7 +146,7 @@ def _params_without_curves(model: "ClusterRegression") -> pd.DataFrame:
 
 def _tested_impacts(model: "ClusterRegression") -> pd.DataFrame:
     """List the impacts with their tests, a line each. Nine columns would not fit."""
-    table = with_pvalues(impacts(model, std_errors=True, robust=False).averages())
+    table = model.impacts()
     spills_over = DEPENDENCES[model.dependence].has_lag or model._lagged
     blocks = {}
     for kind in KINDS if spills_over else ["direct"]:
@@ -162,7 +161,7 @@ def summarize(model: "ClusterRegression") -> Summary:
     facts = {
         "Rows": len(model.residuals_),
         "Dependence": model.dependence or "none",
-        "Method": "REML" if model._is_restricted else "maximum likelihood",
+        "Method": "REML" if model.reml else "maximum likelihood",
         "Innovation RMSE": float(np.sqrt(np.mean(model.residuals_**2))),
         "Log-likelihood": model.loglik_,
         "AIC": model.aic_,
@@ -177,17 +176,16 @@ def summarize(model: "ClusterRegression") -> Summary:
     tests = model.tests_.drop([bend_test_name(name) for name in curves.index])
     if len(tests):
         tables["Tests" if LAGS_TEST in tests.index else "Tests of the groups"] = tests
-    if model._has_lags_or_curves():
+    if model._curves or len(of_kind(model._added, "lag")):
         tables["Average impacts"] = _tested_impacts(model)
     elif DEPENDENCES[model.dependence].has_lag and model._names(model._features):
-        found = impacts(model, std_errors=True, robust=False)
-        tables["Average impacts"] = found.averages()
+        tables["Average impacts"] = impacts(model, std_errors=True).averages()
 
     notes = []
     if not converged:
         notes.append(explain_status(model._status))
-    if model._bias:
-        notes.append(model._bias)
+    if model.cov_type == "robust":
+        notes.append(ROBUST_NOTE)
     if model._was_searched:
         notes.append(
             "A search chose this model and its weights. The standard errors, tests and "

@@ -16,9 +16,9 @@ from skspatial.lag._cluster.design import Regressors, build_design, choose_added
 from skspatial.lag._core import (
     Filter,
     Fit,
+    Method,
     SpatialRegression,
     maximize,
-    maximize_restricted,
     scaled_design,
     without_bias,
 )
@@ -133,19 +133,13 @@ class Stages:
     filter: Filter | None
     modelled: np.ndarray
     island_lag: float
-    reml: bool
-    max_iter: int
+    method: Method
     verbose: bool
 
     def _maximize(self, data: SpatialRegression, caption: str) -> Fit:
         progress = caption if self.verbose else ""
-        fit = maximize(data, max_iter=self.max_iter, progress=progress)
-        if not self.reml:
-            return fit
-        restricted = maximize_restricted(
-            data, fit.rho[0], fit.lambda_, max_iter=self.max_iter
-        )
-        return replace(restricted, n_iter=fit.n_iter + restricted.n_iter)
+        peak = maximize(data, max_iter=self.method.max_iter, progress=progress)
+        return self.method.estimate(data, peak)
 
     def _check_rows(self, n_coefficients: int) -> None:
         n_rows = self.modelled.sum()

@@ -11,7 +11,8 @@ two, ``information`` gives LM tests and covariances, ``impacts`` the effects of 
 features, and ``tables`` what the user reads. ``filter`` does the sparse algebra.
 ``approximations`` spares it some of that on large maps, and ``one_way`` most of it for
 links to the past. ``restricted`` goes on from a fit to REML's, ``correction`` has its
-information, and ``unbiased`` gives the tests its innovations.
+information, and ``unbiased`` gives the tests its innovations. ``echoes`` does the work
+of REML for a rho that varies. ``method`` chooses among these.
 
 design
     Z: a constant, the features, and any columns that the estimator makes from them.
@@ -32,7 +33,7 @@ island
     other rows' average.
 """
 
-from skspatial.lag._core.correction import corrected_information
+from skspatial.lag._core.echoes import information_without_echoes, scoring_step
 from skspatial.lag._core.filter import Filter
 from skspatial.lag._core.impacts import (
     KINDS,
@@ -46,13 +47,14 @@ from skspatial.lag._core.impacts import (
 from skspatial.lag._core.information import (
     Information,
     covariance,
+    design_basis,
     information,
     observed_information,
-    rates,
-    robust_covariance,
+    own_variances,
 )
 from skspatial.lag._core.likelihood import Fit, Profile
-from skspatial.lag._core.newton import maximize, maximize_with_variance
+from skspatial.lag._core.method import Method
+from skspatial.lag._core.newton import maximize
 from skspatial.lag._core.one_way import make_filter
 from skspatial.lag._core.regression import (
     SpatialRegression,
@@ -62,40 +64,44 @@ from skspatial.lag._core.regression import (
     orthonormal,
     scaled_design,
 )
-from skspatial.lag._core.restricted import lost_traces, maximize_restricted
-from skspatial.lag._core.tables import explain_status, parameter_names, parameter_table
+from skspatial.lag._core.tables import (
+    ROBUST_NOTE,
+    explain_status,
+    parameter_names,
+    parameter_table,
+)
 from skspatial.lag._core.unbiased import without_bias
 
 __all__ = [
     "KINDS",
+    "ROBUST_NOTE",
     "Filter",
     "Fit",
     "Impacts",
     "Information",
+    "Method",
     "Multipliers",
     "Profile",
     "SlopePart",
     "SpatialRegression",
     "check_modelled",
     "constant_rho_multipliers",
-    "corrected_information",
     "covariance",
+    "design_basis",
     "explain_status",
     "information",
+    "information_without_echoes",
     "lag_of_islands",
-    "lost_traces",
     "make_filter",
     "maximize",
-    "maximize_restricted",
-    "maximize_with_variance",
     "new_directions",
     "observed_information",
     "orthonormal",
+    "own_variances",
     "parameter_names",
     "parameter_table",
-    "rates",
-    "robust_covariance",
     "scaled_design",
+    "scoring_step",
     "standard_errors",
     "varying_rho_multipliers",
     "without_bias",

@@ -1,9 +1,8 @@
 """A model's score and information, allowing for the rows that its design uses up.
 
-The null of the robust LM test has a coefficient for each feature times each term, so
-its residuals are far from the errors e: they are M e, where M = I - U U' and U is an
-orthonormal basis of the design. The correction is derived here, in the manner of REML.
-The intervals for impacts use it too, and so do the standard errors of a REML fit.
+With many coefficients the residuals are far from the errors e: they are M e, where
+M = I - U U' and U is an orthonormal basis of the design. The correction is derived here
+for the standard errors of a REML fit.
 
 Take rho as known, and G_i = diag(q_i) W A⁻¹. Then G_i y in the score for gamma_i stands
 for G_i (X beta + e), and with fitted values in place of X beta the score's numerator is
@@ -15,7 +14,7 @@ the second has mean sigma² tr(B_i), where B_i = M G_i M, and two such forms hav
 covariance sigma⁴ [tr(B_i B_j) + tr(B_i' B_j)]. So B_i replaces G_i in every trace and
 diagonal. Likewise a squared residual has mean sigma² M_rr, so row r has M_rr degrees of
 freedom and not one. Taking M_rr for the variance's information too ignores the
-covariance between squared residuals; ``tests.simulations.lag`` checks the test's size.
+covariance between squared residuals; ``tests.simulations.reml`` checks the coverage.
 """
 
 import numpy as np
@@ -26,7 +25,6 @@ from skspatial.lag._core.information import (
     assemble,
     design_basis,
     exact_traces,
-    shared_with_groups,
 )
 from skspatial.lag._core.likelihood import Fit
 from skspatial.lag._core.regression import SpatialRegression, unit_terms
@@ -77,38 +75,14 @@ def lost_to_design(
     return one_sided @ one_sided.T - two_sided @ two_sided.T / 2, diagonals
 
 
-def _shared_with_drift(
-    terms: np.ndarray, diagonals: np.ndarray, degrees_of_freedom: np.ndarray
-) -> np.ndarray:
-    """Return the part of the traces that a log variance linear in the terms takes.
-
-    It has the information Q'DQ / 2, where D holds each row's degrees of freedom, and
-    shares Q' diag(G_i) with gamma.
-    """
-    of_variance = terms.T @ (terms * degrees_of_freedom[:, None]) / 2
-    shared = terms.T @ diagonals
-    return shared.T @ np.linalg.solve(of_variance, shared)
-
-
 def corrected_information(
-    data: SpatialRegression, fit: Fit, terms: np.ndarray, *, variance_drifts: bool
+    data: SpatialRegression, fit: Fit, *, robust: bool
 ) -> Information:
-    """Return the corrected score and information.
-
-    With ``variance_drifts``, the fit's log variance is linear in the terms.
-    """
-    terms = unit_terms(terms)
+    """Return the corrected score and information, at a fit with REML's variances."""
+    terms = unit_terms(data.terms)
     basis, to_beta = design_basis(data, fit)
     plain = exact_traces(data, fit, terms)
     lost_products, lost_diagonals = lost_to_design(data, fit, basis, terms)
-    diagonals = plain.diagonals - lost_diagonals
-    degrees_of_freedom = data.modelled - (basis**2).sum(axis=1)
-    if variance_drifts:
-        shared = _shared_with_drift(terms, diagonals, degrees_of_freedom)
-    else:
-        shared = shared_with_groups(data, diagonals, degrees_of_freedom)
-    products = plain.products - lost_products - shared
-    traces = Traces(products, diagonals, plain.lag_diagonal)
-    squares = np.sum((fit.residuals / fit.std)[data.modelled] ** 2)
-    sigma2 = squares / degrees_of_freedom.sum()
-    return assemble(data, fit, terms, traces, (basis, to_beta), sigma2)
+    traces = Traces(plain.products - lost_products, plain.diagonals - lost_diagonals)
+    freedom = data.modelled - (basis**2).sum(axis=1)
+    return assemble(data, fit, terms, traces, (basis, to_beta), freedom, robust=robust)

@@ -24,7 +24,7 @@ from skspatial.lag._core.likelihood import Fit
 from skspatial.lag._core.regression import SpatialRegression, unit_terms
 
 
-def _inverse(matrix: np.ndarray) -> np.ndarray:
+def inverse(matrix: np.ndarray) -> np.ndarray:
     """Invert an information matrix. On the admissible region's edge it may be NaN."""
     if not np.isfinite(matrix).all():
         return np.full(matrix.shape, np.nan)
@@ -43,61 +43,47 @@ class Information:
     terms : ndarray of shape (n, m)
         What gamma multiplies. They are orthogonal, and may go beyond the fit's own.
     score : ndarray of shape (p,)
-    traces : ndarray of shape (p, p)
-        The information's traces, less what the variances account for.
-    basis : ndarray of shape (n, k)
-        Orthonormal columns that span BZ. ``to_beta`` turns their coefficients into Z's.
-    absorbed, unabsorbed : ndarray of shape (k, p) and (n, p)
-        The coefficients of each m_i on the basis, and what is left of it.
-    lag_diagonal : ndarray of shape (n,)
-        The diagonal of G.
-    sigma2 : float
-        The residuals' variance in these units: 1, but for degrees of freedom.
+    curvature : ndarray of shape (p, p)
+        How fast the score falls with the parameters.
+    noise : ndarray of shape (k + p, k + p)
+        The covariance of the errors' coefficients on an orthonormal basis of BZ, and
+        then of the score. ``to_beta`` turns such coefficients into Z's.
+    absorbed : ndarray of shape (k, p)
+        The coefficients of each m_i on that basis.
     """
 
     terms: np.ndarray
     score: np.ndarray
-    traces: np.ndarray
-    basis: np.ndarray
+    curvature: np.ndarray
+    noise: np.ndarray
     to_beta: np.ndarray
     absorbed: np.ndarray
-    unabsorbed: np.ndarray
-    lag_diagonal: np.ndarray
-    sigma2: float
 
-    def inverse(self, size: int) -> np.ndarray:
-        """Return the covariance of the first ``size`` parameters, given the rest."""
-        left = self.unabsorbed[:, :size]
-        return _inverse(self.traces[:size, :size] + left.T @ left / self.sigma2)
+    def step(self) -> np.ndarray:
+        """Return one scoring step."""
+        return inverse(self.curvature) @ self.score
 
-    def step(self, size: int) -> np.ndarray:
-        """Return one scoring step in the first ``size`` parameters."""
-        return self.inverse(size) @ self.score[:size]
-
-    def rho_step(self) -> np.ndarray:
-        """Return how one scoring step in all the terms moves each row's rho."""
-        return self.terms @ self.step(self.terms.shape[1])
-
-    def lagrange_multiplier(self, null_size: int, size: int) -> float:
-        """Test the terms from ``null_size`` up to ``size``.
+    def lagrange_multiplier(self, null_size: int) -> float:
+        """Test the terms after the first ``null_size``.
 
         This is equation 13 of López et al. (2009), in Neyman's C(alpha) form, which
         stays valid if the null's own scores are not exactly zero.
         """
-        of_all = self.score[:size] @ self.step(size)
-        of_null = self.score[:null_size] @ self.step(null_size)
-        return max(float(of_all - of_null), 0.0)
+        null = slice(null_size)
+        tested = slice(null_size, None)
+        shared = self.curvature[tested, null] @ inverse(self.curvature[null, null])
+        to_own_part = np.hstack([-shared, np.eye(len(shared))])
+        k = len(self.to_beta)
+        variance = to_own_part @ self.noise[k:, k:] @ to_own_part.T
+        score = to_own_part @ self.score
+        return max(float(score @ inverse(variance) @ score), 0.0)
 
 
 class Traces(NamedTuple):
-    """``products`` is tr(G_i G_j) + tr(G_i' G_j), and ``diagonals`` has each diag(G_i).
-
-    ``lag_diagonal`` is the diagonal of G itself.
-    """
+    """``products`` is tr(G_i G_j) + tr(G_i' G_j). ``diagonals`` has each diag(G_i)."""
 
     products: np.ndarray
     diagonals: np.ndarray
-    lag_diagonal: np.ndarray
 
 
 def _one_filters_traces(
@@ -115,17 +101,17 @@ def _one_filters_traces(
 def exact_traces(data: SpatialRegression, fit: Fit, terms: np.ndarray) -> Traces:
     """Return the traces of the terms of rho, and then of any lambda."""
     n = len(data.y)
-    traces = Traces(np.empty((0, 0)), np.empty((n, 0)), np.zeros(n))
+    traces = Traces(np.empty((0, 0)), np.empty((n, 0)))
     if data.has_lag:
         of_g, square, transposed = _one_filters_traces(data, fit, fit.rho, terms)
-        traces = Traces(square + transposed, terms * of_g[:, None], of_g)
+        traces = Traces(square + transposed, terms * of_g[:, None])
     if not data.has_error:
         return traces
 
     lambdas = np.full(n, fit.lambda_)
     of_h, square, transposed = _one_filters_traces(data, fit, lambdas, np.ones((n, 1)))
     if not data.has_lag:
-        return Traces(square + transposed, of_h[:, None], traces.lag_diagonal)
+        return Traces(square + transposed, of_h[:, None])
 
     # With a constant rho, G - H is (rho - lambda) G H, which gives tr(GH).
     gap = fit.rho[0] - fit.lambda_
@@ -138,8 +124,8 @@ def exact_traces(data: SpatialRegression, fit: Fit, terms: np.ndarray) -> Traces
     )
     mixed += np.sum(covariances / fit.std**2)
     products = block_diag(traces.products, square + transposed)
-    products[0, 1] = products[1, 0] = terms[0, 0] * mixed  # the one term is 1 or -1
-    return Traces(products, np.column_stack([traces.diagonals, of_h]), of_g)
+    products[0, 1] = products[1, 0] = mixed
+    return Traces(products, np.column_stack([traces.diagonals, of_h]))
 
 
 def _standardized(data: SpatialRegression, fit: Fit, columns: np.ndarray) -> np.ndarray:
@@ -147,6 +133,11 @@ def _standardized(data: SpatialRegression, fit: Fit, columns: np.ndarray) -> np.
     if data.has_error:
         columns = columns - fit.lambda_ * data.lag(columns)
     return columns * (data.modelled / fit.std)[:, None]
+
+
+def standardized_residuals(data: SpatialRegression, fit: Fit) -> np.ndarray:
+    """Divide each residual by its deviation, and zero those of rows not modelled."""
+    return fit.residuals * data.modelled / fit.std
 
 
 def rates(
@@ -179,10 +170,10 @@ def rates(
 def design_basis(data: SpatialRegression, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """Return the ``basis`` and ``to_beta`` of an ``Information``."""
     basis, triangle = np.linalg.qr(_standardized(data, fit, data.design))
-    return basis, _inverse(triangle)
+    return basis, inverse(triangle)
 
 
-def shared_with_groups(
+def _shared_with_groups(
     data: SpatialRegression, diagonals: np.ndarray, degrees_of_freedom: np.ndarray
 ) -> np.ndarray:
     """Return the part of the traces that the groups' variances account for."""
@@ -194,55 +185,92 @@ def shared_with_groups(
     return 2 * (sums / sizes) @ sums.T
 
 
+def own_variances(fit: Fit, freedom: np.ndarray) -> np.ndarray:
+    """Estimate each row's variance from its own residual, in units of the fit's.
+
+    ``freedom`` is each row's degrees of freedom. One less the leverage gives HC2. A row
+    with none, as when it has a dummy to itself, shows nothing, and takes the fit's.
+    """
+    squares = (fit.residuals / fit.std) ** 2
+    return np.divide(squares, freedom, out=np.ones(len(squares)), where=freedom > 1e-8)
+
+
+def _robust_noise(
+    data: SpatialRegression, linear: np.ndarray, traces: np.ndarray, own: np.ndarray
+) -> np.ndarray:
+    """Return the ``noise`` of an ``Information``, if rows have their ``own`` variances.
+
+    The score's linear part takes White's form. Its quadratic part, whose variance is
+    the traces, grows by how far linked rows' variances move together. It never
+    shrinks: a few outliers seem to make it do so, but they sway the score as much.
+    """
+    noise = linear.T @ (linear * own[:, None])
+    if traces.size:
+        strength = data.known_filter.w.power(2)
+        growth = own @ (strength @ own) / strength.sum()
+        noise[-len(traces) :, -len(traces) :] += max(growth, 1) * traces
+    return noise
+
+
 def assemble(
     data: SpatialRegression,
     fit: Fit,
     terms: np.ndarray,
     traces: Traces,
     design: tuple[np.ndarray, np.ndarray],
-    sigma2: float = 1.0,
+    freedom: np.ndarray,
+    *,
+    robust: bool,
 ) -> Information:
-    """Join traces, with the variances partialled out, to the rest of the information.
+    """Join the traces to the rest of the information.
 
-    ``design`` is what ``design_basis`` returns.
+    ``design`` is what ``design_basis`` returns, and ``freedom`` has each row's degrees
+    of freedom. A ``robust`` noise allows for heteroskedasticity.
     """
     basis, to_beta = design
     observed, expected = rates(data, fit, terms)
     absorbed = basis.T @ expected
-    residuals = fit.residuals * data.modelled / fit.std
+    unabsorbed = expected - basis @ absorbed
     # Rounding leaves a trace of the design in them, which a y far from zero magnifies.
-    residuals = residuals_on(residuals, basis)
+    residuals = residuals_on(standardized_residuals(data, fit), basis)
+    products = traces.products - _shared_with_groups(data, traces.diagonals, freedom)
+    curvature = products + unabsorbed.T @ unabsorbed
+    if robust:
+        linear = np.hstack([basis, unabsorbed])
+        noise = _robust_noise(data, linear, products, own_variances(fit, freedom))
+    else:
+        noise = block_diag(np.eye(len(to_beta)), curvature)
     return Information(
         terms=terms,
-        score=observed.T @ residuals / sigma2 - traces.diagonals.sum(axis=0),
-        traces=traces.products,
-        basis=basis,
+        score=observed.T @ residuals - traces.diagonals.sum(axis=0),
+        curvature=curvature,
+        noise=noise,
         to_beta=to_beta,
         absorbed=absorbed,
-        unabsorbed=expected - basis @ absorbed,
-        lag_diagonal=traces.lag_diagonal,
-        sigma2=sigma2,
     )
 
 
 def information(
-    data: SpatialRegression, fit: Fit, terms: np.ndarray | None = None
+    data: SpatialRegression,
+    fit: Fit,
+    terms: np.ndarray | None = None,
+    *,
+    robust: bool = False,
 ) -> Information:
-    """Return the score and information at a fit.
+    """Return the score and information of maximum likelihood at a fit.
 
     For an LM test pass ``terms``: those of the fit, and then those to be tested.
     """
     terms = unit_terms(data.terms if terms is None else terms)
     traces = exact_traces(data, fit, terms)
-    shared = shared_with_groups(data, traces.diagonals, data.modelled)
-    traces = traces._replace(products=traces.products - shared)
-    return assemble(data, fit, terms, traces, design_basis(data, fit))
+    design = design_basis(data, fit)
+    return assemble(data, fit, terms, traces, design, data.modelled, robust=robust)
 
 
 def observed_information(data: SpatialRegression, fit: Fit) -> Information:
     """Return the curvature that a climb ended on, which needs no sparse inverse.
 
-    It gives plain covariances near the expected information's, and no LM test.
+    It gives classical covariances near the expected information's, and no LM test.
     """
     terms = unit_terms(data.terms)
     basis, to_beta = design_basis(data, fit)
@@ -250,66 +278,23 @@ def observed_information(data: SpatialRegression, fit: Fit) -> Information:
     return Information(
         terms=terms,
         score=np.zeros(len(fit.hessian)),
-        traces=-fit.hessian,
-        basis=basis,
+        curvature=-fit.hessian,
+        noise=block_diag(np.eye(len(to_beta)), -fit.hessian),
         to_beta=to_beta,
         absorbed=basis.T @ observed,
-        unabsorbed=np.zeros(observed.shape),
-        lag_diagonal=np.empty(0),
-        sigma2=1.0,
-    )
-
-
-def _to_estimates(data: SpatialRegression, info: Information) -> np.ndarray:
-    """Return the matrix that gives (beta, gamma, lambda) from two independent parts.
-
-    The parts are the coefficients on ``info.basis`` at the true dependence, and the
-    spatial parameters in ``info.terms``.
-    """
-    to_spatial = data.gamma_of(info.terms[:, : data.terms.shape[1]])
-    if data.has_error:
-        to_spatial = block_diag(to_spatial, 1) if data.has_lag else np.ones((1, 1))
-    size = len(to_spatial)
-    return np.block(
-        [
-            [info.to_beta, -info.to_beta @ info.absorbed[:, :size]],
-            [np.zeros((size, len(info.to_beta))), to_spatial],
-        ]
     )
 
 
 def covariance(data: SpatialRegression, info: Information) -> np.ndarray:
     """Return the covariance of beta, the coefficients of ``data.terms``, and lambda."""
-    to_estimates = _to_estimates(data, info)
-    k = len(info.to_beta)
-    of_parts = np.eye(len(to_estimates)) * info.sigma2
-    of_parts[k:, k:] = info.inverse(len(to_estimates) - k)
-    return to_estimates @ of_parts @ to_estimates.T
-
-
-def robust_covariance(
-    data: SpatialRegression, fit: Fit, info: Information, *, restricted: bool = False
-) -> np.ndarray:
-    """Return the same covariance as a sandwich, which allows for heteroskedasticity.
-
-    The score's linear part takes White's form. Its quadratic part, whose variance is
-    the traces, grows by how far linked rows' squared residuals move together. For a
-    ``restricted`` fit each square is divided by one less its leverage, as in HC2.
-    """
-    k = len(info.to_beta)
-    squares = np.where(data.modelled, fit.residuals / fit.std, 1) ** 2
-    if restricted:
-        room = 1 - (info.basis**2).sum(axis=1)
-        # A row that has a dummy to itself shows nothing of its variance.
-        squares = np.divide(squares, room, out=np.ones(len(room)), where=room > 1e-8)
-    linear = np.hstack([info.basis, info.unabsorbed])
-    meat = linear.T @ (linear * squares[:, None])
-    if data.has_lag or data.has_error:
-        strength = data.known_filter.w.power(2)
-        growth = squares @ (strength @ squares) / strength.sum()
-        meat[k:, k:] += growth * info.traces
-
-    bread = np.eye(len(meat))
-    bread[k:, k:] = info.inverse(len(meat) - k)
-    bread = _to_estimates(data, info) @ bread
-    return bread @ meat @ bread.T
+    to_spatial = data.gamma_of(info.terms)
+    if data.has_error:
+        to_spatial = block_diag(to_spatial, 1) if data.has_lag else np.ones((1, 1))
+    to_step = inverse(info.curvature)
+    influence = np.block(
+        [
+            [info.to_beta, -info.to_beta @ info.absorbed @ to_step],
+            [np.zeros((len(to_step), len(info.to_beta))), to_spatial @ to_step],
+        ]
+    )
+    return influence @ info.noise @ influence.T

@@ -159,6 +159,10 @@ class Profile:
         resized._sizes = sizes
         return resized
 
+    def restricted(self) -> Self:
+        """Return this likelihood with REML's degrees of freedom for one variance."""
+        return self.with_sizes(self._sizes - self.data.design.shape[1])
+
     @property
     def _determinant(self) -> Filter | RoughDeterminant:
         return self._rough or self.data.known_filter

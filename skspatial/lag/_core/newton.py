@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from skspatial._numerics.projection import project_on
-from skspatial.lag._core.approximations import is_constant
 from skspatial.lag._core.likelihood import Fit, Point, Profile
-from skspatial.lag._core.regression import SpatialRegression, orthonormal
+from skspatial.lag._core.regression import SpatialRegression
 
 # A step that promises less than this gain in the log-likelihood is the last.
 LEAST_GAIN = 1e-6
@@ -37,12 +35,23 @@ def uphill_step(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
     return vectors @ (vectors.T @ gradient / curvature)
 
 
-def _take_step(profile: Profile, point: Point, step: np.ndarray) -> Point | None:
-    """Halve a step until it is admissible and loses nothing. None if it never is."""
+def take_step(
+    profile: Profile,
+    point: Point,
+    step: np.ndarray,
+    slope: float = 0.0,
+    curvature: float = 0.0,
+) -> Point | None:
+    """Halve a step until it is admissible and loses nothing. None if it never is.
+
+    ``slope`` and ``curvature`` are those, along the step, of anything that is added to
+    the likelihood.
+    """
     least = point.loglik - 1e-12 * abs(point.loglik)  # allowing for rounding
     for halvings in range(MOST_HALVINGS):
-        trial = profile.at(point.parameters + step / 2**halvings)
-        if trial.loglik >= least:
+        share = 0.5**halvings
+        trial = profile.at(point.parameters + share * step)
+        if trial.loglik + slope * share + curvature * share**2 / 2 >= least:
             return trial
     return None
 
@@ -56,7 +65,7 @@ def _climb(
         gradient, hessian = profile.slopes(point)
         step = np.zeros(len(gradient))
         step[free] = uphill_step(gradient[free], hessian[np.ix_(free, free)])
-        moved = _take_step(profile, point, step)
+        moved = take_step(profile, point, step)
         if moved is not None:
             point = moved
         if gradient @ step < LEAST_GAIN:
@@ -73,8 +82,7 @@ def _guess_peak(profile: Profile, first: Point, alone: int) -> Point | None:
     has no peak.
     """
     data = profile.data
-    rho_varies = data.has_lag and not is_constant(data.terms)
-    if rho_varies or data.known_filter.is_small:
+    if data.rho_varies or data.known_filter.is_small:
         return None
     no_bar = tqdm(disable=True)
     guess = _climb(profile.roughly(), first, [alone], _MOST_ROUGH_STEPS, no_bar)
@@ -137,39 +145,3 @@ def maximize(
     best = max(climbs, key=lambda climb: round(climb.point.loglik, 6))
     fit = profile.to_fit(best.point, best.status, best.n_iter)
     return replace(fit, hessian=best.hessian)
-
-
-def _leverage(design: np.ndarray) -> np.ndarray:
-    """Return each row's leverage in a design whose columns are nearly orthogonal."""
-    inverse = np.linalg.pinv(design.T @ design, hermitian=True)
-    return np.einsum("ij,ij->i", design @ inverse, design)
-
-
-def maximize_with_variance(
-    data: SpatialRegression, variance_terms: np.ndarray, *, progress: str = ""
-) -> Fit:
-    """Fit a lag model whose log variance is linear in ``variance_terms``.
-
-    Scoring steps for the variance alternate with fits at that variance. Squared
-    residuals are set against one less their leverage, as in REML, so that a flexible
-    mean cannot drive a corner's variance to zero.
-    """
-    modelled = data.modelled
-    variance_basis = orthonormal(variance_terms * modelled[:, None])
-    log_variance = np.zeros(len(data.y))
-    with tqdm(desc=progress, unit=" fits", disable=not progress) as bar:
-        fit = maximize(data)
-        for _ in range(50):
-            bar.update()
-            weight = modelled / fit.std
-            expected = modelled - _leverage(data.design * weight[:, None])
-            squares = (fit.residuals * weight) ** 2
-            excess = squares * expected.sum() / squares.sum() - expected
-            step = project_on(excess, variance_basis)
-            largest = np.abs(step).max()
-            if largest < 1e-3:
-                break
-            log_variance += step / max(1, largest)
-            weighted = replace(data, precision=np.exp(-log_variance))
-            fit = maximize(weighted, start=fit.rho)
-    return fit

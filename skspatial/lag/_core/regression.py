@@ -85,6 +85,11 @@ class SpatialRegression:
         return self.terms.shape[1] > 0
 
     @property
+    def rho_varies(self) -> bool:
+        """Whether rho has terms beside the constant."""
+        return self.terms.shape[1] > 1
+
+    @property
     def known_filter(self) -> Filter:
         """The filter of a model that has a lag or an error term."""
         assert self.filter is not None
@@ -181,9 +186,10 @@ def orthonormal(columns: np.ndarray) -> np.ndarray:
 def unit_terms(terms: np.ndarray) -> np.ndarray:
     """Make terms orthogonal, each with a mean square of one.
 
-    Their coefficients are then on the scale of rho, and so of lambda.
+    Their coefficients then have the scale and the sign of rho, and so of lambda.
     """
-    return orthonormal(terms) * np.sqrt(len(terms))
+    basis, triangle = np.linalg.qr(terms)
+    return basis * np.copysign(np.sqrt(len(terms)), triangle.diagonal())
 
 
 def new_directions(columns: np.ndarray, basis: np.ndarray | None = None) -> list[int]:

@@ -15,8 +15,8 @@ import numpy as np
 
 from skspatial.lag._core.correction import spread_once
 from skspatial.lag._core.information import design_basis
-from skspatial.lag._core.likelihood import Fit, Point, Profile
-from skspatial.lag._core.newton import LEAST_GAIN, MOST_HALVINGS, uphill_step
+from skspatial.lag._core.likelihood import Fit, Profile
+from skspatial.lag._core.newton import LEAST_GAIN, take_step, uphill_step
 from skspatial.lag._core.regression import SpatialRegression
 
 # Variances have settled once no leverage moves by more than this share of its group.
@@ -31,16 +31,13 @@ def spatial_values(data: SpatialRegression, fit: Fit) -> list[np.ndarray]:
     return values
 
 
-def lost_traces(data: SpatialRegression, fit: Fit, basis: np.ndarray) -> np.ndarray:
-    """Return tr(U'G U) for rho and then lambda, by which their scores fall short."""
-    spread = [spread_once(data, fit, own, basis) for own in spatial_values(data, fit)]
-    return np.array([np.vdot(basis, each) for each in spread])
-
-
 def _adjustment(
     data: SpatialRegression, fit: Fit, basis: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return ``lost_traces``, and how fast each grows with its own parameter."""
+    """Return tr(U'G U) for rho and then lambda, and how fast each grows with its own.
+
+    The scores of maximum likelihood fall short by these traces.
+    """
     traces = []
     slopes = []
     if data.has_lag:
@@ -55,37 +52,16 @@ def _adjustment(
     return np.array(traces), np.array(slopes)
 
 
-def _take_step(
-    profile: Profile,
-    point: Point,
-    step: np.ndarray,
-    traces: np.ndarray,
-    slopes: np.ndarray,
-) -> Point | None:
-    """Halve a step until it is admissible and loses nothing. None if it never is."""
-    least = point.loglik - 1e-12 * abs(point.loglik)  # allowing for rounding
-    for halvings in range(MOST_HALVINGS):
-        move = step / 2**halvings
-        trial = profile.at(point.parameters + move)
-        if trial.loglik + move @ (traces + slopes * move / 2) >= least:
-            return trial
-    return None
-
-
 def maximize_restricted(
     data: SpatialRegression, rho: float, lambda_: float, *, max_iter: int = 100
 ) -> Fit:
     """Climb from some estimates, such as those of maximum likelihood.
 
-    The fit's ``loglik`` is the plain likelihood's at the new rho and lambda, since
-    restricted ones of different designs cannot be compared. Its ``hessian`` is the
-    restricted likelihood's, in rho and then lambda.
+    The fit's ``hessian`` is the restricted likelihood's, and its ``loglik`` is NaN,
+    since restricted likelihoods of different designs cannot be compared.
     """
     plain = Profile(data)
     parameters = plain.parameters_of(np.full(len(data.y), rho))
-    signs = np.ones(len(parameters))
-    if data.has_lag:
-        signs[0] = plain.terms[0, 0]  # the one term is 1 or -1
     if data.has_error:
         parameters[-1] = lambda_
     point = plain.at(parameters * (1 - 1e-9))
@@ -114,11 +90,11 @@ def maximize_restricted(
         if len(parameters):
             traces, slopes = _adjustment(data, fit, basis)
             gradient, hessian = profile.slopes(point)
-            gradient += signs * traces
+            gradient += traces
             hessian += np.diag(slopes)
             step = uphill_step(gradient, hessian)
             gain = gradient @ step
-            moved = _take_step(profile, point, step, signs * traces, slopes)
+            moved = take_step(profile, point, step, traces @ step, slopes @ step**2)
             if moved is None:
                 status = "boundary"
             else:
@@ -127,5 +103,4 @@ def maximize_restricted(
             status = "converged"
 
     fit = profile.to_fit(point, status, n_iter)
-    loglik = plain.at(point.parameters).loglik
-    return replace(fit, loglik=loglik, hessian=hessian * np.outer(signs, signs))
+    return replace(fit, loglik=np.nan, hessian=hessian)

@@ -16,6 +16,7 @@ _REASONS = {
     "unsettled variances": ": the groups' variances did not settle. Merge the smallest "
     "variance groups with others.",
 }
+ROBUST_NOTE = "The standard errors and tests allow for uneven noise."
 
 
 def explain_status(status: str) -> str:
@@ -34,20 +35,12 @@ def parameter_names(features: list[str], others: list[str]) -> list[str]:
     return ["intercept", *slopes, *others]
 
 
-def _std_errors(covariance: np.ndarray) -> np.ndarray:
-    """Return the roots of the diagonal. A fit that failed may leave it unusable."""
-    variances = covariance.diagonal()
-    return np.sqrt(np.where(variances > 0, variances, np.nan))
-
-
 def parameter_table(
-    names: list[str],
-    estimates: np.ndarray,
-    covariance: np.ndarray,
-    robust_covariance: np.ndarray | None = None,
+    names: list[str], estimates: np.ndarray, covariance: np.ndarray
 ) -> pd.DataFrame:
     """Return the estimates with their standard errors and two-sided normal tests."""
-    std_errors = _std_errors(covariance)
+    variances = covariance.diagonal()  # a fit that failed may leave them unusable
+    std_errors = np.sqrt(np.where(variances > 0, variances, np.nan))
     z = estimates / std_errors
     columns = {
         "estimate": estimates,
@@ -55,6 +48,4 @@ def parameter_table(
         "z": z,
         "pvalue": 2 * stats.norm.sf(np.abs(z)),
     }
-    if robust_covariance is not None:
-        columns["robust_std_error"] = _std_errors(robust_covariance)
     return pd.DataFrame(columns, index=names)

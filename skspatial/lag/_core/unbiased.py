@@ -12,7 +12,7 @@ from skspatial._inputs import FittedModel
 from skspatial._numerics.projection import column_basis, residuals_on
 from skspatial._runtime.shared import Shared
 from skspatial.lag._core.correction import spread_once
-from skspatial.lag._core.information import design_basis, rates
+from skspatial.lag._core.information import design_basis, rates, standardized_residuals
 from skspatial.lag._core.likelihood import Fit
 from skspatial.lag._core.one_way import make_filter
 from skspatial.lag._core.regression import SpatialRegression
@@ -107,7 +107,7 @@ def without_bias(
         return model
     basis, _ = design_basis(data, fit)
     observed, expected = rates(data, fit, data.terms)
-    residuals = fit.residuals * data.modelled / fit.std
+    residuals = standardized_residuals(data, fit)
     # At the fit's estimates, its own scores equal their expectations.
     usual_scores = observed.T @ residuals
     moves = observed - np.outer(residuals, usual_scores) / (residuals @ residuals)

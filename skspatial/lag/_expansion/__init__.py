@@ -2,7 +2,7 @@
 
 ``estimator`` reads X. ``terms`` makes the columns Q from the indicators. ``degrees``
 has ``_core`` fit models of rising degree and tests them against each other, and
-``trend`` looks for a drifting intercept that rho may be standing in for. ``report``
+``drift`` lets the intercept and the slopes drift as rho does. ``report``
 presents the chosen fit, ``intervals`` gives its impacts' intervals, and ``stored``
 recovers what the oldest pickles lack.
 

@@ -7,83 +7,64 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial.lag._core import (
-    Fit,
-    Information,
-    SpatialRegression,
-    information,
-    maximize,
-)
-from skspatial.lag._expansion.trend import intercept_drifts, with_trend
+from skspatial.lag._core import Fit, Method, SpatialRegression, maximize
+from skspatial.lag._expansion.drift import null_model, scores
 
 _TEST_COLUMNS = ["null_degree", "degree", "df", "lm", "lm_pvalue", "lr", "lr_pvalue"]
 
 
 @dataclass
 class NestedFits:
-    """Fits of each degree, made when asked for, each started from the one below.
+    """Fits of each degree by maximum likelihood, made when asked for.
 
     ``base`` is the model with one rho and no trend. ``terms`` rise in degree, and
-    ``sizes[d]`` counts those up to degree d.
-
-    A model is named by the ``degree`` of its rho and the ``trend_degree`` of its
-    intercept. The second counts only with ``trend``. Both sides of a test take the
-    trend of the larger model, so that the test is free of the origin of y.
+    ``sizes[d]`` counts those up to degree d. The null of a test takes the trend of the
+    larger model, so that the test is free of the origin of y.
     """
 
     base: SpatialRegression
     terms: np.ndarray
     sizes: list[int]
     trend: bool
-    max_iter: int
+    method: Method
     verbose: bool
-    _fits: dict[tuple[int, int], Fit] = field(default_factory=dict)
-    _informations: dict[tuple[int, int], Information] = field(default_factory=dict)
+    _fits: dict[tuple[int, int, bool], Fit] = field(default_factory=dict)
+    _statistics: dict[tuple[int, int], float] = field(default_factory=dict)
 
     def _terms(self, degree: int) -> np.ndarray:
         return self.terms[:, : self.sizes[degree]]
 
-    def _key(self, degree: int, trend_degree: int) -> tuple[int, int]:
-        return degree, trend_degree if self.trend else 0
-
-    def model(
-        self, degree: int, trend_degree: int
-    ) -> tuple[SpatialRegression, list[int]]:
-        """Return a model, and the positions of the terms that are in its design."""
+    def _model(self, degree: int, drift: int, robust: bool) -> SpatialRegression:
+        """Return a model whose design drifts with the terms of the degree ``drift``."""
         data = self.base.with_lag(self._terms(degree))
-        if not self.trend:
-            return data, []
-        return with_trend(data, self._terms(trend_degree))
+        return null_model(data, self._terms(drift), trend=self.trend, robust=robust)
 
-    def fit(self, degree: int, trend_degree: int) -> Fit:
-        """Return a model's fit."""
-        key = self._key(degree, trend_degree)
-        if key not in self._fits:
-            start = None
-            if degree > 0:
-                start = self.fit(degree - 1, trend_degree).rho
-            data, _ = self.model(degree, trend_degree)
-            progress = f"Degree {degree}" if self.verbose else ""
-            self._fits[key] = maximize(
-                data, start=start, max_iter=self.max_iter, progress=progress
+    def fit(self, degree: int, drift: int, robust: bool = False) -> Fit:
+        """Return such a model's fit, which starts from that of the degree below."""
+        if (degree, drift, robust) not in self._fits:
+            start = self.fit(degree - 1, drift, robust).rho if degree else None
+            self._fits[degree, drift, robust] = maximize(
+                self._model(degree, drift, robust),
+                start=start,
+                max_iter=self.method.max_iter,
+                progress=f"Degree {degree}" if self.verbose else "",
             )
-        return self._fits[key]
+        return self._fits[degree, drift, robust]
 
-    def information(self, degree: int, trend_degree: int) -> Information:
-        """Return the information at a fit, for all the terms that it is tested on."""
-        key = self._key(degree, trend_degree)
-        if key not in self._informations:
-            data, _ = self.model(degree, trend_degree)
-            terms = self._terms(trend_degree) if self.trend else self.terms
-            fit = self.fit(degree, trend_degree)
-            self._informations[key] = information(data, fit, terms)
-        return self._informations[key]
+    def _lagrange_multiplier(self, null: int, degree: int) -> float:
+        if (null, degree) not in self._statistics:
+            robust = self.method.robust
+            data = self._model(null, degree, robust)
+            fit = self.fit(null, degree, robust)
+            info = scores(data, fit, self._terms(degree), robust=robust)
+            self._statistics[null, degree] = info.lagrange_multiplier(self.sizes[null])
+        return self._statistics[null, degree]
 
     def tests(self, highest_fitted: int) -> pd.DataFrame:
         """Return the tests that need no fit above this degree.
 
         A degree that adds no term, as degree 2 adds none to regimes, is the model below
-        it, and so has no test.
+        it, and so has no test. The likelihood ratio has no robust form.
         """
         sizes = self.sizes
         distinct = [0] + [d for d in range(1, len(sizes)) if sizes[d] > sizes[d - 1]]
@@ -92,15 +73,16 @@ class NestedFits:
             if null > highest_fitted:
                 continue
             df = sizes[degree] - sizes[null]
-            info = self.information(null, degree)
-            lm = info.lagrange_multiplier(sizes[null], sizes[degree])
+            lm = self._lagrange_multiplier(null, degree)
             lr = np.nan
-            if degree <= highest_fitted:
+            if degree <= highest_fitted and not self.method.robust:
                 gain = self.fit(degree, degree).loglik - self.fit(null, degree).loglik
                 lr = max(2 * gain, 0)
             lm_pvalue, lr_pvalue = stats.chi2.sf([lm, lr], df)
             rows.append((null, degree, df, lm, lm_pvalue, lr, lr_pvalue))
         table = pd.DataFrame(rows, columns=_TEST_COLUMNS)
+        if self.method.robust:
+            table = table.drop(columns=["lr", "lr_pvalue"])
         return table.set_index(["null_degree", "degree"])
 
     def choose_degree(self, alpha: float) -> int:
@@ -112,11 +94,3 @@ class NestedFits:
         if (0, 1) in rejected and (1, 2) not in rejected:
             return 1
         return 2
-
-    def lacks_trend(self, degree: int) -> bool:
-        """Tell whether the model of this degree evidently needs a trend."""
-        if self.trend or degree == 0:
-            return False
-        return intercept_drifts(
-            self.base, self.fit(0, 0), self._terms(degree), self.fit(degree, 0)
-        )

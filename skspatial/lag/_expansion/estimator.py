@@ -28,6 +28,7 @@ from skspatial._report.summary import Summary
 from skspatial._runtime.warning import warn
 from skspatial.lag._base import LagRegressor, lag_regression, map_rho
 from skspatial.lag._core import (
+    Method,
     check_modelled,
     covariance,
     parameter_names,
@@ -37,6 +38,7 @@ from skspatial.lag._core import (
 )
 from skspatial.lag._expansion import report
 from skspatial.lag._expansion.degrees import NestedFits
+from skspatial.lag._expansion.drift import with_trend
 from skspatial.lag._expansion.intervals import impact_intervals
 from skspatial.lag._expansion.stored import recover_terms
 from skspatial.lag._expansion.terms import (
@@ -49,20 +51,19 @@ from skspatial.lag._expansion.terms import (
     term_units,
     with_terms,
 )
-from skspatial.lag._expansion.trend import DRIFT_WARNING
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# A model of any degree is tested against the degrees up to this, and "auto" stops here.
-_HIGHEST_TESTED = 2
+# The paper tests every model against the degrees up to this, and "auto" stops here.
+_PAPERS_HIGHEST = 2
 
 
 class ExpansionSLM(LagRegressor):
     """A spatial lag model whose rho is a polynomial in coordinates or indicators.
 
-    It fits ``y = diag(Q gamma) W y + X beta + e`` by maximum likelihood, with sparse
-    and exact determinants and traces.
+    It fits ``y = diag(Q gamma) W y + X beta + e``, with sparse and exact determinants
+    and traces.
 
     Parameters
     ----------
@@ -71,9 +72,9 @@ class ExpansionSLM(LagRegressor):
     degree : int or "auto", default=1
         The degree of rho's polynomial. 0 is the usual lag model. "auto" picks 0, 1 or
         2 by three LM tests.
-    trend : bool, default=False
+    trend : bool, default=True
         Whether the intercept drifts with the same terms as rho. Without it, as in the
-        paper, rho depends on the origin of y, so set it for a y such as log price.
+        paper, rho depends on the origin of y, and stands in for any trend in y.
     interactions : bool, default=True
         Whether Q has cross terms.
     indicators : column or list of columns, optional
@@ -82,10 +83,18 @@ class ExpansionSLM(LagRegressor):
         regimes.
     alpha : float, default=0.05
         The level of the tests behind ``degree="auto"``.
+    reml : bool, default=True
+        Whether the estimates allow for the size of the design and, if rho varies, for
+        uneven noise. False is the paper's maximum likelihood, which finds a larger rho
+        wherever the errors are larger.
+    cov_type : {"robust", "classical"}, default="robust"
+        Whether every standard error allows for uneven noise, and the tests between
+        degrees are the robust ones of ``LagStabilityTest``. "classical" is the paper's.
     prediction : {"neighbors", "reduced"}, default="neighbors"
         Whether predictions lag the training rows' observed y, or its expectation.
     row_standardize : bool, default=True
-        Whether each row's weights are scaled to sum to one.
+        Whether each row's weights are scaled to sum to one. A row with no neighbours
+        then takes the average lag.
     max_iter : int, default=100
         The most Newton steps for each degree.
     coords : pair of str or int, optional
@@ -111,23 +120,25 @@ class ExpansionSLM(LagRegressor):
     covariance_ : ndarray
         The covariance of the estimates in ``params_``.
     tests_ : DataFrame
-        LM and LR tests, by ``null_degree`` and ``degree``. LR needs the larger fit.
+        LM tests, by ``null_degree`` and ``degree``, up to the degree that was asked for
+        and at least 1. Classical ones go up to at least 2, and have LR tests beside.
     degree_, n_iter_ : int
-    sigma2_, loglik_, aic_ : float
-        As in spreg, the AIC does not count sigma².
+    sigma2_ : float
+    loglik_, aic_ : float
+        Those of maximum likelihood, with ``reml`` too, so that models with other
+        features can be compared. As in spreg, the AIC does not count sigma².
     converged_ : bool
 
     See Also
     --------
     ClusterRegression : With ``dependence="lag"``, the same model as ``degree=0``.
-        Prefer it for an error term, groups or robust standard errors, and this class
+        Prefer it for an error term, groups or curves, and this class
         for a rho that varies or for intervals of the impacts.
     SpregRegressor : With "ML_Lag", that model again, fitted by spreg and far slower.
         Prefer it for GM estimates, lags of the features or spreg's own report.
     ZoomSLM : Assumes no form for rho, and lets the slopes vary too. Prefer it to
         explore, and this class for tests and impacts.
-    LagStabilityTest : Asks whether rho varies, without fitting this model. Its robust
-        form is not misled by drifting slopes or a drifting variance.
+    LagStabilityTest : Asks whether rho varies, without fitting this model.
 
     References
     ----------
@@ -142,7 +153,7 @@ class ExpansionSLM(LagRegressor):
     >>> X = areas[["INC", "HOVAL", "geometry"]]
     >>> model = ExpansionSLM(w="queen", degree=0).fit(X, areas["CRIME"])
     >>> model.gamma_.round(3)
-    array([0.423])
+    array([0.464])
     """
 
     def __init__(
@@ -150,10 +161,12 @@ class ExpansionSLM(LagRegressor):
         *,
         w: Any = 5,
         degree: int | str = 1,
-        trend: bool = False,
+        trend: bool = True,
         interactions: bool = True,
         indicators: Any = None,
         alpha: float = 0.05,
+        reml: bool = True,
+        cov_type: str = "robust",
         prediction: str = "neighbors",
         row_standardize: bool = True,
         max_iter: int = 100,
@@ -167,6 +180,8 @@ class ExpansionSLM(LagRegressor):
         self.interactions = interactions
         self.indicators = indicators
         self.alpha = alpha
+        self.reml = reml
+        self.cov_type = cov_type
         self.prediction = prediction
         self.row_standardize = row_standardize
         self.max_iter = max_iter
@@ -214,11 +229,11 @@ class ExpansionSLM(LagRegressor):
             The locations, if X does not hold them.
         """
         is_auto = self.degree == "auto"
-        degree = _HIGHEST_TESTED
+        degree = _PAPERS_HIGHEST
         if not is_auto:
             degree = check_integer("degree, unless 'auto',", self.degree)
         alpha = check_number("alpha", self.alpha, 0, 1)
-        max_iter = check_integer("max_iter", self.max_iter, 1)
+        method = Method.of(self)
         trend = check_flag("trend", self.trend)
         interactions = check_flag("interactions", self.interactions)
         self._check_prediction()
@@ -231,7 +246,8 @@ class ExpansionSLM(LagRegressor):
         y = table.target(y)
         table.require_rows(len(names) + 3 + degree, f"degree={self.degree}")
         indicators = self._indicator_frame(table, table)
-        highest = max(degree, _HIGHEST_TESTED)
+        # Each robust test needs a fit of its own, so fewer are run.
+        highest = max(degree, 1 if method.robust else _PAPERS_HIGHEST)
         recipe = make_recipe(indicators, highest, interactions)
         if not is_auto:
             self._check_degree(recipe, degree, table)
@@ -249,7 +265,7 @@ class ExpansionSLM(LagRegressor):
                 "earlier neighbour. Lower degree, or widen the rule in w."
             )
         terms = expand(indicators, recipe)[:, : sizes[-1]]
-        fits = NestedFits(data, terms, sizes, trend, max_iter, self.verbose)
+        fits = NestedFits(data, terms, sizes, trend, method, self.verbose)
 
         self.degree_ = fits.choose_degree(alpha) if is_auto else degree
         self.tests_ = fits.tests(self.degree_)
@@ -257,9 +273,6 @@ class ExpansionSLM(LagRegressor):
         self._keep_estimates(fits, to_user_units)
         self._matrix = np.hstack([features, terms[:, self._trend]])
         self._keep_training(table, links, data)
-        self._drifts = self.converged_ and fits.lacks_trend(self.degree_)
-        if self._drifts:
-            warn(DRIFT_WARNING)
         if not self.converged_:
             warn(report.explain_failure(self._status, self.degree_), ConvergenceWarning)
         return self
@@ -267,9 +280,12 @@ class ExpansionSLM(LagRegressor):
     def _keep_estimates(self, fits: NestedFits, to_user_units: np.ndarray) -> None:
         """Store the chosen fit, in the units of the features and the indicators."""
         # _trend holds the positions of the terms that are in the design too.
-        data, self._trend = fits.model(self.degree_, self.degree_)
-        fit = fits.fit(self.degree_, self.degree_)
-        info = fits.information(self.degree_, self.degree_)
+        data = fits.base.with_lag(fits.terms[:, : fits.sizes[self.degree_]])
+        self._trend: list[int] = []
+        if self.trend:
+            data, self._trend = with_trend(data, data.terms)
+        fit = fits.method.estimate(data, fits.fit(self.degree_, self.degree_))
+        info = fits.method.information(data, fit)
 
         units = term_units(self._recipe)
         k = len(to_user_units)  # the intercept and the slopes
@@ -295,15 +311,20 @@ class ExpansionSLM(LagRegressor):
         self.converged_ = fit.converged
 
         self._status = fit.status
-        self._terms: np.ndarray | None = data.terms * units
-        direct = 1 + fit.rho * info.lag_diagonal
+        self._terms = data.terms * units
+        direct = 1 + fit.rho * data.known_filter.diagonal(fit.rho)
         total = data.known_filter.solve(fit.rho, np.ones(len(fit.rho)))
         self._multipliers = np.column_stack([direct, total])
 
     @classmethod
     def _from_format_1(cls, state: dict[str, Any]) -> None:
-        state |= {"trend_coef_": np.empty(0), "_trend": [], "_drifts": False}
+        state |= {"trend": False, "trend_coef_": np.empty(0), "_trend": []}
         state["_terms"] = recover_terms(state)
+
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        super()._from_format_4(state)
+        state.update(reml=False, cov_type="classical")
 
     def _describe_model(self) -> FittedModel:
         model = self._lag_model(with_constant(self._matrix), varying=self.degree_ > 0)
@@ -411,9 +432,9 @@ class ExpansionSLM(LagRegressor):
     def impact_intervals(self, coverage: float = 0.95) -> pd.DataFrame:
         """Return confidence intervals for the average impacts, a row per feature.
 
-        They allow for the downward bias of rho and for the skew of the impacts, so they
-        are not centred on ``impacts()``. An end is infinite if the rho behind it would
-        make effects grow without limit.
+        They allow for the skew of the impacts, and for any bias that ``reml=False``
+        leaves in rho, so they are not centred on ``impacts()``. An end is infinite if
+        the rho behind it would make effects grow without limit.
 
         Parameters
         ----------
@@ -430,11 +451,13 @@ class ExpansionSLM(LagRegressor):
         if not self.converged_:
             reason = report.explain_failure(self._status, self.degree_)
             raise ValueError(f"There are no intervals. {reason}")
-        terms = report.scaled_terms(self)
+        if np.isnan(self._terms).any():
+            raise ValueError("This model did not keep its indicators. Fit it again.")
+        terms = self._terms / term_units(self._recipe)
         design, to_user_units = scaled_design(self._matrix)
         data = lag_regression(self, self._links, self._y, design).with_lag(terms)
         features = 1 + np.arange(len(self._names(self._features)))
-        ends = impact_intervals(data, self.rho_, features, coverage)
+        ends = impact_intervals(data, self.rho_, Method.of(self), features, coverage)
         per_unit = to_user_units.diagonal()[features]
         table = pd.DataFrame(ends, index=self._names(self._features))
         return table.mul(per_unit, axis=0)

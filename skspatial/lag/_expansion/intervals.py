@@ -4,8 +4,8 @@ An estimate plus or minus its standard errors falls short of a large impact too 
 for two reasons, and each is met here.
 
 The likelihood's rho is too low, because the design absorbs some of the errors'
-dependence, above all when it holds a trend. So gamma takes one scoring step on the
-score of ``_core.correction``, whose mean allows for that.
+dependence, above all when it holds a trend. So a fit that is not REML's takes one
+scoring step towards it.
 
 An impact is convex in rho, as 1 / (1 - rho) is, so a low estimate also has a small
 standard error. So the parameters, which are nearly normal, move by z standard errors in
@@ -13,33 +13,32 @@ the direction that the impact is most sensitive to, and the ends are the exact i
 there.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import stats
 
 from skspatial.lag._core import (
     KINDS,
+    Method,
     Profile,
     SpatialRegression,
-    corrected_information,
     covariance,
+    scoring_step,
     varying_rho_multipliers,
 )
 
 
 def _less_biased(
-    data: SpatialRegression, rho: np.ndarray
+    data: SpatialRegression, rho: np.ndarray, method: Method
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return (beta, gamma) one corrected step from a fitted rho, and the covariance."""
-    profile = Profile(data)
+    """Return REML's (beta, gamma), or nearly, from a fitted rho, and the covariance."""
+    restricted = replace(method, reml=True)
+    profile = Profile(data).restricted()
     fit = profile.fit_at(rho)
-    info = corrected_information(data, fit, data.terms, variance_drifts=False)
-    step = info.rho_step()
-    for _ in range(40):
-        if data.known_filter.admissible(rho + step):
-            fit = profile.fit_at(rho + step)
-            break
-        step /= 2
-    info = corrected_information(data, fit, data.terms, variance_drifts=False)
+    if not method.reml:
+        fit = scoring_step(profile, fit, restricted.information(data, fit))
+    info = restricted.information(data, fit)
     return np.append(fit.beta, data.gamma_of(fit.rho)), covariance(data, info)
 
 
@@ -75,10 +74,14 @@ def _ends(
 
 
 def impact_intervals(
-    data: SpatialRegression, rho: np.ndarray, features: np.ndarray, coverage: float
+    data: SpatialRegression,
+    rho: np.ndarray,
+    method: Method,
+    features: np.ndarray,
+    coverage: float,
 ) -> dict[str, np.ndarray]:
     """Return the ends of each kind of impact, for these columns of the design."""
-    estimates, of_estimates = _less_biased(data, rho)
+    estimates, of_estimates = _less_biased(data, rho, method)
     gamma = np.arange(data.design.shape[1], len(estimates))
     multipliers = varying_rho_multipliers(
         data.known_filter, data.terms @ estimates[gamma], data.terms

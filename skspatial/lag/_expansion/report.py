@@ -8,6 +8,7 @@ import numpy as np
 from skspatial._inputs import as_modelled
 from skspatial._report.summary import Summary, make_summary
 from skspatial.lag._core import (
+    ROBUST_NOTE,
     Impacts,
     Multipliers,
     SlopePart,
@@ -17,10 +18,11 @@ from skspatial.lag._core import (
     varying_rho_multipliers,
 )
 from skspatial.lag._expansion.terms import term_units
-from skspatial.lag._expansion.trend import DRIFT_WARNING
 
 if TYPE_CHECKING:
     from skspatial.lag._expansion.estimator import ExpansionSLM
+
+_REML_NOTE = "The estimates are REML's. The log-likelihood is maximum likelihood's."
 
 
 def explain_failure(status: str, degree: int) -> str:
@@ -28,16 +30,6 @@ def explain_failure(status: str, degree: int) -> str:
     if status == "boundary" and degree > 0:
         return f"{explain_status(status)} Or lower degree."
     return explain_status(status)
-
-
-def scaled_terms(model: "ExpansionSLM") -> np.ndarray:
-    """Return the training rows' terms, each divided by its unit."""
-    if model._terms is None:
-        raise ValueError(
-            "This model was stored by a release that did not keep its indicators, "
-            "which standard errors and intervals need. Fit it again."
-        )
-    return model._terms / term_units(model._recipe)
 
 
 def _gamma_positions(model: "ExpansionSLM") -> list[int]:
@@ -49,10 +41,9 @@ def impacts(model: "ExpansionSLM", *, std_errors: bool) -> Impacts:
     """Return the features' impacts. Standard errors take another pass over the map."""
     multipliers = Multipliers.without_gradients(*model._multipliers.T)
     if std_errors:
-        terms = scaled_terms(model)
         units = term_units(model._recipe)
         filter_ = make_filter(as_modelled(model, model._links))
-        scaled = varying_rho_multipliers(filter_, model.rho_, terms)
+        scaled = varying_rho_multipliers(filter_, model.rho_, model._terms / units)
         multipliers = multipliers._replace(
             direct_gradient=scaled.direct_gradient * units,
             total_gradient=scaled.total_gradient * units,
@@ -72,12 +63,8 @@ def impacts(model: "ExpansionSLM", *, std_errors: bool) -> Impacts:
 
 def row_frame(model: "ExpansionSLM") -> gpd.GeoDataFrame:
     """Return each training row's rho with its standard error, residual and impacts."""
-    std_errors = np.full(len(model.rho_), np.nan)
-    if model._terms is not None:
-        gamma = _gamma_positions(model)
-        std_errors = standard_errors(
-            model._terms, model.covariance_[np.ix_(gamma, gamma)]
-        )
+    gamma = _gamma_positions(model)
+    std_errors = standard_errors(model._terms, model.covariance_[np.ix_(gamma, gamma)])
     columns = {"rho": model.rho_, "error_rho": std_errors, "residual": model.residuals_}
     per_row = impacts(model, std_errors=False).per_row(model._training_rows().index)
     for (kind, name), values in per_row.items():
@@ -99,16 +86,17 @@ def summarize(model: "ExpansionSLM") -> Summary:
     }
     tables = {"Parameters": model.params_}
     if model._names(model._features):
-        std_errors = converged and model._terms is not None
-        tables["Average impacts"] = impacts(model, std_errors=std_errors).averages()
+        tables["Average impacts"] = impacts(model, std_errors=converged).averages()
     if len(model.tests_):
         tables["Tests between degrees"] = model.tests_
 
     notes = []
     if not converged:
         notes.append(explain_failure(model._status, model.degree_))
-    if model._drifts:
-        notes.append(DRIFT_WARNING)
-    elif model.degree_ > 0 and not model.trend:
-        notes.append("Without trend=True, this rho depends on the origin of y.")
+    if model.reml:
+        notes.append(_REML_NOTE)
+    if model.cov_type == "robust":
+        notes.append(ROBUST_NOTE)
+    if model.degree_ > 0 and not model.trend:
+        notes.append("This rho depends on the origin of y, as the intercept is fixed.")
     return make_summary("Lag model with an expanded rho", facts, tables, notes)

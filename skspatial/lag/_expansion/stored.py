@@ -9,11 +9,11 @@ from skspatial._numerics.projection import with_constant
 from skspatial.lag._expansion.terms import expand, indicator_frame, term_units
 
 
-def recover_terms(state: dict[str, Any]) -> np.ndarray | None:
+def recover_terms(state: dict[str, Any]) -> np.ndarray:
     """Rebuild the training rows' terms from the locations, or from rho and gamma.
 
     The indicator columns were not kept, so with several of them, or with powers of
-    one, there is no way back, and the result is None.
+    one, there is no way back, and the terms are NaN, as standard errors then are.
     """
     rho = state["rho_"]
     gamma = state["gamma_"]
@@ -29,4 +29,4 @@ def recover_terms(state: dict[str, Any]) -> np.ndarray | None:
         rho_of_regimes = gamma[0] + np.append(0, gamma[1:])
         regime = np.abs(rho[:, None] - rho_of_regimes).argmin(axis=1)
         return with_constant(regime[:, None] == np.arange(1, len(gamma)))
-    return None
+    return np.full((len(rho), len(gamma)), np.nan)

@@ -56,7 +56,8 @@ class ZoomSLM(LagRegressor):
     prediction : {"neighbors", "reduced"}, default="neighbors"
         Whether predictions lag the training rows' observed y, or its expectation.
     row_standardize : bool, default=True
-        Whether each row's weights are scaled to sum to one.
+        Whether each row's weights are scaled to sum to one. A row with no neighbours
+        then takes the average lag.
     coords : pair of str or int, optional
         The columns of X that hold x and y.
     crs : str or CRS, optional
@@ -225,19 +226,14 @@ class ZoomSLM(LagRegressor):
         if self.zoom != "auto" and self.zoom != self.zoom_:
             warn(
                 f"zoom={self.zoom} exceeds the {n_modelled} rows that are modelled, so "
-                "every window is the whole sample. Lower zoom."
+                "every window is the whole sample."
             )
             return
         least = sizes.trusted_zoom(self._matrix.shape[1])
         if self.zoom_ < least:
-            advice = f"Use at least {least}, or ExpansionSLM."
-            if n_modelled < least:
-                advice = (
-                    f"It takes {least}, which is more than there are. Use ExpansionSLM."
-                )
             warn(
                 f"A zoom of {self.zoom_} rows is too small to trust: rho is biased and "
-                f"its intervals are too short. {advice}"
+                f"its intervals are too short. These features need {least}."
             )
 
     def _keep_estimates(self, fits: LocalFits, to_user_units: np.ndarray) -> None:
@@ -269,6 +265,15 @@ class ZoomSLM(LagRegressor):
     def _from_format_2(cls, state: dict[str, Any]) -> None:
         if state.get("_at_sites") is not None:
             state["_at_sites"] = sites.from_format_2(state["_at_sites"])
+
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        super()._from_format_4(state)
+        if "_local" in state and state["_at_sites"] is None:  # it began in format 1
+            locations = Table.recall(state["_rows"]).located("ZoomSLM")
+            models = LocalModels.recall(state["_local"])
+            (fits,) = models.fit(locations.metric(), [state["zoom_"]], n_jobs=1)
+            state["_at_sites"] = sites.remember_fits(fits, locations)
 
     def _describe_model(self) -> FittedModel:
         return self._lag_model(None, varying=True)

@@ -36,19 +36,16 @@ def from_format_2(kept: dict[str, Any]) -> dict[str, Any]:
 
 def fits_about(
     locations: Locations,
-    kept: dict[str, Any] | None,
+    kept: dict[str, Any],
     models: LocalModels,
     zoom: int,
     n_jobs: int | None,
 ) -> LocalFits:
     """Return the model about each location. Only those not ``kept`` are fitted."""
     keys = _site_keys(locations)
-    is_known = np.zeros(len(keys), dtype=bool)
-    parts = []
-    if kept is not None:
-        site = np.searchsorted(kept["sites"], keys).clip(max=len(kept["sites"]) - 1)
-        is_known = kept["sites"][site] == keys
-        parts.append(LocalFits(**kept["fits"]).take(site[is_known]))
+    site = np.searchsorted(kept["sites"], keys).clip(max=len(kept["sites"]) - 1)
+    is_known = kept["sites"][site] == keys
+    parts = [LocalFits(**kept["fits"]).take(site[is_known])]
     if not is_known.all():
         parts += models.fit(locations.metric()[~is_known], [zoom], n_jobs=n_jobs)
     rows_of_parts = np.append(np.flatnonzero(is_known), np.flatnonzero(~is_known))

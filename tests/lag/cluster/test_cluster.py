@@ -17,8 +17,7 @@ from skspatial import (
     VarianceScan,
 )
 from skspatial.datasets import make_dependent
-from tests.lag.samples import columbus, market
-from tests.simulations import search as simulation
+from tests.lag.samples import SPREG, columbus, market
 from tests.simulations.scan import as_libpysal
 
 X, _, W = market(200)
@@ -37,7 +36,7 @@ SCAN = {"permutations": 99, "random_state": 0, "max_clusters": 1}
 )
 def test_without_groups_it_equals_spreg(dependence, name):
     peer = getattr(spreg, name)(Y[:, None], FEATURES, as_libpysal(W))
-    model = ClusterRegression(dependence=dependence).fit(X, Y)
+    model = ClusterRegression(dependence=dependence, **SPREG).fit(X, Y)
     assert_allclose(model.params_["estimate"], peer.betas.ravel(), atol=1e-5)
     assert_allclose(model.params_["std_error"], peer.std_err, rtol=1e-4)
     assert_allclose(model.params_["pvalue"], np.array(peer.z_stat)[:, 1], atol=1e-5)
@@ -49,7 +48,8 @@ def test_without_groups_it_equals_spreg(dependence, name):
 def test_both_terms_equal_spatialregs_sacsarlm():
     """The figures are those of spatialreg 1.2.6, on row-standardised neighbours."""
     X, y, w = columbus()
-    model = ClusterRegression(dependence="both", w=w, coords=("X", "Y")).fit(X, y)
+    model = ClusterRegression(dependence="both", w=w, coords=("X", "Y"), **SPREG)
+    model.fit(X, y)
     estimates = [47.783766, -1.0258936, -0.2816509, 0.3680673, 0.1666793]
     errors = [9.902659, 0.3263261, 0.09003346, 0.1966765, 0.2966055]
     assert_allclose(model.params_["estimate"], estimates, atol=1e-4)
@@ -67,7 +67,11 @@ def dense_moments(theta, design, precision):
 def test_with_groups_it_equals_a_dense_twin():
     precision, west = np.linspace(1, 3, 200), ~EAST
     model = ClusterRegression(
-        dependence="both", mean_groups="side", variance_groups="half", regimes=["area"]
+        dependence="both",
+        mean_groups="side",
+        variance_groups="half",
+        regimes=["area"],
+        **SPREG,
     ).fit(GROUPED, Y, precision=precision)
     design = np.column_stack([np.ones(200), FEATURES, west, west * X["area"]])
     theta = np.append(model.params_["estimate"], np.log(model.variances_))
@@ -104,7 +108,8 @@ def test_with_groups_it_equals_a_dense_twin():
 
     slopes = optimize.approx_fprime(theta[:7], impacts)
     errors = np.sqrt(np.diag(slopes @ model.covariance_ @ slopes.T))
-    assert_allclose(model.impacts().loc["area"], [*impacts(theta), *errors], rtol=1e-4)
+    found = model.impacts().loc["area"].iloc[:6]
+    assert_allclose(found, [*impacts(theta), *errors], rtol=1e-4)
     by_side = model.impacts(by_group=True).loc["area", "total"]
     assert by_side @ [EAST.mean(), west.mean()] == pytest.approx(impacts(theta)[2])
 
@@ -112,18 +117,19 @@ def test_with_groups_it_equals_a_dense_twin():
 def test_least_squares_and_its_tests_equal_statsmodels():
     frame = GROUPED.assign(y=Y)
     peer = smf.ols("y ~ area + age + side + area:side + age:side", frame).fit()
-    model = ClusterRegression(mean_groups="side", regimes=True)
+    model = ClusterRegression(mean_groups="side", regimes=True, reml=False)
     model.fit(GROUPED.drop(columns="half"), Y)
     order = [0, 2, 4, 1, 3, 5]
     assert_allclose(model.params_["estimate"], peer.params.iloc[order])
-    assert_allclose(model.params_["robust_std_error"], peer.HC0_se.iloc[order])
+    assert_allclose(model.params_["std_error"], peer.HC0_se.iloc[order])
+    model.set_params(**SPREG).fit(GROUPED.drop(columns="half"), Y)
     pooled = smf.ols("y ~ area + age", frame).fit()
     chow = 200 * (pooled.ssr / peer.ssr - 1)
     assert_allclose(
         model.tests_.loc["Chow"][:3].astype(float), [chow, 3, stats.chi2.sf(chow, 3)]
     )
     assert model.aic_ == pytest.approx(peer.aic)
-    uneven = ClusterRegression(variance_groups="half").fit(
+    uneven = ClusterRegression(variance_groups="half", **SPREG).fit(
         GROUPED.drop(columns="side"), Y
     )
     gain = 2 * (uneven.loglik_ - pooled.llf)
@@ -166,9 +172,15 @@ def test_the_papers_last_model_can_be_cross_validated():
 
 
 def test_slope_intervals_cover_after_scans():
-    found = simulation.slope_intervals(3, 40, n=144)
-    assert found["coverage"] > 0.85
-    assert found["OLS variance over ours"] > 1
+    rng = np.random.default_rng(0)
+    scans = {"mean_groups": NormalScan(**SCAN), "variance_groups": VarianceScan(**SCAN)}
+    model = ClusterRegression(**scans)
+    gaps = []
+    for _ in range(40):
+        y = X["area"] + (EAST & NORTH) + rng.normal(size=200) * (1 + 2 * NORTH)
+        slope = model.fit(X, y).params_.loc["area"]
+        gaps.append((slope["estimate"] - 1) / slope["std_error"])
+    assert 0.7 < np.sqrt(np.mean(np.square(gaps))) < 1.25
 
 
 @pytest.mark.parametrize(
@@ -285,7 +297,9 @@ def test_a_scan_too_narrow_for_the_model_is_told_so():
 
 
 def test_robust_errors_equal_a_dense_sandwich():
-    model, w = ClusterRegression(dependence="lag").fit(X, Y), W.toarray()
+    model = ClusterRegression(dependence="lag", reml=False).fit(X, Y)
+    bread = ClusterRegression(dependence="lag", **SPREG).fit(X, Y).covariance_
+    w = W.toarray()
     design, variance = (
         np.column_stack([np.ones(200), FEATURES]),
         model.variances_.item(),
@@ -298,26 +312,27 @@ def test_robust_errors_equal_a_dense_sandwich():
     assert growth > 1.2
     meat = linear.T @ (linear * squares[:, None])
     meat[-1, -1] += growth * (np.trace(g @ g + g.T @ g) - 2 * np.trace(g) ** 2 / 200)
-    expected = model.covariance_ @ meat @ model.covariance_
-    assert_allclose(model.robust_covariance_, expected, rtol=1e-6)
-    assert_allclose(model.params_["robust_std_error"] ** 2, expected.diagonal(), 1e-6)
+    expected = bread @ meat @ bread
+    assert_allclose(model.covariance_, expected, rtol=1e-6)
+    assert_allclose(model.params_["std_error"] ** 2, expected.diagonal(), 1e-6)
     gradient = np.array([0, 1, 0, model.coef_[0] / (1 - model.rho_)]) / (1 - model.rho_)
-    found = model.impacts(robust=True).loc["area", "total_std_error"]
+    found = model.impacts().loc["area", "total_std_error"]
     assert found == pytest.approx(np.sqrt(gradient @ expected @ gradient))
 
 
-def test_scanned_variance_groups_widen_the_errors_of_the_same_groups_given():
-    scanned = ClusterRegression(variance_groups=VarianceScan(**SCAN)).fit(X, Y)
-    labels = scanned.variance_labels_
-    given = ClusterRegression(variance_groups="g").fit(X.assign(g=labels), Y)
+@pytest.mark.parametrize("reml", [False, True])
+def test_scanned_variance_groups_widen_the_errors_of_the_same_groups_given(reml):
+    scanned = ClusterRegression(variance_groups=VarianceScan(**SCAN), reml=reml)
+    labels = scanned.fit(X, Y).variance_labels_
+    given = ClusterRegression(variance_groups="g", reml=reml).fit(X.assign(g=labels), Y)
     design = np.column_stack([np.ones(200), FEATURES])
     design /= given.to_geodataframe()[["std"]].to_numpy()
     hat = pd.Series(np.diag(design @ np.linalg.pinv(design))).groupby(labels)
     share = hat.sum() / 3
-    inflation = 1 + (share * (hat.sum() + 16 * (1 - share)) / hat.size()).sum()
+    understated = 0 if reml else hat.sum()
+    inflation = 1 + (share * (understated + 16 * (1 - share)) / hat.size()).sum()
     assert len(share) == 2
     assert_allclose(scanned.covariance_, inflation * given.covariance_)
-    assert_allclose(scanned.robust_covariance_, inflation * given.robust_covariance_)
 
 
 def test_the_frame_the_tests_and_the_summary_hold_the_fits_numbers():

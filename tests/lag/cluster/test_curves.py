@@ -39,8 +39,10 @@ def band(model, feature):
     return simulation.drawn_band(model, feature, Figure().add_subplot())
 
 
-def test_the_curve_its_band_and_its_test_equal_least_squares():
-    model = ClusterRegression(curves=["area"]).fit(X, Y)
+@pytest.mark.parametrize("reml", [False, True])
+def test_the_curve_its_band_and_its_test_equal_least_squares(reml):
+    model = ClusterRegression(curves=["area"], reml=reml, cov_type="classical")
+    model.fit(X, Y)
     straight = np.column_stack([np.ones(N), X["age"], AREA])
     twin = sm.OLS(Y, np.hstack([straight[:, :2], truncated_powers(AREA)])).fit()
     assert model.loglik_ == pytest.approx(twin.llf)
@@ -52,18 +54,18 @@ def test_the_curve_its_band_and_its_test_equal_least_squares():
     values, effect, lower, upper = band(model, "area")
     rows = truncated_powers(values) - truncated_powers(AREA).mean(axis=0)
     rows = np.pad(rows, [(0, 0), (2, 0)])
-    plain = twin.t_test(rows).conf_int()
-    robust = twin.get_robustcov_results("HC1", use_t=True).t_test(rows).conf_int()
     assert_allclose(effect, rows @ twin.params, atol=1e-8)
-    assert_allclose(lower, np.minimum(plain, robust)[:, 0], atol=1e-8)
-    assert_allclose(upper, np.maximum(plain, robust)[:, 1], atol=1e-8)
+    assert_allclose(np.c_[lower, upper], twin.t_test(rows).conf_int(), atol=1e-8)
+    _, _, lower, upper = band(model.set_params(cov_type="robust").fit(X, Y), "area")
+    robust = twin.get_robustcov_results("HC2" if reml else "HC1", use_t=True)
+    assert_allclose(np.c_[lower, upper], robust.t_test(rows).conf_int(), atol=1e-8)
     trend = np.polyfit(AREA, truncated_powers(AREA) @ twin.params[2:], 1)[0]
     assert model.coef_[0] == pytest.approx(trend)
 
 
 def test_a_curved_durbin_model_and_its_impacts_equal_a_dense_twin():
     model = ClusterRegression(dependence="lag", curves=["area"], durbin=["area"])
-    model.fit(X, Y)
+    model.set_params(reml=False).fit(X, Y)
     w = W.toarray()
     design = np.column_stack([np.ones(N), X["age"], w @ AREA, truncated_powers(AREA)])
 

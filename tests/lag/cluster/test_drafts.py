@@ -21,7 +21,7 @@ def draft(**options):
 
 
 def test_quick_errors_of_a_lag_model_are_those_of_the_likelihoods_curvature():
-    lag = draft(dependence="lag")
+    lag = draft(dependence="lag", reml=False)
     lag.add_quick_errors()
 
     def loglik(values):

@@ -8,7 +8,7 @@ from scipy import sparse, stats
 
 from skspatial import ClusterRegression, Neighbors, SpregRegressor
 from tests.lag import test_impacts, test_past_only
-from tests.lag.samples import columbus, market
+from tests.lag.samples import SPREG, columbus, market
 
 X, Y, W = market()
 FEATURES = ["area", "age"]
@@ -38,7 +38,7 @@ SPATIALREG = {
 
 def fit_columbus(**params):
     X, y, w = columbus()
-    return ClusterRegression(w=w, coords=("X", "Y"), **params).fit(X, y)
+    return ClusterRegression(w=w, coords=("X", "Y"), **SPREG, **params).fit(X, y)
 
 
 @pytest.mark.parametrize("dependence", SPATIALREG)
@@ -75,7 +75,8 @@ def test_one_lag_and_both_dependences_equal_spatialreg():
 def test_equals_spreg(dependence, name):
     train, y = X[:120], Y[:120]
     peer = SpregRegressor(name, model_params={"slx_lags": 1}).fit(train, y)
-    model = ClusterRegression(dependence=dependence, durbin=True).fit(train, y)
+    model = ClusterRegression(dependence=dependence, durbin=True, **SPREG)
+    model.fit(train, y)
     assert_allclose(model.params_["estimate"], peer.params_["estimate"], rtol=1e-4)
     scale = np.sqrt(120 / 115) if dependence is None else 1
     found = model.params_["std_error"] * scale
@@ -119,6 +120,7 @@ def test_weights_that_are_not_standardised_give_sums():
 def test_past_neighbours_give_least_squares_on_the_later_rows(dependence):
     X, y, w = test_past_only.market()
     model = ClusterRegression(dependence=dependence, w=test_past_only.PAST, durbin=True)
+    model.set_params(reml=False)
     columns = [np.ones(len(y)), X["a"], w @ X["a"].to_numpy()]
     if dependence:
         columns.append(w @ y)
@@ -137,13 +139,3 @@ def test_a_lag_that_repeats_its_feature_is_left_out():
     assert model.tests_.loc["Lags of the features", "df"] == 2
     assert_allclose(model.predict(panel), Y - model.residuals_)
     assert pd.isna(model.impacts().loc["late", "indirect_pvalue"])
-
-
-def test_other_models_give_pvalues_when_asked():
-    model = ClusterRegression(dependence="lag").fit(X, Y)
-    found = model.impacts(pvalues=True)
-    pd.testing.assert_frame_equal(found.iloc[:, :6], model.impacts())
-    assert found.attrs["total"] == "sent"
-    assert (found["total_pvalue"] < 0.05).all()
-    with pytest.raises(ValueError, match="needs std_errors"):
-        model.impacts(pvalues=True, std_errors=False)

@@ -1,7 +1,5 @@
 """Restricted maximum likelihood, and the innovations that the tests take from it."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,12 +13,10 @@ from skspatial import (
     ExpansionSLM,
     Neighbors,
     NormalScan,
-    SpecificationSearch,
     SpregRegressor,
     diagnose,
 )
 from skspatial._inputs import Locations, nearest, standardize_rows
-from skspatial.exceptions import BiasWarning
 from tests.simulations import reml as simulation
 from tests.simulations.scan import as_libpysal
 
@@ -56,7 +52,7 @@ def dense_scores(y, design, w, rho, lambda_, std):
 @pytest.mark.parametrize("dependence", ["lag", "error", "both"])
 def test_the_estimates_solve_the_dense_equations(dependence, uneven):
     X, y, w, design = sample("error" if dependence == "error" else "lag")
-    model = ClusterRegression(dependence=dependence, reml=True, **COORDS)
+    model = ClusterRegression(dependence=dependence, **COORDS)
     precision = None
     if uneven:
         precision = np.random.default_rng(1).lognormal(0, 0.3, len(y))
@@ -86,7 +82,8 @@ def test_lambda_is_the_peak_of_patterson_and_thompsons_likelihood():
         return (n - p) * np.log(squares) + of_design - 2 * np.linalg.slogdet(b)[1]
 
     peak = optimize.minimize_scalar(deviance, bounds=(-0.9, 0.95)).x
-    model = ClusterRegression(dependence="error", reml=True, **COORDS).fit(X, y)
+    model = ClusterRegression(dependence="error", cov_type="classical", **COORDS)
+    model.fit(X, y)
     assert model.lambda_ == pytest.approx(peak, abs=1e-4)
     b = np.eye(n) - peak * w.toarray()
     maker = np.eye(n) - b @ design @ np.linalg.pinv(b @ design)
@@ -101,12 +98,13 @@ def test_lambda_is_the_peak_of_patterson_and_thompsons_likelihood():
 def test_without_a_spatial_term_it_is_statsmodels_least_squares():
     X, y, _ = simulation.two_periods("none", "normal", np.random.default_rng(0), 40)
     X = X.drop(columns="year")
-    ours = ClusterRegression(reml=True, **COORDS).fit(X, y)
+    ours = ClusterRegression(**COORDS).fit(X, y)
     theirs = smf.ols("response ~ size + unit", X.assign(response=y)).fit()
     slope = ours.params_.loc["size"]
     assert slope["estimate"] == pytest.approx(theirs.params["size"])
+    assert slope["std_error"] == pytest.approx(theirs.HC2_se["size"])
+    slope = ours.set_params(cov_type="classical").fit(X, y).params_.loc["size"]
     assert slope["std_error"] == pytest.approx(theirs.bse["size"])
-    assert slope["robust_std_error"] == pytest.approx(theirs.HC2_se["size"])
     assert ours.variances_.item() == pytest.approx(theirs.scale)
     assert ours.loglik_ == pytest.approx(theirs.llf)
 
@@ -114,7 +112,7 @@ def test_without_a_spatial_term_it_is_statsmodels_least_squares():
 def test_the_test_of_a_bend_is_the_exact_f():
     X, y, _, _ = sample("none")
     X = X.assign(size=X["size"].clip(-1, 1).round())
-    ours = ClusterRegression(reml=True, curves=["size"], **COORDS).fit(X, y)
+    ours = ClusterRegression(curves=["size"], cov_type="classical", **COORDS).fit(X, y)
     straight, bent = (
         smf.ols(f"response ~ {term} + district", X.assign(response=y)).fit()
         for term in ("size", "C(size)")
@@ -128,43 +126,36 @@ def test_the_test_of_a_bend_is_the_exact_f():
 def test_it_takes_out_the_bias_of_district_dummies(dependence):
     found = simulation.estimates("districts", dependence, "normal", 40)
     assert found["mean, ML"] < 0.45
-    assert found["mean, REML"] == pytest.approx(0.5, abs=0.03)
+    assert found["mean, default"] == pytest.approx(0.5, abs=0.03)
 
 
-def test_a_plain_fit_warns_by_about_how_much_it_is_off():
-    X, y, _, _ = sample("error", n=600)
-    model = ClusterRegression(dependence="error", **COORDS)
-    with pytest.warns(
-        BiasWarning, match="lambda is about .* too low.*reml=True"
-    ) as said:
-        plain = model.fit(X, y).lambda_
-    assert "reml=True" in model.summary()
-    estimate = float(str(said[0].message).split("about ")[1].split()[0])
-    with warnings.catch_warnings(action="error"):
-        gap = model.set_params(reml=True).fit(X, y).lambda_ - plain
-        model.set_params(reml=False).fit(X.drop(columns="district"), y)
-    assert estimate == pytest.approx(gap, rel=0.35)
-
-    X, y, _ = simulation.two_periods("none", "normal", np.random.default_rng(0))
-    with pytest.warns(BiasWarning, match="standard errors are about 30% too small"):
-        ClusterRegression(**COORDS).fit(X.drop(columns="year"), y)
+@pytest.mark.parametrize("dependence", ["lag", "error"])
+def test_the_likelihood_is_the_maximum_that_other_models_compare_with(dependence):
+    X, y, _, _ = sample(dependence)
+    model = ClusterRegression(dependence=dependence, **COORDS)
+    restricted = model.fit(X, y).loglik_, model.aic_, model.rho_ + model.lambda_
+    model.set_params(reml=False).fit(X, y)
+    assert restricted[:2] == (model.loglik_, model.aic_)
+    assert restricted[2] > model.rho_ + model.lambda_ + 0.05
 
 
 def test_rows_that_only_serve_as_neighbours_are_left_out():
     X, y, _, _ = sample("lag")
     X = X.assign(day=np.arange(len(y)) // 10)
     past = Neighbors(5, before="day")
-    model = ClusterRegression(dependence="lag", w=past, reml=True, **COORDS).fit(X, y)
+    model = ClusterRegression(dependence="lag", w=past, **COORDS).fit(X, y)
     df = np.sum(X["day"] > 0) - (len(model.params_) - 1)
     squares = np.sum(model.residuals_[X["day"] > 0] ** 2)
     assert model.converged_
     assert model.variances_.item() == pytest.approx(squares / df)
 
 
-def test_reml_must_be_a_flag():
+@pytest.mark.parametrize("cls", [ClusterRegression, ExpansionSLM])
+@pytest.mark.parametrize("name", ["reml", "cov_type"])
+def test_an_unknown_method_is_refused(cls, name):
     X, y, _, _ = sample("none")
-    with pytest.raises(ValueError, match="reml"):
-        ClusterRegression(reml="yes", **COORDS).fit(X, y)
+    with pytest.raises(ValueError, match=name):
+        cls(**{name: "HC3"}, **COORDS).fit(X, y)
 
 
 @pytest.mark.filterwarnings("ignore:::spreg")
@@ -179,7 +170,7 @@ def test_robust_scans_and_diagnose_examine_remls_innovations(dependence):
     name = "ML_Lag" if dependence == "lag" else "ML_Error"
     models = [ours.set_params(reml=False).fit(X, y), SpregRegressor(name, **COORDS)]
     if dependence == "lag":
-        models.append(ExpansionSLM(degree=0, **COORDS))
+        models.append(ExpansionSLM(degree=0, reml=False, **COORDS))
     for model in models:
         model.fit(X, y)
         scan = NormalScan(robust=True, **QUICK).fit(xy, model)
@@ -197,7 +188,7 @@ def test_robust_scans_and_diagnose_examine_remls_innovations(dependence):
 @pytest.mark.parametrize("dependence", ["lag", "error"])
 def test_one_step_for_a_draw_is_nearly_a_new_fit(dependence):
     X, y, w, design = sample(dependence, n=600)
-    model = ClusterRegression(dependence=dependence, reml=True, **COORDS).fit(X, y)
+    model = ClusterRegression(dependence=dependence, **COORDS).fit(X, y)
     described = model.__skspatial_model__()
     described = described.without_bias(described)
     mean = design @ model.params_["estimate"].to_numpy()[:-1]
@@ -213,11 +204,3 @@ def test_one_step_for_a_draw_is_nearly_a_new_fit(dependence):
         gaps.append([np.std(maker @ each - refitted) for each in (stepped, errors)])
     with_step, without = np.mean(gaps, axis=0)
     assert with_step < 0.5 * without
-
-
-def test_the_search_ends_on_reml_where_the_design_is_large():
-    X, y, _, _ = sample("error", n=600)
-    search = SpecificationSearch(w=5, scan_params=QUICK, random_state=0, **COORDS)
-    with warnings.catch_warnings(action="error"):
-        assert search.fit(X, y).best_estimator_.reml
-        assert not search.fit(X.drop(columns="district"), y).best_estimator_.reml

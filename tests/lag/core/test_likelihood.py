@@ -14,7 +14,6 @@ from skspatial.lag._core import (
     Profile,
     SpatialRegression,
     maximize,
-    maximize_with_variance,
 )
 from tests.lag.samples import market
 
@@ -69,14 +68,3 @@ def test_a_y_with_no_error_is_told_so(model):
     assert_allclose(model.rho_, 0.4)
     nearly = exact + 1e-6 * np.random.default_rng(0).normal(size=80)
     assert model.fit(X, nearly).converged_
-
-
-def test_a_drifting_variance_matches_the_residuals_less_their_leverage():
-    terms = np.column_stack([np.ones(80), X.get_coordinates()])
-    data = SpatialRegression.plain(Y, DESIGN, Filter(W)).with_lag()
-    fit = maximize_with_variance(data, terms)
-    weighted = DESIGN / fit.std[:, None]
-    freedom = 1 - np.diag(weighted @ np.linalg.pinv(weighted))
-    squares = (fit.residuals / fit.std) ** 2
-    assert np.ptp(np.log(fit.std)) > 0.05
-    assert_allclose(terms.T @ squares * 78 / 80, terms.T @ freedom, rtol=1e-3)

@@ -14,7 +14,7 @@ from skspatial import ExpansionSLM, LagStabilityTest
 from skspatial.datasets import make_dependent
 from skspatial.lag._expansion.degrees import NestedFits
 from tests.lag import naive
-from tests.lag.samples import columbus, market
+from tests.lag.samples import PAPER, SPREG, columbus, market
 from tests.simulations.scan import as_libpysal
 
 X, Y, W = market()
@@ -36,9 +36,8 @@ DESIGN = np.column_stack([np.ones(150), X[["area", "age"]]])
 )
 def test_columbus_table(degree, loglik, beta, gamma):
     X, y, w = columbus()
-    model = ExpansionSLM(w=w, degree=degree, interactions=False, coords=("X", "Y")).fit(
-        X, y
-    )
+    model = ExpansionSLM(w=w, degree=degree, interactions=False, coords=("X", "Y"))
+    model.set_params(**PAPER).fit(X, y)
     assert model.loglik_ == pytest.approx(loglik, abs=5.1e-5)
     assert_allclose([model.intercept_, *model.coef_], beta, atol=5.1e-5)
     assert_allclose(model.gamma_, gamma, atol=5.1e-6)
@@ -52,7 +51,7 @@ def test_columbus_table(degree, loglik, beta, gamma):
 @pytest.mark.filterwarnings("ignore:::spreg")
 def test_degree_zero_equals_spreg():
     peer = spreg.ML_Lag(Y[:, None], DESIGN[:, 1:], as_libpysal(W))
-    model = ExpansionSLM(degree=0).fit(X, Y)
+    model = ExpansionSLM(degree=0, **SPREG).fit(X, Y)
     assert_allclose(model.params_["estimate"], peer.betas.ravel(), atol=1e-6)
     assert_allclose(model.params_["std_error"], peer.std_err, rtol=1e-5)
     assert_allclose(model.params_[["z", "pvalue"]], peer.z_stat, rtol=1e-3)
@@ -62,7 +61,7 @@ def test_degree_zero_equals_spreg():
 
 
 def test_errors_and_impacts_equal_the_dense_formulas():
-    model = ExpansionSLM(degree=2).fit(X, Y)
+    model = ExpansionSLM(degree=2, **PAPER).fit(X, Y)
     x, y = (X.get_coordinates() - X.get_coordinates().mean()).to_numpy().T
     terms = np.column_stack([np.ones(150), x, y, x**2, y**2, x * y])
     assert_allclose(terms @ model.gamma_, model.rho_)
@@ -122,7 +121,7 @@ def test_auto_finds_the_degree(degree, rho):
 def test_prediction_lags_the_training_neighbours():
     named = X.set_axis([f"r{i}" for i in range(150)])
     graph = Graph.build_knn(named, k=8)
-    model = ExpansionSLM(w=graph).fit(named[:120], Y[:120])
+    model = ExpansionSLM(w=graph, trend=False).fit(named[:120], Y[:120])
     assert_allclose(Y[:120] - model.predict(named[:120]), model.residuals_, atol=1e-9)
     links = graph.sparse.toarray()[120:, :120]
     rho, lag = model.transform(named[120:]).T
@@ -199,12 +198,12 @@ def test_bad_input_is_named(options, X, y, message):
         ExpansionSLM(**options).fit(X, y)
 
 
-def test_with_a_trend_the_origin_of_y_moves_nothing():
+def test_the_origin_of_y_moves_nothing():
     X, y, _ = market(300)
     y = y + 3 * X.geometry.y.to_numpy()
     new = X.set_geometry(X.translate(0.3, -0.2))
     for degree in (1, 2, "auto"):
-        a, b = (ExpansionSLM(degree=degree, trend=True).fit(X, y + c) for c in (0, 14))
+        a, b = (ExpansionSLM(degree=degree).fit(X, y + c) for c in (0, 14))
         assert_allclose(b.rho_, a.rho_, atol=1e-6)
         assert_allclose(b.tests_, a.tests_, rtol=1e-4, atol=1e-8)
         assert_allclose(b.predict(new), a.predict(new) + 14, atol=1e-4)
@@ -213,20 +212,11 @@ def test_with_a_trend_the_origin_of_y_moves_nothing():
 
 def test_a_trend_equals_its_terms_as_features_and_repeats_none():
     xy = X.get_coordinates().add_prefix("east_or_north_")
-    explicit = ExpansionSLM().fit(X.join(xy - xy.mean()), Y)
-    model = ExpansionSLM(trend=True).fit(X, Y)
+    explicit = ExpansionSLM(trend=False).fit(X.join(xy - xy.mean()), Y)
+    model = ExpansionSLM().fit(X, Y)
     assert_allclose(model.params_, explicit.params_, rtol=1e-5)
     assert model.params_.index[3:5].tolist() == ["trend_x", "trend_y"]
-    assert len(ExpansionSLM(trend=True).fit(X.join(xy), Y).trend_coef_) == 0
-
-
-@pytest.mark.parametrize("origin", [0, 12, -300])
-@pytest.mark.parametrize("cls", [ExpansionSLM, LagStabilityTest])
-def test_a_drifting_intercept_warns_at_any_origin(cls, origin):
-    X, y, _ = market(400, lambda x, y: 0.5)
-    cls().fit(X, y + origin)
-    with pytest.warns(UserWarning, match="trend=True"):
-        cls().fit(X, y + 8 * X.geometry.y + origin)
+    assert len(ExpansionSLM().fit(X.join(xy), Y).trend_coef_) == 0
 
 
 def test_unequal_row_sums_warn_when_y_is_far_from_zero():
@@ -234,7 +224,7 @@ def test_unequal_row_sums_warn_when_y_is_far_from_zero():
         ExpansionSLM(w="delaunay", row_standardize=False, degree=0).fit(X, Y + 12)
 
 
-@pytest.mark.filterwarnings("ignore:The intercept", "ignore:.*did not converge")
+@pytest.mark.filterwarnings("ignore:.*did not converge")
 @pytest.mark.parametrize("k", [1, 2, 3, 4])
 def test_a_y_that_equals_its_lag_stops_at_the_edge(k):
     X, y = make_blobs(
@@ -243,25 +233,27 @@ def test_a_y_that_equals_its_lag_stops_at_the_edge(k):
     model = ExpansionSLM(w=k, coords=(0, 1)).fit(X, y)
     assert not model.converged_
     assert_allclose(model.predict(X), y, atol=1e-3)
-    LagStabilityTest(w=k, coords=(0, 1), robust=True).fit(X, y)
+    LagStabilityTest(w=k, coords=(0, 1)).fit(X, y)
 
 
 @pytest.mark.parametrize("degree", [1, 2, "auto"])
 @pytest.mark.parametrize("side", [["east", "west"], [0, 1]])
 def test_a_degree_that_adds_no_term_has_no_test(side, degree):
     frame = X.assign(side=np.where(X.geometry.x > 0.5, *side))
-    tests = (
-        ExpansionSLM(indicators="side", degree=degree, trend=True).fit(frame, Y).tests_
-    )
+    tests = ExpansionSLM(indicators="side", degree=degree).fit(frame, Y).tests_
     assert tests.index.tolist() == [(0, 1)]
 
 
-def test_the_tests_have_chi_squared_pvalues_at_any_origin_of_y():
+@pytest.mark.parametrize(
+    ("cov_type", "tests"), [("robust", ["lm"]), ("classical", ["lm", "lr"])]
+)
+def test_the_tests_have_chi_squared_pvalues_at_any_origin_of_y(cov_type, tests):
     near, far = (
-        ExpansionSLM(degree=2, trend=True).fit(X, Y + c).tests_ for c in (0, 1e6)
+        ExpansionSLM(degree=2, cov_type=cov_type).fit(X, Y + c).tests_ for c in (0, 1e6)
     )
     assert near["df"].tolist() == [2, 5, 3]
-    for test in ("lm", "lr"):
+    assert near.columns[1::2].tolist() == tests
+    for test in tests:
         assert_allclose(near[f"{test}_pvalue"], stats.chi2.sf(near[test], near["df"]))
     assert_allclose(far, near, rtol=1e-3)
 
@@ -292,12 +284,12 @@ def test_auto_follows_the_three_tests(rejected, degree):
 
 
 def test_the_summary_holds_the_fits_numbers_and_its_caveat():
-    model = ExpansionSLM().fit(X, Y)
+    model = ExpansionSLM(**PAPER).fit(X, Y)
     summary = model.summary()
     assert f"{model.rho_.min():.3f} to {model.rho_.max():.3f}" in summary
     assert f"Error variance  {np.mean(model.residuals_**2):.5g}" in summary
     assert f"{2 * (6 - model.loglik_):.5g}" in summary
     assert "total_std_error" in summary
     assert "depends on the origin" in summary
-    for other in (ExpansionSLM(trend=True), ExpansionSLM(degree=0)):
+    for other in (ExpansionSLM(), ExpansionSLM(degree=0)):
         assert "depends on the origin" not in other.fit(X, Y).summary()

@@ -9,7 +9,7 @@ from skspatial import ExpansionSLM, ZoomSLM
 from skspatial._inputs import standardize_rows
 from skspatial.datasets import make_dependent, make_lattice
 from tests.lag import naive
-from tests.lag.samples import market
+from tests.lag.samples import SPREG, market
 
 X, Y, W = market()
 XY = X.get_coordinates().to_numpy()
@@ -77,7 +77,7 @@ def test_a_window_of_every_row_is_the_global_model(standardize):
     options = {"w": "delaunay", "row_standardize": standardize}
     with pytest.warns(UserWarning, match="whole sample"):
         model = ZoomSLM(zoom=200, **options).fit(X, Y)
-    overall = ExpansionSLM(degree=0, **options).fit(X, Y)
+    overall = ExpansionSLM(degree=0, **SPREG, **options).fit(X, Y)
     assert_allclose(model.rho_, overall.rho_, atol=1e-7)
     assert_allclose(local(model, 0)[1], overall.params_["std_error"], rtol=1e-5)
 
@@ -116,7 +116,7 @@ def test_a_locally_constant_dummy_is_dropped_and_borrows_its_slope():
     assert_array_equal(np.isnan(model.coef_errors_[:, 2]), dropped)
     assert np.isfinite(model.transform(X.assign(pool=dummy))).all()
     gain = model.predict(X.assign(pool=True)) - model.predict(X.assign(pool=False))
-    overall = ExpansionSLM(degree=0).fit(X.assign(pool=dummy), Y + 5 * dummy)
+    overall = ExpansionSLM(degree=0, **SPREG).fit(X.assign(pool=dummy), Y + 5 * dummy)
     assert_allclose(gain[dropped], overall.coef_[2])
 
 
@@ -171,14 +171,24 @@ def test_the_reduced_form_solves_the_local_models():
 def test_auto_tries_even_ratios_from_the_least_trusted_zoom():
     X, y, _ = market(200)
     assert ZoomSLM().fit(X, y).zoom_scores_.index.tolist() == [40, 60, 89, 134, 200]
-    with pytest.warns(UserWarning, match="more than there are. Use ExpansionSLM"):
+    with pytest.warns(UserWarning, match="too small to trust.*need 40"):
         assert ZoomSLM().fit(X[:30], y[:30]).zoom_ == 30
 
 
 def test_the_summary_holds_the_fits_numbers():
     X, y, _ = market()
-    model, whole = ZoomSLM(zoom=40).fit(X, y), ExpansionSLM(degree=0).fit(X, y)
+    model, whole = ZoomSLM(zoom=40).fit(X, y), ExpansionSLM(degree=0, **SPREG).fit(X, y)
     line = next(s for s in model.summary().splitlines() if s.startswith("coef_area"))
     quartiles = np.quantile(model.coef_[:, 0], [0, 0.25, 0.5, 0.75, 1])
     expected = [*quartiles, np.median(model.coef_errors_[:, 0]), whole.coef_[0]]
     assert_allclose(np.array(line.split()[1:], float), expected, rtol=1e-4)
+
+
+def test_the_default_fit_is_free_of_the_origin_of_y_and_can_show_progress(capsys):
+    y = Y + 3 * XY[:, 0]
+    near = ZoomSLM().fit(X, y)
+    far = ZoomSLM(verbose=True).fit(X, y + 14)
+    assert_allclose(far.zoom_scores_, near.zoom_scores_, rtol=1e-6)
+    assert_allclose(far.rho_, near.rho_, atol=1e-6)
+    assert_allclose(far.rho_errors_, near.rho_errors_, rtol=1e-5)
+    assert "Local models" in capsys.readouterr().err
