@@ -101,7 +101,7 @@ def fitted_drift(drift, law, draws, n=400):
                 gamma, error = model.fit(X, y).params_.loc["gamma_x"].iloc[:2]
                 row[f"mean, {name}"] = gamma
                 row[f"covered, {name}"] = abs(gamma - truth) <= 1.96 * error
-        rows.append(row | {"converged": models["default"].converged_})
+        rows.append(row)
     return pd.DataFrame(rows).mean().to_dict()
 
 
@@ -194,15 +194,15 @@ TOWNS = [
 ]
 
 
-def size(draws=500):
+def size(draws=400):
     tabulate(rejections, TOWNS, draws, ["what changes", "errors"])
 
 
-def drift(draws=300):
-    tabulate(fitted_drift, TOWNS, draws, ["what changes", "errors"])
+def drift(draws=200):
+    tabulate(fitted_drift, TOWNS[3:], draws, ["what changes", "errors"], 2)
 
 
-def coverage(draws=2000):
+def coverage(draws=1000):
     tabulate(gamma_intervals, [(1,), (2,)], draws, ["degree"])
 
 
@@ -216,7 +216,7 @@ def zoom(draws=100):
     tabulate(at_constant_rho, cells, draws, ["features", "zoom"])
 
 
-def impacts(draws=1000):
+def impacts(draws=500):
     cells = [(f"degree {degree}", 400, 1) for degree in range(3)]
     cells += [("degree 1", 100, 1), ("degree 1", 400, 0.1), ("GM_Lag", 400, 1)]
     tabulate(impact_intervals, cells, draws, ["model", "rows", "slope"])

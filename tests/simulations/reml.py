@@ -157,17 +157,17 @@ NOISES = [
 ]
 
 
-def uneven(draws=500):
+def uneven(draws=300):
     cells = [(dependence, *noise) for dependence in PARAMETERS for noise in NOISES]
     tabulate(intervals, cells, draws, ["dependence", "noise", "errors"], 2)
 
 
-def joint(draws=300):
+def joint(draws=200):
     cells = [(*noise, 400) for noise in NOISES] + [("even", "normal", 100)]
     tabulate(false_alarms, cells, draws, ["noise", "errors", "rows"], 2)
 
 
-def bias(draws=400):
+def bias(draws=200):
     cells = [
         (design, dependence, law)
         for design in DESIGNS

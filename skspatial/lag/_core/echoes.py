@@ -96,7 +96,7 @@ def without_echoes(data: SpatialRegression, peak: Fit) -> Fit:
 
     On a large map that finds their root. On a small one they may have none.
     """
-    profile = Profile(data).restricted()
+    profile = Profile(data, restricted=True)
     fit = profile.fit_at(peak.rho)
     if not peak.converged:
         return replace(fit, status=peak.status)

@@ -26,6 +26,7 @@ _ROUNDING = 1e-20
 # or below this share of the rows' usual one, where its group would rule the fit.
 _LEAST_GROUP_VARIANCE = 1e-10
 _MOST_REWEIGHTINGS = 500
+_LEAST_FREEDOM = 1e-8
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,15 @@ class Point(NamedTuple):
     """The likelihood at some spatial ``parameters``: gamma, and then any lambda.
 
     ``combination`` holds the weights of the profile's columns in the residuals: 1 for
-    y, then minus gamma, then minus the design's coefficients. ``loglik`` is -inf
-    outside the admissible region. ``status`` is that of the variances.
+    y, then minus gamma, then minus the design's coefficients. ``freedom`` has each
+    variance's degrees of freedom, and ``status`` is that of the variances. ``loglik``
+    is -inf outside the admissible region.
     """
 
     parameters: np.ndarray
     combination: np.ndarray
     variances: np.ndarray
+    freedom: np.ndarray
     loglik: float
     status: str
 
@@ -117,10 +120,15 @@ def _conditioning(columns: np.ndarray, n_responses: int) -> np.ndarray:
 
 
 class Profile:
-    """The likelihood of a regression, with beta and the variances at their best."""
+    """The likelihood of a regression, with beta and the variances at their best.
 
-    def __init__(self, data: SpatialRegression) -> None:
+    If ``restricted``, the variances are REML's, and ``loglik`` only tells whether a
+    point is admissible.
+    """
+
+    def __init__(self, data: SpatialRegression, *, restricted: bool = False) -> None:
         self.data = data
+        self._is_restricted = restricted
         self._rough: RoughDeterminant | None = None
         self.terms = unit_terms(data.terms)
         self.n_terms = self.terms.shape[1]
@@ -153,16 +161,6 @@ class Profile:
         rough._rough = RoughDeterminant(self.data.known_filter.w)
         return rough
 
-    def with_sizes(self, sizes: np.ndarray) -> Self:
-        """Return this likelihood with other degrees of freedom for the variances."""
-        resized = copy(self)
-        resized._sizes = sizes
-        return resized
-
-    def restricted(self) -> Self:
-        """Return this likelihood with REML's degrees of freedom for one variance."""
-        return self.with_sizes(self._sizes - self.data.design.shape[1])
-
     @property
     def _determinant(self) -> Filter | RoughDeterminant:
         return self._rough or self.data.known_filter
@@ -182,13 +180,8 @@ class Profile:
         """Return the factors of B times the columns."""
         return self._own - self._lambda(parameters) * self._lagged
 
-    def _least_squares(
-        self, parameters: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, str]:
-        """Estimate beta and the variances in turn, until they agree.
-
-        Returns the ``combination``, ``variances`` and ``status`` of a ``Point``.
-        """
+    def _least_squares(self, parameters: np.ndarray) -> Point:
+        """Estimate beta and the variances in turn. The determinants are left out."""
         columns = self._filtered_columns(parameters)
         cross_products = columns.swapaxes(1, 2) @ columns
         responses = slice(self._n_responses)
@@ -196,6 +189,8 @@ class Profile:
         of_responses = np.append(1, -parameters[: self.n_terms])
 
         variances = np.ones(len(self._sizes))
+        freedom = self._sizes
+        of_design = cross_products[:, design, design]
         status = "unsettled variances"
         for _ in range(_MOST_REWEIGHTINGS):
             pooled = np.tensordot(1 / variances, cross_products, 1)
@@ -203,8 +198,12 @@ class Profile:
             coefficients = np.linalg.lstsq(pooled[design, design], sides)[0]
             combination = np.append(of_responses, -coefficients)
             squares = np.sum((columns @ combination) ** 2, axis=1)
+            if self._is_restricted:  # each group loses its leverage
+                inverse = np.linalg.pinv(pooled[design, design], hermitian=True)
+                leverages = np.tensordot(of_design, inverse) / variances
+                freedom = np.maximum(self._sizes - leverages, _LEAST_FREEDOM)
             previous = variances
-            variances = np.maximum(squares / self._sizes, self._least_variance)
+            variances = np.maximum(squares / freedom, self._least_variance)
             if np.ptp(np.log(variances / previous)) < 1e-10:  # only ratios move beta
                 status = "converged"
                 break
@@ -214,7 +213,8 @@ class Profile:
             status = "exact fit"
         elif is_zero.any():
             status = "zero variance"
-        return combination, variances, status
+        density = self._constant - self._sizes @ (np.log(variances) + 1) / 2
+        return Point(parameters, combination, variances, freedom, density, status)
 
     def _filters(self, parameters: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return, for each of A and B in the model, its rows' values and its terms."""
@@ -237,10 +237,9 @@ class Profile:
 
     def at(self, parameters: np.ndarray) -> Point:
         """Evaluate the likelihood."""
-        combination, variances, status = self._least_squares(parameters)
-        density = self._constant - self._sizes @ (np.log(variances) + 1) / 2
-        loglik = float(density + self._log_determinants(parameters))
-        return Point(parameters, combination, variances, loglik, status)
+        point = self._least_squares(parameters)
+        loglik = point.loglik + self._log_determinants(parameters)
+        return point._replace(loglik=float(loglik))
 
     def _density_slopes(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """Return the gradient and the Hessian of all but the log-determinants."""
@@ -255,7 +254,7 @@ class Profile:
 
         stacked = rates.reshape(-1, rates.shape[2])
         hessian = -stacked.T @ stacked
-        hessian += 2 * (scores.T / self._sizes) @ scores  # the variances follow
+        hessian += 2 * (scores.T / point.freedom) @ scores  # the variances follow
         with_lambda = (lagged[:, :, 1:] * residuals).sum(axis=(0, 1))
         hessian[-1, :-1] -= with_lambda  # lambda multiplies gamma and beta
         hessian[:-1, -1] -= with_lambda

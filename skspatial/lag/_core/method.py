@@ -43,6 +43,8 @@ class Method:
             fit = maximize_restricted(
                 data, peak.rho[0], peak.lambda_, max_iter=self.max_iter
             )
+        if peak.converged and not fit.converged:
+            return replace(peak, status="no restricted peak")
         return replace(fit, loglik=peak.loglik, n_iter=peak.n_iter + fit.n_iter)
 
     def information(self, data: SpatialRegression, fit: Fit) -> Information:

@@ -36,22 +36,12 @@ def uphill_step(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
 
 
 def take_step(
-    profile: Profile,
-    point: Point,
-    step: np.ndarray,
-    slope: float = 0.0,
-    curvature: float = 0.0,
+    profile: Profile, point: Point, step: np.ndarray, least: float
 ) -> Point | None:
-    """Halve a step until it is admissible and loses nothing. None if it never is.
-
-    ``slope`` and ``curvature`` are those, along the step, of anything that is added to
-    the likelihood.
-    """
-    least = point.loglik - 1e-12 * abs(point.loglik)  # allowing for rounding
+    """Halve a step until the likelihood is above ``least``. None if it never is."""
     for halvings in range(MOST_HALVINGS):
-        share = 0.5**halvings
-        trial = profile.at(point.parameters + share * step)
-        if trial.loglik + slope * share + curvature * share**2 / 2 >= least:
+        trial = profile.at(point.parameters + step / 2**halvings)
+        if trial.loglik > least:
             return trial
     return None
 
@@ -65,7 +55,8 @@ def _climb(
         gradient, hessian = profile.slopes(point)
         step = np.zeros(len(gradient))
         step[free] = uphill_step(gradient[free], hessian[np.ix_(free, free)])
-        moved = take_step(profile, point, step)
+        least = point.loglik - 1e-12 * abs(point.loglik)  # allowing for rounding
+        moved = take_step(profile, point, step, least)
         if moved is not None:
             point = moved
         if gradient @ step < LEAST_GAIN:

@@ -9,6 +9,9 @@ _REASONS = {
     "boundary": ": the dependence stopped at its limit, the edge of the admissible "
     "region beyond which effects would grow without end. So the standard errors and "
     "tests do not hold. Reconsider w and the features.",
+    "no restricted peak": ": these rows are too few, or the dependence too near its "
+    "limit, for REML to have a solution. The estimates are those of maximum "
+    "likelihood, which understates the dependence and the errors.",
     "exact fit": ": the features and the lags fit y exactly, so no error is left to "
     "model. Check that y was not computed from them.",
     "zero variance": ": the model fits one variance group exactly, so that group rules "

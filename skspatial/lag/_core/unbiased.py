@@ -16,10 +16,7 @@ from skspatial.lag._core.information import design_basis, rates, standardized_re
 from skspatial.lag._core.likelihood import Fit
 from skspatial.lag._core.one_way import make_filter
 from skspatial.lag._core.regression import SpatialRegression
-from skspatial.lag._core.restricted import (
-    maximize_restricted,
-    spatial_values,
-)
+from skspatial.lag._core.restricted import maximize_restricted
 
 
 def _can_be_refitted(model: FittedModel) -> bool:
@@ -57,8 +54,11 @@ class _Reestimate:
         stds = np.sqrt(np.sum(residuals**2, axis=1, keepdims=True) / df)
         residuals /= stds
 
+        spatial_values = [fit.rho] if self.data.has_lag else []
+        if self.data.has_error:
+            spatial_values.append(np.full(len(modelled), fit.lambda_))
         all_rates = []
-        for position, values in enumerate(spatial_values(self.data, fit)):
+        for position, values in enumerate(spatial_values):
             random_part = spread_once(self.data, fit, values, residuals.T).T
             all_rates.append(random_part + self.expected[:, position])
         scores = np.array([np.vecdot(own, residuals) for own in all_rates]).T

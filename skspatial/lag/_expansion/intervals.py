@@ -34,7 +34,7 @@ def _less_biased(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return REML's (beta, gamma), or nearly, from a fitted rho, and the covariance."""
     restricted = replace(method, reml=True)
-    profile = Profile(data).restricted()
+    profile = Profile(data, restricted=True)
     fit = profile.fit_at(rho)
     if not method.reml:
         fit = scoring_step(profile, fit, restricted.information(data, fit))

@@ -7,6 +7,7 @@ import spreg
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import optimize
+from sklearn.exceptions import ConvergenceWarning
 
 from skspatial import (
     ClusterRegression,
@@ -137,6 +138,24 @@ def test_the_likelihood_is_the_maximum_that_other_models_compare_with(dependence
     model.set_params(reml=False).fit(X, y)
     assert restricted[:2] == (model.loglik_, model.aic_)
     assert restricted[2] > model.rho_ + model.lambda_ + 0.05
+
+
+@pytest.mark.parametrize("dependence", [None, "lag"])
+def test_variance_groups_that_share_many_dummies_settle(dependence):
+    X, y, _ = simulation.two_periods("none", "normal", np.random.default_rng(1), 40)
+    X = X.assign(year=X["year"] == 2001, unit=pd.Categorical(np.arange(80) % 40 // 2))
+    model = ClusterRegression(dependence=dependence, variance_groups="year", **COORDS)
+    model.set_params(w=Neighbors(5, within="period"))
+    assert model.fit(X.assign(period=X["year"]), y).converged_
+
+
+def test_without_a_solution_the_estimates_are_those_of_maximum_likelihood():
+    X = pd.DataFrame({"x": np.arange(12.0), "y": 0.0})
+    y = X["x"] ** 2 + np.random.default_rng(0).normal(size=12)
+    model = ClusterRegression(dependence="lag", w=4, **COORDS)
+    with pytest.warns(ConvergenceWarning, match="those of maximum likelihood"):
+        found = model.fit(X, y).rho_
+    assert found == model.set_params(reml=False).fit(X, y).rho_ < 1
 
 
 def test_rows_that_only_serve_as_neighbours_are_left_out():
