@@ -1,7 +1,6 @@
 """Benchmark the lag models: python -m tests.benchmarks.lag [study ...]
 
-The studies are constant, windows, cities, million_expansion, million_trend and
-million_zoom.
+The studies are constant, windows, cities, million_expansion and million_zoom.
 """
 
 import contextlib
@@ -17,7 +16,7 @@ from libpysal.weights import KNN, WSP, Queen
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from skspatial import ExpansionSLM, ZoomSLM
+from skspatial import ClusterRegression, ExpansionSLM, ZoomSLM
 from skspatial._inputs import standardize_rows
 from tests import reference_data
 from tests.benchmarks.tools import (
@@ -56,7 +55,7 @@ def constant():
     }
     for name, w in weights.items():
         w.transform = "r"
-        model = ExpansionSLM(w=w, degree=0, coords=COORDS)
+        model = ClusterRegression(dependence="lag", w=w, coords=COORDS)
         ours = warm_seconds(partial(model.fit, X, y), 9)
         peers = {
             m: seconds(partial(ml_lag, *data, w, m)) for m in ("full", "ord", "LU")
@@ -128,11 +127,7 @@ def at_scale(model):
 
 
 def million_expansion():
-    at_scale(ExpansionSLM(degree=1, coords=(0, 1)))
-
-
-def million_trend():
-    at_scale(ExpansionSLM(degree=1, trend=True, coords=(0, 1)))
+    at_scale(ExpansionSLM(coords=(0, 1)))
 
 
 def million_zoom():
@@ -141,7 +136,7 @@ def million_zoom():
 
 if __name__ == "__main__":
     print_machine()
-    every = constant, windows, cities, million_expansion, million_trend, million_zoom
+    every = constant, windows, cities, million_expansion, million_zoom
     studies = {study.__name__: study for study in every}
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -15,7 +15,7 @@ SURFACES = [f"H{number}" for number in range(9)]
 
 
 def rejection_rates(surface, n, draws, rho=0.5, beta=1):
-    """Run ExpansionSLM's three LM tests, on one set of factorised weights."""
+    """Run the paper's three LM tests, on one set of factorised weights."""
     rng, found = generator("replication", surface, n), []
     cells, w = make_lattice(n, "square")
     filter_, xy = Filter(standardized(w)), cells[["x", "y"]]
@@ -26,11 +26,12 @@ def rejection_rates(surface, n, draws, rho=0.5, beta=1):
         y = filter_.solve(local, beta * design.sum(axis=1) + rng.normal(size=n))
         plain = SpatialRegression.plain(y, design, filter_)
         nulls = [plain.with_lag(terms[:, :size]) for size in sizes[:2]]
-        infos = [information(null, maximize(null), terms) for null in nulls]
-        pairs = combinations(range(3), 2)
-        found.append(
-            [infos[a].lagrange_multiplier(sizes[a], sizes[b]) for a, b in pairs]
-        )
+        fits = [maximize(null) for null in nulls]
+        statistics = []
+        for null, degree in combinations(range(3), 2):
+            info = information(nulls[null], fits[null], terms[:, : sizes[degree]])
+            statistics.append(info.lagrange_multiplier(sizes[null]))
+        found.append(statistics)
     return np.mean(found >= stats.chi2.isf(0.05, [2, 5, 3]), axis=0)
 
 

@@ -1,7 +1,7 @@
 """Intervals for the average impacts of an expansion model, on plain arrays.
 
-An estimate plus or minus its standard errors falls short of a large impact too often,
-for two reasons, and each is met here.
+An estimate plus or minus its standard errors can fall short of a large impact, for two
+reasons, and each is met here.
 
 The likelihood's rho is too low, because the design absorbs some of the errors'
 dependence, above all when it holds a trend. So a fit that is not REML's takes one

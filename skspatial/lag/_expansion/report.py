@@ -97,6 +97,12 @@ def summarize(model: "ExpansionSLM") -> Summary:
         notes.append(_REML_NOTE)
     if model.cov_type == "robust":
         notes.append(ROBUST_NOTE)
+        pvalues = model.tests_.query("null_degree == 0")["lm_pvalue"]
+        if model.degree_ > 0 and (pvalues > model.alpha).all():
+            notes.append(
+                "No test rejects a constant rho, so its drift here may be chance, or "
+                "stand in for a drifting slope."
+            )
     if model.degree_ > 0 and not model.trend:
         notes.append("This rho depends on the origin of y, as the intercept is fixed.")
     return make_summary("Lag model with an expanded rho", facts, tables, notes)

@@ -142,11 +142,13 @@ def test_the_likelihood_is_the_maximum_that_other_models_compare_with(dependence
 
 @pytest.mark.parametrize("dependence", [None, "lag"])
 def test_variance_groups_that_share_many_dummies_settle(dependence):
-    X, y, _ = simulation.two_periods("none", "normal", np.random.default_rng(1), 40)
-    X = X.assign(year=X["year"] == 2001, unit=pd.Categorical(np.arange(80) % 40 // 2))
-    model = ClusterRegression(dependence=dependence, variance_groups="year", **COORDS)
-    model.set_params(w=Neighbors(5, within="period"))
-    assert model.fit(X.assign(period=X["year"]), y).converged_
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.uniform(size=(150, 2)), columns=["x", "y"])
+    X = X.assign(street=rng.integers(50, size=150), half=np.arange(150) % 2)
+    model = ClusterRegression(
+        dependence=dependence, mean_groups="street", variance_groups="half", **COORDS
+    )
+    assert model.fit(X, rng.normal(size=150)).converged_
 
 
 def test_without_a_solution_the_estimates_are_those_of_maximum_likelihood():

@@ -67,3 +67,11 @@ def test_a_price_trend_is_not_taken_for_a_drifting_rho():
     model = ExpansionSLM(degree="auto", coords=(0, 1))
     assert model.fit(X, y).degree_ == 0
     assert model.set_params(trend=False, **SPREG).fit(X, y).degree_ > 0
+
+
+@pytest.mark.parametrize("drift", ["slope", "rho"])
+def test_the_summary_says_when_the_tests_do_not_bear_out_the_map(drift):
+    X, y = town(drift, "normal", 1000, np.random.default_rng(0))
+    model = ExpansionSLM(coords=(0, 1)).fit(X, y)
+    assert model.params_.loc["gamma_x", "z"] > 2
+    assert ("No test rejects" in model.summary()) == (drift == "slope")
