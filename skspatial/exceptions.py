@@ -5,7 +5,6 @@ Any other warning of ours is a plain ``UserWarning``, or scikit-learn's
 """
 
 __all__ = [
-    "BiasWarning",
     "DataWarning",
     "DroppedTermWarning",
     "LocationWarning",
@@ -26,11 +25,6 @@ class ScanWarning(UserWarning):
     """A scan could test nothing, or its counts break its assumptions."""
 
 
-class BiasWarning(UserWarning):
-    """Maximum likelihood is biased here, since the design uses up many of the rows.
-
-    ``ClusterRegression(reml=True)`` allows for that.
-    """
 
 
 class DroppedTermWarning(UserWarning):

@@ -265,7 +265,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         self.estimator_ = model.estimator
         self._source = model.source
         self._kind_of_errors = model.kind_of_errors
-        self._rows = table.remember(fingerprints=self._needs_columns(table))
+        self._rows = table.remember(features=self._needs_columns(table))
         return self
 
     def _run(self, test: GoldfeldQuandt | Moran) -> tuple[float, float, float]:

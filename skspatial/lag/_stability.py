@@ -315,7 +315,7 @@ class LagStabilityTest(SpatialEstimator):
         self.rho_ = fit.rho + info.terms @ info.step()
         self._n_fixed_slopes = int(np.sum(~drifting_slopes(data, size)))
         self._tested = [term["name"] for term in recipe["terms"][null_size:]]
-        self._rows = table.remember(fingerprints=False)
+        self._rows = table.remember(features=False)
         return self
 
     @classmethod

@@ -118,7 +118,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         generator = make_generator(self.random_state)
         findings = find_clusters(windows, statistic, data, settings, generator)
 
-        self._rows = table.remember(fingerprints=self._matches_rows(table.locations))
+        self._rows = table.remember(features=self._matches_rows(table.locations))
         self._keep_findings(findings, examined)
         self._how_permuted = statistic.describe_null(data)
         self._keep_statistic(statistic, findings, data)

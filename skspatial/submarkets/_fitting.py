@@ -160,8 +160,8 @@ def fit_market(
     coefficients = surface.solution.coefficients
     market = Market(
         layout=layout,
-        rows=table.remember(fingerprints=False),
-        zones=zone_table.remember(fingerprints=False),
+        rows=table.remember(features=False),
+        zones=zone_table.remember(features=False),
         zone_column=columns.zone,
         feature_columns=columns.features,
         varying_columns=columns.varying,

@@ -30,7 +30,7 @@ MODELS = {
     "OLS": ClusterRegression(),
     "lag": ClusterRegression(dependence="lag"),
     "error": ClusterRegression(dependence="error"),
-    "ExpansionSLM(degree=2, trend=True)": ExpansionSLM(degree=2, trend=True),
+    "ExpansionSLM(degree=2)": ExpansionSLM(degree=2, trend=True),
     "ZoomSLM()": ZoomSLM(),
 }
 BOOSTING = HistGradientBoostingRegressor(max_iter=500, random_state=0)

@@ -34,7 +34,7 @@ FIRST_FITS = {
 }
 ESTIMATORS = FIRST_FITS | {
     "VarianceScan": VarianceScan(**OF_OLS),
-    "robust NormalScan": NormalScan(robust=True, secondary="baseline", **OF_OLS),
+    "robust NormalScan": NormalScan(**OF_OLS),
     "ExpansionSLM": ExpansionSLM(),
     "LocationValue": LocationValue(),
     "LocalIntervals": LocalIntervals(),

@@ -167,7 +167,7 @@ def test_zones_and_regimes_match_at_predict_however_they_are_spelled(spell):
     assert_allclose(zoned.predict(other), zoned.predict(frame))
     assert_allclose(zoned.fit(mixed, Y).predict(frame), Y - zoned.residuals_)
     assert len(zoned.zones_) == 4
-    regimes = ExpansionSLM(indicators="zone", trend=True)
+    regimes = ExpansionSLM(indicators="zone")
     regimes.fit(frame.astype({"zone": "category"}), Y)
     assert_allclose(regimes.predict(other), Y - regimes.residuals_)
 

@@ -38,7 +38,7 @@ TESTS = [
     NormalScan(permutations=19, secondary=None),
     VarianceScan(permutations=19, secondary=None),
     GQSpatialTest(),
-    LagStabilityTest(trend=True),
+    LagStabilityTest(),
 ]
 
 

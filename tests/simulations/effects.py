@@ -78,7 +78,7 @@ def on_other_half(city, draws):
         seen, unseen = train_test_split(
             np.arange(len(y)), test_size=0.5, random_state=seed
         )
-        scan = NormalScan(robust=True, secondary="baseline", max_cluster_size=0.1)
+        scan = NormalScan(max_cluster_size=0.1)
         scan.set_params(permutations=199, random_state=seed, n_jobs=1)
         with warnings.catch_warnings(action="ignore"):
             scan.fit(X.iloc[seen], errors[seen])

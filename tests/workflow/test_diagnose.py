@@ -110,7 +110,7 @@ def test_a_drifting_rho_is_named_until_it_is_modelled():
     found = diagnose(ExpansionSLM(degree=0).fit(*centered), centered[0], **QUICK)
     assert found.fault == "varying rho"
     assert (
-        diagnose(ExpansionSLM(trend=True).fit(X, y), X, random_state=0).fault == "none"
+        diagnose(ExpansionSLM().fit(X, y), X, random_state=0).fault == "none"
     )
 
 

@@ -210,17 +210,17 @@ class Table:
                 values[label] = numbers.astype(np.float32)
         return values
 
-    def remember(self, *, fingerprints: bool = True) -> dict[str, Any]:
+    def remember(self, *, features: bool = True) -> dict[str, Any]:
         """Return what a fitted estimator keeps of its rows, as plain values.
 
-        Without ``fingerprints``, rows cannot later be recognised by their features.
+        Without ``features``, a row cannot later be told from others at its site.
         """
         return {
             "index": self.index.copy(),
             "labelled": self.labelled,
             "locations": None if self.locations is None else self.locations.remember(),
             "extras": {role: column.copy() for role, column in self.extras.items()},
-            "values": self.comparable() if fingerprints else {},
+            "values": self.comparable() if features else {},
         }
 
     @classmethod

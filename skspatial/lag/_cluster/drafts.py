@@ -28,8 +28,3 @@ class Draft:
         """Add what ``fit`` would."""
         self._add_errors(quick=False)
         self._has_errors = True
-
-
-def mark_as_searched(model: ClusterRegression) -> None:
-    """Have a model's summary say that a search chose it, until it is fitted again."""
-    model._was_searched = True

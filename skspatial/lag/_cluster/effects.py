@@ -47,6 +47,14 @@ def impacts(model: "ClusterRegression", *, std_errors: bool) -> Impacts:
     )
 
 
+def with_errors_of(searched: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Give impacts the errors that allow for a search. A group's are no smaller."""
+    errors = searched[[f"{kind}_std_error" for kind in KINDS]]
+    if table.index.nlevels > 1:
+        errors = np.fmax(errors.reindex(table.index, level=-1), table[errors.columns])
+    return table.assign(**errors)
+
+
 def with_pvalues(table: pd.DataFrame) -> pd.DataFrame:
     """Append two-sided normal tests to impacts. One that is zero by design has none."""
     table = table.copy()

@@ -417,7 +417,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self.converged_ = fit.converged
 
         self._status = fit.status
-        self._was_searched = False
+        self._search_note = ""
+        self._searched_impacts: pd.DataFrame | None = None
         self._y = stages.y
         self._exogenous = last.exogenous
         self._added = last.added
@@ -434,7 +435,11 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
 
     @classmethod
     def _from_format_4(cls, state: dict[str, Any]) -> None:
+        from skspatial.lag._cluster.rivals import AS_GIVEN
+
         state["cov_type"] = "classical"
+        state["_search_note"] = AS_GIVEN if state.pop("_was_searched", False) else ""
+        state["_searched_impacts"] = None
         if "params_" in state:
             state["_island_lag"] = 0.0
 
@@ -552,7 +557,11 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         check_is_fitted(self, "params_")
         found = effects.impacts(self, std_errors=check_flag("std_errors", std_errors))
         table = found.by_group(self.mean_labels_) if by_group else found.averages()
-        return effects.with_pvalues(table) if std_errors else table
+        if not std_errors:
+            return table
+        if self._searched_impacts is not None:
+            table = effects.with_errors_of(self._searched_impacts, table)
+        return effects.with_pvalues(table)
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return the training rows with their groups and residuals.

@@ -12,7 +12,6 @@ from skspatial.lag._cluster.design import of_kind
 from skspatial.lag._cluster.effects import (
     BAND_LEVEL,
     curve_with_band,
-    impacts,
 )
 from skspatial.lag._cluster.stages import DEPENDENCES
 from skspatial.lag._cluster.tables import LAGS_TEST, bend_test_name
@@ -179,19 +178,15 @@ def summarize(model: "ClusterRegression") -> Summary:
     if model._curves or len(of_kind(model._added, "lag")):
         tables["Average impacts"] = _tested_impacts(model)
     elif DEPENDENCES[model.dependence].has_lag and model._names(model._features):
-        tables["Average impacts"] = impacts(model, std_errors=True).averages()
+        tables["Average impacts"] = model.impacts().iloc[:, : 2 * len(KINDS)]
 
     notes = []
     if not converged:
         notes.append(explain_status(model._status))
     if model.cov_type == "robust":
         notes.append(ROBUST_NOTE)
-    if model._was_searched:
-        notes.append(
-            "A search chose this model and its weights. The standard errors, tests and "
-            "impacts here take that choice as given, and so flatter it. The search's "
-            "impact_intervals() allow for the other models that the data leave open."
-        )
+    if model._search_note:
+        notes.append(model._search_note)
     groupings = model._groupings
     with_dummies = of_kind(model._added, "group")["grouping"]
     if any(groupings[which]["scan"] is not None for which in with_dummies):

@@ -93,7 +93,7 @@ def _regimes_remedy(model: FittedModel) -> str:
     if "mean" in model.groups:
         return "Its groups miss those parts, so add a robust NormalScan to mean_groups"
     return (
-        "Give ClusterRegression mean_groups=NormalScan(robust=True), with regimes=True "
+        "Give ClusterRegression mean_groups=NormalScan(), with regimes=True "
         "for slopes too"
     )
 
@@ -122,7 +122,7 @@ def _variance_remedy(model: FittedModel) -> str:
     if _is_flexible(model) or "variance" in model.groups:
         return "Use LocalIntervals for predictions."
     return (
-        "Give ClusterRegression variance_groups=VarianceScan(robust=True), and use "
+        "Give ClusterRegression variance_groups=VarianceScan(), and use "
         "LocalIntervals for predictions."
     )
 
@@ -169,7 +169,7 @@ def _finding(found: Diagnosis, model: FittedModel, features: FeatureTests) -> st
     if fault == "varying rho":
         return (
             "The strength of the dependence changes over the map. Fit "
-            "ExpansionSLM(trend=True) or ZoomSLM, and diagnose again."
+            "ExpansionSLM or ZoomSLM, and diagnose again."
         )
     if fault == "variance":
         return (

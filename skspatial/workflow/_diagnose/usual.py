@@ -280,7 +280,7 @@ def rho_drift(model: FittedModel, links: sparse.csr_array, place: Locations) -> 
     if one_way_order(weights) is not None:
         row = _drift_of_earlier_y(model, place, degree)
         return row._replace(note=row.note or note)
-    test = LagStabilityTest(degree=degree, robust=True)
+    test = LagStabilityTest(degree=degree)
     sites = place.geometry(pd.RangeIndex(len(model.y)))
     problem = _try_to_fit(test, sites, model)
     if problem:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
@@ -26,13 +27,15 @@ from skspatial._inputs import (
 )
 from skspatial._report.summary import Summary
 from skspatial._runtime.parallel import one_thread, side_by_side
-from skspatial._runtime.warning import warn
-from skspatial.lag._cluster.drafts import mark_as_searched
+from skspatial._runtime.warning import silenced, warn
+from skspatial.exceptions import DroppedTermWarning
+from skspatial.lag import ClusterRegression
+from skspatial.lag._cluster.rivals import AS_GIVEN, allow_for_rivals
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.scans import scan_options
 from skspatial.workflow._search import report
 from skspatial.workflow._search.fitting import Fitter, open_inquiry
-from skspatial.workflow._search.intervals import impact_intervals
+from skspatial.workflow._search.intervals import find_rivals, hull
 from skspatial.workflow._search.specification import REMEDIES
 from skspatial.workflow._search.steps import Stepper
 
@@ -82,8 +85,8 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     later remedy makes needless is dropped. No model gets a lag, an error term and
     Durbin terms all together, since the data can seldom tell those three apart.
 
-    If a few outliers hold much of the squared error, the models are compared with those
-    pulled in, and a warning says so. The last model is then fitted to y as given.
+    If a few outliers hold much of the squared error, every model is fitted with those
+    pulled in, and a warning says so.
 
     Parameters
     ----------
@@ -121,8 +124,8 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     candidates_ : DataFrame
         The fit of every model that was tried.
     best_estimator_ : ClusterRegression
-        The last model, with ``reml=True`` if its design is large enough to bias a plain
-        fit. A clone of it finds its groups anew.
+        The last model. Its standard errors allow for the search, so that its 95%
+        intervals hold ``impact_intervals()``. A clone of it finds its groups anew.
     diagnosis_ : Diagnosis
         What is left in that model, as ``diagnose`` would find it.
     diagnoses_ : list of Diagnosis
@@ -132,8 +135,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         The innovations of the last model.
     params_ : DataFrame
     loglik_ : float
-        Those of the last model. The standard errors take it as given; see
-        ``impact_intervals``.
+        Those of the last model.
 
     See Also
     --------
@@ -263,9 +265,10 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
 
         has_auto_weights = is_auto(given_weights(self.w)[0])
 
-        junk = fitter.junk(y)
+        suspects, junk = fitter.junk(y)
+        y = y - junk
         stepper = Stepper(
-            fit=partial(fitter.fit, y=y - junk),
+            fit=partial(fitter.fit, y=y),
             inquire=fitter.inquire,
             is_dependent=fitter.is_dependent,
             n_weights=len(fitter.weights),
@@ -284,24 +287,29 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         self._records = report.record_path(path)
         self.candidates_ = report.candidate_table(stepper.tried.values())
         self._testing = fitter.first_links, fitter.rows, fitter.scans
-        self._rows = table.remember(fingerprints=False)
+        self._rows = table.remember(features=False)
 
-        last = path[-1].candidate
-        is_biased = last.draft.finish()
-        self.best_estimator_ = last.model
         self._n_pulled_in = int(np.count_nonzero(junk))
+        self._outliers = suspects if self._n_pulled_in else None
         if self._n_pulled_in:
             warn(report.about_junk(self._n_pulled_in))
-        if self._n_pulled_in or is_biased:
-            # The scans so far were of another y, or of other estimates.
-            fitter.mean_scans.clear()
-            fitter.tests.clear()
-            draft = fitter.fit(last.specification, y, reml=is_biased)
-            draft.finish()
-            self.best_estimator_ = draft.model
-        mark_as_searched(self.best_estimator_)
+        with one_thread(), silenced(DroppedTermWarning):
+            last = fitter.fit(path[-1].candidate.specification, y, reml=True)
+            last.finish()
+            self.best_estimator_ = last.model
+            rivals = self._keep_impacts(table)
+            allow_for_rivals(self.best_estimator_, rivals)
         self.residuals_ = self.best_estimator_.residuals_
         return self
+
+    def _keep_impacts(self, rows: Table) -> list[ClusterRegression]:
+        """Keep the impacts of the last model and of its rivals, and return those."""
+        may_spill_over = self._allowed() & {"lag", "durbin"}
+        rivals = []
+        if may_spill_over and len(self.best_estimator_.coef_):
+            rivals = find_rivals(self.best_estimator_, rows, self._weights(rows))
+        self._impacts = [model.impacts() for model in [self.best_estimator_, *rivals]]
+        return rivals
 
     def _diagnose(self, model: Any, verdict: Diagnosis | None) -> Diagnosis:
         """Run every test of a model, but for the scans that a verdict has already."""
@@ -333,9 +341,10 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     def diagnosis_(self) -> Diagnosis:
         """What is left in the last model."""
         check_is_fitted(self, "best_estimator_")
-        if self.best_estimator_ is self._records[-1]["model"]:
-            return self._whole_diagnosis(self._records[-1])
-        return self._diagnose(self.best_estimator_, None)
+        found = self._diagnose(self.best_estimator_, None)
+        if self._outliers is None:
+            return found
+        return replace(found, outliers=self._outliers)
 
     @cached_property
     def path_(self) -> pd.DataFrame:
@@ -359,7 +368,15 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     def _from_format_3(cls, state: dict[str, Any]) -> None:
         state["_records"] = []
         if "best_estimator_" in state:
-            mark_as_searched(state["best_estimator_"])
+            state["best_estimator_"]._search_note = AS_GIVEN
+
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        if "best_estimator_" in state:
+            state["_outliers"] = None
+            search = cls.__new__(cls)
+            search.__dict__ = state
+            search._keep_impacts(search._training_rows())
 
     @property
     def params_(self) -> pd.DataFrame:
@@ -386,7 +403,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
 
         Each takes in the chosen model's own, and those of the Durbin model, which nests
         the lag and the error model, on all the weights that the data cannot rule out.
-        They are often several times as wide as the chosen model's.
+        They may reach further on one side than on the other.
 
         Parameters
         ----------
@@ -401,11 +418,8 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         """
         check_is_fitted(self, "best_estimator_")
         coverage = check_number("coverage", coverage, 0, 1)
-        rows = self._training_rows()
-        may_spill_over = self._allowed() & {"lag", "durbin"}
-        weights = self._weights(rows) if may_spill_over else []
-        with one_thread():
-            return impact_intervals(self.best_estimator_, rows, weights, coverage)
+        df = len(self.residuals_) - len(self.params_)
+        return hull(self._impacts, stats.t.isf((1 - coverage) / 2, df))
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return each training row's groups and residual in the last model."""

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn.frozen import FrozenEstimator
 
@@ -173,8 +174,8 @@ class Fitter:
                 return True
         return False
 
-    def junk(self, y: np.ndarray) -> np.ndarray:
-        """Return what to take off each y, if outliers would decide the likelihoods.
+    def junk(self, y: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+        """Return the outliers, and what to take off y if they would decide the fits.
 
         Outlying features that decide a slope are warned of.
         """
@@ -190,5 +191,5 @@ class Fitter:
         is_suspect = np.isin(np.arange(len(y)), suspects["position"])
         taken = np.where(is_suspect, excess(errors), 0)
         if np.var(errors - taken) < (1 - _JUNK_SHARE) * np.var(errors):
-            return taken / scale
-        return np.zeros(len(errors))
+            return suspects, taken / scale
+        return suspects, np.zeros(len(errors))

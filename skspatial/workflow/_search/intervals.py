@@ -1,9 +1,9 @@
-"""Intervals for the impacts that allow for the choice of a model and of its weights.
+"""Intervals that allow for the choice of a model and of its weights.
 
 A search that drops the lag reports no spillover, with a narrow interval. The Durbin
 model nests the lag and the error model, so its interval holds under either. It is
 fitted on all the weights, and those whose likelihood is near the best are not ruled
-out. The result is the hull of their intervals and the chosen model's.
+out: they are the chosen model's *rivals*.
 """
 
 from typing import Any
@@ -18,47 +18,34 @@ from skspatial.exceptions import NotEstimableError
 from skspatial.lag import ClusterRegression
 from skspatial.lag._core import KINDS
 
-
-def _ends(model: ClusterRegression, names: pd.Index, coverage: float) -> pd.DataFrame:
-    """Return a model's own intervals, by the larger of its two standard errors."""
-    plain = model.impacts(robust=False).iloc[: len(names)].set_axis(names)
-    robust = model.impacts(robust=True).iloc[: len(names)].set_axis(names)
-    df = len(model.residuals_) - len(model.params_)
-    reach = stats.t.isf((1 - coverage) / 2, df)
-    columns = {}
-    for kind in KINDS:
-        std_errors = np.fmax(plain[f"{kind}_std_error"], robust[f"{kind}_std_error"])
-        columns[f"{kind}_lower"] = plain[kind] - reach * std_errors
-        columns[f"{kind}_upper"] = plain[kind] + reach * std_errors
-    return pd.DataFrame(columns)
+# The weights are about two choices: how many neighbours, and how they decay.
+_LOGLIK_WITHIN_CHANCE = stats.chi2.ppf(0.95, 2) / 2
 
 
-def _durbin_models(
-    chosen: ClusterRegression, names: pd.Index, rows: Table, weights: list[Any]
+def find_rivals(
+    chosen: ClusterRegression, rows: Table, weights: list[Any]
 ) -> list[ClusterRegression]:
-    """Fit one on each of the weights, with the chosen curves and variances.
+    """Return the Durbin models, with the chosen curves and variances, that stay open.
 
     Mean clusters are left out. They were chosen for fitting the errors, and so take up
     the very dependence that the interval must allow for.
     """
+    names = chosen.impacts(std_errors=False).index
     described = chosen.__skspatial_model__()
-    estimates = chosen.__skspatial_estimates__()
     assert described.exogenous is not None
     features = described.exogenous[:, 1 : 1 + len(names)]
     X = rows.with_extras(pd.DataFrame(features, rows.index, names))
     X["geometry of the search"] = rows.located("The search").geometry().array
-    lagged = [name for name in names if name in described.features()]
+    precision = None if described.std is None else described.std**-2
 
     models = []
     for w in weights:
         model = ClusterRegression(
             dependence="lag",
             w=w,
-            durbin=lagged,
-            curves=list(estimates.bends),
-            reml=True,
+            durbin=[name for name in names if name in described.features()],
+            curves=list(chosen.__skspatial_estimates__().bends),
         )
-        precision = None if described.std is None else described.std**-2
         try:
             with silenced(UserWarning):  # the search has said what there is to say
                 model.fit(X, described.y, precision=precision)
@@ -66,28 +53,21 @@ def _durbin_models(
             continue
         if model.converged_:
             models.append(model)
-    return models
+    best = max((model.loglik_ for model in models), default=0)
+    return [
+        model
+        for model in models
+        if model.loglik_ >= best - _LOGLIK_WITHIN_CHANCE
+        or repr(model.w) == repr(chosen.w)
+    ]
 
 
-def impact_intervals(
-    chosen: ClusterRegression, rows: Table, weights: list[Any], coverage: float
-) -> pd.DataFrame:
-    """Return the hull. With no ``weights``, no spillover was open to the search."""
-    names = chosen.impacts(std_errors=False).index
-    tables = [_ends(chosen, names, coverage)]
-    if weights and len(names):
-        models = _durbin_models(chosen, names, rows, weights)
-        if not models:
-            raise NotEstimableError(
-                "These rows cannot bear a Durbin model, so no spillover is ruled out."
-            )
-        # The weights are about two choices: how many neighbours, and how they decay.
-        least = max(model.loglik_ for model in models) - stats.chi2.ppf(coverage, 2) / 2
-        for model in models:
-            if model.loglik_ >= least or repr(model.w) == repr(chosen.w):
-                tables.append(_ends(model, names, coverage))
-
-    ends = np.array(tables)
-    is_lower = tables[0].columns.str.endswith("_lower")
-    hull = np.where(is_lower, np.fmin.reduce(ends), np.fmax.reduce(ends))
-    return pd.DataFrame(hull, names, tables[0].columns)
+def hull(impacts: list[pd.DataFrame], reach: float) -> pd.DataFrame:
+    """Return the intervals that hold each table's, of so many errors either way."""
+    columns = {}
+    for kind in KINDS:
+        estimates = np.array([table[kind] for table in impacts])
+        errors = np.array([table[f"{kind}_std_error"] for table in impacts])
+        columns[f"{kind}_lower"] = np.fmin.reduce(estimates - reach * errors)
+        columns[f"{kind}_upper"] = np.fmax.reduce(estimates + reach * errors)
+    return pd.DataFrame(columns, impacts[0].index)

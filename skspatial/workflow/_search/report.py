@@ -119,9 +119,8 @@ def about_junk(count: int) -> str:
     """Say that the models were compared with so many outliers pulled in."""
     return (
         f"Outlying rows ({count:,} of them) hold much of the squared error, and would "
-        "hide every fault. So the path compares models with those rows pulled in. "
-        "best_estimator_ is fitted to y as given, and suffers "
-        "from them: check diagnosis_.outliers, drop any junk, and search again."
+        "hide every fault. So every model is fitted with those rows pulled in. They "
+        "are in diagnosis_.outliers: check them for junk."
     )
 
 
@@ -142,11 +141,6 @@ def summarize(
     slopes_drift = last.table.loc["Slope stability", "pvalue"] <= level
     if slopes_drift or last.fault == "varying rho":
         notes.append("The slopes or rho still drift over the map. Compare ZoomSLM.")
-    if len(path) > 1:
-        notes.append(
-            "params_, and the standard errors and impacts of best_estimator_, take the "
-            "chosen model as given. impact_intervals() allows for the search."
-        )
     if n_pulled_in:
         notes.append(about_junk(n_pulled_in))
     return make_summary("Specification search", facts, {"Path": path[shown]}, notes)

@@ -186,7 +186,7 @@ def test_robust_scans_and_diagnose_examine_remls_innovations(dependence):
     xy = X[["x", "y"]].to_numpy()
     ours = ClusterRegression(dependence=dependence, **COORDS)
     restricted = ours.set_params(reml=True).fit(X, y)
-    expected = NormalScan(robust=True, **QUICK).fit(xy, restricted).statistic_
+    expected = NormalScan(**QUICK).fit(xy, restricted).statistic_
     evidence = diagnose(restricted, xy, scan_params=QUICK).table["statistic"]
     name = "ML_Lag" if dependence == "lag" else "ML_Error"
     models = [ours.set_params(reml=False).fit(X, y), SpregRegressor(name, **COORDS)]
@@ -194,7 +194,7 @@ def test_robust_scans_and_diagnose_examine_remls_innovations(dependence):
         models.append(ExpansionSLM(degree=0, reml=False, **COORDS))
     for model in models:
         model.fit(X, y)
-        scan = NormalScan(robust=True, **QUICK).fit(xy, model)
+        scan = NormalScan(**QUICK).fit(xy, model)
         assert scan.statistic_ == pytest.approx(expected, rel=1e-3)
         assert_allclose(scan.values_, model.residuals_)
 
@@ -202,7 +202,7 @@ def test_robust_scans_and_diagnose_examine_remls_innovations(dependence):
     found = diagnose(theirs, xy, scan_params=QUICK).table["statistic"]
     rows = ["Mean scan", "Variance scan", "Neighbours' errors"]
     assert_allclose(found[rows], evidence[rows], atol=0.02)
-    without_weights = NormalScan(robust=True, **QUICK).fit(xy, theirs)
+    without_weights = NormalScan(**QUICK).fit(xy, theirs)
     assert without_weights.statistic_ != pytest.approx(expected, rel=0.01)
 
 
