@@ -24,6 +24,7 @@ CONTENTS = {
         "docs/time",
         "docs/gq",
         "docs/satscan",
+        "docs/papers",
     ],
     "Model it": [
         "docs/models",
@@ -34,7 +35,7 @@ CONTENTS = {
     ],
     "Notebooks": ["notebooks/*"],
     "Evidence": ["docs/performance", "docs/validation", "docs/replication"],
-    "Reference": ["docs/api", "docs/development"],
+    "Reference": ["docs/api", "docs/changelog", "docs/development"],
 }
 
 

@@ -25,8 +25,6 @@ class ScanWarning(UserWarning):
     """A scan could test nothing, or its counts break its assumptions."""
 
 
-
-
 class DroppedTermWarning(UserWarning):
     """A term of a model repeats the others, and is left out."""
 

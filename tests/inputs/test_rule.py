@@ -110,7 +110,8 @@ def test_inverse_squares_within_a_radius_equal_libpysal_and_lon_lat_is_in_metres
 
 def test_a_sold_home_takes_the_neighbours_of_its_new_date():
     rule, frame = Neighbors(3, before="date"), sales()
-    again = frame[:5].assign(date=pd.Timestamp("2016-01-01"))
+    at_site = frame.groupby(frame.geometry.to_wkt())["a"].transform("size")
+    again = frame[at_site <= 5][:5].assign(date=pd.Timestamp("2016-01-01"))
     assert_allclose(weights(rule, frame, again), twin(rule, frame, again))
 
 

@@ -7,7 +7,13 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.base import clone
 
-from skspatial import ClusterRegression, ExpansionSLM, LagStabilityTest, ZoomSLM
+from skspatial import (
+    ClusterRegression,
+    ExpansionSLM,
+    LagStabilityTest,
+    SpregRegressor,
+    ZoomSLM,
+)
 from skspatial._inputs import standardize_rows
 from tests.lag.samples import market
 from tests.simulations.scan import as_libpysal
@@ -25,6 +31,7 @@ MODELS = [
     ExpansionSLM(),
     ExpansionSLM(degree=0, prediction="reduced"),
     ZoomSLM(),
+    SpregRegressor("ML_Lag"),
 ]
 
 

@@ -64,7 +64,6 @@ def test_a_row_builds_nothing_and_gets_what_it_gets_among_others(kind, case, bui
     together = model.predict(new)
     builds.clear()
     alone = [model.predict(new[row : row + 1])[0] for row in range(20)]
-    model.predict(X[:1])
     assert not builds
     assert_allclose(alone, together, atol=1e-8)
 

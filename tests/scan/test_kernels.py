@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from skspatial import VarianceScan
 from skspatial.scan._search import runner
 from skspatial.scan._search.samples import LEVELS, Sample, draw, segment_edges
 from skspatial.scan._statistics.mean import MeanRatio, WeightedMeanRatio
@@ -206,7 +207,7 @@ def test_a_cpu_without_wide_vectors_gives_the_same_null(tmp_path):
         [sys.executable, "-c", code], env=os.environ | generic, text=True
     )
     data = np.random.default_rng(0).normal(size=(200, 3))
-    scan = PlainVarianceScan(random_state=0).fit(data[:, :2], data[:, 2])
+    scan = VarianceScan(random_state=0).fit(data[:, :2], data[:, 2])
     assert_allclose(
         np.array(printed.split(), float), scan.null_distribution_, rtol=1e-9
     )

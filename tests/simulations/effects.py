@@ -132,10 +132,10 @@ def impact_coverage(truth, draws, k=20):
         )
     rows = np.array(rows, float)
     return {
-        "chosen model covers": rows[:, 0].mean(),
-        "search covers": rows[:, 1].mean(),
-        "chosen width": np.median(rows[:, 2]),
-        "search width": np.median(rows[:, 3]),
+        "its errors cover": rows[:, 0].mean(),
+        "impact_intervals cover": rows[:, 1].mean(),
+        "width by errors": np.median(rows[:, 2]),
+        "width of impact_intervals": np.median(rows[:, 3]),
     }
 
 

@@ -74,17 +74,10 @@ def slope_intervals(pattern, draws, n=400):
         slope = model.fit(X, plain + spot).params_.loc["x"]
         error = slope["estimate"] - 3
         # OLS is spared the mean cluster, so the gain is that of the variances alone.
-        rows.append(
-            [
-                error,
-                *slope[["std_error", "robust_std_error"]],
-                np.polyfit(X["x"], plain, 1)[0] - 3,
-            ]
-        )
-    error, plain, robust, ols = np.transpose(rows)
+        rows.append([error, slope["std_error"], np.polyfit(X["x"], plain, 1)[0] - 3])
+    error, std_error, ols = np.transpose(rows)
     return {
-        "coverage": np.mean(np.abs(error) <= 1.96 * plain),
-        "robust coverage": np.mean(np.abs(error) <= 1.96 * robust),
+        "coverage": np.mean(np.abs(error) <= 1.96 * std_error),
         "OLS variance over ours": np.mean(ols**2) / np.mean(error**2),
     }
 
@@ -104,24 +97,12 @@ def spatial_intervals(noise, draws, n=400):
         )
         y = datasets.make_dependent(w, "sar", 0.4, mean=1 + 2 * x, errors=errors)
         model = ClusterRegression(dependence="both", w=w).fit(x[:, None], y)
-        table, total = model.params_[1:], model.impacts(robust=True).iloc[0]
+        table, total = model.params_[1:], model.impacts().iloc[0]
         gaps = (table["estimate"] - [2, 0.4, 0.3]).abs() / 1.96
         impact = abs(total["total"] - 2 / 0.6) <= 1.96 * total["total_std_error"]
-        hits.append(
-            [
-                *(gaps <= table["std_error"]),
-                *(gaps <= table["robust_std_error"]),
-                impact,
-            ]
-        )
-    names = [
-        f"{name}{kind}"
-        for kind in ("", ", robust")
-        for name in ("slope", "rho", "lambda")
-    ]
-    return dict(
-        zip([*names, "total impact, robust"], np.mean(hits, axis=0), strict=True)
-    )
+        hits.append([*(gaps <= table["std_error"]), impact])
+    names = ["slope", "rho", "lambda", "total impact"]
+    return dict(zip(names, np.mean(hits, axis=0), strict=True))
 
 
 def endings_under(law, truth, draws):

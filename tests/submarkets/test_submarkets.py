@@ -70,18 +70,19 @@ def test_contiguous_submarkets_are_connected():
     assert pieces(True) == 6 < pieces(False)
 
 
-@pytest.mark.filterwarnings("ignore:The rows of X are paired")
 def test_disconnected_zones_are_never_bridged():
-    chains = sparse.block_diag([sparse.eye_array(size, k=1) for size in (30, 9, 1)])
+    links = sparse.block_diag([sparse.eye_array(size, k=1) for size in (30, 9, 1)])
+    chains = Graph.from_sparse(links, ids=list(range(100, 140)))
+    named = X.assign(zone=X["zone"] + 100)
     part = np.repeat([0, 1, 2], [30, 9, 1])
     with pytest.warns(UserWarning, match="No submarket spans two"):
-        zones = fit(contiguous=chains, n_submarkets=5).zones_.assign(part=part)
+        zones = fit(named, contiguous=chains, n_submarkets=5).zones_.assign(part=part)
     assert (zones.groupby("submarket")["part"].nunique() == 1).all()
     assert (zones["submarket"].diff() != 0).sum() == 5
     with pytest.raises(ValueError, match="3 disconnected parts"):
-        fit(contiguous=chains, n_submarkets=2)
+        fit(named, contiguous=chains, n_submarkets=2)
     with pytest.warns(UserWarning, match="3 disconnected parts"):
-        assert "3 parts" in fit(contiguous=chains).summary()
+        assert "3 parts" in fit(named, contiguous=chains).summary()
 
 
 def test_without_locations_too_few_submarkets_join_the_parts_that_are_most_alike():

@@ -16,7 +16,7 @@ from skspatial import (
     compare,
     diagnose,
 )
-from tests.lag.samples import market
+from tests.lag.samples import SPREG, market
 from tests.simulations.scan import as_libpysal
 
 X, Y, LINKS = market(150, lambda x, y: 0.4)
@@ -68,7 +68,7 @@ def test_every_figure_is_the_models_own():
 def test_spregs_model_and_ours_fill_the_same_rows_alike(name, dependence, lags):
     models = {
         "spreg": theirs(name, slx_lags=lags),
-        "ours": ours(dependence=dependence, durbin=bool(lags)),
+        "ours": ours(dependence=dependence, durbin=bool(lags), **SPREG),
     }
     table = compare(models, W).drop("Residual tests")
     assert table.notna().all(axis=None)
@@ -78,8 +78,8 @@ def test_spregs_model_and_ours_fill_the_same_rows_alike(name, dependence, lags):
 def test_three_estimators_of_the_lag_model_agree_on_rho_and_the_likelihood():
     table = compare(
         {
-            "cluster": ours(dependence="lag"),
-            "expansion": ExpansionSLM(degree=0).fit(X, Y),
+            "cluster": ours(dependence="lag", **SPREG),
+            "expansion": ExpansionSLM(degree=0, **SPREG).fit(X, Y),
             "spreg": SpregRegressor("ML_Lag").fit(X, Y),
         }
     )
@@ -124,7 +124,8 @@ def test_a_moments_fit_has_no_likelihood():
 def test_a_search_stands_for_its_last_model():
     search = SpecificationSearch(w=5, remedies=["lag"], random_state=0).fit(X, Y)
     table = compare({"search": search, "lag": ours(dependence="lag")})
-    assert_allclose(table["search"], table["lag"])
+    estimates = table.xs("estimate", level=-1)
+    assert_allclose(estimates["search"], estimates["lag"])
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def client():
             "null_distribution_",
         ),
         (
-            VarianceScan(max_clusters=2, random_state=0),
+            VarianceScan(max_clusters=2, secondary="iterative", random_state=0),
             "scan_tiles",
             "null_distribution_",
         ),

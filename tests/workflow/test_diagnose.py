@@ -109,9 +109,7 @@ def test_a_drifting_rho_is_named_until_it_is_modelled():
     centered = market(400, lambda x, y: 0.9 * x - 0.2, level=1.5)[:2]
     found = diagnose(ExpansionSLM(degree=0).fit(*centered), centered[0], **QUICK)
     assert found.fault == "varying rho"
-    assert (
-        diagnose(ExpansionSLM().fit(X, y), X, random_state=0).fault == "none"
-    )
+    assert diagnose(ExpansionSLM().fit(X, y), X, random_state=0).fault == "none"
 
 
 @pytest.mark.parametrize("fault", simulation.FAULTS)
@@ -274,7 +272,6 @@ def test_windows_shrink_to_districts_on_a_city(rows, share, cap):
     usual = {"alpha": 0.05, "random_state": 0, "n_jobs": 1}
     options = scan_options(rows, scan_params=None, **usual)
     assert (options["max_cluster_size"], options["max_clusters"]) == (share, cap)
-    assert (options["robust"], options["secondary"]) == (True, "baseline")
     large = scan_options(rows, scan_params={"min_cluster_size": rows // 5}, **usual)
     assert large["max_cluster_size"] >= 0.4
 

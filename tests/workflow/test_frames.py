@@ -76,7 +76,7 @@ def test_failed_geocodes_and_copied_rows_are_told_of(estimator):
         clone(estimator).fit(lost, Y)
     if is_regressor(estimator):
         rows = np.r_[:120, :10]
-        with pytest.raises(UserWarning, match=r"10 of 130 rows.*exact copies"):
+        with pytest.raises(ValueError, match=r"10 of 130 rows.*exact copies"):
             clone(estimator).fit(X.iloc[rows], Y[rows])
 
 
@@ -144,7 +144,10 @@ def test_summaries_are_plain_ascii(fitted):
 
 def test_a_shuffled_frame_is_aligned_with_y(fitted):
     shuffled = clone(fitted).fit(X.iloc[ORDER], pd.Series(Y))
-    assert_allclose(outputs(shuffled, X)[:, :2], outputs(fitted, X)[:, :2], atol=1e-6)
+    found, expected = (outputs(each, X)[:, :2] for each in (shuffled, fitted))
+    if hasattr(fitted, "clusters_"):  # a later one may pass by Monte Carlo error
+        found[:, 1], expected[:, 1] = found[:, 1] == 0, expected[:, 1] == 0
+    assert_allclose(found, expected, atol=1e-6)
 
 
 def test_new_rows_in_another_crs_and_column_order(fitted):

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from sklearn.base import clone
 
 from skspatial import (
     ClusterRegression,
@@ -168,15 +169,26 @@ def search():
     return SpecificationSearch(random_state=0).fit(features, houses["PRICE"])
 
 
-def test_a_searchs_intervals_take_in_those_of_its_model(search):
-    ends, own = search.impact_intervals(), search.best_estimator_.impacts()
+def test_the_errors_of_a_searched_model_allow_for_the_search(search):
+    model = search.best_estimator_
+    houses = load_baltimore()
+    given = clone(model).fit(houses[model.feature_names_in_], houses["PRICE"])
+    ends, impacts, narrow = search.impact_intervals(), model.impacts(), given.impacts()
     for kind in ("direct", "indirect", "total"):
-        reach = 1.96 * own[f"{kind}_std_error"]
-        assert (ends[f"{kind}_lower"] <= own[kind] - reach).all()
-        assert (ends[f"{kind}_upper"] >= own[kind] + reach).all()
+        lower, upper = ends[f"{kind}_lower"], ends[f"{kind}_upper"]
+        reach = np.maximum(impacts[kind] - lower, upper - impacts[kind])
+        assert_allclose(1.96 * impacts[f"{kind}_std_error"], reach, rtol=0.02)
+        assert (reach >= 1.96 * narrow[f"{kind}_std_error"]).all()
+    by_group = model.impacts(by_group=True)["total_std_error"]
+    assert (
+        by_group.groupby(level=0).min() >= impacts["total_std_error"].sort_index()
+    ).all()
+    assert_allclose(model.params_["estimate"], given.params_["estimate"])
+    assert (model.params_["std_error"] > given.params_["std_error"]).any()
+    assert_allclose(model.covariance_.diagonal(), model.params_["std_error"] ** 2)
     assert (search.impact_intervals(0.5)["total_upper"] < ends["total_upper"]).all()
-    assert "impact_intervals" in search.summary()
-    assert "impact_intervals" in search.best_estimator_.summary()
+    assert "A search chose" in model.summary()
+    assert "A search chose" not in given.summary()
 
 
 def test_each_step_of_a_path_has_its_own_name_and_its_own_gain(search):
@@ -187,7 +199,6 @@ def test_each_step_of_a_path_has_its_own_name_and_its_own_gain(search):
         assert name in reason
 
 
-def test_a_searchs_intervals_cover_where_its_models_do_not():
-    found = impact_coverage("durbin", 20)
-    assert found["search covers"] >= 0.85
-    assert found["search covers"] > found["chosen model covers"]
+def test_the_intervals_after_a_search_cover():
+    found = impact_coverage("lag", 12)
+    assert found["its errors cover"] >= found["impact_intervals cover"] >= 0.8

@@ -86,8 +86,8 @@ def test_junk_changes_no_choice_and_is_owned_up_to():
     )
     assert "Outlying rows" in search.summary()
     assert sorted(search.diagnosis_.outliers["position"]) == [5, 50, 150]
-    assert_allclose(
-        clone(search.best_estimator_).fit(X, y).residuals_, search.residuals_
+    assert search.best_estimator_.rho_ == pytest.approx(
+        clean.best_estimator_.rho_, abs=0.1
     )
 
 

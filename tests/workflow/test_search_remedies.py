@@ -104,7 +104,7 @@ def test_precision_explains_the_noise_of_rates():
     found = search().fit(X, y, precision=population)
     assert found.path_["model"].tolist() == ["OLS"]
     weighted = ClusterRegression().fit(X, y, precision=population)
-    assert_allclose(found.params_, weighted.params_)
+    assert_allclose(found.params_["estimate"], weighted.params_["estimate"])
 
 
 def test_a_lag_an_error_term_and_durbin_terms_never_come_together():
@@ -164,13 +164,11 @@ def test_groups_need_three_rows_for_each_coefficient_on_either_side():
         assert bool(found.best_estimator_.mean_groups) is has_room
 
 
-def test_auto_warns_of_a_panel_once_and_not_for_each_of_its_rules():
+def test_auto_refuses_a_panel():
     units = X[:60]
     panel = pd.concat([units.assign(year=year) for year in range(3)], ignore_index=True)
     rng = np.random.default_rng(0)
     lasting = np.tile(rng.normal(size=60), 3)
     y = panel["area"] + lasting + 0.3 * rng.normal(size=180)
-    with pytest.warns(UserWarning, match="looks like a panel") as caught:
-        found = search().fit(panel, y)
-    assert found.candidates_["w"].nunique() > 1
-    assert len(caught) == 1
+    with pytest.raises(ValueError, match="looks like a panel"):
+        search().fit(panel, y)

@@ -17,7 +17,7 @@ from skspatial import (
     SpregRegressor,
 )
 from skspatial.workflow._spreg.calling import quietly
-from tests.lag.samples import market
+from tests.lag.samples import SPREG, market
 from tests.simulations.scan import as_libpysal
 
 X, Y, W = market()
@@ -58,7 +58,7 @@ def test_fits_quietly_as_spreg_does(name, options, capsys):
 
 def test_new_rows_are_predicted_as_by_our_own_models():
     for model, peer, columns in (
-        ("ML_Lag", ExpansionSLM(degree=0), list(X)),
+        ("ML_Lag", ExpansionSLM(degree=0, **SPREG), list(X)),
         ("OLS", LinearRegression(), ["area", "age"]),
     ):
         ours = (
@@ -72,7 +72,7 @@ def test_new_rows_are_predicted_as_by_our_own_models():
 
 def test_serves_as_the_estimator_or_the_model_of_a_test():
     model = SpregRegressor("ML_Lag").fit(X, Y)
-    statistic = NormalScan().fit(X, model.model_).statistic_
+    statistic = NormalScan().fit(X, model).statistic_
     assert NormalScan(estimator=model).fit(X, Y).statistic_ == pytest.approx(statistic)
     assert NormalScan().fit(X[::-1], model).statistic_ == pytest.approx(statistic)
     expected = LagStabilityTest().fit(X, Y).statistic_
@@ -123,7 +123,7 @@ def test_the_inner_model_is_in_the_users_units(name):
     assert_allclose(ours.std_err[1:], peer.std_err[1:], rtol=1e-3)
     assert_allclose(ours.predy, peer.predy + 9e5)
     if name == "ML_Lag":
-        twin = ExpansionSLM(degree=0).fit(
+        twin = ExpansionSLM(degree=0, **SPREG).fit(
             X.join(pd.DataFrame(W @ FEATURES, columns=["p", "q"])), y
         )
         assert_allclose(ours.std_err, twin.params_["std_error"], rtol=1e-4)

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+from libpysal.graph import Graph
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -89,9 +90,9 @@ def test_the_search_tests_each_of_the_users_weights():
     far = standardize_rows(nearest(Locations(XY[::-1].copy()), 5))
     y = make_dependent(far, "sem", 0.6, random_state=0)
     X = SITES.assign(size=np.random.default_rng(1).normal(size=300))
-    search = SpecificationSearch(w=[W, far], **QUICK)
-    with pytest.warns(UserWarning, match="order|far"):
-        search.fit(X, y)
+    X.index = [f"firm {number}" for number in range(300)]  # trade ignores distance
+    weights = [Graph.from_sparse(w, ids=list(X.index)) for w in (W, far)]
+    search = SpecificationSearch(w=weights, **QUICK).fit(X, y)
     assert search.path_["w"].tolist()[:2] == ["", "w[1]"]
 
 

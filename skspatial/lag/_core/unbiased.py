@@ -111,6 +111,7 @@ def without_bias(
     # At the fit's estimates, its own scores equal their expectations.
     usual_scores = observed.T @ residuals
     moves = observed - np.outer(residuals, usual_scores) / (residuals @ residuals)
+    moves = residuals_on(moves, basis)  # so that the origin of y is not in them
     return replace(
         model,
         rates=moves * (fit.std / std)[:, None],

@@ -113,6 +113,7 @@ def fit_spreg(
     features: np.ndarray,
     w: sparse.csr_array | None,
     options: dict[str, Any],
+    island_lag: float,
 ) -> Any:
     """Return a spreg model in the user's units. ``w`` is as it is to be used."""
     units = SpregUnits()
@@ -123,6 +124,8 @@ def fit_spreg(
 
     if name != "OLS":
         units = choose_units(name, has_lag(name, options), y, features, w)
+    if island_lag:  # spreg gives an island a lag of zero, so measure y from there
+        units = replace(units, origin=island_lag)
     row_sums = w.sum(axis=1) / units.radius
     is_standardized = np.allclose(row_sums[row_sums > 0], 1, rtol=1e-12)
     weights = to_libpysal(w / units.radius, standardize=is_standardized)

@@ -28,7 +28,7 @@ from skspatial._inputs import (
 from skspatial._numerics.projection import column_basis, with_constant
 from skspatial._report.summary import Summary
 from skspatial._runtime.memory import check_memory
-from skspatial.lag._core import without_bias
+from skspatial.lag._core import lag_of_islands, without_bias
 from skspatial.workflow._spreg import report
 from skspatial.workflow._spreg.calling import fit_spreg, has_lag
 
@@ -74,7 +74,8 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         Whether predictions lag the training rows' observed y and residuals, or use
         only the expectation of y.
     row_standardize : bool, default=True
-        Whether each row's weights are scaled to sum to one.
+        Whether each row's weights are scaled to sum to one. A row with no neighbours
+        then takes the average lag of y.
     coords : pair of str or int, optional
         The columns of X that hold x and y.
     crs : str or CRS, optional
@@ -218,6 +219,10 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         w = self._weights()
         if n_lags or lags_y:
             features = self._with_earliest(features)
+        self._island_lag = 0.0
+        if lags_y and self.row_standardize:
+            modelled = modelled_rows(self.w, self._links)
+            self._island_lag = lag_of_islands(w, y, modelled)
         self._slx = [features]  # X, WX, WWX, ...
         for _ in range(n_lags):
             self._slx.append(w @ self._slx[-1])
@@ -226,7 +231,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         with tqdm(
             desc=f"spreg.{name}", total=1, unit=" fit", disable=not self.verbose
         ) as bar:
-            self.model_ = fit_spreg(name, y, features, w, options)
+            self.model_ = fit_spreg(name, y, features, w, options, self._island_lag)
             bar.update()
         self._keep_estimates(n_features)
         self._rows = table.remember()
@@ -280,7 +285,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         """Return the values, per training row, whose lag is added to x beta."""
         check_option("prediction", prediction, _PREDICTIONS)
         model = self.model_
-        part = np.zeros(len(self.residuals_))
+        part = np.full(len(self.residuals_), -self.rho_ * self._island_lag)
         # The slopes of each lag of X multiply the lag of the order before it.
         for columns, slopes in zip(self._slx[:-1], self._slopes()[1:], strict=True):
             part += columns @ slopes
@@ -299,6 +304,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
     def _check_reading(self, y: np.ndarray) -> None:
         """Make sure that predictions use the model that spreg fitted."""
         fitted = self.intercept_ + self._slx[0] @ self._slopes()[0]
+        fitted += self.rho_ * self._island_lag
         if self._links is not None:
             fitted += self._weights() @ self._lagged_part("neighbors")
         tolerance = 1e-6 * y.std() + 1e-12 * abs(y.mean())
@@ -308,9 +314,17 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
                 "w (as method='ord' does to binary weights). Review model_params."
             )
 
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        state["_island_lag"] = 0.0
+
     def _describe_model(self) -> FittedModel:
+        model = from_spreg(self.model_)
+        if self._island_lag:
+            lagged = model.y - self._island_lag
+            model = replace(model, lagged=lagged, lags=self._weights() @ lagged)
         return replace(
-            from_spreg(self.model_),
+            model,
             links=self._links,
             weights=self._weights(),
             without_bias=without_bias,
@@ -333,6 +347,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         """
         table = self._read_new(X, geometry)
         mean = self.intercept_ + table.features() @ self.coef_
+        mean += self.rho_ * self._island_lag
         values = self._lagged_part(self.prediction)
         if self._links is None or not values.any():
             return mean

@@ -135,7 +135,8 @@ def restore(model: Any, units: SpregUnits, n_lags: int, w: sparse.csr_array) -> 
         for name in ("sig2", "sig2n", "sig2n_k", "utu")
         if hasattr(model, name)
     }
-    _restore_parameters(model, units, n_lags, float(w.sum(axis=1).max()))
+    row_sum = float(w.sum(axis=1).max())
+    _restore_parameters(model, units, n_lags, row_sum)
     for name, value in squares.items():
         setattr(model, name, value * scale**2)
     if np.any(getattr(model, "predy_e", 0)):  # zeros stand for no reduced form
@@ -146,7 +147,7 @@ def restore(model: Any, units: SpregUnits, n_lags: int, w: sparse.csr_array) -> 
     _change(model, ["logll"], lambda value: value - log_jacobian)
     _change(model, ["aic", "schwarz"], lambda value: value + 2 * log_jacobian)
     if hasattr(model, "yend"):
-        model.yend = w @ model.y
+        model.yend = w @ (model.y - origin) + row_sum * origin
         model.z = np.hstack([model.x, model.yend])
     if hasattr(model, "htz"):
         model.htz = model.h.T @ model.z
