@@ -51,7 +51,7 @@ def with_errors_of(searched: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """Give impacts the errors that allow for a search. A group's are no smaller."""
     errors = searched[[f"{kind}_std_error" for kind in KINDS]]
     if table.index.nlevels > 1:
-        errors = np.fmax(errors.reindex(table.index, level=-1), table[errors.columns])
+        errors = np.fmax(errors.reindex(table.index, level=0), table[errors.columns])
     return table.assign(**errors)
 
 
