@@ -5,7 +5,7 @@ import pandas as pd
 
 from skspatial._inputs.tables.table import Table
 
-# Counts are small if half of the rows have fewer than this.
+# Counts are small if half of the rows with a case have fewer than this.
 _SMALL = 10
 # Whole numbers show only among so many distinct rates, and to within their rounding.
 _FEWEST_RATES = 15
@@ -15,14 +15,13 @@ _SAMPLED_ROWS = 500
 
 def _gives_small_counts(rates: np.ndarray, sizes: np.ndarray) -> bool:
     """Tell whether rates times sizes are small multiples of one unit."""
-    products = rates * sizes
-    least = products[rates > 0].min()
-    if not least > 0:
+    products = (rates * sizes)[rates > 0]
+    if not products.min() > 0:
         return False
     for least_count in (1, 2, 3):
-        counts = products * least_count / least
-        are_whole = np.abs(counts - counts.round()) < _ROUNDING * np.sqrt(counts + 1e-9)
-        if np.median(counts) < _SMALL and are_whole[rates > 0].mean() > 0.9:
+        counts = products * least_count / products.min()
+        are_whole = np.abs(counts - counts.round()) < _ROUNDING * np.sqrt(counts)
+        if np.median(counts) < _SMALL and are_whole.mean() > 0.9:
             return True
     return False
 
