@@ -40,7 +40,7 @@ from skspatial._inputs.models.examine import (
     is_of_counts,
     read_estimates,
 )
-from skspatial._inputs.models.fitted import FittedModel
+from skspatial._inputs.models.fitted import CountModel, Examined, FittedModel
 from skspatial._inputs.models.folds import random_folds
 from skspatial._inputs.models.from_spreg import from_spreg, is_spreg_model
 from skspatial._inputs.models.inner import arguments, fit_clone, inner_locations
@@ -100,7 +100,9 @@ from skspatial._inputs.weights.rules import is_rule
 
 __all__ = [
     "AlreadyRead",
+    "CountModel",
     "Estimates",
+    "Examined",
     "FittedModel",
     "Layout",
     "Locations",

@@ -17,9 +17,15 @@ def _orthonormalized(columns: np.ndarray) -> np.ndarray:
     return columns @ np.linalg.inv(triangle).T
 
 
+def _varies(design: np.ndarray) -> np.ndarray:
+    """Mark the columns that vary by more than their rounding."""
+    rounding = 8 * np.finfo(float).eps * np.abs(design[0])
+    return np.ptp(design, axis=0) > rounding
+
+
 def _useful_columns(design: np.ndarray) -> np.ndarray:
     """Return columns with the same span: none of zeros, and one constant at most."""
-    is_useful = (design != design[:1]).any(axis=0)
+    is_useful = _varies(design)
     constants = np.flatnonzero(~is_useful & design[:1].any(axis=0))
     if len(constants):
         # Centring keeps the span, and tells a column far from zero from the constant.
@@ -55,7 +61,7 @@ def column_basis(design: np.ndarray) -> np.ndarray:
 def slope_basis(design: np.ndarray) -> np.ndarray:
     """Return orthonormal columns that, with a constant, span a design."""
     centered = design - design.mean(axis=0)
-    varies = np.ptp(design, axis=0) > 0
+    varies = _varies(design)
     return column_basis(centered[:, varies])
 
 

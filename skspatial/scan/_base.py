@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialEstimator, SpatialTransformerMixin
 from skspatial._inputs import (
-    FittedModel,
+    Examined,
     Locations,
     Table,
     check_flag,
@@ -75,7 +75,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
 
     def _examine(
         self, X: Any, y: Any, table: Table, periods: Periods | None, **given: Any
-    ) -> tuple[Statistic, FittedModel, Data]:
+    ) -> tuple[Statistic, Examined, Data]:
         """Read y and whatever else ``fit`` was given, and return what is scanned."""
         raise NotImplementedError
 
@@ -91,18 +91,27 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Return what the first round scanned."""
         raise NotImplementedError
 
-    def _fit(self, X: Any, y: Any, geometry: Any, **given: Any) -> Self:
+    def _facts(self) -> dict[str, Any]:
+        """Return the lines of the summary that only this kind of scan has."""
+        return {}
+
+    def _read_rows(self, X: Any, geometry: Any) -> Table:
+        """Read the X of ``fit``, and choose the periods of its dates."""
         self._check_window()
-        X = frame_or_ids(X, self.w, y)
         bare = self.estimator is None
         table = self._read_training(X, geometry, bare_coordinates=bare)
-        n = len(table)
-        settings = read_settings(self, n)
         if check_flag("passthrough", self.passthrough):
             table.features()  # refuses those that transform could not pass on
+        self._calendar = timing.read_calendar(self, table)
+        return table
+
+    def _scan(
+        self, X: Any, y: Any, table: Table, alternative: str, **given: Any
+    ) -> Self:
+        n = len(table)
+        settings = read_settings(self, n, alternative)
         if self.window == "graph":
             self._graph = resolve_weights(self.w, table)
-        self._calendar = timing.read_calendar(self, table)
         windows, sites = self._make_windows(table)
         periods = self._periods(table)
         statistic, examined, data = self._examine(X, y, table, periods, **given)
@@ -112,7 +121,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         settings = replace(
             settings,
             multiscale=self.search_ == "multiscale",
-            map_order=examined.map_order,
+            map_order=getattr(examined, "map_order", False),
         )
         data = statistic.prepare(data, windows, settings.n_jobs, table.shared)
         generator = make_generator(self.random_state)
@@ -155,7 +164,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Tell whether only their columns can identify training rows."""
         return self.window == "graph" and locations is None
 
-    def _keep_findings(self, findings: Findings, examined: FittedModel) -> None:
+    def _keep_findings(self, findings: Findings, examined: Examined) -> None:
         """Store what was tested, the first cluster's test, and the labels."""
         self._source = examined.source
         self._kind_of_errors = examined.kind_of_errors
@@ -289,11 +298,9 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
                 f"There is no cluster {cluster} among the {len(self.clusters_)} found."
             )
         statistic, data = self._scanned(self._periods(rows))
-        settings = replace(
-            statistic.limited(read_settings(self, len(rows))),
-            side=1 if self.clusters_["direction"][cluster] == "high" else -1,
-            multiscale=self.search_ == "multiscale",
-        )
+        settings = read_settings(self, len(rows), self.clusters_["direction"][cluster])
+        multiscale = self.search_ == "multiscale"
+        settings = replace(statistic.limited(settings), multiscale=multiscale)
         if random_state is None:
             random_state = self.random_state
         seeds = make_generator(random_state).integers(2**63, size=n_bootstrap)

@@ -2,50 +2,60 @@
 
 import inspect
 import re
+from copy import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
+from sklearn.utils.validation import check_is_fitted
 
 from skspatial._inputs import (
-    FittedModel,
+    CountModel,
+    Examined,
     Table,
     check_flag,
-    check_option,
     examine_counts,
     frame_or_ids,
     is_integer,
+    is_model,
     make_generator,
 )
-from skspatial._numerics.counts import CountLaw, dispersion_pvalue, fit_count_law
+from skspatial._inputs.models.counts import describe_counts, with_expected
+from skspatial._numerics.count_fits import Terms, fit_means, variance_ratio
+from skspatial._numerics.counts import CountLaw
 from skspatial.scan import _timing as timing
 from skspatial.scan._base import BaseScan
 from skspatial.scan._clusters.driver import Findings
 from skspatial.scan._estimators import shared_entries
 from skspatial.scan._search.settings import Periods
-from skspatial.scan._statistics import Counts, Data, Statistic
+from skspatial.scan._statistics import Cases, Counts, Data, Statistic
+from skspatial.scan._statistics.cases import expected_from_margins, make_grid
 from skspatial.scan._summary import NOTHING_TO_TEST, tested_nothing
 
 # NumPy deals successes out among no more trials than this.
 _MOST_TRIALS = 10**9
-# The level of the test behind the warning of overdispersion.
-_DISPERSION_LEVEL = 0.01
-# In that test, the first few clusters have rates of their own.
-_CLUSTERS_ALLOWED_FOR = 3
+
+
+def _by_period(model: CountModel, periods: np.ndarray) -> CountModel:
+    """Give each period its own level, so that a rise everywhere is expected."""
+    law = CountLaw(model.expected, model.trials)
+    terms = Terms.of(len(periods), periods=periods)
+    return with_expected(model, fit_means(model.y, law, terms).expected)
 
 
 class CountScan(BaseScan):
     """Find where there are too many cases or too few, or where a model expects them.
 
-    Raw counts get SaTScan's Poisson or Bernoulli model. A fitted model is tested
-    against counts that are drawn from it, allowing for its having been fitted.
+    Raw counts get the Poisson or the Bernoulli model, and dated cases alone the
+    space-time permutation model. A fitted model is tested against counts that are drawn
+    from it, allowing for its having been fitted.
 
     Parameters
     ----------
-    overdispersion : bool or "auto", default="auto"
-        Whether to allow for rates that vary from row to row for no spatial reason, by a
-        negative binomial or beta-binomial law. "auto" does for a model, and not for raw
-        counts, which are warned of if they have it. A true cluster passes for some.
+    overdispersion : bool, default=True
+        Whether rates may vary for no spatial reason: at random from site to site, by a
+        negative binomial or beta-binomial law, and everywhere from period to period. A
+        true cluster passes for some of that. False gives SaTScan's one rate.
     {window to penalty}
     min_cluster_size : int, default=1
         The fewest rows in a window. A high cluster also needs two cases.
@@ -53,8 +63,9 @@ class CountScan(BaseScan):
         The most that a window holds: a share of the exposure or of the trials, or a
         count of rows.
     {max_radius to prospective}
-    alternative : {"two-sided", "high", "low"}, default="two-sided"
-        Whether to look for too many cases, too few, or both.
+    alternative : {"auto", "two-sided", "high", "low"}, default="auto"
+        Whether to look for too many cases, too few, or both. "auto" looks for high
+        rates in raw counts, and tests a model on both sides.
     permutations : int, default=999
         The number of draws behind a p-value, which is at least 1 / (this + 1).
     {early_stopping to alpha}
@@ -65,8 +76,8 @@ class CountScan(BaseScan):
     estimator : classifier or regressor, optional
         A binary classifier with probabilities, or a regressor of rates such as
         ``PoissonRegressor``. A clone is fitted to the features of X, weighted by any
-        exposure. Unless it is linear, it is tested out of fold. Either way it is
-        calibrated first, so that being wrong everywhere is not being wrong somewhere.
+        exposure. Unless it is linear, it is calibrated and tested out of fold. A frozen
+        or a penalised one is tested by its own predictions.
     {passthrough to verbose}
 
     Attributes
@@ -80,8 +91,10 @@ class CountScan(BaseScan):
         ``effect`` is that corrected for the search, within ``effect_lower`` and
         ``effect_upper``.
     dispersion_ : float
-        The negative binomial's alpha, or the correlation of a row's trials. It is 0 if
+        The negative binomial's alpha, or the correlation of a site's trials. It is 0 if
         none was fitted or found.
+    variance_ratio_ : float
+        The variance of the sites' counts, as a multiple of the plain law's.
     {search_ to labels_}
     null_distribution_ : ndarray of shape (permutations,)
         The statistic of each draw of the first scan.
@@ -99,6 +112,9 @@ class CountScan(BaseScan):
     ----------
     Kulldorff (1997). A spatial scan statistic. Communications in Statistics: Theory
     and Methods 26.
+
+    Kulldorff, Heffernan, Hartman, Assunção and Mostashari (2005). A space-time
+    permutation scan statistic for disease outbreak detection. PLoS Medicine 2.
 
     Examples
     --------
@@ -123,7 +139,7 @@ class CountScan(BaseScan):
     def __init__(
         self,
         *,
-        overdispersion: bool | str = "auto",
+        overdispersion: bool = True,
         window: str = "circle",
         search: str = "auto",
         shapes: Any = None,
@@ -138,7 +154,7 @@ class CountScan(BaseScan):
         period: Any = None,
         max_duration: float = 0.5,
         prospective: bool = False,
-        alternative: str = "two-sided",
+        alternative: str = "auto",
         permutations: int = 999,
         early_stopping: bool = False,
         alpha: float = 0.05,
@@ -184,7 +200,7 @@ class CountScan(BaseScan):
     def fit(
         self,
         X: Any,
-        y: Any,
+        y: Any = None,
         *,
         geometry: Any = None,
         exposure: Any = None,
@@ -196,9 +212,10 @@ class CountScan(BaseScan):
         ----------
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
             The rows, with their locations, any dates, and ``estimator``'s features.
-        y : array-like of shape (n_samples,) or fitted model
+        y : array-like of shape (n_samples,) or fitted model, optional
             Counts, successes, zeros and ones, or the response of ``estimator``. Or a
             Poisson, negative binomial, binomial, logit or probit fit of statsmodels.
+            With ``time`` and no y, each row is one case.
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
             The locations, if X does not hold them.
         exposure : array-like of shape (n_samples,), optional
@@ -206,57 +223,99 @@ class CountScan(BaseScan):
         trials : array-like of shape (n_samples,), optional
             The trials behind each row's successes.
         """
-        return self._fit(X, y, geometry, exposure=exposure, trials=trials)
+        X = frame_or_ids(X, self.w, y)
+        table = self._read_rows(X, geometry)
+        is_raw = self.estimator is None and not is_model(y)
+        if isinstance(y, CountModel):
+            is_raw = y.name is None
+        self._alternative = self.alternative
+        if self.alternative == "auto":
+            self._alternative = "high" if is_raw else "two-sided"
+        self._by_cell: CountScan | None = None
+        self._are_cases = y is None and self.time is not None and is_raw
+        if self._are_cases and exposure is None and trials is None:
+            return self._fit_cases(X, table)
+        at_risk = {"exposure": exposure, "trials": trials}
+        return self._scan(X, y, table, self._alternative, **at_risk)
 
-    def _allows_for_dispersion(self, model: FittedModel) -> bool:
-        if isinstance(self.overdispersion, str):
-            check_option(
-                "overdispersion, if it is text,", self.overdispersion, ["auto"]
+    def _count_cases(self, cases: Table) -> tuple[Table, np.ndarray, CountModel]:
+        """Return a grid of sites by periods, each case's cell, and the counts."""
+        assert self._calendar is not None
+        grid, cells = make_grid(cases, timing.row_periods(cases, self._calendar))
+        counts = np.bincount(cells, minlength=len(grid)).astype(float)
+        _, periods = np.unique(
+            timing.row_periods(grid, self._calendar), return_inverse=True
+        )
+        sites = grid.located("A scan").site_codes()
+        expected = expected_from_margins(counts, sites, periods)
+        model = describe_counts(None, counts, expected, grid.index, bounded=False)
+        return grid, cells, model
+
+    def _fit_cases(self, X: Any, cases: Table) -> Self:
+        """Scan the grid of the cases, and give the results by case."""
+        has_rows_as_centers = np.asarray(self.centers).dtype.kind in "iu"
+        has_rows_as_centers &= np.ndim(self.centers) == 1
+        if self.window == "graph" or has_rows_as_centers or self.min_cluster_size > 2:
+            raise ValueError(
+                "Cases alone are scanned by site and period, so they take no graph "
+                "windows, no rows as centers and no min_cluster_size above 2."
             )
-            wanted = model.name is not None
-        else:
-            wanted = check_flag("overdispersion", self.overdispersion)
-        return wanted and (model.trials is None or model.trials.max() > 1)
+        grid, cells, model = self._count_cases(cases)
+        self._scan(X, model, grid, self._alternative, exposure=None, trials=None)
+        self._source = "cases"
+        self._by_cell = copy(self)
+        self._cells = cells
+        self._rows = cases.remember(fingerprints=False)
+        self.values_ = self.values_[cells]
+        self.labels_ = self.labels_[cells]
+        self.members_ = [np.flatnonzero(np.isin(cells, own)) for own in self.members_]
+        self._areas = [np.flatnonzero(np.isin(cells, own)) for own in self._areas]
+        self.clusters_ = self.clusters_.assign(n_obs=self.clusters_["observed"])
+        return self
 
     def _examine(
         self, X: Any, y: Any, table: Table, periods: Periods | None, **given: Any
-    ) -> tuple[Statistic, FittedModel, Data]:
+    ) -> tuple[Statistic, Examined, Data]:
         generator = make_generator(self.random_state)
         model = examine_counts(X, y, table, self.estimator, given, generator)
-        assert model.expected is not None and model.at_risk is not None
-        statistic = Counts(
+        overdispersed = check_flag("overdispersion", self.overdispersion)
+        overdispersed &= not self._are_cases
+        if overdispersed and periods is not None:
+            model = _by_period(model, periods.codes)
+        share: float | None = self.max_cluster_size
+        if is_integer(share):
+            share = self.max_cluster_size / model.y.sum() if self._are_cases else None
+        statistic = (Cases if self._are_cases else Counts)(
             counts=model.y,
             expected=model.expected,
             at_risk=model.at_risk,
             trials=model.trials,
             is_modelled=model.name is not None,
-            overdispersed=self._allows_for_dispersion(model),
-            share=None if is_integer(self.max_cluster_size) else self.max_cluster_size,
+            overdispersed=overdispersed,
+            share=share,
+            sites=None if table.locations is None else table.locations.site_codes(),
         )
-        is_raw = not statistic.is_modelled and not statistic.overdispersed
+        is_raw = model.name is None
         if is_raw and model.trials is not None and model.trials.sum() >= _MOST_TRIALS:
             raise ValueError(
                 "There are a billion trials or more. Pass them as the exposure."
             )
+        series = None if self._are_cases else timing.find_series(None, periods, table)
         data = Data(
-            model.innovations,
-            design=model.design,
-            periods=periods,
-            series=timing.find_series(None, periods, table),
+            model.innovations, design=model.design, periods=periods, series=series
         )
         return statistic, model, data
 
     def _keep_statistic(self, statistic: Any, findings: Findings, data: Data) -> None:
         self._counts = dict(vars(statistic))
-        design = np.empty((len(data.values), 0)) if data.design is None else data.design
-        self.dispersion_ = 0.0
+        everyone = np.arange(len(data.values))
+        fit, terms = statistic.fit(data, everyone)
+        counts, _ = statistic.counted(everyone)
+        self.dispersion_ = fit.law.dispersion
+        self.variance_ratio_, self._is_too_even = variance_ratio(counts, fit.law, terms)
         self._cautions = []
         if tested_nothing(findings.null) and data.design is not None:
-            self._cautions.append(NOTHING_TO_TEST)
-        if statistic.overdispersed:
-            self.dispersion_ = self._fit_law(design)[0].dispersion
-        else:
-            self._caution_of_dispersion(design)
+            self._cautions.append(NOTHING_TO_TEST.replace("NormalScan", "CountScan"))
         if timing.is_serially_correlated(data):
             self._cautions.append(
                 "The counts at a site are serially correlated, which throws up "
@@ -264,35 +323,53 @@ class CountScan(BaseScan):
                 "count."
             )
 
-    def _fit_law(self, design: np.ndarray) -> tuple[CountLaw, float]:
-        statistic = self._fitted_statistic()
-        law = CountLaw(statistic.expected, statistic.trials)
-        return fit_count_law(statistic.counts, law, design, overdispersed=True)
-
-    def _caution_of_dispersion(self, design: np.ndarray) -> None:
-        """Say if the counts vary too much, even given the leading clusters."""
-        leading = np.arange(min(self.n_clusters_, _CLUSTERS_ALLOWED_FOR))
-        dummies = self.labels_[:, None] == leading
-        _, statistic = self._fit_law(np.hstack([design, dummies]))
-        pvalue = dispersion_pvalue(statistic)
-        if pvalue <= _DISPERSION_LEVEL:
-            self._cautions.append(
-                "The counts are overdispersed: they vary from row to row more than "
-                f"their law allows (p = {pvalue:.2g}), also outside the leading "
-                "clusters. That throws up clusters by chance. Scan with "
-                "overdispersion=True, which allows for it."
-            )
+    def _facts(self) -> dict[str, Any]:
+        facts = {"Alternative": self._alternative}
+        if self._are_cases or np.isnan(self.variance_ratio_):
+            return facts
+        is_poisson = self._counts["trials"] is None
+        law = "Poisson's" if is_poisson else "the binomial's"
+        words = f"{self.variance_ratio_:.3g} times {law} variance"
+        if self.dispersion_ > 0:
+            name = "alpha" if is_poisson else "correlation"
+            words += f"; {name} = {self.dispersion_:.3g} is allowed for"
+        elif self._is_too_even:
+            words += "; underdispersed counts can hide a cluster"
+        return facts | {"Dispersion": words}
 
     def _fitted_statistic(self) -> Counts:
-        return Counts(**self._counts)
+        return (Cases if self._are_cases else Counts)(**self._counts)
 
     def _scanned(self, periods: Periods | None) -> tuple[Statistic, Data]:
         return self._fitted_statistic(), Data(self.values_, periods=periods)
 
+    def membership(
+        self, n_bootstrap: int = 100, *, cluster: int = 0, random_state: Any = None
+    ) -> np.ndarray:
+        """Return each row's share of bootstrap draws in which it falls in a cluster.
+
+        The arguments are those of ``NormalScan.membership``.
+        """
+        check_is_fitted(self, "clusters_")
+        options: dict[str, Any] = {"cluster": cluster, "random_state": random_state}
+        if self._by_cell is None:
+            return super().membership(n_bootstrap, **options)
+        return self._by_cell.membership(n_bootstrap, **options)[self._cells]
+
+    @classmethod
+    def _from_format_4(cls, state: dict[str, Any]) -> None:
+        if state["overdispersion"] == "auto":
+            is_modelled = state.get("_counts", {}).get("is_modelled")
+            state["overdispersion"] = is_modelled or state["estimator"] is not None
+        if "_counts" in state:
+            state["_counts"]["sites"] = None
+            state.update(_alternative=state["alternative"], variance_ratio_=np.nan)
+            state.update(_are_cases=False, _by_cell=None, _is_too_even=False)
+
     def score(
         self,
         X: Any,
-        y: Any,
+        y: Any = None,
         *,
         geometry: Any = None,
         exposure: Any = None,
@@ -305,11 +382,18 @@ class CountScan(BaseScan):
         X = frame_or_ids(X, self.w, y)
         table = self._read(X, geometry, features=self.estimator is not None)
         at_risk = {"exposure": exposure, "trials": trials}
-        model = examine_counts(X, y, table, self.estimator_, at_risk, None)
+        n_rows = len(table)
+        if self._are_cases:
+            table, _, model = self._count_cases(table)
+        else:
+            model = examine_counts(X, y, table, self.estimator_, at_risk, None)
         if not self.n_clusters_:
             return 0.0
         fitted = self._fitted_statistic()
         labels = self._labels(table)
+        known_labels = (self._by_cell or self).labels_
+        if fitted.overdispersed and self._calendar is not None:
+            model = _by_period(model, timing.row_periods(table, self._calendar))
         outcomes = [(fitted.counts, fitted.expected, model.y, model.expected)]
         if fitted.trials is not None and model.trials is not None:
             known = fitted.trials - outcomes[0][:2]
@@ -318,12 +402,12 @@ class CountScan(BaseScan):
         gain = 0.0
         for known_counts, known_expected, counts, expected in outcomes:
             # Half a case keeps a cluster that had none from ruling one out.
-            cases = np.bincount(self.labels_ + 1, known_counts) + 0.5
-            means = np.bincount(self.labels_ + 1, known_expected) + 0.5
+            cases = np.bincount(known_labels + 1, known_counts) + 0.5
+            means = np.bincount(known_labels + 1, known_expected) + 0.5
             rates = (cases / means)[labels + 1]
             level = np.average(rates, weights=expected)
             gain += special.xlogy(counts, rates / level).sum()
-        return float(gain / len(table))
+        return float(gain / n_rows)
 
 
 CountScan.__doc__ = re.sub(

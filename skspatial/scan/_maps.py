@@ -113,7 +113,7 @@ def map_effects(scan: "BaseScan") -> np.ndarray:
     is_relative = (table.index > 0) & (scan.secondary == "iterative")
     raw = statistic.against_all(table, scan.values_)
     effects = np.where(is_relative | table["effect"].isna(), raw, table["effect"])
-    return np.log2(effects.clip(0.01, 100)) if statistic.is_ratio else effects
+    return np.log2(effects.clip(1e-9, 1e9)) if statistic.is_ratio else effects
 
 
 def plot_clusters(

@@ -34,9 +34,9 @@ _DEFAULT_RATIOS = (1, 1.5, 2, 3, 4, 5)
 _DIRECTIONS_PER_RATIO = 3
 
 
-def read_settings(scan: Any, n: int) -> Settings:
+def read_settings(scan: Any, n: int, alternative: str) -> Settings:
     """Validate the parameters that do not concern the windows' geometry."""
-    check_option("alternative", scan.alternative, list(_SIDES))
+    check_option("alternative", alternative, list(_SIDES))
     check_option("secondary", scan.secondary, _SECONDARY_RULES)
     size: float | int
     if is_integer(scan.max_cluster_size):
@@ -51,7 +51,7 @@ def read_settings(scan: Any, n: int) -> Settings:
     settings = Settings(
         smallest=check_integer("min_cluster_size", scan.min_cluster_size, 1),
         max_size=size,
-        side=_SIDES[scan.alternative],
+        side=_SIDES[alternative],
         permutations=check_integer("permutations", scan.permutations, 1),
         alpha=check_number("alpha", scan.alpha, 0, 1),
         secondary=scan.secondary,

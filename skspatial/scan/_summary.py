@@ -55,6 +55,8 @@ def _structure_note(scan: "BaseScan") -> str:
     moran = _neighbor_correlation(scan)
     remedy = scan._fitted_statistic().remedy(scan._kind_of_errors)
     trend = scan._fitted_statistic().trend_note()
+    if not remedy:
+        return ""
     if covered > 0.5 and trend and moran <= _STRONG_MORAN:
         return f"The clusters hold {covered:.0%} of the rows, so {trend}"
     if covered > 0.5:
@@ -74,14 +76,7 @@ def _structure_note(scan: "BaseScan") -> str:
 def _iterative_note(scan: "BaseScan") -> str:
     if scan.secondary != "iterative" or len(scan.clusters_) < 2:
         return ""
-    compared = scan._fitted_statistic().words.contrast
-    refitting = " and refitting" if scan._projected else ""
-    return (
-        f"A cluster's own columns describe the {scan._source} as given. "
-        f"contrast is the {compared} against the rows left after deleting earlier "
-        f"clusters{refitting}, and effect and direction are relative to those rows "
-        "too."
-    )
+    return scan._fitted_statistic().iterative_note(scan._source, scan._projected)
 
 
 def _effect_note(scan: "BaseScan") -> str:
@@ -176,7 +171,7 @@ def _table(scan: "BaseScan", places: Any) -> pd.DataFrame:
     """Add as many other columns of ``clusters_`` as fit on a line."""
     others = [*scan._fitted_statistic().words.columns, "contrast", "pvalue"]
     if scan._calendar is not None:  # the dates take the room
-        others = others[-2:]
+        others.remove("contrast")
     return effects_table(scan, _MOST_LISTED, places).join(scan.clusters_[others])
 
 
@@ -189,4 +184,4 @@ def summarize(scan: "BaseScan", places: Any = None) -> Summary:
     elif len(scan.clusters_):
         tables["Clusters"] = table
     title = f"Scan test for clusters in the {scan.subject}"
-    return make_summary(title, _facts(scan), tables, all_notes(scan))
+    return make_summary(title, _facts(scan) | scan._facts(), tables, all_notes(scan))

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import Locations
-from skspatial.scan._clusters.effects import effect_columns
 from skspatial.scan._clusters.rules import Cluster
 from skspatial.scan._statistics import Statistic
 from skspatial.scan._windows import GraphWindows, MetricWindows
@@ -96,4 +95,15 @@ def cluster_table(
     columns["tested_statistic"] = np.array([c.tested for c in clusters], dtype=float)
     table = pd.DataFrame(columns, pd.RangeIndex(len(clusters), name="cluster"))
     bars = [cluster.bars for cluster in clusters]
-    return table.assign(**effect_columns(statistic, table, bars))
+    return with_effects(table, statistic.effects(table, members, bars))
+
+
+def with_effects(table: pd.DataFrame, effects: np.ndarray) -> pd.DataFrame:
+    """Add three columns, from what ``Statistic.effects`` gives."""
+    effects = effects + 0.0  # not the -0.0 of a low cluster
+    ends = effects[:, 1:]
+    return table.assign(
+        effect=effects[:, 0],
+        effect_lower=ends.min(axis=1),
+        effect_upper=ends.max(axis=1),
+    )

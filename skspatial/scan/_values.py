@@ -1,6 +1,6 @@
 """What the scans of values share: their parameters, ``score`` and stored formats."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,12 +18,13 @@ from skspatial._inputs import (
 from skspatial.scan import _timing as timing
 from skspatial.scan._base import BaseScan
 from skspatial.scan._clusters.driver import Findings
-from skspatial.scan._clusters.effects import effect_columns, read_bars
 from skspatial.scan._kernels.scores import VARIANCE_FLOOR
 from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, Mean, Statistic, Variance
+from skspatial.scan._statistics.effects import read_bars
 from skspatial.scan._statistics.plain import Plain, moment_columns
 from skspatial.scan._summary import NOTHING_TO_TEST, tested_nothing
+from skspatial.scan._table import with_effects
 
 
 class ValueScan(BaseScan):
@@ -89,6 +90,11 @@ class ValueScan(BaseScan):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+
+    def _fit(self, X: Any, y: Any, geometry: Any, **given: Any) -> Self:
+        X = frame_or_ids(X, self.w, y)
+        table = self._read_rows(X, geometry)
+        return self._scan(X, y, table, self.alternative, **given)
 
     def _make_statistic(self, *, robust: bool) -> Plain:
         raise NotImplementedError
@@ -193,8 +199,7 @@ class ValueScan(BaseScan):
         table = state["clusters_"]
         bars = [read_bars(state["null_distribution_"], state["alpha"])] * len(table)
         statistic = Variance() if cls.subject == "variance" else Mean()
-        effects = effect_columns(statistic, table, bars)
+        effects = statistic.effects(table, state["members_"], bars)
         if state["secondary"] == "iterative":  # the later rounds' nulls were not kept
-            for column in effects.values():
-                column[1:] = np.nan
-        state["clusters_"] = table.assign(**effects)
+            effects[1:] = np.nan
+        state["clusters_"] = with_effects(table, effects)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from scipy import stats
+from skspatial.scan._clusters.effects import Bars, corrected_z
 
 from skspatial import NormalScan, VarianceScan
-from skspatial.scan._clusters.effects import Bars, corrected_z
 from tests.simulations.effects import cluster_coverage
 from tests.stored.reading import read_stored, stored_estimators
 

@@ -6,7 +6,8 @@
 order of X. Our own regressors describe themselves. The tests read nothing else.
 For ``compare``, the same adapters list a model's parameters as ``estimates``.
 
-Counts and classes come through ``examine_counts``, by ``counts`` and ``from_glm``.
+Counts and classes come through ``examine_counts``, by ``counts`` and ``from_glm``, as a
+``CountModel``.
 
 An adapter claims a structure only for the classes in ``listed``. It gives any other
 model's own residuals as plain values, or refuses the model by name.

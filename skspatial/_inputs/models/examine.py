@@ -16,7 +16,12 @@ from skspatial._inputs.models.counts import (
     models_counts,
 )
 from skspatial._inputs.models.estimates import Estimates
-from skspatial._inputs.models.fitted import FittedModel, within_units
+from skspatial._inputs.models.fitted import (
+    CountModel,
+    Examined,
+    FittedModel,
+    within_units,
+)
 from skspatial._inputs.models.from_glm import law_of
 from skspatial._inputs.models.from_mgwr import from_mgwr, is_mgwr
 from skspatial._inputs.models.from_sklearn import from_estimator
@@ -48,7 +53,7 @@ _VARIED = 10
 _LEAST_CORRELATION = 0.3
 
 
-def _explain_left_out_rows(model: FittedModel, table: Table, name: str) -> None:
+def _explain_left_out_rows(model: Examined, table: Table, name: str) -> None:
     """Refuse an X that still has the rows which the fit went without."""
     if len(table) <= len(model.y):
         return
@@ -76,7 +81,7 @@ def _refuse_order(columns: list[str], name: str) -> NoReturn:
     )
 
 
-def match_cross_section(model: FittedModel, table: Table, name: str) -> np.ndarray:
+def match_cross_section(model: Examined, table: Table, name: str) -> np.ndarray:
     """Return the model's row for each of X's. ``name`` is the model's, for messages."""
     _explain_left_out_rows(model, table, name)
     found = one_to_one(model.labels, len(model.y), table.labels, len(table), name)
@@ -172,7 +177,7 @@ def is_model(y: Any) -> bool:
     return hasattr(y, "__dict__") and not hasattr(y, "__len__")
 
 
-def describe_model(model: Any) -> FittedModel:
+def describe_model(model: Any) -> FittedModel | CountModel:
     """Hand a model to its library's adapter, or refuse it by name."""
     if is_mgwr(model):  # first, since its models derive from spreg's classes
         return from_mgwr(model)
@@ -215,13 +220,13 @@ def read_estimates(model: Any) -> Estimates:
     )
 
 
-def read_model(model: Any, table: Table) -> FittedModel:
+def read_model(model: Any, table: Table) -> FittedModel | CountModel:
     """Describe a fitted model in the order of X. A description is already in it."""
-    if isinstance(model, FittedModel):
+    if isinstance(model, FittedModel | CountModel):
         return model
     described = describe_model(model)
     name = f"the {described.name} model"
-    if described.units is None:
+    if isinstance(described, CountModel) or described.units is None:
         return described.take(match_cross_section(described, table, name))
     if "time" not in table.extras:
         raise ValueError(
@@ -256,12 +261,14 @@ def _refuse_both(estimator: Any) -> None:
         )
 
 
-def _refuse_counts(model: FittedModel) -> None:
-    if model.expected is not None:
+def _read_continuous(y: Any, table: Table) -> FittedModel:
+    model = read_model(y, table)
+    if isinstance(model, CountModel):
         raise ValueError(
             f"y is a {model.name}, and the residuals of counts or classes are not "
             "continuous. Test it with CountScan or diagnose."
         )
+    return model
 
 
 def examine(
@@ -278,17 +285,17 @@ def examine(
     """
     if is_model(y):
         _refuse_both(estimator)
-        model = read_model(y, table)
-        _refuse_counts(model)
+        model = _read_continuous(y, table)
     else:
         response = table.vector(y)
         if estimator is None or np.ptp(response) == 0:
             model = FittedModel(None, response, response, exact=True)
         else:
-            if models_counts(estimator, response) and not is_classifier(estimator):
+            if models_counts(estimator) and not is_classifier(estimator):
                 raise ValueError(
                     "The residuals of a model of counts are far from exchangeable, and "
-                    "throw up false clusters. Test it with CountScan."
+                    "throw up false clusters. Give CountScan the counts and their "
+                    "exposure."
                 )
             model = from_estimator(estimator, X, response, table, held_out)
     if model.name is not None:
@@ -302,8 +309,7 @@ def examine(
 def examine_new(X: Any, y: Any, table: Table, fitted: Any = None) -> np.ndarray:
     """Return the values that a test's ``score`` uses. ``fitted`` is not refitted."""
     if is_model(y):
-        model = read_model(y, table)
-        _refuse_counts(model)
+        model = _read_continuous(y, table)
         _check_finite(model, table)
         return model.innovations
     if fitted is None:
@@ -319,7 +325,7 @@ def examine_counts(
     estimator: Any,
     at_risk: dict[str, Any],
     held_out: np.random.Generator | None,
-) -> FittedModel:
+) -> CountModel:
     """Return what a test of counts examines. ``at_risk`` has the exposure and trials.
 
     ``held_out`` seeds the folds of a flexible ``estimator``. With None, the estimator
@@ -332,7 +338,7 @@ def examine_counts(
                 "A fitted model has its own exposure or trials. Pass none."
             )
         model = read_model(y, table)
-        if model.expected is None:
+        if not isinstance(model, CountModel):
             raise ValueError(
                 f"The {model.name} model is not one of counts or classes. Test it with "
                 "NormalScan."
@@ -351,4 +357,4 @@ def is_of_counts(y: Any, estimator: Any) -> bool:
     """Tell whether y is a model of counts or classes, or the response of one."""
     if is_model(y):
         return law_of(y) is not None
-    return estimator is not None and models_counts(estimator, y)
+    return models_counts(estimator)

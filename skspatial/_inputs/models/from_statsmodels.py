@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from skspatial._inputs.models.estimates import Estimates, Role, list_parameters
-from skspatial._inputs.models.fitted import FittedModel
-from skspatial._inputs.models.from_glm import from_glm, law_of
+from skspatial._inputs.models.fitted import CountModel, FittedModel
+from skspatial._inputs.models.from_glm import from_glm, is_held_back, law_of
 from skspatial._inputs.models.listed import Kind, ancestry, kind_of
 from skspatial._numerics.projection import column_basis, is_least_squares, project_on
 from skspatial._runtime.warning import warn
@@ -171,7 +171,7 @@ def _describe(results: Any, used: np.ndarray) -> FittedModel:
         return _with_instruments(plain, regressors, np.asarray(model.instrument)[used])
 
     least_squares = is_least_squares(innovations, whitened_y, design)
-    listed = kind is Kind.LEAST_SQUARES and not _is_regularised(results)
+    listed = kind is Kind.LEAST_SQUARES and not is_held_back(results)
     return replace(
         plain,
         exogenous=regressors,
@@ -180,13 +180,6 @@ def _describe(results: Any, used: np.ndarray) -> FittedModel:
         short_of_least_squares=not least_squares,
         std=_row_deviations(model, used),
     )
-
-
-def _is_regularised(results: Any) -> bool:
-    """Recognise the results of ``fit_regularized``, with or without its refit."""
-    classes = ancestry(results, "statsmodels")
-    penalised = any(name.startswith("Regularized") for name in classes)
-    return penalised or bool(getattr(results, "regularized", False))
 
 
 def _with_instruments(
@@ -210,7 +203,7 @@ def _count_rows(count: int) -> str:
     return "1 row" if count == 1 else f"{count} rows"
 
 
-def from_statsmodels(results: Any) -> FittedModel:
+def from_statsmodels(results: Any) -> FittedModel | CountModel:
     """Describe a regression, without the rows that had no part in it.
 
     Those are the rows that it dropped for missing values, and those of weight zero,
@@ -253,9 +246,11 @@ def _loglik(results: Any) -> float:
     is_maximised |= law_of(results) is not None
     if _is_a(model, "MixedLM"):
         is_maximised = not results.reml
-    if not is_maximised or _is_regularised(results):
-        return np.nan
-    return float(results.llf)
+    if _is_a(model, "GLM"):
+        # Its llf is divided by any scale of counts, and is no density under weights.
+        is_maximised &= results.scale == 1 or law_of(results) is None
+        is_maximised &= (model.var_weights * model.freq_weights == 1).all()
+    return float(results.llf) if is_maximised else np.nan
 
 
 def statsmodels_estimates(results: Any) -> Estimates:
@@ -271,7 +266,7 @@ def statsmodels_estimates(results: Any) -> Estimates:
         if (column == 1).all():
             names[position] = "intercept"
             roles[position] = Role.INTERCEPT
-    if _is_regularised(results):
+    if is_held_back(results):
         unknown = np.full(len(estimates), np.nan)
         return Estimates(list_parameters(names, roles, estimates, unknown))
 

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skspatial.scan._clusters.effects import Bars, read_bars
 from skspatial.scan._kernels.scores import TIE
 from skspatial.scan._search.outcome import (
     Outcome,
@@ -24,6 +23,7 @@ from skspatial.scan._search.samples import Sample, signed_score
 from skspatial.scan._search.scanner import Scanner
 from skspatial.scan._search.settings import overlap
 from skspatial.scan._statistics import Data, Statistic
+from skspatial.scan._statistics.effects import Bars, read_bars
 
 # Fewer odd rows than this, such as those just outside a cluster's rim, leave the rest
 # of the map even.
@@ -107,7 +107,7 @@ def _describe(
         members=members,
         area=area,
         radius=radius,
-        high=signed_score(against.sample, inside) > 0,
+        high=against.statistic.sign * signed_score(against.sample, inside) > 0,
         contrast=against.statistic.contrast(against.sample, inside),
     )
 

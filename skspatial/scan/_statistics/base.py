@@ -12,6 +12,7 @@ from skspatial._inputs import FittedModel
 from skspatial._runtime.shared import Shared
 from skspatial.scan._search.samples import Sample
 from skspatial.scan._search.settings import Periods, Settings
+from skspatial.scan._statistics.effects import Bars, corrected_z
 from skspatial.scan._windows import Windows
 
 # Values or columns that vary by less than this share of their range are constant.
@@ -118,6 +119,11 @@ class Statistic(ABC):
 
     # The test
 
+    @property
+    def sign(self) -> int:
+        """-1 if its terms are low where the reports speak of a high cluster."""
+        return 1
+
     def tested(self, model: FittedModel, precision: np.ndarray | None) -> FittedModel:
         """Return the model whose innovations are scanned."""
         return model
@@ -154,6 +160,15 @@ class Statistic(ABC):
         """Return the contrasts that would have these shares of their z-values."""
         return contrasts * shares
 
+    def effects(
+        self, clusters: pd.DataFrame, members: list[np.ndarray], bars: list[Bars]
+    ) -> np.ndarray:
+        """Return a row for each cluster: its effect, and the ends of its interval."""
+        seen = np.sqrt(2 * clusters["tested_statistic"])
+        corrected = np.reshape(list(map(corrected_z, seen, bars)), (-1, 3))
+        shares = corrected / np.sqrt(2 * clusters[["statistic"]].to_numpy())
+        return self.part_of(clusters[["contrast"]].to_numpy(), shares)
+
     # The reports
 
     @abstractmethod
@@ -177,6 +192,15 @@ class Statistic(ABC):
     def calmed(self, values: np.ndarray) -> np.ndarray:
         """Return the values with outliers counting as much as they do in the scan."""
         return values
+
+    def iterative_note(self, source: str, is_refitted: bool) -> str:
+        """Say what the later clusters of the iterative rule are measured from."""
+        refitting = " and refitting" if is_refitted else ""
+        return (
+            f"A cluster's own columns describe the {source} as given. contrast is the "
+            f"{self.words.contrast} against the rows left after deleting earlier "
+            f"clusters{refitting}, and effect and direction are relative to those too."
+        )
 
     def leftover_note(self, values: np.ndarray, left: np.ndarray) -> str:
         """Speak of the values that are ``left`` in no cluster, if they are odd too."""

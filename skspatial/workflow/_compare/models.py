@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial._inputs import (
+    CountModel,
     Estimates,
     FittedModel,
     Locations,
@@ -35,6 +36,7 @@ class Model(NamedTuple):
     source: Any
     described: FittedModel
     estimates: Estimates
+    is_of_counts: bool = False
 
     @property
     def spills_over(self) -> bool:
@@ -45,6 +47,9 @@ class Model(NamedTuple):
 def _read_model(model: Any) -> Model:
     estimates = read_estimates(model)
     described = describe_model(last_step(model))
+    if isinstance(described, CountModel):
+        plain = FittedModel(described.name, described.innovations, described.y)
+        return Model(model, plain, estimates, is_of_counts=True)
     if described.units is not None:
         raise ValueError(f"{described.name} is a panel model, not a cross-section's.")
     return Model(last_step(model), described, estimates)

@@ -68,6 +68,8 @@ def _check_likelihoods(models: dict[Any, Model]) -> None:
     ]
     for name in names[1:]:
         problem = _difference(models[names[0]].described, models[name].described)
+        if models[name].is_of_counts != models[names[0]].is_of_counts:
+            problem = "give a density and a probability"
         if problem:
             raise ValueError(
                 f"The models {names[0]!r} and {name!r} {problem}, so their likelihoods "
@@ -128,8 +130,6 @@ def _fit(model: Model, likelihoods: bool) -> Column:
 
 
 def _residual_tests(model: FittedModel, weights: sparse.csr_array | None) -> Column:
-    if model.expected is not None:  # these tests take the errors to be continuous
-        return {}
     rows = classical_tests(model)
     if weights is not None:
         rows |= dependence_tests(model, weights)
@@ -222,13 +222,15 @@ def compare(
     without_weights = []
     for name, model in estimates.items():
         weights = find_weights(model, list(estimates.values()), w)
-        if weights is None and model.described.expected is None:
+        if weights is None and not model.is_of_counts:
             without_weights.append(name)
         column = _parameters(model.estimates)
         if has_impacts:
             column |= _impacts(model, weights)
         column |= _fit(model, likelihoods)
-        columns[name] = column | _residual_tests(model.described, weights)
+        if not model.is_of_counts:  # these tests take the errors to be continuous
+            column |= _residual_tests(model.described, weights)
+        columns[name] = column
     if without_weights:
         cause = "keep no weights" if w is None else "were not fitted with w"
         warn(

@@ -53,10 +53,13 @@ def about_effect(scan: Any) -> str:
         size = f"y less the model is {effect:+.2g} from elsewhere"
         interval = f"{lower:+.2g} to {upper:+.2g}"
     else:
-        what = "cases are" if scan.subject == "rate" else "errors are"
-        usual = "what the model expects" if scan.subject == "rate" else "as large"
-        size = f"the {what} {effect:.3g} times {usual}"
+        size = f"the errors are {effect:.3g} times as large"
         interval = f"{lower:.3g} to {upper:.3g}"
+    if scan.subject == "rate":
+        size = (
+            f"there are {first['observed']:,} cases where the model expects "
+            f"{first['expected']:,.1f}, and the relative risk is {effect:.3g}"
+        )
     which = "the one cluster"
     if scan.n_clusters_ > 1:
         which = f"the surest of {scan.n_clusters_} clusters"

@@ -9,8 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from skspatial._inputs import AlreadyRead, FittedModel, Table, standardize_rows
-from skspatial._numerics.counts import CountLaw, dispersion_pvalue, fit_count_law
+from skspatial._inputs import AlreadyRead, CountModel, Table, standardize_rows
+from skspatial._numerics.count_fits import (
+    CountFit,
+    Terms,
+    dispersion_loss,
+    fit_means,
+    fit_overdispersed,
+    variance_ratio,
+)
+from skspatial._numerics.counts import CountLaw, mostly_succeed
 from skspatial._numerics.projection import column_basis, residuals_on, with_constant
 from skspatial._runtime.warning import silenced
 from skspatial.exceptions import ScanWarning
@@ -23,6 +31,7 @@ from skspatial.workflow._diagnose.table import SHARED_ERRORS, Row, as_table, ski
 from skspatial.workflow._diagnose.usual import local_variance, morans_i
 
 OVERDISPERSION = "Overdispersion"
+UNDERDISPERSED = "underdispersed"
 # The draws only have to give a statistic's mean and variance.
 _DRAWS = 100
 # Pearson's residuals are bounded at about this size.
@@ -30,15 +39,19 @@ _BOUND = 2
 
 
 def _related_errors(
-    model: FittedModel, law: CountLaw, links: sparse.csr_array, order: np.ndarray
+    counts: np.ndarray,
+    fit: CountFit,
+    terms: Terms,
+    links: sparse.csr_array,
+    held_out: bool,
 ) -> Row:
-    """Set the sum of neighbours' products against that of counts drawn from the law.
-
-    They are drawn in an ``order`` of the rows that is not the caller's.
-    """
-    assert model.design is not None
-    roots = np.sqrt(law.weights)
-    basis = column_basis(column_basis(with_constant(model.design)) * roots[:, None])
+    """Set the sum of neighbours' products against that of counts drawn from the law."""
+    law = fit.law
+    basis = column_basis(with_constant(terms.slopes) * np.sqrt(law.weights)[:, None])
+    if law.units is not None:  # what a site's rows share is overdispersion
+        rows, columns = links.nonzero()
+        links = links.copy()
+        links.data[law.units[rows] == law.units[columns]] = 0
     lag = standardize_rows(links)
     both_ways = sparse.csr_array(lag + lag.T)
     squares = both_ways.power(2)
@@ -50,36 +63,44 @@ def _related_errors(
         return float(scores @ (both_ways @ scores) / np.sqrt(variance + 1e-300))
 
     generator = np.random.default_rng(0)
-    in_order = law.take(order)
-    back = np.argsort(order)
-    drawn = [statistic(in_order.draw(generator)[back]) for _ in range(_DRAWS)]
+    drawn = [statistic(fit.draw(generator)) for _ in range(_DRAWS)]
     spread = np.std(drawn, ddof=1) * np.sqrt(1 + 1 / _DRAWS)
     if not spread > 1e-4:
         return skipped("the design fits what neighbours share")
-    z = float((statistic(model.y) - np.mean(drawn)) / spread)
+    z = float((statistic(counts) - np.mean(drawn)) / spread)
     null = stats.t(_DRAWS - 1)
-    if model.held_out:
+    if held_out:
         return Row(z, null.sf(z), "against draws; a negative z is no fault")
     return Row(z, 2 * null.sf(abs(z)), "against draws of the model")
 
 
-def _dispersion(model: FittedModel, law: CountLaw, statistic: float) -> Row:
-    if law.sizes.max() == 0:
-        return skipped("cannot show with one trial a row")
+def _dispersion(counts: np.ndarray, fit: CountFit, terms: Terms, allowed: float) -> Row:
+    """Test the dispersion against that which the model's standard errors allow for."""
+    law = fit.law
+    ratio, is_too_even = variance_ratio(counts, law, terms)
+    if np.isnan(ratio):
+        return skipped("cannot show with one trial a site")
     name = "alpha" if law.trials is None else "correlation"
     note = f"{name} = {law.dispersion:.3g}"
-    if model.has_dispersion:
-        return Row(statistic, np.nan, f"{note}; the model allows for it")
-    return Row(statistic, dispersion_pvalue(statistic), note)
+    if is_too_even:
+        note = f"{UNDERDISPERSED}: {ratio:.2g} times the variance"
+    if allowed == np.inf:
+        return Row(np.nan, np.nan, f"{note}; the model allows for it")
+    if law.dispersion <= allowed:
+        return Row(0.0, 1.0, note)
+    best = fit_means(fit.usual, law, terms)
+    own = fit_means(fit.usual, law._replace(dispersion=allowed), terms)
+    losses = [dispersion_loss(fit.usual, each, terms) for each in (own, best)]
+    statistic = max(2 * (losses[0] - losses[1]), 0)
+    # The null lies on the edge of the range that is tested.
+    return Row(statistic, stats.chi2.sf(statistic, 1) / 2, note)
 
 
 def _outliers(
-    model: FittedModel, law: CountLaw, table: Table, alpha: float
+    model: CountModel, tails: np.ndarray, scores: np.ndarray, table: Table, alpha: float
 ) -> pd.DataFrame:
     """List the rows whose counts the law all but rules out, among so many rows."""
-    tails = law.tails(model.y)
     rows = np.flatnonzero(tails < alpha / (2 * len(table)))
-    scores = law.standardized(model.y)
     rows = rows[np.lexsort([-np.abs(scores[rows]), tails[rows]])]
     columns = {
         "position": rows,
@@ -104,7 +125,7 @@ def _name_fault(rows: dict[str, Row], scan: CountScan) -> str:
 
 
 def _advice(
-    fault: str, rows: dict[str, Row], model: FittedModel, scan: CountScan, n_odd: int
+    fault: str, rows: dict[str, Row], model: CountModel, scan: CountScan, n_odd: int
 ) -> str:
     sentences = []
     if fault == "regimes":
@@ -131,9 +152,16 @@ def _advice(
         remedy = "Fit a negative binomial model"
         if model.trials is not None:
             remedy = "Use robust standard errors"
+        elif model.dispersion > 0:
+            remedy = f"Estimate alpha, which this model fixes at {model.dispersion:g}"
         sentences.append(
             "The counts are overdispersed, so the model's standard errors are too "
             f"small. {remedy}. The tests here allow for it."
+        )
+    if UNDERDISPERSED in rows[OVERDISPERSION].note:
+        sentences.append(
+            "The counts are underdispersed, which can hide a cluster. If they have an "
+            "upper bound, model them as successes in trials."
         )
     if n_odd:
         sentences.append(f"The least likely counts ({n_odd:,}) are listed in outliers.")
@@ -141,35 +169,44 @@ def _advice(
 
 
 def diagnose_counts(
-    model: FittedModel,
+    model: CountModel,
     table: Table,
     sites: AlreadyRead,
     links: sparse.csr_array,
     options: dict[str, Any],
 ) -> Diagnosis:
     """Test for clusters, for related errors and for overdispersion."""
-    assert model.expected is not None and model.design is not None
     scan = CountScan(**{name: options[name] for name in options if name != "robust"})
     with silenced(ScanWarning):  # the advice says it all
         scan.fit(sites, model)
-    law, dispersion = fit_count_law(
-        model.y,
-        CountLaw(model.expected, model.trials),
-        model.design,
-        overdispersed=True,
+    # The draws go in an order of the rows that is not the caller's.
+    locations = table.located("diagnose")
+    sign = -1 if mostly_succeed(model.y, model.trials) else 1
+    counts, expected = model.y, model.expected
+    if model.trials is not None and sign < 0:
+        counts, expected = model.trials - counts, model.trials - expected
+    order = np.lexsort([counts, *locations.xy.T])
+    back = np.argsort(order)
+    ordered = model.take(order)
+    counts = counts[order]
+    terms = Terms.of(len(table), ordered.design)
+    law = CountLaw(expected[order], ordered.trials)
+    fit = fit_overdispersed(counts, law, terms, locations.site_codes()[order])
+    related = _related_errors(
+        counts, fit, terms, links[order][:, order], model.held_out
     )
-    order = np.lexsort([model.y, *table.located("diagnose").xy.T])
-    related = _related_errors(model, law, links, order)
-    moran = morans_i(law.standardized(model.y), links)
-    losh = local_variance(law.standardized(model.y), links)
+    scores = sign * fit.law.standardized(counts)[back]
+    tails = fit.law.by_row(fit.law.tails(counts))[back]
+    moran = morans_i(scores, links)
+    losh = local_variance(scores, links)
     rows = {
         "Moran's I": Row(moran, np.nan, f"of Pearson's residuals; see {SHARED_ERRORS}"),
         "Mean scan": scan_row(scan),
         SHARED_ERRORS: related,
-        OVERDISPERSION: _dispersion(model, law, dispersion),
+        OVERDISPERSION: _dispersion(counts, fit, terms, model.dispersion),
     }
     fault = _name_fault(rows, scan)
-    outliers = _outliers(model, law, table, scan.alpha)
+    outliers = _outliers(model, tails, scores, table, scan.alpha)
     untested = pd.DataFrame(columns=["durbin", "curvature"], dtype=float)
     return Diagnosis(
         table=as_table(rows, "not for counts or classes"),

@@ -25,7 +25,7 @@ _MOST_LISTED = 5
 _CAPTIONS = {
     "mean": "Where y is above or below the model, in its units",
     "variance": "Where the errors are larger or smaller, as a multiple",
-    "rate": "Where there are more or fewer cases than expected, as a multiple",
+    "rate": "Where there are more or fewer cases than expected, as a relative risk",
 }
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from scipy import sparse, stats
 
 from skspatial._inputs import (
+    CountModel,
     FittedModel,
     Table,
     examine,
@@ -89,6 +90,8 @@ def diagnose(
     w: Any = None,
     *,
     estimator: Any = None,
+    exposure: Any = None,
+    trials: Any = None,
     alpha: float = 0.05,
     scan_params: dict[str, Any] | None = None,
     coords: Any = None,
@@ -122,6 +125,8 @@ def diagnose(
     estimator : regressor or binary classifier, optional
         If given, a clone is fitted to the features. Unless it is linear or one of
         ours, its out-of-fold residuals over five random folds are tested.
+    exposure, trials : array-like of shape (n_samples,), optional
+        For counts or successes that are not a fitted model, as in ``CountScan.fit``.
     alpha : float, default=0.05
         How often a sound model may be faulted for its mean, which several tests share,
         and how often for its variance. The scans map the clusters significant at it.
@@ -165,16 +170,18 @@ def diagnose(
     table, where = _read_rows(locations, geometry, w, estimator, reading)
     table.located("diagnose")
     generator = make_generator(random_state)
-    if is_of_counts(model, estimator):
-        none = {"exposure": None, "trials": None}
-        fitted = examine_counts(locations, model, table, estimator, none, generator)
+    fitted: FittedModel | CountModel
+    if is_of_counts(model, estimator) or exposure is not None or trials is not None:
+        at_risk = {"exposure": exposure, "trials": trials}
+        fitted = examine_counts(locations, model, table, estimator, at_risk, generator)
+        links = _links(w, FittedModel(None, fitted.innovations, fitted.y), table)
     else:
         fitted = examine(locations, model, table, estimator, generator)
-    if fitted.units is not None:
-        raise ValueError("diagnose is for cross-sections. Scan a panel model directly.")
-    links = _links(w, fitted, table)
-    if is_past_only(w):
-        fitted = replace(fitted, modelled=modelled_rows(w, links))
+        if fitted.units is not None:
+            raise ValueError("diagnose is for cross-sections. Scan a panel directly.")
+        links = _links(w, fitted, table)
+        if is_past_only(w):
+            fitted = replace(fitted, modelled=modelled_rows(w, links))
 
     options = scan_options(
         len(table),
@@ -190,7 +197,7 @@ def diagnose(
         sites = table.hand_on_sites("diagnose")
         options["coords"] = None
 
-    if fitted.expected is not None:
+    if isinstance(fitted, CountModel):
         return diagnose_counts(fitted, table, sites, links, options)
     refuse_rates(table, fitted.y, None if fitted.std is None else fitted.std**-2)
     return Inquiry(fitted, table, sites, links, options).diagnosis(verbose=verbose)

@@ -10,10 +10,7 @@ windows at once, so the interval leaves out zero exactly when p is at most 0.05.
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import optimize, special
-
-from skspatial.scan._statistics import Statistic
 
 # Fitting a window's border to the noise adds about this much to its z.
 _BORDER = 0.5
@@ -22,22 +19,22 @@ _REACH = float(special.ndtri(1 - _TAIL))
 
 
 class Bars(NamedTuple):
-    """The scores that a window must pass to be reported, and to have p <= 0.05."""
+    """The z-values that a window must pass to be reported, and to have p <= 0.05."""
 
     reported: float
     sure: float
 
 
-def _critical_score(null: np.ndarray, alpha: float) -> float:
+def _critical_z(null: np.ndarray, alpha: float) -> float:
     n_above = int(alpha * (len(null) + 1) + 1e-9)
     if n_above == 0:
         return np.inf
-    return float(np.sort(null)[-min(n_above, len(null))])
+    return float(np.sqrt(2 * np.sort(null)[-min(n_above, len(null))]))
 
 
 def read_bars(null: np.ndarray, alpha: float) -> Bars:
-    """Return the critical scores at ``alpha`` and at the interval's own level."""
-    return Bars(_critical_score(null, alpha), _critical_score(null, 2 * _TAIL))
+    """Return the critical z-values at ``alpha`` and at the interval's own level."""
+    return Bars(_critical_z(null, alpha), _critical_z(null, 2 * _TAIL))
 
 
 def _log_chance_beyond(size: float, mean: float) -> float:
@@ -57,34 +54,17 @@ def _mean_at(chance: float, z: float, bar: float) -> float:
     return optimize.brentq(excess, 0, z + 10, xtol=1e-9)
 
 
-def corrected_z(score: float, bars: Bars) -> tuple[float, float, float]:
-    """Return the true z behind a score, and the ends of its 95% interval.
+def corrected_z(z: float, bars: Bars) -> tuple[float, float, float]:
+    """Return the true z behind the one seen, and the ends of its 95% interval.
 
     Close to the bar that interval would shrink to nothing, so it reaches at least as
     far as a plain one about what the z has beyond the bar.
     """
-    z = np.sqrt(2 * score)
-    least = max(z - np.sqrt(2 * bars.sure), 0)
-    if not score > bars.reported:  # it would be reported whatever it scored
+    least = max(z - bars.sure, 0)
+    if not z > bars.reported:  # it would be reported whatever it scored
         return least, least, z + _REACH
     z = max(z - _BORDER, 0)
-    bar = max(np.sqrt(2 * bars.reported) - _BORDER, 0)
+    bar = max(bars.reported - _BORDER, 0)
     estimate, lower, upper = (_mean_at(q, z, bar) for q in (0.5, _TAIL, 1 - _TAIL))
     lower = max(lower, least) if least else 0.0
     return max(estimate, least), lower, max(upper, z - bar + _REACH)
-
-
-def effect_columns(
-    statistic: Statistic, clusters: pd.DataFrame, bars: list[Bars]
-) -> dict[str, np.ndarray]:
-    """Return three columns for ``clusters_``."""
-    pairs = zip(clusters["tested_statistic"], bars, strict=True)
-    corrected = np.reshape([corrected_z(*pair) for pair in pairs], (-1, 3))
-    shares = corrected / np.sqrt(2 * clusters[["statistic"]].to_numpy())
-    effects = statistic.part_of(clusters[["contrast"]].to_numpy(), shares)
-    effects[effects == 0] = 0  # not the -0.0 of a low cluster
-    return {
-        "effect": effects[:, 0],
-        "effect_lower": effects[:, 1:].min(axis=1),
-        "effect_upper": effects[:, 1:].max(axis=1),
-    }
