@@ -15,7 +15,6 @@ def code_cells(path):
     return [cell for cell in cells if cell["cell_type"] == "code"]
 
 
-@pytest.mark.filterwarnings("ignore:The counts are overdispersed")  # as their page says
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
 def test_examples_run(page):
     assert run_examples(page) == page.read_text(encoding="utf-8").count("```python")

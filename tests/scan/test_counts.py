@@ -17,7 +17,6 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from skspatial import CountScan, NormalScan, SpecificationSearch, diagnose
-from skspatial.exceptions import ScanWarning
 from tests import reference_data
 from tests.catalog import assert_drawn
 from tests.scan import count_data
@@ -36,6 +35,7 @@ CASES = RNG.poisson(0.01 * PEOPLE * np.where(SPOT, 2.5, 1))
 MODELLED = RNG.poisson(0.01 * PEOPLE * np.exp(0.4 * SIZE + SPOT))
 DEFAULTS = (RNG.random(N) < expit(SIZE - 1.5 + 3.5 * SPOT)).astype(int)
 QUICK = {"permutations": 99, "random_state": 0}
+SATSCANS = {"overdispersion": False, "alternative": "two-sided"}
 
 
 def overlap(scan, truth=SPOT):
@@ -43,13 +43,12 @@ def overlap(scan, truth=SPOT):
     return (found & truth).sum() / (found | truth).sum()
 
 
-@pytest.mark.filterwarnings("ignore:The counts are overdispersed")
 @pytest.mark.parametrize("number", range(5))
 def test_the_clusters_are_satscans(number):
     path = reference_data.path("satscan_counts.json")
     case = json.loads(path.read_text(encoding="utf-8"))[number]
     xy, cases, at_risk = count_data.load(case["data"])
-    scan = CountScan(**case["params"], **QUICK)
+    scan = CountScan(**SATSCANS | case["params"], **QUICK)
     scan.fit(xy, cases, **{case["at_risk"]: at_risk})
     for position, theirs in enumerate(case["clusters"]):
         assert sorted(scan.members_[position]) == theirs["members"]
@@ -84,7 +83,7 @@ def naive_statistic(xy, cases, at_risk, are_trials, alternative, share):
     return best
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")  # of ties and overdispersion
+@pytest.mark.filterwarnings("ignore::UserWarning")  # of ties
 @given(
     seed=st.integers(0, 10**6),
     kind=st.sampled_from(["exposure", "trials"]),
@@ -98,6 +97,7 @@ def test_the_statistic_is_its_slow_twins(seed, kind, alternative, share, tied):
     at_risk = rng.integers(1, 30, 40).astype(float)
     cases = rng.binomial(at_risk.astype(int), rng.uniform(0.05, 0.5, 40))
     scan = CountScan(alternative=alternative, max_cluster_size=share, **QUICK)
+    scan.set_params(overdispersion=False)
     scan.fit(xy, cases, **{kind: at_risk})
     expected = naive_statistic(xy, cases, at_risk, kind == "trials", alternative, share)
     assert scan.statistic_ == pytest.approx(expected)
@@ -116,15 +116,15 @@ def test_the_null_is_that_of_the_slow_twin_on_drawn_counts(kind):
         naive_statistic(xy, draw, at_risk, kind == "trials", "two-sided", 0.5)
         for draw in draws
     ]
-    scan = CountScan(random_state=0).fit(xy, cases, **{kind: at_risk})
+    scan = CountScan(random_state=0, **SATSCANS).fit(xy, cases, **{kind: at_risk})
     assert scan.null_distribution_.mean() == pytest.approx(np.mean(theirs), rel=0.1)
 
 
 def test_sudden_infant_deaths_cluster_and_their_rates_are_sent_here():
     areas = count_data.sids()
-    scan = CountScan(alternative="high", random_state=0)
-    with pytest.warns(ScanWarning, match="overdispersed"):
-        scan.fit(areas, areas["SID74"], exposure=areas["BIR74"])
+    scan = CountScan(overdispersion=False, random_state=0)
+    scan.fit(areas, areas["SID74"], exposure=areas["BIR74"])
+    assert "2.28 times Poisson's variance" in scan.summary()
     assert scan.pvalue_ <= 0.002
     with pytest.raises(ValueError, match="CountScan"):
         NormalScan(**QUICK).fit(
@@ -141,7 +141,7 @@ def test_sudden_infant_deaths_cluster_and_their_rates_are_sent_here():
         {"window": "graph", "w": "delaunay"},
         {"secondary": "iterative"},
         {"secondary": "hierarchical"},
-        {"overdispersion": True},
+        {"overdispersion": False},
     ],
     ids=str,
 )
@@ -153,6 +153,34 @@ def test_every_search_finds_the_spot_and_its_risk(options):
     assert first["observed"] == CASES[inside].sum()
     assert first["contrast"] == pytest.approx(rates[0] / rates[1], rel=0.005)
     assert 1 < first["effect_lower"] < first["effect"] < first["contrast"]
+
+
+@pytest.mark.parametrize("secondary", ["baseline", "iterative"])
+def test_the_contrast_is_the_ratio_of_the_tables_own_counts(secondary):
+    rng = np.random.default_rng(4)
+    risks = np.where(SPOT, 3, 1) * np.where(XY.min(axis=1) > 0.7, 3, 1)
+    cases = rng.poisson(1e-4 * PEOPLE**2 * risks * rng.gamma(8, 1 / 8, N))
+    scan = CountScan(secondary=secondary, **QUICK).fit(X, cases, exposure=PEOPLE**2)
+    observed, expected = scan.clusters_[["observed", "expected"]].to_numpy().T
+    outside = (cases.sum() - observed) / (cases.sum() - expected)
+    assert scan.n_clusters_ > 1
+    assert (scan.clusters_["direction"] == "high").all()
+    assert_allclose(scan.clusters_["contrast"], observed / expected / outside)
+
+
+def test_one_glaring_area_is_found_and_its_risk_is_covered():
+    assert simulation.one_area(20, 0.05, 20)["default"] > 0.85
+    assert simulation.coverage(100, 0.1, 2000, 40)["covers"] > 0.8
+
+
+def test_a_rise_everywhere_is_a_cluster_only_under_satscans_law():
+    rng = np.random.default_rng(0)
+    dated = X.assign(month=rng.integers(6, size=N))
+    cases = rng.poisson(0.01 * PEOPLE * 1.5 ** dated["month"])
+    scan = CountScan(time="month", **QUICK)
+    assert not scan.fit(dated, cases, exposure=PEOPLE).n_clusters_
+    scan.set_params(overdispersion=False)
+    assert scan.fit(dated, cases, exposure=PEOPLE).n_clusters_
 
 
 def test_dates_find_an_outbreak():
@@ -232,7 +260,7 @@ def test_estimators_of_rates_and_of_text_labels_are_tested():
 def test_diagnose_tells_a_cluster_from_overdispersion(tmp_path):
     found = diagnose(MODELS["GLM"]().fit(), X, random_state=0)
     assert found.fault == "regimes"
-    assert "times what the model expects" in found.next_step
+    assert "cases where the model expects" in found.next_step
     assert found.table.loc["LM lag", "note"]
     assert np.isnan(found.table.loc["LM lag", "pvalue"])
     assert_drawn(found.plot())
@@ -261,7 +289,7 @@ def changed(values, value):
         (changed(CASES, 1000), {"trials": PEOPLE}, "exceeds the trials"),
         (0 * CASES, {"exposure": PEOPLE}, "no cases"),
         (CASES, {"exposure": PEOPLE, "trials": PEOPLE}, "Pass one of them"),
-        (np.array(list("abc"))[np.arange(N) % 3], {}, "Say which is a case"),
+        (np.array(list("abc"))[np.arange(N) % 3], {}, "say which is a case"),
     ],
 )
 def test_bad_counts_are_refused_with_their_cause(y, given, message):
@@ -276,7 +304,10 @@ def test_an_empty_area_changes_nothing():
     assert scan.statistic_ == pytest.approx(without.statistic_)
 
 
-@pytest.mark.parametrize("kind", ["sparse counts", "overdispersed", "logit"])
+@pytest.mark.parametrize(
+    "kind",
+    ["sparse counts", "visits to sites that differ", "logit", simulation.KINDS[5]],
+)
 def test_a_sound_model_holds_its_size(kind):
     found = simulation.rejections(kind, 0.0, DRAWS, 19, with_diagnose=False)
     assert_holds_size(found["scan"])

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from scipy import stats
-from skspatial.scan._clusters.effects import Bars, corrected_z
 
 from skspatial import NormalScan, VarianceScan
+from skspatial.scan._statistics.effects import Bars, corrected_z
 from tests.simulations.effects import cluster_coverage
 from tests.stored.reading import read_stored, stored_estimators
 
@@ -16,7 +16,7 @@ COLUMNS = ["effect_lower", "effect", "effect_upper"]
 
 @pytest.mark.parametrize("z", [5, 5.5, 9])
 def test_the_corrected_z_is_the_mean_that_makes_the_seen_one_the_median(z):
-    estimate, lower, upper = corrected_z(z**2 / 2, Bars(4**2 / 2, 4**2 / 2))
+    estimate, lower, upper = corrected_z(z, Bars(4, 4))
     draws = np.abs(stats.norm.ppf(np.linspace(0, 1, 200_001)[1:-1]) + estimate)
     assert np.median(draws[draws > 3.5]) == pytest.approx(z - 0.5, abs=0.005)
     assert 0 <= lower < estimate < z < upper

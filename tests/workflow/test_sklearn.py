@@ -28,7 +28,23 @@ from tests.catalog import assert_drawn, estimators, houses, name, outputs
 X, Y = houses()
 FOLDS = KFold(3, shuffle=True, random_state=0)
 WHERE = {"coords": (0, 1)}
+
+
+class CountScanOfAnyY(skspatial.CountScan):
+    """The checks' y are no counts, so this counts whether each is above the least."""
+
+    def fit(self, X, y, **fit_params):
+        return super().fit(X, self._as_cases(y), **fit_params)
+
+    def score(self, X, y):
+        return super().score(X, self._as_cases(y))
+
+    def _as_cases(self, y):
+        return None if y is None else np.asarray(y) != np.min(np.asarray(y))
+
+
 CHECKED = [
+    CountScanOfAnyY(permutations=19, passthrough=True, **WHERE),
     NormalScan(
         estimator=LinearRegression(), passthrough=True, permutations=19, **WHERE
     ),
