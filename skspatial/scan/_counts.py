@@ -265,7 +265,7 @@ class CountScan(BaseScan):
         self._source = "cases"
         self._by_cell = copy(self)
         self._cells = cells
-        self._rows = cases.remember(fingerprints=False)
+        self._rows = cases.remember(features=False)
         self.values_ = self.values_[cells]
         self.labels_ = self.labels_[cells]
         self.members_ = [np.flatnonzero(np.isin(cells, own)) for own in self.members_]

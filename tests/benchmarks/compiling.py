@@ -15,7 +15,7 @@ MODELS = [
     NormalScan(estimator=LinearRegression()),
     ClusterRegression(dependence="error"),
     ZoomSLM(),
-    FunctionalSubmarkets(criterion="value", contiguous=True),
+    FunctionalSubmarkets(),
 ]
 
 

@@ -23,7 +23,8 @@ from tests.benchmarks.tools import (
 from tests.scan import count_data
 
 ROWS = 5080
-ROBUST = {"robust": True, "secondary": "baseline"}
+PAPERS = {"robust": False, "secondary": "iterative"}
+SATSCAN = {"robust": False, "secondary": None}
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
 
 
@@ -44,7 +45,7 @@ def check_agreement(statistic, scan):
 def circles(binary):
     """Ours are timed on both sides of SaTScan's run, as the machine's speed drifts."""
     xy, values = lucas()
-    scans = [NormalScan(secondary=None), VarianceScan(secondary=None)]
+    scans = [NormalScan(**SATSCAN), VarianceScan(**SATSCAN)]
     ours = [[fit_seconds(scan, xy, values) for scan in scans]]
     if binary:
         peer, statistic = satscan.run(binary, xy, values)
@@ -66,7 +67,7 @@ def _many_counts(n):
 
 def counts(binary):
     """The counties' homicides under the Poisson model, and binary rows of Lucas."""
-    scan = CountScan(secondary=None)
+    scan = CountScan(overdispersion=False, alternative="two-sided", secondary=None)
     for name in ("counties90", "lucas"):
         xy, cases, at_risk = count_data.load(name)
         given = {} if name == "lucas" else {"exposure": at_risk}
@@ -96,7 +97,7 @@ def extrapolate_satscan(binary, scan, ours, xy, values, counts=(10, 50), **optio
 
 def ellipses(binary, rows=ROWS // 4):
     xy, values = lucas(rows)
-    scan = NormalScan(window="ellipse", secondary=None)
+    scan = NormalScan(window="ellipse", **SATSCAN)
     ours = fit_seconds(scan, xy, values, repeats=1)
     print(f"Ellipses, {rows} rows: NormalScan takes {ours:.1f} s")
     if binary:
@@ -106,7 +107,7 @@ def ellipses(binary, rows=ROWS // 4):
 def space_time(binary, rows=2000):
     sales, values = reference_data.residuals("king", rows)
     xy = reference_data.sales("king", rows)[0].to_crs(32610).get_coordinates().round(4)
-    scan, dates = NormalScan(time="date", period="M", secondary=None), sales["date"]
+    scan, dates = NormalScan(time="date", period="M", **SATSCAN), sales["date"]
     ours = fit_seconds(scan, xy.assign(date=dates), values, repeats=5)
     print(f"Space and time, {rows} rows by month: {ours:.2f} s", flush=True)
     if binary:
@@ -156,19 +157,6 @@ def against_exact(_):
             print(f"diagnose: {taken:.1f} s; ratio {exact / taken:.1f}")
 
 
-def baseline(_, rounds=5):
-    """The robust scan of all Lucas on one baseline, in turns with the default."""
-    ratios = []
-    for _ in range(rounds):
-        default, plain = _of_city("lucas", NormalScan)
-        taken, robust = _of_city("lucas", NormalScan, **ROBUST)
-        ratios.append(default / taken)
-        print(
-            f"default {default:.1f} s for {plain.n_clusters_} clusters; robust on one "
-            f"baseline {taken:.2f} s for {robust.n_clusters_}",
-            flush=True,
-        )
-    print(f"ratio {spread(ratios, 1)}")
 
 
 def _describe_map(scan):
@@ -189,8 +177,8 @@ def districts(_):
         X, y = reference_data.sales(name)
         found = diagnose(y, X, estimator=LinearRegression(), random_state=0)
         print(f"{name}, diagnose: {_describe_map(found.mean_scan)}")
-        _, plain = _of_city(name, NormalScan, max_clusters=20)
-        print(f"{name}, the default scan: {_describe_map(plain)}", flush=True)
+        _, plain = _of_city(name, NormalScan, max_clusters=20, **PAPERS)
+        print(f"{name}, the papers' scan: {_describe_map(plain)}", flush=True)
 
 
 def cities(_):
@@ -205,7 +193,7 @@ def cities(_):
 def maps(_):
     """Save the maps that the manual and the README show."""
     for name in ("lucas", "king"):
-        _, scan = _of_city(name, NormalScan, max_cluster_size=0.1, **ROBUST)
+        _, scan = _of_city(name, NormalScan, max_cluster_size=0.1)
         figure = scan.plot().figure
         figure.savefig(IMAGES / f"{name}.png", dpi=90, bbox_inches="tight")
 
@@ -242,7 +230,6 @@ PARTS = [
     space_time,
     king_by_month,
     against_exact,
-    baseline,
     districts,
     cities,
     maps,

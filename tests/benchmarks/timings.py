@@ -30,11 +30,10 @@ FIRST_FITS = {
     "NormalScan": NormalScan(**OF_OLS),
     "error model": ClusterRegression(dependence="error"),
     "ZoomSLM": ZoomSLM(),
-    "FunctionalSubmarkets": FunctionalSubmarkets(criterion="value", contiguous=True),
+    "FunctionalSubmarkets": FunctionalSubmarkets(),
 }
 ESTIMATORS = FIRST_FITS | {
     "VarianceScan": VarianceScan(**OF_OLS),
-    "robust NormalScan": NormalScan(**OF_OLS),
     "ExpansionSLM": ExpansionSLM(),
     "LocationValue": LocationValue(),
     "LocalIntervals": LocalIntervals(),
