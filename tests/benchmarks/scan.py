@@ -17,7 +17,6 @@ from tests.benchmarks.tools import (
     in_fresh_process,
     print_machine,
     seconds,
-    spread,
     warm_seconds,
 )
 from tests.scan import count_data
@@ -155,8 +154,6 @@ def against_exact(_):
         if cls is NormalScan:
             taken = _diagnose_lucas()
             print(f"diagnose: {taken:.1f} s; ratio {exact / taken:.1f}")
-
-
 
 
 def _describe_map(scan):
