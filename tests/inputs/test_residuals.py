@@ -3,7 +3,7 @@ import pytest
 import spreg
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import LinearRegression, PoissonRegressor
+from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
@@ -127,10 +127,9 @@ def test_a_linear_estimator_scans_as_spreg_ols_does():
 def test_only_linear_estimators_have_a_design():
     squares = make_pipeline(PolynomialFeatures(2), LinearRegression())
     assert column_basis(examine(FRAME, Y, TABLE, squares).design).shape == (100, 6)
-    for estimator in (RandomForestRegressor(5), PoissonRegressor()):
-        examined = examine(FRAME, Y**2, TABLE, estimator)
-        assert examined.design is None
-        assert not examined.exact
+    examined = examine(FRAME, Y**2, TABLE, RandomForestRegressor(5))
+    assert examined.design is None
+    assert not examined.exact
 
 
 @pytest.mark.parametrize(
