@@ -20,10 +20,10 @@ from skspatial._inputs import (
     read_vector,
     rule_columns,
 )
-from skspatial._migration import FORMAT_VERSION, migrate
+from skspatial._stored import Stored
 
 
-class SpatialEstimator(BaseEstimator):
+class SpatialEstimator(Stored, BaseEstimator):
     """An estimator that reads X through the input layer, and marks its pickles' format.
 
     ``fit`` calls ``_read_training``, which keeps the layout of X's columns, and the
@@ -108,35 +108,6 @@ class SpatialEstimator(BaseEstimator):
         numeric = [label for label in labels if label not in self._layout["categories"]]
         names = self._names(labels)
         return {name: 1 + names.index(name) for name in self._names(numeric)}
-
-    @classmethod
-    def _from_format_1(cls, state: dict[str, Any]) -> None:
-        """Bring this class's own fitted attributes to format 2, in place."""
-
-    @classmethod
-    def _from_format_2(cls, state: dict[str, Any]) -> None:
-        """Bring this class's own fitted attributes to format 3, in place."""
-
-    @classmethod
-    def _from_format_3(cls, state: dict[str, Any]) -> None:
-        """Bring this class's own fitted attributes to format 4, in place."""
-
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        """Bring this class's state, fitted or not, to format 5, in place."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        version = state.pop("_format_version")
-        if version > FORMAT_VERSION:
-            raise ValueError(
-                f"This {type(self).__name__} was stored in format {version}, and this "
-                f"release reads formats up to {FORMAT_VERSION}. Upgrade skspatial."
-            )
-        super().__setstate__(migrate(type(self), state, version))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

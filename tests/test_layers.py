@@ -1,4 +1,4 @@
-"""Imports run one way, between the packages and within the input layer."""
+"""Imports run one way, between the packages and between their files."""
 
 import ast
 import graphlib
@@ -9,14 +9,15 @@ import skspatial
 ROOT = Path(skspatial.__file__).parent
 # A package imports only from those on earlier lines.
 LAYERS = [
-    {"exceptions"},
+    {"exceptions", "_stored"},
     {"_runtime"},
     {"_numerics", "_sparse"},
     {"_inputs"},
-    {"_report", "_migration"},
+    {"_report"},
     {"plot", "_base"},
     {"scan", "autocorrelation", "lag", "submarkets", "datasets"},
     {"workflow"},
+    {"_migration"},
     {"__init__"},
     {"__main__"},
 ]
@@ -42,15 +43,14 @@ def test_a_package_imports_only_from_lower_layers():
             other = name.split(".")[1]
             if other != own and level.get(other, level["__init__"]) >= level[own]:
                 upwards.add((own, other))
-    assert upwards == set()
+    assert upwards == {("_stored", "_migration")}  # only to open an old pickle
 
 
-def test_the_input_layer_has_no_import_circle():
+def test_no_files_import_each_other_even_for_types():
     imports = {}
-    for path in (ROOT / "_inputs").rglob("*.py"):
+    for path in ROOT.rglob("*.py"):
         parts = path.relative_to(ROOT.parent).with_suffix("").parts
         if parts[-1] != "__init__":
             imports[".".join(parts)] = imported(path)
     order = list(graphlib.TopologicalSorter(imports).static_order())  # or CycleError
     assert "skspatial._inputs.tables.table" in order
-    assert "skspatial._inputs" not in order

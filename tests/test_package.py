@@ -34,7 +34,7 @@ def test_no_module_clashes_with_scikit_spatial():
 
 def test_a_pickle_from_a_later_release_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("skspatial._base.FORMAT_VERSION", 99)
+        patch.setattr("skspatial._stored.FORMAT_VERSION", 99)
         stored = pickle.dumps(skspatial.NormalScan())
     with pytest.raises(ValueError, match="Upgrade skspatial"):
         pickle.loads(stored)

@@ -3,12 +3,16 @@
 Pickles name this module. ``weights.rules`` applies the rule.
 """
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from sklearn.base import BaseEstimator
 
+from skspatial._stored import Stored
 
-class Neighbors(BaseEstimator):
+
+@dataclass(eq=False, repr=False)
+class Neighbors(Stored, BaseEstimator):
     """A rule for any ``w=``, which is applied anew in each fit and to new rows.
 
     Use it where ``w=5`` or ``w="queen"`` does not say enough: for a radius, inverse
@@ -63,32 +67,16 @@ class Neighbors(BaseEstimator):
     True
     """
 
-    def __init__(
-        self,
-        k: int | None = None,
-        *,
-        radius: float | None = None,
-        power: float = 0,
-        before: Any = None,
-        max_age: Any = None,
-        exclude: Any = None,
-        contiguity: str | None = None,
-        within: Any = None,
-        max_per_site: int | None = None,
-    ) -> None:
-        self.k = k
-        self.radius = radius
-        self.power = power
-        self.before = before
-        self.max_age = max_age
-        self.exclude = exclude
-        self.contiguity = contiguity
-        self.within = within
-        self.max_per_site = max_per_site
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A stored rule takes the default of any parameter that it lacks.
-        super().__setstate__(vars(Neighbors()) | state)
+    k: int | None = None
+    _: KW_ONLY
+    radius: float | None = None
+    power: float = 0
+    before: Any = None
+    max_age: Any = None
+    exclude: Any = None
+    contiguity: str | None = None
+    within: Any = None
+    max_per_site: int | None = None
 
 
 def rule_columns(w: Any) -> dict[str, Any]:

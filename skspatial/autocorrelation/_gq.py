@@ -1,5 +1,6 @@
 """The spatial Goldfeld-Quandt test."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
@@ -19,8 +20,10 @@ from skspatial._inputs import (
     check_option,
     examine,
     frame_or_ids,
+    groups_of,
     is_rule,
     link_new_rows,
+    links_of,
     make_generator,
     match_training_rows,
     resolve_weights,
@@ -67,6 +70,7 @@ _DEFAULT_NEIGHBORS = 5
 _BYTES_PER_PAIR = 80.0
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     """A test of spatial autocorrelation for small samples.
 
@@ -156,40 +160,21 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     ((15, 15), True)
     """
 
-    def __init__(
-        self,
-        *,
-        w: Any = None,
-        robust: bool = True,
-        drop: float = 1 / 3,
-        alternative: str = "two-sided",
-        center: bool = True,
-        permutations: int = 0,
-        estimator: Any = None,
-        n_components: int | None = None,
-        passthrough: bool = False,
-        row_standardize: bool = True,
-        max_rows: int = 2000,
-        coords: Any = None,
-        crs: Any = None,
-        random_state: Any = None,
-        verbose: bool = False,
-    ) -> None:
-        self.w = w
-        self.robust = robust
-        self.drop = drop
-        self.alternative = alternative
-        self.center = center
-        self.permutations = permutations
-        self.estimator = estimator
-        self.n_components = n_components
-        self.passthrough = passthrough
-        self.row_standardize = row_standardize
-        self.max_rows = max_rows
-        self.coords = coords
-        self.crs = crs
-        self.random_state = random_state
-        self.verbose = verbose
+    w: Any = None
+    robust: bool = True
+    drop: float = 1 / 3
+    alternative: str = "two-sided"
+    center: bool = True
+    permutations: int = 0
+    estimator: Any = None
+    n_components: int | None = None
+    passthrough: bool = False
+    row_standardize: bool = True
+    max_rows: int = 2000
+    coords: Any = None
+    crs: Any = None
+    random_state: Any = None
+    verbose: bool = False
 
     def _check_parameters(self) -> None:
         check_option("alternative", self.alternative, list(_SIDES))
@@ -242,8 +227,9 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             table.features()  # refuses, in fit, what transform could not pass on
         seed_of_folds = 0 if self.random_state is None else self.random_state
         model = examine(X, y, table, self.estimator, make_generator(seed_of_folds))
-        if self.w is None and model.links is not None:
-            self._links = model.links
+        own_links = links_of(model)
+        if self.w is None and own_links is not None:
+            self._links = own_links
         else:
             self._links = resolve_weights(self._w_or_default(), table)
         if not self._links.nnz:
@@ -261,8 +247,8 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             vectors = self._fit_spectrum(table, values)
             self._fit_gq(vectors)
             bar.update()
-        self.exact_ = model.exact and not model.chosen_by_scan
-        self.estimator_ = model.estimator
+        self.exact_ = model.exact and "scanned" not in groups_of(model)
+        self.estimator_ = model.inner.estimator
         self._source = model.source
         self._kind_of_errors = model.kind_of_errors
         self._rows = table.remember(features=self._needs_columns(table))
@@ -323,23 +309,6 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             draws = shuffles(self._residuals, int(self.permutations), generator)
             tails = tails_among(draws, test.statistic, self._residuals)
             self.permutation_pvalue_ = tails.pvalue(_SIDES[self.alternative])
-
-    @classmethod
-    def _from_format_2(cls, state: dict[str, Any]) -> None:
-        if "_filtered_residuals" not in state:
-            return
-        w = state["_links"]
-        if state["row_standardize"]:
-            w = standardize_rows(w)
-        _, vectors = spectrum(w, state["_order"])
-        state["_residuals"] = vectors @ state["_filtered_residuals"]
-
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        state["robust"] = False
-        if "pvalue_" in state:
-            state["exact_pvalue_"] = state["pvalue_"]
-            state["moran_"]["exact_pvalue"] = state["moran_"]["pvalue"]
 
     def _needs_columns(self, train: Table) -> bool:
         """Tell whether new rows must bring the training columns."""

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg, sparse, stats
 
-from skspatial._inputs import FittedModel
+from skspatial._inputs import FittedModel, LinearModel
 from skspatial._numerics.projection import column_basis, residuals_on
 from skspatial.autocorrelation._quadratic import Tails, ratio_quantile, tails
 from skspatial.autocorrelation._spectrum import HIGH, LOW, MIDDLE
@@ -36,7 +36,7 @@ def design_basis(model: FittedModel, center: bool) -> np.ndarray:
     if model.design is None:
         return column_basis(constant)
     basis = column_basis(np.hstack([constant, model.design]))
-    if model.short_of_least_squares:
+    if isinstance(model, LinearModel) and model.short_of_least_squares:
         centered = values - values.mean() if center else values
         if not _is_nearly_projected(centered, basis):
             return column_basis(constant)

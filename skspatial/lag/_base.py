@@ -11,7 +11,7 @@ from skspatial._base import (
     SpatialTransformerMixin,
 )
 from skspatial._inputs import (
-    FittedModel,
+    SpatialModel,
     Table,
     as_modelled,
     check_option,
@@ -72,16 +72,11 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
             self.rho_, self.residuals_
         )
 
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        if "_y" in state:
-            state["_island_lag"] = 0.0
-
-    def _lag_model(self, design: np.ndarray | None, *, varying: bool) -> FittedModel:
+    def _lag_model(self, design: np.ndarray | None, *, varying: bool) -> SpatialModel:
         """Describe the fit to the tests. Local fits have no one ``design``."""
         weights = as_modelled(self, self._links)
         lagged = self._y - self._island_lag
-        return FittedModel(
+        return SpatialModel(
             type(self).__name__,
             self.residuals_,
             self._y,

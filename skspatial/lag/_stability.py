@@ -1,6 +1,6 @@
 """The LM test of a constant rho."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import geopandas as gpd
@@ -12,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 from skspatial._base import SpatialEstimator
 from skspatial._inputs import (
     FittedModel,
+    LinearModel,
+    SpatialModel,
     Table,
     check_flag,
     check_integer,
@@ -59,10 +61,10 @@ class _Variables(NamedTuple):
     y: np.ndarray
     features: np.ndarray
     names: list[str]
-    model: FittedModel | None
+    model: SpatialModel | None
 
 
-def _on_models_weights(model: FittedModel, design: np.ndarray) -> SpatialRegression:
+def _on_models_weights(model: SpatialModel, design: np.ndarray) -> SpatialRegression:
     """Return the lag model with one rho, on the weights that a fitted model kept."""
     assert model.weights is not None
     filter_ = make_filter(model.weights)
@@ -76,7 +78,7 @@ def _on_models_weights(model: FittedModel, design: np.ndarray) -> SpatialRegress
 
 def why_untestable(model: FittedModel) -> str:
     """Say what keeps a model from being the null of the test, if anything does."""
-    if model.exogenous is None:
+    if not isinstance(model, LinearModel):
         return "is not one linear regression on its features"
     if model.endogenous is not None:
         return "has endogenous regressors"
@@ -87,6 +89,7 @@ def why_untestable(model: FittedModel) -> str:
     return ""
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class LagStabilityTest(SpatialEstimator):
     """Test whether the rho of a lag model varies with coordinates or indicators.
 
@@ -153,32 +156,17 @@ class LagStabilityTest(SpatialEstimator):
     5
     """
 
-    def __init__(
-        self,
-        *,
-        w: Any = _DEFAULT_W,
-        degree: int = 1,
-        null_degree: int = 0,
-        trend: bool = False,
-        interactions: bool = True,
-        indicators: Any = None,
-        robust: bool = True,
-        row_standardize: bool = True,
-        coords: Any = None,
-        crs: Any = None,
-        verbose: bool = False,
-    ) -> None:
-        self.w = w
-        self.degree = degree
-        self.null_degree = null_degree
-        self.trend = trend
-        self.interactions = interactions
-        self.indicators = indicators
-        self.robust = robust
-        self.row_standardize = row_standardize
-        self.coords = coords
-        self.crs = crs
-        self.verbose = verbose
+    w: Any = _DEFAULT_W
+    degree: int = 1
+    null_degree: int = 0
+    trend: bool = False
+    interactions: bool = True
+    indicators: Any = None
+    robust: bool = True
+    row_standardize: bool = True
+    coords: Any = None
+    crs: Any = None
+    verbose: bool = False
 
     def _read_variables(
         self, X: Any, y: Any, table: Table, indicators: list[Any]
@@ -188,19 +176,19 @@ class LagStabilityTest(SpatialEstimator):
             labels = [label for label in table.columns if label not in indicators]
             features = table.features(labels)
             return _Variables(table.vector(y), features, self._names(labels), None)
-        model = examine(X, y, table)
-        problem = why_untestable(model)
+        examined = examine(X, y, table)
+        problem = why_untestable(examined)
         if problem:
             raise ValueError(
-                f"{model.name} is not a plain lag model or OLS: it {problem}. Pass "
-                "such a model, or the response itself."
+                f"{examined.name} is not a plain lag model or OLS: it {problem}. "
+                "Pass such a model, or the response itself."
             )
+        model = SpatialModel.of(examined)
         if model.weighted or model.short_of_least_squares:
             warn(
                 f"The {model.name} model is weighted, penalised or robust, and this "
                 "test refits its regression as an ordinary one."
             )
-        assert model.exogenous is not None
         centered = model.exogenous - model.exogenous.mean(axis=0)
         columns = with_constant(centered)
         features = columns[:, new_directions(columns)[1:]]
@@ -317,11 +305,6 @@ class LagStabilityTest(SpatialEstimator):
         self._tested = [term["name"] for term in recipe["terms"][null_size:]]
         self._rows = table.remember(features=False)
         return self
-
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        if "statistic_" in state:
-            state["_n_fixed_slopes"] = 0
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return the training rows with ``rho``, the drift that the score points to."""

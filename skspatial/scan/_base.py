@@ -1,6 +1,6 @@
 """What the scan estimators share: validation, results and prediction."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import geopandas as gpd
@@ -36,6 +36,7 @@ from skspatial.scan._options import (
     read_settings,
     scan_points,
 )
+from skspatial.scan._result import ScanResult, When
 from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, Statistic
 from skspatial.scan._summary import summarize
@@ -52,25 +53,42 @@ from skspatial.scan._windows.metric import window_distance
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SEARCHES = {"exact": "exact (every window)", "multiscale": "multiscale, then polished"}
 
+
+@dataclass(eq=False, repr=False, kw_only=True)
 class BaseScan(SpatialTransformerMixin, SpatialEstimator):
     """A scan test. Subclasses read y, make the statistic, and name its ``subject``."""
 
     subject: ClassVar[str]
-    window: str
-    shapes: Any
-    angles: Any
-    w: Any
-    prospective: bool
-    alternative: str
-    permutations: int
-    alpha: float
-    secondary: str | None
-    max_clusters: int | None
-    estimator: Any
-    passthrough: bool
-    random_state: Any
-    _cautions: list[str]
+    window: str = "circle"
+    search: str = "auto"
+    shapes: Any = None
+    angles: Any = None
+    penalty: float = 0
+    min_cluster_size: int = 2
+    max_cluster_size: float = 0.5
+    max_radius: float | None = None
+    centers: Any = None
+    w: Any = None
+    time: Any = None
+    period: Any = None
+    max_duration: float = 0.5
+    prospective: bool = False
+    alternative: str = "two-sided"
+    permutations: int = 999
+    early_stopping: bool = False
+    alpha: float = 0.05
+    secondary: str | None = "baseline"
+    max_clusters: int | None = None
+    estimator: Any = None
+    passthrough: bool = False
+    coords: Any = None
+    crs: Any = None
+    random_state: Any = None
+    n_jobs: int | None = -1
+    verbose: bool = False
+
     __metadata_request__predict: ClassVar = {"geometry": True}
 
     def _examine(
@@ -79,8 +97,10 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Read y and whatever else ``fit`` was given, and return what is scanned."""
         raise NotImplementedError
 
-    def _keep_statistic(self, statistic: Any, findings: Findings, data: Data) -> None:
-        """Store what the statistic needs after the fit, and the ``_cautions``."""
+    def _keep_statistic(
+        self, statistic: Any, findings: Findings, data: Data
+    ) -> list[str]:
+        """Store what the statistic needs after the fit, and return any warnings."""
         raise NotImplementedError
 
     def _fitted_statistic(self) -> Statistic:
@@ -118,11 +138,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         settings = statistic.limited(settings)
         self.search_ = choose_search(self, windows, settings.largest(n), n)
 
-        settings = replace(
-            settings,
-            multiscale=self.search_ == "multiscale",
-            map_order=getattr(examined, "map_order", False),
-        )
+        settings = replace(settings, multiscale=self.search_ == "multiscale")
         data = statistic.prepare(data, windows, settings.n_jobs, table.shared)
         generator = make_generator(self.random_state)
         findings = find_clusters(windows, statistic, data, settings, generator)
@@ -130,7 +146,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         self._rows = table.remember(features=self._matches_rows(table.locations))
         self._keep_findings(findings, examined)
         self._how_permuted = statistic.describe_null(data)
-        self._keep_statistic(statistic, findings, data)
+        self._cautions = self._keep_statistic(statistic, findings, data)
         where = self._keep_windows(findings.clusters, windows, sites, table)
         if periods is not None:
             where |= self._keep_runs(findings.clusters, periods)
@@ -169,7 +185,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         self._source = examined.source
         self._kind_of_errors = examined.kind_of_errors
         self._projected = examined.design is not None
-        self.estimator_ = examined.estimator
+        self.estimator_, self._inner_columns = examined.inner
         self.values_ = examined.innovations
         self.null_distribution_ = findings.null
 
@@ -317,8 +333,28 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             A label for each row that was scanned, such as its suburb. Each cluster is
             then named after its commonest labels.
         """
-        check_is_fitted(self, "clusters_")
-        return summarize(self, places)
+        result = result_of(self)
+        permutations = f"{len(self.null_distribution_)}{self._how_permuted}"
+        if self._projected:
+            permutations += ", projected off the design"
+        facts: dict[str, Any] = {
+            "Tested": self._source + result.statistic.words.tested,
+            "Rows": len(self.values_),
+            "Windows": self.window,
+            "Search": _SEARCHES[self.search_],
+        }
+        if self._calendar is not None:
+            kind = "prospective" if self.prospective else "retrospective"
+            facts["Time"] = f"{kind}, {timing.span(result.rows, self._calendar)}"
+        facts |= {
+            "Alternative": self.alternative,
+            "Permutations": permutations,
+            "Statistic": self.statistic_,
+            "p-value": self.pvalue_,
+            "Gumbel p-value": self.gumbel_pvalue_,
+            f"Clusters at alpha={self.alpha:g}": self.n_clusters_,
+        }
+        return summarize(result, facts | self._facts(), places)
 
     def locations(self) -> gpd.GeoSeries:
         """Return the geometry of the rows that were scanned, under their labels."""
@@ -335,8 +371,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             to its rows, which overlaps no other and leaves empty land blank. With
             dates, clusters at different times may overlap.
         """
-        check_is_fitted(self, "clusters_")
-        return cluster_frame(self, shape)
+        return cluster_frame(result_of(self), shape)
 
     def plot(
         self,
@@ -359,8 +394,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         places : array-like of shape (n_samples,), optional
             A label for each row, such as its suburb, by which clusters are named.
         """
-        check_is_fitted(self, "clusters_")
-        return plot_clusters(self, ax, limit, places)
+        return plot_clusters(result_of(self), ax, limit, places)
 
     def plot_membership(
         self, shares: Any = None, ax: "Axes | None" = None, *, cluster: int = 0
@@ -378,5 +412,27 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """
         if shares is None:
             shares = self.membership(cluster=cluster)
-        check_is_fitted(self, "clusters_")
-        return plot_shares(self, shares, cluster, ax)
+        return plot_shares(result_of(self), shares, cluster, ax)
+
+
+def result_of(scan: BaseScan) -> ScanResult:
+    """Return what a fitted scan found."""
+    check_is_fitted(scan, "clusters_")
+    when = None
+    if scan._calendar is not None:
+        when = When(scan._calendar, scan._runs, scan._areas)
+    return ScanResult(
+        statistic=scan._fitted_statistic(),
+        parameters=scan.get_params(deep=False),
+        rows=scan._training_rows(),
+        values=scan.values_,
+        clusters=scan.clusters_,
+        members=scan.members_,
+        labels=scan.labels_,
+        source=scan._source,
+        kind_of_errors=scan._kind_of_errors,
+        is_projected=scan._projected,
+        cautions=scan._cautions,
+        when=when,
+        graph=scan._graph if scan.window == "graph" else None,
+    )

@@ -3,6 +3,7 @@
 import inspect
 import re
 from copy import copy
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from skspatial._inputs import (
     CountModel,
     Examined,
+    Inner,
     Table,
     check_flag,
     examine_counts,
@@ -20,7 +22,11 @@ from skspatial._inputs import (
     is_model,
     make_generator,
 )
-from skspatial._inputs.models.counts import describe_counts, with_expected
+from skspatial._inputs.models.counts import (
+    describe_counts,
+    from_fitted_estimator,
+    with_expected,
+)
 from skspatial._numerics.count_fits import Terms, fit_means, variance_ratio
 from skspatial._numerics.counts import CountLaw
 from skspatial.scan import _timing as timing
@@ -43,6 +49,7 @@ def _by_period(model: CountModel, periods: np.ndarray) -> CountModel:
     return with_expected(model, fit_means(model.y, law, terms).expected)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class CountScan(BaseScan):
     """Find where there are too many cases or too few, or where a model expects them.
 
@@ -136,66 +143,9 @@ class CountScan(BaseScan):
     }
     __metadata_request__score: ClassVar = __metadata_request__fit
 
-    def __init__(
-        self,
-        *,
-        overdispersion: bool = True,
-        window: str = "circle",
-        search: str = "auto",
-        shapes: Any = None,
-        angles: Any = None,
-        penalty: float = 0,
-        min_cluster_size: int = 1,
-        max_cluster_size: float = 0.5,
-        max_radius: float | None = None,
-        centers: Any = None,
-        w: Any = None,
-        time: Any = None,
-        period: Any = None,
-        max_duration: float = 0.5,
-        prospective: bool = False,
-        alternative: str = "auto",
-        permutations: int = 999,
-        early_stopping: bool = False,
-        alpha: float = 0.05,
-        secondary: str | None = "baseline",
-        max_clusters: int | None = None,
-        estimator: Any = None,
-        passthrough: bool = False,
-        coords: Any = None,
-        crs: Any = None,
-        random_state: Any = None,
-        n_jobs: int | None = -1,
-        verbose: bool = False,
-    ) -> None:
-        self.overdispersion = overdispersion
-        self.window = window
-        self.search = search
-        self.shapes = shapes
-        self.angles = angles
-        self.penalty = penalty
-        self.min_cluster_size = min_cluster_size
-        self.max_cluster_size = max_cluster_size
-        self.max_radius = max_radius
-        self.centers = centers
-        self.w = w
-        self.time = time
-        self.period = period
-        self.max_duration = max_duration
-        self.prospective = prospective
-        self.alternative = alternative
-        self.permutations = permutations
-        self.early_stopping = early_stopping
-        self.alpha = alpha
-        self.secondary = secondary
-        self.max_clusters = max_clusters
-        self.estimator = estimator
-        self.passthrough = passthrough
-        self.coords = coords
-        self.crs = crs
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    overdispersion: bool = True
+    min_cluster_size: int = 1
+    alternative: str = "auto"
 
     def fit(
         self,
@@ -306,22 +256,25 @@ class CountScan(BaseScan):
         )
         return statistic, model, data
 
-    def _keep_statistic(self, statistic: Any, findings: Findings, data: Data) -> None:
+    def _keep_statistic(
+        self, statistic: Any, findings: Findings, data: Data
+    ) -> list[str]:
         self._counts = dict(vars(statistic))
         everyone = np.arange(len(data.values))
         fit, terms = statistic.fit(data, everyone)
         counts, _ = statistic.counted(everyone)
         self.dispersion_ = fit.law.dispersion
         self.variance_ratio_, self._is_too_even = variance_ratio(counts, fit.law, terms)
-        self._cautions = []
+        cautions = []
         if tested_nothing(findings.null) and data.design is not None:
-            self._cautions.append(NOTHING_TO_TEST.replace("NormalScan", "CountScan"))
+            cautions.append(NOTHING_TO_TEST.replace("NormalScan", "CountScan"))
         if timing.is_serially_correlated(data):
-            self._cautions.append(
+            cautions.append(
                 "The counts at a site are serially correlated, which throws up "
                 "clusters in time by chance. Scan a model that has the last period's "
                 "count."
             )
+        return cautions
 
     def _facts(self) -> dict[str, Any]:
         facts = {"Alternative": self._alternative}
@@ -356,16 +309,6 @@ class CountScan(BaseScan):
             return super().membership(n_bootstrap, **options)
         return self._by_cell.membership(n_bootstrap, **options)[self._cells]
 
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        if state["overdispersion"] == "auto":
-            is_modelled = state.get("_counts", {}).get("is_modelled")
-            state["overdispersion"] = is_modelled or state["estimator"] is not None
-        if "_counts" in state:
-            state["_counts"]["sites"] = None
-            state.update(_alternative=state["alternative"], variance_ratio_=np.nan)
-            state.update(_are_cases=False, _by_cell=None, _is_too_even=False)
-
     def score(
         self,
         X: Any,
@@ -385,8 +328,11 @@ class CountScan(BaseScan):
         n_rows = len(table)
         if self._are_cases:
             table, _, model = self._count_cases(table)
+        elif self.estimator_ is None or is_model(y):
+            model = examine_counts(X, y, table, None, at_risk, make_generator(0))
         else:
-            model = examine_counts(X, y, table, self.estimator_, at_risk, None)
+            inner = Inner(self.estimator_, self._inner_columns)
+            model = from_fitted_estimator(inner, X, y, table, at_risk)
         if not self.n_clusters_:
             return 0.0
         fitted = self._fitted_statistic()

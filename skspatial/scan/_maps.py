@@ -14,14 +14,13 @@ import shapely
 from skspatial._inputs import Locations, check_option, dates
 from skspatial._report.ground import Ground
 from skspatial._report.place_names import name_groups
+from skspatial.scan._result import ScanResult, When
 from skspatial.scan._search.settings import overlap
 from skspatial.scan._timing import whole_run
 from skspatial.scan._windows.metric import stretch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from skspatial.scan._base import BaseScan
 
 _SIDES = 180
 
@@ -50,111 +49,118 @@ def _metric_outline(
     return shapely.Polygon(plane.from_planar(place.planar(plane) + ring))
 
 
-def _outlines(scan: "BaseScan", locations: Locations) -> list[shapely.Geometry]:
-    if scan.window == "graph":
-        return [_graph_outline(members, locations) for members in scan.members_]
+def _outlines(scan: ScanResult, locations: Locations) -> list[shapely.Geometry]:
+    if scan.parameters["window"] == "graph":
+        return [_graph_outline(members, locations) for members in scan.members]
     return [
-        _metric_outline(cluster, scan.window, locations)
-        for _, cluster in scan.clusters_.iterrows()
+        _metric_outline(cluster, scan.parameters["window"], locations)
+        for _, cluster in scan.clusters.iterrows()
     ]
 
 
-def _dated_footprint(scan: "BaseScan", ground: Ground, label: int) -> shapely.Geometry:
+def _dated_footprint(
+    scan: ScanResult, when: When, ground: Ground, label: int
+) -> shapely.Geometry:
     """Leave out the areas of better clusters at the same time, if any is left."""
-    labels = np.full(len(scan.values_), -1)
-    labels[scan._areas[label]] = 0
+    labels = np.full(len(scan.values), -1)
+    labels[when.areas[label]] = 0
     for better in range(label):
-        if overlap(scan._runs[better], scan._runs[label], margin=0):
-            labels[scan._areas[better]] = -1
+        if overlap(when.runs[better], when.runs[label], margin=0):
+            labels[when.areas[better]] = -1
     if labels.max() < 0:
-        labels[scan.members_[label]] = 0
+        labels[scan.members[label]] = 0
     return ground.areas(labels, 1)[0]
 
 
-def _footprints(scan: "BaseScan", locations: Locations) -> list[shapely.Geometry]:
+def _footprints(scan: ScanResult, locations: Locations) -> list[shapely.Geometry]:
     ground = Ground(locations)
-    if scan._calendar is not None:
-        return [_dated_footprint(scan, ground, label) for label in scan.clusters_.index]
-    labels = np.full(len(scan.values_), -1)
-    for label, members in enumerate(scan.members_):
+    if scan.when is not None:
+        return [
+            _dated_footprint(scan, scan.when, ground, i) for i in scan.clusters.index
+        ]
+    labels = np.full(len(scan.values), -1)
+    for label, members in enumerate(scan.members):
         labels[members] = label
-    return ground.areas(labels, len(scan.members_))
+    return ground.areas(labels, len(scan.members))
 
 
-def cluster_frame(scan: "BaseScan", shape: str) -> gpd.GeoDataFrame:
+def cluster_frame(scan: ScanResult, shape: str) -> gpd.GeoDataFrame:
     """Return the table of clusters, with each one's "window" or "footprint"."""
-    locations = scan._training_rows().located("A map of the clusters")
+    locations = scan.rows.located("A map of the clusters")
     check_option("shape", shape, ["window", "footprint"])
-    if shape == "footprint" and scan.members_:
+    if shape == "footprint" and scan.members:
         shapes = _footprints(scan, locations)
     else:
         shapes = _outlines(scan, locations)
-    table = scan.clusters_.copy()
-    if scan._calendar is not None and isinstance(table["start"].dtype, pd.PeriodDtype):
+    table = scan.clusters.copy()
+    if scan.when is not None and isinstance(table["start"].dtype, pd.PeriodDtype):
         table = table.astype({"start": str, "end": str})  # no file format has periods
     return gpd.GeoDataFrame(table, geometry=shapes, crs=locations.crs)
 
 
-def _spans(scan: "BaseScan", calendar: dates.Calendar) -> np.ndarray:
+def _spans(scan: ScanResult, when: When) -> np.ndarray:
     """Return the start and stop of the whole calendar, and then of each cluster."""
-    first, last = np.vstack([whole_run(scan._training_rows(), calendar), scan._runs]).T
+    calendar = when.calendar
+    first, last = np.vstack([whole_run(scan.rows, calendar), when.runs]).T
     starts = dates.period_starts(first, calendar)
     stops = dates.period_starts(last + 1, calendar)
     return np.column_stack([starts, stops])
 
 
-def map_effects(scan: "BaseScan") -> np.ndarray:
+def map_effects(scan: ScanResult) -> np.ndarray:
     """Return each cluster's colour: its effect, or the log2 of one that is a ratio.
 
     A later cluster of the iterative rule is set against all the rows, as the first is.
     """
-    statistic = scan._fitted_statistic()
-    table = scan.clusters_
-    is_relative = (table.index > 0) & (scan.secondary == "iterative")
-    raw = statistic.against_all(table, scan.values_)
+    statistic = scan.statistic
+    table = scan.clusters
+    is_relative = (table.index > 0) & (scan.parameters["secondary"] == "iterative")
+    raw = statistic.against_all(table, scan.values)
     effects = np.where(is_relative | table["effect"].isna(), raw, table["effect"])
     return np.log2(effects.clip(1e-9, 1e9)) if statistic.is_ratio else effects
 
 
 def plot_clusters(
-    scan: "BaseScan", ax: "Axes | None", limit: float | None, places: Any
+    scan: ScanResult, ax: "Axes | None", limit: float | None, places: Any
 ) -> "Axes":
     """Map the footprints, coloured by the size of their effect."""
     from skspatial.plot import map_clusters
 
-    words = scan._fitted_statistic().words
-    is_raw = scan._kind_of_errors == "values"
+    words = scan.statistic.words
+    is_raw = scan.kind_of_errors == "values"
     clusters = cluster_frame(scan, "footprint")
     if places is not None:
-        clusters["places"] = name_groups(places, scan._training_rows(), scan.members_)
+        clusters["places"] = name_groups(places, scan.rows, scan.members)
     return map_clusters(
-        scan.locations(),
-        scan.labels_,
+        scan.rows.located("A map").geometry(scan.rows.index),
+        scan.labels,
         clusters,
-        subject=scan.subject,
-        title=f"Clusters in the {scan.subject} of the {scan._source}",
+        subject=scan.statistic.subject,
+        title=f"Clusters in the {scan.statistic.subject} of the {scan.source}",
         label=words.colour if is_raw else words.colour_of_errors,
         limit=limit,
-        spans=None if scan._calendar is None else _spans(scan, scan._calendar),
+        spans=None if scan.when is None else _spans(scan, scan.when),
         effects=map_effects(scan),
         ax=ax,
     )
 
 
 def plot_shares(
-    scan: "BaseScan", shares: Any, cluster: int, ax: "Axes | None"
+    scan: ScanResult, shares: Any, cluster: int, ax: "Axes | None"
 ) -> "Axes":
     """Map each row's share of bootstrap draws, under the cluster's footprint."""
     from skspatial.plot import map_values, outline_clusters
 
-    geometry = scan.locations()
+    geometry = scan.rows.located("A map").geometry(scan.rows.index)
     ax = map_values(
         geometry,
-        scan._training_rows().vector(shares, "shares"),
+        scan.rows.vector(shares, "shares"),
         label="share of bootstrap draws",
         title=f"How surely each row belongs to cluster {cluster}",
         limits=(0, 1),
         ax=ax,
     )
     footprint = cluster_frame(scan, "footprint").loc[[cluster]]
-    return outline_clusters(geometry, scan.labels_, footprint, ax, subject=scan.subject)
+    return outline_clusters(
+        geometry, scan.labels, footprint, ax, subject=scan.statistic.subject
+    )

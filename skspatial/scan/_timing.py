@@ -48,6 +48,12 @@ def whole_run(table: Table, calendar: dates.Calendar) -> np.ndarray:
     return np.array([[0, row_periods(table, calendar).max()]])
 
 
+def span(table: Table, calendar: dates.Calendar) -> str:
+    """Write the first and the last day of the rows' periods."""
+    start, end = dates.run_dates(whole_run(table, calendar), calendar)
+    return f"{start.astype(str)[0]} to {end.astype(str)[0]}"
+
+
 def _longest_run(max_duration: Any, count: int) -> int:
     if is_integer(max_duration):
         return min(check_integer("max_duration", max_duration, 1), count)

@@ -1,5 +1,6 @@
 """Hedonic regression whose slopes vary smoothly between zones."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
@@ -8,7 +9,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialRegressorMixin
-from skspatial._inputs import Estimates, FittedModel, Role, check_option, feature_names
+from skspatial._inputs import Estimates, FittedModel, Role, check_option
 from skspatial._inputs.models.estimates import list_parameters
 from skspatial._report.summary import Summary
 from skspatial._runtime.memory import check_memory
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
     """Fit ``y = alpha(zone) + beta(zone) x + controls gamma + e`` with a smooth beta.
 
@@ -121,32 +123,17 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
     (76, 1)
     """
 
-    def __init__(
-        self,
-        *,
-        varying: Any = None,
-        zones: Any = None,
-        method: str = "kernel",
-        bandwidth: float | str = "auto",
-        n_components: int | str = "auto",
-        w: Any = None,
-        instruments: Any = None,
-        endogenous_w: bool = False,
-        coords: Any = None,
-        crs: Any = None,
-        verbose: bool = False,
-    ) -> None:
-        self.varying = varying
-        self.zones = zones
-        self.method = method
-        self.bandwidth = bandwidth
-        self.n_components = n_components
-        self.w = w
-        self.instruments = instruments
-        self.endogenous_w = endogenous_w
-        self.coords = coords
-        self.crs = crs
-        self.verbose = verbose
+    varying: Any = None
+    zones: Any = None
+    method: str = "kernel"
+    bandwidth: float | str = "auto"
+    n_components: int | str = "auto"
+    w: Any = None
+    instruments: Any = None
+    endogenous_w: bool = False
+    coords: Any = None
+    crs: Any = None
+    verbose: bool = False
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
         """Fit the zones' intercepts and slopes.
@@ -192,46 +179,6 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
         self.cv_results_ = market["scores"]
         self.first_stage_ = market["first_stage"]
         return self
-
-    @classmethod
-    def _from_format_1(cls, state: dict[str, Any]) -> None:
-        layout = state["_layout"]
-        features = state.pop("_features")
-        names = feature_names(layout, features)
-        roots = state.pop("_roots")
-        del state["_controls"]
-        state["_market"] = Market(
-            layout=layout,
-            rows=state["_rows"],
-            zones=state.pop("_zone_rows"),
-            zone_column=state.pop("_zone_column"),
-            feature_columns=features,
-            varying_columns=state.pop("_varying"),
-            codes=state.pop("_codes"),
-            features=state.pop("_matrix"),
-            y=state.pop("_y"),
-            varying=[names.index(name) for name in state["slopes_"]],
-            models=state.pop("_models"),
-            roots=roots,
-            widening=np.ones(len(roots)),
-            design=[profiles for profiles, _ in roots],
-            shrunk=False,
-            slopes_vary=state["n_components_"] > 0,
-            bandwidth=state["bandwidth_"],
-            n_components=state["n_components_"],
-            scores=state["cv_results_"],
-            first_stage=state["first_stage_"],
-        )
-
-    @classmethod
-    def _from_format_2(cls, state: dict[str, Any]) -> None:
-        if "_market" in state:  # Otherwise its fit ended in an error.
-            state["params_"] = market_params(state["_market"])
-
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        if "_market" in state:
-            state["_market"]["widening"] = np.ones(len(state["_market"]["roots"]))
 
     def _describe_model(self) -> FittedModel:
         market = self._market

@@ -1,6 +1,6 @@
 """The summaries, warnings and legends, as functions of what was fitted."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,16 +16,28 @@ from skspatial.submarkets._market import (
     varying_names,
 )
 
-if TYPE_CHECKING:
-    from skspatial.submarkets._submarkets import FunctionalSubmarkets
-
-
 _MOST_SLOPES = 3
 _MOST_FEATURES_LISTED = 8
 _LINE_WIDTH = 88
 # Below this, the count that cross-validation chooses is said to be uncertain.
 _FEW_ROWS = 1000
 _SLOPES_ALIKE = "There is no evidence that the slopes vary between zones."
+
+
+class SubmarketResult(NamedTuple):
+    """The table of submarkets, how they were made, and the market that they divide.
+
+    ``n_parts`` counts the sets of zones that no submarket may span.
+    """
+
+    market: Market
+    submarkets: pd.DataFrame
+    criterion: str
+    is_contiguous: bool
+    n_parts: int
+    slopes_were_free: bool
+    distinct: bool
+    cv_results: pd.DataFrame | None
 
 
 def _notes_on_errors(market: Market) -> list[str]:
@@ -84,19 +96,7 @@ def regression_summary(
     return make_summary("Functional regression", facts, tables, notes)
 
 
-def looks_logged(y: np.ndarray) -> bool:
-    """Tell whether y is the logarithm of sums of money, and no rate, score or count.
-
-    Such sums are mostly round, or else are all over a hundred, and as a rule thousands.
-    """
-    if y.min() <= 0 or y.max() >= np.log(1e9) or not (y % 1).any():
-        return False
-    cents = 100 * np.exp(y)
-    are_round = np.mean(np.abs(cents - cents.round()) < 1e-3) > 0.5
-    return bool(are_round or (y.min() > np.log(100) and y.mean() > np.log(1000)))
-
-
-def _written(values: np.ndarray, digits: int) -> list[str]:
+def _written(values: pd.Series, digits: int) -> list[str]:
     """Write a column to one number of decimals: so many digits of its usual value."""
     size = np.median(np.abs(values)) or 1.0
     decimals = digits - 1 - int(np.floor(np.log10(size)))
@@ -114,48 +114,37 @@ def _written_intervals(slopes: pd.Series, std_errors: pd.Series) -> list[str]:
     ]
 
 
-def _price_columns(market: Market, name: str, values: pd.Series) -> list[pd.Series]:
-    """Write values of y, and their exponentials if y seems to be a log price."""
-    columns = [pd.Series(_written(values.to_numpy(), 4), name=name)]
-    if looks_logged(market["y"]):
-        in_money = _written(np.exp(values.to_numpy()), 3)
-        columns.append(pd.Series(in_money, name=f"exp({name})"))
-    return columns
-
-
-def _slope_columns(model: "FunctionalSubmarkets", count: int) -> list[pd.Series]:
+def _slope_columns(result: SubmarketResult, count: int) -> list[pd.Series]:
     """Write the slopes of the ``count`` varying features that move prices most."""
-    market = model._market
+    market = result.market
     names = varying_names(market)
-    slopes = model.submarkets_[[f"slope_{name}" for name in names]].to_numpy()
+    slopes = result.submarkets[[f"slope_{name}" for name in names]].to_numpy()
     deviations = market["features"][:, market["varying"]].std(axis=0)
     effects = np.abs(slopes).mean(axis=0) * deviations
     columns = []
     for position in sorted(np.argsort(-effects)[:count]):
         name = names[position]
         intervals = _written_intervals(
-            model.submarkets_[f"slope_{name}"], model.submarkets_[f"slope_{name}_error"]
+            result.submarkets[f"slope_{name}"], result.submarkets[f"slope_{name}_error"]
         )
         columns.append(pd.Series(intervals, name=name))
     return columns
 
 
-def _short_table(
-    model: "FunctionalSubmarkets", places: list[str] | None
-) -> pd.DataFrame:
+def _short_table(result: SubmarketResult, places: list[str] | None) -> pd.DataFrame:
     """Return a row per submarket, with as many slopes as fit on a line, or one."""
-    table = model.submarkets_
+    table = result.submarkets
     before = []
     if places is not None:
         before.append(pd.Series(places, name="places"))
     before.append(table["n_obs"].rename("sales"))
-    before += _price_columns(model._market, "price", table["typical_price"])
-    after = _price_columns(model._market, "median", table["median_y"])
+    before.append(pd.Series(_written(table["typical_price"], 4), name="price"))
+    after = [pd.Series(_written(table["median_y"], 4), name="median")]
     if table["stability"].notna().any():
         after.append(table["stability"].map("{:.2f}".format))
 
     for n_slopes in range(_MOST_SLOPES, 0, -1):
-        columns = before + _slope_columns(model, n_slopes) + after
+        columns = before + _slope_columns(result, n_slopes) + after
         short = pd.concat(columns, axis=1).rename_axis(None)
         header = short.to_string().splitlines()[0]
         if len(header) <= _LINE_WIDTH:
@@ -176,22 +165,20 @@ def _table_note(market: Market) -> str:
         ". median is y's among the submarket's own sales; go by it if a feature, such "
         "as a distance, puts that home elsewhere."
     )
-    if looks_logged(market["y"]):
-        note += " If y is a log price, exp() is in money."
     if market["varying"]:
         note += " Slopes are means over the zones, with 95% intervals."
     return note
 
 
-def no_evidence(model: "FunctionalSubmarkets") -> str:
+def no_evidence(result: SubmarketResult) -> str:
     """Say why the submarkets are not distinct."""
-    criterion = model.criterion
+    criterion = result.criterion
     text = f"There is no evidence for more than one submarket by {criterion=}."
-    if len(model._market["models"]) == 1:
+    if len(result.market["models"]) == 1:
         return f"{text} There is only one zone, so there is nothing to compare."
-    if criterion in ("prices", "difference") and not model._slopes_were_free():
+    if criterion in ("prices", "difference") and not result.slopes_were_free:
         text += " It compares slopes, and varying or n_components lets none vary."
-    if len(model.submarkets_) > model._n_parts:
+    if len(result.submarkets) > result.n_parts:
         text += " These submarkets are arbitrary"
         if criterion in ("both", "difference"):
             text += ", or differ in their homes alone"
@@ -201,62 +188,58 @@ def no_evidence(model: "FunctionalSubmarkets") -> str:
     return f"{text} This criterion ignores the price level."
 
 
-def _submarket_notes(model: "FunctionalSubmarkets") -> list[str]:
-    market = model._market
+def _submarket_notes(result: SubmarketResult) -> list[str]:
+    market = result.market
     notes = [_table_note(market), *_notes_on_errors(market)]
-    if model.cv_results_ is not None and len(market["y"]) < _FEW_ROWS:
+    if result.cv_results is not None and len(market["y"]) < _FEW_ROWS:
         notes.append(
             "With so few rows, other folds might choose another count. Compare "
             "the errors in cv_results_."
         )
-    if 1 < model._n_parts <= model.n_submarkets_:
+    if 1 < result.n_parts <= len(result.submarkets):
         notes.append(
-            f"The zones form {model._n_parts} parts, which no submarket spans."
+            f"The zones form {result.n_parts} parts, which no submarket spans."
         )
-    if not model.distinct_:
-        return [*notes, no_evidence(model)]
-    if model.criterion != "value":
+    if not result.distinct:
+        return [*notes, no_evidence(result)]
+    if result.criterion != "value":
         notes.append("This criterion ignores the price level.")
-    if model._slopes_were_free() and not market["slopes_vary"]:
+    if result.slopes_were_free and not market["slopes_vary"]:
         notes.append(_SLOPES_ALIKE)
     return notes
 
 
-def submarket_summary(
-    model: "FunctionalSubmarkets", places: list[str] | None
-) -> Summary:
+def submarket_summary(result: SubmarketResult, places: list[str] | None) -> Summary:
     """Report each submarket, with the names of its ``places`` if there are any."""
-    count = len(model.submarkets_)
+    count = len(result.submarkets)
     facts = {
-        "Rows": len(model._market["y"]),
-        "Zones": len(model._market["models"]),
+        "Rows": len(result.market["y"]),
+        "Zones": len(result.market["models"]),
         "Submarkets": count,
-        "Criterion": model.criterion,
-        "Contiguous": model._is_contiguous(),
+        "Criterion": result.criterion,
+        "Contiguous": result.is_contiguous,
     }
-    if model.cv_results_ is not None:
-        rmse = model.cv_results_.set_index("n_submarkets")["rmse"]
+    if result.cv_results is not None:
+        rmse = result.cv_results.set_index("n_submarkets")["rmse"]
         fewest = rmse.index[0]
         facts["Held-out RMSE"] = (
             f"{rmse[count]:.4g} ({rmse[fewest]:.4g} with {fewest}; "
             f"at best {rmse.min():.4g}, with {rmse.idxmin()})"
         )
-    tables = {"Submarkets": _short_table(model, places)}
-    return make_summary("Housing submarkets", facts, tables, _submarket_notes(model))
+    tables = {"Submarkets": _short_table(result, places)}
+    return make_summary("Housing submarkets", facts, tables, _submarket_notes(result))
 
 
-def legend_entries(model: "FunctionalSubmarkets") -> list[str]:
+def legend_entries(result: SubmarketResult) -> list[str]:
     """Name each submarket by its size, and by its price or its first feature."""
-    market = model._market
-    table = model.submarkets_
-    if market["varying"] and model.criterion != "value":
+    market = result.market
+    table = result.submarkets
+    if market["varying"] and result.criterion != "value":
         name = varying_names(market)[0]
         pairs = zip(table[f"mean_{name}"], table[f"slope_{name}"], strict=True)
         facts = [f"\n{name} {mean:.3g}, slope {slope:.2g}" for mean, slope in pairs]
     else:
-        # In money, if there is such a column.
-        prices = _price_columns(market, "price", table["typical_price"])[-1]
-        facts = [f", {prices.name} {price}" for price in prices]
+        facts = [f", price {price}" for price in _written(table["typical_price"], 4)]
     return [
         f"{label}: {n_rows:,} rows{facts[label]}"
         for label, n_rows in enumerate(table["n_obs"])

@@ -1,5 +1,6 @@
 """Submarkets: groups of zones with like houses and like prices for them."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -32,9 +33,9 @@ from skspatial.submarkets._grouping.partition import (
     Partition,
     find_submarkets,
 )
-from skspatial.submarkets._grouping.traits import CRITERIA, ZoneComparison
+from skspatial.submarkets._grouping.traits import CRITERIA
 from skspatial.submarkets._market import apply_models
-from skspatial.submarkets._regression import as_regression, market_of
+from skspatial.submarkets._regression import as_regression
 from skspatial.submarkets._zones.shapes import (
     linked_zones,
     outlines,
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
 _ROWS_PER_COEFFICIENT = 5
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class FunctionalSubmarkets(ZonedEstimator):
     """Divide a market into connected districts, in which the same homes cost alike.
 
@@ -153,46 +155,24 @@ class FunctionalSubmarkets(ZonedEstimator):
 
     __metadata_request__predict: ClassVar = {"geometry": True}
 
-    def __init__(
-        self,
-        *,
-        n_submarkets: int | str = "auto",
-        criterion: str = "value",
-        contiguous: Any = True,
-        n_bootstrap: int = 50,
-        n_neighbors: int = 5,
-        passthrough: bool = False,
-        varying: Any = None,
-        zones: Any = None,
-        method: str = "kernel",
-        bandwidth: float | str = "auto",
-        n_components: int | str = "auto",
-        w: Any = None,
-        instruments: Any = None,
-        endogenous_w: bool = False,
-        coords: Any = None,
-        crs: Any = None,
-        random_state: Any = None,
-        verbose: bool = False,
-    ) -> None:
-        self.n_submarkets = n_submarkets
-        self.criterion = criterion
-        self.contiguous = contiguous
-        self.n_bootstrap = n_bootstrap
-        self.n_neighbors = n_neighbors
-        self.passthrough = passthrough
-        self.varying = varying
-        self.zones = zones
-        self.method = method
-        self.bandwidth = bandwidth
-        self.n_components = n_components
-        self.w = w
-        self.instruments = instruments
-        self.endogenous_w = endogenous_w
-        self.coords = coords
-        self.crs = crs
-        self.random_state = random_state
-        self.verbose = verbose
+    n_submarkets: int | str = "auto"
+    criterion: str = "value"
+    contiguous: Any = True
+    n_bootstrap: int = 50
+    n_neighbors: int = 5
+    passthrough: bool = False
+    varying: Any = None
+    zones: Any = None
+    method: str = "kernel"
+    bandwidth: float | str = "auto"
+    n_components: int | str = "auto"
+    w: Any = None
+    instruments: Any = None
+    endogenous_w: bool = False
+    coords: Any = None
+    crs: Any = None
+    random_state: Any = None
+    verbose: bool = False
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
         """Fit the slopes, and cluster the zones.
@@ -227,8 +207,20 @@ class FunctionalSubmarkets(ZonedEstimator):
             self._n_parts = grouping.n_parts
             self._present(partition)
         if not self.distinct_ and self.n_submarkets != 1:
-            warn(_report.no_evidence(self))
+            warn(_report.no_evidence(self._result()))
         return self
+
+    def _result(self) -> _report.SubmarketResult:
+        return _report.SubmarketResult(
+            market=self._market,
+            submarkets=self.submarkets_,
+            criterion=self.criterion,
+            is_contiguous=self._is_contiguous(),
+            n_parts=self._n_parts,
+            slopes_were_free=self._slopes_were_free(),
+            distinct=self.distinct_,
+            cv_results=self.cv_results_,
+        )
 
     def _count(self) -> int | None:
         """Check ``n_submarkets`` against the zones, and return None for "auto"."""
@@ -294,31 +286,6 @@ class FunctionalSubmarkets(ZonedEstimator):
             market, partition.traits, self.zones_, partition.models
         )
         self.params_ = _tables.submarket_params(market, partition.labels)
-
-    @classmethod
-    def _from_format_1(cls, state: dict[str, Any]) -> None:
-        market = market_of(state["regression_"])
-        comparison = ZoneComparison.of_market(market)
-        state["zones_"]["typical_price"] = comparison.traits.prices
-        table = _tables.submarket_table(
-            market, comparison.traits, state["zones_"], state["_models"]
-        )
-        state["submarkets_"] = state["submarkets_"].combine_first(table)[table.columns]
-        state["_market"] = market
-        state["_layout"] = market["layout"]
-        state["_n_neighbors"] = state["n_neighbors"]
-        state["distinct_"] = comparison.differ(state["criterion"])
-        state["cv_results_"] = None
-
-    @classmethod
-    def _from_format_2(cls, state: dict[str, Any]) -> None:
-        if "submarkets_" not in state:  # Its fit ended in an error.
-            return
-        market = state["_market"]
-        labels = state["zones_"]["submarket"].to_numpy()
-        medians = _tables.median_y(market, labels)
-        state["submarkets_"] = state["submarkets_"].assign(median_y=medians)
-        state["params_"] = _tables.submarket_params(market, labels)
 
     @cached_property
     def dependence_(self) -> pd.DataFrame | None:
@@ -443,7 +410,7 @@ class FunctionalSubmarkets(ZonedEstimator):
 
         return map_districts(
             self.to_geodataframe("submarket").geometry,
-            names=_report.legend_entries(self),
+            names=_report.legend_entries(self._result()),
             ranked=self.criterion == "value",
             sites=sites_of(self._market),
             title="Submarkets",
@@ -481,4 +448,4 @@ class FunctionalSubmarkets(ZonedEstimator):
             labels = range(self.n_submarkets_)
             groups = [np.flatnonzero(self.labels_ == label) for label in labels]
             names = name_groups(places, Table.recall(self._market["rows"]), groups)
-        return _report.submarket_summary(self, names)
+        return _report.submarket_summary(self._result(), names)

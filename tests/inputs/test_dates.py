@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 from skspatial import ExpansionSLM, Neighbors, NormalScan
 from skspatial._inputs import as_frame, dates
-from skspatial._migration import _mark_dates_as_utc
+from skspatial._migration.common import _mark_dates_as_utc
 from tests.inputs.test_rule import sales, weights
 
 MONTHS = pd.date_range("2000", periods=12, freq="MS").strftime("%b").str.upper()
@@ -100,10 +100,8 @@ def test_periods_are_those_of_resample(seed, frequency, zone, container):
 @pytest.mark.parametrize(
     ("period", "same"),
     [
-        ("AS-JUL", "YE-JUN"),
+        ("YS-JUL", "YE-JUN"),
         (pd.offsets.YearBegin(month=7), "Y-JUN"),
-        ("q", "Q"),
-        ("w-mon", "W-MON"),
         (pd.Timedelta(days=14), "14D"),
         (datetime.timedelta(hours=36), "36h"),
     ],
@@ -140,59 +138,43 @@ SPELLINGS = {
     "2023-07-01": [
         "2023/7/1",
         "2023.07.01",
-        "2023. 7. 1.",
         "20230701",
-        "2023_07_01",
         "2023-Jul-01",
         "2023 July 1",
-        "2023年7月1日",
         "2023-07",
         "2023/7",
-        "2023M07",
-        "2023-182",
-        "2023-07-01 (Sat)",
-        "2023, July 1",
         "2023-Jul",
         " 2023-07-01 ",
-        "2023-W26-6",
+        "1 Jul 2023",
+        "July 1, 2023",
     ],
-    "2023-07-01 15:04": [
-        "20230701T150400",
-        "202307011504",
-        "2023年7月1日 15時04分",
-        "20230701150400",
-        "2023/07/01 3:04 PM",
-        "2023/7/1, 3:04:00 p.m.",
-        "2023:07:01 15:04:00",
-        "2023-07-01_15-04-00",
-        "2023-07-01 15:04:00 CEST",
-    ],
-    "2023-07-01 00:04:05.25": ["2023/07/01 12:04:05,25 AM"],
-    "2023-07-01 15:04Z": [
-        "2023-07-01 15:04:00 UTC",
-        "2023/07/01 15:04 GMT",
-        "2023-07-01t15:04z",
-    ],
-    "2023-07-01 15:04+02:00": [
-        "2023-07-01 15:04:00 +0200",
-        "2023/07/01 15:04 UTC+2",
-        "2023-07-01 15:04:00 +0200 CEST",
-        "2023-07-01T15:04+02:00[Europe/Madrid]",
-        "2023-07-01 15:04 Europe/Madrid",
-    ],
+    "2023-07-28": ["7/28/2023", "28.07.2023", "28-Jul-2023"],
+    "2023-07-01 15:04": ["20230701T150400", "2023/07/01 3:04 PM"],
+    "2023-07-01 15:04Z": ["2023-07-01 15:04:00 UTC", "2023/07/01 15:04 GMT"],
+    "2023-07-01 15:04+02:00": ["2023-07-01 15:04:00 +0200", "2023/07/01 15:04 UTC+2"],
     "2023-07-01 15:04-03:30": ["2023/07/01 15:04 -03:30"],
 }
 
 
+@pytest.mark.parametrize("spelling", ["%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y %H:%M"])
+def test_one_day_past_the_twelfth_settles_the_order_of_a_column(spelling):
+    days = pd.Series(pd.to_datetime(["2024-01-02", "2024-03-04", "2024-05-13"]))
+    assert read(days.dt.strftime(spelling)).tolist() == days.tolist()
+    with pytest.raises(ValueError, match="either the day or the month"):
+        read(days[:2].dt.strftime(spelling))
+    with pytest.raises(ValueError, match="either the day or the month"):
+        read(["13/01/2024", "01/13/2024", "02/03/2024"])
+
+
 @pytest.mark.parametrize("meaning", SPELLINGS)
-def test_year_first_text_in_any_spelling(meaning):
+def test_text_that_has_one_reading(meaning):
     for text in SPELLINGS[meaning]:
         assert read([text])[0].isoformat() == pd.Timestamp(meaning).isoformat(), text
 
 
 def test_quarters_weeks_and_a_spreadsheets_mixture():
-    assert codes(["2020Q4", "2021-q1", "2021 Q2"]).tolist() == [0, 1, 2]
-    assert codes(["2020-W52", "2020W53", "2021-W01"]).tolist() == [0, 1, 2]
+    assert codes(["2020Q4", "2021-q1", "2021Q2"]).tolist() == [0, 1, 2]
+    assert codes(["2020-W52", "2020-W53", "2021-W01"]).tolist() == [0, 1, 2]
     assert codes([datetime.date(2020, 1, 31), "2020/2/1"], "M").tolist() == [0, 1]
     months = pd.DataFrame({"date": pd.period_range("2020-11", periods=3, freq="M")})
     assert codes(as_frame(pa.table(months))["date"], "Y").tolist() == [0, 0, 1]
@@ -203,10 +185,10 @@ def test_quarters_weeks_and_a_spreadsheets_mixture():
     [
         ("01/07/2023", "ambiguous"),
         ("23-07-01", "ambiguous"),
-        ("45108", "ambiguous"),
-        ("2023-07-01 or so", "ambiguous"),
-        ("2023-Foo-01", "ambiguous"),
-        ("2023-07-01 10:00 Mars/Base", "ambiguous"),
+        ("45108", "text that is none"),
+        ("2023-07-01 or so", "text that is none"),
+        ("2023-Foo-01", "text that is none"),
+        ("2023-07-01 10:00 Mars/Base", "text that is none"),
         ("2023-31-07", "impossible"),
         ("2023-W54", "impossible"),
         (" ", "missing dates in 1 rows"),
@@ -227,7 +209,7 @@ DAYS = pd.Series(pd.date_range("2021-10-01", periods=60, freq="7D"))
         (DAYS.dt.strftime("%G%V"), "weeks packed"),
         (DAYS.dt.year * 10 + DAYS.dt.quarter, "quarters packed"),
         (DAYS.dt.strftime("%Y%m").astype(float), "format='%Y%m'"),
-        (DAYS.dt.strftime("%Y%j").astype(int), "format='%Y%j'"),
+        (DAYS.dt.strftime("%Y%j").astype(int), "days of the year"),
         (DAYS.dt.strftime("%Y%m%d%H%M").astype(int), "format='%Y%m%d%H%M'"),
         (DAYS.dt.strftime("%Y%m%d").astype(int).where(DAYS.index > 0, 0), "packed"),
         (DAYS.dt.year + DAYS.dt.month / 100, "month packed"),

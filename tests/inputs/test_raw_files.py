@@ -105,28 +105,19 @@ def test_whole_cities_give_nothing_to_tell(city, recwarn):
 
 
 @pytest.mark.parametrize(
-    ("values", "advice"),
+    ("values", "shown"),
     [
-        (["950", "1,400"], "'1,400'.*thousands=','"),
-        (["1,234,567.5", "12.5", "n/a"], "thousands=','"),
-        (["12,34,567"], "thousands=','"),
-        (["$1,400", "$950"], "currency.*thousands=','"),
-        (["5%", "6.5%"], "per cent.*to_numeric"),
-        (["1,400", "1,45"], "decimal comma"),
-        (["0,125", "3,500"], "decimal comma"),
-        (["1.234,5", "7,25"], r"thousands='\.' and decimal=','"),
-        (["1.234.567", "900"], r"thousands='\.'"),
-        (["1.400", "950"], r"to_numeric.*thousands='\.'"),
-        (["1\u00a0400", "1'250.5"], "apostrophes separate thousands, remove"),
-        (["1 400,5"], "apostrophes.*decimal=','"),
-        ([1.5, 2.5, 3.5, "-"], "'-'.*na_values"),
-        (["flat", "house"], "category"),
-        (["2020-01-01"], "dates"),
+        (["950", "1,400"], "1,400"),
+        (["$1,400", "$950"], "1,400"),
+        (["1.400", "950"], "1.400"),
+        ([1.5, 2.5, 3.5, "-"], "-"),
+        (["flat", "house"], "flat"),
     ],
 )
-def test_text_gets_the_advice_that_fits_it(values, advice):
-    with pytest.raises(ValueError, match=advice):
-        as_matrix(pd.DataFrame({"area": values}))
+def test_text_is_named_with_its_column_and_the_fixes(values, shown):
+    X = pd.DataFrame({"area": values})
+    with pytest.raises(ValueError, match=f"'area'.*{shown}.*category.*thousands="):
+        as_matrix(X)
 
 
 def test_one_error_names_every_bad_column():

@@ -1,5 +1,3 @@
-import pickle
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -275,7 +273,6 @@ def test_flats_and_resales_are_no_panel(shape, ordered):
 
 
 def test_a_rule_stored_without_its_later_parameters_opens():
-    rule = Neighbors(3, before="date")
-    del rule.within, rule.contiguity
-    opened = pickle.loads(pickle.dumps(rule))
-    assert opened.get_params() == Neighbors(3, before="date").get_params()
+    opened = Neighbors.__new__(Neighbors)
+    opened.__setstate__({"k": 3, "before": "date"})
+    assert vars(opened) == vars(Neighbors(3, before="date"))

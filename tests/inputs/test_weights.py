@@ -77,13 +77,16 @@ def test_a_fold_takes_the_subgraph_and_held_out_rows_their_links(form):
     assert_array_equal(found, full[np.ix_(rows, train)])
 
 
-def test_positional_ids_against_a_shuffled_index_take_the_closer_reading():
+def test_ids_meet_a_shuffled_index_by_label_and_a_bare_matrix_by_position():
     shuffled = POINTS.sample(frac=1, random_state=0)
-    expected = dense(4, shuffled)
-    for built_on in (XY, XY[shuffled.index]):
-        assert_array_equal(dense(KNN(built_on, k=4), shuffled), expected)
+    before, after = KNN(XY, k=4), KNN(XY[shuffled.index], k=4)
+    for w in (before, after.sparse):
+        assert_array_equal(dense(w, shuffled), dense(4, shuffled))
+    for w in (after, before.sparse):
+        with pytest.raises(ValueError, match=r"as far apart.*reset the index"):
+            dense(w, shuffled)
     with pytest.raises(ValueError, match="sort_index"):
-        dense(KNN(XY, k=4), pd.DataFrame(shuffled[["a"]]))
+        dense(before, pd.DataFrame(shuffled[["a"]]))
 
 
 def test_a_fold_whose_labels_are_not_the_ids_is_refused():

@@ -57,7 +57,7 @@ def test_the_tests_examine_the_model_with_that_lag():
     model = ClusterRegression(dependence="lag", w=CUT).fit(X, LOG_PRICE)
     described = model.__skspatial_model__()
     assert described.was_fitted_with(CUT)
-    assert described.without_bias(described).rho == pytest.approx(model.rho_, abs=1e-5)
+    assert described.unbiased.rho == pytest.approx(model.rho_, abs=1e-5)
     expected = LagStabilityTest(w=CUT).fit(X, LOG_PRICE).statistic_
     found = LagStabilityTest().fit(X, model).statistic_
     assert found == pytest.approx(expected)

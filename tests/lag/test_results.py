@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skspatial import ExpansionSLM, SpregRegressor, ZoomSLM
-from skspatial.lag._expansion.stored import recover_terms
+from skspatial._migration.lag import recover_terms
 from skspatial.lag._zoom.report import departs
 from tests.lag.samples import SPREG, market
 from tests.simulations import lag as simulation

@@ -139,4 +139,4 @@ def test_diagnose_says_that_it_stopped_at_its_cap(capsys):
         found.table.loc["Mean scan", "note"] == "10 significant, at the cap, multiscale"
     )
     assert "cap of 10" in found.summary()
-    assert "Diagnosis" in capsys.readouterr().err
+    assert "Cluster 0" in capsys.readouterr().err

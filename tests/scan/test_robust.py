@@ -380,10 +380,10 @@ def test_a_noisy_district_misleads_only_the_plain_scan():
 @pytest.mark.filterwarnings("ignore:::spreg")
 @pytest.mark.parametrize("tested", ["fixed effects", "values"])
 def test_serial_correlation_misleads_only_the_plain_scan(tested):
-    found = simulation.serial_panels(tested, 0.8, "normal", DRAWS, permutations=19)
+    found = simulation.serial_panels(tested, 0.8, "normal", 300, permutations=19)
     assert found["mean, plain"] > 0.12
-    assert_holds_size(found["mean, robust"])
-    assert_holds_size(found["variance, robust"])
+    assert_holds_size(found["mean, robust"], 300)
+    assert_holds_size(found["variance, robust"], 300)
 
 
 def test_series_with_gaps_hold_the_size_and_show_a_change():

@@ -201,7 +201,7 @@ def test_new_rows_in_another_zone_and_polars_dates():
 @pytest.mark.parametrize(
     ("column", "options", "message"),
     [
-        (DAYS.dt.strftime("%d/%m/%Y"), {"period": "M"}, "ambiguous.*format="),
+        (DAYS.dt.strftime("03/%m/%Y"), {"period": "M"}, "ambiguous.*format="),
         (DAYS.where(DAYS.index > 1), {"period": "M"}, "missing dates in 2 rows"),
         (DAYS.dt.strftime("%Y-%m-30"), {"period": "M"}, "impossible date"),
         (DAYS.dt.strftime("%Y%m%d").astype(int), {}, "packed into numbers"),

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from skspatial import ClusterRegression, CountScan, NormalScan, VarianceScan
-from skspatial._migration import FORMAT_VERSION
+from skspatial._stored import FORMAT_VERSION
 from tests.catalog import estimators, houses, outputs
 
 DEPENDENCIES = ["numpy", "pandas", "pyproj", "scikit-learn", "scipy", "spreg"]

@@ -1,8 +1,12 @@
+from importlib import import_module
+
 import geopandas as gpd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
+import skspatial
+from skspatial._migration import OLD_HOMES
 from tests.catalog import assert_drawn, outputs
 from tests.stored.reading import read_stored, stored_estimators
 
@@ -29,3 +33,8 @@ def test_stored_estimators_open_whole_and_predict_the_same(number):
             assert_allclose(found, estimator.predict(frames[0]), atol=1e-6)
         assert "Rows" in estimator.summary()
         assert_drawn(estimator.plot())
+
+
+@pytest.mark.parametrize(("name", "module"), OLD_HOMES.items())
+def test_a_class_is_still_found_where_it_stood(name, module):
+    assert getattr(import_module(module), name) is getattr(skspatial, name)

@@ -10,7 +10,6 @@ from scipy import sparse, stats
 from skspatial import FunctionalRegression, FunctionalSubmarkets
 from skspatial.datasets import make_market
 from skspatial.submarkets._regression import market_of
-from skspatial.submarkets._report import looks_logged
 from tests.simulations import submarkets as simulation
 from tests.simulations.submarkets import COLUMNS, FEATURES, OPTIONS
 from tests.stored.reading import read_stored, stored_estimators
@@ -87,10 +86,7 @@ def test_the_median_shows_a_dear_centre_that_a_distance_hides_from_the_price():
     assert table["typical_price"][1] < 11.2  # the centre's, far from the centre
     assert_allclose(table["median_y"], [np.median(y[~central]), np.median(y[central])])
     median = table["median_y"][0]
-    assert first_row(model)[-3:-1] == [
-        f"{median:.2f}",
-        f"{np.exp(median).round(-3):,.0f}",
-    ]
+    assert first_row(model)[-2] == f"{median:.2f}"
 
 
 def test_places_name_each_submarket_and_are_matched_by_label():
@@ -147,26 +143,11 @@ def test_the_legend_gives_prices_by_value_and_else_the_first_feature():
         return model.plot().get_legend().get_texts()[0].get_text()
 
     model = submarkets()
-    rows, price = first_row(model)[1], first_row(model)[3]
-    assert first_entry(model) == f"0: {rows} rows, exp(price) {price}"
+    rows, price = first_row(model)[1:3]
+    assert first_entry(model) == f"0: {rows} rows, price {price}"
     model = submarkets(criterion="both")
     mean, slope = model.submarkets_.loc[0, ["mean_log_area", "slope_log_area"]]
     assert first_entry(model).endswith(f"log_area {mean:.3g}, slope {slope:.2g}")
-
-
-@pytest.mark.parametrize(
-    ("y", "logged"),
-    [
-        ([11.5, 13.2], True),
-        ([11, 13], False),
-        ([0.5, 1.5], False),
-        ([24.5, 25.5], False),
-        ([2.5, 10.5], False),
-        ([-0.1, 3, 3, 3, 3], False),
-    ],
-)
-def test_only_what_has_the_range_of_log_prices_is_put_in_money(y, logged):
-    assert looks_logged(np.array(y, dtype=float)) is logged
 
 
 def test_the_papers_criteria_are_said_to_ignore_the_price_level():

@@ -203,10 +203,9 @@ def test_the_summary_has_one_short_row_per_submarket():
     row = next(line for line in lines if line.startswith("0 ")).split()
     numbers = [float(word.replace(",", "")) for word in row if word != "+/-"]
     price = model.predict_response(X[model.labels_ == 0].assign(**X[FEATURES].median()))
-    expected = [0, first["n_obs"], price[0], np.exp(price[0]), first["slope_log_area"]]
+    expected = [0, first["n_obs"], price[0], first["slope_log_area"]]
     expected += [1.96 * first["slope_log_area_error"], first["stability"]]
-    assert_allclose(numbers[:6] + numbers[-1:], expected, rtol=0.005, atol=0.005)
-    assert "exp(price)" not in fit(y=np.exp(Y)).summary()
+    assert_allclose(numbers[:5] + numbers[-1:], expected, rtol=0.005, atol=0.005)
 
 
 def test_the_error_of_a_submarket_of_one_zone_is_that_zones():

@@ -136,7 +136,7 @@ def test_the_summary_shows_the_slopes_that_move_prices_most():
     idle = np.random.default_rng(0).normal(size=len(X))
     model = by_value(n_submarkets=3).fit(X.assign(idle=idle), Y)
     header = next(row for row in model.summary().splitlines() if "sales" in row)
-    assert header.split()[3:5] == ["log_area", "quality"]
+    assert header.split()[2:4] == ["log_area", "quality"]
     assert "idle" not in header
 
 

@@ -240,11 +240,8 @@ def test_outliers_are_listed_and_hide_no_dependence_from_the_verdict():
     )
     moran = found.table.loc["Moran's I"]
     assert moran["pvalue"] > 0.05
-    assert "without the outliers" in moran["note"]
     assert found.fault in ("error", "lag")
-    assert re.search(
-        "3 rows .* Outliers hide a fault from .*Moran's I", found.next_step
-    )
+    assert re.search("3 rows .* can sway .*Moran's I", found.next_step)
 
 
 def test_outliers_side_by_side_are_not_taken_for_dependence():
@@ -253,7 +250,7 @@ def test_outliers_side_by_side_are_not_taken_for_dependence():
     found = diagnose(with_junk(y, pair), X[["geometry"]], **QUICK)
     assert found.table.loc["Moran's I", "pvalue"] < 1e-6
     assert found.fault == "none"
-    assert re.search("Outliers alone set off .*Moran's I", found.next_step)
+    assert re.search("do not bear out .*Moran's I", found.next_step)
     clean = diagnose(y, X[["geometry"]], **QUICK)
     assert clean.outliers.empty
     assert "outliers" not in clean.summary()

@@ -34,7 +34,7 @@ def diagnose_ols(X, y):
 
 def feature_tests(model, w):
     described = model.__skspatial_model__()
-    described = described.without_bias(described)
+    described = described.unbiased
     return FeatureTests(described, w, draw_errors(described, Locations(described.xy)))
 
 

@@ -33,7 +33,7 @@ CLEAN = {
 REFUSED = {
     "decimal commas": (
         X.assign(area=X["area"].map("{:.0f},5".format)),
-        "'area'.*comma",
+        "'area'.*decimal=",
     ),
     "text": (X.assign(lift=X["lift"].map("ny".__getitem__)), "'lift'.*category"),
     "a gap": (

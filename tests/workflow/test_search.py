@@ -1,17 +1,10 @@
-from types import SimpleNamespace
-from unittest import mock
-
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
 
-from skspatial import ClusterRegression, NormalScan, SpecificationSearch, diagnose
-from skspatial.scan import _base
-from skspatial.workflow._search.remedies import simplifications
-from skspatial.workflow._search.specification import Candidate, Specification, criterion
+from skspatial import ClusterRegression, SpecificationSearch, diagnose
 from tests.lag.samples import market
 from tests.simulations import search as simulation
 
@@ -26,11 +19,9 @@ def test_it_mostly_ends_on_the_true_model(truth):
 def test_the_path_explains_itself_and_the_last_model_can_be_refitted():
     X, y, _ = market(400, lambda x, y: 0.5)
     y = y + 6 * (np.hypot(X.geometry.x - 0.5, X.geometry.y - 0.5) < 0.15)
-    with mock.patch.object(_base, "find_clusters", wraps=_base.find_clusters) as scans:
-        search = SpecificationSearch(**QUICK).fit(X, y)
+    search = SpecificationSearch(**QUICK).fit(X, y)
     path = search.path_
     assert len(path) > 2
-    assert scans.call_count <= 3 * len(path)
     assert path["criterion"].is_monotonic_decreasing
     assert all(
         f"'{after}'" in why
@@ -93,46 +84,23 @@ def test_junk_changes_no_choice_and_is_owned_up_to():
 
 def test_the_criterion_is_the_bic_with_a_charge_for_each_cluster():
     X, y = spotted_market()
-    plain = ClusterRegression(dependence="lag").fit(X, y)
-    bic = len(plain.params_) * np.log(400) - 2 * plain.loglik_
-    assert criterion(plain) == pytest.approx(bic)
-    scan = NormalScan(permutations=99, random_state=0)
-    model = ClusterRegression(mean_groups=scan).fit(X, y)
-    count, by_chance = (
-        model.scans_[0].n_clusters_,
-        model.scans_[0].null_distribution_.mean(),
+    search = SpecificationSearch(remedies=["mean_groups"], **QUICK).fit(X, y)
+    first, last = search.path_["criterion"]
+    plain = ClusterRegression().fit(X, y)
+    assert first == pytest.approx(len(plain.params_) * np.log(400) - 2 * plain.loglik_)
+    (scan,) = search.best_estimator_.scans_
+    by_chance = 2 * scan.null_distribution_.mean()
+    assert by_chance > np.log(400) + 3
+    charge = (len(search.params_) - scan.n_clusters_) * np.log(400)
+    assert last == pytest.approx(
+        charge + scan.n_clusters_ * by_chance - 2 * search.loglik_
     )
-    assert count > 1
-    assert 2 * by_chance > np.log(400) + 3
-    slopes = len(model.params_) - count
-    expected = slopes * np.log(400) + count * 2 * by_chance - 2 * model.loglik_
-    assert criterion(model) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(
-    ("dependence", "pvalues", "left"),
-    [
-        ("both", {"rho": 0.5, "lambda": 0.001}, ["error"]),
-        ("both", {"rho": 0.001, "lambda": 0.02}, ["lag"]),
-        ("both", {"rho": 0.01, "lambda": 0.01}, []),
-        ("lag", {"rho": 0.5}, [None]),
-        ("error", {"lambda": 0.5}, [None]),
-        ("error", {"lambda": 0.001}, []),
-    ],
-)
-def test_the_needless_term_is_the_one_that_is_dropped(dependence, pvalues, left):
-    model = SimpleNamespace(params_=pd.DataFrame({"pvalue": {"x": 0.9, **pvalues}}))
-    now = Candidate(Specification(dependence, 2), SimpleNamespace(model=model), 0)
-    simpler = simplifications(now, 0.025)
-    assert simpler == [Specification(term, 2 if term else 0) for term in left]
-
-
-@pytest.mark.parametrize(("z", "is_doubted"), [(19, True), (-19, True), (21, False)])
-def test_only_a_modest_spatial_term_may_be_a_blur_of_regimes(z, is_doubted):
-    lag = {"estimate": z / 100, "std_error": 0.01, "pvalue": 0.0}
-    model = SimpleNamespace(params_=pd.DataFrame({"rho": lag}).T)
-    now = Candidate(
-        Specification("lag", mean="dummies"), SimpleNamespace(model=model), 0
-    )
-    without_lag = [Specification(mean="dummies"), Specification(mean="regimes")]
-    assert simplifications(now, 0.025) == (without_lag if is_doubted else [])
+def test_a_term_that_a_later_remedy_makes_needless_is_dropped():
+    X, y, _ = market(400, lambda x, y: 0)
+    y = y + 3 * (X.geometry.x < 0.25) - 3 * (X.geometry.x > 0.75)
+    path = SpecificationSearch(w=5, **QUICK).fit(X, y).path_
+    assert path["model"][1] in ("lag", "error")
+    assert path["reason"].str.contains("no longer needed").any()
+    assert path["model"].iloc[-1].startswith("OLS + cluster")

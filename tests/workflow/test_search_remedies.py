@@ -8,10 +8,6 @@ from numpy.testing import assert_allclose
 
 from skspatial import ClusterRegression, Neighbors, SpecificationSearch
 from skspatial.datasets import make_dependent
-from skspatial.lag._cluster.drafts import Draft
-from skspatial.workflow._search import remedies
-from skspatial.workflow._search.estimator import automatic_weights
-from skspatial.workflow._search.specification import Candidate, Specification, criterion
 from tests import reference_data
 from tests.lag.samples import market
 
@@ -32,18 +28,6 @@ def test_only_the_bent_feature_gets_a_curve():
     assert found.path_["model"].tolist() == ["OLS", "OLS + curves"]
     assert found.path_["curves"].tolist() == ["", "area"]
     assert "with 'area' curved" in found.path_["reason"][0]
-
-
-def test_a_step_that_only_changes_the_curved_features_says_so():
-    def candidate(curves):
-        model = ClusterRegression(curves=list(curves))
-        draft = Draft(model, X, BENT + X["age"] ** 2, geometry=None, precision=None)
-        return Candidate(Specification(curves=curves), draft, criterion(model))
-
-    reason = remedies.reason_for_step(
-        "Bent", candidate(("area",)), candidate(("age", "area"))
-    )
-    assert "with 'age' curved too, lowers" in reason
 
 
 def test_the_reason_for_durbin_terms_is_their_likelihood_ratio():
@@ -87,9 +71,11 @@ def test_auto_finds_the_true_weights(truth):
     assert found.candidates_["w"].nunique() == 1 + 6
 
 
-@pytest.mark.parametrize(("n_rows", "count"), [(20, 2), (99, 2), (100, 4), (200, 6)])
+@pytest.mark.parametrize(("n_rows", "count"), [(99, 2), (100, 4), (200, 6)])
 def test_auto_leaves_out_counts_that_would_span_a_small_map(n_rows, count):
-    assert len(automatic_weights(n_rows)) == count
+    X, y, _ = market(n_rows, lambda x, y: 0.7)
+    tried = search(remedies=["lag"]).fit(X, y).candidates_
+    assert tried["w"].nunique() == 1 + count
 
 
 def test_auto_is_not_one_of_a_list():

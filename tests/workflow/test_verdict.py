@@ -25,8 +25,9 @@ from skspatial import (
     diagnose,
 )
 from skspatial._inputs import Locations, nearest, standardize_rows
+from skspatial._numerics.outliers import excess
 from skspatial.datasets import make_dependent
-from skspatial.workflow._diagnose.outliers import excess, find_outliers
+from skspatial.workflow._diagnose.outliers import find_outliers
 from skspatial.workflow._diagnose.related import draw_errors, related_errors
 from skspatial.workflow._diagnose.table import SHARED_ERRORS, SPILLOVER
 from tests.simulations import reml, worlds

@@ -20,17 +20,3 @@ from skspatial._inputs.dates.periods import (
     run_dates,
 )
 from skspatial._inputs.dates.reading import is_numeric, read_dates
-
-__all__ = [
-    "Calendar",
-    "check_last_period",
-    "check_same_kind",
-    "is_numeric",
-    "make_calendar",
-    "period_codes",
-    "period_starts",
-    "read_dates",
-    "run_dates",
-    "wall_clock",
-    "zone_of",
-]

@@ -1,7 +1,7 @@
 """The calendar that cuts dates into a scan's periods."""
 
-import datetime
 import re
+from numbers import Real
 from typing import Any, NotRequired, TypedDict
 
 import numpy as np
@@ -11,20 +11,23 @@ from pandas.tseries.frequencies import to_offset
 from skspatial._inputs.dates.clocks import wall_clock, zone_of
 from skspatial._inputs.dates.reading import is_numeric
 from skspatial._inputs.dates.suspects import (
+    CONVERSION_HINT,
     check_measures_time,
-    conversion_hint,
     describe_stray_dates,
     find_stray_dates,
     warn_of_stray_dates,
 )
 from skspatial._inputs.parameters import check_number
 
-_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
-_FREQUENCY = re.compile(r"(?P<count>\d*)(?P<unit>[A-Za-z].*)")
-_WHOLE_MONTHS = re.compile(
-    rf"(?P<length>[MQYA])(?P<side>[ES]?)(-(?P<month>{'|'.join(_MONTHS)}))?"
-)
 _DAY = pd.Timedelta(1, "D")
+_OFFSETS_WITH_PERIODS = (
+    pd.offsets.Tick,
+    pd.offsets.Day,
+    pd.offsets.Week,
+    pd.offsets.MonthEnd,
+    pd.offsets.QuarterEnd,
+    pd.offsets.YearEnd,
+)
 
 
 class Calendar(TypedDict):
@@ -54,56 +57,26 @@ class Calendar(TypedDict):
     anchor: NotRequired[pd.Timestamp]
 
 
-def _spell(period: Any) -> str:
-    """Return a frequency as text, or nothing if no text says all that it does."""
-    if isinstance(period, str):
-        return period.strip()
-    if isinstance(period, datetime.timedelta | np.timedelta64):
-        days, rest = divmod(pd.Timedelta(period), _DAY)
-        return to_offset(pd.Timedelta(period)).freqstr if rest else f"{days}D"
-    if getattr(period, "holidays", None):
-        return ""
-    return getattr(period, "freqstr", "")
-
-
-def _whole_months_unit(found: re.Match[str]) -> str:
-    """Name months, quarters or years as pandas periods are: by their last month."""
-    length = found["length"].replace("A", "Y")
-    month = found["month"]
-    if month is None:
-        return length
-    if found["side"] == "S":
-        month = _MONTHS[_MONTHS.index(month) - 1]
-    return f"{length}-{month}"
-
-
 def _read_frequency(period: Any) -> tuple[str, int, bool]:
     """Return a frequency's unit, its multiple, and whether pandas has such periods."""
     problem = (
         f"period={period!r} is not a frequency for dates. Pass one such as 'M', 'Q', "
         "'Y', 'W' or '14D'."
     )
-    found = _FREQUENCY.fullmatch(_spell(period))
-    if found is None:
-        raise ValueError(problem)
-    unit = found["unit"]
-    count = max(1, int(found["count"] or 1))
-    months = None if unit == "ms" else _WHOLE_MONTHS.fullmatch(unit.upper())
-    if months:
-        unit = _whole_months_unit(months)
-    elif unit.startswith(("d", "w", "W")):
-        unit = unit.upper()
+    if isinstance(period, str):  # pandas calls the offset of the period M "ME"
+        period = re.sub(r"^(\d*[MQY])\b", r"\1E", period)
     try:
-        if months or isinstance(
-            to_offset(unit), pd.offsets.Tick | pd.offsets.Day | pd.offsets.Week
-        ):
-            pd.Period("2000-01-01", unit)  # raises unless the unit has periods
-            return unit, count, True
-    except ValueError as error:
+        offset = to_offset(period)
+    except (TypeError, ValueError) as error:
         raise ValueError(problem) from error
-    if isinstance(to_offset(unit), pd.offsets.BusinessHour):
+    if isinstance(offset, pd.offsets.Tick) and not pd.Timedelta(offset) % _DAY:
+        offset = pd.offsets.Day(pd.Timedelta(offset).days)
+    is_by_hours = isinstance(offset, pd.offsets.BusinessHour)
+    if offset.n < 1 or is_by_hours or getattr(offset, "holidays", None):
         raise ValueError(problem)
-    return unit, count, False
+    if isinstance(offset, _OFFSETS_WITH_PERIODS):
+        return pd.Period("2000-01-01", offset.base).freqstr, offset.n, True
+    return offset.base.freqstr, offset.n, False
 
 
 def _days_to_start(frequency: str) -> pd.Timedelta:
@@ -152,16 +125,14 @@ def _calendar_of_numbers(dates: pd.Series, period: Any) -> Calendar:
     are_years = period in ("Y", "YE", "YS") and 1000 <= dates.median() <= 3000
     if period is None and not whole:
         raise ValueError(
-            "time holds fractions, so set period to a period's length."
-            + conversion_hint(dates)
+            f"time holds fractions, so set period to a length. {CONVERSION_HINT}"
         )
     if period is None or are_years:
         step = 1.0
-    elif _spell(period):
+    elif not isinstance(period, Real):
         raise ValueError(
             f"period={period!r} is for dates, but column {dates.name!r} of X holds "
-            "plain numbers. Give period as a number, or give dates."
-            + conversion_hint(dates)
+            "plain numbers. Give period as a number, or give dates. " + CONVERSION_HINT
         )
     else:
         step = check_number("period, since time holds plain numbers,", period, 0)

@@ -10,28 +10,20 @@ from skspatial._numerics.outliers import are_stray
 from skspatial._runtime.warning import warn
 from skspatial.exceptions import DataWarning
 
-# The ways to pack a date into a number: a format, and the range of each part that
-# follows the year. The first that fits is named.
+CONVERSION_HINT = (
+    "pd.to_datetime converts a spreadsheet's serial numbers with unit='D', "
+    "origin='1899-12-30', and Unix times with unit='s' or unit='ms'."
+)
+# The ways to pack a date into a number, by the range of each part after the year.
 _PACKINGS = {
     "%Y%m%d%H%M%S": ((1, 12), (1, 31), (0, 23), (0, 59), (0, 59)),
     "%Y%m%d%H%M": ((1, 12), (1, 31), (0, 23), (0, 59)),
     "%Y%m%d%H": ((1, 12), (1, 31), (0, 23)),
     "%Y%m%d": ((1, 12), (1, 31)),
     "%Y%m": ((1, 12),),
-    "%Y%j": ((1, 366),),
-    "week": ((0, 53),),
-    "quarter": ((1, 4),),
-}
-_DIGITS = "column.astype(int).astype(str)"
-_FIXES = {
-    "week": (
-        "years and weeks",
-        f"pd.to_datetime({_DIGITS} + '1', format='%G%V%u')",
-    ),
-    "quarter": (
-        "years and quarters",
-        "pd.PeriodIndex.from_fields(year=column // 10, quarter=column % 10, freq='Q')",
-    ),
+    "days of the year": ((1, 366),),
+    "weeks": ((0, 53),),
+    "quarters": ((1, 4),),
 }
 
 
@@ -57,12 +49,10 @@ def _check_not_packed(numbers: np.ndarray, name: str) -> None:
             continue
         if "%m" not in packing and np.ptp(years[fits]) == 0:
             return  # days, weeks and quarters count evenly within one year
-        what, fix = _FIXES.get(
-            packing, ("dates", f"pd.to_datetime({_DIGITS}, format={packing!r})")
-        )
+        what = f"dates of format={packing!r}" if "%" in packing else packing
         raise ValueError(
             f"{name} holds {what} packed into numbers, such as {distinct[fits][0]:.0f},"
-            f" which do not count time evenly. Convert it with {fix}."
+            " which do not count time evenly. Convert it with pd.to_datetime."
         )
 
 
@@ -81,23 +71,6 @@ def _check_not_dotted(numbers: np.ndarray, name: str) -> None:
             )
 
 
-def conversion_hint(dates: pd.Series) -> str:
-    """Return a sentence for an error, if numbers look like serial or Unix times."""
-    typical = dates.median()
-    if 15_000 < typical < 75_000:
-        return (
-            " These look like a spreadsheet's serial numbers: convert them with "
-            "pd.to_datetime(column, unit='D', origin='1899-12-30')."
-        )
-    for unit, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
-        if 3e8 < typical / per_second < 4e9:
-            return (
-                " These look like Unix times: convert them with "
-                f"pd.to_datetime(column, unit={unit!r})."
-            )
-    return ""
-
-
 def check_measures_time(dates: pd.Series) -> None:
     """Refuse dates whose order is right, but whose differences are not times."""
     name = f"Column {dates.name!r} of X"
@@ -109,8 +82,8 @@ def check_measures_time(dates: pd.Series) -> None:
         if since_1970.min() > 0 and since_1970.max() < 1e7 and (since_1970 % 1).any():
             raise ValueError(
                 f"{name} lies within the first seconds of 1970, as numbers do that "
-                "pd.to_datetime read as nanoseconds. Give it their format= or unit=. A "
-                "spreadsheet's serial numbers need unit='D', origin='1899-12-30'."
+                "pd.to_datetime read as nanoseconds. Give it their format= or unit=. "
+                + CONVERSION_HINT
             )
 
 

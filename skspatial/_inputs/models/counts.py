@@ -16,7 +16,7 @@ from sklearn.preprocessing import SplineTransformer
 from skspatial._inputs.models.fitted import CountModel
 from skspatial._inputs.models.folds import FoldFitter, predicted_means, random_folds
 from skspatial._inputs.models.from_sklearn import linear_design
-from skspatial._inputs.models.inner import arguments, fit_clone
+from skspatial._inputs.models.inner import Inner, fit_clone
 from skspatial._inputs.models.wrappers import is_frozen, last_step
 from skspatial._inputs.rows.identity import align_rows
 from skspatial._inputs.tables.labels import list_some
@@ -254,11 +254,12 @@ def from_count_estimator(
     fit_params = {}
     if at_risk["exposure"] is not None and not frozen:
         fit_params[_weight_argument(estimator)] = raw.at_risk
-    fitted, features = fit_clone(
+    inner, features = fit_clone(
         estimator, X, target, table, fit_params, takes_classifiers=True
     )
+    fitted = inner.estimator
     name = type(last_step(fitted)).__name__
-    raw = replace(raw, name=f"frozen {name}" if frozen else name, estimator=fitted)
+    raw = replace(raw, name=f"frozen {name}" if frozen else name, inner=inner)
     means = predicted_means(fitted, features)
     design = linear_design(fitted, features, _on_links_scale(means, raw, 1e-15))
     if design is None and not frozen:
@@ -282,9 +283,9 @@ def from_count_estimator(
 
 
 def from_fitted_estimator(
-    fitted: Any, X: Any, y: Any, table: Table, at_risk: dict[str, Any]
+    inner: Inner, X: Any, y: Any, table: Table, at_risk: dict[str, Any]
 ) -> CountModel:
     """Describe new rows' counts by an estimator's predictions, as they are."""
-    raw, _ = _raw_counts(fitted, y, table, **at_risk, is_fitted=True)
-    means = predicted_means(fitted, arguments(fitted, X, table))
+    raw, _ = _raw_counts(inner.estimator, y, table, **at_risk, is_fitted=True)
+    means = predicted_means(inner.estimator, inner.arguments(X, table))
     return with_expected(raw, raw.at_risk * means.clip(0))

@@ -1,26 +1,20 @@
-"""What a test examines: values, a fitted model, or the residuals of ``estimator=``.
+"""What a test examines: values, a fitted model, or the residuals of ``estimator=``."""
 
-A fitted model's rows are paired with those of X by the rules of ``rows.identity``.
-"""
-
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.base import is_classifier
 
 from skspatial._inputs.models.counts import (
     from_count_estimator,
     from_counts,
-    from_fitted_estimator,
     models_counts,
 )
 from skspatial._inputs.models.estimates import Estimates
 from skspatial._inputs.models.fitted import (
     CountModel,
-    Examined,
     FittedModel,
-    within_units,
+    PanelModel,
 )
 from skspatial._inputs.models.from_glm import law_of
 from skspatial._inputs.models.from_mgwr import from_mgwr, is_mgwr
@@ -35,137 +29,10 @@ from skspatial._inputs.models.from_statsmodels import (
     is_statsmodels,
     statsmodels_estimates,
 )
-from skspatial._inputs.models.inner import arguments
+from skspatial._inputs.models.inner import Inner
+from skspatial._inputs.models.pairing import check_panel_order, match_cross_section
 from skspatial._inputs.models.wrappers import is_ours, last_step
-from skspatial._inputs.rows import evidence
-from skspatial._inputs.rows.identity import (
-    has_real_labels,
-    odd_ones,
-    one_to_one,
-    rows_by_label,
-)
-from skspatial._inputs.tables.labels import list_some
 from skspatial._inputs.tables.table import Table, refuse_copies
-
-# Columns with fewer distinct values than this can hold the same ones by chance.
-_VARIED = 10
-# A column and its transform, such as its logarithm, are more correlated than this.
-_LEAST_CORRELATION = 0.3
-
-
-def _explain_left_out_rows(model: Examined, table: Table, name: str) -> None:
-    """Refuse an X that still has the rows which the fit went without."""
-    if len(table) <= len(model.y):
-        return
-    found = rows_by_label(model.labels, table.labels, name)
-    if model.left_out:
-        cause = f"It dropped {model.left_out}."
-    elif found is not None and (found >= 0).sum() == len(model.y):
-        cause = "It was fitted on fewer, or dropped rows with missing values."
-    else:
-        return
-    if found is not None:
-        cause += f" {odd_ones(model.labels, table.index, found, name)}"
-    raise ValueError(
-        f"{name} has {len(model.y)} rows and X has {len(table)}: the lengths are "
-        f"inconsistent. {cause} Leave those rows out of X too."
-    )
-
-
-def _refuse_order(columns: list[str], name: str) -> NoReturn:
-    raise ValueError(
-        f"X seems to be in another order than the rows of {name}: its columns "
-        f"{list_some(columns)} do not line up with the model's. They share no labels, "
-        "so only their order can pair them. Pass X in the order of the fit or, if "
-        "those columns are other variables, leave them out."
-    )
-
-
-def match_cross_section(model: Examined, table: Table, name: str) -> np.ndarray:
-    """Return the model's row for each of X's. ``name`` is the model's, for messages."""
-    _explain_left_out_rows(model, table, name)
-    found = one_to_one(model.labels, len(model.y), table.labels, len(table), name)
-    if has_real_labels(model.labels) and has_real_labels(table.labels):
-        assert found is not None
-        if (found < 0).any():
-            raise ValueError(
-                f"The index of X does not match the rows of {name}. "
-                f"{odd_ones(model.labels, table.index, found, name)} Pass the rows "
-                "that it was fitted on, under the same labels."
-            )
-        return found
-    if found is None or (found < 0).any():
-        found = np.arange(len(table))
-    odd = evidence.reordered_columns(model.variables().iloc[found], table.numbers())
-    if odd:
-        _refuse_order(odd, name)
-    return found
-
-
-def _changes(frame: pd.DataFrame, n_periods: int) -> list[tuple[object, np.ndarray]]:
-    """Return the columns less their unit and period means, with a variance of one.
-
-    This is the same whether a model kept its variables as they were given, or took out
-    some or all of those means. Columns with nothing left are dropped.
-    """
-    changes = []
-    for label, column in frame.items():
-        values = column.to_numpy(dtype=float)
-        by_period = within_units(values, n_periods).reshape(n_periods, -1)
-        rest = (by_period - by_period.mean(axis=1, keepdims=True)).ravel()
-        if rest.std() > 1e-9 * np.abs(values).max():
-            changes.append((label, rest / rest.std()))
-    return changes
-
-
-def _is_reordering(label: object, ours: np.ndarray, variables: list) -> bool:
-    """Tell whether a column of X is one of the model's variables, in another order."""
-    if any(np.allclose(ours, theirs, atol=1e-4) for _, theirs in variables):
-        return False
-    ascending = np.sort(ours)
-    varied = 1 + np.count_nonzero(np.diff(ascending) > 1e-6) >= _VARIED
-    for their_label, theirs in variables:
-        same_values = np.allclose(ascending, np.sort(theirs), atol=1e-4)
-        same_name = isinstance(label, str) and label == their_label
-        if same_values and (varied or same_name):
-            return True
-        if same_name and abs(np.mean(ours * theirs)) < _LEAST_CORRELATION:
-            return True
-    return False
-
-
-def check_panel_order(model: FittedModel, table: Table, name: str) -> None:
-    """Refuse an X that holds a panel model's variables in another order."""
-    assert model.units is not None
-    one_to_one(None, len(model.y), table.labels, len(table), name)
-    n_units = model.units.max() + 1
-    n_periods = len(model.y) // n_units
-    numbers = table.numbers()
-    variables = _changes(model.variables(), n_periods)
-
-    # spreg takes any rows to come period by period, so such a fit is itself wrong.
-    unit_by_unit = np.arange(len(table)).reshape(n_periods, n_units).T.ravel()
-    for label, ours in _changes(numbers.iloc[unit_by_unit], n_periods):
-        if any(np.allclose(ours, theirs, atol=1e-4) for _, theirs in variables):
-            raise ValueError(
-                f"X is in another order than the rows of {name}: its column {label!r} "
-                "lines up with the model's only if its periods and units change "
-                "places. spreg needs every unit in the first period, then the same "
-                "units in the second, and so on. Sort the data so, for the fit too."
-            )
-
-    odd = [
-        str(label)
-        for label, ours in _changes(numbers, n_periods)
-        if _is_reordering(label, ours, variables)
-    ]
-    if not odd:
-        # Pooled and random effects models keep their variables, also those that never
-        # change. Other models keep only the names, so names are no evidence here.
-        unnamed = pd.DataFrame(model.variables().to_numpy())
-        odd = evidence.reordered_columns(unnamed, numbers)
-    if odd:
-        _refuse_order(odd, name)
 
 
 def is_model(y: Any) -> bool:
@@ -226,7 +93,7 @@ def read_model(model: Any, table: Table) -> FittedModel | CountModel:
         return model
     described = describe_model(model)
     name = f"the {described.name} model"
-    if isinstance(described, CountModel) or described.units is None:
+    if not isinstance(described, PanelModel):
         return described.take(match_cross_section(described, table, name))
     if "time" not in table.extras:
         raise ValueError(
@@ -306,15 +173,15 @@ def examine(
     return model
 
 
-def examine_new(X: Any, y: Any, table: Table, fitted: Any = None) -> np.ndarray:
-    """Return the values that a test's ``score`` uses. ``fitted`` is not refitted."""
+def examine_new(X: Any, y: Any, table: Table, inner: Inner) -> np.ndarray:
+    """Return the values that a test's ``score`` uses. ``inner`` is not refitted."""
     if is_model(y):
         model = _read_continuous(y, table)
         _check_finite(model, table)
         return model.innovations
-    if fitted is None:
+    if inner.estimator is None:
         return table.vector(y)
-    predicted = fitted.predict(arguments(fitted, X, table))
+    predicted = inner.estimator.predict(inner.arguments(X, table))
     return table.vector(y) - np.ravel(predicted)
 
 
@@ -324,12 +191,11 @@ def examine_counts(
     table: Table,
     estimator: Any,
     at_risk: dict[str, Any],
-    held_out: np.random.Generator | None,
+    held_out: np.random.Generator,
 ) -> CountModel:
     """Return what a test of counts examines. ``at_risk`` has the exposure and trials.
 
-    ``held_out`` seeds the folds of a flexible ``estimator``. With None, the estimator
-    is fitted already.
+    ``held_out`` seeds the folds of a flexible ``estimator``.
     """
     if is_model(y):
         _refuse_both(estimator)
@@ -348,8 +214,6 @@ def examine_counts(
         table.vector(y)  # which refuses it as scikit-learn does
     if estimator is None:
         return from_counts(y, table, **at_risk)
-    if held_out is None:
-        return from_fitted_estimator(estimator, X, y, table, at_risk)
     return from_count_estimator(estimator, X, y, table, at_risk, held_out)
 
 

@@ -1,12 +1,23 @@
-"""The one description of a fitted model that the tests and ``diagnose`` read."""
+"""A small value for each kind of fitted model, which the tests and ``diagnose`` read.
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, replace
+``Examined``           errors with their rows
+  ``CountModel``       counts or successes
+  ``FittedModel``      plain values, or the errors of a model of unknown form
+    ``PanelModel``     units in periods
+    ``LinearModel``    one regression on known columns
+      ``SpatialModel`` one with weights
+"""
+
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+
+from skspatial._inputs.models.inner import Inner
+
+NO_INNER = Inner(None, {})
 
 
 @dataclass(frozen=True)
@@ -36,7 +47,7 @@ class Examined:
     left_out : str
         Which of the rows that the model was given are not here, such as "3 rows with
         missing values".
-    estimator : estimator or None
+    inner : Inner
         The fitted clone of a test's ``estimator=``.
     held_out : bool
         Whether the innovations are out-of-fold errors.
@@ -52,7 +63,7 @@ class Examined:
     labels: pd.Index | None = None
     xy: np.ndarray | None = None
     left_out: str = ""
-    estimator: Any = None
+    inner: Inner = NO_INNER
     held_out: bool = False
 
     @property
@@ -87,12 +98,16 @@ class Examined:
     def take(self, rows: np.ndarray) -> Self:
         """Return the description with these rows, in this order, and no labels."""
         changes: dict[str, Any] = {"labels": None}
-        for name, value in vars(self).items():
+        for name, value in self.parts().items():
             if isinstance(value, np.ndarray):
                 changes[name] = value[rows]
             elif sparse.issparse(value):
                 changes[name] = value[rows][:, rows]
         return replace(self, **changes)
+
+    def parts(self) -> dict[str, Any]:
+        """Return the fields, from which a richer description can be made."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,103 +146,98 @@ class CountModel(Examined):
 
 @dataclass(frozen=True, kw_only=True)
 class FittedModel(Examined):
-    """A regression of a continuous response, or plain values.
+    """Plain values, or the errors of a model of a continuous response.
 
     Attributes
     ----------
-    exogenous : ndarray of shape (n, p) or None
-        The exogenous regressors, with any constant. They may be rank deficient.
-    endogenous, instruments : ndarray or None
-        The endogenous regressors other than Wy, and all the instruments.
     exact : bool
         Whether normal theory given the design is exact, as it is for least squares.
     terms : frozenset
         Any of "lag", "error" and "varying rho".
-    links, weights : sparse array or None
-        If known, the spatial weights as they were given and as the model used them.
-    lagged, lags : ndarray of shape (n,) or None
-        A variable and its lag under the model's weights, by which others are checked.
-    units : ndarray of shape (n,) or None
-        In a panel, each row's unit. The innovations then have a mean of zero in each.
-    map_order : bool
-        Whether a scan is to deal its permutations out in the order of the map, so that
-        a seed gives the same p-values in any order of the rows.
-    modelled : ndarray of bool of shape (n,) or None
-        The rows in the likelihood, if some only serve as neighbours.
-    weighted : bool
-        Whether the fit weighted its rows, so that an unweighted regression of ``y`` on
-        ``exogenous`` is another model.
-    short_of_least_squares : bool
-        Whether the innovations keep a part that the design could explain, as after a
-        penalised or robust fit. Regressing it out would test another model.
-    groups : frozenset
-        Any of "mean" and "variance", if the model has groups of rows in those.
-    chosen_by_scan : bool
-        Whether a scan of y chose some of the design, so that no test on it is exact.
-    feature_positions : dict or None
-        By name, the columns of ``exogenous`` that hold the user's numeric features.
-        With None, any may.
-    std : ndarray of shape (n,) or None
-        What a weighted fit divided each row's error by, if that is all it did.
-    rho, lambda_ : float or None
-        That of a lag and of an error term, if the model has just one.
-    design_from_neighbors : bool
-        Whether a step such as ``LocationValue`` made regressors of nearby rows' y.
-    without_bias : callable or None
-        Takes this description, and any ``shared``, and returns that at REML's rho and
-        lambda.
-    rates : ndarray of shape (n, m) or None
-        How the innovations move with rho and with lambda, but for their scale. An error
-        in those estimates leaves a multiple of these, as that in a slope leaves one of
-        its regressor. The innovations are orthogonal to them.
-    reestimated : callable or None
-        Takes a matrix with other innovations in each row, and returns what estimating
-        rho and lambda anew would leave of them.
     """
 
-    exogenous: np.ndarray | None = None
-    endogenous: np.ndarray | None = None
-    instruments: np.ndarray | None = None
     exact: bool = False
     terms: frozenset[str] = frozenset()
-    links: sparse.csr_array | None = None
-    weights: sparse.csr_array | None = None
-    lagged: np.ndarray | None = None
-    lags: np.ndarray | None = None
-    units: np.ndarray | None = None
-    map_order: bool = False
-    modelled: np.ndarray | None = None
-    weighted: bool = False
-    short_of_least_squares: bool = False
-    groups: frozenset[str] = frozenset()
-    chosen_by_scan: bool = False
-    feature_positions: dict[str, int] | None = None
-    std: np.ndarray | None = None
-    rho: float | None = None
-    lambda_: float | None = None
-    design_from_neighbors: bool = False
-    without_bias: "Callable[..., FittedModel] | None" = None
-    rates: np.ndarray | None = None
-    reestimated: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property
     def kind_of_errors(self) -> str:
         """One of "values", "residuals", "innovations" and "out-of-fold"."""
         return "innovations" if self.terms else super().kind_of_errors
 
-    def design_with_rates(self) -> np.ndarray | None:
-        """Return a column for each estimate, rho and lambda too if that is known."""
-        if self.design is None or self.rates is None:
-            return self.design
-        return np.hstack([self.design, self.rates])
-
-    def _regressors(self) -> np.ndarray | None:
-        return self.covariates if self.exogenous is None else self.exogenous
+    def whiten(self, columns: np.ndarray) -> np.ndarray:
+        """Filter and weigh some columns as the model did its errors."""
+        return columns
 
     def features(self) -> dict[str, np.ndarray]:
         """Return the regressors that vary by name, less the model's lags of them."""
-        if self.exogenous is None:
-            return {}
+        return {}
+
+    @property
+    def unbiased(self) -> "FittedModel":
+        """The model at the rho and lambda of REML, if those can be had."""
+        return self
+
+    def tested_design(self) -> np.ndarray | None:
+        """Return a column for each estimate, rho and lambda too if that is known."""
+        return self.design
+
+    def reestimate(self, errors: np.ndarray) -> np.ndarray:
+        """Return what estimating rho and lambda would leave of each row of errors."""
+        return errors
+
+
+@dataclass(frozen=True, kw_only=True)
+class PanelModel(FittedModel):
+    """A model whose innovations have a mean of zero in each of the rows' ``units``."""
+
+    units: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearModel(FittedModel):
+    """One linear regression.
+
+    Attributes
+    ----------
+    exogenous : ndarray of shape (n, p)
+        The exogenous regressors, with any constant. They may be rank deficient.
+    endogenous, instruments : ndarray or None
+        The endogenous regressors other than Wy, and all the instruments.
+    feature_positions : dict or None
+        By name, the columns of ``exogenous`` that hold the user's numeric features.
+        With None, any may.
+    weighted : bool
+        Whether the fit weighted its rows.
+    std : ndarray of shape (n,) or None
+        What a weighted fit divided each row's error by, if that is all it did.
+    short_of_least_squares : bool
+        Whether the innovations keep a part that the design could explain, as after a
+        penalised or robust fit. Regressing it out would test another model.
+    design_from_neighbors : bool
+        Whether a step such as ``LocationValue`` made regressors of nearby rows' y.
+    modelled : ndarray of bool of shape (n,) or None
+        The rows in the likelihood, if some only serve as neighbours.
+    """
+
+    exogenous: np.ndarray
+    endogenous: np.ndarray | None = None
+    instruments: np.ndarray | None = None
+    feature_positions: dict[str, int] | None = None
+    weighted: bool = False
+    std: np.ndarray | None = None
+    short_of_least_squares: bool = False
+    design_from_neighbors: bool = False
+    modelled: np.ndarray | None = None
+
+    def _regressors(self) -> np.ndarray:
+        return self.exogenous
+
+    def whiten(self, columns: np.ndarray) -> np.ndarray:
+        """Divide each row by its deviation."""
+        return columns if self.std is None else columns / self.std[:, None]
+
+    def features(self) -> dict[str, np.ndarray]:
+        """Go by ``feature_positions``, or else take all the regressors."""
         positions = self.feature_positions
         if positions is None:
             names = self.names[1:]
@@ -237,9 +247,42 @@ class FittedModel(Examined):
         columns = {name: self.exogenous[:, j] for name, j in positions.items()}
         return {name: column for name, column in columns.items() if np.ptp(column) > 0}
 
-    def take(self, rows: np.ndarray) -> Self:
-        """Return the model with these rows, in this order, and no labels."""
-        return replace(super().take(rows), reestimated=None)
+
+@dataclass(frozen=True, kw_only=True)
+class SpatialModel(LinearModel):
+    """A regression that may have a lag, an error term, lags of features, or groups.
+
+    Attributes
+    ----------
+    links, weights : sparse array or None
+        If known, the spatial weights as they were given and as the model used them.
+    lagged, lags : ndarray of shape (n,) or None
+        A variable and its lag under the model's weights, by which others are checked.
+    rho, lambda_ : float or None
+        That of a lag and of an error term, if the model has just one.
+    groups : frozenset
+        "mean" and "variance" for groups of rows in those, and "scanned" if a scan of y
+        chose any, so that no test on the design is exact.
+    """
+
+    links: sparse.csr_array | None = None
+    weights: sparse.csr_array | None = None
+    lagged: np.ndarray | None = None
+    lags: np.ndarray | None = None
+    rho: float | None = None
+    lambda_: float | None = None
+    groups: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, model: FittedModel) -> "SpatialModel":
+        """Take a linear model for one with no spatial terms, unless it has some."""
+        return model if isinstance(model, SpatialModel) else cls(**model.parts())
+
+    def whiten(self, columns: np.ndarray) -> np.ndarray:
+        """Apply any error term's filter first, if its weights are known."""
+        if self.lambda_ and self.weights is not None:
+            columns = columns - self.lambda_ * (self.weights @ columns)
+        return super().whiten(columns)
 
     def was_fitted_with(self, weights: sparse.csr_array) -> bool:
         """Tell whether nothing in the model speaks against these spatial weights."""
@@ -247,6 +290,16 @@ class FittedModel(Examined):
             return True
         tolerance = 1e-5 * self.lagged.std()
         return np.allclose(weights @ self.lagged, self.lags, rtol=1e-6, atol=tolerance)
+
+
+def links_of(model: Examined) -> sparse.csr_array | None:
+    """Return a model's own links, if it has kept any."""
+    return model.links if isinstance(model, SpatialModel) else None
+
+
+def groups_of(model: Examined) -> frozenset[str]:
+    """Return a model's ``groups``, if it can have any."""
+    return model.groups if isinstance(model, SpatialModel) else frozenset()
 
 
 def within_units(values: np.ndarray, n_periods: int) -> np.ndarray:

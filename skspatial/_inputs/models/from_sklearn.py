@@ -15,7 +15,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from skspatial._inputs.models.fitted import FittedModel
+from skspatial._inputs.models.fitted import FittedModel, LinearModel
 from skspatial._inputs.models.folds import FoldFitter, random_folds
 from skspatial._inputs.models.inner import fit_clone, input_names
 from skspatial._inputs.models.listed import Kind, kind_of
@@ -123,33 +123,33 @@ def from_estimator(
     since it may have learnt its own rows by heart. A frozen one is never refitted: its
     residuals are those of its predictions for these rows.
     """
-    fitted, features = fit_clone(estimator, X, y, table)
+    inner, features = fit_clone(estimator, X, y, table)
+    fitted = inner.estimator
     step = last_step(fitted)
     frozen = is_frozen(fitted)
     if is_ours(step) and not frozen:
-        return replace(step.__skspatial_model__(), estimator=fitted)
+        return replace(step.__skspatial_model__(), inner=inner)
 
     predicted = table.vector(np.asarray(fitted.predict(features)), "The prediction")
     residuals = y - predicted
     if is_ours(step):
         described = _own_description(step, y, residuals, table)
         if described is not None:
-            return replace(described, estimator=fitted)
+            return replace(described, inner=inner)
 
     name = type(step).__name__
     if frozen:
         name = f"frozen {name}"
-    plain = FittedModel(name, residuals, y, estimator=fitted)
+    plain = FittedModel(name, residuals, y, inner=inner)
     design = linear_design(fitted, features, predicted)
     if design is not None:
         least_squares = is_least_squares(residuals, y, design)
         listed = kind_of(step, "sklearn") is Kind.LEAST_SQUARES
         learners = _steps_that_saw_y(fitted)
-        return replace(
-            plain,
+        exact = listed and least_squares and not learners
+        return LinearModel(
+            **replace(plain, design=design, exact=exact).parts(),
             exogenous=design,
-            design=design,
-            exact=listed and least_squares and not learners,
             design_from_neighbors=any(map(_is_spatial, learners)),
             short_of_least_squares=not least_squares,
             feature_positions=_feature_positions(fitted, features, table, design),

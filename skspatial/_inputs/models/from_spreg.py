@@ -17,7 +17,12 @@ from skspatial._inputs.models.estimates import (
     lag_name,
     list_parameters,
 )
-from skspatial._inputs.models.fitted import FittedModel, within_units
+from skspatial._inputs.models.fitted import (
+    FittedModel,
+    PanelModel,
+    SpatialModel,
+    within_units,
+)
 from skspatial._inputs.models.listed import Kind, ancestry, kind_of
 from skspatial._numerics.projection import column_basis, is_least_squares, project_on
 
@@ -81,8 +86,8 @@ def _by_regime(
     return np.hstack(blocks)
 
 
-def _exogenous(model: Any) -> np.ndarray | None:
-    return _dense(model.x) if hasattr(model, "x") else None
+def _exogenous(model: Any) -> np.ndarray:
+    return _dense(model.x)
 
 
 def _instruments(model: Any) -> np.ndarray | None:
@@ -201,7 +206,7 @@ def _feature_positions(model: Any) -> dict[str, int] | None:
     return {name: positions[0] for name, positions in slopes.items()}
 
 
-def _from_panel(model: Any) -> FittedModel:
+def _from_panel(model: Any) -> PanelModel:
     """Describe a panel, whose rows run through the units in each period in turn.
 
     Some classes leave the unit effects in their residuals and some do not, so each
@@ -216,7 +221,7 @@ def _from_panel(model: Any) -> FittedModel:
     has_period_effects = np.ptp(period_means) <= 1e-9 * innovations.std()
     if has_period_effects:
         design = np.hstack([regressors, np.eye(n_periods).repeat(n_units, axis=0)])
-    return FittedModel(
+    return PanelModel(
         type(model).__name__,
         innovations,
         _flat_copy(model.y),
@@ -232,12 +237,13 @@ def _from_cross_section(model: Any, kind: Kind) -> FittedModel:
     y = _flat_copy(model.y)
     innovations = _innovations(model)
     exogenous = _by_regime(model, _exogenous)
+    assert exogenous is not None
     design = _by_regime(model, _design)
     lagged, lags = _variable_and_its_lag(model)
     exact = False
     if kind is Kind.LEAST_SQUARES and design is not None:
         exact = is_least_squares(innovations, y, design)
-    return FittedModel(
+    return SpatialModel(
         type(model).__name__,
         innovations,
         y,

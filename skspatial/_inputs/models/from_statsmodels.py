@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from skspatial._inputs.models.estimates import Estimates, Role, list_parameters
-from skspatial._inputs.models.fitted import CountModel, FittedModel
+from skspatial._inputs.models.fitted import CountModel, FittedModel, LinearModel
 from skspatial._inputs.models.from_glm import from_glm, is_held_back, law_of
 from skspatial._inputs.models.listed import Kind, ancestry, kind_of
 from skspatial._numerics.projection import column_basis, is_least_squares, project_on
@@ -163,7 +163,6 @@ def _describe(results: Any, used: np.ndarray) -> FittedModel:
         innovations,
         y[used],
         names=tuple(map(str, [model.endog_names, *(model.exog_names or [])])),
-        weighted=not np.array_equal(whitened, given),
     )
     if kind is Kind.PLAIN:
         return replace(plain, covariates=regressors)
@@ -172,11 +171,11 @@ def _describe(results: Any, used: np.ndarray) -> FittedModel:
 
     least_squares = is_least_squares(innovations, whitened_y, design)
     listed = kind is Kind.LEAST_SQUARES and not is_held_back(results)
-    return replace(
-        plain,
+    plain = replace(plain, design=design, exact=listed and least_squares)
+    return LinearModel(
+        **plain.parts(),
         exogenous=regressors,
-        design=design,
-        exact=listed and least_squares,
+        weighted=not np.array_equal(whitened, given),
         short_of_least_squares=not least_squares,
         std=_row_deviations(model, used),
     )
@@ -190,12 +189,11 @@ def _with_instruments(
     first_stage = project_on(regressors, column_basis(instruments))
     unexplained = np.linalg.norm(regressors - first_stage, axis=0)
     exogenous = unexplained <= 1e-8 * np.linalg.norm(regressors, axis=0)
-    return replace(
-        plain,
+    return LinearModel(
+        **replace(plain, design=first_stage).parts(),
         exogenous=regressors[:, exogenous],
         endogenous=regressors[:, ~exogenous],
         instruments=instruments,
-        design=first_stage,
     )
 
 
@@ -216,7 +214,7 @@ def from_statsmodels(results: Any) -> FittedModel | CountModel:
     counts = _counts(model)
     used = (counts > 0) & (_precisions(model) > 0)
     described = _describe(results, used)
-    if np.ptp(counts[used]) > 0:
+    if np.ptp(counts[used]) > 0 and isinstance(described, LinearModel):
         warn(
             f"This {described.name} has weights that count observations, and a test "
             "takes each row once, with its residual as it is. If the weights are "

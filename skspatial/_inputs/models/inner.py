@@ -2,12 +2,14 @@
 
 * One that is spatial, or holds one that is, gets the locations with the features.
 * Any other gets the features alone, with their names and their gaps.
-* Categories stay as they are for an estimator that handles them. For the others they
-  become indicators, since scikit-learn would take their codes for quantities.
+* Categories stay as they are for an estimator that handles them, or that has a step of
+  the user's own. Others get indicators, or they would take the codes for quantities.
 * At ``predict``, labels are respelled to match those of the fit.
 """
 
-from typing import Any
+import inspect
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,26 +24,15 @@ from sklearn.base import (
 from sklearn.compose import ColumnTransformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import (
-    FunctionTransformer,
-    OneHotEncoder,
-    OrdinalEncoder,
-    TargetEncoder,
-)
+from sklearn.preprocessing import FunctionTransformer
 
-from skspatial._inputs.models.listed import ancestry
-from skspatial._inputs.models.wrappers import is_ours, last_step, parts
+from skspatial._inputs.models.wrappers import last_step, parts
 from skspatial._inputs.rule import rule_columns
 from skspatial._inputs.tables.categories import indicator_names
 from skspatial._inputs.tables.frames import as_frame, holds_geometry
 from skspatial._inputs.tables.labels import as_index, find_labels, list_some
 from skspatial._inputs.tables.table import Table
 from skspatial._runtime.warning import warn
-
-_ENCODERS = ColumnTransformer, OneHotEncoder, OrdinalEncoder, TargetEncoder
-# A clone that was fitted to the columns as they were given has this attribute. It maps
-# each column to its distinct labels, or for numbers to an empty column of their dtype.
-_SEEN = "_skspatial_columns"
 
 
 def _spatial_parts(estimator: Any) -> list[Any]:
@@ -94,27 +85,22 @@ def inner_rule_columns(estimator: Any) -> dict[str, Any]:
     return columns
 
 
-def _handles_categories(part: Any) -> bool:
-    if isinstance(part, _ENCODERS) or hasattr(part, "categorical_features"):
+def _takes_categories(part: Any) -> bool:
+    """Tell a part with a setting for categories, or one that may pick its columns."""
+    if isinstance(part, ColumnTransformer | FunctionTransformer):
         return True
-    if ancestry(part, "lightgbm"):
+    if hasattr(part, "transform") and not part.fit.__module__.startswith("sklearn."):
         return True
-    settings = part.get_params(deep=False) if hasattr(part, "get_params") else {}
-    # XGBoost has the first of these, and CatBoost the second.
-    return bool(settings.get("enable_categorical")) or "cat_features" in settings
-
-
-def _is_users_code(part: Any) -> bool:
-    from_sklearn = type(part).__module__.startswith("sklearn.")
-    return isinstance(part, FunctionTransformer) or not from_sklearn
+    settings = [*vars(part), *inspect.signature(part.fit).parameters]
+    return any(re.search("categor|cat_features", name) for name in settings)
 
 
 def _needs_indicators(estimator: Any, table: Table) -> bool:
     if not table.categories or _spatial_parts(estimator):
         return False
-    if hasattr(estimator, _SEEN) or hasattr(estimator, "feature_names_in_"):
+    if hasattr(estimator, "feature_names_in_"):  # it is frozen
         return False
-    return not any(map(_handles_categories, parts(estimator)))
+    return not any(map(_takes_categories, parts(estimator)))
 
 
 def _warn_of_positions(estimator: Any, table: Table) -> None:
@@ -134,22 +120,16 @@ def _warn_of_positions(estimator: Any, table: Table) -> None:
 
 def _with_indicators(table: Table) -> np.ndarray:
     """Return the features as floats. A gap in a category is one in its indicators."""
-    if table.columns.notna().all(axis=None):
-        return table.features()
     blocks = []
-    for label, column in table.columns.items():
-        present = column.notna().to_numpy()
-        if not present.any():
-            levels = table.categories.get(label)
-            width = 1 if levels is None else len(levels) - 1
-            blocks.append(np.full((len(table), width), np.nan))
+    for label, column in table.with_gaps().items():
+        if label not in table.categories:
+            blocks.append(column.to_numpy())
             continue
-        complete = Table(column[present].to_frame(label), False, None, table.categories)
-        values = complete.features()
-        block = np.full((len(table), values.shape[1]), np.nan)
-        block[present] = values
-        blocks.append(block)
-    return np.hstack(blocks)
+        present = column.notna().to_numpy()
+        known = table.take(np.flatnonzero(present)).features([label])
+        blocks.append(np.full((len(table), known.shape[1]), np.nan))
+        blocks[-1][present] = known
+    return np.column_stack(blocks)
 
 
 def _as_given(estimator: Any, X: Any, table: Table) -> Any:
@@ -254,15 +234,20 @@ def respell_columns(given: pd.DataFrame, seen: dict[Any, pd.Series]) -> pd.DataF
     return given
 
 
-def arguments(estimator: Any, X: Any, table: Table) -> Any:
-    """Return the X that an inner estimator is given, to fit or to predict."""
-    if _needs_indicators(estimator, table):
-        return _with_indicators(table)
-    given = _as_given(estimator, X, table)
-    seen = getattr(estimator, _SEEN, None)
-    if not seen or not isinstance(given, pd.DataFrame):
+class Inner(NamedTuple):
+    """A fitted clone, and ``note_columns`` of its X, or None if it got indicators."""
+
+    estimator: Any
+    columns: dict[Any, pd.Series] | None
+
+    def arguments(self, X: Any, table: Table) -> Any:
+        """Return the X that it is given for new rows."""
+        if self.columns is None:
+            return _with_indicators(table)
+        given = _as_given(self.estimator, X, table)
+        if self.columns and isinstance(given, pd.DataFrame):
+            return respell_columns(given, self.columns)
         return given
-    return respell_columns(given, seen)
 
 
 def input_names(features: Any, table: Table) -> list[str]:
@@ -290,15 +275,6 @@ def _check_regressor(estimator: Any) -> None:
         )
 
 
-def _fit(
-    estimator: Any, features: Any, y: np.ndarray, fit_params: dict[str, Any]
-) -> Any:
-    """Return a fitted copy, which the caller may add attributes to."""
-    if isinstance(estimator, FrozenEstimator):  # its clone is itself
-        return FrozenEstimator(estimator.estimator).fit(features, y)
-    return clone(estimator).fit(features, y, **fit_params)
-
-
 def _explain_failure(error: Exception, estimator: Any, table: Table) -> None:
     """Raise an error that adds what in X may be at fault, if anything may."""
     name = type(estimator).__name__
@@ -320,15 +296,6 @@ def _explain_failure(error: Exception, estimator: Any, table: Table) -> None:
             raise type(problem)(f"{problem}\n{name} said: {error}") from error
 
 
-def _refuse_classifier(estimator: Any) -> None:
-    if isinstance(estimator, BaseEstimator) and is_classifier(estimator):
-        name = type(last_step(estimator)).__name__
-        raise ValueError(
-            f"{name} is a classifier, whose errors are not continuous. "
-            "Test it with CountScan or diagnose."
-        )
-
-
 def fit_clone(
     estimator: Any,
     X: Any,
@@ -337,30 +304,27 @@ def fit_clone(
     fit_params: dict[str, Any] | None = None,
     *,
     takes_classifiers: bool = False,
-) -> tuple[Any, Any]:
+) -> tuple[Inner, Any]:
     """Return a fitted clone of an inner estimator, and the X that it was given."""
-    fit_params = fit_params or {}
     _check_regressor(estimator)
-    if not takes_classifiers:
-        _refuse_classifier(estimator)
-    estimator = clone(estimator)  # forget any earlier fit, and its columns
+    has_classes = isinstance(estimator, BaseEstimator) and is_classifier(estimator)
+    if has_classes and not takes_classifiers:
+        raise ValueError(
+            f"{type(last_step(estimator)).__name__} is a classifier, whose errors are "
+            "not continuous. Test it with CountScan or diagnose."
+        )
+    estimator = clone(estimator)
+    columns = None
     if _needs_indicators(estimator, table):
         _warn_of_positions(estimator, table)
-        try:
-            features = _with_indicators(table)
-            return _fit(estimator, features, y, fit_params), features
-        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-            # Code of the user's own may want the columns by name, and is given them.
-            if not any(map(_is_users_code, parts(estimator))):
-                _explain_failure(error, estimator, table)
-                raise
-
-    features = _as_given(estimator, X, table)
+        features = _with_indicators(table)
+    else:
+        features = _as_given(estimator, X, table)
+        # Ours match labels by themselves.
+        columns = {} if hasattr(estimator, "coords") else note_columns(features)
     try:
-        fitted = _fit(estimator, features, y, fit_params)
+        estimator.fit(features, y, **fit_params or {})
     except (TypeError, ValueError) as error:
         _explain_failure(error, estimator, table)
         raise
-    if not (hasattr(fitted, "coords") and is_ours(fitted)):  # ours match labels anyway
-        setattr(fitted, _SEEN, note_columns(features))
-    return fitted, features
+    return Inner(estimator, columns), features

@@ -47,12 +47,6 @@ def _lengths_among(links: sparse.csr_array, points: np.ndarray) -> _LinkLengths:
     return _link_lengths(without_diagonal(links), points, points)
 
 
-def mean_link_length(links: sparse.csr_array, locations: Locations) -> float:
-    """Return how far the average row is from its neighbours."""
-    means = _lengths_among(links, locations.metric()).mean
-    return float(means.mean()) if len(means) else np.inf
-
-
 def _skips_sites(
     sites: KDTree, points: np.ndarray, shortest: np.ndarray, count: int
 ) -> np.ndarray:
@@ -100,7 +94,8 @@ def linked_far_away(
     lengths = _link_lengths(links, points, tree.data)
     odd = _skips_sites(tree, points[lengths.rows], lengths.shortest, _MANY_SITES)
     if odd.any():
-        odd &= lengths.shortest > 2 * mean_link_length(fitted, train)
+        usual = _lengths_among(fitted, train.metric()).mean.mean()
+        odd &= lengths.shortest > 2 * usual
     marks = np.zeros(len(points), dtype=bool)
     marks[lengths.rows[odd]] = True
     return marks

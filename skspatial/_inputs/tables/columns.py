@@ -8,8 +8,8 @@ import pandas as pd
 from pandas.api import types
 
 from skspatial._inputs.parameters import is_integer
+from skspatial._inputs.tables.encoded import encoded_geometry
 from skspatial._inputs.tables.labels import list_some
-from skspatial._inputs.tables.text import describe_text
 from skspatial.exceptions import NotEstimableError
 
 # One error explains this many bad columns, and only names the rest.
@@ -29,9 +29,21 @@ def _check_dtype(column: pd.Series, name: str) -> None:
     times = ("date", "datetime", "period", "timedelta", "time")
     if column.dtype.kind in "mM" or types.infer_dtype(column) in times:
         raise ValueError(f"{name} holds dates or durations. Convert it to a number.")
-    problem = describe_text(column)
+    problem = encoded_geometry(column)
     if problem is not None:
         raise ValueError(f"{name} {problem}")
+    if any(isinstance(value, str) for value in column):
+        # Even text that parses is refused: "1.400" may be 1400, and "01017" a label.
+        cause = f"such as {column.dropna().iloc[0]!r}"
+        try:
+            pd.to_numeric(column.astype(object))
+        except (TypeError, ValueError) as error:
+            cause = str(error)
+        raise ValueError(
+            f"{name} holds text, not numbers ({cause}). If it holds labels, convert it "
+            "with astype('category'). If numbers, use pd.to_numeric, or read the file "
+            "with thousands=, decimal= or na_values=."
+        )
 
 
 def _check_finite(values: np.ndarray, index: pd.Index, name: str) -> None:

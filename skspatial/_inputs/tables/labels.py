@@ -7,8 +7,6 @@ get a warning.
 
 import datetime
 import re
-import unicodedata
-from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -50,11 +48,6 @@ def spelling(label: Any) -> Any:
     return label
 
 
-def is_whole_number(label: Any) -> bool:
-    """Tell whether a label spells an integer."""
-    return isinstance(spelling(label), int)
-
-
 def _as_written(label: Any) -> Any:
     """Return ``spelling``, with a date or a period as a file would hold it."""
     if isinstance(label, datetime.date | pd.Period):
@@ -62,24 +55,10 @@ def _as_written(label: Any) -> Any:
     return spelling(label)
 
 
-def _look_alike_key(label: Any) -> Any:
-    """Return one value for a label and all its look-alikes."""
-    if isinstance(label, tuple):
-        return tuple(map(_look_alike_key, label))
-    if isinstance(label, str):
-        label = "".join(unicodedata.normalize("NFKC", label).casefold().split())
-    return spelling(label)
-
-
-def _find_by_key(
-    known: pd.Index, wanted: pd.Index, key: Callable[[Any], Any]
-) -> np.ndarray:
-    """Look labels up by a key, ignoring keys that several known labels share."""
-    positions: dict[Any, int] = {}
-    for position, known_key in enumerate(map(key, known)):
-        positions[known_key] = -1 if known_key in positions else position
-    codes, distinct = pd.factorize(wanted, use_na_sentinel=False)
-    return np.array([positions.get(key(label), -1) for label in distinct], int)[codes]
+def _folded(labels: Any) -> pd.Index:
+    """Return text that is the same for a label and all its look-alikes."""
+    texts = pd.Index([str(_as_written(label)) for label in labels], dtype=object)
+    return texts.str.normalize("NFKC").str.casefold().str.replace(" ", "")
 
 
 def find_labels(known: Any, wanted: Any, what: str) -> np.ndarray:
@@ -90,22 +69,21 @@ def find_labels(known: Any, wanted: Any, what: str) -> np.ndarray:
     known = as_index(known)
     wanted = as_index(wanted)
     found = known.get_indexer(wanted)
-    if known.dtype.kind in "iu" and wanted.dtype.kind in "iu":
-        return found
     missing = found < 0
-    if missing.any():
-        found[missing] = _find_by_key(known, wanted[missing], _as_written)
-        missing = found < 0
-    if missing.any():
-        found[missing] = _find_by_key(known, wanted[missing], _look_alike_key)
-        alike = missing & (found >= 0)
-        if alike.any():
-            warn(
-                f"In {what}, {list_some(wanted[alike].unique())} and "
-                f"{list_some(known[found[alike]].unique())} differ only by case, "
-                "spaces or Unicode form, and are taken to be the same. Write them "
-                "alike, for example with .str.strip()."
-            )
+    if not missing.any() or (known.dtype.kind in "iu" and wanted.dtype.kind in "iu"):
+        return found
+    positions = pd.Series(range(len(known)), _folded(known))
+    positions = positions[~positions.index.duplicated(keep=False)]
+    codes, others = pd.factorize(wanted[missing], use_na_sentinel=False)
+    nearest = positions.reindex(_folded(others), fill_value=-1).to_numpy()
+    found[missing] = nearest[codes]
+    pairs = zip(others[nearest >= 0], known[nearest[nearest >= 0]], strict=True)
+    alike = [pair for pair in pairs if _as_written(pair[0]) != _as_written(pair[1])]
+    if alike:
+        warn(
+            f"In {what}, {list_some(alike)} differ only by case, spaces or Unicode "
+            "form, and are taken to be the same. Write them alike."
+        )
     return found
 
 
@@ -130,7 +108,7 @@ def _sort_labels(labels: np.ndarray) -> list[Any]:
 
 
 def _warn_of_look_alikes(levels: list[Any], name: Any) -> None:
-    alike = as_index(map(_look_alike_key, levels)).duplicated(keep=False)
+    alike = _folded(levels).duplicated(keep=False)
     if alike.any():
         warn(
             f"Column {name!r} of X has labels that differ only by case, spaces "

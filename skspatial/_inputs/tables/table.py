@@ -13,8 +13,8 @@ from skspatial._inputs.rows.identity import align_rows
 from skspatial._inputs.tables.categories import encode, level_shares
 from skspatial._inputs.tables.columns import as_array, as_floats, convert_each
 from skspatial._inputs.tables.copies import find_copies
+from skspatial._inputs.tables.encoded import encoded_geometry
 from skspatial._inputs.tables.labels import list_some, spelling
-from skspatial._inputs.tables.text import encoded_geometry
 from skspatial._runtime.shared import Shared, built_or_shared
 from skspatial.exceptions import NotEstimableError
 
@@ -106,6 +106,22 @@ class Table:
             labels = list(self.columns)
         blocks = convert_each(labels, self._feature_block)
         return np.hstack([np.empty((len(self), 0)), *blocks])
+
+    def _with_gaps(self, label: Any) -> Any:
+        column = self.columns[label]
+        if label in self.categories:
+            return column.array
+        present = column.notna().to_numpy()
+        values = np.full(len(column), np.nan)
+        if present.any():
+            values[present] = as_floats(column[present], f"Column {label!r} of X")
+        return values
+
+    def with_gaps(self) -> pd.DataFrame:
+        """Return the categories as they are, and all else as floats with NaN gaps."""
+        labels = list(self.columns)
+        columns = zip(labels, convert_each(labels, self._with_gaps), strict=True)
+        return pd.DataFrame(dict(columns), index=self.index)
 
     def numbers(self) -> pd.DataFrame:
         """Return the complete numeric columns and the coordinates.

@@ -10,8 +10,8 @@ import pandas as pd
 from skspatial._inputs.dates.clocks import Times, on_one_scale
 from skspatial._inputs.dates.reading import is_numeric, read_dates
 from skspatial._inputs.dates.suspects import (
+    CONVERSION_HINT,
     check_measures_time,
-    conversion_hint,
     warn_of_stray_dates,
 )
 from skspatial._inputs.parameters import check_integer, check_number
@@ -97,8 +97,8 @@ def _read_max_age(rule: Neighbors, dates: pd.Series) -> float:
         if is_duration:
             raise ValueError(
                 f"max_age={rule.max_age!r} is for dates, but column {dates.name!r} of "
-                "X holds numbers. Give max_age as a number, or give dates."
-                + conversion_hint(dates)
+                "X holds numbers. Give max_age as a number, or give dates. "
+                + CONVERSION_HINT
             )
         return check_number("max_age, since before holds numbers,", rule.max_age, 0)
     age = pd.NaT

@@ -68,8 +68,8 @@ def _refuse_long_links(how: str) -> NoReturn:
     raise ValueError(
         f"If the rows of X are paired with those of w {how}, many neighbours in w lie "
         "about as far apart as other rows. X may have been sorted, filtered or "
-        "renumbered since w was built. Rebuild w, or give both the same ids, which "
-        "also serves for weights that do not follow distance."
+        "renumbered since w was built. Rebuild w, put X in its order and reset the "
+        "index, or give both the same ids, as weights that do not follow distance need."
     )
 
 
@@ -99,55 +99,36 @@ def _pair_by_position(
     return np.arange(len(table))
 
 
-def _pair_shuffled_without_locations(w: Any, by_label: np.ndarray) -> np.ndarray:
-    """Choose a reading of the ids 0..n-1 against a shuffled index, by the kind of w."""
-    # A Graph's ids are always a frame's labels, a matrix has none, and a W's may be.
-    if _is_graph(w) or isinstance(w, pd.DataFrame):
-        return by_label
-    if not _is_w(w):
-        return np.arange(len(by_label))
-    raise ValueError(
-        "The ids of w are 0..n-1 and the index of X is a shuffle of them, so the "
-        "rows could match by label or by position. Use X.sort_index() for labels "
-        "or X.reset_index(drop=True) for positions, or give the locations."
-    )
-
-
 def match_ids(
     w: Any, matrix: sparse.csr_array, ids: pd.Index, table: Table
 ) -> np.ndarray:
     """Return the row of fixed weights for each of X's, which may be some of them.
 
-    ``matrix`` and ``ids`` are ``read_weights(w)``. Row numbers on one side and a
-    shuffle of them on the other can be read by label or by position. The reading with
-    the shorter links is taken.
+    ``matrix`` and ``ids`` are ``read_weights(w)``. Row numbers count as labels, as
+    they must for a fold, unless the locations speak against that.
     """
-    by_label = rows_by_label(ids, table.labels, "w")
-    if by_label is None or (by_label < 0).any():
-        return _pair_by_position(matrix, ids, table, by_label)
+    order = rows_by_label(ids, table.labels, "w")
+    has_all_rows = len(table) == len(ids)
+    is_bare = sparse.issparse(w) or isinstance(w, np.ndarray | list)
+    if order is None or (order < 0).any() or (is_bare and has_all_rows):
+        return _pair_by_position(matrix, ids, table, order)
     x_is_numbered = not has_real_labels(table.labels)
     if has_real_labels(ids) and not x_is_numbered:
-        return by_label
+        return order
 
-    by_position = np.arange(len(table))
-    has_all_rows = len(table) == len(ids)
-    in_order = np.array_equal(by_label, by_position)
-    shuffled = has_all_rows and not in_order
     locations = table.locations
     if locations is None:
-        if shuffled and not x_is_numbered:
-            return _pair_shuffled_without_locations(w, by_label)
-        return by_label
-
-    order = by_label
-    links = matrix if has_all_rows and in_order else matrix[order][:, order]
-    if shuffled:
-        length_by_label = evidence.mean_link_length(links, locations)
-        if evidence.mean_link_length(matrix, locations) < length_by_label:
-            order = by_position
-            links = matrix
+        # A Graph's ids are always a frame's labels, but a W's may be positions.
+        if has_all_rows and not x_is_numbered and _is_w(w):
+            raise ValueError(
+                "The ids of w are 0..n-1 and the index of X is a shuffle of them, so "
+                "the rows could match by label or by position. Use X.sort_index() for "
+                "labels or X.reset_index(drop=True) for positions."
+            )
+        return order
     # A fold loses some of each row's neighbours, so less is asked of it.
     strict = has_all_rows or x_is_numbered
+    links = matrix[order][:, order]
     doubtful = evidence.links_ignore_locations(links, locations, strict=strict)
     if not doubtful and x_is_numbered and not has_all_rows:
         doubtful = evidence.rows_were_dropped(matrix, locations)

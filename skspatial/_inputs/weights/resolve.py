@@ -76,19 +76,6 @@ def to_libpysal(matrix: sparse.csr_array, *, standardize: bool) -> Any:
     return w
 
 
-def to_sparse_libpysal(matrix: sparse.csr_array) -> Any:
-    """Return the row-standardised links as a ``WSP``, for spreg's tests.
-
-    A ``W`` holds Python lists, which on a city take longer to make than the tests.
-    """
-    from libpysal.weights import WSP
-
-    weights = standardize_rows(matrix)
-    w = WSP(sparse.csr_matrix(weights))
-    w.s1 = (weights + weights.T).power(2).sum() / 2  # for the variance of Moran's I
-    return w
-
-
 def _warn_if_lag_measures_sums(totals: np.ndarray, y: np.ndarray) -> None:
     uneven = np.ptp(totals) > 1e-6 * totals.max()
     if uneven and abs(y.mean()) > y.std():

@@ -5,7 +5,6 @@ spatial dependence. Flats in one building and resales share locations too. A pan
 told from them by one rule: its rows mostly fill a grid of sites by periods.
 """
 
-import re
 from typing import Any
 
 import numpy as np
@@ -27,19 +26,18 @@ _MOST_SITES = 0.65
 _FEWEST_UNITS = 20
 # Ties are warned of when they give the average row more links than this.
 _MOST_TIES = 4 * MOST_PER_SITE
-_PERIOD_WORDS = "year|yr|period|date|time|month|quarter|week|day|wave|decade|t"
-_PERIOD_NAME = re.compile(rf"(?<![a-z])({_PERIOD_WORDS})(?![a-z])")
+_LEAST_FILL = 0.6
 
 
-def _may_hold_periods(column: pd.Series) -> bool:
-    """Tell a column of times from one such as the floor, by its name or its values."""
-    if _PERIOD_NAME.search(str(column.name).lower()):
+def _may_hold_periods(column: pd.Series, n_sites: int) -> bool:
+    """Tell dates, years and waves from floors, which ever fewer sites have."""
+    values = pd.Series(column.unique(), dtype=object).infer_objects()
+    if isinstance(values.dtype, pd.PeriodDtype) or values.dtype.kind == "M":
         return True
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.cat.categories.to_series()
-    if isinstance(column.dtype, pd.PeriodDtype) or column.dtype.kind == "M":
+    if values.dtype.kind in "iuf" and values.between(1900, 2100).all():
         return True
-    return column.dtype.kind in "iuf" and bool(column.between(1900, 2100).all())
+    has_units_enough = n_sites >= _FEWEST_UNITS
+    return has_units_enough and column.value_counts().min() >= _LEAST_FILL * n_sites
 
 
 def _find_period(table: Table, sites: np.ndarray) -> pd.Series | None:
@@ -49,9 +47,10 @@ def _find_period(table: Table, sites: np.ndarray) -> pd.Series | None:
     if table.index.nlevels > 1 or not table.index.is_unique:
         candidates += [level for _, level in table.index.to_frame().items()]
     found = []
-    for column in filter(_may_hold_periods, candidates):
+    for column in candidates:
         periods, distinct = pd.factorize(column, use_na_sentinel=False)
-        if len(pd.unique(sites * len(distinct) + periods)) >= 0.98 * len(sites):
+        n_visits = len(pd.unique(sites * len(distinct) + periods))
+        if n_visits >= 0.98 * len(sites) and _may_hold_periods(column, sites.max() + 1):
             found.append(column)
     return min(found, key=lambda column: column.nunique(), default=None)
 
@@ -63,7 +62,7 @@ def _fills_a_grid(table: Table, sites: np.ndarray, period: pd.Series | None) -> 
     then be fuller, and more evenly filled than by chance. Copies are no periods.
     """
     counts = np.bincount(sites)
-    if period is not None and counts.mean() >= 0.6 * period.nunique():
+    if period is not None and counts.mean() >= _LEAST_FILL * period.nunique():
         return True
     if len(counts) < _FEWEST_UNITS and not is_polygon(table.located("A rule")).all():
         return False

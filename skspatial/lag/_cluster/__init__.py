@@ -5,7 +5,7 @@ each column or scan into a grouping, ``durbin`` lags features, ``curves`` bends 
 and ``design`` turns all three into columns. ``stages`` adds the groupings one at a time
 and has ``_core`` fit the model, since each scan examines the fit before it. ``tables``
 gives the parameters of the last stage, ``joint`` its tests, ``effects`` its impacts and
-curves, and ``report`` the pictures and summary. ``drafts`` fits it for a search.
+curves, and ``report`` the pictures and summary. ``rivals`` allows for a search.
 
 grouping
     One way to sort the rows into groups, from a column or from a scan.

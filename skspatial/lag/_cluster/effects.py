@@ -1,14 +1,12 @@
 """What the features of a fitted ``ClusterRegression`` do to y."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import sparse, stats
 
 from skspatial.lag._cluster.curves import bend_values
 from skspatial.lag._cluster.design import of_kind, slope_parts
-from skspatial.lag._cluster.stages import DEPENDENCES
+from skspatial.lag._cluster.result import ClusterResult
 from skspatial.lag._core import (
     KINDS,
     Impacts,
@@ -16,33 +14,28 @@ from skspatial.lag._core import (
     standard_errors,
 )
 
-if TYPE_CHECKING:
-    from skspatial.lag._cluster.estimator import ClusterRegression
-
-
 BAND_LEVEL = 0.95
 
 
-def impacts(model: "ClusterRegression", *, std_errors: bool) -> Impacts:
+def impacts(
+    result: ClusterResult, weights: sparse.csr_array | None, *, std_errors: bool
+) -> Impacts:
     """Return the features' impacts, with or without standard errors."""
-    rho = None
-    rho_positions = []
-    if DEPENDENCES[model.dependence].has_lag:
-        rho = model.rho_
-        rho_positions = [model._exogenous.shape[1]]  # rho follows the design's columns
-    regressors = model._regressors()
-    n_lags = 1 if model._lagged else 0
+    # rho follows the design's columns.
+    rho_positions = [] if result.rho is None else [result.exogenous.shape[1]]
+    regressors = result.regressors
+    n_lags = 1 if result.regressors.lags else 0
     return Impacts(
         slopes=[
-            (name, slope_parts(regressors, model._added, feature))
+            (name, slope_parts(regressors, result.added, feature))
             for feature, name in enumerate(regressors.names)
         ],
         multipliers=constant_rho_multipliers(
-            len(model.residuals_), model._weights(), rho, n_lags
+            len(result.exogenous), weights, result.rho, n_lags
         ),
         total="sent",
-        estimates=model.params_["estimate"].to_numpy(),
-        covariance=model.covariance_ if std_errors else None,
+        estimates=result.params["estimate"].to_numpy(),
+        covariance=result.covariance if std_errors else None,
         rho_positions=rho_positions,
     )
 
@@ -66,7 +59,7 @@ def with_pvalues(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def curve_with_band(
-    model: "ClusterRegression", feature: int, values: np.ndarray
+    result: ClusterResult, feature: int, values: np.ndarray
 ) -> pd.DataFrame:
     """Return what a feature adds to y at some values, against the average row.
 
@@ -75,21 +68,21 @@ def curve_with_band(
     """
     positions = [1 + feature]
     columns = values[:, None]
-    if feature in model._curves:
-        bends = of_kind(model._added, "bend")
+    if feature in result.regressors.curves:
+        bends = of_kind(result.added, "bend")
         bends = bends[bends["feature"] == feature]
         positions += list(bends["position"])
-        all_bends = bend_values(model._curves[feature], values)
+        all_bends = bend_values(result.regressors.curves[feature], values)
         columns = np.hstack([columns, all_bends[:, bends["bend"].to_numpy()]])
-    columns = columns - model._exogenous[:, positions].mean(axis=0)
+    columns = columns - result.exogenous[:, positions].mean(axis=0)
 
-    effect = columns @ model.params_["estimate"].to_numpy()[positions]
+    effect = columns @ result.params["estimate"].to_numpy()[positions]
     std_errors = standard_errors(
-        columns, model.covariance_[np.ix_(positions, positions)]
+        columns, result.covariance[np.ix_(positions, positions)]
     )
-    n_modelled = model._modelled().sum()
-    residual_df = n_modelled - len(model.params_)
-    if not model.reml:  # the ML variance ignores what the design uses up
+    n_modelled = result.n_modelled
+    residual_df = n_modelled - len(result.params)
+    if not result.reml:  # the ML variance ignores what the design uses up
         std_errors *= np.sqrt(n_modelled / residual_df)
     margin = stats.t.ppf((1 + BAND_LEVEL) / 2, residual_df) * std_errors
     band = {"effect": effect, "lower": effect - margin, "upper": effect + margin}

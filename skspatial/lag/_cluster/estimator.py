@@ -1,8 +1,6 @@
 """The estimator: its parameters, its fitted attributes and its predictions."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import geopandas as gpd
@@ -30,17 +28,18 @@ from skspatial._inputs import (
 )
 from skspatial._report.summary import Summary
 from skspatial._runtime.warning import warn
-from skspatial.lag._cluster import choices, durbin, effects, groups, report, stored
+from skspatial.lag._cluster import choices, durbin, effects, groups, report
 from skspatial.lag._cluster.curves import within_range
 from skspatial.lag._cluster.design import Regressors, build_design, of_kind
 from skspatial.lag._cluster.joint import JointTests
+from skspatial.lag._cluster.result import ClusterResult
 from skspatial.lag._cluster.stages import DEPENDENCES, Stage, Stages, describe_fit
 from skspatial.lag._cluster.tables import (
-    bare_estimates,
     estimate_parameters,
     list_estimates,
 )
 from skspatial.lag._core import (
+    ROBUST_NOTE,
     Method,
     check_modelled,
     explain_status,
@@ -52,6 +51,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     """A lag or error model with groups in its mean and in its variance.
 
@@ -168,38 +168,20 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
 
     __metadata_request__fit: ClassVar = {"geometry": True, "precision": True}
 
-    def __init__(
-        self,
-        *,
-        dependence: str | None = None,
-        w: Any = 5,
-        mean_groups: Any = None,
-        variance_groups: Any = None,
-        regimes: Any = False,
-        durbin: Any = False,
-        curves: Any = False,
-        reml: bool = True,
-        cov_type: str = "robust",
-        row_standardize: bool = True,
-        max_iter: int = 100,
-        coords: Any = None,
-        crs: Any = None,
-        verbose: bool = False,
-    ) -> None:
-        self.dependence = dependence
-        self.w = w
-        self.mean_groups = mean_groups
-        self.variance_groups = variance_groups
-        self.regimes = regimes
-        self.durbin = durbin
-        self.curves = curves
-        self.reml = reml
-        self.cov_type = cov_type
-        self.row_standardize = row_standardize
-        self.max_iter = max_iter
-        self.coords = coords
-        self.crs = crs
-        self.verbose = verbose
+    dependence: str | None = None
+    w: Any = 5
+    mean_groups: Any = None
+    variance_groups: Any = None
+    regimes: Any = False
+    durbin: Any = False
+    curves: Any = False
+    reml: bool = True
+    cov_type: str = "robust"
+    row_standardize: bool = True
+    max_iter: int = 100
+    coords: Any = None
+    crs: Any = None
+    verbose: bool = False
 
     def _listed_mean_groups(self) -> list[Any]:
         listed = self.mean_groups
@@ -323,16 +305,6 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         precision : array-like of shape (n_samples,), optional
             Positive weights, proportional to the inverse variance of each innovation.
         """
-        add_errors = self._fit_likelihood(X, y, geometry, precision)
-        add_errors(quick=False)
-        if not self.converged_:
-            warn(explain_status(self._status), ConvergenceWarning)
-        return self
-
-    def _fit_likelihood(
-        self, X: Any, y: Any, geometry: Any, precision: Any
-    ) -> Callable[..., None]:
-        """Find the estimates, and return what adds their standard errors and tests."""
         check_option("dependence", self.dependence, list(DEPENDENCES))
         if is_integer(self.regimes) and self.regimes in (0, 1):  # surely meant as flags
             choices.refuse_count(self.regimes, "regimes")
@@ -357,9 +329,21 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         last = stages.fit_variances(pooled, codes)
 
         self._keep_groups(stages.regressors, variances, last)
+        estimates = estimate_parameters(
+            last,
+            stages.regressors,
+            stages.dependence,
+            stages.method,
+            variances_were_scanned=groups.is_scan(self.variance_groups),
+        )
+        self.params_, self.covariance_ = estimates
+        tests = JointTests(last, estimates, stages.method)
+        self.tests_ = tests.table(stages.regressors, variances, pooled)
         self._keep_estimates(stages, last)
         self._rows = replace(table, columns=table.columns[self._needed]).remember()
-        return partial(self._keep_errors, stages, variances, last, pooled)
+        if not self.converged_:
+            warn(explain_status(self._status), ConvergenceWarning)
+        return self
 
     def _keep_groups(
         self, regressors: Regressors, variances: groups.RowGrouping | None, last: Stage
@@ -379,31 +363,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self.variances_ = pd.Series(last.fit.variances, names, name="variance")
         self.variance_labels_ = names.to_numpy(dtype=object)[last.data.variance_groups]
 
-    def _keep_errors(
-        self,
-        stages: Stages,
-        variances: groups.RowGrouping | None,
-        last: Stage,
-        pooled: Stage,
-        *,
-        quick: bool,
-    ) -> None:
-        method = replace(stages.method, robust=False) if quick else stages.method
-        estimates = estimate_parameters(
-            last,
-            stages.regressors,
-            stages.dependence,
-            method,
-            variances_were_scanned=groups.is_scan(self.variance_groups),
-            quick=quick,
-        )
-        self.params_, self.covariance_ = estimates
-        tests = JointTests(last, estimates, method)
-        self.tests_ = tests.table(stages.regressors, variances, pooled)
-
     def _keep_estimates(self, stages: Stages, last: Stage) -> None:
         fit = last.fit
-        self.params_ = bare_estimates(last, stages.regressors, stages.dependence)
         values = self.params_["estimate"].to_numpy(copy=True)
         self.intercept_ = float(values[0])
         self.coef_ = values[1 : 1 + len(stages.regressors.names)]
@@ -424,24 +385,6 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self._added = last.added
         self._disturbances = fit.disturbances
         self._std = fit.std
-
-    @classmethod
-    def _from_format_2(cls, state: dict[str, Any]) -> None:
-        stored.from_format_2(state)
-
-    @classmethod
-    def _from_format_3(cls, state: dict[str, Any]) -> None:
-        state.update(reml=False, _was_searched=False)
-
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        from skspatial.lag._cluster.rivals import AS_GIVEN
-
-        state["cov_type"] = "classical"
-        state["_search_note"] = AS_GIVEN if state.pop("_was_searched", False) else ""
-        state["_searched_impacts"] = None
-        if "params_" in state:
-            state["_island_lag"] = 0.0
 
     def _modelled(self) -> np.ndarray:
         if self._links is None:
@@ -464,12 +407,15 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             modelled=self._modelled(),
             island_lag=self._island_lag,
         )
-        grouped = {"mean": bool(self._groupings), "variance": len(self.variances_) > 1}
+        grouped = {
+            "mean": bool(self._groupings),
+            "variance": len(self.variances_) > 1,
+            "scanned": any(scan.n_clusters_ for scan in self.scans_),
+        }
         return replace(
             model,
             links=self._links,
             groups=frozenset(subject for subject in grouped if grouped[subject]),
-            chosen_by_scan=any(scan.n_clusters_ for scan in self.scans_),
             feature_positions=self._numeric_positions(self._features),
         )
 
@@ -523,16 +469,27 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         coefficients = self.params_["estimate"].to_numpy()[: design.shape[1]]
         return design @ coefficients + dependent_part
 
-    def _regressors(self) -> Regressors:
-        """Return what the training rows' design was made from."""
+    def _result(self) -> ClusterResult:
+        check_is_fitted(self, "params_")
         lags = of_kind(self._added, "lag").itertuples()
-        return Regressors(
+        regressors = Regressors(
             features=self._training_features(),
             names=self._names(self._features),
             groupings=self._groupings,
             codes=self._codes,
             lags={lag.feature: self._exogenous[:, lag.position] for lag in lags},
             curves=self._curves,
+        )
+        return ClusterResult(
+            regressors=regressors,
+            added=self._added,
+            exogenous=self._exogenous,
+            params=self.params_,
+            covariance=self.covariance_,
+            tests=self.tests_,
+            rho=self.rho_ if DEPENDENCES[self.dependence].has_lag else None,
+            n_modelled=self._modelled().sum(),
+            reml=self.reml,
         )
 
     def impacts(
@@ -554,8 +511,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             Whether to append ``direct_std_error``, ``indirect_std_error`` and
             ``total_std_error``, by the delta method, and then the three p-values.
         """
-        check_is_fitted(self, "params_")
-        found = effects.impacts(self, std_errors=check_flag("std_errors", std_errors))
+        std_errors = check_flag("std_errors", std_errors)
+        found = effects.impacts(self._result(), self._weights(), std_errors=std_errors)
         table = found.by_group(self.mean_labels_) if by_group else found.averages()
         if not std_errors:
             return table
@@ -571,7 +528,14 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         the row's innovation) and ``residual``.
         """
         check_is_fitted(self, "params_")
-        return report.row_frame(self, "to_geodataframe")
+        columns = {
+            "mean_group": self.mean_labels_,
+            "variance_group": self.variance_labels_,
+            "group_effect": report.group_effects(self._result()),
+            "std": self._std,
+            "residual": self.residuals_,
+        }
+        return self._training_rows().to_geodataframe(columns, "A map")
 
     def plot(
         self, ax: "Axes | None" = None, *, kind: str | None = None, feature: Any = None
@@ -590,13 +554,31 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         """
         check_is_fitted(self, "params_")
         if feature is None:
-            return report.plot(self, kind, ax)
+            return report.plot(self.to_geodataframe(), kind, ax)
         if kind is not None:
             raise ValueError("kind draws a map and feature a curve. Give one of them.")
         position = choices.choose_to_draw(self._layout, self._features, feature)
-        return report.plot_feature(self, position, ax)
+        return report.plot_feature(self._result(), position, ax)
 
     def summary(self) -> Summary:
         """Report the estimates, curves, variances, tests and impacts."""
-        check_is_fitted(self, "params_")
-        return report.summarize(self)
+        result = self._result()
+        facts = {
+            "Rows": len(self.residuals_),
+            "Dependence": self.dependence or "none",
+            "Method": "REML" if self.reml else "maximum likelihood",
+            "Innovation RMSE": float(np.sqrt(np.mean(self.residuals_**2))),
+            "Log-likelihood": self.loglik_,
+            "AIC": self.aic_,
+            "Converged": self.converged_,
+        }
+        sizes = pd.Series(self.variance_labels_).value_counts()[self.variances_.index]
+        variances = pd.DataFrame({"rows": sizes, "variance": self.variances_})
+        notes = []
+        if not self.converged_:
+            notes.append(explain_status(self._status))
+        if self.cov_type == "robust":
+            notes.append(ROBUST_NOTE)
+        if self._search_note:
+            notes.append(self._search_note)
+        return report.summarize(result, facts, variances, self.impacts(), notes)

@@ -1,6 +1,6 @@
 """The frame, pictures and summary of a fitted ``ClusterRegression``."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -13,20 +13,18 @@ from skspatial.lag._cluster.effects import (
     BAND_LEVEL,
     curve_with_band,
 )
-from skspatial.lag._cluster.stages import DEPENDENCES
+from skspatial.lag._cluster.result import ClusterResult
 from skspatial.lag._cluster.tables import LAGS_TEST, bend_test_name
-from skspatial.lag._core import KINDS, ROBUST_NOTE, explain_status
+from skspatial.lag._core import KINDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from skspatial.lag._cluster.estimator import ClusterRegression
 
 _POINTS_ON_CURVE = 200
 
 
 class _Map(NamedTuple):
-    """A kind of map: its column of ``row_frame``, its words and its neutral value."""
+    """A kind of map: its column, its words and its neutral value."""
 
     column: str
     title: str
@@ -48,19 +46,12 @@ _MAPS = {
 }
 
 
-def row_frame(model: "ClusterRegression", purpose: str) -> gpd.GeoDataFrame:
-    """Return each training row's groups, their effects, and its residual."""
-    positions = of_kind(model._added, "group")["position"].to_numpy()
-    coefficients = model.params_["estimate"].to_numpy()[positions]
-    effect = model._exogenous[:, positions] @ coefficients
-    columns = {
-        "mean_group": model.mean_labels_,
-        "variance_group": model.variance_labels_,
-        "group_effect": effect - effect.mean(),
-        "std": model._std,
-        "residual": model.residuals_,
-    }
-    return model._training_rows().to_geodataframe(columns, purpose)
+def group_effects(result: ClusterResult) -> np.ndarray:
+    """Return what the mean groups add to each row's y, against the average row."""
+    positions = of_kind(result.added, "group")["position"].to_numpy()
+    coefficients = result.params["estimate"].to_numpy()[positions]
+    effect = result.exogenous[:, positions] @ coefficients
+    return effect - effect.mean()
 
 
 def _varies(values: pd.Series) -> bool:
@@ -68,11 +59,10 @@ def _varies(values: pd.Series) -> bool:
     return bool(values.max() - values.min() > 1e-12 * values.abs().max())
 
 
-def plot(model: "ClusterRegression", kind: str | None, ax: "Axes | None") -> "Axes":
+def plot(frame: gpd.GeoDataFrame, kind: str | None, ax: "Axes | None") -> "Axes":
     """Draw a kind of map, or else the first kind whose values vary."""
     from skspatial.plot import map_values
 
-    frame = row_frame(model, "A map")
     if kind is None:
         varying = (name for name in _MAPS if _varies(frame[_MAPS[name].column]))
         kind = next(varying, "residuals")
@@ -88,26 +78,26 @@ def plot(model: "ClusterRegression", kind: str | None, ax: "Axes | None") -> "Ax
     )
 
 
-def plot_feature(model: "ClusterRegression", feature: int, ax: "Axes | None") -> "Axes":
+def plot_feature(result: ClusterResult, feature: int, ax: "Axes | None") -> "Axes":
     """Draw a feature's curve, or its straight line, over the training range."""
     from skspatial.plot import plot_curve
 
-    name = model._names(model._features)[feature]
-    values = model._training_features()[:, feature]
+    name = result.regressors.names[feature]
+    values = result.regressors.features[:, feature]
     grid = np.linspace(values.min(), values.max(), _POINTS_ON_CURVE)
-    if feature in model._curves:
+    if feature in result.regressors.curves:
         # A skewed feature bends within a small part of its range.
-        knots = model._curves[feature]["knots"]
+        knots = result.regressors.curves[feature]["knots"]
         quantiles = np.quantile(values, np.linspace(0, 1, _POINTS_ON_CURVE))
         grid = np.unique([*grid, *quantiles, *knots.clip(grid[0], grid[-1])])
 
     title = f"What a row's own {name} adds to y"
-    if DEPENDENCES[model.dependence].has_lag:
+    if result.rho is not None:
         title += ", before spillovers"
-    if (of_kind(model._added, "group")["feature"] == feature).any():
-        title += f", in the group {model._groupings[0]['names'][0]}"
+    if (of_kind(result.added, "group")["feature"] == feature).any():
+        title += f", in the group {result.regressors.groupings[0]['names'][0]}"
     return plot_curve(
-        curve_with_band(model, feature, grid),
+        curve_with_band(result, feature, grid),
         values,
         name=name,
         title=title,
@@ -116,14 +106,14 @@ def plot_feature(model: "ClusterRegression", feature: int, ax: "Axes | None") ->
     )
 
 
-def _table_of_curves(model: "ClusterRegression") -> pd.DataFrame:
+def _table_of_curves(result: ClusterResult) -> pd.DataFrame:
     """Give each curve a line: its trend, and the test that it is straight."""
     rows = {}
-    for feature in of_kind(model._added, "bend")["feature"].unique():
-        name = model._names(model._features)[feature]
-        trend = model.params_.iloc[1 + feature]
-        test = model.tests_.loc[bend_test_name(name)]
-        is_smooth = model._curves[feature]["degree"] > 1
+    for feature in of_kind(result.added, "bend")["feature"].unique():
+        name = result.regressors.names[feature]
+        trend = result.params.iloc[1 + feature]
+        test = result.tests.loc[bend_test_name(name)]
+        is_smooth = result.regressors.curves[feature]["degree"] > 1
         rows[name] = {
             "shape": "smooth" if is_smooth else "broken line",
             "trend": trend["estimate"],
@@ -135,18 +125,17 @@ def _table_of_curves(model: "ClusterRegression") -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index")
 
 
-def _params_without_curves(model: "ClusterRegression") -> pd.DataFrame:
-    bends = of_kind(model._added, "bend")
-    is_shown = np.ones(len(model.params_), dtype=bool)
+def _params_without_curves(result: ClusterResult) -> pd.DataFrame:
+    bends = of_kind(result.added, "bend")
+    is_shown = np.ones(len(result.params), dtype=bool)
     is_shown[bends["position"].to_numpy()] = False
     is_shown[1 + bends["feature"].to_numpy()] = False
-    return model.params_[is_shown]
+    return result.params[is_shown]
 
 
-def _tested_impacts(model: "ClusterRegression") -> pd.DataFrame:
+def _tested_impacts(result: ClusterResult, table: pd.DataFrame) -> pd.DataFrame:
     """List the impacts with their tests, a line each. Nine columns would not fit."""
-    table = model.impacts()
-    spills_over = DEPENDENCES[model.dependence].has_lag or model._lagged
+    spills_over = result.rho is not None or result.regressors.lags
     blocks = {}
     for kind in KINDS if spills_over else ["direct"]:
         block = table[[kind, f"{kind}_std_error", f"{kind}_pvalue"]]
@@ -154,41 +143,29 @@ def _tested_impacts(model: "ClusterRegression") -> pd.DataFrame:
     return pd.concat(blocks)
 
 
-def summarize(model: "ClusterRegression") -> Summary:
-    """Report the estimates, the variances, the tests and any impacts."""
-    converged = model._status == "converged"
-    facts = {
-        "Rows": len(model.residuals_),
-        "Dependence": model.dependence or "none",
-        "Method": "REML" if model.reml else "maximum likelihood",
-        "Innovation RMSE": float(np.sqrt(np.mean(model.residuals_**2))),
-        "Log-likelihood": model.loglik_,
-        "AIC": model.aic_,
-        "Converged": converged,
-    }
-    sizes = pd.Series(model.variance_labels_).value_counts()[model.variances_.index]
-    curves = _table_of_curves(model)
-    tables = {"Parameters": _params_without_curves(model)}
+def summarize(
+    result: ClusterResult,
+    facts: dict[str, Any],
+    variances: pd.DataFrame,
+    impacts: pd.DataFrame,
+    notes: list[str],
+) -> Summary:
+    """Lay out the estimates, the variances, the tests and any impacts."""
+    curves = _table_of_curves(result)
+    tables = {"Parameters": _params_without_curves(result)}
     if len(curves):
         tables["Curves"] = curves
-    tables["Variances"] = pd.DataFrame({"rows": sizes, "variance": model.variances_})
-    tests = model.tests_.drop([bend_test_name(name) for name in curves.index])
+    tables["Variances"] = variances
+    tests = result.tests.drop([bend_test_name(name) for name in curves.index])
     if len(tests):
         tables["Tests" if LAGS_TEST in tests.index else "Tests of the groups"] = tests
-    if model._curves or len(of_kind(model._added, "lag")):
-        tables["Average impacts"] = _tested_impacts(model)
-    elif DEPENDENCES[model.dependence].has_lag and model._names(model._features):
-        tables["Average impacts"] = model.impacts().iloc[:, : 2 * len(KINDS)]
+    if result.regressors.curves or len(of_kind(result.added, "lag")):
+        tables["Average impacts"] = _tested_impacts(result, impacts)
+    elif result.rho is not None and result.regressors.names:
+        tables["Average impacts"] = impacts.iloc[:, : 2 * len(KINDS)]
 
-    notes = []
-    if not converged:
-        notes.append(explain_status(model._status))
-    if model.cov_type == "robust":
-        notes.append(ROBUST_NOTE)
-    if model._search_note:
-        notes.append(model._search_note)
-    groupings = model._groupings
-    with_dummies = of_kind(model._added, "group")["grouping"]
+    groupings = result.regressors.groupings
+    with_dummies = of_kind(result.added, "group")["grouping"]
     if any(groupings[which]["scan"] is not None for which in with_dummies):
         notes.append(
             "A cluster's dummy was chosen for being extreme, so it has no z, its "

@@ -1,7 +1,6 @@
 """Fit the model in stages: each scan examines the fit before it."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +13,13 @@ from skspatial.exceptions import NotEstimableError
 from skspatial.lag._cluster import groups
 from skspatial.lag._cluster.design import Regressors, build_design, choose_added
 from skspatial.lag._core import (
+    ConstantDependence,
     Filter,
     Fit,
     Method,
     SpatialRegression,
     maximize,
     scaled_design,
-    without_bias,
 )
 
 # A scan can always find a few rows with tiny errors, which would then rule the fit.
@@ -80,38 +79,32 @@ def describe_fit(
     weights: sparse.csr_array | None,
     modelled: np.ndarray,
     island_lag: float,
-) -> FittedModel:
+) -> ConstantDependence:
     """Describe a fit to the tests, with its residuals brought to one variance."""
-    design = exogenous
-    if weights is not None and dependence.has_error:
-        design = exogenous - lambda_ * (weights @ exogenous)
     has_one_variance = bool(np.ptp(std) <= 1e-12 * std.max())
     relative_std = None
     if not has_one_variance:
         relative_std = std / np.sqrt(np.mean(std**2))
         residuals = residuals / relative_std
-        design = design / relative_std[:, None]
     is_least_squares = bool(modelled.all()) and not dependence.term_names()
-    model = FittedModel(
+    model = ConstantDependence(
         "ClusterRegression",
         residuals,
         y,
         exogenous=exogenous,
-        design=design,
+        weights=weights,
         exact=has_one_variance and is_least_squares,
         terms=dependence.term_names(),
         weighted=not has_one_variance,
-        map_order=True,
         std=relative_std,
         rho=rho if dependence.has_lag else None,
         lambda_=lambda_ if dependence.has_error else None,
-        without_bias=without_bias,
     )
+    model = replace(model, design=model.whiten(exogenous))
     if weights is None:
         return model
     lagged = y - island_lag
-    lags = weights @ lagged
-    return replace(model, weights=weights, modelled=modelled, lagged=lagged, lags=lags)
+    return replace(model, modelled=modelled, lagged=lagged, lags=weights @ lagged)
 
 
 @dataclass
@@ -202,8 +195,7 @@ class Stages:
             island_lag=self.island_lag,
         )
         precision = None if rescaled else self.precision
-        unbiased = partial(without_bias, precision=precision, shared=self.table.shared)
-        return replace(model, without_bias=unbiased)
+        return replace(model, precision=precision, shared=self.table.shared)
 
     def _from_column(
         self, label: Any, least: int, purpose: str

@@ -14,7 +14,6 @@ from skspatial.lag._core import (
     Method,
     SpatialRegression,
     covariance,
-    observed_information,
     orthonormal,
     parameter_names,
     parameter_table,
@@ -61,19 +60,6 @@ def _lend_scans_pvalues(
             params.loc[dummy.name, "pvalue"] = scan.clusters_["pvalue"][cluster]
 
 
-def bare_estimates(
-    stage: Stage, regressors: Regressors, dependence: Dependence
-) -> pd.DataFrame:
-    """Return the intercept, the slopes, the added columns, rho and lambda alone."""
-    spatial_names = dependence.parameter_names()
-    spatial = {"rho": stage.fit.rho.mean(), "lambda": stage.fit.lambda_}
-    values = np.append(
-        stage.to_user_units @ stage.fit.beta, [spatial[name] for name in spatial_names]
-    )
-    names = parameter_names(regressors.names, [*stage.added["name"], *spatial_names])
-    return pd.DataFrame({"estimate": values}, names)
-
-
 def estimate_parameters(
     stage: Stage,
     regressors: Regressors,
@@ -81,19 +67,23 @@ def estimate_parameters(
     method: Method,
     *,
     variances_were_scanned: bool,
-    quick: bool,
 ) -> Estimated:
-    """Return a stage's estimates. ``quick`` errors go by the observed information."""
+    """Return the intercept, the slopes, the added columns, rho and lambda."""
     data, fit = stage.data, stage.fit
-    values = bare_estimates(stage, regressors, dependence)["estimate"]
+    spatial_names = dependence.parameter_names()
+    spatial = {"rho": fit.rho.mean(), "lambda": fit.lambda_}
+    values = np.append(
+        stage.to_user_units @ fit.beta, [spatial[name] for name in spatial_names]
+    )
+    names = parameter_names(regressors.names, [*stage.added["name"], *spatial_names])
     convert = np.eye(len(values))
     convert[: len(fit.beta), : len(fit.beta)] = stage.to_user_units
 
-    info = observed_information(data, fit) if quick else method.information(data, fit)
+    info = method.information(data, fit)
     of_estimates = convert @ covariance(data, info) @ convert.T
     if variances_were_scanned and len(fit.variances) > 1:
         of_estimates *= chosen_variances_inflation(data, fit, reml=method.reml)
-    params = parameter_table(list(values.index), values.to_numpy(), of_estimates)
+    params = parameter_table(names, values, of_estimates)
     _lend_scans_pvalues(params, stage.added, regressors.groupings)
     return Estimated(params, of_estimates)
 

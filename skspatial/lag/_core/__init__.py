@@ -9,7 +9,7 @@ describes its model as a ``SpatialRegression`` (``regression``). ``maximize``
 (``newton``) climbs the likelihood (``likelihood``) and returns a ``Fit``. From those
 two, ``information`` gives LM tests and covariances, ``impacts`` the effects of the
 features, and ``tables`` what the user reads. ``filter`` does the sparse algebra.
-``approximations`` spares it some of that on large maps, and ``one_way`` most of it for
+``parabola`` spares it some of that on large maps, and ``one_way`` most of it for
 links to the past. ``restricted`` goes on from a fit to REML's, ``correction`` has its
 information, and ``unbiased`` gives the tests its innovations. ``echoes`` does the work
 of REML for a rho that varies. ``method`` chooses among these.
@@ -49,7 +49,6 @@ from skspatial.lag._core.information import (
     covariance,
     design_basis,
     information,
-    observed_information,
     own_variances,
 )
 from skspatial.lag._core.likelihood import Fit, Profile
@@ -70,39 +69,4 @@ from skspatial.lag._core.tables import (
     parameter_names,
     parameter_table,
 )
-from skspatial.lag._core.unbiased import without_bias
-
-__all__ = [
-    "KINDS",
-    "ROBUST_NOTE",
-    "Filter",
-    "Fit",
-    "Impacts",
-    "Information",
-    "Method",
-    "Multipliers",
-    "Profile",
-    "SlopePart",
-    "SpatialRegression",
-    "check_modelled",
-    "constant_rho_multipliers",
-    "covariance",
-    "design_basis",
-    "explain_status",
-    "information",
-    "information_without_echoes",
-    "lag_of_islands",
-    "make_filter",
-    "maximize",
-    "new_directions",
-    "observed_information",
-    "orthonormal",
-    "own_variances",
-    "parameter_names",
-    "parameter_table",
-    "scaled_design",
-    "scoring_step",
-    "standard_errors",
-    "varying_rho_multipliers",
-    "without_bias",
-]
+from skspatial.lag._core.unbiased import ConstantDependence

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, eigs, splu
 
 from skspatial._runtime.shared import Shared, built_or_shared
 from skspatial._sparse import MOST_DIRECTIONS, FixedPattern, is_small
-from skspatial.lag._core.approximations import Parabola, is_constant
+from skspatial.lag._core.parabola import Parabola, is_constant
 
 # Standard errors need the inverse of A'A, which squares how near to singular A is.
 _MARGIN = 5e-7

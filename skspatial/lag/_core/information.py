@@ -267,24 +267,6 @@ def information(
     return assemble(data, fit, terms, traces, design, data.modelled, robust=robust)
 
 
-def observed_information(data: SpatialRegression, fit: Fit) -> Information:
-    """Return the curvature that a climb ended on, which needs no sparse inverse.
-
-    It gives classical covariances near the expected information's, and no LM test.
-    """
-    terms = unit_terms(data.terms)
-    basis, to_beta = design_basis(data, fit)
-    observed, _ = rates(data, fit, terms)
-    return Information(
-        terms=terms,
-        score=np.zeros(len(fit.hessian)),
-        curvature=-fit.hessian,
-        noise=block_diag(np.eye(len(to_beta)), -fit.hessian),
-        to_beta=to_beta,
-        absorbed=basis.T @ observed,
-    )
-
-
 def covariance(data: SpatialRegression, info: Information) -> np.ndarray:
     """Return the covariance of beta, the coefficients of ``data.terms``, and lambda."""
     to_spatial = data.gamma_of(info.terms)

@@ -11,14 +11,11 @@ the lags of all these. A sum of squares is the same on the columns' QR factor as
 columns, so the rows are read once. After that only the determinants cost anything.
 """
 
-from copy import copy
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from skspatial.lag._core.approximations import RoughDeterminant
-from skspatial.lag._core.filter import Filter
 from skspatial.lag._core.regression import SpatialRegression, unit_terms
 
 # A variance counts as zero below this share of y's, where only rounding is left,
@@ -49,7 +46,7 @@ class Fit:
         "converged", or one of the reasons that ``explain_status`` knows.
     n_iter : int
     hessian : ndarray
-        That of the likelihood in gamma and any lambda, at a climb's last step.
+        After REML, that of its likelihood in gamma and any lambda.
     """
 
     rho: np.ndarray
@@ -129,7 +126,6 @@ class Profile:
     def __init__(self, data: SpatialRegression, *, restricted: bool = False) -> None:
         self.data = data
         self._is_restricted = restricted
-        self._rough: RoughDeterminant | None = None
         self.terms = unit_terms(data.terms)
         self.n_terms = self.terms.shape[1]
         self._n_responses = 1 + self.n_terms
@@ -154,16 +150,6 @@ class Profile:
         if len(self._sizes) > 1:
             usual_variance = np.sum(self._own[:, :, 0] ** 2) / len(precision)
             self._least_variance += _LEAST_GROUP_VARIANCE * usual_variance
-
-    def roughly(self) -> Self:
-        """Return this likelihood with a guess at the determinants of a constant rho."""
-        rough = copy(self)
-        rough._rough = RoughDeterminant(self.data.known_filter.w)
-        return rough
-
-    @property
-    def _determinant(self) -> Filter | RoughDeterminant:
-        return self._rough or self.data.known_filter
 
     def parameters_of(self, rho: np.ndarray) -> np.ndarray:
         """Return the parameters of a rho that the terms span, with lambda at zero."""
@@ -230,9 +216,9 @@ class Profile:
         """Return log|A| + log|B|, or -inf if either is not admissible."""
         total = 0.0
         for values, _ in self._filters(parameters):
-            if not self._determinant.admissible(values):
+            if not self.data.known_filter.admissible(values):
                 return -np.inf
-            total += self._determinant.log_determinant(values)
+            total += self.data.known_filter.log_determinant(values)
         return total
 
     def at(self, parameters: np.ndarray) -> Point:
@@ -273,7 +259,7 @@ class Profile:
         first = 0
         for values, terms in self._filters(point.parameters):
             own = slice(first, first + terms.shape[1])
-            slope, curvature = self._determinant.determinant_slopes(values, terms)
+            slope, curvature = self.data.known_filter.determinant_slopes(values, terms)
             gradient[own] += slope
             hessian[own, own] += curvature
             first = own.stop

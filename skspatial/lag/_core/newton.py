@@ -1,6 +1,5 @@
 """Climb the likelihood by Newton's method."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +14,14 @@ LEAST_GAIN = 1e-6
 MOST_HALVINGS = 24
 # These many steps with rho or lambda alone give a start for the two together.
 _OPENING_STEPS = 4
-# A climb with a guess at the determinants is given up after so many steps.
-_MOST_ROUGH_STEPS = 30
 
 
 class _Climb(NamedTuple):
-    """Where a climb ended, why, after how many steps, and how it curved there."""
+    """Where a climb ended, why, and after how many steps."""
 
     point: Point
     status: str
     n_iter: int
-    hessian: np.ndarray
 
 
 def uphill_step(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
@@ -60,37 +56,10 @@ def _climb(
         if moved is not None:
             point = moved
         if gradient @ step < LEAST_GAIN:
-            return _Climb(point, "converged", n_iter, hessian)
+            return _Climb(point, "converged", n_iter)
         if moved is None:
-            return _Climb(point, "boundary", n_iter, hessian)
-    return _Climb(point, "iteration limit", max_iter, hessian)
-
-
-def _guess_peak(profile: Profile, first: Point, alone: int) -> Point | None:
-    """Find roughly the peak in one parameter, with a guess at the determinants.
-
-    None if that is of no help: rho varies, the determinants are cheap, or the guess
-    has no peak.
-    """
-    data = profile.data
-    if data.rho_varies or data.known_filter.is_small:
-        return None
-    no_bar = tqdm(disable=True)
-    guess = _climb(profile.roughly(), first, [alone], _MOST_ROUGH_STEPS, no_bar)
-    if guess.status != "converged":
-        return None
-    return profile.at(guess.point.parameters)
-
-
-def _start_alone(profile: Profile, first: Point, alone: int, bar: tqdm) -> Point:
-    """Return a point near the peak of the model with rho alone, or with lambda alone.
-
-    No guess is made at both together, since it could merge their two peaks into one.
-    """
-    guess = _guess_peak(profile, first, alone)
-    if guess is not None:
-        return guess
-    return _climb(profile, first, [alone], _OPENING_STEPS, bar).point
+            return _Climb(point, "boundary", n_iter)
+    return _Climb(point, "iteration limit", max_iter)
 
 
 def maximize(
@@ -126,13 +95,10 @@ def maximize(
         return profile.to_fit(first, "converged", n_iter=1)
 
     with tqdm(desc=progress, unit=" steps", disable=not progress) as bar:
+        starts = [first]
         if data.has_lag and data.has_error:
-            starts = [_start_alone(profile, first, alone, bar) for alone in free]
-        elif start.any():
-            starts = [first]
-        else:
-            starts = [_guess_peak(profile, first, 0) or first]
+            openings = [_climb(profile, first, [i], _OPENING_STEPS, bar) for i in free]
+            starts = [opening.point for opening in openings]
         climbs = [_climb(profile, point, free, max_iter, bar) for point in starts]
     best = max(climbs, key=lambda climb: round(climb.point.loglik, 6))
-    fit = profile.to_fit(best.point, best.status, best.n_iter)
-    return replace(fit, hessian=best.hessian)
+    return profile.to_fit(*best)

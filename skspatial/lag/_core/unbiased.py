@@ -5,10 +5,11 @@ test would call that a fault of the model.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from skspatial._inputs import FittedModel
+from skspatial._inputs import FittedModel, SpatialModel
 from skspatial._numerics.projection import column_basis, residuals_on
 from skspatial._runtime.shared import Shared
 from skspatial.lag._core.correction import spread_once
@@ -19,34 +20,27 @@ from skspatial.lag._core.regression import SpatialRegression
 from skspatial.lag._core.restricted import maximize_restricted
 
 
-def _can_be_refitted(model: FittedModel) -> bool:
-    """Tell whether the model is one of constant rho and lambda, on known weights."""
-    if model.weights is None or model.exogenous is None or model.design is None:
-        return False
-    if model.instruments is not None or model.endogenous is not None:
-        return False
-    if "varying rho" in model.terms:
-        return False
-    estimates = {"lag": model.rho, "error": model.lambda_}
-    return bool(model.terms) and all(estimates[t] is not None for t in model.terms)
+@dataclass(frozen=True, kw_only=True)
+class _Restricted(SpatialModel):
+    """A model at REML's estimates, with what an error in those does to its innovations.
 
-
-@dataclass(frozen=True)
-class _Reestimate:
-    """Gives what estimating rho and lambda would leave of other innovations.
-
-    One scoring step from the fit's own estimates is as good as a new fit. ``expected``
-    is the part of each rate that comes from the features, and not from the errors.
+    It leaves a multiple of the ``rates``, as one in a slope does of its regressor.
+    ``expected`` is the part of each rate that comes from the features.
     """
 
     data: SpatialRegression
     fit: Fit
     basis: np.ndarray
+    rates: np.ndarray
     expected: np.ndarray
     usual_scores: np.ndarray
 
-    def __call__(self, errors: np.ndarray) -> np.ndarray:
-        """Take each row of ``errors`` for the true innovations of a new y."""
+    def tested_design(self) -> np.ndarray:
+        assert self.design is not None
+        return np.hstack([self.design, self.rates])
+
+    def reestimate(self, errors: np.ndarray) -> np.ndarray:
+        """Take one scoring step from these estimates, which is as good as a new fit."""
         fit = self.fit
         modelled = self.data.modelled
         residuals = residuals_on((errors * modelled).T, self.basis).T
@@ -68,27 +62,37 @@ class _Reestimate:
         return errors
 
 
-def without_bias(
-    model: FittedModel,
-    precision: np.ndarray | None = None,
-    shared: Shared | None = None,
-) -> FittedModel:
-    """Describe the model at its restricted estimates, if those can be had.
+@dataclass(frozen=True, kw_only=True)
+class ConstantDependence(SpatialModel):
+    """A model whose rho and lambda, if it has them, can be estimated again.
 
-    Give a ``precision`` if the fit had one that the description leaves to the test.
+    It has a ``precision`` if the fit had one that the description leaves to the test.
     """
-    model = replace(model, without_bias=None)
-    if not _can_be_refitted(model):
-        return model
-    assert model.exogenous is not None and model.weights is not None
+
+    precision: np.ndarray | None = None
+    shared: Shared | None = None
+
+    @cached_property
+    def unbiased(self) -> FittedModel:
+        """The model at the rho and lambda of REML."""
+        estimates = {"lag": self.rho, "error": self.lambda_}
+        has_all = all(estimates.get(term) is not None for term in self.terms)
+        is_exogenous = self.instruments is None and self.endogenous is None
+        if self.terms and has_all and is_exogenous:
+            return _at_restricted_estimates(self)
+        return self
+
+
+def _at_restricted_estimates(model: ConstantDependence) -> SpatialModel:
+    assert model.weights is not None
     std = np.ones(len(model.y)) if model.std is None else model.std
     columns = column_basis(model.exogenous)
     data = replace(
         SpatialRegression.plain(
-            model.y, columns, make_filter(model.weights, shared), model.modelled
+            model.y, columns, make_filter(model.weights, model.shared), model.modelled
         ),
         has_error="error" in model.terms,
-        precision=std**-2 if precision is None else precision,
+        precision=std**-2 if model.precision is None else model.precision,
     )
     if "lag" in model.terms:
         data = data.with_lag()
@@ -96,15 +100,15 @@ def without_bias(
             data = replace(data, y=model.lagged)
     fit = maximize_restricted(data, model.rho or 0, model.lambda_ or 0)
 
-    design = model.exogenous - fit.lambda_ * (model.weights @ model.exogenous)
-    innovations = fit.residuals / std
-    model = replace(model, innovations=innovations, design=design / std[:, None])
+    parts = model.parts() | {"innovations": fit.residuals / std}
+    del parts["precision"], parts["shared"]
     if data.has_error:
-        model = replace(model, lambda_=fit.lambda_)
+        parts["lambda_"] = fit.lambda_
     if data.has_lag:
-        model = replace(model, rho=float(fit.rho[0]))
+        parts["rho"] = float(fit.rho[0])
+    parts["design"] = SpatialModel(**parts).whiten(model.exogenous)
     if not fit.converged:  # on the edge, other errors would not move the estimates
-        return model
+        return SpatialModel(**parts)
     basis, _ = design_basis(data, fit)
     observed, expected = rates(data, fit, data.terms)
     residuals = standardized_residuals(data, fit)
@@ -112,8 +116,12 @@ def without_bias(
     usual_scores = observed.T @ residuals
     moves = observed - np.outer(residuals, usual_scores) / (residuals @ residuals)
     moves = residuals_on(moves, basis)  # so that the origin of y is not in them
-    return replace(
-        model,
+    return _Restricted(
+        **parts,
+        data=data,
+        fit=fit,
+        basis=basis,
         rates=moves * (fit.std / std)[:, None],
-        reestimated=_Reestimate(data, fit, basis, expected, usual_scores),
+        expected=expected,
+        usual_scores=usual_scores,
     )

@@ -3,8 +3,7 @@
 ``estimator`` reads X. ``terms`` makes the columns Q from the indicators. ``degrees``
 has ``_core`` fit models of rising degree and tests them against each other, and
 ``drift`` lets the intercept and the slopes drift as rho does. ``report``
-presents the chosen fit, ``intervals`` gives its impacts' intervals, and ``stored``
-recovers what the oldest pickles lack.
+presents the chosen fit, and ``intervals`` gives its impacts' intervals.
 
 indicator
     A column that rho depends on. By default the indicators are the two coordinates.

@@ -1,6 +1,6 @@
 """The estimator: its parameters, its fitted attributes and its predictions."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
@@ -14,6 +14,7 @@ from skspatial._inputs import (
     FittedModel,
     Role,
     Table,
+    as_modelled,
     check_flag,
     check_integer,
     check_number,
@@ -24,23 +25,23 @@ from skspatial._inputs import (
     read_links,
 )
 from skspatial._numerics.projection import with_constant
-from skspatial._report.summary import Summary
+from skspatial._report.summary import Summary, make_summary
 from skspatial._runtime.warning import warn
 from skspatial.lag._base import LagRegressor, lag_regression, map_rho
 from skspatial.lag._core import (
+    ROBUST_NOTE,
+    ConstantDependence,
     Method,
     check_modelled,
     covariance,
     parameter_names,
     parameter_table,
     scaled_design,
-    without_bias,
 )
 from skspatial.lag._expansion import report
 from skspatial.lag._expansion.degrees import NestedFits
 from skspatial.lag._expansion.drift import with_trend
 from skspatial.lag._expansion.intervals import impact_intervals
-from skspatial.lag._expansion.stored import recover_terms
 from skspatial.lag._expansion.terms import (
     Recipe,
     estimable,
@@ -59,6 +60,7 @@ if TYPE_CHECKING:
 _PAPERS_HIGHEST = 2
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class ExpansionSLM(LagRegressor):
     """A spatial lag model whose rho is a polynomial in coordinates or indicators.
 
@@ -156,38 +158,20 @@ class ExpansionSLM(LagRegressor):
     array([0.464])
     """
 
-    def __init__(
-        self,
-        *,
-        w: Any = 5,
-        degree: int | str = 1,
-        trend: bool = True,
-        interactions: bool = True,
-        indicators: Any = None,
-        alpha: float = 0.05,
-        reml: bool = True,
-        cov_type: str = "robust",
-        prediction: str = "neighbors",
-        row_standardize: bool = True,
-        max_iter: int = 100,
-        coords: Any = None,
-        crs: Any = None,
-        verbose: bool = False,
-    ) -> None:
-        self.w = w
-        self.degree = degree
-        self.trend = trend
-        self.interactions = interactions
-        self.indicators = indicators
-        self.alpha = alpha
-        self.reml = reml
-        self.cov_type = cov_type
-        self.prediction = prediction
-        self.row_standardize = row_standardize
-        self.max_iter = max_iter
-        self.coords = coords
-        self.crs = crs
-        self.verbose = verbose
+    w: Any = 5
+    degree: int | str = 1
+    trend: bool = True
+    interactions: bool = True
+    indicators: Any = None
+    alpha: float = 0.05
+    reml: bool = True
+    cov_type: str = "robust"
+    prediction: str = "neighbors"
+    row_standardize: bool = True
+    max_iter: int = 100
+    coords: Any = None
+    crs: Any = None
+    verbose: bool = False
 
     def _indicator_frame(self, table: Table, train: Table) -> pd.DataFrame:
         """Return the indicators of some rows. Degree 0 can do without any."""
@@ -316,23 +300,13 @@ class ExpansionSLM(LagRegressor):
         total = data.known_filter.solve(fit.rho, np.ones(len(fit.rho)))
         self._multipliers = np.column_stack([direct, total])
 
-    @classmethod
-    def _from_format_1(cls, state: dict[str, Any]) -> None:
-        state |= {"trend": False, "trend_coef_": np.empty(0), "_trend": []}
-        state["_terms"] = recover_terms(state)
-
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        super()._from_format_4(state)
-        state.update(reml=False, cov_type="classical")
-
     def _describe_model(self) -> FittedModel:
         model = self._lag_model(with_constant(self._matrix), varying=self.degree_ > 0)
         positions = self._numeric_positions(self._features)
         model = replace(model, feature_positions=positions)
         if self.degree_ > 0:
             return model
-        return replace(model, rho=float(self.rho_[0]), without_bias=without_bias)
+        return ConstantDependence(**replace(model, rho=float(self.rho_[0])).parts())
 
     def _local_parameters(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
         """Return each new row's intercept, and its rho within the training range."""
@@ -391,6 +365,19 @@ class ExpansionSLM(LagRegressor):
         self._names([], input_features)
         return np.array(["rho", "lagged_y"], dtype=object)
 
+    def _result(self) -> report.ExpansionResult:
+        check_is_fitted(self, "params_")
+        return report.ExpansionResult(
+            features=self._names(self._features),
+            params=self.params_,
+            covariance=self.covariance_,
+            weights=as_modelled(self, self._links),
+            terms=self._terms,
+            units=term_units(self._recipe),
+            rho=self.rho_,
+            multipliers=self._multipliers,
+        )
+
     def impacts(
         self, *, per_row: bool = False, std_errors: bool = False
     ) -> pd.DataFrame:
@@ -411,8 +398,8 @@ class ExpansionSLM(LagRegressor):
             ``total_std_error``, by the delta method. For intervals use
             ``impact_intervals``.
         """
-        check_is_fitted(self, "params_")
-        found = report.impacts(self, std_errors=check_flag("std_errors", std_errors))
+        std_errors = check_flag("std_errors", std_errors)
+        found = report.impacts(self._result(), std_errors=std_errors)
         if per_row:
             return found.per_row(self._training_rows().index)
         return found.averages()
@@ -469,8 +456,7 @@ class ExpansionSLM(LagRegressor):
         the impacts that each row receives, as ``direct_<feature>``,
         ``indirect_<feature>`` and ``total_<feature>``.
         """
-        check_is_fitted(self, "params_")
-        return report.row_frame(self)
+        return report.row_frame(self._result(), self._training_rows(), self.residuals_)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Map the local rho of the training rows.
@@ -488,4 +474,35 @@ class ExpansionSLM(LagRegressor):
     def summary(self) -> Summary:
         """Report the estimates, the average impacts and the tests between degrees."""
         check_is_fitted(self, "params_")
-        return report.summarize(self)
+        converged = self._status == "converged"
+        facts = {
+            "Rows": len(self.rho_),
+            "Degree": self.degree_,
+            "Local rho": f"{self.rho_.min():.3f} to {self.rho_.max():.3f}",
+            "Error variance": self.sigma2_,
+            "Log-likelihood": self.loglik_,
+            "AIC": self.aic_,
+            "Converged": converged,
+        }
+        tables = {"Parameters": self.params_}
+        if self._features:
+            tables["Average impacts"] = self.impacts(std_errors=converged)
+        if len(self.tests_):
+            tables["Tests between degrees"] = self.tests_
+
+        notes = []
+        if not converged:
+            notes.append(report.explain_failure(self._status, self.degree_))
+        if self.reml:
+            notes.append("The estimates are REML's, and the log-likelihood is ML's.")
+        if self.cov_type == "robust":
+            notes.append(ROBUST_NOTE)
+            pvalues = self.tests_.query("null_degree == 0")["lm_pvalue"]
+            if self.degree_ > 0 and (pvalues > self.alpha).all():
+                notes.append(
+                    "No test rejects a constant rho, so its drift here may be chance, "
+                    "or stand in for a drifting slope."
+                )
+        if self.degree_ > 0 and not self.trend:
+            notes.append("With no trend, this rho depends on the origin of y.")
+        return make_summary("Lag model with an expanded rho", facts, tables, notes)

@@ -1,14 +1,14 @@
-"""The impacts, frame and summary of a fitted ``ExpansionSLM``."""
+"""The impacts and the frame of a fitted ``ExpansionSLM``."""
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
-from skspatial._inputs import as_modelled
-from skspatial._report.summary import Summary, make_summary
+from skspatial._inputs import Table
 from skspatial.lag._core import (
-    ROBUST_NOTE,
     Impacts,
     Multipliers,
     SlopePart,
@@ -17,12 +17,6 @@ from skspatial.lag._core import (
     standard_errors,
     varying_rho_multipliers,
 )
-from skspatial.lag._expansion.terms import term_units
-
-if TYPE_CHECKING:
-    from skspatial.lag._expansion.estimator import ExpansionSLM
-
-_REML_NOTE = "The estimates are REML's. The log-likelihood is maximum likelihood's."
 
 
 def explain_failure(status: str, degree: int) -> str:
@@ -32,18 +26,33 @@ def explain_failure(status: str, degree: int) -> str:
     return explain_status(status)
 
 
-def _gamma_positions(model: "ExpansionSLM") -> list[int]:
-    """Locate gamma, which comes last among the parameters."""
-    return list(range(len(model.params_) - len(model.gamma_), len(model.params_)))
+class ExpansionResult(NamedTuple):
+    """The estimates, with gamma's last, and the terms that gamma multiplies.
+
+    ``units`` are the terms' sizes, and ``multipliers`` each row's direct and total.
+    """
+
+    features: list[str]
+    params: pd.DataFrame
+    covariance: np.ndarray
+    weights: sparse.csr_array
+    terms: np.ndarray
+    units: np.ndarray
+    rho: np.ndarray
+    multipliers: np.ndarray
+
+    def gamma_positions(self) -> list[int]:
+        """Locate gamma among the parameters."""
+        return list(range(len(self.params)))[-self.terms.shape[1] :]
 
 
-def impacts(model: "ExpansionSLM", *, std_errors: bool) -> Impacts:
+def impacts(result: ExpansionResult, *, std_errors: bool) -> Impacts:
     """Return the features' impacts. Standard errors take another pass over the map."""
-    multipliers = Multipliers.without_gradients(*model._multipliers.T)
+    multipliers = Multipliers.without_gradients(*result.multipliers.T)
     if std_errors:
-        units = term_units(model._recipe)
-        filter_ = make_filter(as_modelled(model, model._links))
-        scaled = varying_rho_multipliers(filter_, model.rho_, model._terms / units)
+        units = result.units
+        filter_ = make_filter(result.weights)
+        scaled = varying_rho_multipliers(filter_, result.rho, result.terms / units)
         multipliers = multipliers._replace(
             direct_gradient=scaled.direct_gradient * units,
             total_gradient=scaled.total_gradient * units,
@@ -51,58 +60,24 @@ def impacts(model: "ExpansionSLM", *, std_errors: bool) -> Impacts:
     return Impacts(
         slopes=[
             (name, [SlopePart(position)])
-            for position, name in enumerate(model._names(model._features), start=1)
+            for position, name in enumerate(result.features, start=1)
         ],
         multipliers=[multipliers],
         total="received",
-        estimates=model.params_["estimate"].to_numpy(),
-        covariance=model.covariance_ if std_errors else None,
-        rho_positions=_gamma_positions(model),
+        estimates=result.params["estimate"].to_numpy(),
+        covariance=result.covariance if std_errors else None,
+        rho_positions=result.gamma_positions(),
     )
 
 
-def row_frame(model: "ExpansionSLM") -> gpd.GeoDataFrame:
+def row_frame(
+    result: ExpansionResult, rows: Table, residuals: np.ndarray
+) -> gpd.GeoDataFrame:
     """Return each training row's rho with its standard error, residual and impacts."""
-    gamma = _gamma_positions(model)
-    std_errors = standard_errors(model._terms, model.covariance_[np.ix_(gamma, gamma)])
-    columns = {"rho": model.rho_, "error_rho": std_errors, "residual": model.residuals_}
-    per_row = impacts(model, std_errors=False).per_row(model._training_rows().index)
+    gamma = result.gamma_positions()
+    std_errors = standard_errors(result.terms, result.covariance[np.ix_(gamma, gamma)])
+    columns = {"rho": result.rho, "error_rho": std_errors, "residual": residuals}
+    per_row = impacts(result, std_errors=False).per_row(rows.index)
     for (kind, name), values in per_row.items():
         columns[f"{kind}_{name}"] = values.to_numpy()
-    return model._training_rows().to_geodataframe(columns, "to_geodataframe")
-
-
-def summarize(model: "ExpansionSLM") -> Summary:
-    """Report the estimates, the average impacts and the tests between degrees."""
-    converged = model._status == "converged"
-    facts = {
-        "Rows": len(model.rho_),
-        "Degree": model.degree_,
-        "Local rho": f"{model.rho_.min():.3f} to {model.rho_.max():.3f}",
-        "Error variance": model.sigma2_,
-        "Log-likelihood": model.loglik_,
-        "AIC": model.aic_,
-        "Converged": converged,
-    }
-    tables = {"Parameters": model.params_}
-    if model._names(model._features):
-        tables["Average impacts"] = impacts(model, std_errors=converged).averages()
-    if len(model.tests_):
-        tables["Tests between degrees"] = model.tests_
-
-    notes = []
-    if not converged:
-        notes.append(explain_failure(model._status, model.degree_))
-    if model.reml:
-        notes.append(_REML_NOTE)
-    if model.cov_type == "robust":
-        notes.append(ROBUST_NOTE)
-        pvalues = model.tests_.query("null_degree == 0")["lm_pvalue"]
-        if model.degree_ > 0 and (pvalues > model.alpha).all():
-            notes.append(
-                "No test rejects a constant rho, so its drift here may be chance, or "
-                "stand in for a drifting slope."
-            )
-    if model.degree_ > 0 and not model.trend:
-        notes.append("This rho depends on the origin of y, as the intercept is fixed.")
-    return make_summary("Lag model with an expanded rho", facts, tables, notes)
+    return rows.to_geodataframe(columns, "to_geodataframe")

@@ -1,9 +1,11 @@
 """The estimator: its parameters, its fitted attributes and its predictions."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial._inputs import (
@@ -15,7 +17,6 @@ from skspatial._inputs import (
     check_regression,
     is_past_only,
     read_links,
-    standardize_rows,
 )
 from skspatial._numerics.projection import with_constant
 from skspatial._report.summary import Summary
@@ -24,9 +25,7 @@ from skspatial._runtime.warning import warn
 from skspatial.lag._base import LagRegressor, lag_regression, map_rho
 from skspatial.lag._core import (
     Filter,
-    SpatialRegression,
     check_modelled,
-    make_filter,
     maximize,
     scaled_design,
 )
@@ -39,6 +38,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class ZoomSLM(LagRegressor):
     """A spatial lag model fitted by maximum likelihood on each row's nearest rows.
 
@@ -105,28 +105,15 @@ class ZoomSLM(LagRegressor):
     (211,)
     """
 
-    def __init__(
-        self,
-        *,
-        w: Any = 5,
-        zoom: int | str = "auto",
-        edges: str = "keep",
-        prediction: str = "neighbors",
-        row_standardize: bool = True,
-        coords: Any = None,
-        crs: Any = None,
-        n_jobs: int | None = -1,
-        verbose: bool = False,
-    ) -> None:
-        self.w = w
-        self.zoom = zoom
-        self.edges = edges
-        self.prediction = prediction
-        self.row_standardize = row_standardize
-        self.coords = coords
-        self.crs = crs
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    w: Any = 5
+    zoom: int | str = "auto"
+    edges: str = "keep"
+    prediction: str = "neighbors"
+    row_standardize: bool = True
+    coords: Any = None
+    crs: Any = None
+    n_jobs: int | None = -1
+    verbose: bool = False
 
     def _caption(self, text: str) -> str:
         """Return the caption of a progress bar, or nothing if none is wanted."""
@@ -250,31 +237,6 @@ class ZoomSLM(LagRegressor):
         self.sigma2_ = fits.sigma2
         self.status_ = report.status_in_words(fits.status)
 
-    @classmethod
-    def _from_format_1(cls, state: dict[str, Any]) -> None:
-        rules = FitRules(*state.pop("_rules"))
-        w = standardize_rows(state["_links"]) if rules.standardize else state["_links"]
-        design, to_user_units = scaled_design(state["_matrix"])
-        data = SpatialRegression.plain(state["_y"], design, make_filter(w))
-        locations = Table.recall(state["_rows"]).located("ZoomSLM")
-        models = LocalModels.build(data, to_user_units, locations, rules)
-        state["_local"] = models.remember()
-        state["_at_sites"] = None
-
-    @classmethod
-    def _from_format_2(cls, state: dict[str, Any]) -> None:
-        if state.get("_at_sites") is not None:
-            state["_at_sites"] = sites.from_format_2(state["_at_sites"])
-
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        super()._from_format_4(state)
-        if "_local" in state and state["_at_sites"] is None:  # it began in format 1
-            locations = Table.recall(state["_rows"]).located("ZoomSLM")
-            models = LocalModels.recall(state["_local"])
-            (fits,) = models.fit(locations.metric(), [state["zoom_"]], n_jobs=1)
-            state["_at_sites"] = sites.remember_fits(fits, locations)
-
     def _describe_model(self) -> FittedModel:
         return self._lag_model(None, varying=True)
 
@@ -333,6 +295,23 @@ class ZoomSLM(LagRegressor):
         slopes = [f"coef_{name}" for name in self._names(None, input_features)]
         return np.array(["rho", "intercept", *slopes, "sigma2"], dtype=object)
 
+    def _result(self) -> report.ZoomResult:
+        names = list(self.get_feature_names_out()[:-1])  # the last is sigma2
+        estimates = [self.rho_, self.intercept_, self.coef_]
+        errors = [self.rho_errors_, self.intercept_errors_, self.coef_errors_]
+        models = self._models()
+        overall = [models.rules.fallback, *models.to_user_units @ self._overall]
+        return report.ZoomResult(
+            rows=self._training_rows(),
+            zoom=self.zoom_,
+            estimates=pd.DataFrame(np.column_stack(estimates), columns=names),
+            std_errors=pd.DataFrame(np.column_stack(errors), columns=names),
+            overall=pd.Series(overall, names),
+            sigma2=self.sigma2_,
+            residuals=self.residuals_,
+            status=self.status_,
+        )
+
     def to_geodataframe(self, *, alpha: float = 0.05) -> gpd.GeoDataFrame:
         """Return the training rows with their local estimates.
 
@@ -346,8 +325,7 @@ class ZoomSLM(LagRegressor):
         alpha : float, default=0.05
             The false discovery rate of each ``differs_`` column.
         """
-        check_is_fitted(self, "rho_")
-        return report.row_frame(self, check_number("alpha", alpha, 0, 1))
+        return report.row_frame(self._result(), check_number("alpha", alpha, 0, 1))
 
     def _feature_name(self, feature: Any) -> str:
         """Read a feature's name, or the label of a numeric column of X."""
@@ -386,12 +364,11 @@ class ZoomSLM(LagRegressor):
             return map_rho(self._training_rows(), self.rho_, title, ax)
         name = None if feature is None else self._feature_name(feature)
         rate = None if alpha is None else check_number("alpha", alpha, 0, 1)
-        return report.plot(self, name, rate, ax)
+        return report.plot(self._result(), name, rate, ax)
 
     def summary(self) -> Summary:
         """Report the spread of the local estimates, and the windows' status."""
-        check_is_fitted(self, "rho_")
-        return report.summarize(self)
+        return report.summarize(self._result(), self.edges)
 
 
 def _warn_of_islands(fits: LocalFits, y: np.ndarray) -> None:

@@ -1,19 +1,18 @@
 """The frame, maps and summary of a fitted ``ZoomSLM``."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from skspatial._inputs import Table
 from skspatial._report.summary import Summary, make_summary
 from skspatial.lag._zoom.kernels.fitting import BOUND, CUT_OFF, DROPPED, UNIDENTIFIED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from skspatial.lag._zoom.estimator import ZoomSLM
 
 _STATUS_WORDS = {
     DROPPED: "dropped column",
@@ -49,26 +48,17 @@ def departs(
     return marked
 
 
-def _by_parameter(model: "ZoomSLM", columns: list[np.ndarray]) -> pd.DataFrame:
-    """Name columns for rho, the intercept and the slopes as ``transform`` does."""
-    names = model.get_feature_names_out()[:-1]  # the last is sigma2
-    return pd.DataFrame(np.column_stack(columns), columns=list(names))
+class ZoomResult(NamedTuple):
+    """Each row's rho, intercept and slopes, and the whole sample's as ``overall``."""
 
-
-def _estimates(model: "ZoomSLM") -> pd.DataFrame:
-    return _by_parameter(model, [model.rho_, model.intercept_, model.coef_])
-
-
-def _std_errors(model: "ZoomSLM") -> pd.DataFrame:
-    columns = [model.rho_errors_, model.intercept_errors_, model.coef_errors_]
-    return _by_parameter(model, columns)
-
-
-def _overall(model: "ZoomSLM") -> pd.Series:
-    """Return the whole sample's values of the same parameters."""
-    models = model._models()
-    beta = models.to_user_units @ model._overall
-    return _by_parameter(model, [np.array(models.rules.fallback), *beta]).iloc[0]
+    rows: Table
+    zoom: int
+    estimates: pd.DataFrame
+    std_errors: pd.DataFrame
+    overall: pd.Series
+    sigma2: np.ndarray
+    residuals: np.ndarray
+    status: np.ndarray
 
 
 def status_in_words(codes: np.ndarray) -> np.ndarray:
@@ -80,33 +70,33 @@ def status_in_words(codes: np.ndarray) -> np.ndarray:
     return spelled
 
 
-def _differs(model: "ZoomSLM", column: str, alpha: float) -> np.ndarray:
+def _differs(result: ZoomResult, column: str, alpha: float) -> np.ndarray:
     """Mark where one of the estimates can be told from the whole sample's."""
     return departs(
-        _estimates(model)[column].to_numpy() - _overall(model)[column],
-        _std_errors(model)[column].to_numpy(),
-        window_rows=model.zoom_,
-        n_parameters=len(_overall(model)),
+        result.estimates[column].to_numpy() - result.overall[column],
+        result.std_errors[column].to_numpy(),
+        window_rows=result.zoom,
+        n_parameters=len(result.overall),
         alpha=alpha,
     )
 
 
-def row_frame(model: "ZoomSLM", alpha: float) -> gpd.GeoDataFrame:
+def row_frame(result: ZoomResult, alpha: float) -> gpd.GeoDataFrame:
     """Return the training rows with their estimates, errors, marks and status."""
-    estimates = _estimates(model)
+    estimates = result.estimates
     columns = {name: values.to_numpy() for name, values in estimates.items()}
-    for name, values in _std_errors(model).items():
+    for name, values in result.std_errors.items():
         columns[f"error_{name}"] = values.to_numpy()
     for name in estimates.columns.drop("intercept"):
-        columns[f"differs_{name}"] = _differs(model, name, alpha)
-    columns["sigma2"] = model.sigma2_
-    columns["residual"] = model.residuals_
-    columns["status"] = model.status_
-    return model._training_rows().to_geodataframe(columns, "to_geodataframe")
+        columns[f"differs_{name}"] = _differs(result, name, alpha)
+    columns["sigma2"] = result.sigma2
+    columns["residual"] = result.residuals
+    columns["status"] = result.status
+    return result.rows.to_geodataframe(columns, "to_geodataframe")
 
 
 def plot(
-    model: "ZoomSLM", feature: str | None, alpha: float | None, ax: "Axes | None"
+    result: ZoomResult, feature: str | None, alpha: float | None, ax: "Axes | None"
 ) -> "Axes":
     """Map a feature's slope, or else rho, about the whole sample's value.
 
@@ -122,35 +112,35 @@ def plot(
         column = f"coef_{feature}"
         label = "local slope"
         title = f"What a unit of {feature} adds to y"
-    values = _estimates(model)[column].to_numpy()
-    overall = _overall(model)[column]
+    values = result.estimates[column].to_numpy()
+    overall = result.overall[column]
     # The whole sample's value may lie outside nearly all of the local ones.
-    typical = _estimates(model)[column].median()
+    typical = result.estimates[column].median()
     title += f"\nWhole sample: {overall:.3g}. Median window: {typical:.3g}"
     if alpha is not None:
-        differs = _differs(model, column, alpha)
+        differs = _differs(result, column, alpha)
         values = np.where(differs, values, np.nan)
         grey = 1 - differs.mean()
         title += f"\nGrey ({grey:.0%}): cannot be told from the whole sample"
-    geometry = model._training_rows().located("A map").geometry()
+    geometry = result.rows.located("A map").geometry()
     return map_values(geometry, values, label=label, title=title, center=overall, ax=ax)
 
 
-def summarize(model: "ZoomSLM") -> Summary:
+def summarize(result: ZoomResult, edges: str) -> Summary:
     """Report the spread of the local estimates, and the windows' status."""
     facts = {
-        "Rows": len(model.residuals_),
-        "Zoom": model.zoom_,
-        "Edges": model.edges,
-        "Whole-sample rho": _overall(model)["rho"],
+        "Rows": len(result.residuals),
+        "Zoom": result.zoom,
+        "Edges": edges,
+        "Whole-sample rho": result.overall["rho"],
     }
-    spread = _estimates(model).assign(sigma2=model.sigma2_).describe().T
+    spread = result.estimates.assign(sigma2=result.sigma2).describe().T
     spread = spread.drop(columns=["count", "mean", "std"])
-    spread["median std_error"] = _std_errors(model).median()
-    spread["whole sample"] = _overall(model)
+    spread["median std_error"] = result.std_errors.median()
+    spread["whole sample"] = result.overall
     tables = {
         "Local estimates": spread,
-        "Status": pd.Series(model.status_).value_counts().to_frame("windows"),
+        "Status": pd.Series(result.status).value_counts().to_frame("windows"),
     }
     note = (
         "Some of this spread is chance. LagStabilityTest tells whether rho varies "

@@ -20,20 +20,6 @@ def remember_fits(fits: LocalFits, locations: Locations) -> dict[str, Any]:
     return {"sites": sites, "fits": without_errors.take(rows)._asdict()}
 
 
-def from_format_2(kept: dict[str, Any]) -> dict[str, Any]:
-    """Split the one array in which format 2 kept beta, rho and sigma²."""
-    stored = kept["fits"]
-    fits = LocalFits(
-        beta=stored["estimates"][:, :-2],
-        rho=stored["estimates"][:, -2],
-        sigma2=stored["estimates"][:, -1],
-        levels=stored["levels"],
-        std_errors=stored["errors"],
-        status=stored["status"],
-    )
-    return {"sites": kept["sites"], "fits": fits._asdict()}
-
-
 def fits_about(
     locations: Locations,
     kept: dict[str, Any],

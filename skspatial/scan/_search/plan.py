@@ -98,8 +98,6 @@ class Planner:
             self._scales, self.order = make_scales(
                 windows, values, self._largest, n_threads(settings.n_jobs)
             )
-        elif settings.map_order and windows.points is not None:
-            self.order = np.lexsort([values, *windows.points.T])
         self._tiles = [self._all_tiles(windows, scale) for scale in self._scales]
         if settings.small_windows:
             # With dates, an area needs room for so many rows in each period.

@@ -23,9 +23,6 @@ class Settings:
         Whether high windows count, low ones, or both.
     multiscale : bool
         Whether the search is multiscale, and not exhaustive.
-    map_order : bool
-        Whether an exhaustive search, too, permutes the rows in the order of their
-        locations and not as they were given.
     small_windows : bool
         Whether the samples have other terms for the ``SMALL_SIZES`` too.
     """
@@ -41,7 +38,6 @@ class Settings:
     n_jobs: int | None
     verbose: bool
     multiscale: bool = False
-    map_order: bool = False
     small_windows: bool = False
 
     def largest(self, n: int) -> int:

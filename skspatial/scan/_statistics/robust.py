@@ -27,7 +27,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, sparse, stats
 
-from skspatial._inputs import FittedModel
+from skspatial._inputs import FittedModel, PanelModel
 from skspatial._numerics.outliers import medians, outlier_limit, typical_size
 from skspatial._numerics.projection import (
     column_basis,
@@ -178,9 +178,8 @@ def without_gross_junk(
         return model
     values = model.innovations
     y_units = np.ptp(values) if precision is None else np.ptp(values) / precision**0.5
-    projection = make_projection(
-        Data(values, precision, model.design, units=model.units)
-    )
+    units = model.units if isinstance(model, PanelModel) else None
+    projection = make_projection(Data(values, precision, model.design, units=units))
     (residuals,) = projection.residuals((values / y_units)[None])
     size = first_size = typical_size(residuals - medians(residuals))
     mended = model
@@ -321,10 +320,8 @@ class Robust(Plain):
 
     def tested(self, model: FittedModel, precision: np.ndarray | None) -> FittedModel:
         """Take out gross junk and ML's bias, and allow for the estimates' errors."""
-        model = without_gross_junk(model, precision)
-        if model.without_bias is not None:
-            model = model.without_bias(model)
-        return replace(model, design=model.design_with_rates())
+        model = without_gross_junk(model, precision).unbiased
+        return replace(model, design=model.tested_design())
 
     def sample(
         self, data: Data, rows: np.ndarray, *, refit: bool = False, drawn: bool = True

@@ -12,7 +12,9 @@ from skspatial._inputs import (
     Estimates,
     FittedModel,
     Locations,
+    PanelModel,
     Role,
+    SpatialModel,
     Table,
     describe_model,
     read_estimates,
@@ -39,6 +41,12 @@ class Model(NamedTuple):
     is_of_counts: bool = False
 
     @property
+    def weights(self) -> sparse.csr_array | None:
+        """Its own weights, if it kept them."""
+        described = self.described
+        return described.weights if isinstance(described, SpatialModel) else None
+
+    @property
     def spills_over(self) -> bool:
         """Whether it has a lag of y, or of a feature."""
         return "lag" in self.described.terms or self.estimates.has(Role.LAG_OF_FEATURE)
@@ -50,7 +58,7 @@ def _read_model(model: Any) -> Model:
     if isinstance(described, CountModel):
         plain = FittedModel(described.name, described.innovations, described.y)
         return Model(model, plain, estimates, is_of_counts=True)
-    if described.units is not None:
+    if isinstance(described, PanelModel):
         raise ValueError(f"{described.name} is a panel model, not a cross-section's.")
     return Model(last_step(model), described, estimates)
 
@@ -75,8 +83,10 @@ def read_models(models: Any) -> dict[Any, Model]:
 def _agrees_with(model: Model, weights: sparse.csr_array) -> bool:
     """Tell whether nothing in a model speaks against its having used these weights."""
     described = model.described
+    if not isinstance(described, SpatialModel):
+        return True
     for own in (model.estimates.slopes or {}).values():
-        if len(own) > 1 and described.exogenous is not None:
+        if len(own) > 1:
             feature, lag = described.exogenous[:, own[:2]].T
             if not np.allclose(weights @ feature, lag, atol=1e-6 * lag.std()):
                 return False
@@ -107,15 +117,15 @@ def _in_order_of(model: FittedModel, w: Any) -> list[sparse.csr_array]:
 def find_weights(model: Model, others: list[Model], w: Any) -> sparse.csr_array | None:
     """Return a model's own weights, or ``w``, or the only ones that it can borrow."""
     described = model.described
-    if described.weights is not None:
-        return described.weights
+    if model.weights is not None:
+        return model.weights
     if w is not None:
         readings = _in_order_of(described, w)
         return next((each for each in readings if _agrees_with(model, each)), None)
 
     candidates = []
     for other in others:
-        theirs = other.described.weights
+        theirs = other.weights
         if theirs is None or not np.array_equal(other.described.y, described.y):
             continue
         if _agrees_with(model, theirs):
@@ -133,7 +143,7 @@ def average_impacts(
     """Return the impacts with their errors, or None if the model has none to give."""
     estimates = model.estimates
     n_rows = len(model.described.y)
-    rho = model.described.rho
+    rho = model.described.rho if isinstance(model.described, SpatialModel) else None
     is_lagged = rho is not None and weights is not None
     if is_lagged and not make_filter(weights).admissible(np.full(n_rows, rho)):
         return None  # effects would grow without limit

@@ -10,6 +10,7 @@ from scipy import sparse
 from skspatial._inputs import (
     Estimates,
     FittedModel,
+    LinearModel,
     Role,
     check_flag,
     is_rule,
@@ -49,7 +50,9 @@ _TESTS = [
 
 def _explained(model: FittedModel) -> np.ndarray:
     """Return the y of the rows that are in the likelihood, in ascending order."""
-    return np.sort(model.y if model.modelled is None else model.y[model.modelled])
+    if isinstance(model, LinearModel) and model.modelled is not None:
+        return np.sort(model.y[model.modelled])
+    return np.sort(model.y)
 
 
 def _difference(first: FittedModel, second: FittedModel) -> str:

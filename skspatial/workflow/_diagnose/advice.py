@@ -4,13 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from skspatial._inputs import FittedModel, list_some
+from skspatial._inputs import FittedModel, LinearModel, groups_of, list_some
 from skspatial._inputs.models.wrappers import parts
-from skspatial.scan import NormalScan
+from skspatial.scan import NormalScan, VarianceScan
 from skspatial.scan._summary import NOTHING_TO_TEST
 from skspatial.workflow._diagnose.features import FeatureTests
 from skspatial.workflow._diagnose.related import learns_from_neighbors
-from skspatial.workflow._diagnose.result import Diagnosis
 from skspatial.workflow._diagnose.table import (
     CURVATURE,
     DEPENDENCE_TESTS,
@@ -21,6 +20,7 @@ from skspatial.workflow._diagnose.table import (
     SPILLOVER,
 )
 from skspatial.workflow._diagnose.verdict import DECIDING_TESTS
+from skspatial.workflow._location import LocationValue
 
 _OF_DEPENDENCE = [*DEPENDENCE_TESTS, SHARED_ERRORS, SPILLOVER]
 # The tests that each fault accounts for.
@@ -67,15 +67,15 @@ def about_effect(scan: Any) -> str:
 
 
 def _has_location_value(model: FittedModel) -> bool:
-    return "LocationValue" in [type(part).__name__ for part in parts(model.estimator)]
+    return any(isinstance(part, LocationValue) for part in parts(model.inner.estimator))
 
 
 def _is_flexible(model: FittedModel) -> bool:
     """Tell whether the model is a valuer that a linear one would not better."""
     if _has_location_value(model):
         return True
-    is_regressor = model.estimator is not None or model.held_out
-    return is_regressor and model.exogenous is None and not model.terms
+    is_regressor = model.inner.estimator is not None or model.held_out
+    return is_regressor and not isinstance(model, LinearModel)
 
 
 def _location_remedy(model: FittedModel) -> str:
@@ -85,7 +85,7 @@ def _location_remedy(model: FittedModel) -> str:
         "Put LocationValue before the model in a pipeline, to tell it what the "
         "neighbours' sales say"
     )
-    if model.estimator is None:  # so it may have one
+    if model.inner.estimator is None:  # so it may have one
         remedy += ", or try other n_neighbors if it is there already"
     return remedy
 
@@ -93,7 +93,7 @@ def _location_remedy(model: FittedModel) -> str:
 def _regimes_remedy(model: FittedModel) -> str:
     if _is_flexible(model):
         return _location_remedy(model)
-    if "mean" in model.groups:
+    if "mean" in groups_of(model):
         return "Its groups miss those parts, so add a robust NormalScan to mean_groups"
     return (
         "Give ClusterRegression mean_groups=NormalScan(), with regimes=True "
@@ -111,7 +111,7 @@ def _dependence_remedy(model: FittedModel) -> str:
 
 def _model_with(term: str, model: FittedModel) -> str:
     """Name a model that can take what this one has, and adds "lag" or "error"."""
-    if model.endogenous is None:
+    if not isinstance(model, LinearModel) or model.endogenous is None:
         dependence = "both" if model.terms else term
         return f"ClusterRegression(dependence={dependence!r})"
     if model.terms:
@@ -122,7 +122,7 @@ def _model_with(term: str, model: FittedModel) -> str:
 
 
 def _variance_remedy(model: FittedModel) -> str:
-    if _is_flexible(model) or "variance" in model.groups:
+    if _is_flexible(model) or "variance" in groups_of(model):
         return "Use LocalIntervals for predictions."
     return (
         "Give ClusterRegression variance_groups=VarianceScan(), and use "
@@ -130,9 +130,14 @@ def _variance_remedy(model: FittedModel) -> str:
     )
 
 
-def _finding(found: Diagnosis, model: FittedModel, features: FeatureTests) -> str:
-    fault = found.fault
-    alpha = found.mean_scan.alpha
+def _finding(
+    fault: str,
+    mean: NormalScan,
+    variance: VarianceScan,
+    model: FittedModel,
+    features: FeatureTests,
+) -> str:
+    alpha = mean.alpha
     if fault in ("lag", "error") and _is_flexible(model):
         fault = "dependence"
     if fault == "curvature":
@@ -151,7 +156,7 @@ def _finding(found: Diagnosis, model: FittedModel, features: FeatureTests) -> st
     if fault == "regimes":
         return (
             "The model is too high or too low in parts of the map. "
-            f"{about_effect(found.mean_scan)} {_regimes_remedy(model)}, and "
+            f"{about_effect(mean)} {_regimes_remedy(model)}, and "
             "diagnose again."
         )
     if fault == "lag":
@@ -177,7 +182,7 @@ def _finding(found: Diagnosis, model: FittedModel, features: FeatureTests) -> st
     if fault == "variance":
         return (
             "The errors are noisier in some places than in others. "
-            f"{about_effect(found.variance_scan)} {_variance_remedy(model)}"
+            f"{about_effect(variance)} {_variance_remedy(model)}"
         )
     return "No test finds spatial structure left. Keep the model."
 
@@ -249,11 +254,15 @@ def _about_gaps(
     return sentences
 
 
-def next_step(found: Diagnosis, model: FittedModel, features: FeatureTests) -> str:
+def next_step(
+    fault: str,
+    table: pd.DataFrame,
+    mean: NormalScan,
+    variance: VarianceScan,
+    model: FittedModel,
+    features: FeatureTests,
+) -> str:
     """Word the advice, and account for every other test that rejects or did not run."""
-    fault = found.fault
-    table = found.table
-    mean = found.mean_scan
     rejected = table.index[table["pvalue"] <= mean.alpha]
     accounted_for = [*_TESTS_OF_FAULT[fault], *_ASIDES]
     remarks = []
@@ -272,7 +281,7 @@ def next_step(found: Diagnosis, model: FittedModel, features: FeatureTests) -> s
     remarks += _about_gaps(fault, table, model, features)
     remarks += [aside for name, aside in _ASIDES.items() if name in rejected]
 
-    finding = _finding(found, model, features)
+    finding = _finding(fault, mean, variance, model, features)
     if fault == "none" and (others or "Slope stability" in rejected):
         finding = "No one spatial fault stands out."
     elif fault == "none" and table["pvalue"].isna()["Mean scan"]:
@@ -280,20 +289,14 @@ def next_step(found: Diagnosis, model: FittedModel, features: FeatureTests) -> s
     return " ".join([finding, *remarks])
 
 
-def about_outliers(count: int, blinded: list[str], fooled: list[str]) -> str:
-    """Point to the outliers, and say which tests they sway."""
+def about_outliers(count: int) -> str:
+    """Point to any outliers."""
+    if count == 0:
+        return ""
+    rows = f"{count:,} rows lie far from their"
     if count == 1:
-        sentences = ["One row lies far from its neighbours, and is listed in outliers."]
-    else:
-        sentences = [
-            f"{count:,} rows lie far from their neighbours, and are listed in outliers."
-        ]
-    if blinded:
-        sentences.append(f"Outliers hide a fault from {', '.join(blinded)}.")
-    if fooled:
-        sentences.append(f"Outliers alone set off {', '.join(fooled)}.")
-    if blinded or fooled:
-        sentences.append(
-            "This verdict looks past them. Check them, drop any junk, and fit again."
-        )
-    return " ".join(sentences)
+        rows = "One row lies far from its"
+    return (
+        f"{rows} neighbours (see outliers). The verdict looks past outliers, but they "
+        "can sway the LM tests and Moran's I."
+    )

@@ -6,14 +6,21 @@ errors are cut off and all are taken off the design, so a penalised or robust fi
 tested as least squares on its regressors would be.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from skspatial._inputs import FittedModel, Locations, list_some, standardize_rows
+from skspatial._inputs import (
+    FittedModel,
+    LinearModel,
+    Locations,
+    SpatialModel,
+    list_some,
+    standardize_rows,
+)
 from skspatial._numerics.projection import (
     column_basis,
     residuals_on,
@@ -160,8 +167,9 @@ class FeatureTest:
 
 
 def _why_untestable(model: FittedModel) -> str:
-    if model.exogenous is None or model.design is None:
+    if not isinstance(model, LinearModel) or model.design is None:
         return "only for linear models"
+    model = SpatialModel.of(model)
     has_other_rho = "lag" in model.terms and model.rho is None
     if model.instruments is not None or has_other_rho:
         return "not with instruments, or with a rho that varies"
@@ -195,10 +203,12 @@ class FeatureTests:
         self.left_out: list[str] = []
         if _why_untestable(model):
             return
-        assert model.exogenous is not None
+        self._weights = standardize_rows(links)
+        model = SpatialModel.of(model)
+        if model.weights is None:  # the tests' own are the best guess
+            model = replace(model, weights=self._weights)
         self._model = model
         self._errors = errors
-        self._weights = standardize_rows(links)
         self._rows = np.ones(len(model.y), dtype=bool)
         if model.modelled is not None:
             self._rows = model.modelled
@@ -226,14 +236,7 @@ class FeatureTests:
         return training_lags(self._weights, centered, origins, self._rows)
 
     def _as_innovations(self, columns: np.ndarray) -> np.ndarray:
-        """Filter and weigh some columns as the model did its errors."""
-        model = self._model
-        if model.lambda_:
-            weights = self._weights if model.weights is None else model.weights
-            columns = columns - model.lambda_ * (weights @ columns)
-        if model.std is not None:
-            columns = columns / model.std[:, None]
-        return columns[self._rows]
+        return self._model.whiten(columns)[self._rows]
 
     def _score_tests(self, added: np.ndarray) -> ScoreTests:
         model = self._model
@@ -302,7 +305,7 @@ def quadratic_trend(place: Locations) -> np.ndarray:
 
 def slope_drift(model: FittedModel, place: Locations, errors: np.ndarray) -> Row:
     """Test for slopes that are quadratic in the coordinates."""
-    if model.exogenous is None or model.design is None:
+    if not isinstance(model, LinearModel) or model.design is None:
         return skipped("only for linear models")
     n = len(model.y)
     trend = quadratic_trend(place)

@@ -1,10 +1,9 @@
-"""The suspect rows, and what spreg's tests would say without them.
+"""The suspect rows.
 
 A row is compared with the median of its nearest rows, so a district that is merely too
 high or too low looks neither noisy nor full of outliers.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +12,14 @@ import pandas as pd
 from skspatial._inputs import FittedModel, Table, list_some
 from skspatial._numerics.outliers import (
     OUTLYING_SIZES,
-    excess,
     is_outlying,
     typical_size,
 )
-from skspatial._numerics.projection import column_basis, residuals_on
+from skspatial._numerics.projection import column_basis
 from skspatial._runtime.parallel import n_threads
 from skspatial._runtime.shared import Shared
 from skspatial.scan._statistics.robust import AROUND, CLOSE
 from skspatial.scan._windows.nearest import nearest_rows
-from skspatial.workflow._diagnose.table import Row
 
 
 def find_outliers(
@@ -114,38 +111,3 @@ def about_far_features(deciding: dict[str, pd.Index]) -> str:
         "the other rows' line. Check those for typing errors, or transform the feature."
         for name, rows in deciding.items()
     )
-
-
-def pull_in(model: FittedModel) -> FittedModel:
-    """Describe the fit as it would be with its wildest errors pulled in.
-
-    That goes by a row's own error alone. To move a row towards its neighbours would
-    make them alike, and so invent dependence.
-    """
-    taken = excess(model.innovations)
-    change = taken
-    if model.design is not None:  # a refit takes back what they did to the slopes
-        change = residuals_on(taken, column_basis(model.design))
-    return replace(model, y=model.y - taken, innovations=model.innovations - change)
-
-
-def swayed_tests(
-    as_given: dict[str, Row], pulled_in: dict[str, Row], alpha: float
-) -> tuple[list[str], list[str]]:
-    """Name the tests that reject only without the outliers, and only with them."""
-    blinded = []
-    fooled = []
-    for name, row in pulled_in.items():
-        if row.pvalue <= alpha < as_given[name].pvalue:
-            blinded.append(name)
-        elif as_given[name].pvalue <= alpha < row.pvalue:
-            fooled.append(name)
-    return blinded, fooled
-
-
-def with_second_pvalue(row: Row, pulled_in: Row) -> Row:
-    """Add to a row's note the p-value without the outliers."""
-    remark = f"p = {pulled_in.pvalue:.2g} without the outliers"
-    if row.note:
-        remark = f"{row.note}; {remark}"
-    return row._replace(note=remark)

@@ -6,15 +6,11 @@ request besides.
 
 import base64
 import io
+from collections.abc import Callable
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import pandas as pd
-
-from skspatial._report.place_names import name_groups
-
-if TYPE_CHECKING:
-    from skspatial.workflow._diagnose.result import Diagnosis
 
 _MOST_SUSPECTS = 30
 _VERDICTS = {
@@ -58,6 +54,19 @@ _ABOUT_EFFECTS = (
 )
 
 
+class Page(NamedTuple):
+    """What the page shows. Each of ``maps`` draws on the axes that it is given."""
+
+    fault: str
+    tested: str
+    next_step: str
+    maps: list[Callable[[Any], Any]]
+    clusters: dict[str, pd.DataFrame]
+    notes: list[str]
+    outliers: pd.DataFrame
+    tests: pd.DataFrame
+
+
 def _tag(name: str, text: str, kind: str = "") -> str:
     attribute = f' class="{kind}"' if kind else ""
     return f"<{name}{attribute}>{escape(text)}</{name}>"
@@ -70,26 +79,25 @@ def _table(frame: pd.DataFrame) -> str:
     return f'<div class="table">{html}</div>'
 
 
-def _map(scan: Any, places: Any) -> str:
+def _map(draw: Callable[[Any], Any]) -> str:
     from skspatial.plot._figures import detached_axes
 
-    ax = scan.plot(detached_axes((8.5, 8.5)), places=places)
+    ax = draw(detached_axes((8.5, 8.5)))
     picture = io.BytesIO()
     ax.figure.savefig(picture, format="png", dpi=130, bbox_inches="tight")
     data = base64.b64encode(picture.getvalue()).decode()
     return f'<img alt="{escape(ax.get_title())}" src="data:image/png;base64,{data}">'
 
 
-def _suspects(found: "Diagnosis", places: Any) -> list[str]:
+def _suspects(outliers: pd.DataFrame) -> list[str]:
     parts = [_tag("h2", "Suspect rows")]
-    count = len(found.outliers)
+    count = len(outliers)
     if not count:
         return [*parts, _tag("p", "No row stands out.")]
-    shown = found.outliers.head(_MOST_SUSPECTS)
+    shown = outliers.head(_MOST_SUSPECTS)
     table = pd.DataFrame({"row": [str(label) for label in shown.index]})
-    if places is not None:
-        rows = shown[["position"]].to_numpy()
-        table["place"] = name_groups(places, found.mean_scan._training_rows(), rows)
+    if "place" in shown:
+        table["place"] = shown["place"].to_numpy()
     table["error"] = shown["error"].to_numpy()
     table["usual error nearby"] = shown["local_median"].to_numpy()
     text = (
@@ -100,28 +108,22 @@ def _suspects(found: "Diagnosis", places: Any) -> list[str]:
     return [*parts, _tag("p", text), _table(table.dropna(axis=1, how="all"))]
 
 
-def write_page(
-    found: "Diagnosis", clusters: dict[str, pd.DataFrame], notes: list[str], places: Any
-) -> str:
-    """Return the page. ``clusters`` has the tables of effects under their captions."""
+def write_page(page: Page) -> str:
+    """Return the HTML."""
     parts = [
         _HEAD,
-        _tag("h1", _VERDICTS[found.fault]),
-        _tag(
-            "p", f"A test of the {found.source}, in {len(found.losh):,} rows.", "aside"
-        ),
-        _tag("p", found.next_step),
+        _tag("h1", _VERDICTS[page.fault]),
+        _tag("p", page.tested, "aside"),
+        _tag("p", page.next_step),
         _tag("h2", "Maps"),
+        *map(_map, page.maps),
     ]
-    for scan in (found.mean_scan, found.variance_scan):
-        if scan is not None:
-            parts.append(_map(scan, places))
-    for caption, table in clusters.items():
+    for caption, table in page.clusters.items():
         table = table.drop(columns="direction")  # so that it fits a phone
         table = table.rename(columns={"n_obs": "rows"}).reset_index(names="no.")
         parts += [_tag("h2", caption), _table(table)]
-    if clusters:
-        parts += [_tag("p", note, "aside") for note in (_ABOUT_EFFECTS, *notes)]
-    parts += _suspects(found, places)
-    parts += [_tag("h2", "Tests"), _table(found.table.reset_index())]
+    if page.clusters:
+        parts += [_tag("p", note, "aside") for note in (_ABOUT_EFFECTS, *page.notes)]
+    parts += _suspects(page.outliers)
+    parts += [_tag("h2", "Tests"), _table(page.tests.reset_index())]
     return "\n".join([*parts, "</body>\n</html>\n"])

@@ -11,7 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, stats
 
-from skspatial._inputs import FittedModel, Locations, standardize_rows
+from skspatial._inputs import (
+    FittedModel,
+    LinearModel,
+    Locations,
+    SpatialModel,
+    standardize_rows,
+)
 from skspatial._numerics.projection import project_on
 from skspatial.scan._statistics import Data
 from skspatial.scan._statistics.robust import (
@@ -75,8 +81,8 @@ def draw_errors(model: FittedModel, place: Locations) -> Errors:
     (residuals,) = projection.residuals(values[None] / unit)
     errors = estimate_errors(residuals, projection.basis)
     (observed,) = projection.residuals(cut_off(errors[None], residuals))
-    if model.rates is not None:  # each draw gets an error in rho or lambda of its own
-        with_rates = make_projection(Data(errors, design=model.design_with_rates()))
+    if model.terms:  # each draw gets an error in rho or lambda of its own
+        with_rates = make_projection(Data(errors, design=model.tested_design()))
         errors = estimate_errors(residuals, with_rates.basis)
 
     map_order = np.lexsort([model.y, *place.xy.T])
@@ -88,8 +94,7 @@ def draw_errors(model: FittedModel, place: Locations) -> Errors:
         permuted = np.empty(batch.shape)
         in_order = np.broadcast_to(errors[map_order], batch.shape)
         permuted[:, map_order] = generator.permuted(in_order, axis=1)
-        if model.reestimated is not None:
-            permuted = model.reestimated(permuted)
+        permuted = model.reestimate(permuted)
         refitted = projection.residuals(cut_off(permuted, residuals))
         batch[:] = refitted / refitted.std(axis=1, keepdims=True)
     spread = observed.std()
@@ -152,9 +157,9 @@ def learns_from_neighbors(model: FittedModel) -> bool:
     Neighbours then pull each other's predictions towards their own errors, which leaves
     even the best predictor's errors a little negatively related.
     """
-    return model.name is not None and (
-        model.design is None or model.design_from_neighbors
-    )
+    if isinstance(model, LinearModel) and model.design_from_neighbors:
+        return True
+    return model.name is not None and model.design is None
 
 
 def _usual_products(both_ways: sparse.csr_array, basis: np.ndarray) -> np.ndarray:
@@ -172,9 +177,11 @@ def _lag_of_fit(
     model: FittedModel, errors: Errors, lag: sparse.csr_array
 ) -> np.ndarray:
     """Return W X beta, less what the design explains of it."""
+    if not isinstance(model, LinearModel):
+        return np.zeros(len(model.y))
     std = 1.0 if model.std is None else model.std
     fitted = model.y - model.innovations * std
-    if model.rho is not None and model.lags is not None:
+    if isinstance(model, SpatialModel) and model.rho and model.lags is not None:
         fitted = fitted - model.rho * model.lags
     lagged = lag @ (fitted - fitted.mean()) / (std * errors.spread)
     return errors.projection.residuals(lagged[None])[0]
@@ -240,9 +247,10 @@ def related_errors(
         SPILLOVER: skipped("only for linear models with no spatial term"),
         DRIFT: skipped("only for constant-rho lag models"),
     }
+    is_exogenous = isinstance(model, LinearModel) and model.instruments is None
     if learns_from_neighbors(model):
         rows[SHARED_ERRORS] = Row(z, law.sf(z), "robust; a negative z is no fault")
-    elif not model.terms and model.exogenous is not None and model.instruments is None:
+    elif is_exogenous and not model.terms:
         df = max(len(scores) - len(errors.projection.basis), 1)
         z = _with_lag_of_fit(z, scores, statistics, df)
         rows[SPILLOVER] = Row(z, 2 * law.sf(abs(z)), "robust")

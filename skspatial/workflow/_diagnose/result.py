@@ -1,7 +1,8 @@
 """What ``diagnose`` returns."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +10,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from skspatial._inputs import read_training
+from skspatial._report.place_names import name_groups
 from skspatial._report.summary import Summary, make_summary
-from skspatial._runtime.warning import silenced
+from skspatial._stored import Stored
+from skspatial.scan._base import result_of
 from skspatial.scan._summary import effects_table
-from skspatial.workflow._diagnose.outliers import find_outliers
-from skspatial.workflow._diagnose.page import write_page
+from skspatial.workflow._diagnose.page import Page, write_page
 from skspatial.workflow._diagnose.scans import is_at_cap
 
 if TYPE_CHECKING:
@@ -30,15 +31,14 @@ _CAPTIONS = {
 
 
 @dataclass(frozen=True, repr=False)
-class Diagnosis:
+class Diagnosis(Stored):
     """What ``diagnose`` found.
 
     Attributes
     ----------
     table : DataFrame
         A row per test: ``statistic``, ``pvalue`` and ``note``. A test that does not
-        apply has NaN, and its note says why. Where outliers sway one of spreg's tests
-        of dependence, the note has its p-value without them.
+        apply has NaN, and its note says why.
     fault : str
         "regimes", "lag", "error", "dependence", "varying rho", "durbin", "curvature",
         "variance" or "none". A model of counts may have "overdispersion".
@@ -66,43 +66,31 @@ class Diagnosis:
     mean_scan: Any
     variance_scan: Any
     losh: np.ndarray
-    source: str = "model's errors"
-    outliers: pd.DataFrame = field(default_factory=pd.DataFrame)
-    feature_tests: pd.DataFrame = field(default_factory=pd.DataFrame)
+    source: str
+    outliers: pd.DataFrame
+    feature_tests: pd.DataFrame
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Open a stored diagnosis. Up to format 2 it lacks the last two fields."""
-        self.__dict__.update(state)
-        if "outliers" in state:
-            return
-        untested = pd.DataFrame(columns=["durbin", "curvature"], dtype=float)
-        self.__dict__["feature_tests"] = untested.rename_axis("feature")
-        with silenced(UserWarning):
-            table, _ = read_training(self.mean_scan.locations(), owner="diagnose")
-        errors = self.mean_scan.values_
-        points = table.located("diagnose").metric()
-        self.__dict__["outliers"] = find_outliers(errors, points, table.index)
+    def _scans(self) -> list[Any]:
+        scans = [self.mean_scan, self.variance_scan]
+        return [scan for scan in scans if scan is not None]
 
     def _cluster_tables(
         self, count: int | None, places: Any
     ) -> dict[str, pd.DataFrame]:
         """List each scan's significant clusters, or the first few, under a caption."""
         tables = {}
-        for scan in (self.mean_scan, self.variance_scan):
-            if scan is None or not scan.n_clusters_:
+        for scan in self._scans():
+            if not scan.n_clusters_:
                 continue
             shown = min(scan.n_clusters_, count or scan.n_clusters_)
             caption = _CAPTIONS[scan.subject]
             if shown < scan.n_clusters_:
                 caption += f" (the first {shown} of {scan.n_clusters_})"
-            tables[caption] = effects_table(scan, shown, places)
+            tables[caption] = effects_table(result_of(scan), shown, places)
         return tables
 
     def _about_caps(self) -> list[str]:
-        scans = [
-            scan for scan in (self.mean_scan, self.variance_scan) if scan is not None
-        ]
-        if not any(map(is_at_cap, scans)):
+        if not any(map(is_at_cap, self._scans())):
             return []
         return [
             f"A scan stopped at its cap of {self.mean_scan.max_clusters} clusters, "
@@ -143,9 +131,22 @@ class Diagnosis:
             A label for each row, such as its suburb, by which clusters and suspect
             rows are named.
         """
-        clusters = self._cluster_tables(None, places)
-        text = write_page(self, clusters, self._about_caps(), places)
-        Path(path).write_text(text, encoding="utf-8")
+        outliers = self.outliers
+        if places is not None:
+            rows = result_of(self.mean_scan).rows
+            names = name_groups(places, rows, outliers[["position"]].to_numpy())
+            outliers = outliers.assign(place=names)
+        page = Page(
+            fault=self.fault,
+            tested=f"A test of the {self.source}, in {len(self.losh):,} rows.",
+            next_step=self.next_step,
+            maps=[partial(scan.plot, places=places) for scan in self._scans()],
+            clusters=self._cluster_tables(None, places),
+            notes=self._about_caps(),
+            outliers=outliers,
+            tests=self.table,
+        )
+        Path(path).write_text(write_page(page), encoding="utf-8")
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -156,7 +157,7 @@ class Diagnosis:
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return each row's error, LOSH, clusters (or -1) and outlier flag."""
         geometry = self.mean_scan.locations()
-        outlying = np.isin(np.arange(len(geometry)), self.outliers.get("position", []))
+        outlying = np.isin(np.arange(len(geometry)), self.outliers["position"])
         columns = {
             "error": self.mean_scan.values_,
             "losh": self.losh,

@@ -7,13 +7,18 @@ from scipy import sparse, stats
 
 from skspatial._inputs import (
     CountModel,
+    Examined,
     FittedModel,
+    LinearModel,
+    PanelModel,
+    SpatialModel,
     Table,
     examine,
     examine_counts,
     inner_locations,
     is_of_counts,
     is_past_only,
+    links_of,
     make_generator,
     modelled_rows,
     read_training,
@@ -26,8 +31,8 @@ from skspatial._inputs import (
 )
 from skspatial._runtime.parallel import one_thread
 from skspatial._runtime.warning import warn
+from skspatial.workflow._diagnose.continuous import diagnose_values
 from skspatial.workflow._diagnose.counts import diagnose_counts
-from skspatial.workflow._diagnose.inquiry import Inquiry
 from skspatial.workflow._diagnose.result import Diagnosis
 from skspatial.workflow._diagnose.scans import scan_options
 
@@ -59,10 +64,11 @@ def _read_rows(
     return table.sharing(), {"coords": coords, "crs": crs}
 
 
-def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
+def _links(w: Any, model: Examined, table: Table) -> sparse.csr_array:
     """Return the weights asked for, or else the model's own, or else five nearest."""
-    if w is None and model.links is not None:
-        return model.links
+    own = links_of(model)
+    if w is None and own is not None:
+        return own
     # The scans' dates do not make it right for these links to span a unit's periods.
     undated = {role: column for role, column in table.extras.items() if role != "time"}
     table = replace(table, extras=undated)
@@ -75,7 +81,9 @@ def _links(w: Any, model: FittedModel, table: Table) -> sparse.csr_array:
         raise ValueError("w has no links among these rows.")
     if not is_past_only(w):
         warn_islands(links, table.index)
-    if w is None and not model.was_fitted_with(standardize_rows(links)):
+    if w is not None or not isinstance(model, SpatialModel):
+        return links
+    if not model.was_fitted_with(standardize_rows(links)):
         warn(
             f"{model.name} was not fitted with five nearest neighbours, which the "
             "tests use by default. spreg does not keep its weights, so pass them as w."
@@ -174,12 +182,14 @@ def diagnose(
     if is_of_counts(model, estimator) or exposure is not None or trials is not None:
         at_risk = {"exposure": exposure, "trials": trials}
         fitted = examine_counts(locations, model, table, estimator, at_risk, generator)
-        links = _links(w, FittedModel(None, fitted.innovations, fitted.y), table)
     else:
         fitted = examine(locations, model, table, estimator, generator)
-        if fitted.units is not None:
-            raise ValueError("diagnose is for cross-sections. Scan a panel directly.")
-        links = _links(w, fitted, table)
+    if isinstance(fitted, PanelModel):
+        raise ValueError("diagnose is for cross-sections. Scan a panel directly.")
+    links = _links(w, fitted, table)
+    precision = None
+    if isinstance(fitted, LinearModel):
+        precision = None if fitted.std is None else fitted.std**-2
         if is_past_only(w):
             fitted = replace(fitted, modelled=modelled_rows(w, links))
 
@@ -199,5 +209,5 @@ def diagnose(
 
     if isinstance(fitted, CountModel):
         return diagnose_counts(fitted, table, sites, links, options)
-    refuse_rates(table, fitted.y, None if fitted.std is None else fitted.std**-2)
-    return Inquiry(fitted, table, sites, links, options).diagnosis(verbose=verbose)
+    refuse_rates(table, fitted.y, precision)
+    return diagnose_values(fitted, table, sites, links, options)

@@ -4,18 +4,18 @@ They fill the table. The verdict goes by those of ``related`` and ``features``.
 """
 
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, stats
 
 from skspatial._inputs import (
     FittedModel,
+    LinearModel,
     Locations,
+    SpatialModel,
     standardize_rows,
-    to_sparse_libpysal,
 )
 from skspatial._numerics.projection import (
     column_basis,
@@ -46,57 +46,36 @@ _ROWS_FOR_DEGREE_TWO = 60
 _MOST_COEFFICIENTS_FOR_DEGREE_TWO = 12
 
 
-def _as_spreg_fit(innovations: np.ndarray) -> SimpleNamespace:
-    """Return as much of a fitted spreg model as its tests of residuals read."""
-    centered = innovations - innovations.mean()
-    n = len(centered)
-    return SimpleNamespace(u=centered[:, None] / centered.std(), n=n, utu=n)
-
-
-def _jarque_bera(model: FittedModel) -> Row:
-    import spreg
-
-    test = spreg.jarque_bera(_as_spreg_fit(model.innovations))
-    return Row(test["jb"], test["pvalue"], "null: normal errors")
-
-
-def _koenker_bassett(model: FittedModel, squares: np.ndarray) -> Row:
-    import spreg
-
-    fit = _as_spreg_fit(model.innovations)
-    if np.ptp(fit.u**2) <= 1e-9:
+def _koenker_bassett(errors: np.ndarray, squares: np.ndarray) -> Row:
+    """Return n R² of the squared errors on a basis of the squared regressors."""
+    sizes = errors**2 - 1
+    if np.ptp(sizes) <= 1e-9:
         return skipped("all errors are of one size")
-    # spreg squares x, and fails if the squares are collinear, so it gets the roots of a
-    # basis of them.
-    fit.x = with_constant(np.sqrt(squares - squares.min(axis=0)))
-    fit.k = fit.x.shape[1]
-    test = spreg.koenker_bassett(fit)
-    return Row(test["kb"], test["pvalue"], "null: even variance")
+    statistic = np.sum((sizes @ squares) ** 2) / sizes.var()
+    pvalue = stats.chi2.sf(statistic, squares.shape[1])
+    return Row(statistic, pvalue, "null: even variance")
 
 
 def _condition_number(exogenous: np.ndarray) -> Row:
-    import spreg
-
     columns = exogenous[:, exogenous.any(axis=0)]
-    columns = columns / np.linalg.norm(columns, axis=0)
-    gram = columns.T @ columns
-    number = np.inf
-    if np.linalg.eigvalsh(gram)[0] > 1e-14:
-        with quietly():
-            number = spreg.condition_index(SimpleNamespace(xtx=gram))
-    return Row(number, np.nan, "above 30 is collinear")
+    number = np.linalg.cond(columns / np.linalg.norm(columns, axis=0))
+    return Row(number if number < 1e7 else np.inf, np.nan, "above 30 is collinear")
 
 
 def classical_tests(model: FittedModel) -> dict[str, Row]:
     """Test for errors that are not normal, or whose spread moves with the features."""
-    rows = {"Jarque-Bera": _jarque_bera(model)}
+    errors = stats.zscore(model.innovations)
+    normality = stats.jarque_bera(errors)
+    rows = {
+        "Jarque-Bera": Row(normality.statistic, normality.pvalue, "null: normal errors")
+    }
     others = ["Koenker-Bassett", "Condition number"]
-    if model.exogenous is None:
+    if not isinstance(model, LinearModel):
         return rows | dict.fromkeys(others, skipped("only for linear models"))
     squares = slope_basis(model.exogenous**2)
     if squares.size == 0:
         return rows | dict.fromkeys(others, skipped("needs features"))
-    rows["Koenker-Bassett"] = _koenker_bassett(model, squares)
+    rows["Koenker-Bassett"] = _koenker_bassett(errors, squares)
     rows["Condition number"] = _condition_number(model.exogenous)
     return rows
 
@@ -107,19 +86,9 @@ def _has_intercept(model: FittedModel) -> bool:
 
 def is_ols(model: FittedModel) -> bool:
     """Tell whether the model is unweighted least squares with an intercept."""
-    if not model.exact or model.design is None or model.exogenous is None:
+    if not model.exact or model.design is None or not isinstance(model, LinearModel):
         return False
     return np.array_equal(model.design, model.exogenous) and _has_intercept(model)
-
-
-def _spreg_ols(model: FittedModel, response: np.ndarray) -> Any:
-    """Return spreg's OLS on the model's design, in units that spreg is safe with."""
-    import spreg
-
-    assert model.design is not None
-    scaled = (response - response.mean()) / model.innovations.std()
-    with quietly():
-        return spreg.OLS(scaled[:, None], slope_basis(model.design), nonspat_diag=False)
 
 
 def _are_independent(columns: np.ndarray) -> bool:
@@ -129,9 +98,14 @@ def _are_independent(columns: np.ndarray) -> bool:
     return bool(np.linalg.eigvalsh(scaled.T @ scaled)[0] > 1e-10)
 
 
-def _lm_tests(ols: Any, w: Any) -> dict[str, Row]:
+def _lm_tests(model: FittedModel, w: Any) -> dict[str, Row]:
     import spreg
 
+    assert model.design is not None
+    # These are units that spreg is safe with.
+    y = (model.y - model.y.mean())[:, None] / model.innovations.std()
+    with quietly():
+        ols = spreg.OLS(y, slope_basis(model.design), nonspat_diag=False)
     # Where the design spans the lag of the fit, the lag and error tests are one test.
     lag_of_fit = (w.sparse @ ols.predy).ravel()
     tells_apart = ols.k > 1 and not spans(ols.x, lag_of_fit)
@@ -147,11 +121,11 @@ def _lm_tests(ols: Any, w: Any) -> dict[str, Row]:
     return rows
 
 
-def _anselin_kelejian(model: FittedModel, w: Any) -> Row:
+def _anselin_kelejian(model: SpatialModel, w: Any) -> Row:
     """Return Moran's I for two-stage least squares."""
     import spreg
 
-    assert model.exogenous is not None and model.instruments is not None
+    assert model.instruments is not None
     x = slope_basis(model.exogenous)
     instruments = slope_basis(model.instruments)
     beyond_x = residuals_on(instruments, x)
@@ -173,39 +147,49 @@ def morans_i(values: np.ndarray, links: sparse.csr_array) -> float:
     return float(len(z) / weights.sum() * z @ (weights @ z) / (z @ z))
 
 
-def _moran(model: FittedModel, w: Any) -> Row:
-    """Return Moran's I of the model's own innovations, for any model but OLS."""
+def _moran_of_residuals(model: FittedModel, links: sparse.csr_array) -> Row:
+    """Set I against its mean and variance given the design (Cliff and Ord, 1972)."""
+    assert model.design is not None
+    basis = column_basis(model.design)
+    n, k = basis.shape
+    weights = standardize_rows(links)
+    symmetric = (weights + weights.T) * (n / weights.sum() / 2)
+    lagged = symmetric @ basis
+    within = basis.T @ lagged
+    squares = symmetric.power(2).sum() - 2 * np.sum(lagged**2) + np.sum(within**2)
+    mean = -np.trace(within) / (n - k)
+    variance = 2 * (squares / (n - k) - mean**2) / (n - k + 2)
+    statistic = morans_i(model.innovations, links)
+    pvalue = stats.chi2.sf((statistic - mean) ** 2 / max(variance, 1e-20), 1)
+    return Row(statistic, pvalue, "for residuals" if is_ols(model) else "approximate")
+
+
+def _moran(model: FittedModel, links: sparse.csr_array, w: Any) -> Row:
+    """Return the form of Moran's I that suits the model."""
     import esda
-    import spreg
     from libpysal.graph import Graph
 
-    if model.instruments is not None and model.terms <= {"lag"}:
-        return _anselin_kelejian(model, w)
-    if model.short_of_least_squares or not _has_intercept(model):
-        graph = Graph.from_sparse(w.sparse)
-        moran = esda.Moran(model.innovations, graph, permutations=0)
-        note = "" if model.name is None else "approximate"
-        return Row(moran.I, moran.p_rand, note)
-    # The design gives the mean and variance of I, and the innovations its value.
-    ols = _spreg_ols(model, model.innovations)
-    ols.u = ols.y
-    ols.utu = float(np.sum(ols.y**2))
-    moran = spreg.MoranRes(ols, w, z=True)
-    return Row(moran.I, moran.p_norm, "approximate")
+    is_projected = _has_intercept(model)
+    if isinstance(model, LinearModel):
+        if model.instruments is not None and model.terms <= {"lag"}:
+            return _anselin_kelejian(SpatialModel.of(model), w)
+        is_projected &= not model.short_of_least_squares
+    if is_projected:
+        return _moran_of_residuals(model, links)
+    moran = esda.Moran(model.innovations, Graph.from_sparse(w.sparse), permutations=0)
+    return Row(moran.I, moran.p_rand, "" if model.name is None else "approximate")
 
 
 def dependence_tests(model: FittedModel, links: sparse.csr_array) -> dict[str, Row]:
-    """Run spreg's LM tests, and the form of Moran's I that suits the model."""
-    import spreg
+    """Run spreg's LM tests, and Moran's I."""
+    from libpysal.weights import WSP
 
-    w = to_sparse_libpysal(links)
-    if not is_ols(model):
-        rows = dict.fromkeys(LM_TESTS | LM_WX_TESTS, skipped("only for OLS"))
-        return rows | {"Moran's I": _moran(model, w)}
-    ols = _spreg_ols(model, model.y)
-    moran = spreg.MoranRes(ols, w, z=True)
-    row = Row(moran.I, moran.p_norm, "for residuals")
-    return _lm_tests(ols, w) | {"Moran's I": row}
+    # A W holds Python lists, which on a city take longer to make than the tests.
+    w = WSP(sparse.csr_matrix(standardize_rows(links)))
+    rows = dict.fromkeys(LM_TESTS | LM_WX_TESTS, skipped("only for OLS"))
+    if is_ols(model):
+        rows = _lm_tests(model, w)
+    return rows | {"Moran's I": _moran(model, links, w)}
 
 
 def _try_to_fit(test: Any, X: Any, model: FittedModel) -> str:
@@ -235,13 +219,13 @@ def gq_test(model: FittedModel, links: sparse.csr_array, place: Locations) -> Ro
     return Row(test.statistic_, test.pvalue_, "" if test.exact_ else "approximate")
 
 
-def _drift_of_earlier_y(model: FittedModel, place: Locations, degree: int) -> Row:
+def _drift_of_earlier_y(model: SpatialModel, place: Locations, degree: int) -> Row:
     """Test a constant rho on links that never lead back, such as those to the past.
 
     A row's error cannot reach its own lag, which is then a regressor like any other.
     So a score test of least squares holds, and needs no factors of the weights.
     """
-    assert model.exogenous is not None and model.weights is not None
+    assert model.weights is not None
     rows = (
         np.ones(len(model.y), dtype=bool) if model.modelled is None else model.modelled
     )
@@ -262,12 +246,12 @@ def _drift_of_earlier_y(model: FittedModel, place: Locations, degree: int) -> Ro
 
 def rho_drift(model: FittedModel, links: sparse.csr_array, place: Locations) -> Row:
     """Run the robust test of a constant rho, if the model can be its null."""
-    if model.name is None or model.short_of_least_squares:
+    if not isinstance(model, LinearModel) or model.short_of_least_squares:
         return skipped("only for OLS and constant-rho lag models")
     problem = why_untestable(model)
     if problem:
         return skipped(f"the model {problem}")
-    assert model.exogenous is not None
+    model = SpatialModel.of(model)
     n_coefficients = slope_basis(model.exogenous).shape[1] + 1
     most = min(len(model.y) / _ROWS_FOR_DEGREE_TWO, _MOST_COEFFICIENTS_FOR_DEGREE_TWO)
     degree = 2 if n_coefficients <= most else 1

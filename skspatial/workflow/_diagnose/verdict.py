@@ -68,6 +68,7 @@ def robust_tests(
     model: FittedModel, links: sparse.csr_array, place: Locations, alpha: float
 ) -> RobustTests:
     """Test for dependence, drift and omitted terms, whatever the errors' law."""
+    model = model.unbiased
     errors = draw_errors(model, place)
     rows = related_errors(model, errors, links, quadratic_trend(place))
     rows["Slope stability"] = slope_drift(model, place, errors.observed)
@@ -131,13 +132,13 @@ def _regimes(errors: np.ndarray, mean: NormalScan) -> Suspect:
 
 
 def _survives_noise(
-    mean: NormalScan, variance: VarianceScan | None, X: Any, model: FittedModel
+    mean: NormalScan, variance: VarianceScan, X: Any, model: FittedModel
 ) -> bool:
     """Tell whether the mean scan still rejects with the noisy areas discounted.
 
     A robust scan has discounted them already.
     """
-    if mean.robust or variance is None or not variance.n_clusters_:
+    if mean.robust or not variance.n_clusters_:
         return True
     squares = pd.Series((mean.values_ - mean.values_.mean()) ** 2)
     local = squares.groupby(variance.labels_).transform("mean").to_numpy()
@@ -151,7 +152,7 @@ def _survives_noise(
 def name_fault(
     table: pd.DataFrame,
     mean: NormalScan,
-    variance: VarianceScan | None,
+    variance: VarianceScan,
     X: Any,
     model: FittedModel,
     tests: RobustTests,

@@ -1,6 +1,6 @@
 """The estimator that gives local prediction intervals."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import geopandas as gpd
@@ -12,8 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
 from skspatial._inputs import (
     FittedModel,
+    Inner,
     Table,
-    arguments,
     check_integer,
     check_number,
     check_option,
@@ -43,7 +43,6 @@ from skspatial.workflow._intervals.calibration import (
     warn_if_beyond,
 )
 from skspatial.workflow._intervals.features import (
-    MARGINS,
     Feature,
     describe_features,
     encode_features,
@@ -69,6 +68,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@dataclass(eq=False, repr=False)
 class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     """Prediction intervals for any regressor: wide for the homes that it values badly.
 
@@ -146,28 +146,16 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         "sample_weight": None,
     }
 
-    def __init__(
-        self,
-        estimator: Any = None,
-        *,
-        scale: str = "auto",
-        n_neighbors: int = 50,
-        cv: Any = 5,
-        coords: Any = None,
-        crs: Any = None,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        verbose: bool = False,
-    ) -> None:
-        self.estimator = estimator
-        self.scale = scale
-        self.n_neighbors = n_neighbors
-        self.cv = cv
-        self.coords = coords
-        self.crs = crs
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    estimator: Any = None
+    _: KW_ONLY
+    scale: str = "auto"
+    n_neighbors: int = 50
+    cv: Any = 5
+    coords: Any = None
+    crs: Any = None
+    random_state: Any = 0
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _read_table(self, X: Any, geometry: Any) -> Table:
         """Read the X of ``fit``, by the estimator's ``coords`` if ours are not set."""
@@ -223,7 +211,8 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         )
         # The estimator may be another library's, so it reads the rows again.
         with silenced(LocationWarning):
-            self.estimator_, inner_X = fit_clone(estimator, X, y, table, fit_params)
+            inner, inner_X = fit_clone(estimator, X, y, table, fit_params)
+        self.estimator_, self._inner_columns = inner
         fitter = FoldFitter(
             estimator, inner_X, y, fit_params, self.n_jobs, self.verbose
         )
@@ -332,25 +321,6 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         self.scale_ = self._spread["sides"].mean(axis=1)
         self.scores_ = np.sort(np.abs(self._calibration["scores"]))
 
-    @classmethod
-    def _from_format_2(cls, state: dict[str, Any]) -> None:
-        if "_sizes" in state:
-            state["_absolute_residuals"] = state.pop("_sizes")
-            state["_n_neighbors"] = state.pop("_count")
-        state.update(_slices={}, _calibration=None, _spread=None)
-
-    @classmethod
-    def _from_format_3(cls, state: dict[str, Any]) -> None:
-        for feature in (state.get("_calibration") or {}).get("features", []):
-            width = feature["high"] - feature["low"] if feature["levels"] is None else 0
-            feature["margin"] = MARGINS[0] * width
-
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        if "_y" in state:  # It kept no clones, so its one estimator values every home.
-            state.update(_floor=-np.inf, _clones=[])
-            state["_clone_of_sale"] = np.full(len(state["_y"]), -1)
-
     def _surroundings(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
         held = Table.recall(self._held_rows)
         return surroundings(held, self._absolute_residuals, self._n_neighbors, table)
@@ -387,6 +357,16 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         predicted = self._y - self.residuals_
         return np.fmax(bounds, (self._floor - predicted)[:, None])
 
+    def _result(self) -> report.IntervalsResult:
+        return report.IntervalsResult(
+            rows=self._training_rows(),
+            y=self._y,
+            residuals=self.residuals_,
+            bounds=self._training_bounds,
+            slices=self._slices,
+            calibration=self._calibration,
+        )
+
     def _read_coverage(self, coverage: float) -> float:
         check_is_fitted(self, "scores_")
         coverage = check_number("coverage", coverage, 0, 1)
@@ -398,7 +378,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         return FittedModel(name, self.residuals_, self._y, held_out=True)
 
     def _predict(self, X: Any, table: Table) -> np.ndarray:
-        features = arguments(self.estimator_, X, table)
+        features = Inner(self.estimator_, self._inner_columns).arguments(X, table)
         predicted = np.ravel(self.estimator_.predict(features)).astype(float)
         own_sales = self._own_sales(self._rows, table)
         numbers = np.append(self._clone_of_sale, -1)[own_sales]
@@ -491,7 +471,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         """
         coverage = self._read_coverage(coverage)
         if X is None:
-            return report.training_frame(self, coverage)
+            return report.training_frame(self._result(), coverage)
         table = self._read_new(X, geometry)
         predicted, bounds, reasons = self._value(X, table, coverage)
         columns = {
@@ -530,4 +510,5 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             A label for each training row, such as its suburb, to name the regions.
         """
         check_is_fitted(self, "scores_")
-        return report.summarize(self, places)
+        name = type(self.estimator_).__name__
+        return report.summarize(self._result(), name, self._n_neighbors, places)

@@ -1,13 +1,14 @@
 """The summary of fitted intervals: their widths, and where coverage falls short."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial._inputs import Locations
+from skspatial._inputs import Locations, Table
 from skspatial._report.place_names import name_groups
 from skspatial._report.summary import Summary, make_summary
 from skspatial.workflow._intervals.calibration import (
@@ -18,10 +19,6 @@ from skspatial.workflow._intervals.calibration import (
 from skspatial.workflow._intervals.features import Feature
 from skspatial.workflow._intervals.folds import make_blocks
 from skspatial.workflow._intervals.scales import conformal_quantile, score_limits
-
-if TYPE_CHECKING:
-    from skspatial.workflow._intervals.estimator import LocalIntervals
-
 
 _COVERAGES = [0.5, 0.8, 0.9, 0.95]
 _QUANTILES_OF_WIDTH = {"calm (5%)": 0.05, "median": 0.5, "noisy (95%)": 0.95}
@@ -34,17 +31,32 @@ _ROWS_PER_GROUP = 50
 _ROWS_SHOWN = 5
 
 
-def training_frame(model: "LocalIntervals", coverage: float) -> gpd.GeoDataFrame:
+class IntervalsResult(NamedTuple):
+    """The training rows out of fold.
+
+    ``bounds`` takes a coverage, and gives each row's least and greatest residual.
+    ``slices`` are those of the held-out rows.
+    """
+
+    rows: Table
+    y: np.ndarray
+    residuals: np.ndarray
+    bounds: Callable[[float], np.ndarray]
+    slices: dict[str, pd.Categorical]
+    calibration: Calibration | None
+
+
+def training_frame(result: IntervalsResult, coverage: float) -> gpd.GeoDataFrame:
     """Return each training row's out-of-fold residual, and whether it is covered."""
-    residuals = model.residuals_
-    low, high = model._training_bounds(coverage).T
+    residuals = result.residuals
+    low, high = result.bounds(coverage).T
     covered = (low <= residuals) & (residuals <= high)
     columns = {
         "residual": residuals,
         "width": high - low,
         "covered": np.where(np.isnan(residuals), np.nan, covered),
     }
-    return model._training_rows().to_geodataframe(columns, "A map")
+    return result.rows.to_geodataframe(columns, "A map")
 
 
 def _slice_numbers(values: np.ndarray) -> pd.Categorical:
@@ -80,21 +92,21 @@ def slice_features(
     return slices
 
 
-def _held_locations(model: "LocalIntervals") -> Locations:
-    return Locations.recall(model._held_rows["locations"])
+def _held_locations(result: IntervalsResult) -> Locations:
+    return result.rows.located("A map").take(np.isfinite(result.residuals))
 
 
-def _regions(model: "LocalIntervals", places: Any) -> pd.Categorical:
+def _regions(result: IntervalsResult, places: Any) -> pd.Categorical:
     """Return each held-out row's region, named by its places or else by its middle."""
-    locations = _held_locations(model)
+    locations = _held_locations(result)
     count = int(np.clip(len(locations.xy) // _ROWS_PER_GROUP, 1, _MOST_REGIONS))
     _, blocks = np.unique(make_blocks(locations.planar(), count), return_inverse=True)
     middles = pd.DataFrame(locations.xy).groupby(blocks).median()
     names = pd.Series([f"{x:.7g}, {y:.7g}" for _, x, y in middles.itertuples()])
     if places is not None:
-        held = np.flatnonzero(np.isfinite(model.residuals_))
+        held = np.flatnonzero(np.isfinite(result.residuals))
         groups = [held[blocks == block] for block in names.index]
-        names = pd.Series(name_groups(places, model._training_rows(), groups))
+        names = pd.Series(name_groups(places, result.rows, groups))
         part = names.groupby(names).cumcount() + 1
         names = names.mask(
             names.duplicated(keep=False), names + part.map(" ({})".format)
@@ -125,19 +137,19 @@ def _coverage_table(
 
 
 def _check_coverage(
-    model: "LocalIntervals", places: Any
+    result: IntervalsResult, places: Any
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Return the least covered regions and slices, and a verdict on them."""
-    held = np.isfinite(model.residuals_)
-    residuals = model.residuals_[held]
+    held = np.isfinite(result.residuals)
+    residuals = result.residuals[held]
     if len(residuals) < 2 * _ROWS_PER_GROUP:
         return {}, ["Too few rows are held out to check coverage by region or slice."]
-    low, high = model._training_bounds(_CHECKED_COVERAGE)[held].T
+    low, high = result.bounds(_CHECKED_COVERAGE)[held].T
     below = residuals < low
     above = residuals > high
-    regions = _coverage_table({"region": _regions(model, places)}, below, above)
-    groupings = model._slices | {
-        "the prediction": _slice_numbers(model._y[held] - residuals)
+    regions = _coverage_table({"region": _regions(result, places)}, below, above)
+    groupings = result.slices | {
+        "the prediction": _slice_numbers(result.y[held] - residuals)
     }
     slices = _coverage_table(groupings, below, above)
 
@@ -162,14 +174,14 @@ def _check_coverage(
     return tables, [verdict]
 
 
-def _width_table(model: "LocalIntervals") -> pd.DataFrame:
+def _width_table(result: IntervalsResult) -> pd.DataFrame:
     """Give the widths of calm and noisy rows, beside one that is the same for all."""
-    ascending = np.sort(np.abs(model.residuals_[np.isfinite(model.residuals_)]))
+    ascending = np.sort(np.abs(result.residuals[np.isfinite(result.residuals)]))
     widths = {}
     for coverage in _COVERAGES:
         if coverage * (len(ascending) + 1) > len(ascending):  # too few rows for it
             continue
-        of_rows = np.ptp(model._training_bounds(coverage), axis=1)
+        of_rows = np.ptp(result.bounds(coverage), axis=1)
         local = np.quantile(of_rows, list(_QUANTILES_OF_WIDTH.values()))
         constant = 2 * conformal_quantile(ascending, coverage)
         widths[f"{coverage:.0%}"] = [*local, constant]
@@ -209,23 +221,25 @@ def _report_growth(
     return {"Widening with the mean distance to the five nearest sales": table}, notes
 
 
-def summarize(model: "LocalIntervals", places: Any) -> Summary:
+def summarize(
+    result: IntervalsResult, estimator: str, n_neighbors: int, places: Any
+) -> Summary:
     """Report the held-out error, the widths, and where the coverage falls short."""
     facts = {
-        "Estimator": type(model.estimator_).__name__,
-        "Rows": len(model.residuals_),
-        "Held-out RMSE": float(np.sqrt(np.nanmean(model.residuals_**2))),
-        "Neighbours": model._n_neighbors,
+        "Estimator": estimator,
+        "Rows": len(result.residuals),
+        "Held-out RMSE": float(np.sqrt(np.nanmean(result.residuals**2))),
+        "Neighbours": n_neighbors,
         "Widths follow": "the place",
     }
-    tables = {"Widths": _width_table(model)}
-    coverage_tables, notes = _check_coverage(model, places)
+    tables = {"Widths": _width_table(result)}
+    coverage_tables, notes = _check_coverage(result, places)
     tables |= coverage_tables
-    if model._calibration is not None:
-        if model._calibration["scales"]["weight"] > 0:
+    if result.calibration is not None:
+        if result.calibration["scales"]["weight"] > 0:
             facts["Widths follow"] = "the place, the features and the prediction"
         growth_tables, growth_notes = _report_growth(
-            model._calibration, _held_locations(model).geographic
+            result.calibration, _held_locations(result).geographic
         )
         tables |= growth_tables
         notes += growth_notes

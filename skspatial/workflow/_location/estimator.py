@@ -1,5 +1,6 @@
 """The transformer that adds the value of each row's location to its features."""
 
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
@@ -31,8 +32,6 @@ from skspatial.workflow._location.averages import (
 )
 from skspatial.workflow._location.hedonic import (
     fit_hedonic,
-    from_format_3,
-    read_features,
     worth_of_features,
 )
 from skspatial.workflow._location.own_sales import group_sales, own_groups, with_groups
@@ -58,6 +57,7 @@ def _read_sample_weight(sample_weight: Any, table: Table) -> np.ndarray | None:
     return weights / weights.mean()
 
 
+@dataclass(eq=False, repr=False)
 class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     """Add what the neighbours' sales say that a location is worth, for any regressor.
 
@@ -120,22 +120,13 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     ['location_value_5', 'location_value_20', 'location_prediction']
     """
 
-    def __init__(
-        self,
-        n_neighbors: Any = (5, 20, 200),
-        *,
-        include_prediction: bool = True,
-        coords: Any = None,
-        crs: Any = None,
-        n_jobs: int | None = None,
-        verbose: bool = False,
-    ) -> None:
-        self.n_neighbors = n_neighbors
-        self.include_prediction = include_prediction
-        self.coords = coords
-        self.crs = crs
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    n_neighbors: Any = (5, 20, 200)
+    _: KW_ONLY
+    include_prediction: bool = True
+    coords: Any = None
+    crs: Any = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _extras(self) -> dict[str, Any]:
         return columns_of_rules(read_rules(self.n_neighbors))
@@ -170,7 +161,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         """Read new rows, their features, and which sales are their own."""
         check_is_fitted(self, "weights_")
         table = self._read_new(X, geometry)
-        features = respell_columns(read_features(table), self._categories)
+        features = respell_columns(table.with_gaps(), self._categories)
         for label, levels in self._levels.items():
             known = [level for level in levels if not pd.isna(level)]
             warn_of_unseen(features[label], level_codes(features[label], known))
@@ -199,7 +190,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
                 f"X already has the columns {list_some(taken)}, which LocationValue "
                 "adds. Rename or drop them."
             )
-        features = read_features(table)
+        features = table.with_gaps()
         y = table.target(y, takes_copies=True)
         table.require_rows(2, "LocationValue")
         self._sample_weight = _read_sample_weight(sample_weight, table)
@@ -240,17 +231,6 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
                 (scales[:, None] * self.values_)[sound],
                 (scales * self._premiums)[sound],
             )
-
-    @classmethod
-    def _from_format_3(cls, state: dict[str, Any]) -> None:
-        if "_hedonic" in state:  # Otherwise its fit ended in an error.
-            state["_hedonic"] = from_format_3(state["_hedonic"])
-            state.update(_sample_weight=None, _y=None)
-
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        if "_premiums" in state:
-            state["_groups"] = group_sales(Table.recall(state["_rows"]))
 
     def _output(
         self, X: Any, table: Table, features: pd.DataFrame, values: np.ndarray

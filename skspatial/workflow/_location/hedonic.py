@@ -14,13 +14,11 @@ from scipy import linalg
 from skspatial._inputs import Neighbors, Table
 from skspatial._inputs.rows.crowds import MOST_PER_SITE
 from skspatial._inputs.tables.categories import indicators, level_codes
-from skspatial._inputs.tables.columns import as_floats, convert_each
 from skspatial._numerics.outliers import is_outlying, outlier_limit
 from skspatial._numerics.projection import with_constant
 from skspatial._runtime.warning import silenced
 from skspatial.lag import ClusterRegression
 from skspatial.lag._cluster.curves import Curve, bend_values, make_curve
-from skspatial.lag._cluster.drafts import Draft
 
 # More rows would not move a few dozen coefficients, and the sparse factors would grow.
 _MOST_ROWS = 30_000
@@ -61,24 +59,6 @@ class Hedonic(TypedDict):
     coef: np.ndarray
     intercept: float
     limit: float
-
-
-def read_features(table: Table) -> pd.DataFrame:
-    """Return the categories as they are, and all else as floats with NaN in gaps."""
-
-    def read(label: Any) -> Any:
-        column = table.columns[label]
-        if label in table.categories:
-            return column.array
-        present = column.notna().to_numpy()
-        values = np.full(len(column), np.nan)
-        if present.any():
-            values[present] = as_floats(column[present], f"Column {label!r} of X")
-        return values
-
-    labels = list(table.columns)
-    columns = dict(zip(labels, convert_each(labels, read), strict=True))
-    return pd.DataFrame(columns, index=table.index)
 
 
 def _inner_range(values: np.ndarray) -> tuple[float, float]:
@@ -202,7 +182,7 @@ def _error_model_slopes(
     # Its warnings would speak of parameters that the user cannot set.
     with silenced(UserWarning):
         X = np.column_stack([xy, ids, design[:, kept]])
-        Draft(model, X, y, geometry=None, precision=weights)
+        model.fit(X, y, precision=weights)
     slopes[kept] = model.coef_
     return slopes
 
@@ -250,47 +230,3 @@ def worth_of_features(model: Hedonic, features: pd.DataFrame) -> np.ndarray:
         rows = slice(start, start + _ROWS_AT_ONCE)
         worth[rows] = _design(model, features.iloc[rows]) @ model["coef"]
     return worth + model["intercept"]
-
-
-def from_format_3(stored: dict[str, Any]) -> Hedonic:
-    """Write the same model with curves, for one that held a ``SplineTransformer`` each.
-
-    A constant, the feature and the bends span the same splines, so least squares on a
-    grid finds their coefficients exactly.
-    """
-    model = Hedonic(
-        ranges={},
-        medians=stored["medians"],
-        curves={},
-        shares=stored["shares"],
-        with_gaps=stored["with_gaps"],
-        coef=np.empty(0),
-        intercept=stored["intercept"],
-        limit=6 * stored["deviation"],
-    )
-    first = len(stored["with_gaps"])
-    coefficients = [stored["coef"][:first]]
-    for label, transformer in stored["curves"].items():
-        knots = transformer.knots[:, 0]
-        low, high = float(knots[0]), float(knots[-1])
-        model["ranges"][label] = low, high
-        count = transformer.n_features_out_
-        if count > 2:
-            model["curves"][label] = Curve(
-                low=low,
-                high=high,
-                degree=transformer.degree,
-                knots=transformer.bsplines_[0].t,
-                center=low,
-                heights=np.zeros(count - 2),
-                slopes=np.zeros(count - 2),
-            )
-        grid = np.concatenate([knots, (knots[1:] + knots[:-1]) / 2])
-        effect = transformer.transform(grid[:, None]) @ stored["coef"][first:][:count]
-        columns = with_constant(_numeric_columns(model, label, grid))
-        constant, *own = np.linalg.lstsq(columns, effect)[0]
-        model["intercept"] += float(constant)
-        coefficients.append(np.array(own))
-        first += count
-    model["coef"] = np.concatenate([*coefficients, stored["coef"][first:]])
-    return model

@@ -37,12 +37,9 @@ def comparables_table(
     homes: Table,
     worth: np.ndarray,
     sales: Sales,
-    y: np.ndarray | None,
+    y: np.ndarray,
 ) -> pd.DataFrame:
-    """Lay out ``Sales.leading``, given the worth of each home's features.
-
-    ``y`` is None if the estimator was stored without it.
-    """
+    """Lay out ``Sales.leading``, given the worth of each home's features."""
     rows, ranks = np.nonzero(leading[:, :, 0] >= 0)
     positions, weights = leading[rows, ranks].T
     sold = positions.astype(int)
@@ -53,7 +50,7 @@ def comparables_table(
         "sale": sales.table.index.to_flat_index()[sold],
         "distance": there.distance(chords),
         "weight": weights,
-        "price": np.nan if y is None else y[sold],
+        "price": y[sold],
         "adjusted_price": sales.premiums[sold] + worth[rows],
     }
     index = pd.MultiIndex.from_arrays(

@@ -1,7 +1,6 @@
 """The specification search as a regressor, and the weights that it chooses among."""
 
-from dataclasses import replace
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import geopandas as gpd
@@ -26,15 +25,13 @@ from skspatial._inputs import (
     with_teams,
 )
 from skspatial._report.summary import Summary
-from skspatial._runtime.parallel import one_thread, side_by_side
-from skspatial._runtime.warning import silenced, warn
-from skspatial.exceptions import DroppedTermWarning
+from skspatial._runtime.parallel import one_thread
+from skspatial._runtime.warning import warn
 from skspatial.lag import ClusterRegression
-from skspatial.lag._cluster.rivals import AS_GIVEN, allow_for_rivals
-from skspatial.workflow._diagnose import Diagnosis
+from skspatial.lag._cluster.rivals import allow_for_rivals
 from skspatial.workflow._diagnose.scans import scan_options
 from skspatial.workflow._search import report
-from skspatial.workflow._search.fitting import Fitter, open_inquiry
+from skspatial.workflow._search.fitting import Fitter
 from skspatial.workflow._search.intervals import find_rivals, hull
 from skspatial.workflow._search.specification import REMEDIES
 from skspatial.workflow._search.steps import Stepper
@@ -76,6 +73,7 @@ def automatic_weights(n_rows: int) -> list[Any]:
     return weights
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     """Start from OLS, diagnose, apply the remedy, and repeat while that pays.
 
@@ -129,8 +127,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     diagnosis_ : Diagnosis
         What is left in that model, as ``diagnose`` would find it.
     diagnoses_ : list of Diagnosis
-        One for each step. The search runs only the tests that it acts on, so these
-        two and ``path_`` take a few seconds on a city when they are first asked for.
+        One for each step.
     residuals_ : ndarray of shape (n_samples,)
         The innovations of the last model.
     params_ : DataFrame
@@ -156,30 +153,16 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
 
     __metadata_request__fit: ClassVar = {"geometry": True, "precision": True}
 
-    def __init__(
-        self,
-        *,
-        w: Any = "auto",
-        remedies: list[str] | None = None,
-        alpha: float = 0.05,
-        max_steps: int = 6,
-        scan_params: dict[str, Any] | None = None,
-        coords: Any = None,
-        crs: Any = None,
-        random_state: Any = None,
-        n_jobs: int | None = -1,
-        verbose: bool = False,
-    ) -> None:
-        self.w = w
-        self.remedies = remedies
-        self.alpha = alpha
-        self.max_steps = max_steps
-        self.scan_params = scan_params
-        self.coords = coords
-        self.crs = crs
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    w: Any = "auto"
+    remedies: list[str] | None = None
+    alpha: float = 0.05
+    max_steps: int = 6
+    scan_params: dict[str, Any] | None = None
+    coords: Any = None
+    crs: Any = None
+    random_state: Any = None
+    n_jobs: int | None = -1
+    verbose: bool = False
 
     def _allowed(self) -> set[str]:
         if self.remedies is None:
@@ -263,120 +246,38 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         n_features = table.features().shape[1]
         table.require_rows(n_features + 5, "a search with these features")
 
-        has_auto_weights = is_auto(given_weights(self.w)[0])
-
         suspects, junk = fitter.junk(y)
-        y = y - junk
-        stepper = Stepper(
-            fit=partial(fitter.fit, y=y),
-            inquire=fitter.inquire,
-            is_dependent=fitter.is_dependent,
-            n_weights=len(fitter.weights),
-            has_auto_weights=has_auto_weights,
-            allowed=allowed,
-            level=level,
-            rows=fitter.rows,
-            run_all=partial(side_by_side, n_rows=len(table), n_jobs=self.n_jobs),
-        )
-        progress = tqdm(desc="Search", unit=" models", disable=not self.verbose)
-        with one_thread(), progress:
-            path = stepper.run(max_steps, progress)
-
-        for name in ("path_", "diagnoses_", "diagnosis_"):  # of an earlier fit
-            self.__dict__.pop(name, None)
-        self._records = report.record_path(path)
-        self.candidates_ = report.candidate_table(stepper.tried.values())
-        self._testing = fitter.first_links, fitter.rows, fitter.scans
-        self._rows = table.remember(features=False)
-
-        self._n_pulled_in = int(np.count_nonzero(junk))
-        self._outliers = suspects if self._n_pulled_in else None
-        if self._n_pulled_in:
-            warn(report.about_junk(self._n_pulled_in))
-        with one_thread(), silenced(DroppedTermWarning):
-            last = fitter.fit(path[-1].candidate.specification, y, reml=True)
-            last.finish()
-            self.best_estimator_ = last.model
+        has_auto_weights = is_auto(given_weights(self.w)[0])
+        stepper = Stepper(fitter, y - junk, has_auto_weights, allowed, level)
+        steps = stepper.run(max_steps)
+        with one_thread():
+            path = list(tqdm(steps, "Search", unit=" steps", disable=not self.verbose))
+            self.best_estimator_ = path[-1].candidate.model
             rivals = self._keep_impacts(table)
             allow_for_rivals(self.best_estimator_, rivals)
+
+        self.path_ = report.path_table(path)
+        self.candidates_ = report.candidate_table(stepper.tried.values())
+        self.diagnoses_ = [step.diagnosis for step in path]
+        self.diagnosis_ = self.diagnoses_[-1]
         self.residuals_ = self.best_estimator_.residuals_
+        models = [step.candidate.model for step in path]
+        self._variance_scans = list(map(report.variance_scan_of, models))
+        self._rows = table.remember(features=False)
+        self._n_pulled_in = int(np.count_nonzero(junk))
+        if self._n_pulled_in:
+            self.diagnosis_ = replace(self.diagnosis_, outliers=suspects)
+            warn(report.about_junk(self._n_pulled_in))
         return self
 
     def _keep_impacts(self, rows: Table) -> list[ClusterRegression]:
         """Keep the impacts of the last model and of its rivals, and return those."""
-        may_spill_over = self._allowed() & {"lag", "durbin"}
+        best = self.best_estimator_
         rivals = []
-        if may_spill_over and len(self.best_estimator_.coef_):
-            rivals = find_rivals(self.best_estimator_, rows, self._weights(rows))
-        self._impacts = [model.impacts() for model in [self.best_estimator_, *rivals]]
+        if self._allowed() & {"lag", "durbin"} and len(best.coef_):
+            rivals = find_rivals(best, rows, self._weights(rows), self.n_jobs)
+        self._impacts = [model.impacts() for model in [best, *rivals]]
         return rivals
-
-    def _diagnose(self, model: Any, verdict: Diagnosis | None) -> Diagnosis:
-        """Run every test of a model, but for the scans that a verdict has already."""
-        with one_thread():
-            inquiry = open_inquiry(
-                model, self._training_rows().sharing(), *self._testing
-            )
-            if verdict is not None:
-                wanted = self._testing[-1].get("permutations", 999)
-                if verdict.mean_scan.permutations == wanted:  # and not a glance
-                    inquiry.done["mean"] = verdict.mean_scan
-                if verdict.variance_scan is not None:
-                    inquiry.done["variance"] = verdict.variance_scan
-            return inquiry.diagnosis()
-
-    def _whole_diagnosis(self, record: report.Record) -> Diagnosis:
-        if not record["is_whole"]:
-            record["verdict"] = self._diagnose(record["model"], record["verdict"])
-            record["is_whole"] = True
-        return record["verdict"]
-
-    @cached_property
-    def diagnoses_(self) -> list[Diagnosis]:
-        """The diagnosis of each step."""
-        check_is_fitted(self, "best_estimator_")
-        return [self._whole_diagnosis(record) for record in self._records]
-
-    @cached_property
-    def diagnosis_(self) -> Diagnosis:
-        """What is left in the last model."""
-        check_is_fitted(self, "best_estimator_")
-        found = self._diagnose(self.best_estimator_, None)
-        if self._outliers is None:
-            return found
-        return replace(found, outliers=self._outliers)
-
-    @cached_property
-    def path_(self) -> pd.DataFrame:
-        """A row per step, with its fit, its tests and its reason."""
-        _ = self.diagnoses_
-        return report.path_table(self._records)
-
-    def _path_so_far(self) -> tuple[pd.DataFrame, list[Diagnosis]]:
-        """Return the path and the verdicts, with no more tests than have run."""
-        check_is_fitted(self, "best_estimator_")
-        if not self._records:  # it was stored whole
-            return self.path_, self.diagnoses_
-        verdicts = [record["verdict"] for record in self._records]
-        return report.path_table(self._records), verdicts
-
-    @classmethod
-    def _from_format_2(cls, state: dict[str, Any]) -> None:
-        state["_n_pulled_in"] = 0
-
-    @classmethod
-    def _from_format_3(cls, state: dict[str, Any]) -> None:
-        state["_records"] = []
-        if "best_estimator_" in state:
-            state["best_estimator_"]._search_note = AS_GIVEN
-
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        if "best_estimator_" in state:
-            state["_outliers"] = None
-            search = cls.__new__(cls)
-            search.__dict__ = state
-            search._keep_impacts(search._training_rows())
 
     @property
     def params_(self) -> pd.DataFrame:
@@ -436,19 +337,16 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         ax : array of Axes, optional
             One for each step. The default is a new figure.
         """
-        path = self.path_
-        models: list[Any] = [record["model"] for record in self._records]
-        if not models:  # only the last one was stored
-            models = [None] * (len(path) - 1) + [self.best_estimator_]
-        return report.plot_path(path, self.diagnoses_, models, ax)
+        check_is_fitted(self, "best_estimator_")
+        return report.plot_path(self.path_, self.diagnoses_, self._variance_scans, ax)
 
     def summary(self) -> Summary:
         """Report the path, with the reason for each step."""
-        path, verdicts = self._path_so_far()
+        check_is_fitted(self, "best_estimator_")
         return report.summarize(
-            path,
+            self.path_,
             self.best_estimator_,
-            verdicts[-1],
+            self.diagnosis_,
             self._n_pulled_in,
             self._level(),
         )

@@ -1,46 +1,55 @@
 """Fit and test the models of one search."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.frozen import FrozenEstimator
+from sklearn.exceptions import ConvergenceWarning
 
-from skspatial._inputs import Table, is_past_only, modelled_rows, resolve_weights
+from skspatial._inputs import (
+    SpatialModel,
+    Table,
+    is_past_only,
+    modelled_rows,
+    resolve_weights,
+)
 from skspatial._numerics.outliers import excess
-from skspatial._runtime.warning import warn
+from skspatial._runtime.warning import silenced, warn
+from skspatial.exceptions import DroppedTermWarning, NotEstimableError
 from skspatial.lag import ClusterRegression
-from skspatial.lag._cluster.drafts import Draft
 from skspatial.scan import NormalScan, VarianceScan
-from skspatial.workflow._diagnose.inquiry import Inquiry
+from skspatial.workflow._diagnose import Diagnosis
+from skspatial.workflow._diagnose.continuous import diagnose_values
 from skspatial.workflow._diagnose.outliers import about_far_features, find_suspects
 from skspatial.workflow._diagnose.related import draw_errors, related_errors
 from skspatial.workflow._diagnose.table import SHARED_ERRORS
 from skspatial.workflow._diagnose.verdict import SHARES_OF_ALPHA
-from skspatial.workflow._search.specification import Candidate, Specification
+from skspatial.workflow._search.specification import Candidate, Specification, criterion
 
 # Outliers are pulled in if that removes this share of the squared error of OLS. The
 # heavy tails of clean files of sales come to less.
 _JUNK_SHARE = 1 / 3
 
 
-def open_inquiry(
+def diagnose_step(
     model: ClusterRegression,
     table: Table,
     first_links: sparse.csr_array,
     rows: np.ndarray | None,
     scans: dict[str, Any],
-) -> Inquiry:
-    """Prepare to test a model on its own weights, or else on the search's first."""
-    described = model.__skspatial_model__()
-    if described.links is None:
-        described = replace(described, links=first_links, modelled=rows)
-    sites = table.hand_on_sites("SpecificationSearch")
+) -> Diagnosis:
+    """Test a model on its own weights, or else on the search's first."""
+    described = SpatialModel.of(model.__skspatial_model__())
     described = replace(described, labels=None)
-    return Inquiry(described, table, sites, described.links, scans)
+    links = described.links
+    if links is None:
+        links = first_links
+        described = replace(described, modelled=rows)
+    sites = table.hand_on_sites("SpecificationSearch")
+    return diagnose_values(described, table, sites, links, scans)
 
 
 @dataclass(frozen=True)
@@ -59,11 +68,6 @@ class Fitter:
     weights : list
     scans : dict
         The parameters of both scans.
-    mean_scans : dict
-        The mean scans that have run, under the model whose errors each examined and
-        whether its clusters were for regimes. Later models with that base take them.
-    tests : dict
-        ``Inquiry.done`` of the steps whose mean scans may serve likewise.
     """
 
     X: Any
@@ -74,10 +78,6 @@ class Fitter:
     where: dict[str, Any]
     weights: list[Any]
     scans: dict[str, Any]
-    mean_scans: dict[tuple[Specification, bool], NormalScan] = field(
-        default_factory=dict
-    )
-    tests: dict[Specification, dict[str, Any]] = field(default_factory=dict)
 
     @cached_property
     def first_links(self) -> sparse.csr_array:
@@ -92,74 +92,53 @@ class Fitter:
         each = [modelled_rows(w, resolve_weights(w, self.table)) for w in self.weights]
         return np.all(each, axis=0)
 
-    @cached_property
-    def _has_room_for_groups(self) -> bool:
+    def _groups(self, wanted: Specification) -> dict[str, Any]:
+        """Return the parameters that find a model's groups, if the rows allow any."""
+        groups: dict[str, Any] = {}
         n_coefficients = self.table.features().shape[1] + 1
-        return len(self.table) >= 2 * max(10, 3 * n_coefficients)
+        if len(self.table) < 2 * max(10, 3 * n_coefficients):
+            return groups
+        if wanted.mean:
+            groups["mean_groups"] = NormalScan(**self.scans)
+            groups["regimes"] = wanted.mean == "regimes"
+        if wanted.variance:
+            groups["variance_groups"] = VarianceScan(**self.scans)
+        return groups
 
-    def _groups(
-        self, wanted: Specification, held: Candidate | None
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Return the parameters that find a model's groups, and any that are known."""
-        fresh: dict[str, Any] = {}
-        if wanted.mean and self._has_room_for_groups:
-            fresh["mean_groups"] = NormalScan(**self.scans)
-            fresh["regimes"] = wanted.mean == "regimes"
-        if wanted.variance and self._has_room_for_groups:
-            fresh["variance_groups"] = VarianceScan(**self.scans)
-
-        known = {}
-        base = wanted.without_groups()
-        key = base, wanted.mean == "regimes"
-        if key in self.mean_scans:
-            known["mean_groups"] = self.mean_scans[key]
-        elif wanted.mean == "dummies" and "mean" in self.tests.get(base, {}):
-            known["mean_groups"] = self.tests[base]["mean"]
-        if held is not None:
-            if held.specification.mean and held.specification.mean == wanted.mean:
-                known["mean_groups"] = held.model.scans_[0]
-            if held.specification.variance:
-                known["variance_groups"] = held.model.scans_[-1]
-        return fresh, {
-            name: FrozenEstimator(known[name]) for name in known if name in fresh
-        }
-
-    def fit(
-        self,
-        wanted: Specification,
-        y: np.ndarray,
-        held: Candidate | None = None,
-        *,
-        reml: bool = False,
-    ) -> Draft:
-        """Fit a specification, with any clusters that are held."""
-        fresh, known = self._groups(wanted, held)
+    def fit(self, wanted: Specification, y: np.ndarray) -> Candidate:
+        """Fit a specification, or the simpler one that it comes down to."""
         model = ClusterRegression(
             dependence=wanted.dependence,
             w=self.weights[wanted.w],
             durbin=[self.labels[name] for name in wanted.durbin] or False,
             curves=[self.labels[name] for name in wanted.curves] or False,
-            reml=reml,
             **self.where,
-            **fresh | known,
+            **self._groups(wanted),
         )
-        draft = Draft(
-            model, self.X, y, geometry=self.geometry, precision=self.precision
+        with silenced(DroppedTermWarning, ConvergenceWarning):
+            model.fit(self.X, y, geometry=self.geometry, precision=self.precision)
+        # After another remedy, a scan may no longer find anything.
+        has_mean_groups = len(set(model.mean_labels_)) > 1
+        reached = replace(
+            wanted,
+            mean=wanted.mean if has_mean_groups else None,
+            variance=len(model.variances_) > 1,
         )
-        if "mean_groups" in fresh and held is None:
-            self.mean_scans[wanted.without_groups(), fresh["regimes"]] = model.scans_[0]
-        model.set_params(**fresh)  # so that a clone finds its groups anew
-        return draft
+        if reached != wanted:
+            return self.fit(reached, y)
+        score = criterion(model, self.rows) if model.converged_ else np.inf
+        return Candidate(wanted, model, score)
 
-    def inquire(self, fitted: Specification, model: ClusterRegression) -> Inquiry:
-        """Prepare to test a model, whose mean scan a remedy may then take over."""
-        inquiry = open_inquiry(
-            model, self.table, self.first_links, self.rows, self.scans
-        )
-        # With precisions, a model's own scan weighs the rows, and this one does not.
-        if fitted == fitted.without_groups() and self.precision is None:
-            self.tests[fitted] = inquiry.done
-        return inquiry
+    def attempt(self, wanted: Specification, y: np.ndarray) -> Candidate | None:
+        """Fit a specification, unless these rows cannot bear it."""
+        try:
+            return self.fit(wanted, y)
+        except (NotEstimableError, np.linalg.LinAlgError):
+            return None
+
+    def diagnose(self, model: ClusterRegression) -> Diagnosis:
+        """Run every test of a model."""
+        return diagnose_step(model, self.table, self.first_links, self.rows, self.scans)
 
     def is_dependent(self, model: ClusterRegression) -> bool:
         """Run the verdict's tests of dependence on all the weights, at one level."""

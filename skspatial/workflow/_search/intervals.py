@@ -6,13 +6,15 @@ fitted on all the weights, and those whose likelihood is near the best are not r
 out: they are the chosen model's *rivals*.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial._inputs import Table
+from skspatial._inputs import SpatialModel, Table
+from skspatial._runtime.parallel import side_by_side
 from skspatial._runtime.warning import silenced
 from skspatial.exceptions import NotEstimableError
 from skspatial.lag import ClusterRegression
@@ -23,7 +25,7 @@ _LOGLIK_WITHIN_CHANCE = stats.chi2.ppf(0.95, 2) / 2
 
 
 def find_rivals(
-    chosen: ClusterRegression, rows: Table, weights: list[Any]
+    chosen: ClusterRegression, rows: Table, weights: list[Any], n_jobs: int | None
 ) -> list[ClusterRegression]:
     """Return the Durbin models, with the chosen curves and variances, that stay open.
 
@@ -31,15 +33,13 @@ def find_rivals(
     the very dependence that the interval must allow for.
     """
     names = chosen.impacts(std_errors=False).index
-    described = chosen.__skspatial_model__()
-    assert described.exogenous is not None
+    described = SpatialModel.of(chosen.__skspatial_model__())
     features = described.exogenous[:, 1 : 1 + len(names)]
     X = rows.with_extras(pd.DataFrame(features, rows.index, names))
     X["geometry of the search"] = rows.located("The search").geometry().array
     precision = None if described.std is None else described.std**-2
 
-    models = []
-    for w in weights:
+    def fit(w: Any) -> ClusterRegression | None:
         model = ClusterRegression(
             dependence="lag",
             w=w,
@@ -47,12 +47,14 @@ def find_rivals(
             curves=list(chosen.__skspatial_estimates__().bends),
         )
         try:
-            with silenced(UserWarning):  # the search has said what there is to say
-                model.fit(X, described.y, precision=precision)
+            return model.fit(X, described.y, precision=precision)
         except NotEstimableError:
-            continue
-        if model.converged_:
-            models.append(model)
+            return None
+
+    with silenced(UserWarning):  # the search has said what there is to say
+        jobs = [partial(fit, w) for w in weights]
+        fitted = side_by_side(jobs, n_rows=len(rows), n_jobs=n_jobs)
+    models = [model for model in fitted if model is not None and model.converged_]
     best = max((model.loglik_ for model in models), default=0)
     return [
         model

@@ -30,11 +30,6 @@ _SUBJECTS = {
     "Mean scan": "clusters in the mean",
     "Variance scan": "clusters in the variance",
 }
-# Mean clusters beside variance groups are doubted unless their Chow statistic is this
-# many times the score that as many clusters reach by chance.
-_CONVINCING_CHOW = 4
-# Beside mean clusters, a spatial term is doubted within so many errors of zero.
-_CONVINCING_Z = 20
 
 
 def _listed(items: list[str]) -> str:
@@ -65,18 +60,10 @@ def _likelihood_ratio(now: Candidate, best: Candidate) -> str:
     return f" (LR = {ratio:,.1f} on {degrees} of freedom, {shown})"
 
 
-def _clusters(count: int) -> str:
-    return "1 cluster" if count == 1 else f"{count} clusters"
-
-
-def _clusters_of(candidate: Candidate, subjects: list[str]) -> str:
+def _clusters_of(candidate: Candidate, subject: str) -> str:
     """Count the clusters that a model was fitted with."""
-    counts = [
-        f"{_clusters(scan.n_clusters_)} in the {scan.subject}"
-        for scan in candidate.model.scans_
-        if scan.subject in subjects and scan.n_clusters_
-    ]
-    return _listed(counts) if counts else "no cluster"
+    (count,) = [s.n_clusters_ for s in candidate.model.scans_ if s.subject == subject]
+    return f"{count} {'cluster' if count == 1 else 'clusters'} in the {subject}"
 
 
 def _what_is_new(now: Candidate, best: Candidate) -> str:
@@ -92,9 +79,9 @@ def _what_is_new(now: Candidate, best: Candidate) -> str:
         if added:
             details.append(f"{list_some(added)} {verb}{' too' if old else ''}")
     if after.mean and after.mean != before.mean:
-        details.append(_clusters_of(best, ["mean"]))
+        details.append(_clusters_of(best, "mean"))
     if after.variance and not before.variance:
-        details.append(_clusters_of(best, ["variance"]))
+        details.append(_clusters_of(best, "variance"))
     return f", with {_listed(details)}," if details else ""
 
 
@@ -105,16 +92,6 @@ def reason_for_step(evidence: str, now: Candidate, best: Candidate) -> str:
         f"{evidence}, and '{best.specification}'{_what_is_new(now, best)} lowers the "
         f"criterion by {gain:,.0f}{_likelihood_ratio(now, best)}."
     )
-
-
-def about_new_clusters(held: Candidate, scanned: Candidate) -> str:
-    """Say what scanning again does to a model that had the earlier clusters."""
-    gain = held.criterion - scanned.criterion
-    if abs(gain) < 0.5:
-        return ""
-    found = _clusters_of(scanned, ["mean", "variance"])
-    verb = "lowers" if gain > 0 else "raises"
-    return f" Scanning again then finds {found}, which {verb} it by {abs(gain):,.0f}."
 
 
 def reason_for_no_fault(diagnosis: Diagnosis) -> str:
@@ -138,13 +115,6 @@ class Proposal(NamedTuple):
 
     evidence: str
     specifications: list[Specification]
-
-    def is_for_groups(self, present: Specification) -> bool:
-        """Tell whether it adds groups to the present model."""
-        return any(
-            (each.mean, each.variance) != (present.mean, present.variance)
-            for each in self.specifications
-        )
 
 
 def _without_idle_term(now: Candidate, level: float) -> list[Specification]:
@@ -187,25 +157,13 @@ def without_idle_columns(now: Candidate) -> list[Specification]:
     return simpler
 
 
-def _may_be_a_blur(now: Candidate) -> bool:
-    """Tell whether a model has one spatial term, weak enough to come from regimes."""
-    name = {"lag": "rho", "error": "lambda"}.get(str(now.specification.dependence))
-    if name is None:
-        return False
-    estimate, std_error = now.model.params_.loc[name, ["estimate", "std_error"]]
-    return bool(abs(estimate) < _CONVINCING_Z * std_error)
-
-
 def simplifications(now: Candidate, level: float) -> list[Specification]:
     """Return the models without a term that the last remedy may have made needless."""
     present = now.specification
     simpler = _without_idle_term(now, level)
     if present.mean and present.variance:  # a noisy area throws up mean clusters
-        scan = now.model.scans_[0]
-        by_chance = scan.n_clusters_ * scan.null_distribution_.mean()
-        if now.model.tests_.loc["Chow", "statistic"] < _CONVINCING_CHOW * by_chance:
-            simpler.append(replace(present, mean=None))
-    elif present.mean and _may_be_a_blur(now):
+        simpler.append(replace(present, mean=None))
+    elif present.mean and present.dependence in ("lag", "error"):
         # Dependence blurs regimes, which OLS residuals may outline better.
         for mean in ("dummies", "regimes"):
             simpler.append(Specification(mean=mean, curves=present.curves))

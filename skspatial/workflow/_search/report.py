@@ -1,7 +1,7 @@
 """The search's tables, its summary and its maps."""
 
 from collections.abc import Iterable
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ import pandas as pd
 from skspatial._inputs import is_rule
 from skspatial._report.summary import Summary, make_summary
 from skspatial.lag import ClusterRegression
+from skspatial.scan import VarianceScan
+from skspatial.scan._base import result_of
 from skspatial.scan._maps import map_effects
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.table import CURVATURE, DURBIN
@@ -55,64 +57,45 @@ def _features_row(candidate: Candidate) -> dict[str, str]:
     return {"durbin": ", ".join(wanted.durbin), "curves": ", ".join(wanted.curves)}
 
 
-class Record(TypedDict):
-    """What a search keeps of one step. It is a dict, so pickles hold no private class.
-
-    ``verdict`` has only the tests that the step needed, until ``is_whole``.
-    """
-
-    fit: dict[str, Any]
-    features: dict[str, str]
-    reason: str
-    model: ClusterRegression
-    verdict: Diagnosis
-    is_whole: bool
-
-
-def record_path(path: list[Step]) -> list[Record]:
-    """Keep each step, under a name that no earlier one has."""
-    records = []
-    names: list[str] = []
-    for candidate, verdict, reason in path:
-        fit = _fit_row(candidate)
-        n_earlier = names.count(fit["model"])
-        names.append(fit["model"])
+def _fit_rows(path: list[Step]) -> list[dict[str, Any]]:
+    """Describe each step's fit, under a name that no earlier one has."""
+    rows = [_fit_row(step.candidate) for step in path]
+    names = [row["model"] for row in rows]
+    for number, row in enumerate(rows):
+        n_earlier = names[:number].count(names[number])
         if n_earlier:
-            fit["model"] += f" ({n_earlier + 1})"
-        records.append(
-            Record(
-                fit=fit,
-                features=_features_row(candidate),
-                reason=reason,
-                model=candidate.model,
-                verdict=verdict,
-                is_whole=False,
-            )
-        )
-    return records
+            row["model"] += f" ({n_earlier + 1})"
+    return rows
 
 
-def _step_row(record: Record) -> dict[str, Any]:
-    table = record["verdict"].table
-    row = dict(record["fit"])
-    for name in _TESTS_ON_PATH:
-        row[f"{name} p"] = table.loc[name, "pvalue"]
+def tests_row(diagnosis: Diagnosis, reason: str) -> dict[str, Any]:
+    """Return the columns of the path that follow a step's fit."""
+    table = diagnosis.table
+    row = {f"{name} p": table.loc[name, "pvalue"] for name in _TESTS_ON_PATH}
     row["condition_number"] = table.loc["Condition number", "statistic"]
-    row["fault"] = record["verdict"].fault
-    row["reason"] = record["reason"]
+    row["fault"] = diagnosis.fault
+    row["reason"] = reason
     for name in (DURBIN, CURVATURE):
         row[f"{name} p"] = table.loc[name, "pvalue"]
-    return row | record["features"]
+    return row
 
 
-def candidate_table(candidates: Iterable[Candidate]) -> pd.DataFrame:
-    """Return a row for each model, with its fit."""
-    return pd.DataFrame([_fit_row(each) | _features_row(each) for each in candidates])
+def candidate_table(candidates: Iterable[Candidate | None]) -> pd.DataFrame:
+    """Return a row for each distinct model, with its fit."""
+    distinct = {each.specification: each for each in candidates if each is not None}
+    rows = [_fit_row(each) | _features_row(each) for each in distinct.values()]
+    return pd.DataFrame(rows)
 
 
-def path_table(path: list[Record]) -> pd.DataFrame:
+def path_table(path: list[Step]) -> pd.DataFrame:
     """Return a row for each step, with its fit, its tests and its reason."""
-    return pd.DataFrame([_step_row(step) for step in path]).rename_axis("step")
+    rows = [
+        fit | tests_row(diagnosis, reason) | _features_row(candidate)
+        for fit, (candidate, diagnosis, reason) in zip(
+            _fit_rows(path), path, strict=True
+        )
+    ]
+    return pd.DataFrame(rows).rename_axis("step")
 
 
 def about_junk(count: int) -> str:
@@ -152,27 +135,27 @@ def _color_limit(diagnosis: Diagnosis) -> float | None:
     labels = scan.labels_[scan.labels_ >= 0]
     if len(labels) == 0:
         return None
-    effects = np.abs(map_effects(scan))[labels]
+    effects = np.abs(map_effects(result_of(scan)))[labels]
     return 1.15 * float(np.quantile(effects, 0.98)) or None
 
 
-def _outline_variance_groups(model: ClusterRegression | None, ax: Any) -> bool:
-    """Draw a model's variance groups on a map, and tell whether it has any."""
+def variance_scan_of(model: ClusterRegression) -> VarianceScan | None:
+    """Return the scan that gave a model its variance groups, if it has any."""
+    return model.scans_[-1] if len(model.variances_) > 1 else None
+
+
+def _outline_variance_groups(scan: VarianceScan, ax: Any) -> None:
     from skspatial.plot import outline_clusters
 
-    if model is None or len(model.variances_) == 1:
-        return False
-    scan = model.scans_[-1]
     footprints = scan.to_geodataframe("footprint")
     footprints.index = [f"V{number}" for number in footprints.index]
     outline_clusters(scan.locations(), scan.labels_, footprints, ax, subject="variance")
-    return True
 
 
 def plot_path(
     path: pd.DataFrame,
     diagnoses: list[Diagnosis],
-    models: list[ClusterRegression | None],
+    variance_scans: list[VarianceScan | None],
     ax: Any,
 ) -> np.ndarray:
     """Map the clusters left in the mean at each step, and its variance groups."""
@@ -189,7 +172,9 @@ def plot_path(
         title = (
             f"{step}: {path.loc[step, 'model']}\n{share:.0%} of the rows in clusters"
         )
-        if _outline_variance_groups(models[step], panel):
+        groups = variance_scans[step]
+        if groups is not None:
+            _outline_variance_groups(groups, panel)
             title += "\noutlined: variance groups (red noisy, blue calm)"
         panel.set_title(title, size="medium")
     return axes

@@ -1,13 +1,12 @@
 """The models that the search can reach, and the criterion that compares them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from skspatial.lag import ClusterRegression
-from skspatial.lag._cluster.drafts import Draft
 
 REMEDIES = ["lag", "error", "durbin", "curves", "mean_groups", "variance_groups"]
 _DEPENDENCE_NAMES = {
@@ -37,10 +36,6 @@ class Specification:
         """Whether any term of the model has neighbours in it."""
         return self.dependence is not None or bool(self.durbin)
 
-    def without_groups(self) -> "Specification":
-        """Return the model whose errors the scan for mean groups examines."""
-        return replace(self, mean=None, variance=False)
-
     def remedies(self) -> set[str]:
         """Name its terms as the parameter ``remedies`` does."""
         present = {
@@ -67,21 +62,11 @@ class Specification:
 
 
 class Candidate(NamedTuple):
-    """A fitted specification. A lower ``criterion`` is better.
-
-    The model has no standard errors until its ``draft`` adds them. ``is_held`` says
-    that it has the clusters of the step before, which its own scans might not find.
-    """
+    """A fitted specification. A lower ``criterion`` is better."""
 
     specification: Specification
-    draft: Draft
+    model: ClusterRegression
     criterion: float
-    is_held: bool = False
-
-    @property
-    def model(self) -> ClusterRegression:
-        """The draft's model."""
-        return self.draft.model
 
 
 def prediction_error(model: ClusterRegression, rows: np.ndarray | None = None) -> float:

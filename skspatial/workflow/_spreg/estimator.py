@@ -1,6 +1,6 @@
 """The estimator: its parameters, its fitted attributes and its predictions."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
@@ -28,7 +28,7 @@ from skspatial._inputs import (
 from skspatial._numerics.projection import column_basis, with_constant
 from skspatial._report.summary import Summary
 from skspatial._runtime.memory import check_memory
-from skspatial.lag._core import lag_of_islands, without_bias
+from skspatial.lag._core import ConstantDependence, lag_of_islands
 from skspatial.workflow._spreg import report
 from skspatial.workflow._spreg.calling import fit_spreg, has_lag
 
@@ -54,6 +54,7 @@ _ROW_PARAMETERS = {"y", "x", "w", "yend", "q", "regimes", "gwk", "slx_vars"}
 _EARLIEST = "no earlier neighbour"
 
 
+@dataclass(eq=False, repr=False)
 class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
     """One of spreg's OLS, lag, error or combo models, quiet and able to predict.
 
@@ -121,26 +122,15 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
     0.423
     """
 
-    def __init__(
-        self,
-        model: Any = None,
-        *,
-        w: Any = 5,
-        model_params: dict[str, Any] | None = None,
-        prediction: str = "neighbors",
-        row_standardize: bool = True,
-        coords: Any = None,
-        crs: Any = None,
-        verbose: bool = False,
-    ) -> None:
-        self.model = model
-        self.w = w
-        self.model_params = model_params
-        self.prediction = prediction
-        self.row_standardize = row_standardize
-        self.coords = coords
-        self.crs = crs
-        self.verbose = verbose
+    model: Any = None
+    _: KW_ONLY
+    w: Any = 5
+    model_params: dict[str, Any] | None = None
+    prediction: str = "neighbors"
+    row_standardize: bool = True
+    coords: Any = None
+    crs: Any = None
+    verbose: bool = False
 
     def _read_model(self) -> tuple[str, dict[str, Any]]:
         """Return the name of the spreg class, and a copy of its arguments."""
@@ -251,8 +241,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
     @property
     def params_(self) -> pd.DataFrame:
         """The estimates and their tests."""
-        check_is_fitted(self, "model_")
-        return report.parameter_table(self)
+        return report.parameter_table(self._result())
 
     @property
     def loglik_(self) -> float:
@@ -265,6 +254,18 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         if not name.startswith("ML_"):
             raise AttributeError(f"{name} has no likelihood, so there is no loglik_.")
         return float(np.ravel(self.model_.logll)[0])
+
+    def _result(self) -> report.SpregResult:
+        check_is_fitted(self, "model_")
+        return report.SpregResult(
+            fit=self.model_,
+            features=self._names(),
+            columns=self._column_names(),
+            positions=self._slope_positions(),
+            weights=self._weights(),
+            rho=self.rho_ if hasattr(self.model_, "rho") else None,
+            residuals=self.residuals_,
+        )
 
     def _column_names(self) -> list[str]:
         """Name the columns that spreg is given as X."""
@@ -314,26 +315,17 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
                 "w (as method='ord' does to binary weights). Review model_params."
             )
 
-    @classmethod
-    def _from_format_4(cls, state: dict[str, Any]) -> None:
-        state["_island_lag"] = 0.0
-
     def _describe_model(self) -> FittedModel:
-        model = from_spreg(self.model_)
+        parts = from_spreg(self.model_).parts()
+        parts.update(links=self._links, weights=self._weights())
         if self._island_lag:
-            lagged = model.y - self._island_lag
-            model = replace(model, lagged=lagged, lags=self._weights() @ lagged)
-        return replace(
-            model,
-            links=self._links,
-            weights=self._weights(),
-            without_bias=without_bias,
-        )
+            parts["lagged"] = parts["y"] - self._island_lag
+            parts["lags"] = self._weights() @ parts["lagged"]
+        return ConstantDependence(**parts)
 
     def __skspatial_estimates__(self) -> Estimates:
         """List the parameters for ``compare``."""
-        check_is_fitted(self, "model_")
-        return report.list_estimates(self)
+        return report.list_estimates(self._result(), getattr(self, "loglik_", np.nan))
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict from the features and the training neighbours of each row.
@@ -375,9 +367,8 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             Whether to append ``direct_std_error``, ``indirect_std_error`` and
             ``total_std_error``, by the delta method from spreg's covariance.
         """
-        check_is_fitted(self, "model_")
         return report.average_impacts(
-            self, std_errors=check_flag("std_errors", std_errors)
+            self._result(), std_errors=check_flag("std_errors", std_errors)
         )
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
@@ -409,5 +400,4 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
 
     def summary(self) -> Summary:
         """Report the estimates. ``model_.summary`` has spreg's full report."""
-        check_is_fitted(self, "model_")
-        return report.summarize(self)
+        return report.summarize(self._result())

@@ -1,9 +1,10 @@
 """The parameters, impacts and summary of a fitted ``SpregRegressor``."""
 
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from skspatial._inputs import Estimates, Role, from_params
 from skspatial._inputs.models.estimates import lag_name
@@ -16,24 +17,32 @@ from skspatial.lag._core import (
     parameter_names,
 )
 
-if TYPE_CHECKING:
-    from skspatial.workflow._spreg.estimator import SpregRegressor
+
+class SpregResult(NamedTuple):
+    """spreg's own ``fit``, and the ``columns`` that it got, the ``features`` first.
+
+    ``positions`` locates their slopes in its betas, with a row for each order of lag.
+    ``rho`` is None if the model has no lag of y.
+    """
+
+    fit: Any
+    features: list[str]
+    columns: list[str]
+    positions: np.ndarray
+    weights: sparse.csr_array | None
+    rho: float | None
+    residuals: np.ndarray
 
 
-def _rho(model: "SpregRegressor") -> float | None:
-    """Return rho, or None if the model has no lag of y."""
-    return model.rho_ if hasattr(model.model_, "rho") else None
-
-
-def parameter_table(model: "SpregRegressor") -> pd.DataFrame:
+def parameter_table(result: SpregResult) -> pd.DataFrame:
     """Return spreg's estimates and tests. Some classes have no test of lambda."""
-    fit = model.model_
-    columns = model._column_names()
-    n_features = len(model.coef_)
+    fit = result.fit
+    columns = result.columns
+    n_features = len(result.features)
     others = columns[n_features:]
-    for order in range(1, len(model._slope_positions())):
+    for order in range(1, len(result.positions)):
         others += [f"{'W' * order} {name}" for name in columns]
-    if _rho(model) is not None:
+    if result.rho is not None:
         others.append("rho")
     if hasattr(fit, "e_filtered"):
         others.append("lambda")
@@ -52,38 +61,38 @@ def parameter_table(model: "SpregRegressor") -> pd.DataFrame:
     return pd.DataFrame(series).set_axis(names)
 
 
-def list_estimates(model: "SpregRegressor") -> Estimates:
+def list_estimates(result: SpregResult, loglik: float) -> Estimates:
     """Give each row of ``params_`` its role, and name the lags as spreg does."""
-    params = parameter_table(model)
-    columns = model._column_names()
-    n_features = len(model.coef_)
-    positions = model._slope_positions()
+    params = parameter_table(result)
+    columns = result.columns
+    n_features = len(result.features)
+    positions = result.positions
     others = [(name, Role.OTHER) for name in columns[n_features:]]
     for order in range(1, len(positions)):
         others += [(lag_name(name, order), Role.LAG_OF_FEATURE) for name in columns]
     others += [(name, Role.DEPENDENCE) for name in params.index[1 + positions.size :]]
     parameters = from_params(params, columns[:n_features], others)
-    return Estimates(parameters, getattr(model, "loglik_", np.nan))
+    return Estimates(parameters, loglik)
 
 
-def _is_stable(model: "SpregRegressor") -> bool:
+def _is_stable(result: SpregResult) -> bool:
     """Tell whether a change in x dies away as it passes between neighbours."""
-    if _rho(model) is None:
+    if result.rho is None:
         return True
-    rho = np.full(len(model.residuals_), _rho(model))
-    return make_filter(model._weights()).admissible(rho)
+    rho = np.full(len(result.residuals), result.rho)
+    return make_filter(result.weights).admissible(rho)
 
 
-def average_impacts(model: "SpregRegressor", *, std_errors: bool) -> pd.DataFrame:
+def average_impacts(result: SpregResult, *, std_errors: bool) -> pd.DataFrame:
     """Return the average impacts of the features, counting their lags."""
-    if not _is_stable(model):
+    if not _is_stable(result):
         raise ValueError(
-            f"rho is {_rho(model):.3g}, so effects grow without limit and there are no "
+            f"rho is {result.rho:.3g}, so effects grow without limit and there are no "
             "impacts. Reconsider w and the features."
         )
-    positions = model._slope_positions()
+    positions = result.positions
     slopes = []
-    for column, name in enumerate(model._names()):
+    for column, name in enumerate(result.features):
         own = positions[:, column]
         slopes.append(
             (name, [SlopePart(position, lag) for lag, position in enumerate(own)])
@@ -92,24 +101,24 @@ def average_impacts(model: "SpregRegressor", *, std_errors: bool) -> pd.DataFram
     impacts = Impacts(
         slopes=slopes,
         multipliers=constant_rho_multipliers(
-            len(model.residuals_), model._weights(), _rho(model), n_lags
+            len(result.residuals), result.weights, result.rho, n_lags
         ),
         total="sent",
-        estimates=np.ravel(model.model_.betas),
-        covariance=np.asarray(model.model_.vm) if std_errors else None,
-        rho_positions=[] if _rho(model) is None else [1 + positions.size],
+        estimates=np.ravel(result.fit.betas),
+        covariance=np.asarray(result.fit.vm) if std_errors else None,
+        rho_positions=[] if result.rho is None else [1 + positions.size],
     )
     return impacts.averages()
 
 
-def summarize(model: "SpregRegressor") -> Summary:
+def summarize(result: SpregResult) -> Summary:
     """Report the estimates, and the impacts if they differ from the slopes."""
     facts = {
-        "Rows": len(model.residuals_),
-        "Innovation RMSE": float(np.sqrt(np.mean(model.residuals_**2))),
+        "Rows": len(result.residuals),
+        "Innovation RMSE": float(np.sqrt(np.mean(result.residuals**2))),
     }
-    tables = {"Parameters": parameter_table(model).drop(columns="z")}
-    spills_over = _rho(model) is not None or len(model._slope_positions()) > 1
-    if spills_over and len(model.coef_) and _is_stable(model):
-        tables["Average impacts"] = average_impacts(model, std_errors=True)
-    return make_summary(f"spreg.{type(model.model_).__name__}", facts, tables)
+    tables = {"Parameters": parameter_table(result).drop(columns="z")}
+    spills_over = result.rho is not None or len(result.positions) > 1
+    if spills_over and len(result.features) and _is_stable(result):
+        tables["Average impacts"] = average_impacts(result, std_errors=True)
+    return make_summary(f"spreg.{type(result.fit).__name__}", facts, tables)

@@ -188,7 +188,7 @@ def test_a_fit_that_did_not_converge_says_so():
         ({"degree": 3}, X[:12], Y[:12], "Too few rows"),
         ({"indicators": "one"}, X.assign(one=1), Y, "indicators are constant"),
         ({"indicators": "id"}, X.assign(id=X.index.astype(str)), Y, "150 categories"),
-        ({"indicators": "km"}, X.assign(km="1,5"), Y, "decimal comma"),
+        ({"indicators": "km"}, X.assign(km="1,5"), Y, "decimal="),
         ({"w": W}, pd.DataFrame(X[["area"]]), Y, "needs the rows' locations"),
         ({"prediction": "best"}, X, Y, "prediction"),
     ],

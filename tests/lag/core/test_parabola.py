@@ -1,4 +1,4 @@
-"""Stand-ins for the log-determinant save time, and change no estimate."""
+"""The parabola of the log-determinant saves time, and changes no estimate."""
 
 from dataclasses import replace
 
@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 from skspatial._sparse import pattern
 from skspatial.lag._core import Filter, SpatialRegression, maximize
-from skspatial.lag._core.approximations import RoughDeterminant
 from tests.lag.samples import market
 
 N = 150
@@ -21,24 +20,6 @@ def dense_determinant(rho):
     a = np.eye(N) - rho * W.toarray()
     g = W @ np.linalg.inv(a)
     return np.linalg.slogdet(a)[1], -np.trace(g), -np.trace(g @ g)
-
-
-@pytest.mark.parametrize("units", [1, 7])
-@pytest.mark.parametrize("rho", [-0.9, -5e-5, 0, 0.3, 0.95])
-def test_the_rough_determinant_is_its_series(rho, units):
-    steps = np.arange(2, 2000)
-    traces = 2 * (W @ W).trace() / steps
-    rough = RoughDeterminant(W * units)
-    value = rough.log_determinant(ONES * rho / units)
-    slope, curvature = rough.determinant_slopes(
-        ONES * rho / units, ONES[:, None] / units
-    )
-    assert value == pytest.approx(-traces @ (rho**steps / steps), abs=1e-10)
-    assert_allclose(slope, -traces @ rho ** (steps - 1), atol=1e-10)
-    assert_allclose(curvature, -traces @ ((steps - 1) * rho ** (steps - 2)))
-    assert value == pytest.approx(dense_determinant(rho)[0], rel=0.35)
-    assert rough.admissible(ONES * rho / units)
-    assert not rough.admissible(ONES / units)
 
 
 @pytest.mark.parametrize("rho", [-0.89, 0.01, 0.6, 0.99, 0.9999])
@@ -65,7 +46,7 @@ def test_the_determinant_near_an_earlier_rho_is_exact(rho, share_of_room, monkey
 @pytest.mark.parametrize(
     ("rho", "lambda_"), [(0.6, 0), (0, 0.9), (0.8, -0.5), (-0.5, 0.8), (0.995, 0.5)]
 )
-def test_a_climb_from_a_guess_ends_where_one_from_zero_does(
+def test_a_climb_on_parabolas_ends_where_an_exact_one_does(
     rho, lambda_, binary, monkeypatch
 ):
     w = 5 * W if binary else W
