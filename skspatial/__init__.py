@@ -3,8 +3,9 @@
 from skspatial import datasets, exceptions
 from skspatial._inputs import Neighbors
 from skspatial.autocorrelation import GQSpatialTest
+from skspatial.comparables import ComparablesRegression
 from skspatial.lag import ClusterRegression, ExpansionSLM, LagStabilityTest, ZoomSLM
-from skspatial.scan import CountScan, NormalScan, VarianceScan
+from skspatial.scan import CountScan, NormalScan, SlopeScan, VarianceScan
 from skspatial.submarkets import FunctionalRegression, FunctionalSubmarkets
 from skspatial.workflow import (
     Diagnosis,
@@ -20,6 +21,7 @@ __version__ = "0.4.0"
 
 __all__ = [
     "ClusterRegression",
+    "ComparablesRegression",
     "CountScan",
     "Diagnosis",
     "ExpansionSLM",
@@ -31,6 +33,7 @@ __all__ = [
     "LocationValue",
     "Neighbors",
     "NormalScan",
+    "SlopeScan",
     "SpecificationSearch",
     "SpregRegressor",
     "VarianceScan",

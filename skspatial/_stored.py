@@ -24,5 +24,5 @@ class Stored:
         if version < FORMAT_VERSION:
             from skspatial._migration import migrate  # which imports every class
 
-            migrate(type(self), state, version)
+            migrate(self, state, version)
         getattr(super(), "__setstate__", vars(self).update)(state)

@@ -31,6 +31,8 @@ def estimators():
         skspatial.SpecificationSearch(max_steps=1, scan_params=sure, random_state=0),
         skspatial.LocalIntervals(skspatial.ExpansionSLM(degree=0), n_neighbors=20),
         skspatial.LocationValue((5, 20)),
+        skspatial.ComparablesRegression(n_neighbors=20),
+        skspatial.SlopeScan(**scan, max_clusters=1),
     ]
 
 

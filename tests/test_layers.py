@@ -15,7 +15,7 @@ LAYERS = [
     {"_inputs"},
     {"_report"},
     {"plot", "_base"},
-    {"scan", "autocorrelation", "lag", "submarkets", "datasets"},
+    {"scan", "autocorrelation", "lag", "submarkets", "comparables", "datasets"},
     {"workflow"},
     {"_migration"},
     {"__init__"},

@@ -11,7 +11,17 @@ A pickle names each class by its module, so the classes must stay importable fro
 import inspect
 from collections.abc import Callable
 
-from skspatial._migration import common, lag, scans, search, submarkets, valuation
+from sklearn.linear_model import LinearRegression
+
+from skspatial._migration import (
+    common,
+    lag,
+    location,
+    scans,
+    search,
+    submarkets,
+    valuation,
+)
 from skspatial._migration.common import State
 
 OLD_HOMES = {
@@ -73,8 +83,9 @@ _STEPS: dict[str, dict[int, Callable[[State], None]]] = {
 }
 
 
-def migrate(cls: type, state: State, version: int) -> None:
-    """Bring the state of an object of this class up to the current format."""
+def migrate(opened: object, state: State, version: int) -> None:
+    """Bring the state of an object that is being opened up to the current format."""
+    cls = type(opened)
     if cls.__name__ == "Diagnosis":
         search.diagnosis_from_2(state)
         return
@@ -83,6 +94,10 @@ def migrate(cls: type, state: State, version: int) -> None:
     if state.get("overdispersion") == "auto":  # which meant: under a model
         is_modelled = state.get("_counts", {}).get("is_modelled")
         state["overdispersion"] = is_modelled or state["estimator"] is not None
+    if cls.__name__ == "LocalIntervals" and state["estimator"] is None:
+        state["estimator"] = LinearRegression()
+    if "_hedonic" in state:
+        opened.__class__ = location.LocationValue
     if "_layout" not in state and "n_features_in_" not in state:  # it is not fitted
         return
 

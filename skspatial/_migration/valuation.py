@@ -1,23 +1,25 @@
 """The steps of ``LocationValue`` and ``LocalIntervals``."""
 
+from typing import Any
+
 import numpy as np
 
 from skspatial._inputs import Table
 from skspatial._migration.common import State
+from skspatial._numerics.curves import Curve
 from skspatial._numerics.projection import with_constant
-from skspatial.lag._cluster.curves import Curve
+from skspatial.comparables._terms import numeric_columns
 from skspatial.workflow._intervals.features import MARGINS
-from skspatial.workflow._location.hedonic import Hedonic, _numeric_columns
 from skspatial.workflow._location.own_sales import group_sales
 
 
-def _hedonic_from_3(stored: State) -> Hedonic:
+def _hedonic_from_3(stored: State) -> Any:
     """Write the same model with curves, for one that held a ``SplineTransformer`` each.
 
     A constant, the feature and the bends span the same splines, so least squares on a
     grid finds their coefficients exactly.
     """
-    model = Hedonic(
+    model: Any = dict(
         ranges={},
         medians=stored["medians"],
         curves={},
@@ -46,7 +48,7 @@ def _hedonic_from_3(stored: State) -> Hedonic:
             )
         grid = np.concatenate([knots, (knots[1:] + knots[:-1]) / 2])
         effect = transformer.transform(grid[:, None]) @ stored["coef"][first:][:count]
-        columns = with_constant(_numeric_columns(model, label, grid))
+        columns = with_constant(numeric_columns(model, label, grid))
         constant, *own = np.linalg.lstsq(columns, effect)[0]
         model["intercept"] += float(constant)
         coefficients.append(np.array(own))
@@ -63,6 +65,7 @@ def location_from_3(state: State) -> None:
 
 def location_from_4(state: State) -> None:
     if "_premiums" in state:
+        state["_limit"] = state["_hedonic"]["limit"]
         state["_groups"] = group_sales(Table.recall(state["_rows"]))
         if state["_y"] is None:  # it began in format 3
             state["_y"] = np.full(len(state["_premiums"]), np.nan)

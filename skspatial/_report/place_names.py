@@ -19,11 +19,12 @@ def name_groups(places: Any, rows: Table, groups: Iterable[np.ndarray]) -> list[
     ``places`` has a label for each of the training ``rows``, and is matched to them as
     y is. Missing labels are passed over.
     """
-    labels = _read_places(places, rows)
+    labels = read_places(places, rows)
     return [_commonest(labels.iloc[group]) for group in groups]
 
 
-def _read_places(places: Any, rows: Table) -> pd.Series:
+def read_places(places: Any, rows: Table) -> pd.Series:
+    """Return a label for each of the rows, in their order."""
     if np.ndim(places) != 1:
         raise ValueError(
             "places must hold one label for each row that was fitted. Pass the column "

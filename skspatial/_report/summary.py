@@ -34,9 +34,12 @@ def _as_text(
     facts: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame],
     notes: Sequence[str],
+    lead: str,
 ) -> str:
     width = max(map(len, facts), default=0)
     lines = [title, "=" * len(title)]
+    if lead:
+        lines += [textwrap.fill(lead, 88), ""]
     lines += [f"{name:<{width}}  {_format(value)}" for name, value in facts.items()]
     for caption, table in tables.items():
         lines += ["", caption, table.to_string(float_format=_format, na_rep="")]
@@ -50,8 +53,12 @@ def _as_html(
     facts: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame],
     notes: Sequence[str],
+    lead: str,
 ) -> str:
-    lines = [f"<h4>{escape(title)}</h4><table>"]
+    lines = [f"<h4>{escape(title)}</h4>"]
+    if lead:
+        lines.append(f"<p>{escape(lead)}</p>")
+    lines.append("<table>")
     for name, value in facts.items():
         lines.append(
             f"<tr><th>{escape(name)}</th><td>{escape(_format(value))}</td></tr>"
@@ -69,9 +76,10 @@ def make_summary(
     facts: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame] | None = None,
     notes: Sequence[str] = (),
+    lead: str = "",
 ) -> Summary:
-    """Lay out labelled facts, captioned tables and closing notes."""
+    """Lay out any lead, labelled facts, captioned tables and closing notes."""
     tables = tables or {}
-    summary = Summary(_as_text(title, facts, tables, notes))
-    summary.html = _as_html(title, facts, tables, notes)
+    summary = Summary(_as_text(title, facts, tables, notes, lead))
+    summary.html = _as_html(title, facts, tables, notes, lead)
     return summary

@@ -15,35 +15,21 @@ from skspatial.plot._figures import new_axes, plain
 from skspatial.plot._labels import place_labels
 from skspatial.plot._maps import BACKGROUND, draw_rows, unwrapped
 
+_RATIOS = "variance", "rate"
 _MOST_IN_LEGEND = 40
 _LONGEST_NAME = 16
 _MOST_IN_TIMELINE = 10
 
 
-def _effects(clusters: gpd.GeoDataFrame, n: int, subject: str) -> np.ndarray:
-    """Return each mean less that of all rows, or the log2 ratio of the deviations."""
-    share = clusters["n_obs"].to_numpy() / n
-    gap = (clusters["mean_inside"] - clusters["mean_outside"]).to_numpy()
-    if subject != "variance":
-        return (1 - share) * gap
-    inside = clusters["std_inside"].to_numpy() ** 2
-    outside = clusters["std_outside"].to_numpy() ** 2
-    overall = share * inside + (1 - share) * (outside + share * gap**2)
-    return np.log2(np.maximum(inside / overall, 1e-4)) / 2
-
-
-def _written(effect: float, subject: str, largest: float = 1) -> str:
-    """Write an effect, to two digits of the ``largest``, and with no sign if zero."""
-    if subject != "mean":
-        ratio = 2**effect
-        digits = (
-            f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.{3 if 1 < ratio < 2 else 2}g}"
-        )
-        return f"\N{MULTIPLICATION SIGN}{digits}"
-    decimals = max(0, 1 - int(np.floor(np.log10(largest or 1))))
-    if round(effect, decimals) == 0:
-        return f"{0:.{decimals}f}"
-    return f"{effect:+,.{decimals}f}"
+def _written(effect: float, subject: str) -> str:
+    """Write an effect, or a ratio from its log2, to two digits of its size."""
+    size = abs(effect)
+    if subject in _RATIOS:
+        size = min(abs(2**effect - 1), 2**effect)
+    decimals = max(0, 1 - int(np.floor(np.log10(size or 10))))
+    if subject in _RATIOS:
+        return f"\N{MULTIPLICATION SIGN}{2**effect:.{min(decimals, 4)}f}"
+    return f"{effect:+,.{decimals}f}" if effect else "0"
 
 
 def _overlay(shapes: gpd.GeoSeries, ax: Axes, **style: Any) -> None:
@@ -52,17 +38,6 @@ def _overlay(shapes: gpd.GeoSeries, ax: Axes, **style: Any) -> None:
     aspect = ax.get_aspect()
     shapes.plot(ax=ax, aspect=None, **style)
     ax.set(aspect=aspect, **kept)
-
-
-def _in_words(direction: str, effect: float, subject: str) -> str:
-    """Say what a cluster is, in agreement with its colour.
-
-    Its direction may be relative to the rows that earlier clusters left, while its
-    colour is relative to all rows.
-    """
-    if effect == 0 or (direction == "high") == (effect > 0):
-        return f"{direction} {subject}"
-    return "odd only among the rows left"
 
 
 def _names(clusters: gpd.GeoDataFrame) -> list[str]:
@@ -76,15 +51,12 @@ def _names(clusters: gpd.GeoDataFrame) -> list[str]:
     return names
 
 
-def _legend(
-    clusters: gpd.GeoDataFrame, effects: np.ndarray, colors: Any, subject: str, ax: Axes
-) -> None:
+def _legend(clusters: gpd.GeoDataFrame, colors: Any, subject: str, ax: Axes) -> None:
     handles = []
     shown = clusters.head(_MOST_IN_LEGEND).itertuples()
-    for row, effect, color in zip(shown, effects, colors, strict=False):
-        words = _in_words(row.direction, effect, subject)
+    for row, color in zip(shown, colors, strict=False):
         rows = "1 row" if row.n_obs == 1 else f"{row.n_obs:,} rows"
-        label = f"{row.Index}: {words}, {rows}, p = {row.pvalue:.3g}"
+        label = f"{row.Index}: {row.direction} {subject}, {rows}, p = {row.pvalue:.3g}"
         handles.append(Patch(facecolor=color, edgecolor="0.3", label=label))
     title = ""
     if len(clusters) > _MOST_IN_LEGEND:
@@ -166,7 +138,7 @@ def map_clusters(
     clusters : GeoDataFrame
         A scan's ``to_geodataframe("footprint")``, or its windows. A column ``places``
         gives the labels their names.
-    subject : {"mean", "variance", "rate"}
+    subject : {"mean", "variance", "slope", "rate"}
         What the scan tested.
     title : str
         The title of the map.
@@ -177,8 +149,7 @@ def map_clusters(
     spans : ndarray of shape (1 + n_clusters, 2), optional
         The start and stop of the calendar and then of each cluster, for a time chart.
     effects : ndarray of shape (n_clusters,), optional
-        What the colours show. The default is each mean less that of all rows, or the
-        log2 ratio of the standard deviations.
+        What the colours show. The default is ``effect``, or its log2 for a ratio.
     ax : Axes, optional
         Where to draw. The default is a new figure.
     """
@@ -195,7 +166,9 @@ def map_clusters(
         return outline_clusters(geometry, labels, clusters, ax)
 
     if effects is None:
-        effects = _effects(clusters, len(geometry), subject)
+        effects = clusters["effect"].to_numpy()
+        if subject in _RATIOS:
+            effects = np.log2(effects.clip(1e-9, 1e9))
     effects = effects[significant]
     high = limit or _color_limit(effects, shown["n_obs"])
     scale = ScalarMappable(Normalize(-high, high), "RdBu_r")
@@ -203,33 +176,22 @@ def map_clusters(
     bar = ax.figure.colorbar(
         scale, ax=ax, label=plain(label or subject), shrink=0.7, extend=extend
     )
-    if subject != "mean":
+    if subject in _RATIOS:
         bar.formatter = FuncFormatter(lambda value, _: _written(value, subject))
     colors = scale.to_rgba(effects)
     drawn = np.flatnonzero(~shapes.is_empty)[::-1]  # the strongest on top
     style = {"edgecolor": "0.25", "linewidth": 0.5, "alpha": 0.9, "zorder": 2}
     _overlay(shapes.iloc[drawn], ax, color=colors[drawn], **style)
     if spans is None:
-        _legend(shown, effects, colors, subject, ax)
+        _legend(shown, colors, subject, ax)
     else:
         _timeline(shown, colors, spans, ax)
     texts = [
-        f"{name}: {_written(effect, subject, high)}"
+        f"{name}: {_written(effect, subject)}"
         for name, effect in zip(_names(shown), effects, strict=True)
     ]
     place_labels(shapes, texts, ax)
     return ax
-
-
-def _is_above_the_others(cluster: Any, subject: str | None) -> bool:
-    """Compare a cluster with all other rows, whichever rule found it."""
-    if subject is None:
-        return cluster["direction"] == "high"
-    if "median_inside" in cluster:
-        measure = "mad" if subject == "variance" else "median"
-    else:
-        measure = "std" if subject == "variance" else "mean"
-    return cluster[f"{measure}_inside"] > cluster[f"{measure}_outside"]
 
 
 def outline_clusters(
@@ -242,14 +204,13 @@ def outline_clusters(
 ) -> Axes:
     """Outline and number clusters on a map. The arguments are ``map_clusters``'.
 
-    Red marks a cluster whose ``subject`` is above that of the other rows, and blue one
-    below. Without a subject the colours follow the column ``direction``.
+    Red marks a cluster whose ``direction`` is high, and blue one that is low.
     """
     shapes = unwrapped(clusters.geometry, geometry)
     for number, row in clusters[shapes.geom_type.str.endswith("Polygon")].iterrows():
         if not row["significant"]:
             style = {"color": "k", "linestyle": "--"}
-        elif _is_above_the_others(row, subject):
+        elif row["direction"] == "high":
             style = {"color": "#d7191c"}
         else:
             style = {"color": "#2c9bf0"}

@@ -254,7 +254,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
     def _labels(self, table: Table) -> np.ndarray:
         masks = self._inside(table)
         if self._calendar is not None:
-            periods = timing.row_periods(table, self._calendar)
+            periods = dates.row_periods(table.extras["time"], self._calendar)
             for label, mask in enumerate(masks):
                 first, last = self._runs[label]
                 mask &= (periods >= first) & (periods <= last)
@@ -274,9 +274,12 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
     def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Return an indicator per significant cluster, after any passed features."""
         table = self._read(X, geometry, features=self.passthrough)
+        return self._with_indicators(table, 1.0)
+
+    def _with_indicators(self, table: Table, factors: Any) -> np.ndarray:
         indicators = self._labels(table)[:, None] == np.arange(self.n_clusters_)
         features = [table.features()] if self.passthrough else []
-        return np.hstack([*features, indicators], dtype=float)
+        return np.hstack([*features, indicators * factors])
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``."""

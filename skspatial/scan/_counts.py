@@ -1,7 +1,5 @@
 """The public scan of counts, successes and classes."""
 
-import inspect
-import re
 from copy import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -16,6 +14,7 @@ from skspatial._inputs import (
     Inner,
     Table,
     check_flag,
+    dates,
     examine_counts,
     frame_or_ids,
     is_integer,
@@ -32,7 +31,7 @@ from skspatial._numerics.counts import CountLaw
 from skspatial.scan import _timing as timing
 from skspatial.scan._base import BaseScan
 from skspatial.scan._clusters.driver import Findings
-from skspatial.scan._estimators import shared_entries
+from skspatial.scan._estimators import with_shared_doc
 from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Cases, Counts, Data, Statistic
 from skspatial.scan._statistics.cases import expected_from_margins, make_grid
@@ -49,6 +48,7 @@ def _by_period(model: CountModel, periods: np.ndarray) -> CountModel:
     return with_expected(model, fit_means(model.y, law, terms).expected)
 
 
+@with_shared_doc
 @dataclass(eq=False, repr=False, kw_only=True)
 class CountScan(BaseScan):
     """Find where there are too many cases or too few, or where a model expects them.
@@ -191,10 +191,12 @@ class CountScan(BaseScan):
     def _count_cases(self, cases: Table) -> tuple[Table, np.ndarray, CountModel]:
         """Return a grid of sites by periods, each case's cell, and the counts."""
         assert self._calendar is not None
-        grid, cells = make_grid(cases, timing.row_periods(cases, self._calendar))
+        grid, cells = make_grid(
+            cases, dates.row_periods(cases.extras["time"], self._calendar)
+        )
         counts = np.bincount(cells, minlength=len(grid)).astype(float)
         _, periods = np.unique(
-            timing.row_periods(grid, self._calendar), return_inverse=True
+            dates.row_periods(grid.extras["time"], self._calendar), return_inverse=True
         )
         sites = grid.located("A scan").site_codes()
         expected = expected_from_margins(counts, sites, periods)
@@ -339,7 +341,9 @@ class CountScan(BaseScan):
         labels = self._labels(table)
         known_labels = (self._by_cell or self).labels_
         if fitted.overdispersed and self._calendar is not None:
-            model = _by_period(model, timing.row_periods(table, self._calendar))
+            model = _by_period(
+                model, dates.row_periods(table.extras["time"], self._calendar)
+            )
         outcomes = [(fitted.counts, fitted.expected, model.y, model.expected)]
         if fitted.trials is not None and model.trials is not None:
             known = fitted.trials - outcomes[0][:2]
@@ -354,10 +358,3 @@ class CountScan(BaseScan):
             level = np.average(rates, weights=expected)
             gain += special.xlogy(counts, rates / level).sum()
         return float(gain / n_rows)
-
-
-CountScan.__doc__ = re.sub(
-    r"\{(\w+) to (\w+)\}",
-    lambda found: shared_entries(found[1], found[2]),
-    inspect.cleandoc(CountScan.__doc__ or ""),
-)

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 from skspatial.scan._statistics import Mean, RobustMean, RobustVariance, Variance
@@ -127,13 +128,25 @@ _SHARED_DOC = """
 Scan = TypeVar("Scan", bound=type)
 
 
-def _with_shared_doc(cls: Scan) -> Scan:
+def _entries(first: str, last: str) -> str:
+    """Return the shared descriptions from one name to another."""
+    text = inspect.cleandoc(_SHARED_DOC)
+    start = text.index(f"\n{first} : ") + 1
+    found = re.compile(rf"\n{last} : .*(\n    .*)+").search(text)
+    assert found is not None
+    return text[start : found.end()]
+
+
+def with_shared_doc(cls: Scan) -> Scan:
+    """Fill in a docstring's {shared}, or its parts such as {window to penalty}."""
     own = inspect.cleandoc(cls.__doc__ or "")
-    cls.__doc__ = own.replace("{shared}", inspect.cleandoc(_SHARED_DOC))
+    own = own.replace("{shared}", inspect.cleandoc(_SHARED_DOC))
+    cls.__doc__ = re.sub(r"\{(\w+) to (\w+)\}", lambda m: _entries(m[1], m[2]), own)
     return cls
 
 
-@_with_shared_doc
+@with_shared_doc
+@dataclass(eq=False, repr=False, kw_only=True)
 class NormalScan(ValueScan):
     """Find where values or residuals are too high or too low.
 
@@ -148,6 +161,7 @@ class NormalScan(ValueScan):
         their sign. Run it once the mean is right.
     diagnose : Runs both scans beside the other tests. Prefer it when you do not yet
         know whether clusters or spatial dependence are at fault.
+    SlopeScan : For places where an effect is steeper or flatter than the model has it.
     CountScan : For counts, rates of small counts, and classes.
     ClusterRegression : Gives the clusters dummies or slopes of their own.
 
@@ -171,6 +185,8 @@ class NormalScan(ValueScan):
     """
 
     subject = "mean"
+
+    robust: bool = True
 
     def _make_statistic(self, *, robust: bool) -> Plain:
         return RobustMean() if robust else Mean()
@@ -201,7 +217,8 @@ class NormalScan(ValueScan):
         return self._score(X, y, geometry, precision)
 
 
-@_with_shared_doc
+@with_shared_doc
+@dataclass(eq=False, repr=False, kw_only=True)
 class VarianceScan(ValueScan):
     """Find where values or residuals are too noisy or too quiet.
 
@@ -237,6 +254,8 @@ class VarianceScan(ValueScan):
 
     subject = "variance"
 
+    robust: bool = True
+
     def _make_statistic(self, *, robust: bool) -> Plain:
         if robust:
             return RobustVariance(only_calm=self.alternative == "low")
@@ -260,12 +279,3 @@ class VarianceScan(ValueScan):
     def score(self, X: Any, y: Any, *, geometry: Any = None) -> float:
         """Return the log-likelihood per row that the fitted variances gain on y."""
         return self._score(X, y, geometry, None)
-
-
-def shared_entries(first: str, last: str) -> str:
-    """Return the descriptions of the parameters from one to another."""
-    text = inspect.cleandoc(_SHARED_DOC)
-    start = text.index(f"\n{first} : ") + 1
-    found = re.compile(rf"\n{last} : .*(\n    .*)+").search(text)
-    assert found is not None
-    return text[start : found.end()]

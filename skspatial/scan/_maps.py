@@ -108,16 +108,9 @@ def _spans(scan: ScanResult, when: When) -> np.ndarray:
 
 
 def map_effects(scan: ScanResult) -> np.ndarray:
-    """Return each cluster's colour: its effect, or the log2 of one that is a ratio.
-
-    A later cluster of the iterative rule is set against all the rows, as the first is.
-    """
-    statistic = scan.statistic
-    table = scan.clusters
-    is_relative = (table.index > 0) & (scan.parameters["secondary"] == "iterative")
-    raw = statistic.against_all(table, scan.values)
-    effects = np.where(is_relative | table["effect"].isna(), raw, table["effect"])
-    return np.log2(effects.clip(1e-9, 1e9)) if statistic.is_ratio else effects
+    """Return each cluster's colour: its effect, or the log2 of one that is a ratio."""
+    effects = scan.clusters["effect"].fillna(scan.clusters["contrast"]).to_numpy()
+    return np.log2(effects.clip(1e-9, 1e9)) if scan.statistic.is_ratio else effects
 
 
 def plot_clusters(

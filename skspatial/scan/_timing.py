@@ -35,17 +35,9 @@ def read_calendar(scan: Any, table: Table) -> dates.Calendar | None:
     return None
 
 
-def row_periods(table: Table, calendar: dates.Calendar) -> np.ndarray:
-    """Number each row's period."""
-    column = table.extras["time"]
-    found = dates.read_dates(column)
-    dates.check_same_kind(found, calendar["frequency"] is None, column.name)
-    return dates.period_codes(found, calendar)
-
-
 def whole_run(table: Table, calendar: dates.Calendar) -> np.ndarray:
     """Return the run from the training rows' first period to their last, as a row."""
-    return np.array([[0, row_periods(table, calendar).max()]])
+    return np.array([[0, dates.row_periods(table.extras["time"], calendar).max()]])
 
 
 def span(table: Table, calendar: dates.Calendar) -> str:
@@ -69,7 +61,7 @@ def _longest_run(max_duration: Any, count: int) -> int:
 
 def read_periods(scan: Any, table: Table, calendar: dates.Calendar) -> Periods:
     """Return the rows' periods, and the runs to scan from short to long."""
-    codes = row_periods(table, calendar)
+    codes = dates.row_periods(table.extras["time"], calendar)
     count = int(codes.max()) + 1
     if count == 1:
         raise ValueError(

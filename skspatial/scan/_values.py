@@ -1,6 +1,5 @@
 """What the scans of values share: their parameters and ``score``."""
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -28,11 +27,10 @@ from skspatial.scan._statistics.plain import Plain
 from skspatial.scan._summary import NOTHING_TO_TEST, tested_nothing
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
 class ValueScan(BaseScan):
     """A scan of continuous values or residuals, plain or robust."""
 
-    robust: bool = True
+    robust = True
 
     def _fit(self, X: Any, y: Any, geometry: Any, **given: Any) -> Self:
         X = frame_or_ids(X, self.w, y)
@@ -42,15 +40,19 @@ class ValueScan(BaseScan):
     def _make_statistic(self, *, robust: bool) -> Plain:
         raise NotImplementedError
 
+    def _keep_model(self, model: FittedModel, table: Table) -> None:
+        """Store what the statistic needs of the model."""
+
     def _fitted_statistic(self) -> Plain:
         return self._make_statistic(robust=self._scores is not None)
 
     def _examine(
         self, X: Any, y: Any, table: Table, periods: Periods | None, **given: Any
     ) -> tuple[Statistic, FittedModel, Data]:
-        statistic = self._make_statistic(robust=check_flag("robust", self.robust))
         generator = make_generator(self.random_state)
         examined = examine(X, y, table, self.estimator, generator)
+        self._keep_model(examined, table)
+        statistic = self._make_statistic(robust=check_flag("robust", self.robust))
         self._precision = read_precision(given.get("precision"), table)
         if self.robust:
             refuse_rates(table, examined.y, self._precision)

@@ -17,6 +17,7 @@ from skspatial._inputs.dates.periods import (
     make_calendar,
     period_codes,
     period_starts,
+    row_periods,
     run_dates,
 )
 from skspatial._inputs.dates.reading import is_numeric, read_dates

@@ -14,7 +14,7 @@ class Times(NamedTuple):
     instant: np.ndarray
     clock: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Times":
+    def take(self, rows: np.ndarray | slice) -> "Times":
         """Return the times of the rows at these positions."""
         return Times(self.instant[rows], self.clock[rows])
 

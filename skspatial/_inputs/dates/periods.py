@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from skspatial._inputs.dates.clocks import wall_clock, zone_of
-from skspatial._inputs.dates.reading import is_numeric
+from skspatial._inputs.dates.clocks import check_same_kind, wall_clock, zone_of
+from skspatial._inputs.dates.reading import is_numeric, read_dates
 from skspatial._inputs.dates.suspects import (
     CONVERSION_HINT,
     check_measures_time,
@@ -191,6 +191,13 @@ def period_codes(dates: pd.Series, calendar: Calendar) -> np.ndarray:
     """Number each date's period. Dates before the calendar get negative numbers."""
     since_origin = _units(dates, calendar) - calendar["origin"]
     return np.floor(since_origin / calendar["step"] + 1e-9).astype(np.int64)
+
+
+def row_periods(column: pd.Series, calendar: Calendar) -> np.ndarray:
+    """Read a column of dates of the calendar's kind, and number each one's period."""
+    dates = read_dates(column)
+    check_same_kind(dates, calendar["frequency"] is None, column.name)
+    return period_codes(dates, calendar)
 
 
 def period_starts(codes: np.ndarray, calendar: Calendar) -> pd.Index:

@@ -16,6 +16,7 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial._inputs.models.inner import Inner
+from skspatial._numerics.projection import column_basis, project_on, with_constant
 
 NO_INNER = Inner(None, {})
 
@@ -154,10 +155,16 @@ class FittedModel(Examined):
         Whether normal theory given the design is exact, as it is for least squares.
     terms : frozenset
         Any of "lag", "error" and "varying rho".
+    steps : frozenset
+        The classes that an estimator is made of, so that advice can pass over those.
+    predicted : ndarray of shape (n,) or None
+        The predictions, if they are not y less the innovations.
     """
 
     exact: bool = False
     terms: frozenset[str] = frozenset()
+    steps: frozenset[str] = frozenset()
+    predicted: np.ndarray | None = None
 
     @property
     def kind_of_errors(self) -> str:
@@ -171,6 +178,10 @@ class FittedModel(Examined):
     def features(self) -> dict[str, np.ndarray]:
         """Return the regressors that vary by name, less the model's lags of them."""
         return {}
+
+    def prediction(self) -> np.ndarray:
+        """Return each row's fitted value. A linear model's goes by its regressors."""
+        return self.y - self.innovations if self.predicted is None else self.predicted
 
     @property
     def unbiased(self) -> "FittedModel":
@@ -235,6 +246,13 @@ class LinearModel(FittedModel):
     def whiten(self, columns: np.ndarray) -> np.ndarray:
         """Divide each row by its deviation."""
         return columns if self.std is None else columns / self.std[:, None]
+
+    def prediction(self) -> np.ndarray:
+        """Leave out what the neighbours' y or errors add."""
+        fitted = self.y - self.innovations * (1 if self.std is None else self.std)
+        if self.endogenous is not None:
+            return fitted
+        return project_on(fitted, column_basis(with_constant(self.exogenous)))
 
     def features(self) -> dict[str, np.ndarray]:
         """Go by ``feature_positions``, or else take all the regressors."""

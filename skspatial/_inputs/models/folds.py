@@ -68,7 +68,8 @@ class FoldFitter:
 
     X is what ``fit_clone`` gave the estimator, in a fit to all rows that succeeded. The
     ``fit_params`` that have a value per row follow their rows into each fold. The
-    clones are fitted to y, or to a ``target`` such as the labels that y encodes.
+    clones are fitted to y, or to a ``target`` such as the labels that y encodes. Given
+    the ``whole`` fit of a model of comparables, a fold is that without some sales.
     """
 
     estimator: Any
@@ -78,6 +79,7 @@ class FoldFitter:
     n_jobs: int | None = None
     verbose: bool = False
     target: np.ndarray | None = None
+    whole: Any = None
 
     def _fit(self, split: Split) -> Fold | Exception:
         """Return the fold, or the error that stopped it.
@@ -91,8 +93,11 @@ class FoldFitter:
                 fit_params[name] = take_rows(value, train)
         target = self.y if self.target is None else self.target
         try:
-            fitted = clone(self.estimator)
-            fitted.fit(take_rows(self.X, train), target[train], **fit_params)
+            if self.whole is None:
+                fitted = clone(self.estimator)
+                fitted.fit(take_rows(self.X, train), target[train], **fit_params)
+            else:
+                fitted = self.whole.__skspatial_without__(test)
             predicted = predicted_means(fitted, take_rows(self.X, test))
         except Exception as error:  # whatever the estimator raises
             return error

@@ -20,6 +20,7 @@ from skspatial._inputs.models.folds import FoldFitter, random_folds
 from skspatial._inputs.models.inner import fit_clone, input_names
 from skspatial._inputs.models.listed import Kind, kind_of
 from skspatial._inputs.models.wrappers import (
+    class_names,
     is_frozen,
     is_ours,
     last_step,
@@ -140,7 +141,7 @@ def from_estimator(
     name = type(step).__name__
     if frozen:
         name = f"frozen {name}"
-    plain = FittedModel(name, residuals, y, inner=inner)
+    plain = FittedModel(name, residuals, y, inner=inner, steps=class_names(fitted))
     design = linear_design(fitted, features, predicted)
     if design is not None:
         least_squares = is_least_squares(residuals, y, design)

@@ -75,13 +75,16 @@ def inner_locations(estimator: Any, X: Any, geometry: Any = None) -> tuple[Any, 
 
 
 def inner_rule_columns(estimator: Any) -> dict[str, Any]:
-    """Return the columns that an inner estimator's ``Neighbors`` name, by role."""
+    """Return the columns of ids and dates that an inner estimator names, by role."""
     columns: dict[str, Any] = {}
     for part in _spatial_parts(estimator):
         for value in part.get_params(deep=False).values():
             rules = value if isinstance(value, list | tuple) else [value]
             for rule in rules:
                 columns |= rule_columns(rule)
+        for role in ("exclude", "time"):
+            if getattr(part, role, None) is not None:
+                columns[role] = getattr(part, role)
     return columns
 
 

@@ -37,6 +37,11 @@ def parts(estimator: Any) -> list[Any]:
     return found
 
 
+def class_names(estimator: Any) -> frozenset[str]:
+    """Name the classes of an estimator's ``parts``."""
+    return frozenset(type(part).__name__ for part in parts(estimator))
+
+
 def layers(estimator: Any) -> list[Any]:
     """List the wrappers that pass a prediction on as it is, and then its maker."""
     if isinstance(estimator, FrozenEstimator):

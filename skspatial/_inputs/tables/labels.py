@@ -72,7 +72,7 @@ def find_labels(known: Any, wanted: Any, what: str) -> np.ndarray:
     missing = found < 0
     if not missing.any() or (known.dtype.kind in "iu" and wanted.dtype.kind in "iu"):
         return found
-    positions = pd.Series(range(len(known)), _folded(known))
+    positions = pd.Series(np.arange(len(known)), _folded(known))
     positions = positions[~positions.index.duplicated(keep=False)]
     codes, others = pd.factorize(wanted[missing], use_na_sentinel=False)
     nearest = positions.reindex(_folded(others), fill_value=-1).to_numpy()

@@ -49,7 +49,9 @@ class Eligibility:
     train_times: Times | None = None
     max_age: float = np.inf
 
-    def take(self, new_rows: np.ndarray, train_rows: np.ndarray) -> "Eligibility":
+    def take(
+        self, new_rows: np.ndarray, train_rows: np.ndarray | slice
+    ) -> "Eligibility":
         """Return the same conditions among the rows at these positions."""
         ids = self.new_ids[new_rows], self.train_ids[train_rows]
         if self.new_times is None or self.train_times is None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skspatial._inputs import Layout, feature_names, list_some, pick_columns
-from skspatial.lag._cluster.curves import Curve, make_curve
+from skspatial._numerics.curves import Curve, make_curve
 
 
 def _is_flag(selection: Any) -> bool:

@@ -21,11 +21,11 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import check_independent, list_some
+from skspatial._numerics.curves import Curve, bend_slopes, bend_values
 from skspatial._numerics.projection import with_constant
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.warning import warn
 from skspatial.exceptions import DroppedTermWarning
-from skspatial.lag._cluster.curves import Curve, bend_slopes, bend_values
 from skspatial.lag._cluster.groups import RowGrouping
 from skspatial.lag._core import SlopePart, check_modelled, new_directions, orthonormal
 

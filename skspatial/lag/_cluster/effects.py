@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from skspatial.lag._cluster.curves import bend_values
+from skspatial._numerics.curves import bend_values
 from skspatial.lag._cluster.design import of_kind, slope_parts
 from skspatial.lag._cluster.result import ClusterResult
 from skspatial.lag._core import (

@@ -26,10 +26,10 @@ from skspatial._inputs import (
     read_links,
     read_precision,
 )
+from skspatial._numerics.curves import within_range
 from skspatial._report.summary import Summary
 from skspatial._runtime.warning import warn
 from skspatial.lag._cluster import choices, durbin, effects, groups, report
-from skspatial.lag._cluster.curves import within_range
 from skspatial.lag._cluster.design import Regressors, build_design, of_kind
 from skspatial.lag._cluster.joint import JointTests
 from skspatial.lag._cluster.result import ClusterResult
@@ -67,7 +67,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     w : W, Graph, matrix, Neighbors, int or str, default=5
         The weights, or a rule for them, such as a count of nearest rows or "queen".
         Without ``dependence`` or ``durbin`` they are not built.
-    mean_groups : column, NormalScan or list of them, optional
+    mean_groups : column, NormalScan, SlopeScan or list of them, optional
         Each gives a dummy per group after the first. A scan is fitted to the
         innovations of the model with the groupings listed before it. One that is
         wrapped in a ``FrozenEstimator`` keeps the clusters that it has.
@@ -78,7 +78,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     regimes : bool or list of columns, default=False
         Whether the slopes of all features, or of these, differ between the first of
         the mean groupings' groups. A scan then takes clusters of at least three rows
-        for each coefficient.
+        for each coefficient. If that is a ``SlopeScan``, its slopes differ anyway.
     durbin : bool or list of columns, default=False
         Whether to add the lags of all features, or of these, named like ``W_age``. With
         no ``dependence`` that is the SLX model, with "lag" the Durbin model, and with
@@ -210,8 +210,12 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
 
     def _regime_features(self) -> list[int]:
         """Return the positions of the features whose slopes differ between groups."""
+        regimes = self.regimes
+        first: Any = next(iter(self._listed_mean_groups()), None)
+        if regimes is False and getattr(first, "subject", None) == "slope":
+            regimes = True if first.feature is None else [first.feature]
         chosen = choices.choose_features(
-            self._layout, self._features, self.regimes, "regimes"
+            self._layout, self._features, regimes, "regimes"
         )
         if (self.regimes is True or chosen) and not self._listed_mean_groups():
             raise ValueError("regimes needs mean_groups. Name a column or a scan.")

@@ -94,8 +94,9 @@ def from_column(
 
 def check_scan(scan: Any, subject: str) -> None:
     """Refuse a scan that does not look at this ``subject``, "mean" or "variance"."""
-    if getattr(scan, "subject", None) != subject:
-        wanted = "NormalScan" if subject == "mean" else "VarianceScan"
+    subjects = ["mean", "slope"] if subject == "mean" else [subject]
+    if getattr(scan, "subject", None) not in subjects:
+        wanted = "NormalScan or SlopeScan" if subject == "mean" else "VarianceScan"
         raise ValueError(
             f"{subject}_groups must be a column or a {wanted}, not a "
             f"{type(scan).__name__}."
@@ -144,7 +145,7 @@ def from_labels(
     ``number`` is the scan's position among the estimator's scans.
     """
     names = [f"{scan.subject} cluster {i}" for i in range(scan.n_clusters_)]
-    if scan.subject == "mean" and number > 0:
+    if scan.subject != "variance" and number > 0:
         names = [f"{name} of scan {number + 1}" for name in names]
     names = ["no cluster", *names]
     codes = labels + 1

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.frozen import FrozenEstimator
 
-from skspatial._inputs import FittedModel, Layout, Table, column_names
+from skspatial._inputs import FittedModel, Layout, Table, column_names, pick_columns
 from skspatial.exceptions import NotEstimableError
 from skspatial.lag._cluster import groups
 from skspatial.lag._cluster.design import Regressors, build_design, choose_added
@@ -195,7 +195,11 @@ class Stages:
             island_lag=self.island_lag,
         )
         precision = None if rescaled else self.precision
-        return replace(model, precision=precision, shared=self.table.shared)
+        positions = {name: 1 + j for j, name in enumerate(self.regressors.names)}
+        shared = self.table.shared
+        return replace(
+            model, precision=precision, shared=shared, feature_positions=positions
+        )
 
     def _from_column(
         self, label: Any, least: int, purpose: str
@@ -213,6 +217,9 @@ class Stages:
         scan = groups.for_sites(scan, self._n_scans(), self.table)
         if self.verbose:
             scan.set_params(verbose=True)
+        if getattr(scan, "feature", None) is not None:  # as the model names it
+            labels = pick_columns(self.layout, [scan.feature], "feature")
+            scan.set_params(feature=column_names(self.layout, labels)[0])
         groups.fit_scan(scan, self.table, model, least, fit_params)
         return groups.from_labels(scan, scan.labels_, self._n_scans())
 

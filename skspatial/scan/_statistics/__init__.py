@@ -3,9 +3,9 @@
 A ``Statistic`` (``base``) turns values into a sample that can draw its own null, says
 how windows are scored and what a cluster's contrast is, and gives the reports their
 words. ``mean`` and ``variance`` are those of the papers, and share the permutations of
-``plain``. ``robust`` has both robust ones, and ``count`` and ``cases`` Kulldorff's.
-``effects`` corrects a contrast for the search. The rest of the package
-asks the object, and never which one it has.
+``plain``. ``robust`` has both robust ones, ``slope`` one that builds on those, and
+``count`` and ``cases`` Kulldorff's. ``effects`` corrects a contrast for the search.
+The rest of the package asks the object, and never which one it has.
 
 To *project* values off a design is to replace them by their residuals on it.
 """
@@ -16,14 +16,3 @@ from skspatial.scan._statistics.count import Counts
 from skspatial.scan._statistics.mean import Mean
 from skspatial.scan._statistics.robust import RobustMean, RobustVariance
 from skspatial.scan._statistics.variance import Variance
-
-__all__ = [
-    "Cases",
-    "Counts",
-    "Data",
-    "Mean",
-    "RobustMean",
-    "RobustVariance",
-    "Statistic",
-    "Variance",
-]

@@ -36,6 +36,8 @@ class Data:
         With dates, rows that follow one unit or site through time share a number.
     neighbors : ndarray of shape (n, k) or None
         Each row's nearest others, padded with -1, if the statistic needs them.
+    levers : ndarray of shape (n,) or None
+        Only for a slope.
     """
 
     values: np.ndarray
@@ -45,6 +47,7 @@ class Data:
     units: np.ndarray | None = None
     series: np.ndarray | None = None
     neighbors: np.ndarray | None = None
+    levers: np.ndarray | None = None
 
     def among(self, rows: np.ndarray) -> "Data":
         """Return these rows, in this order. Other rows are no longer neighbours."""
@@ -69,6 +72,7 @@ class Data:
             units=own(self.units),
             series=own(self.series),
             neighbors=neighbors,
+            levers=own(self.levers),
         )
 
 
@@ -107,7 +111,7 @@ class Statistic(ABC):
 
     Attributes
     ----------
-    subject : {"mean", "variance", "rate"}
+    subject : {"mean", "variance", "slope", "rate"}
     words : Words
     is_ratio : bool
         Whether a contrast is a ratio, and not a difference.
@@ -184,10 +188,6 @@ class Statistic(ABC):
         self, values: np.ndarray, members: list[np.ndarray]
     ) -> dict[str, np.ndarray]:
         """Return the columns of ``clusters_`` that describe the values."""
-
-    @abstractmethod
-    def against_all(self, clusters: pd.DataFrame, values: np.ndarray) -> np.ndarray:
-        """Compare each cluster with all the rows, as a contrast would."""
 
     def calmed(self, values: np.ndarray) -> np.ndarray:
         """Return the values with outliers counting as much as they do in the scan."""

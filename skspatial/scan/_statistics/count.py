@@ -401,10 +401,6 @@ class Counts(Statistic):
             ),
         }
 
-    def against_all(self, clusters: pd.DataFrame, values: np.ndarray) -> np.ndarray:
-        """Return the effects, which are against all other rows under any rule."""
-        return clusters["effect"].to_numpy()
-
     def iterative_note(self, source: str, is_refitted: bool) -> str:
         """Say that only the test goes by the rows that are left."""
         return "direction and pvalue go by the rows that earlier clusters left."

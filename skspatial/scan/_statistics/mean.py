@@ -7,7 +7,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
 from skspatial.scan._kernels.scores import MEAN, WEIGHTED_MEAN, mean_score
 from skspatial.scan._search.samples import LEVELS, STEP, Ratio, Sample, tighter
@@ -92,7 +91,7 @@ class Mean(Plain):
         columns=("mean_inside",),
         colour="effect: mean, less that of the other rows",
         colour_of_errors="effect: mean of y less the model, from the other rows'\n"
-        "(blue: model too high, red: too low)",
+        "(blue: model higher than elsewhere, red: lower)",
     )
 
     def ratio(self, data: Data) -> Ratio:
@@ -110,10 +109,6 @@ class Mean(Plain):
     def levels(self, values: np.ndarray, parts: list[np.ndarray]) -> list[float]:
         """Return the means."""
         return [values[part].mean() for part in parts]
-
-    def against_all(self, clusters: pd.DataFrame, values: np.ndarray) -> np.ndarray:
-        """Return each mean less that of all rows."""
-        return clusters["mean_inside"].to_numpy() - values.mean()
 
     def leftover_note(self, values: np.ndarray, left: np.ndarray) -> str:
         """Keep a reader from taking the grey part of the map to be right."""

@@ -24,7 +24,6 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import optimize, sparse, stats
 
 from skspatial._inputs import FittedModel, PanelModel
@@ -59,7 +58,7 @@ _MOST_HUBER_STEPS = 50
 CLOSE = 10
 AROUND = 50
 # A local variance gains this share of the overall one, so that none is zero.
-_SHARE_OF_ALL = 0.1
+SHARE_OF_ALL = 0.1
 # So many values are scored at a time, and stay in the cache.
 _VALUES_AT_ONCE = 200_000
 # Series are of about one length within this ratio, so that gaps do not isolate each.
@@ -130,7 +129,7 @@ class Projection(NamedTuple):
         if self.of_units is not None:  # each unit has a variance of its own
             in_unit = self.of_units.sign()
             spreads = np.sqrt(residuals**2 @ in_unit.T / in_unit.sum(axis=1))
-            divisors = (spreads + _SHARE_OF_ALL * _root_mean_squares(spreads)) @ in_unit
+            divisors = (spreads + SHARE_OF_ALL * _root_mean_squares(spreads)) @ in_unit
             residuals /= divisors
         residuals -= medians(residuals)[:, None]
         sizes = _root_mean_squares(residuals)
@@ -258,6 +257,8 @@ class RobustSample(Sample):
         What turns the residuals back into the units of y.
     of_periods : sparse array of shape (periods, rows) or None
         It marks the rows of each period.
+    rows : ndarray
+        Their positions among all the rows.
     """
 
     statistic: "Robust"
@@ -268,6 +269,8 @@ class RobustSample(Sample):
     series: Series | None
     neighbors: np.ndarray | None
     of_periods: sparse.csr_array | None
+    rows: np.ndarray
+    levers: np.ndarray | None
 
     def score(self, errors: np.ndarray) -> list[np.ndarray]:
         """Take all four steps for each row of a matrix, by each of the ``bounds``.
@@ -300,6 +303,20 @@ class RobustSample(Sample):
             if small_terms is not None:
                 small_terms[first : first + step, 0] = scores[1]
         return small_terms
+
+
+def evened(scores: np.ndarray, sample: RobustSample) -> np.ndarray:
+    """Divide by the noise about the local level, so that a shift is not noise."""
+    squares = scores - neighbor_means(scores, sample.neighbors, CLOSE)
+    squares *= squares
+    if sample.of_periods is not None:
+        noise = _period_noise(squares, sample.of_periods)
+        squares /= noise
+        scores /= np.sqrt(noise)
+    variances = neighbor_means(squares, sample.neighbors, AROUND)
+    variances += SHARE_OF_ALL * squares.mean(axis=1, keepdims=True) + CONSTANT
+    scores /= np.sqrt(variances)
+    return scores
 
 
 class Robust(Plain):
@@ -347,6 +364,8 @@ class Robust(Plain):
             series=make_series(own),
             neighbors=own.neighbors,
             of_periods=_of_periods(own),
+            rows=rows,
+            levers=own.levers,
         )
         observed, *others = sample.score(sample.errors[None].copy())
         if not observed.any():
@@ -429,10 +448,10 @@ class RobustMean(Robust, Mean):
         columns=("median_inside",),
         colour="effect: typical value, less that of the other rows",
         colour_of_errors="effect: typical y less the model, from the other rows'\n"
-        "(blue: model too high, red: too low)",
+        "(blue: model higher than elsewhere, red: lower)",
     )
 
-    bounds = (np.tanh, np.arcsinh)
+    bounds: ClassVar[tuple[np.ufunc, ...]] = (np.tanh, np.arcsinh)
 
     def limited(self, settings: Settings) -> Settings:
         """Score the small windows twice."""
@@ -452,19 +471,9 @@ class RobustMean(Robust, Mean):
         return bounded
 
     def scores(self, bounded: np.ndarray, sample: RobustSample) -> np.ndarray:
-        """Divide by the noise about the local level, so that a shift is not noise."""
-        scores = bounded - bounded.mean(axis=1, keepdims=True)
-        scores = sample.projection.residuals(scores)
-        squares = scores - neighbor_means(scores, sample.neighbors, CLOSE)
-        squares *= squares
-        if sample.of_periods is not None:
-            noise = _period_noise(squares, sample.of_periods)
-            squares /= noise
-            scores /= np.sqrt(noise)
-        variances = neighbor_means(squares, sample.neighbors, AROUND)
-        variances += _SHARE_OF_ALL * squares.mean(axis=1, keepdims=True) + CONSTANT
-        scores /= np.sqrt(variances)
-        return sample.projection.residuals(scores)
+        """Project the scores off the design, before and after evening their noise."""
+        scores = sample.projection.residuals(bounded)
+        return sample.projection.residuals(evened(scores, sample))
 
     def _without_effect(
         self, standardized: np.ndarray, divisors: np.ndarray, effect: float
@@ -474,10 +483,6 @@ class RobustMean(Robust, Mean):
     def contrast(self, sample: Any, inside: np.ndarray) -> float:
         """Return the shift that would make the window like the other rows."""
         return self._effect(sample, inside, np.ptp(sample.residuals * sample.y_units))
-
-    def against_all(self, clusters: pd.DataFrame, values: np.ndarray) -> np.ndarray:
-        """Return each median less that of all rows."""
-        return clusters["median_inside"].to_numpy() - np.median(values)
 
 
 @dataclass(frozen=True)
@@ -522,9 +527,3 @@ class RobustVariance(Robust, Variance):
     def contrast(self, sample: Any, inside: np.ndarray) -> float:
         """Return the ratio by which the window's deviations exceed the other rows'."""
         return float(np.exp(self._effect(sample, inside, -np.log(CONSTANT))))
-
-    def against_all(self, clusters: pd.DataFrame, values: np.ndarray) -> np.ndarray:
-        """Return each median deviation over that of all rows."""
-        distances = np.abs(values - np.median(values))
-        usual = np.median(distances) or distances.mean()
-        return clusters["mad_inside"].to_numpy() / usual

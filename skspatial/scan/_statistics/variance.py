@@ -7,7 +7,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
 from skspatial.scan._kernels.scores import N_LEVELS, VARIANCE, variance_score
 from skspatial.scan._search.samples import (
@@ -114,10 +113,6 @@ class Variance(Plain):
         """Return the log variances."""
         squares = (values - values.mean()) ** 2
         return [np.log(max(squares[part].mean(), 1e-300)) for part in parts]
-
-    def against_all(self, clusters: pd.DataFrame, values: np.ndarray) -> np.ndarray:
-        """Return each standard deviation over that of all rows."""
-        return clusters["std_inside"].to_numpy() / values.std()
 
     def trend_note(self) -> str:
         """Point to the tools for a variance that changes everywhere."""

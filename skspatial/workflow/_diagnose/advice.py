@@ -5,27 +5,35 @@ from typing import Any
 import pandas as pd
 
 from skspatial._inputs import FittedModel, LinearModel, groups_of, list_some
-from skspatial._inputs.models.wrappers import parts
-from skspatial.scan import NormalScan, VarianceScan
+from skspatial.scan import NormalScan, SlopeScan
 from skspatial.scan._summary import NOTHING_TO_TEST
 from skspatial.workflow._diagnose.features import FeatureTests
 from skspatial.workflow._diagnose.related import learns_from_neighbors
+from skspatial.workflow._diagnose.scans import Scans, along
 from skspatial.workflow._diagnose.table import (
+    BIAS,
     CURVATURE,
     DEPENDENCE_TESTS,
     DRIFT,
     DURBIN,
     LM_WX_TESTS,
     SHARED_ERRORS,
+    SLOPE_SCAN,
     SPILLOVER,
+    TIME_TREND,
 )
-from skspatial.workflow._diagnose.verdict import DECIDING_TESTS
-from skspatial.workflow._location import LocationValue
+from skspatial.workflow._diagnose.verdict import DECIDING_TESTS, convincing
 
+_ROWS_OF_A_CITY = 2000
+FOR_PREDICTIONS = (
+    "If predictions are the aim, ComparablesRegression learns the neighbours."
+)
 _OF_DEPENDENCE = [*DEPENDENCE_TESTS, SHARED_ERRORS, SPILLOVER]
 # The tests that each fault accounts for.
 _TESTS_OF_FAULT = {
+    "bias": [BIAS, TIME_TREND],
     "regimes": ["Mean scan"],
+    "slopes": [SLOPE_SCAN, "Slope stability"],
     "lag": _OF_DEPENDENCE,
     "durbin": [DURBIN, *LM_WX_TESTS],
     "curvature": [CURVATURE],
@@ -49,11 +57,12 @@ def about_effect(scan: Any) -> str:
     """Give the size of a scan's first cluster, corrected for the search."""
     first = scan.clusters_.iloc[0]
     effect, lower, upper = first[["effect", "effect_lower", "effect_upper"]]
-    if scan.subject == "mean":
-        size = f"y less the model is {effect:+.2g} from elsewhere"
+    if scan.subject in ("mean", "slope"):
+        what = "y less the model" if scan.subject == "mean" else "the slope of y"
+        size = f"{what} is {effect:+.2g} from that of the other rows"
         interval = f"{lower:+.2g} to {upper:+.2g}"
     else:
-        size = f"the errors are {effect:.3g} times as large"
+        size = f"the errors are {effect:.3g} times as large as the other rows'"
         interval = f"{lower:.3g} to {upper:.3g}"
     if scan.subject == "rate":
         size = (
@@ -66,28 +75,56 @@ def about_effect(scan: Any) -> str:
     return f"In {which} ({first['n_obs']:,} rows), {size} (95%: {interval})."
 
 
-def _has_location_value(model: FittedModel) -> bool:
-    return any(isinstance(part, LocationValue) for part in parts(model.inner.estimator))
-
-
 def _is_flexible(model: FittedModel) -> bool:
     """Tell whether the model is a valuer that a linear one would not better."""
-    if _has_location_value(model):
+    if "LocationValue" in model.steps:
         return True
-    is_regressor = model.inner.estimator is not None or model.held_out
-    return is_regressor and not isinstance(model, LinearModel)
+    return bool(model.steps) and not isinstance(model, LinearModel)
 
 
 def _location_remedy(model: FittedModel) -> str:
-    if _has_location_value(model):
-        return "Try other n_neighbors in LocationValue"
-    remedy = (
+    if model.steps & {"LocationValue", "ComparablesRegression"}:
+        return "Look for a feature that those places share, or try more n_neighbors"
+    return (
         "Put LocationValue before the model in a pipeline, to tell it what the "
-        "neighbours' sales say"
+        "neighbours' sales say, or fit ComparablesRegression"
     )
-    if model.inner.estimator is None:  # so it may have one
-        remedy += ", or try other n_neighbors if it is there already"
-    return remedy
+
+
+def _about_bias(table: pd.DataFrame, rejected: set[str]) -> str:
+    if BIAS not in rejected:
+        return (
+            f"y less the model changes by {table['statistic'][TIME_TREND]:+.2g} from "
+            "the first date to the last, which can pass for dependence. Give the model "
+            "the dates, as ComparablesRegression(time=) takes them, and diagnose again."
+        )
+    bias = table["statistic"][BIAS]
+    return (
+        f"The model is too {'low' if bias > 0 else 'high'} on the whole: y less the "
+        f"model has a median of {bias:+.2g}. Clusters are measured from that, and not "
+        "from zero. Refit it to rows like these, or add that much, and diagnose again."
+    )
+
+
+def _about_slopes(scan: SlopeScan, model: FittedModel) -> str:
+    is_high = scan.clusters_["direction"].iloc[0] == "high"
+    if scan.feature is not None:
+        meaning = f"y rises {'more' if is_high else 'less'} with it than the model has"
+    elif is_high:
+        meaning = (
+            "it is too flat, so low values come out too high and high ones too low"
+        )
+    else:
+        meaning = (
+            "it is too steep, so low values come out too low and high ones too high"
+        )
+    remedy = f"Give ClusterRegression mean_groups=SlopeScan(feature={scan.feature!r})"
+    if _is_flexible(model) or "mean" in groups_of(model):
+        remedy = "Give the model slope_scan's clusters as a feature"
+    return (
+        f"The model's slope along {along(scan)} is wrong in parts of the map. "
+        f"{about_effect(scan)} There {meaning}. {remedy}, and diagnose again."
+    )
 
 
 def _regimes_remedy(model: FittedModel) -> str:
@@ -122,6 +159,8 @@ def _model_with(term: str, model: FittedModel) -> str:
 
 
 def _variance_remedy(model: FittedModel) -> str:
+    if "LocalIntervals" in model.steps:
+        return "Its intervals already allow for that."
     if _is_flexible(model) or "variance" in groups_of(model):
         return "Use LocalIntervals for predictions."
     return (
@@ -131,13 +170,12 @@ def _variance_remedy(model: FittedModel) -> str:
 
 
 def _finding(
-    fault: str,
-    mean: NormalScan,
-    variance: VarianceScan,
-    model: FittedModel,
-    features: FeatureTests,
+    fault: str, scans: Scans, model: FittedModel, features: FeatureTests
 ) -> str:
+    mean, variance, slope = scans
     alpha = mean.alpha
+    if fault == "slopes" and slope is not None:
+        return _about_slopes(slope, model)
     if fault in ("lag", "error") and _is_flexible(model):
         fault = "dependence"
     if fault == "curvature":
@@ -155,7 +193,7 @@ def _finding(
         )
     if fault == "regimes":
         return (
-            "The model is too high or too low in parts of the map. "
+            "The model is higher or lower, against y, in parts of the map. "
             f"{about_effect(mean)} {_regimes_remedy(model)}, and "
             "diagnose again."
         )
@@ -257,12 +295,12 @@ def _about_gaps(
 def next_step(
     fault: str,
     table: pd.DataFrame,
-    mean: NormalScan,
-    variance: VarianceScan,
+    scans: Scans,
     model: FittedModel,
     features: FeatureTests,
 ) -> str:
     """Word the advice, and account for every other test that rejects or did not run."""
+    mean = scans.mean
     rejected = table.index[table["pvalue"] <= mean.alpha]
     accounted_for = [*_TESTS_OF_FAULT[fault], *_ASIDES]
     remarks = []
@@ -281,8 +319,15 @@ def next_step(
     remarks += _about_gaps(fault, table, model, features)
     remarks += [aside for name, aside in _ASIDES.items() if name in rejected]
 
-    finding = _finding(fault, mean, variance, model, features)
-    if fault == "none" and (others or "Slope stability" in rejected):
+    # In a city, dependence seldom goes away, and a predictor is better off learning it.
+    is_dependent = SHARED_ERRORS in rejected and not _is_flexible(model)
+    if is_dependent and model.name is not None and len(model.y) >= _ROWS_OF_A_CITY:
+        remarks.append(FOR_PREDICTIONS)
+
+    finding = _finding(fault, scans, model, features)
+    if fault == "bias":
+        finding = _about_bias(table, convincing(table, mean))
+    elif fault == "none" and (others or "Slope stability" in rejected):
         finding = "No one spatial fault stands out."
     elif fault == "none" and table["pvalue"].isna()["Mean scan"]:
         finding = "No test that could run finds spatial structure left."

@@ -19,10 +19,16 @@ from skspatial.exceptions import ScanWarning
 from skspatial.lag._core import ConstantDependence
 from skspatial.scan import NormalScan, VarianceScan
 from skspatial.workflow._diagnose.advice import about_outliers, next_step
+from skspatial.workflow._diagnose.bias import bias_tests
 from skspatial.workflow._diagnose.outliers import about_far_features, find_suspects
 from skspatial.workflow._diagnose.result import Diagnosis
-from skspatial.workflow._diagnose.scans import scan_row
-from skspatial.workflow._diagnose.table import Row, as_table
+from skspatial.workflow._diagnose.scans import (
+    Scans,
+    scan_row,
+    slope_scans,
+    surest_slope,
+)
+from skspatial.workflow._diagnose.table import SLOPE_SCAN, Row, as_table
 from skspatial.workflow._diagnose.usual import local_variance, rho_drift, usual_tests
 from skspatial.workflow._diagnose.verdict import name_fault, robust_tests
 
@@ -62,20 +68,23 @@ def diagnose_values(
         partial(NormalScan(**options).fit, sites, model),
         partial(VarianceScan(**options).fit, sites, model),
     ]
+    jobs += [partial(scan.fit, sites, model) for scan in slope_scans(model, options)]
     with silenced(ScanWarning):  # the advice says so if a scan could test nothing
         results = side_by_side(jobs, n_rows=len(table), n_jobs=options["n_jobs"])
-    stability, robust, usual, losh, mean, variance = results
+    stability, robust, usual, losh, mean, variance, *slopes = results
 
-    rows = robust.rows | usual
+    rows = robust.rows | usual | bias_tests(model, table)
+    slope, rows[SLOPE_SCAN] = surest_slope(slopes)
     rows["Lag stability"] = stability
     rows["Mean scan"] = scan_row(mean)
     rows["Variance scan"] = scan_row(variance)
     rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
     tests = as_table(rows)
-    fault = name_fault(tests, mean, variance, sites, model, robust)
+    scans = Scans(mean, variance, slope)
+    fault = name_fault(tests, scans, sites, model, robust)
     sentences = [
         about_far_features(deciding),
-        next_step(fault, tests, mean, variance, model, robust.features),
+        next_step(fault, tests, scans, model, robust.features),
         about_outliers(len(outliers)),
     ]
     return Diagnosis(
@@ -84,6 +93,7 @@ def diagnose_values(
         next_step=" ".join(filter(None, sentences)),
         mean_scan=mean,
         variance_scan=variance,
+        slope_scan=slope,
         losh=losh,
         source=model.source,
         outliers=outliers,

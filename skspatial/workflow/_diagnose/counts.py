@@ -214,6 +214,7 @@ def diagnose_counts(
         next_step=_advice(fault, rows, model, scan, len(outliers)),
         mean_scan=scan,
         variance_scan=None,
+        slope_scan=None,
         losh=losh,
         source=model.source,
         outliers=outliers,

@@ -21,13 +21,13 @@ from skspatial._inputs import (
     list_some,
     standardize_rows,
 )
+from skspatial._numerics.curves import bend_values, make_curve
 from skspatial._numerics.projection import (
     column_basis,
     residuals_on,
     slope_basis,
     with_constant,
 )
-from skspatial.lag._cluster.curves import bend_values, make_curve
 from skspatial.lag._cluster.durbin import lag_origins, training_lags
 from skspatial.workflow._diagnose.related import Errors
 from skspatial.workflow._diagnose.table import CURVATURE, DURBIN, Row, skipped

@@ -15,6 +15,8 @@ import pandas as pd
 _MOST_SUSPECTS = 30
 _VERDICTS = {
     "regimes": "The model is too high or too low in parts of the map",
+    "bias": "The model is off on the whole, or more and more over time",
+    "slopes": "The model is too flat or too steep in parts of the map",
     "lag": "Neighbours affect each other in a way that the model misses",
     "error": "Neighbours share errors that the model misses",
     "dependence": "Neighbours share errors that the model misses",

@@ -16,7 +16,8 @@ from skspatial._stored import Stored
 from skspatial.scan._base import result_of
 from skspatial.scan._summary import effects_table
 from skspatial.workflow._diagnose.page import Page, write_page
-from skspatial.workflow._diagnose.scans import is_at_cap
+from skspatial.workflow._diagnose.scans import along, is_at_cap
+from skspatial.workflow._diagnose.table import SLOPE_SCAN
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
 
 _MOST_LISTED = 5
 _CAPTIONS = {
-    "mean": "Where y is above or below the model, in its units",
+    "mean": "Where y less the model differs from the other rows', in y's units",
+    "slope": "Where y is steeper or flatter than elsewhere, along {}",
     "variance": "Where the errors are larger or smaller, as a multiple",
     "rate": "Where there are more or fewer cases than expected, as a relative risk",
 }
@@ -40,12 +42,14 @@ class Diagnosis(Stored):
         A row per test: ``statistic``, ``pvalue`` and ``note``. A test that does not
         apply has NaN, and its note says why.
     fault : str
-        "regimes", "lag", "error", "dependence", "varying rho", "durbin", "curvature",
-        "variance" or "none". A model of counts may have "overdispersion".
+        "bias", "regimes", "slopes", "lag", "error", "dependence", "varying rho",
+        "durbin", "curvature", "variance", "overdispersion" or "none".
     next_step : str
         The fault in words, with its remedy.
     mean_scan, variance_scan : NormalScan, VarianceScan
         The fitted scans. For counts or classes they are a ``CountScan`` and None.
+    slope_scan : SlopeScan or None
+        The surest of those along the prediction and along its strongest features.
     losh : ndarray of shape (n_samples,)
         Ord and Getis's local variance, from esda. Its average is about 1.
     source : str
@@ -58,6 +62,8 @@ class Diagnosis(Stored):
     feature_tests : DataFrame
         A row per feature, with the p-values of its own lag (``durbin``) and of its own
         bend (``curvature``).
+    weights : str
+        The weights that the tests used.
     """
 
     table: pd.DataFrame
@@ -65,13 +71,17 @@ class Diagnosis(Stored):
     next_step: str
     mean_scan: Any
     variance_scan: Any
+    slope_scan: Any
     losh: np.ndarray
     source: str
     outliers: pd.DataFrame
     feature_tests: pd.DataFrame
+    weights: str = ""
 
     def _scans(self) -> list[Any]:
         scans = [self.mean_scan, self.variance_scan]
+        if self.table["pvalue"].get(SLOPE_SCAN, 1) <= self.mean_scan.alpha:
+            scans.append(self.slope_scan)
         return [scan for scan in scans if scan is not None]
 
     def _cluster_tables(
@@ -84,6 +94,8 @@ class Diagnosis(Stored):
                 continue
             shown = min(scan.n_clusters_, count or scan.n_clusters_)
             caption = _CAPTIONS[scan.subject]
+            if scan is self.slope_scan:
+                caption = caption.format(along(scan))
             if shown < scan.n_clusters_:
                 caption += f" (the first {shown} of {scan.n_clusters_})"
             tables[caption] = effects_table(result_of(scan), shown, places)
@@ -98,25 +110,24 @@ class Diagnosis(Stored):
         ]
 
     def summary(self, *, places: Any = None) -> Summary:
-        """Report the leading clusters with their effects, the tests and the next step.
+        """Report the next step, the leading clusters, and the tests that apply.
 
         Parameters
         ----------
         places : array-like of shape (n_samples,), optional
             A label for each row, such as its suburb, by which clusters are named.
         """
-        facts = {"Tested": self.source, "Rows": len(self.losh)}
-        tables = self._cluster_tables(_MOST_LISTED, places)
-        notes = self._about_caps()
-        tests = self.table
-        if self.variance_scan is None:  # most rows would say the same
-            applies = tests["note"] != tests["note"]["GQ"]
-            notes.append("The other tests in table are not for counts or classes.")
-            tests = tests[applies]
-        notes.append(f"Next step: {self.next_step}")
+        facts = {"Tested": self.source, "Rows": len(self.losh), "Fault": self.fault}
+        if self.weights:
+            facts["Weights"] = self.weights
+        tables = self._cluster_tables(_MOST_LISTED, places) | {"Tests": self._applied()}
+        lead = f"Next step: {self.next_step}"
         return make_summary(
-            "Spatial diagnosis", facts, tables | {"Tests": tests}, notes
+            "Spatial diagnosis", facts, tables, self._about_caps(), lead
         )
+
+    def _applied(self) -> pd.DataFrame:
+        return self.table.dropna(how="all", subset=["statistic", "pvalue"])
 
     def to_html(self, path: str | os.PathLike[str], *, places: Any = None) -> None:
         """Write a report to hand over, as one file that opens with no network.
@@ -144,7 +155,7 @@ class Diagnosis(Stored):
             clusters=self._cluster_tables(None, places),
             notes=self._about_caps(),
             outliers=outliers,
-            tests=self.table,
+            tests=self._applied(),
         )
         Path(path).write_text(write_page(page), encoding="utf-8")
 

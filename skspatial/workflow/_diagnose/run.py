@@ -111,8 +111,8 @@ def diagnose(
 ) -> Diagnosis:
     """Run the spatial tests on a fitted model, and name the next step.
 
-    Faults in the mean come first, because they imitate variance clusters: mean
-    clusters, dependence, a feature whose effect bends, and the neighbours' features.
+    An overall bias comes first. Then come faults in the mean, which imitate variance
+    clusters: clusters of a level or a slope, dependence, a bend, and lags of X.
     The verdict goes by tests of bounded scores, which allow for the design, for the
     errors' law and for outliers. They test a lag or error model whose weights are
     known at the rho and lambda that REML gives.

@@ -1,13 +1,24 @@
 """The scans of a diagnosis. The specification search runs the very same."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from skspatial._inputs import is_integer, make_generator
+import numpy as np
+import pandas as pd
+
+from skspatial._inputs import FittedModel, is_integer, make_generator
+from skspatial.scan import NormalScan, SlopeScan, VarianceScan
 from skspatial.scan._base import BaseScan
 from skspatial.scan._summary import tested_nothing
 from skspatial.workflow._diagnose.table import Row, skipped
 
-Scan = BaseScan
+
+class Scans(NamedTuple):
+    """The fitted scans of a model of continuous values."""
+
+    mean: NormalScan
+    variance: VarianceScan
+    slope: SlopeScan | None
+
 
 # A window holds up to this many rows, but between a tenth and a half of them. On a
 # city, larger windows would lump unlike districts together.
@@ -20,6 +31,9 @@ _MOST_CLUSTERS_IN_A_CITY = 20
 # The scans' own "auto" stays exhaustive beyond this for windows of a tenth, at several
 # times the cost.
 _MOST_EXHAUSTIVE_ROWS = 15_000
+# Beside the prediction, slopes are scanned along the features that move it most.
+_MOST_SLOPES = 2
+_SLOPE_PERMUTATIONS = 199
 
 
 def scan_options(
@@ -30,7 +44,7 @@ def scan_options(
     n_jobs: int | None,
     scan_params: dict[str, Any] | None,
 ) -> dict[str, Any]:
-    """Return the parameters of both scans: the defaults, and then ``scan_params``."""
+    """Return the parameters of the scans: the defaults, and then ``scan_params``."""
     share = min(max(_WINDOW_ROWS / n_rows, _LEAST_SHARE), _MOST_SHARE)
     is_city = share == _LEAST_SHARE
     options = {
@@ -46,7 +60,7 @@ def scan_options(
         options["search"] = "multiscale"
     options |= scan_params or {}
     # Scans that run side by side cannot take turns at one generator. And with one
-    # seed, the scan of a search's remedy is the one that its diagnosis ran.
+    # seed, a search's remedy finds the clusters that its diagnosis did.
     if not is_integer(options["random_state"]):
         generator = make_generator(options["random_state"])
         options["random_state"] = int(generator.integers(2**31))
@@ -57,12 +71,12 @@ def scan_options(
     return options
 
 
-def is_at_cap(scan: Scan) -> bool:
+def is_at_cap(scan: BaseScan) -> bool:
     """Tell whether a scan stopped because it had found ``max_clusters``."""
     return bool(scan.secondary) and scan.n_clusters_ == scan.max_clusters
 
 
-def scan_row(scan: Scan) -> Row:
+def scan_row(scan: BaseScan) -> Row:
     """Return a fitted scan's row of the table."""
     if tested_nothing(scan.null_distribution_):
         return skipped("no window can differ from the rest")
@@ -72,3 +86,43 @@ def scan_row(scan: Scan) -> Row:
     if scan.search_ == "multiscale":
         note += ", multiscale"
     return Row(scan.statistic_, scan.pvalue_, note)
+
+
+def slope_scans(model: FittedModel, options: dict[str, Any]) -> list[SlopeScan]:
+    """Return a scan along the prediction, and along each feature that says more."""
+    predicted = model.prediction()
+    if model.name is None or np.ptp(predicted) <= 1e-12 * np.abs(model.y).max():
+        return []
+    features = pd.DataFrame(model.features())
+    standardized = (features - features.mean()) / features.std()
+    effects = np.linalg.lstsq(standardized, predicted - predicted.mean())[0]
+    # A feature that all but makes the prediction would be scanned twice.
+    is_new = features.corrwith(pd.Series(predicted)).abs() < 0.95
+    sizes = pd.Series(np.abs(effects), features.columns)[is_new]
+    shared: dict[str, Any] = {"permutations": _SLOPE_PERMUTATIONS} | options
+    shared.pop("robust")
+    names = [None, *sizes.nlargest(_MOST_SLOPES).index]
+    return [SlopeScan(feature=name, **shared) for name in names]
+
+
+def surest_slope(scans: list[SlopeScan]) -> tuple[SlopeScan | None, Row]:
+    """Return the fitted scan with the least p-value, and a row that allows for all.
+
+    Beyond all of a scan's permutations, its p-value is Gumbel's.
+    """
+    if not scans:
+        return None, skipped("needs a prediction that varies")
+    pvalues = []
+    for scan in scans:
+        is_beyond = scan.statistic_ > scan.null_distribution_.max()
+        pvalues.append(
+            min(scan.pvalue_, scan.gumbel_pvalue_) if is_beyond else scan.pvalue_
+        )
+    best = scans[int(np.argmin(pvalues))]
+    note = f"along {along(best)}, of {len(scans)} tried"
+    return best, Row(best.statistic_, min(len(scans) * min(pvalues), 1), note)
+
+
+def along(scan: SlopeScan) -> str:
+    """Name what a slope was scanned along."""
+    return "the prediction" if scan.feature is None else repr(scan.feature)

@@ -20,6 +20,9 @@ DURBIN = "Neighbours' features"
 SHARED_ERRORS = "Neighbours' errors"
 SPILLOVER = "Neighbours' y"
 DRIFT = "Drift of dependence"
+BIAS = "Overall bias"
+TIME_TREND = "Trend over time"
+SLOPE_SCAN = "Slope scan"
 
 _ORDER = [
     *DEPENDENCE_TESTS,
@@ -37,6 +40,9 @@ _ORDER = [
     SHARED_ERRORS,
     SPILLOVER,
     DRIFT,
+    SLOPE_SCAN,
+    BIAS,
+    TIME_TREND,
 ]
 
 

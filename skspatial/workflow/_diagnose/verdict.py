@@ -16,6 +16,7 @@ from skspatial._inputs import FittedModel, Locations
 from skspatial._runtime.warning import silenced
 from skspatial.exceptions import ScanWarning
 from skspatial.scan import NormalScan, VarianceScan
+from skspatial.scan._base import BaseScan
 from skspatial.workflow._diagnose.features import (
     FeatureTests,
     quadratic_trend,
@@ -26,25 +27,32 @@ from skspatial.workflow._diagnose.related import (
     plain_statistic,
     related_errors,
 )
+from skspatial.workflow._diagnose.scans import Scans
 from skspatial.workflow._diagnose.table import (
+    BIAS,
     CURVATURE,
     DRIFT,
     DURBIN,
     SHARED_ERRORS,
+    SLOPE_SCAN,
     SPILLOVER,
+    TIME_TREND,
     Row,
 )
 
-# The tests that can name a fault, and their shares of alpha. The last is only tried
-# after a lag model, where the one before it does not apply.
+# The tests that can name a fault, and their shares of alpha. DRIFT is only tried after
+# a lag model, where the one before it does not apply.
 SHARES_OF_ALPHA = {
     "Variance scan": 1.0,
-    "Mean scan": 0.4,
-    CURVATURE: 0.1,
-    DURBIN: 0.1,
-    SHARED_ERRORS: 0.2,
-    SPILLOVER: 0.2,
-    DRIFT: 0.2,
+    BIAS: 0.025,
+    TIME_TREND: 0.025,
+    "Mean scan": 0.3,
+    SLOPE_SCAN: 0.2,
+    CURVATURE: 0.075,
+    DURBIN: 0.075,
+    SHARED_ERRORS: 0.15,
+    SPILLOVER: 0.15,
+    DRIFT: 0.15,
 }
 DECIDING_TESTS = list(SHARES_OF_ALPHA)
 # In discounting noisy areas, no variance is taken to be below this share of the usual.
@@ -124,11 +132,11 @@ def _curvature(features: FeatureTests, mean: NormalScan) -> Suspect | None:
     return Suspect("curvature", beyond_chance + 1)
 
 
-def _regimes(errors: np.ndarray, mean: NormalScan) -> Suspect:
-    """Weigh the first cluster by what its dummy gains, less what chance would give."""
-    explained = np.corrcoef(errors, mean.labels_ == 0)[0, 1] ** 2
+def _gain(errors: np.ndarray, column: np.ndarray, scan: BaseScan) -> float:
+    """Weigh a first cluster by what its column gains, less what chance would give."""
+    explained = np.corrcoef(errors, column)[0, 1] ** 2 if np.ptp(column) else 0
     gain = -len(errors) / 2 * np.log(max(1 - explained, 1e-12))
-    return Suspect("regimes", 2 * (gain - mean.null_distribution_.mean()) + 1)
+    return 2 * (gain - scan.null_distribution_.mean()) + 1
 
 
 def _survives_noise(
@@ -151,15 +159,17 @@ def _survives_noise(
 
 def name_fault(
     table: pd.DataFrame,
-    mean: NormalScan,
-    variance: VarianceScan,
+    scans: Scans,
     X: Any,
     model: FittedModel,
     tests: RobustTests,
 ) -> str:
-    """Name the strongest fault in the mean, and come to the variance last."""
+    """Name a bias, or else the strongest fault in the mean, or else the variance."""
+    mean, variance, slope = scans
     features = tests.features
     rejected = convincing(table, mean)
+    if rejected & {BIAS, TIME_TREND}:
+        return "bias"
     found: list[Suspect | None] = []
     if rejected & {SHARED_ERRORS, SPILLOVER}:
         found.append(_dependence(table, model, tests.dependence))
@@ -173,7 +183,11 @@ def name_fault(
     if CURVATURE in rejected:
         found.append(_curvature(features, mean))
     if "Mean scan" in rejected and _survives_noise(mean, variance, X, model):
-        found.append(_regimes(tests.errors, mean))
+        found.append(Suspect("regimes", _gain(tests.errors, mean.labels_ == 0, mean)))
+    if SLOPE_SCAN in rejected and slope is not None and slope.n_clusters_:
+        inside = slope.labels_ == 0
+        tilt = inside * (slope.x_ - slope.x_[inside].mean())
+        found.append(Suspect("slopes", _gain(tests.errors, tilt, slope)))
 
     suspects = [suspect for suspect in found if suspect is not None]
     if suspects:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from sklearn.linear_model import LinearRegression
+from scipy import stats
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
@@ -26,9 +27,10 @@ from skspatial._inputs import (
 )
 from skspatial._inputs.models.folds import FoldFitter, take_rows
 from skspatial._inputs.models.inner import inner_locations, inner_rule_columns
-from skspatial._inputs.models.wrappers import is_frozen
+from skspatial._inputs.models.wrappers import class_names, is_frozen
 from skspatial._report.summary import Summary
 from skspatial._runtime.warning import silenced
+from skspatial.comparables import ComparablesRegression
 from skspatial.exceptions import LocationWarning
 from skspatial.workflow._intervals import report
 from skspatial.workflow._intervals.calibration import (
@@ -67,6 +69,10 @@ from skspatial.workflow._intervals.scales import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# From so many rows on, leaving some out hardly moves a ComparablesRegression's
+# parameters, so its random folds and its blocks only go without them as comparables.
+_STEADY_ROWS = 3000
+
 
 @dataclass(eq=False, repr=False)
 class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
@@ -83,7 +89,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     Parameters
     ----------
     estimator : regressor, optional
-        The default is ``LinearRegression()``. One of ours is given the locations.
+        The default is ``ComparablesRegression()``. One of ours is given the locations.
         Any other gets the features alone, so copy coordinates that it should use.
         Gaps reach it as they are, and so do categories if it handles them.
     scale : {"auto", "place"}, default="auto"
@@ -200,7 +206,9 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         """
         check_option("scale", self.scale, ["auto", "place"])
         n_neighbors = check_integer("n_neighbors", self.n_neighbors, 1)
-        estimator = LinearRegression() if self.estimator is None else self.estimator
+        estimator = (
+            ComparablesRegression() if self.estimator is None else self.estimator
+        )
         table = self._read_table(X, geometry)
         xy = table.located("LocalIntervals").xy
         y = table.target(y, takes_copies=True)
@@ -216,15 +224,19 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         fitter = FoldFitter(
             estimator, inner_X, y, fit_params, self.n_jobs, self.verbose
         )
-        self.residuals_, clones = fitter.out_of_fold(splits)
+        quick = fitter
+        if self._has_own_model() and len(y) >= _STEADY_ROWS:
+            quick = replace(fitter, whole=self.estimator_)
+        is_random = is_integer(self.cv)
+        self.residuals_, clones = (quick if is_random else fitter).out_of_fold(splits)
         self._y = y
         self._floor = 0.0 if y.min() >= 0 else -np.inf
         self._rows = table.remember()
 
         # Other folds than these would value a sold home from afar, or from the past.
-        if is_frozen(estimator):
+        if is_frozen(estimator) or self._has_own_model():
             splits, clones = [], []
-        elif groups is not None or not is_integer(self.cv):
+        elif groups is not None or not is_random:
             splits = group_splits(table, y, homes, N_FOLDS, self.random_state)
             _, clones = fitter.out_of_fold(splits)
         self._clones = clones
@@ -236,8 +248,10 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         distance = self._calibrate_by_place(table, held, together, n_neighbors)
         # Trees and ties depend on the order of the rows, so it is one of their own.
         in_order = held[np.lexsort([y[held], *xy[held].T])]
-        ignored = list(inner_rule_columns(estimator).values())
-        features = describe_features(table, in_order, ignored)
+        ignored = inner_rule_columns(estimator)
+        if not self._has_own_model():  # any other may freeze at the last date
+            ignored.pop("time", None)
+        features = describe_features(table, in_order, list(ignored.values()))
         values = encode_features(features, table)
         set_margins(features, values[in_order], y[in_order], self.residuals_[in_order])
         self._slices = report.slice_features(features, values[held])
@@ -248,9 +262,13 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             folds = self._deal_folds(held, together)
             predictors = Predictors(values, predicted, self.scale_, distance, folds)
             self._calibrate_by_row(
-                table, features, predictors, in_order, together, fitter
+                table, features, predictors, in_order, together, quick
             )
         return self
+
+    def _has_own_model(self) -> bool:
+        """Tell whether the estimator leaves a home's own sale out, and follows time."""
+        return isinstance(self.estimator_, ComparablesRegression)
 
     def _calibrate_by_place(
         self, table: Table, held: np.ndarray, together: np.ndarray, n_neighbors: int
@@ -375,10 +393,14 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
 
     def _describe_model(self) -> FittedModel:
         name = type(self.estimator_).__name__
-        return FittedModel(name, self.residuals_, self._y, held_out=True)
+        steps = class_names(self.estimator_) | {"LocalIntervals"}
+        return FittedModel(name, self.residuals_, self._y, held_out=True, steps=steps)
+
+    def _inner_X(self, X: Any, table: Table) -> Any:
+        return Inner(self.estimator_, self._inner_columns).arguments(X, table)
 
     def _predict(self, X: Any, table: Table) -> np.ndarray:
-        features = Inner(self.estimator_, self._inner_columns).arguments(X, table)
+        features = self._inner_X(X, table)
         predicted = np.ravel(self.estimator_.predict(features)).astype(float)
         own_sales = self._own_sales(self._rows, table)
         numbers = np.append(self._clone_of_sale, -1)[own_sales]
@@ -400,6 +422,15 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             The locations, if X does not hold them.
         """
         return np.maximum(self._predict(X, self._read_new(X, geometry)), self._floor)
+
+    def _lists_comparables(self) -> bool:
+        return self.estimator is None or hasattr(self.estimator, "comparables")
+
+    @available_if(_lists_comparables)
+    def comparables(self, X: Any, n: int = 5, *, geometry: Any = None) -> pd.DataFrame:
+        """List the sales that each value rests on most, as the estimator does."""
+        table = self._read_new(X, geometry)
+        return self.estimator_.comparables(self._inner_X(X, table), n)
 
     def predict_interval(
         self, X: Any, coverage: float = 0.9, *, geometry: Any = None
@@ -444,6 +475,10 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             reasons = find_beyond(calibration, predictors, geographic=geographic)
             spread = find_spread(calibration, predictors)
             reaches = bound_residuals(calibration, spread, coverage)
+        if self._has_own_model():
+            trend = self.estimator_.trend_std(self._inner_X(X, table))
+            added = stats.norm.ppf((1 + coverage) / 2) * trend
+            reaches = np.copysign(np.hypot(reaches, added[:, None]), reaches)
         bounds = np.maximum(predicted[:, None] + reaches, self._floor)
         return np.maximum(predicted, self._floor), bounds, reasons
 

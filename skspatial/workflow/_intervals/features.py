@@ -18,8 +18,8 @@ from skspatial._numerics.projection import with_constant
 # repeat holds addresses or ids, and is left out.
 MOST_LEVELS = 250
 # A value is beyond a feature's range once the feature's effect could have moved y by
-# this many deviations of the errors, which would leave 90% intervals 86%.
-_HARMLESS_SHIFT = 0.5
+# this many deviations of the errors, which for homes is about 3% of their price.
+_HARMLESS_SHIFT = 0.15
 # As shares of the range, it must pass an end by the first, and may by the second.
 MARGINS = 0.1, 1
 
@@ -49,6 +49,8 @@ class Feature(TypedDict):
 
 def _as_numbers(column: pd.Series) -> np.ndarray:
     """Return floats, with NaN for anything else."""
+    if column.dtype.kind == "M":  # as years, which a slice's name can show
+        column = column.dt.year + (column.dt.dayofyear - 1) / 366
     if column.dtype.kind not in "biuf":
         column = pd.to_numeric(column.astype(object), errors="coerce")
     values = column.to_numpy(dtype=float, na_value=np.nan)
@@ -81,7 +83,7 @@ def describe_features(
                 continue
             counts = np.bincount(codes[codes >= 0])
             levels = as_index(labels)[np.argsort(-counts, kind="stable")]
-        elif column.dtype.kind not in "biuf":
+        elif column.dtype.kind not in "biufM":
             continue
         values = _encode(column, levels)
         known = values[~np.isnan(values)]

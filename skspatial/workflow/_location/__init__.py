@@ -1,9 +1,8 @@
 """What the neighbours' sales say that a location is worth, as features.
 
-``hedonic`` fits what the features alone are worth, and takes that from y. ``averages``
-averages what is left over each row's neighbours, at each scale, without its
-``own_sales``. ``estimator`` holds ``LocationValue``, which reads the input and calls
-them in turn, and ``report`` writes its summary and lists the comparable sales.
+A ``ComparablesRegression`` says what the features are worth, and that is taken from y.
+``averages`` averages what is left over each row's neighbours, at each scale, without
+its ``own_sales``. ``estimator`` holds ``LocationValue``, which calls them in turn.
 
 Words
 -----

@@ -117,7 +117,8 @@ class Sales(NamedTuple):
         to_all = sparse.diags_array(self.weights, format="csr")[used]
         return link_by_rule(rule, self.table.take(used), new) @ to_all
 
-    def _weights_by_scale(self, new: Table) -> Iterator[sparse.csr_array]:
+    def weights_by_scale(self, new: Table) -> Iterator[sparse.csr_array]:
+        """Yield the weights of the sales in these rows' values, for each rule."""
         for rule in self.rules:
             links = self._links(rule, new)
             yield robust_weights(links, self.premiums, self.limit)
@@ -126,30 +127,9 @@ class Sales(NamedTuple):
         """Return a column for each rule, with NaN for a row that has no neighbours."""
         columns = [
             np.where(np.diff(weights.indptr) > 0, weights @ self.premiums, np.nan)
-            for weights in self._weights_by_scale(new)
+            for weights in self.weights_by_scale(new)
         ]
         return np.column_stack(columns)
-
-    def leading(self, new: Table, *, blend: np.ndarray, count: int) -> np.ndarray:
-        """Return the position and the weight of each row's weightiest sales.
-
-        ``blend`` weighs the scales. The shape is (rows, count, 2), and a position of -1
-        pads it. Ties go by the sales' places and premiums, not by their order.
-        """
-        by_scale = self._weights_by_scale(new)
-        total = sum(
-            (share * own for share, own in zip(blend, by_scale, strict=True)),
-            start=sparse.csr_array((len(new), len(self.table))),
-        )
-        rows, columns, weights = sparse.find(total)
-        xy = self.table.located("LocationValue").xy[columns]
-        order = np.lexsort([self.premiums[columns], *xy.T, -weights.round(12), rows])
-        rows = rows[order]
-        ranks = np.arange(len(rows)) - np.searchsorted(rows, rows)
-        shown = ranks < count
-        found = np.full((len(new), count, 2), -1.0)
-        found[rows[shown], ranks[shown]] = np.c_[columns, weights][order[shown]]
-        return found
 
 
 def for_each_row(

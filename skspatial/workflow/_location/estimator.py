@@ -1,75 +1,57 @@
 """The transformer that adds the value of each row's location to its features."""
 
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from narwhals.dependencies import is_into_dataframe
-from scipy.optimize import nnls
 from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialEstimator, SpatialTransformerMixin
 from skspatial._inputs import (
+    AlreadyRead,
     Table,
     check_flag,
-    check_integer,
     column_names,
     is_past_only,
     list_some,
 )
 from skspatial._inputs.models.inner import note_columns, respell_columns
-from skspatial._inputs.tables.categories import level_codes, warn_of_unseen
-from skspatial._report.summary import Summary
+from skspatial._numerics.outliers import outlier_limit
+from skspatial._report.summary import Summary, make_summary
 from skspatial._runtime.warning import warn
+from skspatial.comparables import ComparablesRegression
+from skspatial.comparables._estimator import read_sample_weight
+from skspatial.comparables._report import map_locations
 from skspatial.workflow._location.averages import (
     Sales,
     columns_of_rules,
     for_each_row,
     read_rules,
 )
-from skspatial.workflow._location.hedonic import (
-    fit_hedonic,
-    worth_of_features,
-)
 from skspatial.workflow._location.own_sales import group_sales, own_groups, with_groups
-from skspatial.workflow._location.report import (
-    comparables_table,
-    find_districts,
-    summarize,
-)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-def _read_sample_weight(sample_weight: Any, table: Table) -> np.ndarray | None:
-    if sample_weight is None:
-        return None
-    weights = table.vector(sample_weight, "sample_weight")
-    if weights.min() < 0 or not weights.any():
-        raise ValueError(
-            "sample_weight must not be negative, and not all of the weights can be "
-            "zero."
-        )
-    return weights / weights.mean()
+_GROUP = "group of own sales"
 
 
 @dataclass(eq=False, repr=False)
 class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     """Add what the neighbours' sales say that a location is worth, for any regressor.
 
-    An error model with curves finds what the features are worth. What is left of each
-    sale's y is averaged over a row's nearest other sales, at several scales. Put it
-    before gradient boosting, which cannot learn a fine map from coordinates alone.
+    A ``ComparablesRegression`` finds what the features and the date are worth. What is
+    left of each sale's y is averaged over a row's nearest other sales, at several
+    scales. Put it before gradient boosting, which cannot learn a fine map by itself.
 
     ``transform`` returns the features, with their gaps and categories, and then:
 
     - ``location_x`` and ``location_y``, the coordinates;
     - ``location_value_5`` and so on, in the units of y and 0 at an average location;
-    - ``location_prediction``, the features' worth plus a weighted sum of those values.
+    - ``location_prediction``, that model's value of the home.
 
     A row's own y reaches its columns only through the few fitted coefficients. Nor
     does any other sale at its location, whatever its id, date or features. Where
@@ -84,6 +66,9 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     include_prediction : bool, default=True
         Whether to add ``location_prediction``. It holds the features' worth, so leave
         it out to keep a booster's monotone constraints, or to read SHAP values.
+    time, period, exclude : optional
+        As for ``ComparablesRegression``. They default to the columns that the rules
+        name in ``before`` and ``exclude``. These columns are not passed on.
     coords : pair of str or int, optional
         The columns of X that hold x and y.
     crs : str or CRS, optional
@@ -97,9 +82,8 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     ----------
     values_ : ndarray of shape (n_samples, n_scales)
         The training rows' location values; 0 for a row that has no neighbours.
-    weights_ : ndarray of shape (n_scales,)
-        The weight of each scale in ``location_prediction``, by least squares. None is
-        negative.
+    model_ : ComparablesRegression
+        The model behind the worth, the prediction and the comparables.
 
     See Also
     --------
@@ -123,13 +107,18 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     n_neighbors: Any = (5, 20, 200)
     _: KW_ONLY
     include_prediction: bool = True
+    time: Any = None
+    period: Any = None
+    exclude: Any = None
     coords: Any = None
     crs: Any = None
     n_jobs: int | None = None
     verbose: bool = False
 
     def _extras(self) -> dict[str, Any]:
-        return columns_of_rules(read_rules(self.n_neighbors))
+        roles = columns_of_rules(read_rules(self.n_neighbors))
+        own = {"time": self.time, "exclude": self.exclude}
+        return roles | {role: name for role, name in own.items() if name is not None}
 
     def _value_names(self) -> list[str]:
         """Name the scales by their counts or, where those do not serve, by position."""
@@ -147,7 +136,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
             self._rules,
             with_groups(Table.recall(self._rows), self._groups),
             self._premiums,
-            self._hedonic["limit"],
+            self._limit,
             self._sample_weight,
         )
 
@@ -155,17 +144,23 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         rows = with_groups(table, own)
         return for_each_row(task, rows, n_jobs=self.n_jobs, verbose=self.verbose)
 
-    def _read_rows(
-        self, X: Any, geometry: Any
-    ) -> tuple[Table, pd.DataFrame, np.ndarray]:
-        """Read new rows, their features, and which sales are their own."""
-        check_is_fitted(self, "weights_")
+    def _read_rows(self, X: Any, geometry: Any) -> tuple[Table, np.ndarray]:
+        """Read new rows, and which sales are their own."""
+        check_is_fitted(self, "values_")
         table = self._read_new(X, geometry)
-        features = respell_columns(table.with_gaps(), self._categories)
-        for label, levels in self._levels.items():
-            known = [level for level in levels if not pd.isna(level)]
-            warn_of_unseen(features[label], level_codes(features[label], known))
-        return table, features, own_groups(self._training_rows(), self._groups, table)
+        return table, own_groups(self._training_rows(), self._groups, table)
+
+    def _for_model(self, table: Table, own: np.ndarray) -> AlreadyRead:
+        """Return the rows as the model takes them, with their groups as its ids."""
+        frame = table.with_gaps().set_axis(self._feature_names(), axis=1)
+        dates = table.extras.get("time", table.extras.get("before"))
+        if dates is not None:
+            frame[str(dates.name)] = dates.array
+        frame[_GROUP] = own
+        return table.hand_on(frame)
+
+    def _feature_names(self) -> list[str]:
+        return column_names(self._layout, self._layout["others"])
 
     def _warn_of_islands(self, islands: np.ndarray, table: Table) -> None:
         if islands.any():
@@ -176,76 +171,56 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
                 "an average location there. Widen the rule if they are many."
             )
 
-    def _fit(
-        self, X: Any, y: Any, geometry: Any, sample_weight: Any
-    ) -> tuple[Table, pd.DataFrame]:
-        """Fit, and return the training rows and their features."""
+    def _fit(self, X: Any, y: Any, geometry: Any, sample_weight: Any) -> Table:
         self._rules = read_rules(self.n_neighbors)
         check_flag("include_prediction", self.include_prediction)
         table = self._read_training(X, geometry)
-        locations = table.located("LocationValue")
+        table.located("LocationValue")
         taken = [name for name in self._added_names() if name in table.columns]
         if taken:
             raise ValueError(
                 f"X already has the columns {list_some(taken)}, which LocationValue "
                 "adds. Rename or drop them."
             )
-        features = table.with_gaps()
         y = table.target(y, takes_copies=True)
-        table.require_rows(2, "LocationValue")
-        self._sample_weight = _read_sample_weight(sample_weight, table)
-
-        categories = features[list(table.categories)]
-        self._categories = note_columns(categories)
-        self._levels = {label: list(categories[label].unique()) for label in categories}
-        self._districts = find_districts(categories, locations, y)
-        self._hedonic = fit_hedonic(
-            features, y, self._sample_weight, table, verbose=bool(self.verbose)
-        )
-        self._premiums = y - worth_of_features(self._hedonic, features)
+        weights = read_sample_weight(sample_weight, table)
+        self._sample_weight = None if sample_weight is None else weights
+        self._categories = note_columns(table.columns[list(table.categories)])
         self._rows = table.remember()
-        self._y = y
         self._groups = group_sales(table)
+
+        dates = table.extras.get("time", table.extras.get("before"))
+        self.model_ = ComparablesRegression(
+            time=None if dates is None else str(dates.name),
+            period=self.period,
+            past_only="before" in table.extras,
+            exclude=_GROUP,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
+        self.model_.fit(self._for_model(table, self._groups), y, sample_weight=weights)
+        self._premiums = y - self.model_.to_geodataframe()["worth"].to_numpy()
+        used = self._premiums[weights > 0]
+        self._limit = outlier_limit(used - np.median(used))
         values = self._for_each_row(self._sales().values, table, self._groups)
-        self._islands = np.isnan(values).any(axis=1)
+        islands = np.isnan(values).any(axis=1)
         # Under a rule for the past, the earliest sales never have neighbours.
-        if self._islands.all() or not any(map(is_past_only, self._rules)):
-            self._warn_of_islands(self._islands, table)
+        if islands.all() or not any(map(is_past_only, self._rules)):
+            self._warn_of_islands(islands, table)
         self.values_ = np.nan_to_num(values)
-        self._weigh_scales()
-        return table, features
+        return table
 
-    def _weigh_scales(self) -> None:
-        """Find the blend of the scales that best predicts the sound sales' premiums."""
-        limit = self._hedonic["limit"]
-        departures = np.abs(self._premiums - np.median(self.values_, axis=1))
-        self._suspect = departures > limit
-        sound = ~self._suspect
-        self.weights_ = np.zeros(len(self._rules))
-        if limit > 0 and sound.any():
-            # A negative weight could read a row's own y from its absence in a mean.
-            scales = np.full(len(sound), 1 / limit)
-            if self._sample_weight is not None:
-                scales *= np.sqrt(self._sample_weight)
-            self.weights_, _ = nnls(
-                (scales[:, None] * self.values_)[sound],
-                (scales * self._premiums)[sound],
-            )
+    def _predict(self, table: Table, own: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return self.model_.predict(self._for_model(table, own))
 
-    def _output(
-        self, X: Any, table: Table, features: pd.DataFrame, values: np.ndarray
-    ) -> Any:
+    def _output(self, X: Any, table: Table, added: list[np.ndarray]) -> Any:
         """Join the features and the new columns, in a frame if X is one."""
-        xy = table.located("LocationValue").xy
-        added = np.hstack([xy, values])
-        if self.include_prediction:
-            worth = worth_of_features(self._hedonic, features)
-            added = np.column_stack([added, worth + values @ self.weights_])
+        features = respell_columns(table.with_gaps(), self._categories)
+        columns = np.column_stack([table.located("LocationValue").xy, *added])
         if not is_into_dataframe(X) and not self._categories:
-            return np.hstack([features.to_numpy(dtype=float), added])
-        names = column_names(self._layout, self._layout["others"])
-        frame = features.set_axis(names, axis=1)
-        frame[self._added_names()] = added
+            return np.hstack([features.to_numpy(dtype=float), columns])
+        frame = features.set_axis(self._feature_names(), axis=1)
+        frame[self._added_names()] = columns
         return frame
 
     def fit(
@@ -285,8 +260,11 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         sample_weight : array-like of shape (n_samples,), optional
             How much each sale counts, as for ``fit``.
         """
-        table, features = self._fit(X, y, geometry, sample_weight)
-        return self._output(X, table, features, self.values_)
+        table = self._fit(X, y, geometry, sample_weight)
+        added = [self.values_]
+        if self.include_prediction:
+            added.append(self.model_.to_geodataframe()["prediction"].to_numpy())
+        return self._output(X, table, added)
 
     def transform(self, X: Any, *, geometry: Any = None) -> Any:
         """Return the features, the coordinates and the location's columns.
@@ -305,48 +283,25 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         DataFrame or ndarray of shape (n_samples, n_features_out)
             A pandas frame if X is any frame, so that categories reach the next step.
         """
-        table, features, own = self._read_rows(X, geometry)
+        table, own = self._read_rows(X, geometry)
         values = self._for_each_row(self._sales().values, table, own)
         islands = np.isnan(values).any(axis=1)
         if islands.any() and any(map(is_past_only, self._rules)):
             # The earliest training rows are expected to have none.
             islands &= own < 0
         self._warn_of_islands(islands, table)
-        return self._output(X, table, features, np.nan_to_num(values))
+        added = [np.nan_to_num(values)]
+        if self.include_prediction:
+            added.append(self._predict(table, own, added[0]))
+        return self._output(X, table, added)
 
     def comparables(self, X: Any, n: int = 5, *, geometry: Any = None) -> pd.DataFrame:
-        """List the nearby sales that each home's value rests on most.
+        """List the sales that each home's ``location_prediction`` rests on most.
 
-        A home's own sale is never among them.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The homes, with the columns of ``fit``.
-        n : int, default=5
-            The most sales for each home.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
-
-        Returns
-        -------
-        DataFrame
-            A row for each ``home`` and ``rank``, the weightiest first. It has the label
-            of the ``sale``, its ``distance``, its ``weight`` in the home's location
-            value, and its y as ``price``. ``adjusted_price`` is the y that it would
-            have had with the home's features.
+        The arguments and the result are those of ``ComparablesRegression.comparables``.
         """
-        count = check_integer("n", n, 1)
-        table, features, own = self._read_rows(X, geometry)
-        # If no scale predicts anything, the sales are listed as if all counted alike.
-        blend = self.weights_ if self.weights_.any() else np.ones(len(self._rules))
-        sales = self._sales()
-        task = partial(sales.leading, blend=blend, count=count)
-        leading = self._for_each_row(task, table, own)
-        if not self.weights_.any():
-            leading[:, :, 1] = 0
-        worth = worth_of_features(self._hedonic, features)
-        return comparables_table(leading, table, worth, sales, self._y)
+        table, own = self._read_rows(X, geometry)
+        return self.model_.comparables(self._for_model(table, own), n)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns that ``transform`` gives.
@@ -356,21 +311,23 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         input_features : array-like of str, optional
             The names of all the columns of X, if it had none.
         """
-        check_is_fitted(self, "weights_")
+        check_is_fitted(self, "values_")
         names = column_names(self._layout, self._layout["others"], input_features)
         return np.array([*names, *self._added_names()], dtype=object)
 
-    def to_geodataframe(self) -> gpd.GeoDataFrame:
-        """Return the training rows' values at each scale, and their weighted sum.
+    def _location_values(self) -> np.ndarray:
+        return self.model_.to_geodataframe()["location_value"].to_numpy()
 
-        That sum is ``location_value``, and ``residual`` is y less
-        ``location_prediction``.
+    def to_geodataframe(self) -> gpd.GeoDataFrame:
+        """Return the training rows' values at each scale, and the model's own.
+
+        That is ``location_value``, and ``residual`` is y less ``location_prediction``.
         """
-        check_is_fitted(self, "weights_")
+        rows = self._training_rows()
         columns = dict(zip(self._value_names(), self.values_.T, strict=True))
-        columns["location_value"] = self.values_ @ self.weights_
+        columns["location_value"] = self._location_values()
         columns["residual"] = self._premiums - columns["location_value"]
-        return Table.recall(self._rows).to_geodataframe(columns, "A map")
+        return rows.to_geodataframe(columns, "A map")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Map what each training row's location is worth.
@@ -380,30 +337,23 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         ax : Axes, optional
             Where to draw. The default is a new figure.
         """
-        from skspatial.plot import map_values
-
-        frame = self.to_geodataframe()
-        title = "The value of a location"
-        if self._districts:
-            title += f", within its {' and '.join(map(str, self._districts))}"
-        return map_values(
-            frame.geometry,
-            frame["location_value"],
-            label="y, against the average location",
-            title=title,
-            center=0,
-            ax=ax,
-        )
+        return map_locations(self.to_geodataframe(), ax)
 
     def summary(self) -> Summary:
-        """Report how much the location explains, and at which scales."""
-        check_is_fitted(self, "weights_")
-        values = pd.DataFrame(self.values_, self._rows["index"], self._value_names())
-        return summarize(
-            values,
-            self.weights_,
-            self._premiums,
-            self._suspect,
-            int(self._islands.sum()),
-            self._districts,
+        """Report how much the location explains, and its values at each scale."""
+        frame = self.to_geodataframe()
+        facts = {
+            "Rows": len(frame),
+            "Deviation without the location": float(self._premiums.std()),
+            "Deviation with the location": float(frame["residual"].std()),
+        }
+        values = frame.filter(like="location_value").quantile([0.05, 0.5, 0.95])
+        values.index = ["cheap (5%)", "median", "dear (95%)"]
+        note = (
+            "A value is what the location adds to y, against the average location. It "
+            "comes from the neighbours' sales, and never from the row's own. Junk in y "
+            "still reaches the next step of a pipeline, and model_.junk_ lists it."
+        )
+        return make_summary(
+            "The value of a location", facts, {"Scales": values.T}, [note]
         )

@@ -20,7 +20,7 @@ from skspatial._numerics.outliers import excess
 from skspatial._runtime.warning import silenced, warn
 from skspatial.exceptions import DroppedTermWarning, NotEstimableError
 from skspatial.lag import ClusterRegression
-from skspatial.scan import NormalScan, VarianceScan
+from skspatial.scan import NormalScan, SlopeScan, VarianceScan
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.continuous import diagnose_values
 from skspatial.workflow._diagnose.outliers import about_far_features, find_suspects
@@ -98,7 +98,13 @@ class Fitter:
         n_coefficients = self.table.features().shape[1] + 1
         if len(self.table) < 2 * max(10, 3 * n_coefficients):
             return groups
-        if wanted.mean:
+        if wanted.mean == "slopes":
+            options = {
+                name: self.scans[name] for name in self.scans if name != "robust"
+            }
+            feature = self.labels.get(wanted.along or "")
+            groups["mean_groups"] = SlopeScan(feature=feature, **options)
+        elif wanted.mean:
             groups["mean_groups"] = NormalScan(**self.scans)
             groups["regimes"] = wanted.mean == "regimes"
         if wanted.variance:

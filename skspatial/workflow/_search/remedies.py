@@ -13,6 +13,7 @@ from skspatial.workflow._diagnose.table import (
     CURVATURE,
     DURBIN,
     SHARED_ERRORS,
+    SLOPE_SCAN,
     SPILLOVER,
 )
 from skspatial.workflow._diagnose.verdict import convincing
@@ -79,7 +80,9 @@ def _what_is_new(now: Candidate, best: Candidate) -> str:
         if added:
             details.append(f"{list_some(added)} {verb}{' too' if old else ''}")
     if after.mean and after.mean != before.mean:
-        details.append(_clusters_of(best, "mean"))
+        details.append(
+            _clusters_of(best, "slope" if after.mean == "slopes" else "mean")
+        )
     if after.variance and not before.variance:
         details.append(_clusters_of(best, "variance"))
     return f", with {_listed(details)}," if details else ""
@@ -165,8 +168,7 @@ def simplifications(now: Candidate, level: float) -> list[Specification]:
         simpler.append(replace(present, mean=None))
     elif present.mean and present.dependence in ("lag", "error"):
         # Dependence blurs regimes, which OLS residuals may outline better.
-        for mean in ("dummies", "regimes"):
-            simpler.append(Specification(mean=mean, curves=present.curves))
+        simpler.append(replace(present, dependence=None, w=0, durbin=()))
     return simpler
 
 
@@ -232,8 +234,19 @@ def _for_mean_clusters(present: Specification, diagnosis: Diagnosis) -> list[Pro
     if present.mean or diagnosis.fault in ("variance", "none"):
         return []
     evidence = "The model is too high or too low in places"
-    kinds = ["dummies", "regimes"]
+    kinds = ["dummies"]
+    of_slopes = diagnosis.table["pvalue"][[SLOPE_SCAN, "Slope stability"]]
+    if of_slopes.min() <= diagnosis.mean_scan.alpha:
+        kinds.append("regimes")
     return [Proposal(evidence, [replace(present, mean=kind) for kind in kinds])]
+
+
+def _for_slope_clusters(present: Specification, diagnosis: Diagnosis) -> list[Proposal]:
+    evidence = "The model is too flat or too steep in places"
+    if present.mean:
+        return [Proposal(evidence, [replace(present, mean="regimes", along=None)])]
+    tilted = replace(present, mean="slopes", along=diagnosis.slope_scan.feature)
+    return [Proposal(evidence, [tilted])]
 
 
 def _for_variance_clusters(present: Specification) -> list[Proposal]:
@@ -259,6 +272,8 @@ def remedies(
         by_fault["durbin"] = _for_omitted_lags(present, diagnosis, level)
     if "Mean scan" in rejected:
         by_fault["regimes"] = _for_mean_clusters(present, diagnosis)
+    if SLOPE_SCAN in rejected:
+        by_fault["slopes"] = _for_slope_clusters(present, diagnosis)
     if "Variance scan" in rejected:
         by_fault["variance"] = _for_variance_clusters(present)
     faults = sorted(by_fault, key=lambda fault: fault != diagnosis.fault)

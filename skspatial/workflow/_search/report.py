@@ -13,7 +13,8 @@ from skspatial.scan import VarianceScan
 from skspatial.scan._base import result_of
 from skspatial.scan._maps import map_effects
 from skspatial.workflow._diagnose import Diagnosis
-from skspatial.workflow._diagnose.table import CURVATURE, DURBIN
+from skspatial.workflow._diagnose.advice import FOR_PREDICTIONS
+from skspatial.workflow._diagnose.table import CURVATURE, DURBIN, SHARED_ERRORS
 from skspatial.workflow._search.specification import Candidate
 from skspatial.workflow._search.steps import Step
 
@@ -124,6 +125,8 @@ def summarize(
     slopes_drift = last.table.loc["Slope stability", "pvalue"] <= level
     if slopes_drift or last.fault == "varying rho":
         notes.append("The slopes or rho still drift over the map. Compare ZoomSLM.")
+    if last.table["pvalue"].get(SHARED_ERRORS, 1) <= level:
+        notes.append(f"The errors are still related. {FOR_PREDICTIONS}")
     if n_pulled_in:
         notes.append(about_junk(n_pulled_in))
     return make_summary("Specification search", facts, {"Path": path[shown]}, notes)

@@ -19,8 +19,10 @@ _DEPENDENCE_NAMES = {
 
 @dataclass(frozen=True)
 class Specification:
-    """A model. ``w`` numbers the weights, and ``mean`` is "dummies" or "regimes".
+    """A model. ``w`` numbers the weights.
 
+    ``mean`` is "dummies" or "regimes" for a ``NormalScan``'s clusters, or "slopes" for
+    those of a ``SlopeScan`` ``along`` a feature or else the prediction.
     ``durbin`` and ``curves`` hold the names of features, in sorted order.
     """
 
@@ -30,6 +32,7 @@ class Specification:
     variance: bool = False
     durbin: tuple[str, ...] = ()
     curves: tuple[str, ...] = ()
+    along: str | None = None
 
     @property
     def uses_weights(self) -> bool:
