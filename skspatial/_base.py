@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
@@ -13,8 +14,11 @@ from skspatial._inputs import (
     FittedModel,
     Layout,
     Table,
+    check_option,
+    column_names,
     feature_names,
     inner_locations,
+    name_weights,
     read_new,
     read_training,
     read_vector,
@@ -96,6 +100,12 @@ class SpatialEstimator(Stored, BaseEstimator):
         check_is_fitted(self, "_rows")
         return Table.recall(self._rows)
 
+    def _weights_name(self) -> str:
+        """Say which weights a model used, if it has any."""
+        if getattr(self, "_links", None) is None:
+            return "none"
+        return name_weights(self.get_params()["w"], self._training_rows())
+
     def _names(
         self, labels: list[Any] | None = None, input_features: Any = None
     ) -> list[str]:
@@ -119,6 +129,35 @@ class SpatialTransformerMixin(TransformerMixin):
     """``fit_transform`` that hands ``geometry=`` to both of its steps."""
 
     __metadata_request__transform: ClassVar = {"geometry": True}
+
+    passthrough: Any
+
+    def _check_passthrough(self) -> None:
+        if not isinstance(self.passthrough, bool | np.bool_):
+            check_option(
+                "passthrough, unless True or False,", self.passthrough, ["all"]
+            )
+
+    def _passed_on(self, table: Table, added: Any) -> Any:
+        """Put before the ``added`` columns of ``transform`` what is to pass through."""
+        if self.passthrough == "all":
+            columns = [table.columns, pd.DataFrame(added, table.index)]
+            frame = pd.concat(columns, axis=1)
+            frame["geometry"] = table.located("passthrough").geometry().array
+            frame.columns = self.get_feature_names_out()
+            return gpd.GeoDataFrame(frame)
+        return np.hstack([table.features(), added]) if self.passthrough else added
+
+    def _names_out(
+        self: Any, passed: list[Any] | None, added: list[str], input_features: Any
+    ) -> np.ndarray:
+        """Name those columns. ``passed`` are the features, if not all columns are."""
+        names = self._names(passed if self.passthrough else [], input_features)
+        if self.passthrough == "all":
+            labels = self._layout["others"] if passed is None else passed
+            names = column_names(self._layout, labels, input_features)
+            added = [*added, "geometry"]
+        return np.array([*names, *added], dtype=object)
 
     def fit_transform(
         self, X: Any, y: Any = None, *, geometry: Any = None, **fit_params: Any

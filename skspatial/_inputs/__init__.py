@@ -49,6 +49,7 @@ from skspatial._inputs.models.fitted import (
     SpatialModel,
     groups_of,
     links_of,
+    name_tested_weights,
 )
 from skspatial._inputs.models.folds import random_folds
 from skspatial._inputs.models.from_spreg import from_spreg, is_spreg_model
@@ -104,4 +105,4 @@ from skspatial._inputs.weights.resolve import (
     to_libpysal,
     warn_islands,
 )
-from skspatial._inputs.weights.rules import is_rule
+from skspatial._inputs.weights.rules import is_rule, name_weights, or_default

@@ -79,7 +79,7 @@ _STEPS: dict[str, dict[int, Callable[[State], None]]] = {
         2: scans.scan_from_2,
         3: scans.variance_scan_from_3,
     },
-    "ZoomSLM": {1: lag.zoom_from_1, 2: lag.zoom_from_2, 4: lag.zoom_from_4},
+    "ZoomSLM": {1: lag.zoom_from_1, 4: lag.islands_from_4},
 }
 
 

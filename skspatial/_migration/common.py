@@ -77,3 +77,5 @@ def any_estimator(owner: str, state: State, number: int) -> None:
         state["_kind_of_errors"] = state["_source"].split()[0]
     if number == 4:
         _inner_from_4(state)
+    if number == 4 and owner in ("GQSpatialTest", "LagStabilityTest"):
+        state["_tested_weights"] = "not recorded"

@@ -8,9 +8,8 @@ from skspatial._numerics.projection import with_constant
 from skspatial.lag._cluster.rivals import AS_GIVEN
 from skspatial.lag._core import SpatialRegression, make_filter, scaled_design
 from skspatial.lag._expansion.terms import expand, indicator_frame, term_units
-from skspatial.lag._zoom import sites
 from skspatial.lag._zoom.kernels.fitting import FitRules
-from skspatial.lag._zoom.windows import LocalFits, LocalModels
+from skspatial.lag._zoom.windows import LocalModels
 
 
 def islands_from_4(state: State) -> None:
@@ -29,32 +28,6 @@ def zoom_from_1(state: State) -> None:
     locations = Table.recall(state["_rows"]).located("ZoomSLM")
     models = LocalModels.build(data, to_user_units, locations, rules)
     state["_local"] = models.remember()
-    state["_at_sites"] = None
-
-
-def zoom_from_2(state: State) -> None:
-    """Split the one array that held beta, rho and sigma²."""
-    if state.get("_at_sites") is None:
-        return
-    stored = state["_at_sites"]["fits"]
-    fits = LocalFits(
-        beta=stored["estimates"][:, :-2],
-        rho=stored["estimates"][:, -2],
-        sigma2=stored["estimates"][:, -1],
-        levels=stored["levels"],
-        std_errors=stored["errors"],
-        status=stored["status"],
-    )
-    state["_at_sites"]["fits"] = fits._asdict()
-
-
-def zoom_from_4(state: State) -> None:
-    islands_from_4(state)
-    if "_local" in state and state["_at_sites"] is None:  # it began in format 1
-        locations = Table.recall(state["_rows"]).located("ZoomSLM")
-        models = LocalModels.recall(state["_local"])
-        (fits,) = models.fit(locations.metric(), [state["zoom_"]], n_jobs=1)
-        state["_at_sites"] = sites.remember_fits(fits, locations)
 
 
 def recover_terms(state: State) -> np.ndarray:

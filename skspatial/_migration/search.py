@@ -15,7 +15,7 @@ from skspatial.workflow._search.report import tests_row, variance_scan_of
 
 
 def diagnosis_from_2(state: State) -> None:
-    state.update(slope_scan=None, weights="")
+    state.update(slope_scan=None, weights="not recorded")
     if "outliers" in state:  # it had no number, and is of format 3 or 4
         return
     untested = pd.DataFrame(columns=["durbin", "curvature"], dtype=float)

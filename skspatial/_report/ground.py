@@ -89,7 +89,8 @@ class Ground:
         areas = [
             shapely.union_all(cells[owner[border] == label]) for label in range(count)
         ]
-        return list(shapely.transform(areas, self._to_map))
+        on_map = shapely.transform(areas, self._to_map)
+        return list(self.locations.cut_at_antimeridian(on_map))
 
     def _to_map(self, scaled: np.ndarray) -> np.ndarray:
         return self.locations.from_planar(self.origin + self.extent * scaled)

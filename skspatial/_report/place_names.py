@@ -17,10 +17,19 @@ def name_groups(places: Any, rows: Table, groups: Iterable[np.ndarray]) -> list[
     """Return a name such as "Redmond, Kirkland" for each group of row positions.
 
     ``places`` has a label for each of the training ``rows``, and is matched to them as
-    y is. Missing labels are passed over.
+    y is. The commonest come first, and of equals the more central.
     """
     labels = read_places(places, rows)
-    return [_commonest(labels.iloc[group]) for group in groups]
+    return [_commonest(labels.iloc[_from_middle(group, rows)]) for group in groups]
+
+
+def _from_middle(group: np.ndarray, rows: Table) -> np.ndarray:
+    """Order some rows by their distance from the middle of them all."""
+    if rows.locations is None or not len(group):
+        return group
+    points = rows.locations.take(group).metric()
+    distances = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    return group[np.lexsort([*points.T, distances.astype(np.float32)])]
 
 
 def read_places(places: Any, rows: Table) -> pd.Series:
@@ -44,8 +53,8 @@ def _written(label: Any) -> str:
 
 
 def _commonest(labels: pd.Series) -> str:
-    counts = labels.dropna().map(_written).value_counts()
-    counts = counts.sort_index().sort_values(ascending=False, kind="stable")
+    counts = labels.dropna().map(_written).value_counts(sort=False)
+    counts = counts.sort_values(ascending=False, kind="stable")
     names: list[str] = []
     covered = 0
     for name, count in counts.items():

@@ -29,6 +29,25 @@ def _format(value: Any) -> str:
     return f"{value:.5g}"
 
 
+def written_p(pvalue: float) -> str:
+    """Write a p-value for a sentence."""
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+
+
+def with_pvalues_written(table: pd.DataFrame) -> pd.DataFrame:
+    """Write a table's p-values as text, in which none is zero."""
+    table = table.copy()
+    for name in table.filter(like="pvalue"):
+        table[name] = table[name].map(_pvalue_as_text)
+    return table
+
+
+def _pvalue_as_text(pvalue: float) -> str:
+    if pd.isna(pvalue):
+        return ""
+    return "<1e-16" if pvalue < 1e-16 else f"{pvalue:.3g}"
+
+
 def _as_text(
     title: str,
     facts: Mapping[str, Any],
@@ -79,7 +98,11 @@ def make_summary(
     lead: str = "",
 ) -> Summary:
     """Lay out any lead, labelled facts, captioned tables and closing notes."""
-    tables = tables or {}
+    tables = {name: with_pvalues_written(own) for name, own in (tables or {}).items()}
+    facts = {
+        name: _pvalue_as_text(value) if "p-value" in name else value
+        for name, value in facts.items()
+    }
     summary = Summary(_as_text(title, facts, tables, notes, lead))
     summary.html = _as_html(title, facts, tables, notes, lead)
     return summary

@@ -55,15 +55,30 @@ def silenced(*categories: type[Warning]) -> Iterator[list[str]]:
         _SILENCES.reset(token)
 
 
+def _package(frame: Any) -> str:
+    return frame.f_globals.get("__name__", "").partition(".")[0]
+
+
 def _users_line() -> _Line | None:
     """Return the innermost line that is not ours or a go-between's."""
     frame = inspect.currentframe()
     while frame is not None:
-        package = frame.f_globals.get("__name__", "").partition(".")[0]
-        if package not in _GO_BETWEENS:
+        if _package(frame) not in _GO_BETWEENS:
             return _Line(frame.f_code.co_filename, frame.f_lineno, frame.f_globals)
         frame = frame.f_back
     return _STARTING_LINE.get()
+
+
+def refuse_scorer(estimator: object) -> None:
+    """Refuse to hand labels to a scorer such as "r2", which takes them for y."""
+    frame = inspect.currentframe()
+    while frame is not None and _package(frame) in _GO_BETWEENS:
+        if frame.f_globals["__name__"].startswith("sklearn.metrics"):
+            raise ValueError(
+                f"{type(estimator).__name__} predicts labels, which scoring= would "
+                "compare with y. Leave scoring out, to use the estimator's own score."
+            )
+        frame = frame.f_back
 
 
 def note_users_line() -> None:

@@ -26,11 +26,12 @@ from skspatial._inputs import (
     links_of,
     make_generator,
     match_training_rows,
+    name_tested_weights,
     resolve_weights,
     standardize_rows,
 )
 from skspatial._numerics.projection import residuals_on
-from skspatial._report.summary import Summary, make_summary
+from skspatial._report.summary import Summary, make_summary, written_p
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.warning import warn
 from skspatial.autocorrelation._draws import (
@@ -65,7 +66,6 @@ _SIDES = {
     "positive": 1,
     "negative": -1,
 }
-_DEFAULT_NEIGHBORS = 5
 # The fit holds about ten dense matrices of floats, each with a cell per pair of rows.
 _BYTES_PER_PAIR = 80.0
 
@@ -83,7 +83,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     w : W, Graph, sparse matrix, int or str, optional
         The spatial weights, or a rule for them: a count of nearest rows, "queen",
         "rook", "delaunay" or a ``Neighbors``. The default is a fitted model's own if it
-        keeps them, and otherwise the five nearest rows.
+        keeps them, and otherwise that of ``ClusterRegression``.
     robust : bool, default=True
         Whether the p-values come from 4,999 flips of the residuals' signs, which allow
         for uneven noise and are the same in every run. If False, they come from the
@@ -103,8 +103,9 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     n_components : int, optional
         The number of eigenvectors that ``transform`` returns. The default takes those
         whose eigenvalue is at least a quarter of the largest.
-    passthrough : bool, default=False
-        Whether ``transform`` puts the features before the eigenvectors.
+    passthrough : bool or "all", default=False
+        Whether ``transform`` puts the features before the eigenvectors. "all" gives a
+        GeoDataFrame, so that a spatial model can follow in a pipeline.
     row_standardize : bool, default=True
         Whether each row's weights are scaled to sum to one.
     max_rows : int, default=2000
@@ -168,7 +169,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     permutations: int = 0
     estimator: Any = None
     n_components: int | None = None
-    passthrough: bool = False
+    passthrough: bool | str = False
     row_standardize: bool = True
     max_rows: int = 2000
     coords: Any = None
@@ -182,8 +183,9 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         check_integer("permutations", self.permutations)
         if self.n_components is not None:
             check_integer("n_components", self.n_components, 1)
-        for name in ("robust", "center", "passthrough", "row_standardize"):
+        for name in ("robust", "center", "row_standardize"):
             check_flag(name, getattr(self, name))
+        self._check_passthrough()
 
     def _check_size(self, table: Table) -> None:
         table.require_rows(4, "the GQ test")
@@ -197,9 +199,6 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         check_memory(
             _BYTES_PER_PAIR * n * n, "The GQ test", f"{advice}, and lower max_rows."
         )
-
-    def _w_or_default(self) -> Any:
-        return _DEFAULT_NEIGHBORS if self.w is None else self.w
 
     def _weights(self) -> sparse.csr_array:
         return standardize_rows(self._links) if self.row_standardize else self._links
@@ -220,7 +219,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         """
         self._check_parameters()
         X = frame_or_ids(X, self.w, y)
-        only_locates = self.estimator is None and is_rule(self._w_or_default())
+        only_locates = self.estimator is None and is_rule(self.w)
         table = self._read_training(X, geometry, bare_coordinates=only_locates)
         self._check_size(table)
         if self.passthrough:
@@ -231,7 +230,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         if self.w is None and own_links is not None:
             self._links = own_links
         else:
-            self._links = resolve_weights(self._w_or_default(), table)
+            self._links = resolve_weights(self.w, table)
         if not self._links.nnz:
             raise NotEstimableError(
                 "w has no links among these rows, so none can be tested.",
@@ -250,6 +249,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         self.exact_ = model.exact and "scanned" not in groups_of(model)
         self.estimator_ = model.inner.estimator
         self._source = model.source
+        self._tested_weights = name_tested_weights(self.w, model, table)
         self._kind_of_errors = model.kind_of_errors
         self._rows = table.remember(features=self._needs_columns(table))
         return self
@@ -312,7 +312,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
 
     def _needs_columns(self, train: Table) -> bool:
         """Tell whether new rows must bring the training columns."""
-        return self.passthrough or train.locations is None
+        return bool(self.passthrough) or train.locations is None
 
     def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Return the leading eigenvectors, as features that filter out dependence.
@@ -331,7 +331,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         needs_columns = self._needs_columns(self._training_rows())
         columns: list[Any] | None = None if needs_columns else []
         table = self._read_new(frame_or_ids(X, self.w), geometry, columns)
-        links = link_new_rows(self._w_or_default(), self._links, self._rows, table)
+        links = link_new_rows(self.w, self._links, self._rows, table)
         if self.row_standardize:
             links = standardize_rows(links)
         vectors = self.components_.T
@@ -341,9 +341,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         same_row = standardize_rows(match_training_rows(self._rows, table))
         seen = same_row.sum(axis=1) > 0
         result[seen] = (same_row @ vectors)[seen]
-        if self.passthrough:
-            return np.hstack([table.features(), result])
-        return result
+        return self._passed_on(table, result)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``.
@@ -353,10 +351,9 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         input_features : array-like of str, optional
             The names of X's columns. The default is those seen in ``fit``.
         """
-        passed: list[Any] | None = None if self.passthrough else []
-        names = self._names(passed, input_features)
-        names += [f"eigenvector_{i}" for i in range(len(self.components_))]
-        return np.array(names, dtype=object)
+        check_is_fitted(self, "components_")
+        names = [f"eigenvector_{i}" for i in range(len(self.components_))]
+        return self._names_out(None, names, input_features)
 
     def score(self, X: Any, y: Any, *, geometry: Any = None) -> float:
         """Return minus the log p-value of this test, run anew on X and y.
@@ -464,6 +461,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         facts = {
             "Tested": self._source,
             "Rows": len(self.filtered_),
+            "Weights": self._tested_weights,
             "Alternative": self.alternative,
             "GQ statistic": self.statistic_,
             "Degrees of freedom": f"{df_high} and {df_low}",
@@ -524,6 +522,6 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             self._filtered_residuals,
             self.blocks_,
             pd.DataFrame(curves, index=deltas),
-            title=f"GQ = {self.statistic_:.2f}, p = {self.pvalue_:.2g}",
+            title=f"GQ = {self.statistic_:.2f}, {written_p(self.pvalue_)}",
             axes=ax,
         )

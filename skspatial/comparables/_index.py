@@ -64,7 +64,7 @@ def index_columns(timeline: Timeline | None, periods: np.ndarray) -> np.ndarray:
         np.maximum(since[:, 1:], 0) / count**1.5,
     ]
     if timeline["has_seasons"]:
-        days = dates.period_starts(codes, timeline["calendar"]).dayofyear.to_numpy()
+        days = dates.period_starts(codes, timeline["calendar"]).day_of_year.to_numpy()
         angles = np.outer(days, [1, 2]) * 2 * np.pi / 365.25
         blocks += [np.sin(angles), np.cos(angles)]
     return np.hstack(blocks)[rows]

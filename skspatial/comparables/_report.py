@@ -114,7 +114,8 @@ def comparables_table(
         "adjusted_price": market["premiums"][sold] + worth[rows],
     }
     own = described.iloc[sold].reset_index(drop=True)
-    table = pd.DataFrame(columns).join(own, rsuffix="_of_sale")
+    own = own.rename(columns={name: f"{name}_of_sale" for name in columns})
+    table = pd.DataFrame(columns).join(own)
     levels = [labels.to_flat_index()[rows], 1 + ranks]
     return table.set_axis(pd.MultiIndex.from_arrays(levels, names=["home", "rank"]))
 

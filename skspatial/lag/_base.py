@@ -38,12 +38,21 @@ def lag_regression(
     return SpatialRegression.plain(y, design, filter_, modelled, island_lag).with_lag()
 
 
-def map_rho(rows: Table, rho: np.ndarray, title: str, ax: "Axes | None") -> "Axes":
-    """Map a rho for each of these rows."""
+def map_rho(
+    rows: Table, rho: np.ndarray, pvalue: float, title: str, ax: "Axes | None"
+) -> "Axes":
+    """Map a rho for each of these rows, unless its drift has the p-value of chance."""
     from skspatial.plot import map_values
 
+    limits = None
+    if pvalue > 0.05:
+        title += f"\nGrey: cannot be told from a constant rho (p = {pvalue:.2g})"
+        limits = rho.min(), rho.max()
+        rho = np.full(len(rho), np.nan)
     geometry = rows.located("A map of rho").geometry()
-    return map_values(geometry, rho, label="local rho", title=title, ax=ax)
+    return map_values(
+        geometry, rho, label="local rho", title=title, limits=limits, ax=ax
+    )
 
 
 class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstimator):
@@ -85,6 +94,7 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
             terms=frozenset({"lag", "varying rho"} if varying else {"lag"}),
             links=self._links,
             weights=weights,
+            weights_name=self._weights_name(),
             lagged=lagged,
             lags=weights @ lagged,
             modelled=modelled_rows(self.w, self._links),

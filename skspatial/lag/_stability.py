@@ -20,8 +20,8 @@ from skspatial._inputs import (
     check_regression,
     column_names,
     examine,
-    is_integer,
     is_model,
+    name_tested_weights,
     pick_columns,
     read_links,
 )
@@ -51,8 +51,6 @@ from skspatial.lag._expansion.terms import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_DEFAULT_W = 5
 
 
 class _Variables(NamedTuple):
@@ -97,10 +95,9 @@ class LagStabilityTest(SpatialEstimator):
 
     Parameters
     ----------
-    w : W, Graph, matrix, Neighbors, int or str, default=5
-        The weights, or a rule for them, such as a count of nearest rows or "queen".
-        After a spreg lag model, the weights that it was fitted with. After one of ours,
-        the default is the model's own.
+    w : W, Graph, matrix, Neighbors, int or str, optional
+        After a spreg lag model, the weights that it was fitted with. The default is a
+        model's own if it keeps them, and otherwise that of ``ExpansionSLM``.
     degree : int, default=1
         The degree of rho's polynomial under the alternative.
     null_degree : int, default=0
@@ -156,7 +153,7 @@ class LagStabilityTest(SpatialEstimator):
     5
     """
 
-    w: Any = _DEFAULT_W
+    w: Any = None
     degree: int = 1
     null_degree: int = 0
     trend: bool = False
@@ -199,8 +196,7 @@ class LagStabilityTest(SpatialEstimator):
         """Return the model with one rho, on ``w`` or on a fitted model's weights."""
         y, features, _, model = variables
         design, _ = scaled_design(features)
-        w_is_default = is_integer(self.w) and self.w == _DEFAULT_W
-        if model is not None and model.weights is not None and w_is_default:
+        if model is not None and model.weights is not None and self.w is None:
             return _on_models_weights(model, design)
         data = lag_regression(self, read_links(self, table, y), y, design)
         if model is not None and not model.was_fitted_with(data.known_filter.w):
@@ -276,7 +272,7 @@ class LagStabilityTest(SpatialEstimator):
         table = self._read_training(X, geometry, bare_coordinates=bare)
         labels = pick_columns(self._layout, self.indicators, "indicators")
         variables = self._read_variables(X, y, table, labels)
-        y, features, names, _ = variables
+        y, features, names, model = variables
         table.require_rows(features.shape[1] + 4, "the test")
         check_regression(features, names, y)
         indicators = indicator_frame(
@@ -303,6 +299,7 @@ class LagStabilityTest(SpatialEstimator):
         self.rho_ = fit.rho + info.terms @ info.step()
         self._n_fixed_slopes = int(np.sum(~drifting_slopes(data, size)))
         self._tested = [term["name"] for term in recipe["terms"][null_size:]]
+        self._tested_weights = name_tested_weights(self.w, model, table)
         self._rows = table.remember(features=False)
         return self
 
@@ -321,14 +318,15 @@ class LagStabilityTest(SpatialEstimator):
             Where to draw. The default is a new figure.
         """
         check_is_fitted(self, "statistic_")
-        title = f"Suggested drift in rho (p = {self.pvalue_:.2g})"
-        return map_rho(self._training_rows(), self.rho_, title, ax)
+        title = "Suggested drift in rho"
+        return map_rho(self._training_rows(), self.rho_, self.pvalue_, title, ax)
 
     def summary(self) -> Summary:
         """Report the test."""
         check_is_fitted(self, "statistic_")
         facts = {
             "Rows": len(self.rho_),
+            "Weights": self._tested_weights,
             "Null": f"rho of degree {self.null_degree}",
             "Terms tested": ", ".join(self._tested),
             "Statistic": self.statistic_,

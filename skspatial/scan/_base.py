@@ -12,7 +12,6 @@ from skspatial._inputs import (
     Examined,
     Locations,
     Table,
-    check_flag,
     check_integer,
     check_option,
     dates,
@@ -20,10 +19,11 @@ from skspatial._inputs import (
     link_new_rows,
     make_generator,
     match_training_rows,
+    name_weights,
     resolve_weights,
 )
 from skspatial._report.summary import Summary
-from skspatial._runtime.warning import warn
+from skspatial._runtime.warning import refuse_scorer, warn
 from skspatial.exceptions import ScanWarning
 from skspatial.scan import _timing as timing
 from skspatial.scan._clusters.driver import Findings, find_clusters, membership_shares
@@ -82,7 +82,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
     secondary: str | None = "baseline"
     max_clusters: int | None = None
     estimator: Any = None
-    passthrough: bool = False
+    passthrough: bool | str = False
     coords: Any = None
     crs: Any = None
     random_state: Any = None
@@ -120,7 +120,8 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         self._check_window()
         bare = self.estimator is None
         table = self._read_training(X, geometry, bare_coordinates=bare)
-        if check_flag("passthrough", self.passthrough):
+        self._check_passthrough()
+        if self.passthrough:
             table.features()  # refuses those that transform could not pass on
         self._calendar = timing.read_calendar(self, table)
         return table
@@ -265,6 +266,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Return the first significant cluster whose window holds each row, or -1."""
+        refuse_scorer(self)
         return self._labels(self._read(X, geometry, features=False))
 
     def fit_predict(self, X: Any, y: Any, **fit_params: Any) -> np.ndarray:
@@ -273,20 +275,18 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
 
     def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Return an indicator per significant cluster, after any passed features."""
-        table = self._read(X, geometry, features=self.passthrough)
+        table = self._read(X, geometry, features=bool(self.passthrough))
         return self._with_indicators(table, 1.0)
 
     def _with_indicators(self, table: Table, factors: Any) -> np.ndarray:
         indicators = self._labels(table)[:, None] == np.arange(self.n_clusters_)
-        features = [table.features()] if self.passthrough else []
-        return np.hstack([*features, indicators * factors])
+        return self._passed_on(table, indicators * factors)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``."""
-        passed: list[Any] | None = None if self.passthrough else []
-        names = self._names(passed, input_features)
-        names += [f"{self.subject}_cluster_{i}" for i in range(self.n_clusters_)]
-        return np.array(names, dtype=object)
+        check_is_fitted(self, "clusters_")
+        names = [f"{self.subject}_cluster_{i}" for i in range(self.n_clusters_)]
+        return self._names_out(None, names, input_features)
 
     def membership(
         self, n_bootstrap: int = 100, *, cluster: int = 0, random_state: Any = None
@@ -346,6 +346,8 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             "Windows": self.window,
             "Search": _SEARCHES[self.search_],
         }
+        if self.window == "graph":
+            facts["Weights"] = name_weights(self.w, result.rows)
         if self._calendar is not None:
             kind = "prospective" if self.prospective else "retrospective"
             facts["Time"] = f"{kind}, {timing.span(result.rows, self._calendar)}"

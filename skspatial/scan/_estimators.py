@@ -42,7 +42,7 @@ _SHARED_DOC = """
     centers : array-like, optional
         Points, (x, y) pairs or row positions. The default is every row's site.
     w : W, Graph, sparse matrix, int or str, optional
-        The links of graph windows.
+        The links of graph windows. The default is that of ``ClusterRegression``.
     time : column, optional
         Dates or numbers. A window is then a circle, ellipse or graph window during a
         run of consecutive periods. ``max_cluster_size`` counts its rows of all periods.
@@ -74,8 +74,9 @@ _SHARED_DOC = """
     estimator : regressor, optional
         If given, a clone is fitted to the features of X and its residuals are tested.
         Unless it is linear or one of ours, they are out of fold, over five folds.
-    passthrough : bool, default=False
-        Whether ``transform`` puts the features before the indicators.
+    passthrough : bool or "all", default=False
+        Whether ``transform`` puts the features before the indicators. "all" gives a
+        GeoDataFrame, so that a spatial model can follow in a pipeline.
     coords : pair of str or int, optional
         The columns of X that hold x and y.
     crs : str or CRS, optional

@@ -91,7 +91,7 @@ def cluster_frame(scan: ScanResult, shape: str) -> gpd.GeoDataFrame:
     if shape == "footprint" and scan.members:
         shapes = _footprints(scan, locations)
     else:
-        shapes = _outlines(scan, locations)
+        shapes = list(locations.cut_at_antimeridian(_outlines(scan, locations)))
     table = scan.clusters.copy()
     if scan.when is not None and isinstance(table["start"].dtype, pd.PeriodDtype):
         table = table.astype({"start": str, "end": str})  # no file format has periods
@@ -154,6 +154,4 @@ def plot_shares(
         ax=ax,
     )
     footprint = cluster_frame(scan, "footprint").loc[[cluster]]
-    return outline_clusters(
-        geometry, scan.labels, footprint, ax, subject=scan.statistic.subject
-    )
+    return outline_clusters(geometry, scan.labels, footprint, ax)

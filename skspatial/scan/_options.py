@@ -19,6 +19,7 @@ from skspatial._inputs import (
 )
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.shared import Shared
+from skspatial._runtime.warning import warn
 from skspatial.exceptions import NotEstimableError
 from skspatial.scan._search.settings import Settings
 from skspatial.scan._windows import GraphWindows, MetricWindows, Windows
@@ -29,6 +30,9 @@ _SECONDARY_RULES = ["iterative", "hierarchical", "baseline", None]
 # search="auto" is exhaustive up to so many rows, or for windows of up to so many.
 _EXACT_ROWS = 10_000
 _SMALL_WINDOW = 1000
+# One core scores about so many windows. Listing one costs as much as so many scores.
+_WINDOWS_A_MINUTE = 1e12
+_COST_OF_LISTING = 250
 # SaTScan's axis ratios, each with this many directions for every unit of the ratio.
 _DEFAULT_RATIOS = (1, 1.5, 2, 3, 4, 5)
 _DIRECTIONS_PER_RATIO = 3
@@ -209,12 +213,21 @@ def graph_windows(
 def choose_search(scan: Any, windows: Windows, largest: int, n: int) -> str:
     """Resolve "auto", which is exhaustive on small maps and for small windows."""
     check_option("search", scan.search, ["auto", "exact", "multiscale"])
-    if scan.search != "auto":
-        return scan.search
+    if scan.search == "multiscale":
+        return "multiscale"
     if n <= _EXACT_ROWS:
         return "exact"
     most = windows.most_rows(largest)
     n_windows = most * len(windows.centers)
     if most <= _SMALL_WINDOW or n_windows <= _EXACT_ROWS**2 / 2:
         return "exact"
-    return "multiscale"
+    if scan.search == "auto":
+        return "multiscale"
+    n_windows *= len(windows.factors)
+    minutes = n_windows * (scan.permutations + _COST_OF_LISTING) / _WINDOWS_A_MINUTE
+    if minutes > 10:
+        warn(
+            f"An exact search of {n_windows:.1e} windows takes about {minutes:,.0f} "
+            "minutes of one core. verbose=True shows its progress."
+        )
+    return "exact"

@@ -98,9 +98,9 @@ def _lasting_note(scan: ScanResult) -> str:
     if not lasting:
         return ""
     return (
-        f"Clusters {list_some(lasting, 10)} are merely lasting spatial ones: "
-        "their areas differ outside those dates too. To find change, scan the "
-        "innovations of a spatial model with period and district effects."
+        f"Merely lasting, and not new: cluster {list_some(lasting, 10)}. Such an area "
+        "differs outside those dates too. To find change, scan the innovations of a "
+        "spatial model with period and district effects."
     )
 
 

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skspatial._base import SpatialRegressorMixin
 from skspatial._inputs import Estimates, FittedModel, Role, check_option
-from skspatial._inputs.models.estimates import list_parameters
+from skspatial._inputs.models.estimates import NUMBERS, list_parameters
 from skspatial._report.summary import Summary
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.parallel import one_thread
@@ -205,10 +205,8 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
         check_is_fitted(self, "params_")
         params = self.params_
         roles = [Role.SLOPE] * len(params)
-        means = list_parameters(
-            params.index, roles, params["estimate"], params["std_error"]
-        )
-        return Estimates(means, n_unlisted=np.nan)
+        means = list_parameters(params.index, roles, *params[NUMBERS].to_numpy().T)
+        return Estimates(means, n_unlisted=np.nan, robust=True)
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict y. A row in an unseen zone averages the nearest zones' models.

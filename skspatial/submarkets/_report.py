@@ -137,7 +137,7 @@ def _short_table(result: SubmarketResult, places: list[str] | None) -> pd.DataFr
     before = []
     if places is not None:
         before.append(pd.Series(places, name="places"))
-    before.append(table["n_obs"].rename("sales"))
+    before.append(table["n_obs"].rename("rows"))
     before.append(pd.Series(_written(table["typical_price"], 4), name="price"))
     after = [pd.Series(_written(table["median_y"], 4), name="median")]
     if table["stability"].notna().any():
@@ -162,7 +162,7 @@ def _table_note(market: Market) -> str:
     if features:
         note += f" ({', '.join(features)})"
     note += (
-        ". median is y's among the submarket's own sales; go by it if a feature, such "
+        ". median is y's among the submarket's own rows; go by it if a feature, such "
         "as a distance, puts that home elsewhere."
     )
     if market["varying"]:

@@ -1,6 +1,6 @@
 """Submarkets: groups of zones with like houses and like prices for them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from skspatial._inputs import (
     Table,
-    check_flag,
     check_integer,
     check_option,
     list_some,
@@ -24,7 +23,7 @@ from skspatial._inputs import (
 from skspatial._report.place_names import name_groups
 from skspatial._report.summary import Summary
 from skspatial._runtime.parallel import one_thread
-from skspatial._runtime.warning import warn
+from skspatial._runtime.warning import refuse_scorer, warn
 from skspatial.submarkets import _report, _tables
 from skspatial.submarkets._base import ZonedEstimator
 from skspatial.submarkets._grouping.dependence import error_dependence
@@ -72,8 +71,10 @@ class FunctionalSubmarkets(ZonedEstimator):
         The draws behind each zone's stability; 0 skips them.
     n_neighbors : int, default=5
         The nearest rows that each row is linked to in ``dependence_``.
-    passthrough : bool, default=False
-        Whether ``transform`` puts the features before the indicators.
+    passthrough : bool or "all", default=False
+        Whether ``transform`` puts the features before the indicators. "all" gives a
+        GeoDataFrame, so that a spatial model can follow in a pipeline. It has one
+        column of categories, ``submarket``.
     varying : column or list of columns, optional
         The features whose slopes vary. This and the next seven set up the slope
         surface, and ``FunctionalRegression`` has their details.
@@ -160,7 +161,7 @@ class FunctionalSubmarkets(ZonedEstimator):
     contiguous: Any = True
     n_bootstrap: int = 50
     n_neighbors: int = 5
-    passthrough: bool = False
+    passthrough: bool | str = False
     varying: Any = None
     zones: Any = None
     method: str = "kernel"
@@ -187,7 +188,7 @@ class FunctionalSubmarkets(ZonedEstimator):
             The rows' locations, if X does not hold them.
         """
         check_option("criterion", self.criterion, CRITERIA)
-        check_flag("passthrough", self.passthrough)
+        self._check_passthrough()
         check_integer("n_bootstrap", self.n_bootstrap)
         self._n_neighbors = check_integer("n_neighbors", self.n_neighbors, 1)
         self.__dict__.pop("dependence_", None)  # that of an earlier fit
@@ -319,6 +320,7 @@ class FunctionalSubmarkets(ZonedEstimator):
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
             The rows' locations, if X does not hold them.
         """
+        refuse_scorer(self)
         _, _, labels = self._assign(X, geometry)
         return labels
 
@@ -365,9 +367,12 @@ class FunctionalSubmarkets(ZonedEstimator):
         geometry : GeoSeries or array-like of shape (n_samples, 2), optional
             The rows' locations, if X does not hold them.
         """
-        _, features, labels = self._assign(X, geometry)
-        indicators = np.eye(self.n_submarkets_)[labels]
-        return np.hstack([features, indicators]) if self.passthrough else indicators
+        table, _, labels = self._assign(X, geometry)
+        added = np.eye(self.n_submarkets_)[labels]
+        if self.passthrough == "all":
+            added = pd.Categorical(labels, range(self.n_submarkets_))
+        features = table.columns[self._market["feature_columns"]]
+        return self._passed_on(replace(table, columns=features), added)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of ``transform``.
@@ -378,10 +383,10 @@ class FunctionalSubmarkets(ZonedEstimator):
             Names for the columns of X, in place of those seen in ``fit``.
         """
         check_is_fitted(self, "submarkets_")
-        passed = self._market["feature_columns"] if self.passthrough else []
-        names = self._names(passed, input_features)
-        names += [f"submarket_{label}" for label in range(self.n_submarkets_)]
-        return np.array(names, dtype=object)
+        names = [f"submarket_{label}" for label in range(self.n_submarkets_)]
+        if self.passthrough == "all":
+            names = ["submarket"]
+        return self._names_out(self._market["feature_columns"], names, input_features)
 
     def to_geodataframe(self, by: str = "zone") -> gpd.GeoDataFrame:
         """Return ``zones_`` or ``submarkets_`` with the land nearest to their rows.

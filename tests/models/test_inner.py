@@ -98,7 +98,7 @@ def test_gaps_reach_an_estimator_beside_and_within_a_category():
     assert_allclose(valuer.predict(unsold(frame)), expected)
     assert_allclose(valuer.predict(unsold(frame[4:5])), expected[4:5])
     with pytest.raises(ValueError, match="'age'"):
-        LocalIntervals().fit(frame, PRICE)
+        LocalIntervals(LinearRegression()).fit(frame, PRICE)
 
 
 def test_a_bad_parameter_is_not_blamed_on_a_gap():

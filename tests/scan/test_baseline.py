@@ -100,9 +100,8 @@ def test_no_legend_contradicts_its_colour():
     contrary = (table["direction"] == "high") != (table["mean_inside"] > y.mean())
     assert contrary.any()
     texts = [text.get_text() for text in scan.plot().get_legend().get_texts()]
-    for text, direction, odd in zip(texts, table["direction"], contrary, strict=True):
-        expected = "among the rows left" if odd else f"{direction} mean"
-        assert re.search(expected, text)
+    for text, effect in zip(texts, table["effect"], strict=True):
+        assert ("high mean" if effect > 0 else "low mean") in text
 
 
 def test_clusters_are_named_after_their_places():

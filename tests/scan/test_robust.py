@@ -356,7 +356,7 @@ def test_size_is_near_five_percent_on_awkward_errors(law, features, dependence):
     for _ in range(DRAWS):
         y = reml.spread(w, dependence, 0, worlds.CHOICES["errors"][law](rng, 150))
         described = model.fit(X, y, geometry=xy).__skspatial_model__()
-        described = described.without_bias(described)
+        described = described.unbiased
         alarms.append(
             [cls(**options).fit(xy, described).n_clusters_ for cls in PLANTED]
         )

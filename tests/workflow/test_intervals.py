@@ -29,7 +29,9 @@ Y = X["a"].to_numpy() + RNG.normal(size=4000) * np.where(NOISY, 3, 0.5)
 
 
 def test_intervals_equal_their_twin():
-    valuer = LocalIntervals(scale="place", n_neighbors=10, cv=KFold(4))
+    valuer = LocalIntervals(
+        LinearRegression(), scale="place", n_neighbors=10, cv=KFold(4)
+    )
     valuer.fit(X[:200], Y[:200])
     features = X[["a"]]
     sizes = np.abs(
@@ -51,7 +53,7 @@ def test_intervals_equal_their_twin():
     [
         LocalIntervals(ExpansionSLM(degree=0)),
         LocalIntervals(HistGradientBoostingRegressor(max_iter=30)),
-        LocalIntervals(cv=TimeSeriesSplit(3)),
+        LocalIntervals(LinearRegression(), cv=TimeSeriesSplit(3)),
     ],
     ids=repr,
 )
@@ -80,7 +82,9 @@ def test_the_estimators_own_coords_serve():
 )
 def test_an_impossible_coverage_is_named(coverage, message):
     with pytest.raises(ValueError, match=message):
-        LocalIntervals().fit(X[:30], Y[:30]).predict_interval(X, coverage)
+        LocalIntervals(LinearRegression()).fit(X[:30], Y[:30]).predict_interval(
+            X, coverage
+        )
 
 
 SMALL_X, SMALL_Y = X[:60], Y[:60]
@@ -95,7 +99,7 @@ def test_a_splitter_sees_the_locations():
             west = (X.geometry.x < 0.5).to_numpy()
             return [(west, ~west), (~west, west)]
 
-    found = LocalIntervals(cv=Halves()).fit(SMALL_X, SMALL_Y)
+    found = LocalIntervals(LinearRegression(), cv=Halves()).fit(SMALL_X, SMALL_Y)
     folds = PredefinedSplit(XY[:60, 0] < 0.5)
     predicted = cross_val_predict(LinearRegression(), SMALL_X[["a"]], SMALL_Y, cv=folds)
     assert_allclose(found.residuals_, SMALL_Y - predicted)
@@ -103,7 +107,7 @@ def test_a_splitter_sees_the_locations():
 
 def test_groups_are_matched_by_label():
     groups = pd.Series(np.arange(60) // 7)
-    valuer = LocalIntervals(cv=GroupKFold(3))
+    valuer = LocalIntervals(LinearRegression(), cv=GroupKFold(3))
     expected = valuer.fit(SMALL_X, SMALL_Y, groups=groups.to_numpy()).residuals_
     found = valuer.fit(SMALL_X, SMALL_Y, groups=groups[::-1]).residuals_
     assert_allclose(found, expected)
@@ -152,8 +156,12 @@ class EastAndWest(KFold):
 
 
 def test_a_splitter_may_take_several_columns_as_groups():
-    found = LocalIntervals(cv=EastAndWest()).fit(X[:60], Y[:60], groups=XY[:60])
-    by_hand = LocalIntervals(cv=EastAndWest().split(None, groups=XY[:60]))
+    found = LocalIntervals(LinearRegression(), cv=EastAndWest()).fit(
+        X[:60], Y[:60], groups=XY[:60]
+    )
+    by_hand = LocalIntervals(
+        LinearRegression(), cv=EastAndWest().split(None, groups=XY[:60])
+    )
     assert_allclose(found.scale_, by_hand.fit(X[:60], Y[:60]).scale_)
 
 
@@ -163,7 +171,9 @@ def test_the_parcels_of_one_sale_do_not_teach_each_other_their_scale(apart):
     parcels = X.iloc[rows].reset_index(drop=True)
     nudges = apart * np.random.default_rng(0).normal(size=(len(rows), 2))
     parcels.geometry = gpd.points_from_xy(*(XY[rows] + nudges).T)
-    valuer = LocalIntervals(cv=GroupKFold(5)).fit(parcels, Y[rows], groups=rows)
+    valuer = LocalIntervals(LinearRegression(), cv=GroupKFold(5)).fit(
+        parcels, Y[rows], groups=rows
+    )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*beyond what the folds")
         low, high = valuer.predict_interval(X[1000:], 0.9).T
@@ -173,7 +183,9 @@ def test_the_parcels_of_one_sale_do_not_teach_each_other_their_scale(apart):
 def test_folds_that_leak_or_miss_are_named():
     rows = np.arange(60)
     with pytest.raises(ValueError, match="too narrow"):
-        LocalIntervals(cv=[(rows[:40], rows[30:])]).fit(SMALL_X, SMALL_Y)
+        LocalIntervals(LinearRegression(), cv=[(rows[:40], rows[30:])]).fit(
+            SMALL_X, SMALL_Y
+        )
     for cv, message in (
         ([(rows[:40], rows[40:] + 100)], "positions among the 60 rows"),
         ([(rows[1:], rows[:1])], "fewer than two rows"),
@@ -181,7 +193,7 @@ def test_folds_that_leak_or_miss_are_named():
         ("five", "'prefit'"),
     ):
         with pytest.raises(ValueError, match=message):
-            LocalIntervals(cv=cv).fit(SMALL_X, SMALL_Y)
+            LocalIntervals(LinearRegression(), cv=cv).fit(SMALL_X, SMALL_Y)
 
 
 def test_an_error_in_a_fold_says_so():
@@ -207,7 +219,7 @@ def test_no_place_is_calmer_than_a_twentieth_of_the_average():
 
 
 def test_the_summary_gives_the_widths_that_the_rows_allow():
-    valuer = LocalIntervals(n_neighbors=30).fit(X[:14], Y[:14])
+    valuer = LocalIntervals(LinearRegression(), n_neighbors=30).fit(X[:14], Y[:14])
     lines = [line.split() for line in valuer.summary().splitlines()]
     found = {words[0]: words[1:] for words in lines if words}
     widths = valuer.to_geodataframe(0.8)["width"].quantile([0.05, 0.5, 0.95])

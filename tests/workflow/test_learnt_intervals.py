@@ -39,7 +39,7 @@ ERROR_MODEL = ClusterRegression(dependence="error")
 
 @pytest.fixture(scope="module")
 def valuer():
-    return LocalIntervals().fit(X[:3000], Y[:3000])
+    return LocalIntervals(LinearRegression()).fit(X[:3000], Y[:3000])
 
 
 def covers(bounds, y):
@@ -58,14 +58,14 @@ def test_old_homes_and_both_tails_are_covered(valuer):
     assert 0.88 < covers(bounds, y).mean() < 0.92
     assert 0.035 < np.mean(y < bounds[:, 0]) < 0.065
     assert 0.035 < np.mean(y > bounds[:, 1]) < 0.065
-    by_place = LocalIntervals(scale="place").fit(X[:3000], Y[:3000])
+    by_place = LocalIntervals(LinearRegression(), scale="place").fit(X[:3000], Y[:3000])
     plain = by_place.predict_interval(X[3000:])
     assert covers(plain, y)[old].mean() < 0.7
     assert interval_score(bounds, y) < 0.8 * interval_score(plain, y)
 
 
 def test_the_summary_finds_the_slice_that_falls_short():
-    by_place = LocalIntervals(scale="place").fit(X[:3000], Y[:3000])
+    by_place = LocalIntervals(LinearRegression(), scale="place").fit(X[:3000], Y[:3000])
     lines = by_place.summary().splitlines()
     worst = next(line for line in lines if line.startswith("age")).split()
     _, low, _, high, rows, coverage, *_, short = worst
@@ -79,7 +79,9 @@ def test_the_summary_finds_the_slice_that_falls_short():
 
 def test_the_summary_finds_the_region_that_falls_short():
     y = Y * np.where((XY < 0.25).all(axis=1), 9, 1)
-    blind = LocalIntervals(scale="place", n_neighbors=990).fit(X[:1000], y[:1000])
+    blind = LocalIntervals(LinearRegression(), scale="place", n_neighbors=990).fit(
+        X[:1000], y[:1000]
+    )
     lines = blind.summary().splitlines()
     worst = lines[1 + [line.strip() for line in lines].index("about")]
     east, north, *_, short = worst.replace(",", "").split()
@@ -110,11 +112,13 @@ def test_a_training_row_takes_the_trees_that_did_not_see_it():
 def test_order_units_labels_and_threads_change_nothing():
     kinds = np.arange(N) % 3
     frame = X.assign(kind=pd.Categorical(kinds))
-    expected = LocalIntervals().fit(frame[:500], LAND[:500])
+    expected = LocalIntervals(LinearRegression()).fit(frame[:500], LAND[:500])
     other = frame.assign(kind=pd.Categorical(np.array(["z", "a", "m"])[kinds]))
     other = other.set_geometry(gpd.points_from_xy(*(1e4 * XY + 5e5).T))
     order = np.random.default_rng(2).permutation(500)
-    found = LocalIntervals(n_jobs=2).fit(other.iloc[order], 1e5 * LAND[order] + 3)
+    found = LocalIntervals(LinearRegression(), n_jobs=2).fit(
+        other.iloc[order], 1e5 * LAND[order] + 3
+    )
     assert_allclose(
         (found.predict_interval(other[500:600]) - 3) / 1e5,
         expected.predict_interval(frame[500:600]),
@@ -143,7 +147,7 @@ def test_a_new_postcode_is_widened_and_warned_of():
     codes = (6 * XY).astype(int) @ [1, 6]
     y = np.random.default_rng(3).normal(size=36)[codes] + 0.1 * RNG.normal(size=N)
     frame = X.assign(postcode=pd.Categorical(codes))
-    found = LocalIntervals().fit(frame[:1500], y[:1500])
+    found = LocalIntervals(LinearRegression()).fit(frame[:1500], y[:1500])
     new = frame[1500:1600]
     with pytest.warns(UserWarning, match="100 have a value of 'postcode'"):
         unknown = found.predict_interval(new.assign(postcode=99))
@@ -177,8 +181,12 @@ def test_junk_does_not_widen_its_street():
 
 
 def test_few_rows_go_by_the_place_and_a_perfect_fit_has_no_width():
-    found = LocalIntervals().fit(X[:99], LAND[:99]).predict_interval(X[:99])
-    by_place = LocalIntervals(scale="place").fit(X[:99], LAND[:99])
+    found = (
+        LocalIntervals(LinearRegression())
+        .fit(X[:99], LAND[:99])
+        .predict_interval(X[:99])
+    )
+    by_place = LocalIntervals(LinearRegression(), scale="place").fit(X[:99], LAND[:99])
     assert_allclose(found, by_place.predict_interval(X[:99]))
     perfect = LocalIntervals(DummyRegressor()).fit(X[:400], np.ones(400))
     assert_allclose(perfect.predict_interval(X[400:410]), 1)
@@ -240,9 +248,13 @@ def test_fit_parameters_follow_their_rows_into_the_folds(estimator, name):
 
 
 def test_weights_can_be_routed():
-    expected = LocalIntervals().fit(X[:60], Y[:60], sample_weight=WEIGHTS[:60])
+    expected = LocalIntervals(LinearRegression()).fit(
+        X[:60], Y[:60], sample_weight=WEIGHTS[:60]
+    )
     with sklearn.config_context(enable_metadata_routing=True):
-        model = make_pipeline(LocalIntervals().set_fit_request(sample_weight=True))
+        model = make_pipeline(
+            LocalIntervals(LinearRegression()).set_fit_request(sample_weight=True)
+        )
         model.fit(X[:60], Y[:60], sample_weight=WEIGHTS[:60])
     assert_allclose(model[0].residuals_, expected.residuals_)
 
@@ -265,7 +277,7 @@ def test_stored_models_go_by_the_place():
 
 def test_an_unknown_scale_is_named():
     with pytest.raises(ValueError, match=r"scale must .*'place'"):
-        LocalIntervals(scale="home").fit(X[:60], Y[:60])
+        LocalIntervals(LinearRegression(), scale="home").fit(X[:60], Y[:60])
 
 
 def test_a_row_at_the_very_middle_does_not_make_the_map_one_block():

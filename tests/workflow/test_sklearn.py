@@ -62,6 +62,8 @@ CHECKED = [
     skspatial.SpecificationSearch(scan_params={"permutations": 19}, **WHERE),
     skspatial.LocalIntervals(**WHERE),
     skspatial.LocationValue(**WHERE),
+    skspatial.ComparablesRegression(**WHERE),
+    skspatial.SlopeScan(estimator=LinearRegression(), permutations=19, **WHERE),
 ]
 # The checks' data are tiny, tied or degenerate, and the estimators say so.
 ODD_DATA = pytest.mark.filterwarnings(
@@ -132,7 +134,9 @@ def as_regressor(estimator):
 )
 @pytest.mark.parametrize("estimator", estimators(), ids=name)
 def test_pipelines_searches_and_pickles(estimator, frame, where):
-    if name(estimator).startswith(("Functional", "Local", "Location")):  # no w
+    if name(estimator).startswith(
+        ("Functional", "Local", "Location", "Compar")
+    ):  # no w
         where = {key: value for key, value in where.items() if key != "w"}
     estimator = clone(estimator).set_params(**where)
     scale = make_column_transformer(

@@ -42,7 +42,7 @@ SITES = gpd.GeoDataFrame(geometry=gpd.points_from_xy(*XY.T))
 
 def dependence_pvalues(model):
     described = model.__skspatial_model__()
-    described = described.without_bias(described)
+    described = described.unbiased
     errors = draw_errors(described, PLACE)
     rows = related_errors(described, errors, W, np.empty((300, 0)))
     return rows[SHARED_ERRORS].pvalue, rows[SPILLOVER].pvalue

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+NUMBERS = ["estimate", "std_error", "pvalue"]
+
 
 class Role(Enum):
     """What a parameter does in its model. It never depends on a feature's name."""
@@ -21,12 +23,13 @@ class Role(Enum):
 
 
 class Parameter(NamedTuple):
-    """An estimate. Its ``std_error`` is NaN if the model gives none."""
+    """An estimate. The last two are NaN if the model gives none."""
 
     name: str
     role: Role
     estimate: float
     std_error: float
+    pvalue: float
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Estimates:
         That of the parameters, for the standard errors of those impacts.
     moran : float
         Moran's I of the residuals, if the model worked it out.
+    robust : bool
+        Whether the standard errors allow for uneven noise.
     """
 
     parameters: list[Parameter]
@@ -58,6 +63,7 @@ class Estimates:
     slopes: dict[str, list[int]] | None = None
     covariance: np.ndarray | None = None
     moran: float = np.nan
+    robust: bool = False
 
     def has(self, role: Role) -> bool:
         """Tell whether any parameter has this role."""
@@ -65,14 +71,13 @@ class Estimates:
 
 
 def list_parameters(
-    names: Sequence[Any], roles: Sequence[Role], estimates: Any, std_errors: Any
+    names: Sequence[Any], roles: Sequence[Role], *numbers: Any
 ) -> list[Parameter]:
-    """Join four columns."""
+    """Join the estimates, their errors and their p-values. Those two may be short."""
+    table = pd.DataFrame([np.ravel(column).astype(float) for column in numbers]).T
     return [
-        Parameter(str(name), role, float(estimate), float(std_error))
-        for name, role, estimate, std_error in zip(
-            names, roles, estimates, std_errors, strict=True
-        )
+        Parameter(str(name), role, *row)
+        for name, role, row in zip(names, roles, table.to_numpy(), strict=True)
     ]
 
 
@@ -83,7 +88,7 @@ def from_params(
     named = [("intercept", Role.INTERCEPT)]
     named += [(name, Role.SLOPE) for name in features]
     names, roles = zip(*named, *others, strict=True)
-    return list_parameters(names, roles, params["estimate"], params["std_error"])
+    return list_parameters(names, roles, *params[NUMBERS].to_numpy().T)
 
 
 def lag_name(feature: str, order: int) -> str:

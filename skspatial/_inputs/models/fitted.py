@@ -16,6 +16,8 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial._inputs.models.inner import Inner
+from skspatial._inputs.tables.table import Table
+from skspatial._inputs.weights.rules import name_weights
 from skspatial._numerics.projection import column_basis, project_on, with_constant
 
 NO_INNER = Inner(None, {})
@@ -274,6 +276,8 @@ class SpatialModel(LinearModel):
     ----------
     links, weights : sparse array or None
         If known, the spatial weights as they were given and as the model used them.
+    weights_name : str
+        Which those are, in words.
     lagged, lags : ndarray of shape (n,) or None
         A variable and its lag under the model's weights, by which others are checked.
     rho, lambda_ : float or None
@@ -285,6 +289,7 @@ class SpatialModel(LinearModel):
 
     links: sparse.csr_array | None = None
     weights: sparse.csr_array | None = None
+    weights_name: str = ""
     lagged: np.ndarray | None = None
     lags: np.ndarray | None = None
     rho: float | None = None
@@ -313,6 +318,13 @@ class SpatialModel(LinearModel):
 def links_of(model: Examined) -> sparse.csr_array | None:
     """Return a model's own links, if it has kept any."""
     return model.links if isinstance(model, SpatialModel) else None
+
+
+def name_tested_weights(w: Any, model: Examined | None, rows: Table) -> str:
+    """Name a test's weights, which default to a model's own."""
+    if w is None and isinstance(model, SpatialModel) and model.weights_name:
+        return f"the model's own: {model.weights_name}"
+    return name_weights(w, rows)
 
 
 def groups_of(model: Examined) -> frozenset[str]:

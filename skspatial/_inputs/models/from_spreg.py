@@ -188,8 +188,12 @@ def _with_lags(features: list[str], rest: list[str]) -> dict[str, list[int]] | N
 def _slope_positions(model: Any) -> dict[str, list[int]] | None:
     """Find, by feature, the columns of x that hold it and then its lags.
 
-    The constant comes first. Only its title says that spreg has added lags.
+    The constant comes first, unless fixed effects have replaced it. Only its title says
+    that spreg has added lags.
     """
+    if kind_of(model, "spreg") is Kind.PANEL:
+        names = model.name_x[: model.x.shape[1]]
+        return {name: [j] for j, name in enumerate(names) if name != "CONSTANT"}
     if hasattr(model, "regimes") or not hasattr(model, "title"):
         return None
     names = [str(name) for name in model.name_x[1 : model.x.shape[1]]]
@@ -297,22 +301,35 @@ def _loglik(model: Any) -> float:
     if type(model).__name__ == "OLS":  # spreg has it among its optional diagnostics
         errors = _innovations(model)
         return float(stats.norm.logpdf(errors, scale=np.sqrt(np.mean(errors**2))).sum())
-    if _separate_regimes(model):  # each regime has a likelihood of its own
+    # Each regime has a likelihood of its own, and each panel class its own constants.
+    if _separate_regimes(model) or kind_of(model, "spreg") is Kind.PANEL:
         return np.nan
     return float(np.ravel(getattr(model, "logll", np.nan))[0])
 
 
+def has_robust_errors(model: Any) -> bool:
+    """Tell whether a model's standard errors allow for uneven noise."""
+    was_asked = getattr(model, "robust", None) in ("white", "hac", "ogmm")
+    return was_asked or "HET" in getattr(model, "title", "")
+
+
 def spreg_estimates(model: Any) -> Estimates:
     """Read the table that spreg prints. Its ``vm`` may lack some of the parameters."""
-    if not hasattr(model, "output"):
+    if hasattr(model, "output"):
+        columns = ["var_names", "coefficients", "std_err", "prob"]
+        names, *numbers = model.output[columns].to_numpy().T
+    elif kind_of(model, "spreg") is Kind.PANEL and hasattr(model, "name_x"):
+        names = model.name_x
+        numbers = [model.betas, model.std_err, [p for _, p in model.z_stat]]
+    else:
         raise ValueError(
             f"This {type(model).__name__} does not name its estimates. Fit one of "
             "spreg's public classes, such as spreg.ML_Lag."
         )
-    names = [str(name) for name in model.output["var_names"]]
+    names = [str(name) for name in names]
     roles = [Role.SLOPE] * len(names)
     slopes = _slope_positions(model)
-    if not hasattr(model, "regimes"):
+    if names[0] == "CONSTANT":
         names[0] = "intercept"
         roles[0] = Role.INTERCEPT
 
@@ -330,13 +347,12 @@ def spreg_estimates(model: Any) -> Estimates:
             for position in own[1:]:
                 roles[position] = Role.LAG_OF_FEATURE
         for position in range(model.x.shape[1], len(names)):
-            if roles[position] is Role.SLOPE:  # of an endogenous regressor
+            if roles[position] is Role.SLOPE and hasattr(model, "yend"):
                 slopes[names[position]] = [position]
 
-    estimates = model.output["coefficients"].astype(float)
-    std_errors = model.output["std_err"].astype(float)
     return Estimates(
-        list_parameters(names, roles, estimates, std_errors),
+        list_parameters(names, roles, *numbers),
+        robust=has_robust_errors(model),
         loglik=_loglik(model),
         slopes=slopes,
         covariance=np.asarray(model.vm),

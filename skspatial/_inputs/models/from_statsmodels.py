@@ -265,13 +265,13 @@ def statsmodels_estimates(results: Any) -> Estimates:
             names[position] = "intercept"
             roles[position] = Role.INTERCEPT
     if is_held_back(results):
-        unknown = np.full(len(estimates), np.nan)
-        return Estimates(list_parameters(names, roles, estimates, unknown))
+        return Estimates(list_parameters(names, roles, estimates, [], []))
 
     slopes = {names[j]: [j] for j, role in enumerate(roles) if role is Role.SLOPE}
     return Estimates(
-        list_parameters(names, roles, estimates, np.ravel(results.bse)),
+        list_parameters(names, roles, estimates, results.bse, results.pvalues),
         loglik=_loglik(results),
         slopes=slopes if _is_linear_and_continuous(model) else None,
         covariance=np.asarray(results.cov_params()),
+        robust=getattr(results, "cov_type", "nonrobust") not in ("nonrobust", "naive"),
     )

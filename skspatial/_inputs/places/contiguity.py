@@ -69,6 +69,15 @@ def _touching(
     return binary_links(rows, columns, (len(polygons), len(tree.geometries)))
 
 
+@built_once
+def are_areas(locations: Locations) -> bool:
+    """Tell polygons that cover a map, as counties do, from scattered parcels."""
+    if not is_polygon(locations).all():
+        return False
+    n_touching = _touching(locations, locations, "queen").sum(axis=1)
+    return bool(np.mean(n_touching > 1) > 0.9)  # each touches itself
+
+
 def _warn_of_narrow_gaps(locations: Locations, n_touching: int) -> None:
     """Warn if a slightly wider gap would add many to the links of queen contiguity."""
     n_near = _touching(locations, locations, "queen", _NARROW_GAP).nnz - n_touching

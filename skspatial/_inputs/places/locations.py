@@ -18,6 +18,7 @@ import pandas as pd
 import pyproj
 import shapely
 from scipy.spatial import KDTree
+from shapely import affinity
 
 Built = TypeVar("Built")
 EARTH_RADIUS = 6_371_008.8
@@ -176,6 +177,18 @@ class Locations:
         middle = first + (self._middle()[0] - first + 180) % 360 - 180
         west = middle - 180
         return np.column_stack([west + (lon - west) % 360, lat])
+
+    def cut_at_antimeridian(self, shapes: Any) -> np.ndarray:
+        """Move what ``from_planar`` let run on to where the rows' longitudes are."""
+        shapes = np.array(shapes, dtype=object)
+        west = 0 if self.xy[:, 0].max() > 180 else -180
+        world = shapely.box(west, -90, west + 360, 90)
+        for number, shape in enumerate(shapes if self.geographic else []):
+            if not shape.is_empty and not world.covers(shape):
+                valid = shapely.make_valid(shape)
+                copies = [affinity.translate(valid, turn) for turn in (-360, 0, 360)]
+                shapes[number] = shapely.union_all(shapely.intersection(copies, world))
+        return shapes
 
     @built_once
     def tolerance(self) -> float:

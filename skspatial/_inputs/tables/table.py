@@ -27,7 +27,7 @@ def how_to_locate(frame: pd.DataFrame) -> str:
             return f"Column {label!r} of X {problem}"
     return (
         "Keep the locations inside X, as a geometry column or as two columns named in "
-        "coords=, or pass geometry=."
+        "coords=, or pass geometry=. A scan before it needs passthrough='all'."
     )
 
 

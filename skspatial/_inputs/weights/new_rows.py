@@ -13,7 +13,7 @@ from skspatial._inputs.rule import as_neighbors, is_past_only, rule_columns
 from skspatial._inputs.tables.labels import find_labels
 from skspatial._inputs.tables.table import Table
 from skspatial._inputs.weights.fixed import read_weights
-from skspatial._inputs.weights.rules import is_rule, link_by_rule
+from skspatial._inputs.weights.rules import is_rule, link_by_rule, or_default
 from skspatial._runtime.warning import silenced, warn
 
 
@@ -65,7 +65,7 @@ def link_new_rows(
     train = Table.recall(rows)
     if is_rule(w):
         links = link_by_rule(w, train, new)
-        rule = as_neighbors(w)
+        rule = as_neighbors(or_default(w, train))
         if rule.contiguity is None or {"before", "exclude"} & set(rule_columns(w)):
             return links
         own = find_own_sales(train, new)

@@ -14,7 +14,7 @@ from skspatial._inputs.tables.columns import check_independent
 from skspatial._inputs.tables.labels import list_some
 from skspatial._inputs.tables.table import Table
 from skspatial._inputs.weights.fixed import match_ids, read_weights
-from skspatial._inputs.weights.rules import is_rule, link_by_rule
+from skspatial._inputs.weights.rules import is_rule, link_by_rule, or_default
 from skspatial._inputs.weights.shared_sites import warn_of_shared_sites
 from skspatial._numerics.projection import column_basis, residuals_on, with_constant
 from skspatial._runtime.warning import warn
@@ -23,7 +23,7 @@ from skspatial.exceptions import NotEstimableError
 
 def frame_or_ids(X: Any, w: Any, y: Any = None) -> Any:
     """Return X or, if it is None, a stand-in with the rows that ``w`` fixes."""
-    if X is not None or w is None or is_rule(w):
+    if X is not None or is_rule(w):
         return X
     _, ids = read_weights(w)
     index = y.index if isinstance(y, pd.Series | pd.DataFrame) else ids
@@ -37,6 +37,7 @@ def resolve_weights(
 
     Fixed weights lose their diagonal unless ``keep_diagonal``. A rule never has one.
     """
+    w = or_default(w, table)
     if is_rule(w):
         links = link_by_rule(w, table)
         # A dated scan's windows are meant to hold all of a unit's periods.
@@ -92,7 +93,7 @@ def read_links(
 
     ``lagged`` is y, if the model has a lag of it. What distorts that lag is warned of.
     """
-    w = estimator.w
+    w = or_default(estimator.w, table)
     standardize = check_flag("row_standardize", estimator.row_standardize)
     if is_rule(w):
         links = link_by_rule(w, table)

@@ -14,7 +14,7 @@ from skspatial._inputs.parameters import (
     check_option,
     is_integer,
 )
-from skspatial._inputs.places.contiguity import CONTIGUITIES, contiguous, contiguous_to
+from skspatial._inputs.places import contiguity
 from skspatial._inputs.places.links import Pairs, nearest, nearest_pairs
 from skspatial._inputs.places.locations import Locations
 from skspatial._inputs.rule import Neighbors, as_neighbors
@@ -33,7 +33,24 @@ _LEAST_BATCH = 64
 
 def is_rule(w: Any) -> bool:
     """Tell a rule, which is rebuilt for each fit, from fixed weights."""
-    return is_integer(w) or isinstance(w, str | Neighbors)
+    return w is None or is_integer(w) or isinstance(w, str | Neighbors)
+
+
+def or_default(w: Any, rows: Table) -> Any:
+    """Return ``w`` or, for None, contiguity for areas that touch and else 5 rows."""
+    if w is not None:
+        return w
+    return "queen" if contiguity.are_areas(rows.located("The default w")) else 5
+
+
+def name_weights(w: Any, rows: Table) -> str:
+    """Say which weights a parameter ``w`` gave these rows."""
+    w = or_default(w, rows)
+    if is_integer(w):
+        return f"{w} nearest rows"
+    if isinstance(w, str):
+        return f"{w} contiguity"
+    return repr(w) if is_rule(w) else f"the {type(w).__name__} that was given"
 
 
 def _read_limits(rule: Neighbors, train: Locations) -> tuple[float, float]:
@@ -42,7 +59,7 @@ def _read_limits(rule: Neighbors, train: Locations) -> tuple[float, float]:
     if rule.radius is not None:
         radius = float(train.chord(check_number("radius", rule.radius, 0)))
     if rule.contiguity is not None:
-        check_option("contiguity", rule.contiguity, CONTIGUITIES)
+        check_option("contiguity", rule.contiguity, contiguity.CONTIGUITIES)
         if rule.k is not None:
             raise ValueError(
                 "k and contiguity are two ways to choose neighbours. Set one of them."
@@ -96,7 +113,11 @@ def _nearest_eligible(
 
 
 def _touching(train: Locations, new: Locations | None, kind: str) -> sparse.csr_array:
-    return contiguous(train, kind) if new is None else contiguous_to(train, new, kind)
+    return (
+        contiguity.contiguous(train, kind)
+        if new is None
+        else contiguity.contiguous_to(train, new, kind)
+    )
 
 
 def _choose_pairs(
@@ -178,12 +199,13 @@ def _link(rule: Any, train: Table) -> sparse.csr_array:
         k = check_integer("w", rule, 1)
         train.require_rows(k + 1, f"w={k} (nearest neighbours)")
         return nearest(locations, k)
-    check_option("A rule for w", rule, CONTIGUITIES)
-    return contiguous(locations, rule)
+    check_option("A rule for w", rule, contiguity.CONTIGUITIES)
+    return contiguity.contiguous(locations, rule)
 
 
 def link_by_rule(rule: Any, train: Table, new: Table | None = None) -> sparse.csr_array:
     """Link each row (of ``new``, if given) to its training neighbours."""
+    rule = or_default(rule, train)
     if new is not None:
         return _link_by_neighbors(as_neighbors(rule), train, new)
     if train.shared is None:

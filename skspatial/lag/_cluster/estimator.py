@@ -64,9 +64,6 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     dependence : {None, "lag", "error", "both"}, default=None
         Which of rho and lambda to estimate. With "lag" a row's y depends on its
         neighbours' y, and with "error" its u depends on theirs. None has neither.
-    w : W, Graph, matrix, Neighbors, int or str, default=5
-        The weights, or a rule for them, such as a count of nearest rows or "queen".
-        Without ``dependence`` or ``durbin`` they are not built.
     mean_groups : column, NormalScan, SlopeScan or list of them, optional
         Each gives a dummy per group after the first. A scan is fitted to the
         innovations of the model with the groupings listed before it. One that is
@@ -169,7 +166,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     __metadata_request__fit: ClassVar = {"geometry": True, "precision": True}
 
     dependence: str | None = None
-    w: Any = 5
+    w: Any = None
     mean_groups: Any = None
     variance_groups: Any = None
     regimes: Any = False
@@ -419,6 +416,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         return replace(
             model,
             links=self._links,
+            weights_name="" if self._links is None else self._weights_name(),
             groups=frozenset(subject for subject in grouped if grouped[subject]),
             feature_positions=self._numeric_positions(self._features),
         )
@@ -570,6 +568,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         facts = {
             "Rows": len(self.residuals_),
             "Dependence": self.dependence or "none",
+            "Weights": self._weights_name(),
             "Method": "REML" if self.reml else "maximum likelihood",
             "Innovation RMSE": float(np.sqrt(np.mean(self.residuals_**2))),
             "Log-likelihood": self.loglik_,

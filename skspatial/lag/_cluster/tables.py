@@ -108,4 +108,5 @@ def list_estimates(model: Any, features: list[str], added: pd.DataFrame) -> Esti
         loglik=model.loglik_,
         n_unlisted=len(model.variances_) - 1,
         bends=bends,
+        robust=model.cov_type == "robust",
     )

@@ -69,8 +69,6 @@ class ExpansionSLM(LagRegressor):
 
     Parameters
     ----------
-    w : W, Graph, matrix, Neighbors, int or str, default=5
-        The weights, or a rule for them, such as a count of nearest rows or "queen".
     degree : int or "auto", default=1
         The degree of rho's polynomial. 0 is the usual lag model. "auto" picks 0, 1 or
         2 by three LM tests.
@@ -158,7 +156,7 @@ class ExpansionSLM(LagRegressor):
     array([0.464])
     """
 
-    w: Any = 5
+    w: Any = None
     degree: int | str = 1
     trend: bool = True
     interactions: bool = True
@@ -414,7 +412,8 @@ class ExpansionSLM(LagRegressor):
         roles = [Role.OTHER] * len(self.trend_coef_)
         roles += [Role.DEPENDENCE] * len(self.gamma_)
         others = list(zip(names, roles, strict=True))
-        return Estimates(from_params(self.params_, features, others), self.loglik_)
+        parameters = from_params(self.params_, features, others)
+        return Estimates(parameters, self.loglik_, robust=self.cov_type == "robust")
 
     def impact_intervals(self, coverage: float = 0.95) -> pd.DataFrame:
         """Return confidence intervals for the average impacts, a row per feature.
@@ -459,17 +458,16 @@ class ExpansionSLM(LagRegressor):
         return report.row_frame(self._result(), self._training_rows(), self.residuals_)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the local rho of the training rows.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
-        """
+        """Map the local rho, in grey if no test tells it from a constant."""
         check_is_fitted(self, "params_")
-        return map_rho(
-            self._training_rows(), self.rho_, "Spatial dependence, by ExpansionSLM", ax
-        )
+        title = "Spatial dependence, by ExpansionSLM"
+        return map_rho(self._training_rows(), self.rho_, self._drift(), title, ax)
+
+    def _drift(self) -> float:
+        """Return the least p-value against a constant rho, or 0 if rho is one."""
+        if self.degree_ == 0:
+            return 0.0
+        return self.tests_.query("null_degree == 0")["lm_pvalue"].min()
 
     def summary(self) -> Summary:
         """Report the estimates, the average impacts and the tests between degrees."""
@@ -477,6 +475,7 @@ class ExpansionSLM(LagRegressor):
         converged = self._status == "converged"
         facts = {
             "Rows": len(self.rho_),
+            "Weights": self._weights_name(),
             "Degree": self.degree_,
             "Local rho": f"{self.rho_.min():.3f} to {self.rho_.max():.3f}",
             "Error variance": self.sigma2_,
@@ -497,8 +496,7 @@ class ExpansionSLM(LagRegressor):
             notes.append("The estimates are REML's, and the log-likelihood is ML's.")
         if self.cov_type == "robust":
             notes.append(ROBUST_NOTE)
-            pvalues = self.tests_.query("null_degree == 0")["lm_pvalue"]
-            if self.degree_ > 0 and (pvalues > self.alpha).all():
+            if self._drift() > self.alpha:
                 notes.append(
                     "No test rejects a constant rho, so its drift here may be chance, "
                     "or stand in for a drifting slope."

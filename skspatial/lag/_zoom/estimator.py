@@ -22,14 +22,14 @@ from skspatial._numerics.projection import with_constant
 from skspatial._report.summary import Summary
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.warning import warn
-from skspatial.lag._base import LagRegressor, lag_regression, map_rho
+from skspatial.lag._base import LagRegressor, lag_regression
 from skspatial.lag._core import (
     Filter,
     check_modelled,
     maximize,
     scaled_design,
 )
-from skspatial.lag._zoom import report, sites, sizes
+from skspatial.lag._zoom import report, sizes
 from skspatial.lag._zoom.kernels.fitting import CUT_OFF, FitRules
 from skspatial.lag._zoom.kernels.search import RHO_LIMIT
 from skspatial.lag._zoom.windows import LocalFits, LocalModels
@@ -44,8 +44,6 @@ class ZoomSLM(LagRegressor):
 
     Parameters
     ----------
-    w : W, Graph, matrix, Neighbors, int or str, default=5
-        The weights, or a rule for them, such as a count of nearest rows or "queen".
     zoom : int or "auto", default="auto"
         The rows in a window; any as near as the last join it. "auto" minimises the
         leave-one-out error over sizes up to 800. A size below 40, or below 8 rows per
@@ -105,7 +103,7 @@ class ZoomSLM(LagRegressor):
     (211,)
     """
 
-    w: Any = 5
+    w: Any = None
     zoom: int | str = "auto"
     edges: str = "keep"
     prediction: str = "neighbors"
@@ -204,7 +202,6 @@ class ZoomSLM(LagRegressor):
         _warn_of_islands(fits, y)
         self._keep_estimates(fits, to_user_units)
         self.residuals_ = y - fits.predict(design, data.lag_of_y(), overall.beta)
-        self._at_sites = sites.remember_fits(fits, locations)
         self._keep_training(table, links, data)
         return self
 
@@ -246,10 +243,9 @@ class ZoomSLM(LagRegressor):
 
     def _fits_about(self, table: Table) -> LocalFits:
         """Return a model of the training rows nearest to each new row."""
-        locations = table.located("ZoomSLM")
-        return sites.fits_about(
-            locations, self._at_sites, self._models(), self.zoom_, self.n_jobs
-        )
+        points = table.located("ZoomSLM").metric()
+        (fits,) = self._models().fit(points, [self.zoom_], n_jobs=self.n_jobs)
+        return fits
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict each row from a model of the training rows nearest to it.
@@ -341,7 +337,7 @@ class ZoomSLM(LagRegressor):
         ax: "Axes | None" = None,
         *,
         feature: Any = None,
-        alpha: float | str | None = "auto",
+        alpha: float | None = 0.05,
     ) -> "Axes":
         """Map the local rho, or the local slope of a feature.
 
@@ -351,24 +347,18 @@ class ZoomSLM(LagRegressor):
             Where to draw. The default is a new figure.
         feature : str, optional
             The feature whose slope to map. Without it, the map is of rho.
-        alpha : float, None or "auto", default="auto"
+        alpha : float or None, default=0.05
             Rows that cannot be told from the whole sample's value at this false
-            discovery rate are grey. None colours every row. "auto" is 0.05 for a slope
-            and None for rho.
+            discovery rate are grey. None colours every row.
         """
         check_is_fitted(self, "rho_")
-        if alpha == "auto":
-            alpha = None if feature is None else 0.05
-        if feature is None and alpha is None:
-            title = "Spatial dependence, by ZoomSLM"
-            return map_rho(self._training_rows(), self.rho_, title, ax)
         name = None if feature is None else self._feature_name(feature)
         rate = None if alpha is None else check_number("alpha", alpha, 0, 1)
         return report.plot(self._result(), name, rate, ax)
 
     def summary(self) -> Summary:
         """Report the spread of the local estimates, and the windows' status."""
-        return report.summarize(self._result(), self.edges)
+        return report.summarize(self._result(), self._weights_name(), self.edges)
 
 
 def _warn_of_islands(fits: LocalFits, y: np.ndarray) -> None:

@@ -126,10 +126,11 @@ def plot(
     return map_values(geometry, values, label=label, title=title, center=overall, ax=ax)
 
 
-def summarize(result: ZoomResult, edges: str) -> Summary:
+def summarize(result: ZoomResult, weights: str, edges: str) -> Summary:
     """Report the spread of the local estimates, and the windows' status."""
     facts = {
         "Rows": len(result.residuals),
+        "Weights": weights,
         "Zoom": result.zoom,
         "Edges": edges,
         "Whole-sample rho": result.overall["rho"],

@@ -11,6 +11,7 @@ from skspatial._inputs import (
     CountModel,
     Estimates,
     FittedModel,
+    LinearModel,
     Locations,
     PanelModel,
     Role,
@@ -24,12 +25,7 @@ from skspatial._inputs import (
 )
 from skspatial._inputs.models.wrappers import last_step
 from skspatial._inputs.places.links import without_diagonal
-from skspatial.lag._core import (
-    Impacts,
-    SlopePart,
-    constant_rho_multipliers,
-    make_filter,
-)
+from skspatial.workflow._impacts import impacts_of
 
 
 class Model(NamedTuple):
@@ -38,6 +34,7 @@ class Model(NamedTuple):
     source: Any
     described: FittedModel
     estimates: Estimates
+    fitted: np.ndarray
     is_of_counts: bool = False
 
     @property
@@ -57,10 +54,11 @@ def _read_model(model: Any) -> Model:
     described = describe_model(last_step(model))
     if isinstance(described, CountModel):
         plain = FittedModel(described.name, described.innovations, described.y)
-        return Model(model, plain, estimates, is_of_counts=True)
-    if isinstance(described, PanelModel):
-        raise ValueError(f"{described.name} is a panel model, not a cross-section's.")
-    return Model(last_step(model), described, estimates)
+        return Model(model, plain, estimates, described.expected, is_of_counts=True)
+    errors = described.innovations
+    if isinstance(described, LinearModel) and described.weighted:
+        errors = errors * (np.nan if described.std is None else described.std)
+    return Model(last_step(model), described, estimates, described.y - errors)
 
 
 def read_models(models: Any) -> dict[Any, Model]:
@@ -119,6 +117,9 @@ def find_weights(model: Model, others: list[Model], w: Any) -> sparse.csr_array 
     described = model.described
     if model.weights is not None:
         return model.weights
+    if w is not None and isinstance(described, PanelModel):
+        matrix, _ = read_weights(w)
+        return matrix if matrix.shape[0] == described.units.max() + 1 else None
     if w is not None:
         readings = _in_order_of(described, w)
         return next((each for each in readings if _agrees_with(model, each)), None)
@@ -142,28 +143,9 @@ def average_impacts(
 ) -> pd.DataFrame | None:
     """Return the impacts with their errors, or None if the model has none to give."""
     estimates = model.estimates
-    n_rows = len(model.described.y)
-    rho = model.described.rho if isinstance(model.described, SpatialModel) else None
-    is_lagged = rho is not None and weights is not None
-    if is_lagged and not make_filter(weights).admissible(np.full(n_rows, rho)):
-        return None  # effects would grow without limit
-    if hasattr(model.source, "impacts"):
-        return model.source.impacts(std_errors=True)
-    if estimates.slopes is None or (weights is None and model.spills_over):
+    if estimates.slopes is None:
+        has_own = hasattr(model.source, "impacts")
+        return model.source.impacts(std_errors=True) if has_own else None
+    if weights is None and model.spills_over:
         return None
-
-    slopes = [
-        (name, [SlopePart(position, lag) for lag, position in enumerate(own)])
-        for name, own in estimates.slopes.items()
-    ]
-    n_lags = max((len(own) - 1 for own in estimates.slopes.values()), default=0)
-    roles = [parameter.role for parameter in estimates.parameters]
-    impacts = Impacts(
-        slopes=slopes,
-        multipliers=constant_rho_multipliers(n_rows, weights, rho, n_lags),
-        total="sent",
-        estimates=np.array([parameter.estimate for parameter in estimates.parameters]),
-        covariance=estimates.covariance,
-        rho_positions=[] if rho is None else [roles.index(Role.DEPENDENCE)],
-    )
-    return impacts.averages()
+    return impacts_of(estimates, weights)

@@ -11,13 +11,16 @@ from skspatial._inputs import (
     Estimates,
     FittedModel,
     LinearModel,
+    PanelModel,
     Role,
     check_flag,
     is_rule,
     list_some,
 )
 from skspatial._runtime.warning import warn
+from skspatial.lag._cluster.effects import with_pvalues
 from skspatial.lag._core import KINDS
+from skspatial.workflow._compare.comparison import Comparison
 from skspatial.workflow._compare.models import (
     Model,
     average_impacts,
@@ -89,7 +92,7 @@ def _parameters(estimates: Estimates) -> Column:
         if parameter.role not in (Role.SLOPE, Role.DEPENDENCE)
     }
     column: Column = {}
-    for name, role, estimate, std_error in estimates.parameters:
+    for name, role, estimate, std_error, pvalue in estimates.parameters:
         if role is Role.BEND:
             continue
         if role is Role.SLOPE and name in taken:
@@ -97,6 +100,7 @@ def _parameters(estimates: Estimates) -> Column:
         section = "Dependence" if role is Role.DEPENDENCE else "Coefficients"
         column[section, name, "estimate"] = estimate
         column[section, name, "std_error"] = std_error
+        column[section, name, "pvalue"] = pvalue
     for feature, (statistic, pvalue) in estimates.bends.items():
         column["Curves", feature, "bend_statistic"] = statistic
         column["Curves", feature, "bend_pvalue"] = pvalue
@@ -108,6 +112,7 @@ def _impacts(model: Model, weights: sparse.csr_array | None) -> Column:
     impacts = average_impacts(model, weights)
     if impacts is None:
         return column
+    impacts = with_pvalues(impacts)
     for kind in KINDS:
         if kind == "indirect" and not model.spills_over:
             continue  # it is zero by design, not an estimate
@@ -115,6 +120,7 @@ def _impacts(model: Model, weights: sparse.csr_array | None) -> Column:
         for feature, row in impacts.iterrows():
             column[section, feature, "estimate"] = row[kind]
             column[section, feature, "std_error"] = row[f"{kind}_std_error"]
+            column[section, feature, "pvalue"] = row[f"{kind}_pvalue"]
     return column
 
 
@@ -125,6 +131,8 @@ def _fit(model: Model, likelihoods: bool) -> Column:
         ("Fit", "Rows", ""): len(_explained(model.described)),
         ("Fit", "Parameters", ""): n_parameters,
     }
+    y = model.described.y
+    column["Fit", "R-squared", ""] = 1 - np.var(y - model.fitted) / np.var(y)
     if likelihoods:
         column["Fit", "Log-likelihood", ""] = estimates.loglik
         # spreg's own AIC of an error model does not count lambda.
@@ -142,6 +150,13 @@ def _residual_tests(model: FittedModel, weights: sparse.csr_array | None) -> Col
             column["Residual tests", name, "statistic"] = float(rows[name].statistic)
             column["Residual tests", name, "pvalue"] = float(rows[name].pvalue)
     return column
+
+
+def _weights_name(model: Model, weights: sparse.csr_array | None) -> str:
+    if weights is None:
+        return ""
+    own = getattr(model.described, "weights_name", "")
+    return own or f"{weights.nnz / weights.shape[0]:.1f} links a row"
 
 
 def _place(key: tuple[str, str, str]) -> tuple[int, int]:
@@ -166,14 +181,14 @@ def _make_index(columns: list[Column]) -> pd.MultiIndex:
 
 def compare(
     models: Mapping[Any, Any], w: Any = None, *, likelihoods: bool = True
-) -> pd.DataFrame:
+) -> Comparison:
     """Set fitted models side by side, in a table to publish.
 
     Parameters
     ----------
     models : dict
         Each column's heading, and its fitted model: one of our regressors that has
-        ``params_``, or a regression of a cross-section by spreg or statsmodels.
+        ``params_``, or a regression by spreg or statsmodels, also of a panel.
     w : W, Graph or matrix, optional
         The weights of the models that keep none, which are other libraries' and plain
         OLS. They give the impacts and the spatial tests. spreg's rows are paired with
@@ -185,11 +200,13 @@ def compare(
 
     Returns
     -------
-    DataFrame
-        A column of numbers for each model. The index has a ``section``, a ``term`` and
-        a ``statistic``. The sections hold the coefficients, any curves, rho and lambda,
-        the impacts if they differ from the coefficients, the fit, and the tests of the
-        residuals. What a model lacks is NaN. Every AIC counts rho and lambda.
+    Comparison
+        A DataFrame with a column of numbers for each model, which prints with stars.
+        The index has a ``section``, a ``term`` and a ``statistic``. The sections hold
+        the coefficients, any curves, rho and lambda, the impacts if they differ from
+        the coefficients, the fit, and the tests of the residuals. What a model lacks is
+        NaN. R-squared counts what the neighbours and a panel's units explain, and every
+        AIC counts rho and lambda. A panel has no likelihood here, and no tests.
 
     See Also
     --------
@@ -210,7 +227,7 @@ def compare(
     array([373.3, 375.5])
     """
     estimates = read_models(models)
-    if is_rule(w):
+    if w is not None and is_rule(w):
         raise ValueError(
             f"w={w!r} is a rule, and compare has no locations to apply it to. Pass the "
             "W or Graph that the models were fitted with."
@@ -222,18 +239,24 @@ def compare(
     )
 
     columns = {}
+    notes: dict[str, list[str]] = {"Standard errors": [], "Weights": []}
     without_weights = []
     for name, model in estimates.items():
         weights = find_weights(model, list(estimates.values()), w)
-        if weights is None and not model.is_of_counts:
+        # The tests take the errors to be continuous, and of one cross-section.
+        is_tested = not (model.is_of_counts or isinstance(model.described, PanelModel))
+        if weights is None and (is_tested or model.spills_over):
             without_weights.append(name)
         column = _parameters(model.estimates)
         if has_impacts:
             column |= _impacts(model, weights)
         column |= _fit(model, likelihoods)
-        if not model.is_of_counts:  # these tests take the errors to be continuous
+        if is_tested:
             column |= _residual_tests(model.described, weights)
         columns[name] = column
+        robust = model.estimates.robust
+        notes["Standard errors"].append("robust" if robust else "classical")
+        notes["Weights"].append(_weights_name(model, weights))
     if without_weights:
         cause = "keep no weights" if w is None else "were not fitted with w"
         warn(
@@ -247,4 +270,8 @@ def compare(
         name: [column.get(key, np.nan) for key in index]
         for name, column in columns.items()
     }
-    return pd.DataFrame(values, index, dtype=float).dropna(how="all")
+    table = Comparison(pd.DataFrame(values, index, dtype=float).dropna(how="all"))
+    table.attrs = {
+        name: dict(zip(values, own, strict=True)) for name, own in notes.items()
+    }
+    return table

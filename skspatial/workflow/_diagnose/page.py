@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from skspatial._report.summary import with_pvalues_written
+
 _MOST_SUSPECTS = 30
 _VERDICTS = {
     "regimes": "The model is too high or too low in parts of the map",
@@ -75,7 +77,7 @@ def _tag(name: str, text: str, kind: str = "") -> str:
 
 
 def _table(frame: pd.DataFrame) -> str:
-    html = frame.to_html(
+    html = with_pvalues_written(frame).to_html(
         index=False, escape=True, border=0, na_rep="", float_format="{:.3g}".format
     )
     return f'<div class="table">{html}</div>'

@@ -76,7 +76,7 @@ class Diagnosis(Stored):
     source: str
     outliers: pd.DataFrame
     feature_tests: pd.DataFrame
-    weights: str = ""
+    weights: str = "not recorded"
 
     def _scans(self) -> list[Any]:
         scans = [self.mean_scan, self.variance_scan]
@@ -118,8 +118,7 @@ class Diagnosis(Stored):
             A label for each row, such as its suburb, by which clusters are named.
         """
         facts = {"Tested": self.source, "Rows": len(self.losh), "Fault": self.fault}
-        if self.weights:
-            facts["Weights"] = self.weights
+        facts["Weights"] = self.weights
         tables = self._cluster_tables(_MOST_LISTED, places) | {"Tests": self._applied()}
         lead = f"Next step: {self.next_step}"
         return make_summary(
@@ -149,7 +148,8 @@ class Diagnosis(Stored):
             outliers = outliers.assign(place=names)
         page = Page(
             fault=self.fault,
-            tested=f"A test of the {self.source}, in {len(self.losh):,} rows.",
+            tested=f"A test of the {self.source}, in {len(self.losh):,} rows. "
+            f"Weights: {self.weights}.",
             next_step=self.next_step,
             maps=[partial(scan.plot, places=places) for scan in self._scans()],
             clusters=self._cluster_tables(None, places),
@@ -215,5 +215,5 @@ class Diagnosis(Stored):
         label = "local variance (LOSH)"
         map_values(geometry, self.losh, label=label, title=title, log=True, ax=right)
         footprints = scan.to_geodataframe("footprint")
-        outline_clusters(geometry, scan.labels_, footprints, right, subject="variance")
+        outline_clusters(geometry, scan.labels_, footprints, right)
         return left, right

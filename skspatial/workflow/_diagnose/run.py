@@ -21,6 +21,8 @@ from skspatial._inputs import (
     links_of,
     make_generator,
     modelled_rows,
+    name_tested_weights,
+    or_default,
     read_training,
     refuse_rates,
     resolve_weights,
@@ -35,8 +37,6 @@ from skspatial.workflow._diagnose.continuous import diagnose_values
 from skspatial.workflow._diagnose.counts import diagnose_counts
 from skspatial.workflow._diagnose.result import Diagnosis
 from skspatial.workflow._diagnose.scans import scan_options
-
-_DEFAULT_NEIGHBORS = 5
 
 
 def _read_rows(
@@ -64,16 +64,17 @@ def _read_rows(
     return table.sharing(), {"coords": coords, "crs": crs}
 
 
-def _links(w: Any, model: Examined, table: Table) -> sparse.csr_array:
-    """Return the weights asked for, or else the model's own, or else five nearest."""
+def _links(w: Any, model: Examined, table: Table) -> tuple[sparse.csr_array, str]:
+    """Return and name the weights asked for, or the model's own, or the default."""
     own = links_of(model)
     if w is None and own is not None:
-        return own
+        return own, name_tested_weights(w, model, table)
     # The scans' dates do not make it right for these links to span a unit's periods.
     undated = {role: column for role, column in table.extras.items() if role != "time"}
     table = replace(table, extras=undated)
-    asked = with_teams(_DEFAULT_NEIGHBORS, table) if w is None else w
-    if w is None and asked != _DEFAULT_NEIGHBORS:
+    asked = or_default(w, table)
+    if w is None and asked != "queen":
+        asked = with_teams(asked, table)
         # X may have no features, and then y keeps the deal free of the rows' order.
         table = replace(table, kept={"y": stats.rankdata(model.y)})
     links = resolve_weights(asked, table)
@@ -81,14 +82,15 @@ def _links(w: Any, model: Examined, table: Table) -> sparse.csr_array:
         raise ValueError("w has no links among these rows.")
     if not is_past_only(w):
         warn_islands(links, table.index)
+    name = name_tested_weights(asked, model, table)
     if w is not None or not isinstance(model, SpatialModel):
-        return links
+        return links, name
     if not model.was_fitted_with(standardize_rows(links)):
         warn(
-            f"{model.name} was not fitted with five nearest neighbours, which the "
-            "tests use by default. spreg does not keep its weights, so pass them as w."
+            f"{model.name} was not fitted with {name}, which the tests use by default. "
+            "spreg does not keep its weights, so pass them as w."
         )
-    return links
+    return links, name
 
 
 @one_thread()
@@ -129,7 +131,7 @@ def diagnose(
         The model's rows and, with ``estimator``, its features.
     w : W, Graph, matrix, Neighbors, int or str, optional
         The tests use a row-standardised copy. The default is the model's own weights
-        if it is one of ours, and otherwise 5.
+        if it is one of ours, and otherwise that of ``ClusterRegression``.
     estimator : regressor or binary classifier, optional
         If given, a clone is fitted to the features. Unless it is linear or one of
         ours, its out-of-fold residuals over five random folds are tested.
@@ -186,7 +188,7 @@ def diagnose(
         fitted = examine(locations, model, table, estimator, generator)
     if isinstance(fitted, PanelModel):
         raise ValueError("diagnose is for cross-sections. Scan a panel directly.")
-    links = _links(w, fitted, table)
+    links, weights = _links(w, fitted, table)
     precision = None
     if isinstance(fitted, LinearModel):
         precision = None if fitted.std is None else fitted.std**-2
@@ -208,6 +210,8 @@ def diagnose(
         options["coords"] = None
 
     if isinstance(fitted, CountModel):
-        return diagnose_counts(fitted, table, sites, links, options)
-    refuse_rates(table, fitted.y, precision)
-    return diagnose_values(fitted, table, sites, links, options)
+        found = diagnose_counts(fitted, table, sites, links, options)
+    else:
+        refuse_rates(table, fitted.y, precision)
+        found = diagnose_values(fitted, table, sites, links, options)
+    return replace(found, weights=weights)

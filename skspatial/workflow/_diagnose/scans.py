@@ -93,7 +93,7 @@ def slope_scans(model: FittedModel, options: dict[str, Any]) -> list[SlopeScan]:
     predicted = model.prediction()
     if model.name is None or np.ptp(predicted) <= 1e-12 * np.abs(model.y).max():
         return []
-    features = pd.DataFrame(model.features())
+    features = pd.DataFrame(model.features(), range(len(predicted)))
     standardized = (features - features.mean()) / features.std()
     effects = np.linalg.lstsq(standardized, predicted - predicted.mean())[0]
     # A feature that all but makes the prediction would be scanned twice.

@@ -134,7 +134,7 @@ def _curvature(features: FeatureTests, mean: NormalScan) -> Suspect | None:
 
 def _gain(errors: np.ndarray, column: np.ndarray, scan: BaseScan) -> float:
     """Weigh a first cluster by what its column gains, less what chance would give."""
-    explained = np.corrcoef(errors, column)[0, 1] ** 2 if np.ptp(column) else 0
+    explained = np.corrcoef(errors, column)[0, 1] ** 2 if column.std() else 0
     gain = -len(errors) / 2 * np.log(max(1 - explained, 1e-12))
     return 2 * (gain - scan.null_distribution_.mean()) + 1
 

@@ -282,7 +282,7 @@ def find_beyond(
     unit = " m" if geographic else ""
     far = (predictors.distance > farthest) & (predictors.fold < 0)
     distance = f"{farthest:,.0f}" if farthest >= 100 else f"{farthest:.3g}"
-    reasons = {f"lie more than {distance}{unit} from the nearest held-out sales": far}
+    reasons = {f"lie more than {distance}{unit} from the nearest held-out rows": far}
     unfamiliar = find_unfamiliar(features, predictors.values)
     for feature, marks in zip(features, unfamiliar.T, strict=True):
         reasons[f"have a value of {feature['label']!r} unlike any in the folds"] = marks
@@ -298,7 +298,7 @@ def warn_if_beyond(reasons: dict[str, np.ndarray], index: pd.Index) -> None:
     warn(
         f"{beyond.sum()} of {len(beyond)} rows ({list_some(index[beyond])}) are beyond "
         f"what the folds could calibrate: {'; '.join(counted)}. Their intervals may be "
-        "too narrow. Check those rows, or add sales like them to the fit."
+        "too narrow. Check those rows, or add rows like them to the fit."
     )
 
 

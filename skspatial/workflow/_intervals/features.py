@@ -50,7 +50,7 @@ class Feature(TypedDict):
 def _as_numbers(column: pd.Series) -> np.ndarray:
     """Return floats, with NaN for anything else."""
     if column.dtype.kind == "M":  # as years, which a slice's name can show
-        column = column.dt.year + (column.dt.dayofyear - 1) / 366
+        column = column.dt.year + (column.dt.day_of_year - 1) / 366
     if column.dtype.kind not in "biuf":
         column = pd.to_numeric(column.astype(object), errors="coerce")
     values = column.to_numpy(dtype=float, na_value=np.nan)

@@ -218,7 +218,7 @@ def _report_growth(
     table = pd.DataFrame(
         {"times as wide": factors.round(2)}, pd.Index(growth["distances"], name=name)
     )
-    return {"Widening with the mean distance to the five nearest sales": table}, notes
+    return {"Widening with the mean distance to the five nearest rows": table}, notes
 
 
 def summarize(

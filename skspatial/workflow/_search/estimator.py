@@ -19,6 +19,7 @@ from skspatial._inputs import (
     check_number,
     check_option,
     is_of_counts,
+    or_default,
     read_precision,
     refuse_rates,
     rule_columns,
@@ -90,8 +91,8 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     ----------
     w : W, Graph, matrix, Neighbors, int, str or list of them, default="auto"
         The weights. A list is compared by the BIC. "auto" tries the 5, 10 and 20
-        nearest rows, with and without inverse distance, and keeps those that best
-        predict each row from the others.
+        nearest rows, with and without inverse distance, and for areas contiguity. It
+        keeps those that best predict each row from the others.
     remedies : list of str, optional
         The terms that a model may gain: any of "lag", "error", "durbin", "curves",
         "mean_groups" and "variance_groups". The default is all. The two scan papers
@@ -190,7 +191,9 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     def _weights(self, table: Table) -> list[Any]:
         weights = given_weights(self.w)
         if is_auto(weights[0]):
-            return [with_teams(w, table) for w in automatic_weights(len(table))]
+            weights = [with_teams(w, table) for w in automatic_weights(len(table))]
+            if or_default(None, table) == "queen":
+                weights.insert(0, "queen")
         return weights
 
     def _make_fitter(self, X: Any, geometry: Any, precision: Any) -> Fitter:

@@ -14,6 +14,7 @@ from skspatial._inputs import (
     Table,
     is_past_only,
     modelled_rows,
+    name_weights,
     resolve_weights,
 )
 from skspatial._numerics.outliers import excess
@@ -144,7 +145,10 @@ class Fitter:
 
     def diagnose(self, model: ClusterRegression) -> Diagnosis:
         """Run every test of a model."""
-        return diagnose_step(model, self.table, self.first_links, self.rows, self.scans)
+        found = diagnose_step(
+            model, self.table, self.first_links, self.rows, self.scans
+        )
+        return replace(found, weights=name_weights(model.w, self.table))
 
     def is_dependent(self, model: ClusterRegression) -> bool:
         """Run the verdict's tests of dependence on all the weights, at one level."""

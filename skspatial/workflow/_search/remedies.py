@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from skspatial._inputs import list_some
+from skspatial._report.summary import written_p
 from skspatial.lag._cluster.tables import LAGS_TEST, bend_test_name
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.table import (
@@ -39,11 +40,6 @@ def _listed(items: list[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
-def word_pvalue(pvalue: float) -> str:
-    """Write a p-value for a sentence."""
-    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
-
-
 def _likelihood_ratio(now: Candidate, best: Candidate) -> str:
     """Word the LR test, if the new model only adds terms that no scan chose."""
     before = now.specification
@@ -57,7 +53,7 @@ def _likelihood_ratio(now: Candidate, best: Candidate) -> str:
     # The criterion has the likelihood of the rows that both models explain.
     ratio = now.criterion - best.criterion + df * np.log(len(best.model.residuals_))
     degrees = "1 degree" if df == 1 else f"{df} degrees"
-    shown = word_pvalue(stats.chi2.sf(ratio, df))
+    shown = written_p(stats.chi2.sf(ratio, df))
     return f" (LR = {ratio:,.1f} on {degrees} of freedom, {shown})"
 
 
@@ -215,7 +211,7 @@ def _for_omitted_lags(
     score, pvalue = diagnosis.table.loc[DURBIN, ["statistic", "pvalue"]]
     evidence = (
         f"The neighbours' features matter (robust LM = {score:,.1f}, "
-        f"{word_pvalue(pvalue)})"
+        f"{written_p(pvalue)})"
     )
     choices = (everything, at_fault)
     return [Proposal(evidence, _with_lags(present, names)) for names in choices]

@@ -117,6 +117,7 @@ def summarize(
 ) -> Summary:
     """Report the path, with the reason for each step."""
     facts = {"Rows": len(model.residuals_), "Chosen": path["model"].iloc[-1]}
+    facts["Weights"] = last.weights
     for caption, labels in (("Lagged", model.durbin), ("Curved", model.curves)):
         if labels:
             facts[caption] = ", ".join(map(str, labels))
@@ -152,7 +153,7 @@ def _outline_variance_groups(scan: VarianceScan, ax: Any) -> None:
 
     footprints = scan.to_geodataframe("footprint")
     footprints.index = [f"V{number}" for number in footprints.index]
-    outline_clusters(scan.locations(), scan.labels_, footprints, ax, subject="variance")
+    outline_clusters(scan.locations(), scan.labels_, footprints, ax)
 
 
 def plot_path(

@@ -1,6 +1,6 @@
 """The estimator: its parameters, its fitted attributes and its predictions."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
@@ -29,6 +29,7 @@ from skspatial._numerics.projection import column_basis, with_constant
 from skspatial._report.summary import Summary
 from skspatial._runtime.memory import check_memory
 from skspatial.lag._core import ConstantDependence, lag_of_islands
+from skspatial.workflow._impacts import impacts_of
 from skspatial.workflow._spreg import report
 from skspatial.workflow._spreg.calling import fit_spreg, has_lag
 
@@ -66,9 +67,6 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
     model : spreg class or its name, optional
         OLS (the default), ML_Lag, GM_Lag, ML_Error, GMM_Error, or GM_Error or GM_Combo
         with their Het and Hom forms.
-    w : W, Graph, matrix, Neighbors, int or str, default=5
-        The weights, or a rule for them, such as a count of nearest rows or "queen".
-        OLS uses them only for ``slx_lags`` and spatial diagnostics.
     model_params : dict, optional
         More arguments for the class, other than those that hold data for each row.
     prediction : {"neighbors", "reduced"}, default="neighbors"
@@ -124,7 +122,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
 
     model: Any = None
     _: KW_ONLY
-    w: Any = 5
+    w: Any = None
     model_params: dict[str, Any] | None = None
     prediction: str = "neighbors"
     row_standardize: bool = True
@@ -318,6 +316,8 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
     def _describe_model(self) -> FittedModel:
         parts = from_spreg(self.model_).parts()
         parts.update(links=self._links, weights=self._weights())
+        if self._links is not None:
+            parts["weights_name"] = self._weights_name()
         if self._island_lag:
             parts["lagged"] = parts["y"] - self._island_lag
             parts["lags"] = self._weights() @ parts["lagged"]
@@ -367,9 +367,16 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             Whether to append ``direct_std_error``, ``indirect_std_error`` and
             ``total_std_error``, by the delta method from spreg's covariance.
         """
-        return report.average_impacts(
-            self._result(), std_errors=check_flag("std_errors", std_errors)
-        )
+        estimates = self.__skspatial_estimates__()
+        if not check_flag("std_errors", std_errors):
+            estimates = replace(estimates, covariance=None)
+        impacts = impacts_of(estimates, self._weights())
+        if impacts is None:
+            raise ValueError(
+                f"rho is {self.rho_:.3g}, so effects grow without limit and there are "
+                "no impacts. Reconsider w and the features."
+            )
+        return impacts
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return the training rows with their innovations, as ``residual``."""
@@ -400,4 +407,4 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
 
     def summary(self) -> Summary:
         """Report the estimates. ``model_.summary`` has spreg's full report."""
-        return report.summarize(self._result())
+        return report.summarize(self._result(), self._weights_name())

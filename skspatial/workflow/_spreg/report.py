@@ -8,14 +8,10 @@ from scipy import sparse
 
 from skspatial._inputs import Estimates, Role, from_params
 from skspatial._inputs.models.estimates import lag_name
+from skspatial._inputs.models.from_spreg import has_robust_errors
 from skspatial._report.summary import Summary, make_summary
-from skspatial.lag._core import (
-    Impacts,
-    SlopePart,
-    constant_rho_multipliers,
-    make_filter,
-    parameter_names,
-)
+from skspatial.lag._core import parameter_names
+from skspatial.workflow._impacts import impacts_of
 
 
 class SpregResult(NamedTuple):
@@ -61,7 +57,7 @@ def parameter_table(result: SpregResult) -> pd.DataFrame:
     return pd.DataFrame(series).set_axis(names)
 
 
-def list_estimates(result: SpregResult, loglik: float) -> Estimates:
+def list_estimates(result: SpregResult, loglik: float = np.nan) -> Estimates:
     """Give each row of ``params_`` its role, and name the lags as spreg does."""
     params = parameter_table(result)
     columns = result.columns
@@ -72,53 +68,26 @@ def list_estimates(result: SpregResult, loglik: float) -> Estimates:
         others += [(lag_name(name, order), Role.LAG_OF_FEATURE) for name in columns]
     others += [(name, Role.DEPENDENCE) for name in params.index[1 + positions.size :]]
     parameters = from_params(params, columns[:n_features], others)
-    return Estimates(parameters, loglik)
-
-
-def _is_stable(result: SpregResult) -> bool:
-    """Tell whether a change in x dies away as it passes between neighbours."""
-    if result.rho is None:
-        return True
-    rho = np.full(len(result.residuals), result.rho)
-    return make_filter(result.weights).admissible(rho)
-
-
-def average_impacts(result: SpregResult, *, std_errors: bool) -> pd.DataFrame:
-    """Return the average impacts of the features, counting their lags."""
-    if not _is_stable(result):
-        raise ValueError(
-            f"rho is {result.rho:.3g}, so effects grow without limit and there are no "
-            "impacts. Reconsider w and the features."
-        )
-    positions = result.positions
-    slopes = []
-    for column, name in enumerate(result.features):
-        own = positions[:, column]
-        slopes.append(
-            (name, [SlopePart(position, lag) for lag, position in enumerate(own)])
-        )
-    n_lags = len(positions) - 1
-    impacts = Impacts(
-        slopes=slopes,
-        multipliers=constant_rho_multipliers(
-            len(result.residuals), result.weights, result.rho, n_lags
-        ),
-        total="sent",
-        estimates=np.ravel(result.fit.betas),
-        covariance=np.asarray(result.fit.vm) if std_errors else None,
-        rho_positions=[] if result.rho is None else [1 + positions.size],
+    return Estimates(
+        parameters,
+        loglik,
+        slopes=dict(zip(result.features, positions.T.tolist(), strict=False)),
+        covariance=np.asarray(result.fit.vm),
+        robust=has_robust_errors(result.fit),
     )
-    return impacts.averages()
 
 
-def summarize(result: SpregResult) -> Summary:
+def summarize(result: SpregResult, weights: str) -> Summary:
     """Report the estimates, and the impacts if they differ from the slopes."""
     facts = {
         "Rows": len(result.residuals),
+        "Weights": weights,
         "Innovation RMSE": float(np.sqrt(np.mean(result.residuals**2))),
     }
     tables = {"Parameters": parameter_table(result).drop(columns="z")}
     spills_over = result.rho is not None or len(result.positions) > 1
-    if spills_over and len(result.features) and _is_stable(result):
-        tables["Average impacts"] = average_impacts(result, std_errors=True)
+    if spills_over and len(result.features):
+        impacts = impacts_of(list_estimates(result), result.weights)
+        if impacts is not None:
+            tables["Average impacts"] = impacts
     return make_summary(f"spreg.{type(result.fit).__name__}", facts, tables)

@@ -211,7 +211,7 @@ def test_one_step_for_a_draw_is_nearly_a_new_fit(dependence):
     X, y, w, design = sample(dependence, n=600)
     model = ClusterRegression(dependence=dependence, **COORDS).fit(X, y)
     described = model.__skspatial_model__()
-    described = described.without_bias(described)
+    described = described.unbiased
     mean = design @ model.params_["estimate"].to_numpy()[:-1]
     spread = np.linalg.inv(np.eye(600) - (model.rho_ + model.lambda_) * w.toarray())
     maker = np.eye(600) - described.design @ np.linalg.pinv(described.design)
