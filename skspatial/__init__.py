@@ -1,6 +1,7 @@
 """Find where a spatial model is wrong, and then model it."""
 
 from skspatial import datasets, exceptions
+from skspatial._glossary import complete_docstrings
 from skspatial._inputs import Neighbors
 from skspatial.autocorrelation import GQSpatialTest
 from skspatial.comparables import ComparablesRegression
@@ -17,7 +18,7 @@ from skspatial.workflow import (
     diagnose,
 )
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "ClusterRegression",
@@ -43,3 +44,7 @@ __all__ = [
     "diagnose",
     "exceptions",
 ]
+
+for _name in __all__:
+    if callable(globals()[_name]):
+        complete_docstrings(globals()[_name])

@@ -166,12 +166,8 @@ class SpatialTransformerMixin(TransformerMixin):
 
         Parameters
         ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The rows, as for ``fit``.
         y : array-like of shape (n_samples,) or fitted model
             What ``fit`` takes as y.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The rows' locations, if X does not hold them.
         **fit_params
             Passed to ``fit``.
         """
@@ -195,14 +191,10 @@ class SpatialRegressorMixin(RegressorMixin):
 
         Parameters
         ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The rows to predict.
         y : array-like of shape (n_samples,)
             Their observed values. A Series is matched to a frame by label.
         sample_weight : array-like of shape (n_samples,), optional
             Each row's weight in the score, matched as y is.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The rows' locations, if X does not hold them.
         """
         predicted = self.predict(X, geometry=geometry)
         index = X.index if isinstance(X, pd.DataFrame) else None

@@ -4,14 +4,6 @@ Any other warning of ours is a plain ``UserWarning``, or scikit-learn's
 ``ConvergenceWarning``. Any other refusal of input is a plain ``ValueError``.
 """
 
-__all__ = [
-    "DataWarning",
-    "DroppedTermWarning",
-    "LocationWarning",
-    "NotEstimableError",
-    "ScanWarning",
-]
-
 
 class DataWarning(UserWarning):
     """Some rows can be read, and are probably wrong, as a stray date is."""

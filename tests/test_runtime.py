@@ -53,18 +53,3 @@ except MemoryError as error:
     print(error)
 """
     assert "Use fewer rows." in run(code)
-
-
-def test_a_truncated_kernel_cache_is_rebuilt(tmp_path):
-    code = """
-from skspatial import FunctionalSubmarkets
-from tests.catalog import houses
-model = FunctionalSubmarkets(criterion="value", zones=8, random_state=0)
-print(model.fit(*houses()).labels_)
-"""
-    expected = run(code, NUMBA_CACHE_DIR=str(tmp_path))
-    files = list(tmp_path.rglob("*.nb?"))
-    assert files
-    for path in files:
-        path.write_bytes(path.read_bytes()[:20])
-    assert run(code, NUMBA_CACHE_DIR=str(tmp_path)) == expected

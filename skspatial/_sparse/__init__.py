@@ -23,5 +23,3 @@ from skspatial._sparse.pattern import (
     FixedPattern,
     is_small,
 )
-
-__all__ = ["COMPLEX_STEP", "MOST_DIRECTIONS", "FixedPattern", "is_small"]

@@ -1,7 +1,7 @@
 """The spatial Goldfeld-Quandt test."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -31,7 +31,7 @@ from skspatial._inputs import (
     standardize_rows,
 )
 from skspatial._numerics.projection import residuals_on
-from skspatial._report.summary import Summary, make_summary, written_p
+from skspatial._report.summary import Axes, Summary, make_summary, written_p
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.warning import warn
 from skspatial.autocorrelation._draws import (
@@ -53,9 +53,6 @@ from skspatial.autocorrelation._statistics import (
     why_undefined,
 )
 from skspatial.exceptions import NotEstimableError
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SIDES = {
     "two-sided": 0,
@@ -110,10 +107,6 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         Whether each row's weights are scaled to sum to one.
     max_rows : int, default=2000
         Refuse more rows than this, since time grows with their cube.
-    coords : pair of str or int, optional
-        The columns of X that hold x and y.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
     random_state : int, RandomState or Generator, optional
         The seed of the permutations and the folds. Without one, the folds are fixed.
     verbose : bool, default=False
@@ -214,8 +207,6 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         y : array-like of shape (n_samples,) or fitted model
             Values, a fitted spreg, statsmodels, mgwr or skspatial model, or the
             response of ``estimator``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         """
         self._check_parameters()
         X = frame_or_ids(X, self.w, y)
@@ -324,8 +315,6 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         ----------
         X : GeoDataFrame, DataFrame, array-like of shape (n_samples, n_features) or None
             The rows, as in ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         """
         check_is_fitted(self, "components_")
         needs_columns = self._needs_columns(self._training_rows())
@@ -344,13 +333,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         return self._passed_on(table, result)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns of ``transform``.
-
-        Parameters
-        ----------
-        input_features : array-like of str, optional
-            The names of X's columns. The default is those seen in ``fit``.
-        """
+        """Name the columns of ``transform``."""
         check_is_fitted(self, "components_")
         names = [f"eigenvector_{i}" for i in range(len(self.components_))]
         return self._names_out(None, names, input_features)
@@ -367,8 +350,6 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             The rows, as in ``fit``.
         y : array-like of shape (n_samples,) or fitted model
             What to test, as in ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         """
         # The new fit would accept other columns than this one had, so check them.
         columns: list[Any] | None = [] if self.estimator is None else None
@@ -501,7 +482,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             )
         return notes
 
-    def plot(self, ax: Any = None) -> "tuple[Axes, Axes]":
+    def plot(self, ax: Any = None) -> tuple[Axes, Axes]:
         """Draw the filtered series by eigenvalue, and the power of both tests.
 
         Parameters

@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -23,15 +23,12 @@ from skspatial._inputs.models.wrappers import class_names
 from skspatial._inputs.tables.categories import level_codes, warn_of_unseen
 from skspatial._inputs.weights.eligibility import Eligibility, read_eligibility
 from skspatial._report.place_names import read_places
-from skspatial._report.summary import Summary, make_summary
+from skspatial._report.summary import Axes, Summary, make_summary
 from skspatial._runtime.parallel import one_thread
 from skspatial.comparables import _report as report
 from skspatial.comparables._fitting import Fitter, start_market
 from skspatial.comparables._index import make_timeline
 from skspatial.comparables._market import Homes, Kriged, Valuer, in_batches, worth
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_NEIGHBORS = 200
 
@@ -86,14 +83,6 @@ class ComparablesRegression(SpatialRegressorMixin, SpatialEstimator):
         Whether only earlier sales are comparables.
     exclude : column, optional
         Ids of homes. Without them, the sales at a home's location are its own.
-    coords : pair of str or int, optional
-        The columns of X that hold x and y.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
-    n_jobs : int, default=-1
-        The number of joblib workers. It changes no result.
-    verbose : bool, default=False
-        Whether to show progress.
 
     Attributes
     ----------
@@ -167,10 +156,6 @@ class ComparablesRegression(SpatialRegressorMixin, SpatialEstimator):
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
             The features, the locations, and any dates and ids. Features may have gaps,
             and may be of the ``category`` dtype.
-        y : array-like of shape (n_samples,)
-            The response, such as log price.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         sample_weight : array-like of shape (n_samples,), optional
             What each sale's own noise variance is divided by. 0 leaves it out.
         """
@@ -231,13 +216,9 @@ class ComparablesRegression(SpatialRegressorMixin, SpatialEstimator):
 
         Parameters
         ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The columns of ``fit``.
         return_std : bool, default=False
             Whether to return the deviation of a sale about each value too. It grows
             past the last sale.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         """
         table, homes = self._read(X, geometry)
         market = self._market
@@ -259,12 +240,8 @@ class ComparablesRegression(SpatialRegressorMixin, SpatialEstimator):
 
         Parameters
         ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The homes, with the columns of ``fit``.
         n : int, default=5
             The most sales for each home. It has no more than ``n_neighbors``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
 
         Returns
         -------
@@ -350,14 +327,8 @@ class ComparablesRegression(SpatialRegressorMixin, SpatialEstimator):
         }
         return rows.to_geodataframe(columns, "A map")
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map what each training row's location is worth.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
-        """
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Map what each training row's location is worth."""
         return report.map_locations(self.to_geodataframe(), ax)
 
     def summary(self) -> Summary:

@@ -1,6 +1,6 @@
 """What ``ExpansionSLM`` and ``ZoomSLM`` share: their checks, and how they predict."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,10 +19,8 @@ from skspatial._inputs import (
     modelled_rows,
 )
 from skspatial._numerics.projection import with_constant
+from skspatial._report.summary import Axes
 from skspatial.lag._core import SpatialRegression, lag_of_islands, make_filter
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def lag_regression(
@@ -39,8 +37,8 @@ def lag_regression(
 
 
 def map_rho(
-    rows: Table, rho: np.ndarray, pvalue: float, title: str, ax: "Axes | None"
-) -> "Axes":
+    rows: Table, rho: np.ndarray, pvalue: float, title: str, ax: Axes | None
+) -> Axes:
     """Map a rho for each of these rows, unless its drift has the p-value of chance."""
     from skspatial.plot import map_values
 

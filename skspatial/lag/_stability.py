@@ -1,7 +1,7 @@
 """The LM test of a constant rho."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import geopandas as gpd
 import numpy as np
@@ -26,7 +26,7 @@ from skspatial._inputs import (
     read_links,
 )
 from skspatial._numerics.projection import with_constant
-from skspatial._report.summary import Summary, make_summary
+from skspatial._report.summary import Axes, Summary, make_summary
 from skspatial._runtime.warning import warn
 from skspatial.exceptions import NotEstimableError
 from skspatial.lag._base import lag_regression, map_rho
@@ -48,9 +48,6 @@ from skspatial.lag._expansion.terms import (
     make_recipe,
     n_terms,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class _Variables(NamedTuple):
@@ -114,13 +111,6 @@ class LagStabilityTest(SpatialEstimator):
         Whether the intercept and the slopes drift with the same terms under the null,
         and each row has a variance of its own. False is the paper's test, which takes
         a change in any of those for one in rho.
-    row_standardize : bool, default=True
-        Whether each row's weights are scaled to sum to one. A row with no neighbours
-        then takes the average lag.
-    coords : pair of str or int, optional
-        The columns of X that hold x and y.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
     verbose : bool, default=False
         Whether to show the progress of fitting the null model.
 
@@ -256,8 +246,6 @@ class LagStabilityTest(SpatialEstimator):
             The locations and any indicators, and the features unless y is a model.
         y : array-like of shape (n_samples,) or fitted model
             The response. OLS or a lag model brings its own response and features.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         """
         null_degree = check_integer("null_degree", self.null_degree)
         degree = check_integer(
@@ -309,14 +297,8 @@ class LagStabilityTest(SpatialEstimator):
         rows = self._training_rows()
         return rows.to_geodataframe({"rho": self.rho_}, "to_geodataframe")
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the drift in rho that the test's score points to.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
-        """
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Map the drift in rho that the test's score points to."""
         check_is_fitted(self, "statistic_")
         title = "Suggested drift in rho"
         return map_rho(self._training_rows(), self.rho_, self.pvalue_, title, ax)

@@ -1,7 +1,7 @@
 """What the scan estimators share: validation, results and prediction."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import geopandas as gpd
 import numpy as np
@@ -22,7 +22,7 @@ from skspatial._inputs import (
     name_weights,
     resolve_weights,
 )
-from skspatial._report.summary import Summary
+from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.warning import refuse_scorer, warn
 from skspatial.exceptions import ScanWarning
 from skspatial.scan import _timing as timing
@@ -49,9 +49,6 @@ from skspatial.scan._table import (
 )
 from skspatial.scan._windows import GraphWindows, Windows
 from skspatial.scan._windows.metric import window_distance
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SEARCHES = {"exact": "exact (every window)", "multiscale": "multiscale, then polished"}
 
@@ -328,14 +325,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         return membership_shares(windows, statistic, data, settings, eligible, seeds)
 
     def summary(self, *, places: Any = None) -> Summary:
-        """Report the test and its clusters.
-
-        Parameters
-        ----------
-        places : array-like of shape (n_samples,), optional
-            A label for each row that was scanned, such as its suburb. Each cluster is
-            then named after its commonest labels.
-        """
+        """Report the test and its clusters."""
         result = result_of(self)
         permutations = f"{len(self.null_distribution_)}{self._how_permuted}"
         if self._projected:
@@ -380,38 +370,32 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
 
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         limit: float | None = None,
         places: Any = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Map the clusters' footprints, coloured by the size of their effect.
 
         With dates, a chart below the map shows when each cluster ran.
 
         Parameters
         ----------
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
         limit : float, optional
             The end of the colour scale, as a difference in y's units or a log2 ratio
             of spreads. Maps that share one can be compared.
-        places : array-like of shape (n_samples,), optional
-            A label for each row, such as its suburb, by which clusters are named.
         """
         return plot_clusters(result_of(self), ax, limit, places)
 
     def plot_membership(
-        self, shares: Any = None, ax: "Axes | None" = None, *, cluster: int = 0
-    ) -> "Axes":
+        self, shares: Any = None, ax: Axes | None = None, *, cluster: int = 0
+    ) -> Axes:
         """Map how surely each row belongs to a cluster, under its footprint.
 
         Parameters
         ----------
         shares : array-like of shape (n_samples,), optional
             What ``membership`` returned. The default is to call it.
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
         cluster : int, default=0
             A row of ``clusters_``.
         """

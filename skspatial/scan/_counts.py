@@ -85,7 +85,7 @@ class CountScan(BaseScan):
         ``PoissonRegressor``. A clone is fitted to the features of X, weighted by any
         exposure. Unless it is linear, it is calibrated and tested out of fold. A frozen
         or a penalised one is tested by its own predictions.
-    {passthrough to verbose}
+    {passthrough to random_state}
 
     Attributes
     ----------
@@ -160,14 +160,10 @@ class CountScan(BaseScan):
 
         Parameters
         ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The rows, with their locations, any dates, and ``estimator``'s features.
         y : array-like of shape (n_samples,) or fitted model, optional
             Counts, successes, zeros and ones, or the response of ``estimator``. Or a
             Poisson, negative binomial, binomial, logit or probit fit of statsmodels.
             With ``time`` and no y, each row is one case.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         exposure : array-like of shape (n_samples,), optional
             What counts are proportional to, such as a population or expected cases.
         trials : array-like of shape (n_samples,), optional

@@ -77,17 +77,9 @@ _SHARED_DOC = """
     passthrough : bool or "all", default=False
         Whether ``transform`` puts the features before the indicators. "all" gives a
         GeoDataFrame, so that a spatial model can follow in a pipeline.
-    coords : pair of str or int, optional
-        The columns of X that hold x and y.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
     random_state : int, RandomState or Generator, optional
         The seed of the permutations. In another order of the rows, a seed gives a
         p-value that differs by its Monte Carlo error.
-    n_jobs : int, default=-1
-        The number of joblib workers. It changes no result.
-    verbose : bool, default=False
-        Whether to show a progress bar.
 
     Attributes
     ----------
@@ -199,13 +191,9 @@ class NormalScan(ValueScan):
 
         Parameters
         ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The rows, with their locations, any dates, and ``estimator``'s features.
         y : array-like of shape (n_samples,) or fitted model
             Values, a fitted spreg, statsmodels or skspatial model, or the response of
             ``estimator``. A spreg panel model needs ``time``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         precision : array-like of shape (n_samples,), optional
             Positive weights, proportional to the inverse variance of each value.
         """
@@ -267,13 +255,9 @@ class VarianceScan(ValueScan):
 
         Parameters
         ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The rows, with their locations, any dates, and ``estimator``'s features.
         y : array-like of shape (n_samples,) or fitted model
             Values, a fitted spreg, statsmodels or skspatial model, or the response of
             ``estimator``. A spreg panel model needs ``time``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         """
         return self._fit(X, y, geometry)
 

@@ -4,7 +4,7 @@ A cluster's *footprint* is the land nearest to its rows. Unlike its window, it o
 no other, and leaves empty land blank.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -14,13 +14,11 @@ import shapely
 from skspatial._inputs import Locations, check_option, dates
 from skspatial._report.ground import Ground
 from skspatial._report.place_names import name_groups
+from skspatial._report.summary import Axes
 from skspatial.scan._result import ScanResult, When
 from skspatial.scan._search.settings import overlap
 from skspatial.scan._timing import whole_run
 from skspatial.scan._windows.metric import stretch
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SIDES = 180
 
@@ -114,8 +112,8 @@ def map_effects(scan: ScanResult) -> np.ndarray:
 
 
 def plot_clusters(
-    scan: ScanResult, ax: "Axes | None", limit: float | None, places: Any
-) -> "Axes":
+    scan: ScanResult, ax: Axes | None, limit: float | None, places: Any
+) -> Axes:
     """Map the footprints, coloured by the size of their effect."""
     from skspatial.plot import map_clusters
 
@@ -138,9 +136,7 @@ def plot_clusters(
     )
 
 
-def plot_shares(
-    scan: ScanResult, shares: Any, cluster: int, ax: "Axes | None"
-) -> "Axes":
+def plot_shares(scan: ScanResult, shares: Any, cluster: int, ax: Axes | None) -> Axes:
     """Map each row's share of bootstrap draws, under the cluster's footprint."""
     from skspatial.plot import map_values, outline_clusters
 

@@ -27,7 +27,7 @@ class SlopeScan(ValueScan):
     feature : column, optional
         A numeric column of X, or the name of a fitted model's regressor. The default is
         the model's prediction, which for a linear model goes by its regressors alone.
-    {window to verbose}
+    {window to random_state}
 
     Attributes
     ----------

@@ -1,7 +1,7 @@
 """Hedonic regression whose slopes vary smoothly between zones."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skspatial._base import SpatialRegressorMixin
 from skspatial._inputs import Estimates, FittedModel, Role, check_option
 from skspatial._inputs.models.estimates import NUMBERS, list_parameters
-from skspatial._report.summary import Summary
+from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.parallel import one_thread
 from skspatial.submarkets._base import ZonedEstimator
@@ -26,9 +26,6 @@ from skspatial.submarkets._market import (
 from skspatial.submarkets._report import regression_summary
 from skspatial.submarkets._tables import market_params, zone_sizes_and_centers
 from skspatial.submarkets._zones.shapes import outlines, sites_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -66,10 +63,6 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
         Instrument ``w`` by the distance kernel, to which ``bandwidth`` then refers.
         It always uses a cut-off. Whole zones are held out in tuning, and errors are
         clustered by zone.
-    coords : pair of str or int, optional
-        The columns of X that hold x and y.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
     verbose : bool, default=False
         Whether to show progress while the bandwidth is chosen.
 
@@ -136,17 +129,7 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
     verbose: bool = False
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
-        """Fit the zones' intercepts and slopes.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The features, with any columns that the parameters name.
-        y : array-like of shape (n_samples,)
-            The response, such as the log price.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The rows' locations, if X does not hold them.
-        """
+        """Fit the zones' intercepts and slopes."""
         with one_thread():
             fit = self._fit_market(X, y, geometry)
             return self._present(fit.market)
@@ -209,39 +192,17 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
         return Estimates(means, n_unlisted=np.nan, robust=True)
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Predict y. A row in an unseen zone averages the nearest zones' models.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            Rows with the features and any column of zones, as in ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The rows' locations, if X does not hold them.
-        """
+        """Predict y. A row in an unseen zone averages the nearest zones' models."""
         _, features, shares = self._read_rows(X, geometry)
         return apply_models(shares @ self._market["models"], features)
 
     def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Return each row's local slopes, with a column for each varying feature.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            Rows with the features and any column of zones, as in ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The rows' locations, if X does not hold them.
-        """
+        """Return each row's local slopes, with a column for each varying feature."""
         _, _, shares = self._read_rows(X, geometry)
         return shares @ self.slopes_.to_numpy()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns of ``transform``.
-
-        Parameters
-        ----------
-        input_features : array-like of str, optional
-            Names for the columns of X, in place of those seen in ``fit``.
-        """
+        """Name the columns of ``transform``."""
         check_is_fitted(self, "zones_")
         varying = self._names(self._market["varying_columns"], input_features)
         return np.array([f"slope_{name}" for name in varying], dtype=object)
@@ -258,13 +219,11 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
         frame = pd.concat([self.zones_, slopes, std_errors], axis=1)
         return gpd.GeoDataFrame(frame, geometry=outlines(self._market))
 
-    def plot(self, ax: "Axes | None" = None, *, feature: Any = None) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, feature: Any = None) -> Axes:
         """Map the slope of a varying feature.
 
         Parameters
         ----------
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
         feature : str, optional
             A column of ``slopes_``. The default is the first.
         """

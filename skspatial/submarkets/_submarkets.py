@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import geopandas as gpd
 import numpy as np
@@ -21,7 +21,7 @@ from skspatial._inputs import (
     standardize_rows,
 )
 from skspatial._report.place_names import name_groups
-from skspatial._report.summary import Summary
+from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.parallel import one_thread
 from skspatial._runtime.warning import refuse_scorer, warn
 from skspatial.submarkets import _report, _tables
@@ -41,9 +41,6 @@ from skspatial.submarkets._zones.shapes import (
     sites_of,
     touching_zones,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # With fewer, a submarket's residuals tell of its fit and not of its errors.
 _ROWS_PER_COEFFICIENT = 5
@@ -92,10 +89,6 @@ class FunctionalSubmarkets(ZonedEstimator):
         At least one for each varying feature, if any is endogenous.
     endogenous_w : bool, default=False
         Whether ``w`` is instrumented by the distance kernel.
-    coords : pair of str or int, optional
-        The columns of X that hold x and y.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
     random_state : int, RandomState or Generator, optional
         The seed of the draws, which affect only the stability.
     verbose : bool, default=False
@@ -176,17 +169,7 @@ class FunctionalSubmarkets(ZonedEstimator):
     verbose: bool = False
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
-        """Fit the slopes, and cluster the zones.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The features, with any columns that the parameters name.
-        y : array-like of shape (n_samples,)
-            The response, such as the log price.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The rows' locations, if X does not hold them.
-        """
+        """Fit the slopes, and cluster the zones."""
         check_option("criterion", self.criterion, CRITERIA)
         self._check_passthrough()
         check_integer("n_bootstrap", self.n_bootstrap)
@@ -311,15 +294,7 @@ class FunctionalSubmarkets(ZonedEstimator):
         return table, features, labels
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Return each row's submarket; in an unseen zone, that of the nearest zone.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            Rows with the features and any column of zones, as in ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The rows' locations, if X does not hold them.
-        """
+        """Return each row's submarket; in an unseen zone, that of the nearest zone."""
         refuse_scorer(self)
         _, _, labels = self._assign(X, geometry)
         return labels
@@ -329,44 +304,18 @@ class FunctionalSubmarkets(ZonedEstimator):
         return self.fit(X, y, geometry=geometry).labels_
 
     def predict_response(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Predict y from one least squares model per submarket.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            Rows with the features and any column of zones, as in ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The rows' locations, if X does not hold them.
-        """
+        """Predict y from one least squares model per submarket."""
         _, features, labels = self._assign(X, geometry)
         return apply_models(self._models[labels], features)
 
     def score(self, X: Any, y: Any, *, geometry: Any = None) -> float:
-        """Return the R² of ``predict_response``.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            Rows with the features and any column of zones, as in ``fit``.
-        y : array-like of shape (n_samples,)
-            The response, such as the log price.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The rows' locations, if X does not hold them.
-        """
+        """Return the R² of ``predict_response``."""
         table, features, labels = self._assign(X, geometry)
         predicted = apply_models(self._models[labels], features)
         return float(r2_score(table.vector(y), predicted))
 
     def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Return an indicator per submarket, after any passed features.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            Rows with the features and any column of zones, as in ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The rows' locations, if X does not hold them.
-        """
+        """Return an indicator per submarket, after any passed features."""
         table, _, labels = self._assign(X, geometry)
         added = np.eye(self.n_submarkets_)[labels]
         if self.passthrough == "all":
@@ -375,13 +324,7 @@ class FunctionalSubmarkets(ZonedEstimator):
         return self._passed_on(replace(table, columns=features), added)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns of ``transform``.
-
-        Parameters
-        ----------
-        input_features : array-like of str, optional
-            Names for the columns of X, in place of those seen in ``fit``.
-        """
+        """Name the columns of ``transform``."""
         check_is_fitted(self, "submarkets_")
         names = [f"submarket_{label}" for label in range(self.n_submarkets_)]
         if self.passthrough == "all":
@@ -403,14 +346,8 @@ class FunctionalSubmarkets(ZonedEstimator):
         shapes = outlines(self._market, self.zones_["submarket"].to_numpy())
         return gpd.GeoDataFrame(self.submarkets_.copy(), geometry=shapes.array)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the submarkets. By value, their colours run from dear to cheap.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
-        """
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Map the submarkets. By value, their colours run from dear to cheap."""
         from skspatial.plot import map_districts
 
         return map_districts(
@@ -422,14 +359,8 @@ class FunctionalSubmarkets(ZonedEstimator):
             ax=ax,
         )
 
-    def plot_dendrogram(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the order in which the zones merge.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
-        """
+    def plot_dendrogram(self, ax: Axes | None = None) -> Axes:
+        """Draw the order in which the zones merge."""
         from skspatial.plot import plot_dendrogram
 
         check_is_fitted(self, "submarkets_")

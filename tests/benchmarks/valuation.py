@@ -9,12 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.model_selection import (
-    GroupKFold,
-    KFold,
-    TimeSeriesSplit,
-    train_test_split,
-)
+from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit, train_test_split
 from sklearn.pipeline import make_pipeline
 
 from skspatial import ClusterRegression, LocalIntervals, LocationValue

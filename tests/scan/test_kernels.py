@@ -16,7 +16,7 @@ from skspatial.scan._statistics.mean import MeanRatio, WeightedMeanRatio
 from skspatial.scan._statistics.plain import design_basis, huber_errors, plain_sample
 from skspatial.scan._statistics.variance import VarianceRatio
 from skspatial.scan._windows import MetricWindows
-from skspatial.scan._windows.neighbor_lists import NeighborLists, Tile
+from skspatial.scan._windows.neighbor_lists import Tile
 from tests.plain import PlainMeanScan, PlainVarianceScan
 from tests.scan import naive
 
@@ -212,24 +212,6 @@ def test_a_cpu_without_wide_vectors_gives_the_same_null(tmp_path):
         np.array(printed.split(), float), scan.null_distribution_, rtol=1e-9
     )
     assert any(tmp_path.rglob("sweep.sweep*.nbc"))
-
-
-@pytest.mark.parametrize("window", ["circle", "ellipse"])
-def test_merged_lists_equal_fresh_ones(window):
-    rng = np.random.default_rng(5)
-    xy = rng.uniform(size=(400, 2))
-    y = rng.normal(size=400) + 3 * np.sin(14 * xy[:, 0]) * np.sin(14 * xy[:, 1])
-    options = {"max_cluster_size": 12, "permutations": 39, "random_state": 0}
-    scan = PlainMeanScan(window=window, search="multiscale", max_clusters=6, **options)
-    with mock.patch.object(
-        NeighborLists, "merged", autospec=True, side_effect=NeighborLists.merged
-    ) as spy:
-        merged = scan.fit(xy, y).clusters_
-    assert spy.call_count > 2
-    with mock.patch.object(
-        runner, "_updated_lists", lambda a, tile, _: a.neighbor_lists(tile, a.depth)
-    ):
-        assert scan.fit(xy, y).clusters_.equals(merged)
 
 
 @given(count=st.integers(1, 3000), blocks=st.integers(1, 20), workers=st.integers(1, 9))

@@ -19,9 +19,7 @@ from skspatial import ClusterRegression, LocalIntervals
 from skspatial._inputs import Locations, Table
 from skspatial._inputs.models.folds import FoldFitter
 from skspatial.workflow._intervals.calibration import widening
-from skspatial.workflow._intervals.folds import (
-    make_blocks,
-)
+from skspatial.workflow._intervals.folds import make_blocks
 from skspatial.workflow._intervals.scales import score_limits, surroundings
 from tests.stored.reading import read_stored, stored_estimators
 

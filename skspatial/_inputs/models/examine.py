@@ -11,11 +11,7 @@ from skspatial._inputs.models.counts import (
     models_counts,
 )
 from skspatial._inputs.models.estimates import Estimates
-from skspatial._inputs.models.fitted import (
-    CountModel,
-    FittedModel,
-    PanelModel,
-)
+from skspatial._inputs.models.fitted import CountModel, FittedModel, PanelModel
 from skspatial._inputs.models.from_glm import law_of
 from skspatial._inputs.models.from_mgwr import from_mgwr, is_mgwr
 from skspatial._inputs.models.from_sklearn import from_estimator

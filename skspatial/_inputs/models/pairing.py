@@ -5,11 +5,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from skspatial._inputs.models.fitted import (
-    Examined,
-    PanelModel,
-    within_units,
-)
+from skspatial._inputs.models.fitted import Examined, PanelModel, within_units
 from skspatial._inputs.rows import evidence
 from skspatial._inputs.rows.identity import (
     has_real_labels,

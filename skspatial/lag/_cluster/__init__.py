@@ -20,5 +20,3 @@ added columns
 """
 
 from skspatial.lag._cluster.estimator import ClusterRegression
-
-__all__ = ["ClusterRegression"]

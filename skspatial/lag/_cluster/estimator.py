@@ -1,7 +1,7 @@
 """The estimator: its parameters, its fitted attributes and its predictions."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import geopandas as gpd
 import numpy as np
@@ -27,17 +27,14 @@ from skspatial._inputs import (
     read_precision,
 )
 from skspatial._numerics.curves import within_range
-from skspatial._report.summary import Summary
+from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.warning import warn
 from skspatial.lag._cluster import choices, durbin, effects, groups, report
 from skspatial.lag._cluster.design import Regressors, build_design, of_kind
 from skspatial.lag._cluster.joint import JointTests
 from skspatial.lag._cluster.result import ClusterResult
 from skspatial.lag._cluster.stages import DEPENDENCES, Stage, Stages, describe_fit
-from skspatial.lag._cluster.tables import (
-    estimate_parameters,
-    list_estimates,
-)
+from skspatial.lag._cluster.tables import estimate_parameters, list_estimates
 from skspatial.lag._core import (
     ROBUST_NOTE,
     Method,
@@ -46,9 +43,6 @@ from skspatial.lag._core import (
     lag_of_islands,
     make_filter,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -93,15 +87,8 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     cov_type : {"robust", "classical"}, default="robust"
         Whether every standard error and test allows for uneven noise, or takes the
         model's variances as right, as spreg does.
-    row_standardize : bool, default=True
-        Whether each row's weights are scaled to sum to one. A row with no neighbours
-        then takes the average lag.
     max_iter : int, default=100
         The most Newton steps.
-    coords : pair of str or int, optional
-        The columns of X that hold x and y.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
     verbose : bool, default=False
         Whether to show the progress of the scans and of Newton's steps.
 
@@ -297,12 +284,6 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
 
         Parameters
         ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The features, the locations, and any columns that the parameters name.
-        y : array-like of shape (n_samples,)
-            The response.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         precision : array-like of shape (n_samples,), optional
             Positive weights, proportional to the inverse variance of each innovation.
         """
@@ -455,8 +436,6 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         ----------
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
             The columns of ``fit``, though that of ``variance_groups`` is not needed.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         """
         check_is_fitted(self, "params_")
         table = self._read_new(X, geometry, self._needed)
@@ -540,14 +519,12 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         return self._training_rows().to_geodataframe(columns, "A map")
 
     def plot(
-        self, ax: "Axes | None" = None, *, kind: str | None = None, feature: Any = None
-    ) -> "Axes":
+        self, ax: Axes | None = None, *, kind: str | None = None, feature: Any = None
+    ) -> Axes:
         """Map the groups' effects, their variances or the residuals, or draw a curve.
 
         Parameters
         ----------
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
         kind : {"mean", "variance", "residuals"}, optional
             What to map. The default is the first of these that varies.
         feature : column, optional

@@ -1,24 +1,18 @@
 """The frame, pictures and summary of a fitted ``ClusterRegression``."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from skspatial._inputs import check_option
-from skspatial._report.summary import Summary, make_summary
+from skspatial._report.summary import Axes, Summary, make_summary
 from skspatial.lag._cluster.design import of_kind
-from skspatial.lag._cluster.effects import (
-    BAND_LEVEL,
-    curve_with_band,
-)
+from skspatial.lag._cluster.effects import BAND_LEVEL, curve_with_band
 from skspatial.lag._cluster.result import ClusterResult
 from skspatial.lag._cluster.tables import LAGS_TEST, bend_test_name
 from skspatial.lag._core import KINDS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _POINTS_ON_CURVE = 200
 
@@ -59,7 +53,7 @@ def _varies(values: pd.Series) -> bool:
     return bool(values.max() - values.min() > 1e-12 * values.abs().max())
 
 
-def plot(frame: gpd.GeoDataFrame, kind: str | None, ax: "Axes | None") -> "Axes":
+def plot(frame: gpd.GeoDataFrame, kind: str | None, ax: Axes | None) -> Axes:
     """Draw a kind of map, or else the first kind whose values vary."""
     from skspatial.plot import map_values
 
@@ -78,7 +72,7 @@ def plot(frame: gpd.GeoDataFrame, kind: str | None, ax: "Axes | None") -> "Axes"
     )
 
 
-def plot_feature(result: ClusterResult, feature: int, ax: "Axes | None") -> "Axes":
+def plot_feature(result: ClusterResult, feature: int, ax: Axes | None) -> Axes:
     """Draw a feature's curve, or its straight line, over the training range."""
     from skspatial.plot import plot_curve
 

@@ -16,5 +16,3 @@ trend
 """
 
 from skspatial.lag._expansion.estimator import ExpansionSLM
-
-__all__ = ["ExpansionSLM"]

@@ -1,7 +1,7 @@
 """The estimator: its parameters, its fitted attributes and its predictions."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -25,7 +25,7 @@ from skspatial._inputs import (
     read_links,
 )
 from skspatial._numerics.projection import with_constant
-from skspatial._report.summary import Summary, make_summary
+from skspatial._report.summary import Axes, Summary, make_summary
 from skspatial._runtime.warning import warn
 from skspatial.lag._base import LagRegressor, lag_regression, map_rho
 from skspatial.lag._core import (
@@ -52,9 +52,6 @@ from skspatial.lag._expansion.terms import (
     term_units,
     with_terms,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # The paper tests every model against the degrees up to this, and "auto" stops here.
 _PAPERS_HIGHEST = 2
@@ -92,17 +89,8 @@ class ExpansionSLM(LagRegressor):
         degrees are the robust ones of ``LagStabilityTest``. "classical" is the paper's.
     prediction : {"neighbors", "reduced"}, default="neighbors"
         Whether predictions lag the training rows' observed y, or its expectation.
-    row_standardize : bool, default=True
-        Whether each row's weights are scaled to sum to one. A row with no neighbours
-        then takes the average lag.
     max_iter : int, default=100
         The most Newton steps for each degree.
-    coords : pair of str or int, optional
-        The columns of X that hold x and y.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
-    verbose : bool, default=False
-        Whether to show progress.
 
     Attributes
     ----------
@@ -199,17 +187,7 @@ class ExpansionSLM(LagRegressor):
         table.require_rows(self._rows_needed(size), f"degree={degree}")
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
-        """Fit the model.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The features, the locations and any indicators.
-        y : array-like of shape (n_samples,)
-            The response.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
-        """
+        """Fit the model."""
         is_auto = self.degree == "auto"
         degree = _PAPERS_HIGHEST
         if not is_auto:
@@ -323,13 +301,6 @@ class ExpansionSLM(LagRegressor):
         """Predict from the features and the training neighbours of each row.
 
         Outside the training area, rho stays within the range that it has inside.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The columns of ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         """
         table = self._read_new(X, geometry)
         intercept, rho = self._local_parameters(table)
@@ -337,15 +308,7 @@ class ExpansionSLM(LagRegressor):
         return mean + rho * self._lag(table)
 
     def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Return each row's local rho and its lagged y.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The columns of ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
-        """
+        """Return each row's local rho and its lagged y."""
         table = self._read_new(X, geometry)
         table.features(self._features)  # refuses what predict would refuse
         lag = self._lag(table, predicting=False)
@@ -353,13 +316,7 @@ class ExpansionSLM(LagRegressor):
         return np.column_stack([rho, lag])
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns of ``transform``.
-
-        Parameters
-        ----------
-        input_features : array-like of str, optional
-            Only checked against the columns of ``fit``.
-        """
+        """Name the columns of ``transform``."""
         self._names([], input_features)
         return np.array(["rho", "lagged_y"], dtype=object)
 
@@ -457,7 +414,7 @@ class ExpansionSLM(LagRegressor):
         """
         return report.row_frame(self._result(), self._training_rows(), self.residuals_)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Map the local rho, in grey if no test tells it from a constant."""
         check_is_fitted(self, "params_")
         title = "Spatial dependence, by ExpansionSLM"

@@ -1,7 +1,7 @@
 """The estimator: its parameters, its fitted attributes and its predictions."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -19,23 +19,15 @@ from skspatial._inputs import (
     read_links,
 )
 from skspatial._numerics.projection import with_constant
-from skspatial._report.summary import Summary
+from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.warning import warn
 from skspatial.lag._base import LagRegressor, lag_regression
-from skspatial.lag._core import (
-    Filter,
-    check_modelled,
-    maximize,
-    scaled_design,
-)
+from skspatial.lag._core import Filter, check_modelled, maximize, scaled_design
 from skspatial.lag._zoom import report, sizes
 from skspatial.lag._zoom.kernels.fitting import CUT_OFF, FitRules
 from skspatial.lag._zoom.kernels.search import RHO_LIMIT
 from skspatial.lag._zoom.windows import LocalFits, LocalModels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -53,17 +45,6 @@ class ZoomSLM(LagRegressor):
         own re-standardised weights, which biases rho towards zero.
     prediction : {"neighbors", "reduced"}, default="neighbors"
         Whether predictions lag the training rows' observed y, or its expectation.
-    row_standardize : bool, default=True
-        Whether each row's weights are scaled to sum to one. A row with no neighbours
-        then takes the average lag.
-    coords : pair of str or int, optional
-        The columns of X that hold x and y.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
-    n_jobs : int, default=-1
-        The number of joblib workers. It changes no result.
-    verbose : bool, default=False
-        Whether to show a progress bar.
 
     Attributes
     ----------
@@ -145,17 +126,7 @@ class ZoomSLM(LagRegressor):
         )
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
-        """Fit a model about every row.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The features and the locations.
-        y : array-like of shape (n_samples,)
-            The response.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
-        """
+        """Fit a model about every row."""
         self._check_options()
         table = self._read_training(X, geometry)
         locations = table.located("ZoomSLM")
@@ -248,15 +219,7 @@ class ZoomSLM(LagRegressor):
         return fits
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Predict each row from a model of the training rows nearest to it.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The columns of ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
-        """
+        """Predict each row from a model of the training rows nearest to it."""
         table = self._read_new(X, geometry)
         design = with_constant(table.features()) @ self._models().to_user_units
         return self._fits_about(table).predict(design, self._lag(table), self._overall)
@@ -266,13 +229,6 @@ class ZoomSLM(LagRegressor):
 
         They are those that ``predict`` uses, so none is NaN: a column that is constant
         in a window has the whole sample's slope there, and a collinear one has zero.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The columns of ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         """
         table = self._read_new(X, geometry)
         table.features()  # refuses what predict would refuse
@@ -281,13 +237,7 @@ class ZoomSLM(LagRegressor):
         return np.column_stack([fits.rho, beta, fits.sigma2])
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns of ``transform``.
-
-        Parameters
-        ----------
-        input_features : array-like of str, optional
-            The names of the columns of ``fit``, if they had none.
-        """
+        """Name the columns of ``transform``."""
         slopes = [f"coef_{name}" for name in self._names(None, input_features)]
         return np.array(["rho", "intercept", *slopes, "sigma2"], dtype=object)
 
@@ -334,17 +284,15 @@ class ZoomSLM(LagRegressor):
 
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         feature: Any = None,
         alpha: float | None = 0.05,
-    ) -> "Axes":
+    ) -> Axes:
         """Map the local rho, or the local slope of a feature.
 
         Parameters
         ----------
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
         feature : str, optional
             The feature whose slope to map. Without it, the map is of rho.
         alpha : float or None, default=0.05

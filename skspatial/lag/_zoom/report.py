@@ -1,6 +1,6 @@
 """The frame, maps and summary of a fitted ``ZoomSLM``."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -8,11 +8,8 @@ import pandas as pd
 from scipy import stats
 
 from skspatial._inputs import Table
-from skspatial._report.summary import Summary, make_summary
+from skspatial._report.summary import Axes, Summary, make_summary
 from skspatial.lag._zoom.kernels.fitting import BOUND, CUT_OFF, DROPPED, UNIDENTIFIED
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _STATUS_WORDS = {
     DROPPED: "dropped column",
@@ -96,8 +93,8 @@ def row_frame(result: ZoomResult, alpha: float) -> gpd.GeoDataFrame:
 
 
 def plot(
-    result: ZoomResult, feature: str | None, alpha: float | None, ax: "Axes | None"
-) -> "Axes":
+    result: ZoomResult, feature: str | None, alpha: float | None, ax: Axes | None
+) -> Axes:
     """Map a feature's slope, or else rho, about the whole sample's value.
 
     With ``alpha``, the rows that cannot be told from that value are grey.

@@ -9,23 +9,6 @@ from skspatial._runtime.kernels import kernel
 
 
 @kernel
-def copy_lists(
-    entries: np.ndarray,
-    lengths: np.ndarray,
-    sources: np.ndarray,
-    numbers: np.ndarray,
-    result: np.ndarray,
-    targets: np.ndarray,
-) -> None:
-    """Copy list ``sources[i]`` to ``result[targets[i]]``, with new row ``numbers``."""
-    for i in range(len(sources)):
-        source = entries[sources[i]]
-        target = result[targets[i]]
-        for j in range(np.uint64(lengths[sources[i]])):
-            target[j] = 2 * numbers[np.uint64(source[j] >> 1)] + (source[j] & 1)
-
-
-@kernel
 def renumber(entries: np.ndarray, lengths: np.ndarray, numbers: np.ndarray) -> None:
     """Number the rows that lists reach from 1 in ``numbers``, and from 0 in the lists.
 

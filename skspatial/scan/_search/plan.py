@@ -17,7 +17,7 @@ from skspatial.scan._search.scale_search import (
 from skspatial.scan._search.settings import SMALL_SIZES, Periods, Settings
 from skspatial.scan._windows import Windows
 from skspatial.scan._windows.multiscale import Scale, make_scales
-from skspatial.scan._windows.neighbor_lists import Tile, entry_type
+from skspatial.scan._windows.neighbor_lists import Tile
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,7 @@ def _exact_share(settings: Settings) -> float:
 class Planner:
     """Holds the scales and tiles of a family of windows, and plans each scan of them.
 
-    ``order`` lists the rows as a sample must have them. ``list_budget`` is the bytes
-    that neighbour lists may take.
+    ``order`` lists the rows as a sample must have them.
     """
 
     def __init__(
@@ -83,11 +82,9 @@ class Planner:
         values: np.ndarray,
         settings: Settings,
         periods: Periods | None,
-        list_budget: int,
     ) -> None:
         n = len(values)
         self._periods = periods
-        self._list_budget = list_budget
         self._n_centers = len(windows.centers)
         self._largest = max(windows.most_rows(settings.largest(n)), settings.smallest)
         self._runs_per_row = 1.0 if periods is None else periods.runs_per_row()
@@ -134,26 +131,6 @@ class Planner:
                 tiles.append((number, Tile(used, shapes)))
         return tiles
 
-    def _depth(
-        self, scale: Scale, most: int, windows: Windows, settings: Settings
-    ) -> int:
-        """Return the depth of a scale's lists.
-
-        Windows reach farther once rows are deleted. So the iterative rule lists up to
-        twice as many rows as it needs at first, and seldom has to sort again.
-        """
-        sorts_ahead = (
-            settings.secondary == "iterative"
-            and not settings.multiscale
-            and self._periods is None
-        )
-        if not sorts_ahead:
-            return scale.depth(most)
-        n = len(self.order)
-        n_lists = self._n_centers * len(windows.factors)
-        affordable = self._list_budget // (n_lists * entry_type(n).itemsize) - 1
-        return max(most, min(n, 2 * most + 64, affordable))
-
     def plan(
         self,
         windows: Windows,
@@ -191,7 +168,6 @@ class Planner:
             if scale.cells is not None:
                 bins, over_places = self._over_cells(scale, rows, single_rows, bins)
                 terms = bins.sum_terms(terms[None].copy())[0]
-            depth = self._depth(scale, most, windows, settings)
             # A fixed window that has lost rows may have shrunk to any size.
             least = 0 if self._fixed and len(rows) < n else scale.least
             if self._fixed:
@@ -207,7 +183,7 @@ class Planner:
                     settings,
                     least,
                     most,
-                    depth,
+                    scale.depth(most),
                     permuted=seed is not None,
                 )
             )

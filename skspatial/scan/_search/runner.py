@@ -22,12 +22,10 @@ from skspatial.scan._kernels.sweep import make_scratch, sweep
 from skspatial.scan._search.outcome import exceeds
 from skspatial.scan._search.plan import ScanPlan
 from skspatial.scan._search.samples import draw, round_draws
-from skspatial.scan._search.scale_search import ScaleSearch, ScaleTile, TileScores
+from skspatial.scan._search.scale_search import ScaleTile, TileScores
 from skspatial.scan._search.settings import Settings
-from skspatial.scan._windows.neighbor_lists import NeighborLists, Tile
+from skspatial.scan._windows.neighbor_lists import NeighborLists
 
-# If more than this share of a tile's centres need new lists, all of them get one.
-_MOST_STALE = 0.7
 # A task draws up to so many terms, which stay in the cache. Each of its blocks of
 # permutations passes over all the entries, and together they pass over about so many.
 _TERMS_PER_TASK = 700_000
@@ -45,13 +43,6 @@ _SPARE_FOR_COPIES = 0.4
 _WORTH_THREADS = 20_000_000
 
 
-class KeptLists(NamedTuple):
-    """The neighbour lists of a tile from an earlier scan, and their centres."""
-
-    centers: np.ndarray
-    lists: NeighborLists
-
-
 class ReadyTile(NamedTuple):
     """A tile that is ready for permutations, and what the observed values score in it.
 
@@ -64,38 +55,10 @@ class ReadyTile(NamedTuple):
     scores: TileScores
 
 
-def _updated_lists(
-    search: ScaleSearch, tile: Tile, kept: KeptLists | None
-) -> NeighborLists:
-    """Close up earlier lists in place, and sort anew only those that fall short."""
-    if kept is None:
-        return search.neighbor_lists(tile, search.depth)
-    kept.lists.drop_deleted(search.bins.alive)
-    if search.fixed:
-        return kept.lists
-    long_enough = kept.lists.have_all_windows(min(search.most, search.depth))
-    if long_enough.all() and np.array_equal(kept.centers, tile.centers):
-        return kept.lists
-
-    # Find each centre among the kept ones whose lists are long enough for all shapes.
-    usable = np.flatnonzero(long_enough.reshape(len(tile.shapes), -1).all(axis=0))
-    position_of_center = np.full(len(search.windows.centers), -1)
-    position_of_center[kept.centers[usable]] = usable
-    positions = position_of_center[tile.centers]
-    stale = positions < 0
-    if stale.mean() > _MOST_STALE or not stale.any():
-        return search.neighbor_lists(tile, search.depth)
-    stale_tile = Tile(tile.centers[stale], tile.shapes)
-    fresh = search.neighbor_lists(stale_tile, kept.lists.depth)
-    first_of_shape = len(kept.centers) * np.arange(len(tile.shapes))[:, None]
-    sources = np.where(stale, -1, first_of_shape + positions)
-    return kept.lists.merged(sources.ravel(), fresh)
-
-
 def prepare_tile(
     plan: ScanPlan,
     scale_tile: ScaleTile,
-    kept: KeptLists | None = None,
+    kept: NeighborLists | None = None,
     keep: bool = False,
 ) -> ReadyTile:
     """List a tile's windows, from its ``kept`` lists if any, and score them.
@@ -105,7 +68,8 @@ def prepare_tile(
     """
     scale, _, tile = scale_tile
     search = plan.scales[scale]
-    lists = _updated_lists(search, tile, kept)
+    lists = search.neighbor_lists(tile, search.depth) if kept is None else kept
+    lists.drop_deleted(search.bins.alive)
     by_run = search.bin_lists(tile, lists)
     scores = search.score(by_run, plan.observed[scale], plan.exact_share)
     if keep or search.shares_entries:
@@ -295,20 +259,15 @@ class _LastScores(NamedTuple):
 
 
 class Runner:
-    """Runs planned scans, and keeps the lists that fit ``budget`` for the next one.
+    """Runs planned scans. Fixed windows keep the lists that fit ``budget``.
 
-    What is kept serves while rows are only deleted. If any come back, call ``forget``.
+    What is kept serves while rows are only deleted.
     """
 
     def __init__(self, budget: int) -> None:
         self._budget = budget
-        self._kept: dict[tuple[int, int], KeptLists] = {}
+        self._kept: dict[tuple[int, int], NeighborLists] = {}
         self._last_scores: dict[tuple[int, int], _LastScores] = {}
-
-    def forget(self) -> None:
-        """Drop all that was kept from earlier scans."""
-        self._kept = {}
-        self._last_scores = {}
 
     def _prepare(
         self, plan: ScanPlan, tiles: list[ScaleTile], n_jobs: int | None
@@ -322,7 +281,7 @@ class Runner:
         if not shares_memory():  # the lists are needed here
             n_jobs = 1
         ready = list(run_tasks(prepare_tile, tasks, n_jobs=n_jobs))
-        if spare < 0:
+        if spare < 0 or not plan.scales[0].fixed:
             self._kept = {}
             return ready
 
@@ -330,8 +289,7 @@ class Runner:
         self._kept = {key: kept for key, kept in self._kept.items() if key in in_plan}
         for scale_tile, done in zip(tiles, ready, strict=True):
             if done.lists is not None:
-                centers = scale_tile.tile.centers
-                self._kept[scale_tile.key] = KeptLists(centers, done.lists)
+                self._kept[scale_tile.key] = done.lists
         return ready
 
     def score(
@@ -351,7 +309,7 @@ class Runner:
         states = {}
         for tile in plan.tiles:
             if tile.key in self._kept:
-                places = self._kept[tile.key].lists.rows
+                places = self._kept[tile.key].rows
                 n_rows = int(place_sizes[tile.scale][places].sum())
                 largest = int(plan.scales[tile.scale].scoring.edges[-1])
                 states[tile.key] = n_rows, largest

@@ -47,11 +47,9 @@ class Scanner:
         self.settings = settings
         self.periods = periods
         self.windows = windows
-        budget = list_budget(settings, dated=periods is not None)
-        self._planner = Planner(windows, values, settings, periods, budget)
-        self._runner = Runner(budget)
-        self.alive = np.ones(len(values), dtype=bool)
-        self.keep_rows(self.alive)
+        self._planner = Planner(windows, values, settings, periods)
+        self._runner = Runner(list_budget(settings, dated=periods is not None))
+        self.keep_rows(np.ones(len(values), dtype=bool))
 
     def __sizeof__(self) -> int:
         """Tell Dask that this is data, to be sent to a worker once."""
@@ -59,8 +57,6 @@ class Scanner:
 
     def keep_rows(self, alive: np.ndarray) -> None:
         """Scan only the marked rows from now on. The others' sites stay as centres."""
-        if (alive & ~self.alive).any():
-            self._runner.forget()
         order = self._planner.order
         self.alive = alive
         self.rows = order[alive[order]]

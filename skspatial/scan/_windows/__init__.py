@@ -21,5 +21,3 @@ from skspatial.scan._windows.graph import GraphWindows
 from skspatial.scan._windows.metric import MetricWindows
 
 Windows = MetricWindows | GraphWindows
-
-__all__ = ["GraphWindows", "MetricWindows", "Windows"]

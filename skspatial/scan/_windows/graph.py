@@ -61,7 +61,7 @@ class GraphWindows:
         most = SHALLOW
         whole = self._among_all()
         for tile in self.tiles(np.arange(len(self.centers)), most, 1):
-            while not whole.neighbor_lists(tile, most).complete.all():
+            while whole.neighbor_lists(tile, most).lengths.max() == most:
                 most *= 2
                 if most >= largest:
                     return largest
@@ -95,7 +95,6 @@ class GraphWindows:
             lists.entries,
             lists.lengths,
         )
-        lists.complete = lists.lengths < depth
         return lists.compact()
 
     def distances(self, center: int, shape: int = 0) -> np.ndarray:

@@ -253,7 +253,6 @@ class MetricWindows:
                 entries=lists.entries[own],
                 lengths=lists.lengths[own],
             )
-        lists.complete = lists.lengths < depth
         worth_compacting = len(near) > 3 * depth and n > 32
         return lists.compact() if worth_compacting else lists
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skspatial.scan._kernels.lists import copy_lists, drop_rows, renumber
+from skspatial.scan._kernels.lists import drop_rows, renumber
 
 # A tile has about so many entries, to stay in the cache. Deep lists may take it to the
 # second number, since a tile of few lists wastes the work that they share.
@@ -51,14 +51,11 @@ class NeighborLists:
     entries : ndarray of shape (lists, depth)
         Twice a position in ``rows``, plus one if a window may end there.
     lengths : ndarray of shape (lists,)
-    complete : ndarray of shape (lists,)
-        Whether a list ended for want of rows within the radius, and not of room.
     """
 
     rows: np.ndarray
     entries: np.ndarray
     lengths: np.ndarray
-    complete: np.ndarray
     _n_dropped: int = field(default=0, init=False)
 
     @classmethod
@@ -68,7 +65,6 @@ class NeighborLists:
             rows=rows.astype(np.uint32),
             entries=np.zeros((n_lists, depth), dtype=entry_type(len(rows))),
             lengths=np.zeros(n_lists, dtype=np.int64),
-            complete=np.zeros(n_lists, dtype=bool),
         )
 
     @property
@@ -78,9 +74,7 @@ class NeighborLists:
 
     def copy(self) -> "NeighborLists":
         """Return lists that can be changed, and leave these as they are."""
-        return NeighborLists(
-            self.rows, self.entries.copy(), self.lengths.copy(), self.complete
-        )
+        return NeighborLists(self.rows, self.entries.copy(), self.lengths.copy())
 
     def compact(self) -> "NeighborLists":
         """Return these lists over only the rows that they reach. This spoils them."""
@@ -88,7 +82,7 @@ class NeighborLists:
         renumber(self.entries, self.lengths, numbers)
         rows = self.rows[numbers > 0]
         entries = self.entries.astype(entry_type(len(rows)), copy=False)
-        return NeighborLists(rows, entries, self.lengths, self.complete)
+        return NeighborLists(rows, entries, self.lengths)
 
     def drop_deleted(self, alive: np.ndarray) -> None:
         """Close up the lists in place. A row that was dropped must stay deleted."""
@@ -97,29 +91,3 @@ class NeighborLists:
         if n_deleted > self._n_dropped:
             drop_rows(self.entries, self.lengths, stays)
             self._n_dropped = n_deleted
-
-    def have_all_windows(self, most: int) -> np.ndarray:
-        """Mark the lists that have every window of up to so many rows."""
-        ends_there = (self.entries[:, most - 1] & 1) == 1
-        return self.complete | ends_there | (self.lengths > most)
-
-    def merged(self, sources: np.ndarray, fresh: "NeighborLists") -> "NeighborLists":
-        """Return our lists at ``sources``, and the fresh ones in turn at each -1."""
-        is_new = ~np.isin(fresh.rows, self.rows, kind="table")
-        rows = np.append(self.rows, fresh.rows[is_new])
-        numbers = np.empty(rows.max() + 1, dtype=np.uint32)
-        numbers[rows] = np.arange(len(rows))
-        result = NeighborLists.empty(rows, len(sources), self.depth)
-
-        def copy(lists: NeighborLists, chosen: np.ndarray, targets: np.ndarray) -> None:
-            own = numbers[lists.rows]
-            copy_lists(
-                lists.entries, lists.lengths, chosen, own, result.entries, targets
-            )
-            result.lengths[targets] = lists.lengths[chosen]
-            result.complete[targets] = lists.complete[chosen]
-
-        reused = sources >= 0
-        copy(self, sources[reused], np.flatnonzero(reused))
-        copy(fresh, np.arange(len(fresh.lengths)), np.flatnonzero(~reused))
-        return result

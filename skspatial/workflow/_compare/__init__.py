@@ -5,5 +5,3 @@
 """
 
 from skspatial.workflow._compare.table import compare
-
-__all__ = ["compare"]

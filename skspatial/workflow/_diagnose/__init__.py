@@ -12,5 +12,3 @@ A *fault* is one kind of structure that is left in the errors, such as "lag".
 
 from skspatial.workflow._diagnose.result import Diagnosis
 from skspatial.workflow._diagnose.run import diagnose
-
-__all__ = ["Diagnosis", "diagnose"]

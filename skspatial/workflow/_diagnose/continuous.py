@@ -81,7 +81,7 @@ def diagnose_values(
     rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
     tests = as_table(rows)
     scans = Scans(mean, variance, slope)
-    fault = name_fault(tests, scans, sites, model, robust)
+    fault = name_fault(tests, scans, model, robust)
     sentences = [
         about_far_features(deciding),
         next_step(fault, tests, scans, model, robust.features),

@@ -10,11 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import FittedModel, Table, list_some
-from skspatial._numerics.outliers import (
-    OUTLYING_SIZES,
-    is_outlying,
-    typical_size,
-)
+from skspatial._numerics.outliers import OUTLYING_SIZES, is_outlying, typical_size
 from skspatial._numerics.projection import column_basis
 from skspatial._runtime.parallel import n_threads
 from skspatial._runtime.shared import Shared

@@ -4,24 +4,20 @@ import os
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from skspatial._report.place_names import name_groups
-from skspatial._report.summary import Summary, make_summary
+from skspatial._report.summary import Axes, Summary, make_summary
 from skspatial._stored import Stored
 from skspatial.scan._base import result_of
 from skspatial.scan._summary import effects_table
 from skspatial.workflow._diagnose.page import Page, write_page
 from skspatial.workflow._diagnose.scans import along, is_at_cap
 from skspatial.workflow._diagnose.table import SLOPE_SCAN
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 _MOST_LISTED = 5
 _CAPTIONS = {
@@ -110,13 +106,7 @@ class Diagnosis(Stored):
         ]
 
     def summary(self, *, places: Any = None) -> Summary:
-        """Report the next step, the leading clusters, and the tests that apply.
-
-        Parameters
-        ----------
-        places : array-like of shape (n_samples,), optional
-            A label for each row, such as its suburb, by which clusters are named.
-        """
+        """Report the next step, the leading clusters, and the tests that apply."""
         facts = {"Tested": self.source, "Rows": len(self.losh), "Fault": self.fault}
         facts["Weights"] = self.weights
         tables = self._cluster_tables(_MOST_LISTED, places) | {"Tests": self._applied()}
@@ -137,9 +127,6 @@ class Diagnosis(Stored):
         ----------
         path : str or path
             The file to write.
-        places : array-like of shape (n_samples,), optional
-            A label for each row, such as its suburb, by which clusters and suspect
-            rows are named.
         """
         outliers = self.outliers
         if places is not None:
@@ -180,7 +167,7 @@ class Diagnosis(Stored):
             columns, index=geometry.index, geometry=geometry.array, copy=True
         )
 
-    def plot(self, ax: Any = None, *, places: Any = None) -> "tuple[Axes, Axes]":
+    def plot(self, ax: Any = None, *, places: Any = None) -> tuple[Axes, Axes]:
         """Map the mean clusters, and the variance clusters over LOSH.
 
         For counts or classes, the second map has Pearson's residuals.
@@ -189,8 +176,6 @@ class Diagnosis(Stored):
         ----------
         ax : pair of Axes, optional
             Where to draw. The default is a new figure.
-        places : array-like of shape (n_samples,), optional
-            A label for each row, such as its suburb, by which clusters are named.
         """
         from skspatial.plot import map_values, outline_clusters, pair_of_axes
 

@@ -146,16 +146,8 @@ def diagnose(
         them. They stop at 10 clusters, or at 20 from 5,000 rows on.
     coords : pair of str or int, optional
         The columns of ``locations`` that hold x and y.
-    geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-        The rows' locations, if ``locations`` holds only their features.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
     random_state : int, RandomState or Generator, optional
         The seed of the permutations and of any folds.
-    n_jobs : int, default=-1
-        The number of joblib workers. It changes no result.
-    verbose : bool, default=False
-        Whether to show progress.
 
     Returns
     -------

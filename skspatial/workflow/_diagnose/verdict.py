@@ -5,17 +5,14 @@ variance? The tests of the mean share their alpha. Among those that reject, the
 strongest is named.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, stats
-from sklearn.base import clone
 
 from skspatial._inputs import FittedModel, Locations
-from skspatial._runtime.warning import silenced
-from skspatial.exceptions import ScanWarning
-from skspatial.scan import NormalScan, VarianceScan
+from skspatial.scan import NormalScan
 from skspatial.scan._base import BaseScan
 from skspatial.workflow._diagnose.features import (
     FeatureTests,
@@ -55,8 +52,6 @@ SHARES_OF_ALPHA = {
     DRIFT: 0.15,
 }
 DECIDING_TESTS = list(SHARES_OF_ALPHA)
-# In discounting noisy areas, no variance is taken to be below this share of the usual.
-_LEAST_VARIANCE = 0.1
 
 
 class RobustTests(NamedTuple):
@@ -139,33 +134,11 @@ def _gain(errors: np.ndarray, column: np.ndarray, scan: BaseScan) -> float:
     return 2 * (gain - scan.null_distribution_.mean()) + 1
 
 
-def _survives_noise(
-    mean: NormalScan, variance: VarianceScan, X: Any, model: FittedModel
-) -> bool:
-    """Tell whether the mean scan still rejects with the noisy areas discounted.
-
-    A robust scan has discounted them already.
-    """
-    if mean.robust or not variance.n_clusters_:
-        return True
-    squares = pd.Series((mean.values_ - mean.values_.mean()) ** 2)
-    local = squares.groupby(variance.labels_).transform("mean").to_numpy()
-    precision = 1 / np.maximum(local, _LEAST_VARIANCE * squares.mean())
-    again = clone(mean).set_params(secondary=None)
-    with silenced(ScanWarning):
-        again.fit(X, model, precision=precision)
-    return bool(again.pvalue_ <= mean.alpha)
-
-
 def name_fault(
-    table: pd.DataFrame,
-    scans: Scans,
-    X: Any,
-    model: FittedModel,
-    tests: RobustTests,
+    table: pd.DataFrame, scans: Scans, model: FittedModel, tests: RobustTests
 ) -> str:
     """Name a bias, or else the strongest fault in the mean, or else the variance."""
-    mean, variance, slope = scans
+    mean, _, slope = scans
     features = tests.features
     rejected = convincing(table, mean)
     if rejected & {BIAS, TIME_TREND}:
@@ -182,7 +155,7 @@ def name_fault(
         found.append(Suspect("durbin", joint.plain - joint.df + 1))
     if CURVATURE in rejected:
         found.append(_curvature(features, mean))
-    if "Mean scan" in rejected and _survives_noise(mean, variance, X, model):
+    if "Mean scan" in rejected:
         found.append(Suspect("regimes", _gain(tests.errors, mean.labels_ == 0, mean)))
     if SLOPE_SCAN in rejected and slope is not None and slope.n_clusters_:
         inside = slope.labels_ == 0

@@ -24,5 +24,3 @@ distance
 """
 
 from skspatial.workflow._intervals.estimator import LocalIntervals
-
-__all__ = ["LocalIntervals"]

@@ -1,7 +1,7 @@
 """The estimator that gives local prediction intervals."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import geopandas as gpd
 import numpy as np
@@ -28,7 +28,7 @@ from skspatial._inputs import (
 from skspatial._inputs.models.folds import FoldFitter, take_rows
 from skspatial._inputs.models.inner import inner_locations, inner_rule_columns
 from skspatial._inputs.models.wrappers import class_names, is_frozen
-from skspatial._report.summary import Summary
+from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.warning import silenced
 from skspatial.comparables import ComparablesRegression
 from skspatial.exceptions import LocationWarning
@@ -65,9 +65,6 @@ from skspatial.workflow._intervals.scales import (
     conformal_quantile,
     surroundings,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # From so many rows on, leaving some out hardly moves a ComparablesRegression's
 # parameters, so its random folds and its blocks only go without them as comparables.
@@ -107,14 +104,10 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     coords : pair of str or int, optional
         The columns of X that hold x and y. The default is the estimator's own, also
         within a pipeline or a search.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
     random_state : int, RandomState or Generator, default=0
         The seed of the folds.
     n_jobs : int, optional
         The number of folds that are fitted at once.
-    verbose : bool, default=False
-        Whether to show a progress bar.
 
     Attributes
     ----------
@@ -189,12 +182,6 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
 
         Parameters
         ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The features and the locations.
-        y : array-like of shape (n_samples,)
-            The response.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         groups : array-like of shape (n_samples,), optional
             Each row's group, such as its building. A group stays in one fold and one
             block, and its errors do not set its own widths. A splitter gets them too,
@@ -412,15 +399,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         return predicted
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Return the estimator's predictions, or for a sold home those of a clone.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The features and the locations, as in ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
-        """
+        """Return the estimator's predictions, or for a sold home those of a clone."""
         return np.maximum(self._predict(X, self._read_new(X, geometry)), self._floor)
 
     def _lists_comparables(self) -> bool:
@@ -442,12 +421,8 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
 
         Parameters
         ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The features and the locations, as in ``fit``.
         coverage : float, default=0.9
             The share of such rows whose y should lie within their bounds.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
 
         Returns
         -------
@@ -501,8 +476,6 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             The coverage of the intervals.
         X : GeoDataFrame, DataFrame or array-like, optional
             The rows to value, with the columns of ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            Their locations, if X does not hold them.
         """
         coverage = self._read_coverage(coverage)
         if X is None:
@@ -518,13 +491,11 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         }
         return table.to_geodataframe(columns, "A map")
 
-    def plot(self, ax: "Axes | None" = None, *, coverage: float = 0.9) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, coverage: float = 0.9) -> Axes:
         """Map the width of the intervals.
 
         Parameters
         ----------
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
         coverage : float, default=0.9
             The coverage of the intervals whose width is mapped.
         """
@@ -537,13 +508,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         )
 
     def summary(self, *, places: Any = None) -> Summary:
-        """Report the held-out error, the widths, and where the coverage falls short.
-
-        Parameters
-        ----------
-        places : array-like of shape (n_samples,), optional
-            A label for each training row, such as its suburb, to name the regions.
-        """
+        """Report the held-out error, the widths, and where the coverage falls short."""
         check_is_fitted(self, "scores_")
         name = type(self.estimator_).__name__
         return report.summarize(self._result(), name, self._n_neighbors, places)

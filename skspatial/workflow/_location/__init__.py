@@ -15,5 +15,3 @@ location value
 """
 
 from skspatial.workflow._location.estimator import LocationValue
-
-__all__ = ["LocationValue"]

@@ -1,7 +1,7 @@
 """The transformer that adds the value of each row's location to its features."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -20,7 +20,7 @@ from skspatial._inputs import (
 )
 from skspatial._inputs.models.inner import note_columns, respell_columns
 from skspatial._numerics.outliers import outlier_limit
-from skspatial._report.summary import Summary, make_summary
+from skspatial._report.summary import Axes, Summary, make_summary
 from skspatial._runtime.warning import warn
 from skspatial.comparables import ComparablesRegression
 from skspatial.comparables._estimator import read_sample_weight
@@ -32,9 +32,6 @@ from skspatial.workflow._location.averages import (
     read_rules,
 )
 from skspatial.workflow._location.own_sales import group_sales, own_groups, with_groups
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _GROUP = "group of own sales"
 
@@ -69,14 +66,8 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     time, period, exclude : optional
         As for ``ComparablesRegression``. They default to the columns that the rules
         name in ``before`` and ``exclude``. These columns are not passed on.
-    coords : pair of str or int, optional
-        The columns of X that hold x and y.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
     n_jobs : int, optional
         The number of threads that look for neighbours.
-    verbose : bool, default=False
-        Whether to show progress bars.
 
     Attributes
     ----------
@@ -233,10 +224,6 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
             The features, the locations, and any columns that a rule names. Features may
             have gaps, and may be of the ``category`` dtype.
-        y : array-like of shape (n_samples,)
-            The response, such as log price.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         sample_weight : array-like of shape (n_samples,), optional
             How much each sale counts, in the features' worth and as a neighbour. It
             multiplies the weight that its distance gives, and 0 leaves its y out.
@@ -251,12 +238,6 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
 
         Parameters
         ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The rows, as for ``fit``.
-        y : array-like of shape (n_samples,)
-            The response.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         sample_weight : array-like of shape (n_samples,), optional
             How much each sale counts, as for ``fit``.
         """
@@ -270,13 +251,6 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         """Return the features, the coordinates and the location's columns.
 
         A home's own sale is left out of its neighbours.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The columns of ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
 
         Returns
         -------
@@ -304,13 +278,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         return self.model_.comparables(self._for_model(table, own), n)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Return the names of the columns that ``transform`` gives.
-
-        Parameters
-        ----------
-        input_features : array-like of str, optional
-            The names of all the columns of X, if it had none.
-        """
+        """Return the names of the columns that ``transform`` gives."""
         check_is_fitted(self, "values_")
         names = column_names(self._layout, self._layout["others"], input_features)
         return np.array([*names, *self._added_names()], dtype=object)
@@ -329,14 +297,8 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         columns["residual"] = self._premiums - columns["location_value"]
         return rows.to_geodataframe(columns, "A map")
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map what each training row's location is worth.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
-        """
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Map what each training row's location is worth."""
         return map_locations(self.to_geodataframe(), ax)
 
     def summary(self) -> Summary:

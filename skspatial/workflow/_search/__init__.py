@@ -11,5 +11,3 @@ criterion.
 """
 
 from skspatial.workflow._search.estimator import SpecificationSearch
-
-__all__ = ["SpecificationSearch"]

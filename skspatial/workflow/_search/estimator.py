@@ -104,16 +104,8 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         The most remedies.
     scan_params : dict, optional
         Parameters for the scans. The defaults are those of ``diagnose``.
-    coords : pair of str or int, optional
-        The columns of X that hold x and y.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
     random_state : int, RandomState or Generator, optional
         The seed of the scans' permutations.
-    n_jobs : int, default=-1
-        The number of joblib workers. It changes no result.
-    verbose : bool, default=False
-        Whether to show a progress bar.
 
     Attributes
     ----------
@@ -224,12 +216,6 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
 
         Parameters
         ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The features and the locations.
-        y : array-like of shape (n_samples,)
-            The response.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
         precision : array-like of shape (n_samples,), optional
             Positive weights, proportional to the inverse variance of each row's error.
             For a rate, pass the population behind it.

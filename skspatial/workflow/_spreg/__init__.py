@@ -12,5 +12,3 @@ SLX
 """
 
 from skspatial.workflow._spreg.estimator import SpregRegressor
-
-__all__ = ["SpregRegressor"]

@@ -1,7 +1,7 @@
 """The estimator: its parameters, its fitted attributes and its predictions."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -26,15 +26,12 @@ from skspatial._inputs import (
     read_links,
 )
 from skspatial._numerics.projection import column_basis, with_constant
-from skspatial._report.summary import Summary
+from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.memory import check_memory
 from skspatial.lag._core import ConstantDependence, lag_of_islands
 from skspatial.workflow._impacts import impacts_of
 from skspatial.workflow._spreg import report
 from skspatial.workflow._spreg.calling import fit_spreg, has_lag
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MODELS = [
     "OLS",
@@ -75,10 +72,6 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
     row_standardize : bool, default=True
         Whether each row's weights are scaled to sum to one. A row with no neighbours
         then takes the average lag of y.
-    coords : pair of str or int, optional
-        The columns of X that hold x and y.
-    crs : str or CRS, optional
-        The CRS of locations that carry none.
     verbose : bool, default=False
         Whether to show when spreg starts, and how long it took. It reports no progress
         in between.
@@ -168,17 +161,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         return wider if is_new else features
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
-        """Fit the spreg model.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The features and the locations.
-        y : array-like of shape (n_samples,)
-            The response.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
-        """
+        """Fit the spreg model."""
         name, options = self._read_model()
         check_option("prediction", self.prediction, _PREDICTIONS)
         n_lags = check_integer("slx_lags", options.get("slx_lags", 0))
@@ -328,15 +311,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         return report.list_estimates(self._result(), getattr(self, "loglik_", np.nan))
 
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
-        """Predict from the features and the training neighbours of each row.
-
-        Parameters
-        ----------
-        X : GeoDataFrame, DataFrame or array-like of shape (n_samples, n_features)
-            The columns of ``fit``.
-        geometry : GeoSeries or array-like of shape (n_samples, 2), optional
-            The locations, if X does not hold them.
-        """
+        """Predict from the features and the training neighbours of each row."""
         table = self._read_new(X, geometry)
         mean = self.intercept_ + table.features() @ self.coef_
         mean += self.rho_ * self._island_lag
@@ -385,14 +360,8 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             {"residual": self.residuals_}, "to_geodataframe"
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Map the innovations.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
-        """
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Map the innovations."""
         from skspatial.plot import map_values
 
         check_is_fitted(self, "model_")

@@ -9,12 +9,7 @@ from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 
 from skspatial import ClusterRegression, ExpansionSLM
-from skspatial.lag._core import (
-    Filter,
-    Profile,
-    SpatialRegression,
-    maximize,
-)
+from skspatial.lag._core import Filter, Profile, SpatialRegression, maximize
 from tests.lag.samples import market
 
 X, Y, W = market(80)
