@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from libpysal.weights import KNN
 
 from skspatial import ClusterRegression
 from tests import reference_data
@@ -17,6 +18,16 @@ def innovations(city):
     X, y = reference_data.sales(city.lower())
     found = ClusterRegression(dependence="error").fit(X, y).residuals_
     return (found - found.mean()) / found.std()
+
+
+@cache
+def sales(n=1000):
+    """Return some Lucas sales, their sites, their standardised log area, and links."""
+    X = reference_data.sales("lucas", n)[0][["log_area", "geometry"]]
+    X["log_area"] = (X["log_area"] - X["log_area"].mean()) / X["log_area"].std()
+    xy = X.get_coordinates().to_numpy()
+    links = KNN(xy, 5, silence_warnings=True).sparse
+    return X, xy, X["log_area"].to_numpy(), links
 
 
 def junk(n, rng):

@@ -51,7 +51,7 @@ def verdicts(fault, draws, n=225, law="normal"):
         x = rng.uniform(size=n)
         ols = spreg.OLS(response(fault, cells, w, x, rng, law)[:, None], x[:, None])
         found.append(diagnose(ols, cells, w, random_state=rng, n_jobs=1).fault)
-    return {name: found.count(name) / draws for name in FAULTS}
+    return {name: found.count(name) / draws for name in [*FAULTS, "slopes"]}
 
 
 def verdicts_under(law, fault, draws):

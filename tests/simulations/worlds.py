@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from libpysal.weights import KNN
 from scipy.spatial import KDTree
 
-from skspatial import ClusterRegression, SpecificationSearch, diagnose
+from skspatial import ClusterRegression, SlopeScan, SpecificationSearch, diagnose
 from skspatial.datasets import make_dependent
 from tests import reference_data
 from tests.simulations.tools import main, markdown
@@ -151,7 +151,10 @@ def alarms(seed, **fixed):
             X = X.assign(year=np.random.default_rng(seed).integers(2001, 2005, len(X)))
             options["time"] = "year"
         found = diagnose(model, X, scan_params=options, n_jobs=1, random_state=seed)
+        slopes = SlopeScan(secondary=None, n_jobs=1, random_state=seed, **options)
+        slopes.fit(X, model)
     return names | {
+        "slope scan": slopes.pvalue_ <= 0.05,
         "mean scan": found.mean_scan.pvalue_ <= 0.05,
         "variance scan": found.variance_scan.pvalue_ <= 0.05,
         "fault in the mean": found.fault not in ("none", "variance"),

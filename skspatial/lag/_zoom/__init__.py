@@ -2,8 +2,8 @@
 
 ``estimator`` reads X, and has ``_core`` fit one model of the whole sample. ``windows``
 holds the training rows as ``LocalModels``, which split any set of points into tasks for
-the ``kernels`` and return ``LocalFits``. ``sizes`` chooses the zoom. ``report`` presents
-the fits, and tells which differ from the whole sample's.
+the ``kernels`` and return ``LocalFits``. ``sizes`` chooses the zoom. ``report``
+presents the fits, and tells which differ from the whole sample's.
 
 window
     The rows nearest to a point, on which one model is fitted.
