@@ -21,6 +21,7 @@ class SlopeScan(ValueScan):
     Along the prediction, a high cluster is one where cheap homes are valued too high
     and dear ones too low, which assessors call regressivity. A shifted district, a
     noisy one, spatial dependence and an effect that bends everywhere are no clusters.
+    A window holds at least 20 rows, or half of the most that it may.
 
     Parameters
     ----------

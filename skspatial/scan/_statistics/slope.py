@@ -1,9 +1,10 @@
 """The slope statistic: the robust mean's, on scores times a lever.
 
 A row's *lever* is how far its x lies from its neighbours', and is the same in every
-draw. Its score is measured from its neighbours' too. So a shifted district and spatial
-dependence, which move neighbours alike, leave the product alone. x has a curve in the
-design, or a bend would pass for another slope wherever x is high.
+draw. Its score is measured from its neighbours' too, so a shifted district leaves the
+product alone. What the very nearest rows still share, as under spatial dependence, is
+regressed out. x has a curve in the design, or a bend would pass for another slope
+wherever x is high.
 """
 
 from dataclasses import dataclass, replace
@@ -30,6 +31,7 @@ from skspatial.scan._statistics.robust import (
 from skspatial.scan._windows import Windows
 
 _NEAR = 20
+_NEAREST = 5
 _COLOUR = "effect: the slope, less that of the other rows"
 
 
@@ -66,8 +68,9 @@ class Slope(RobustMean):
         return replace(model, design=np.hstack([model.design, model.whiten(columns)]))
 
     def limited(self, settings: Settings) -> Settings:
-        """Score no window twice."""
-        return settings
+        """Skip windows narrower than a lever, in which a step passes for a slope."""
+        least = min(_NEAR, settings.largest(len(self.x)) // 2)
+        return replace(settings, smallest=max(settings.smallest, least))
 
     def prepare(
         self, data: Data, windows: Windows, n_jobs: int | None, shared: Shared | None
@@ -82,8 +85,13 @@ class Slope(RobustMean):
 
     def scores(self, bounded: np.ndarray, sample: RobustSample) -> np.ndarray:
         """Multiply each row's gap from its neighbours by its lever."""
-        gaps = _less_local_mean(sample.projection.residuals(bounded), sample.neighbors)
-        return evened(gaps, sample) * sample.levers
+        scores = sample.projection.residuals(bounded)
+        level = neighbor_means(scores, sample.neighbors, _NEAR)
+        gaps = scores - level
+        shared = neighbor_means(scores, sample.neighbors, _NEAREST) - level
+        slopes = np.vecdot(gaps, shared) / (np.vecdot(shared, shared) + CONSTANT)
+        gaps -= slopes[:, None] * shared
+        return evened(gaps * sample.levers, sample)
 
     def contrast(self, sample: Any, inside: np.ndarray) -> float:
         """Return the slope whose removal would give a window the others' scores."""
