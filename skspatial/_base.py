@@ -43,10 +43,6 @@ class SpatialEstimator(Stored, BaseEstimator):
     _layout: Layout
     _rows: dict[str, Any]
 
-    def _where(self) -> tuple[Any, Any]:
-        """Return the coordinate columns and the CRS that X is read with."""
-        return self.coords, self.crs
-
     def _extras(self) -> dict[str, Any]:
         """Return the columns that parameters give a role other than a feature's."""
         roles = rule_columns(getattr(self, "w", None))
@@ -62,12 +58,11 @@ class SpatialEstimator(Stored, BaseEstimator):
 
         With ``bare_coordinates``, an X of two columns may be the coordinates alone.
         """
-        coords, crs = self._where()
+        coords, crs = self.coords, self.crs
         inner = getattr(self, "estimator", None)
-        if coords is None and geometry is None and inner is not None:
-            coords, inner_crs = inner_locations(inner, X)
-            if coords is not None and crs is None:
-                crs = inner_crs
+        if coords is None and inner is not None:
+            coords, inner_crs = inner_locations(inner, X, geometry)
+            crs = inner_crs if crs is None else crs
         table, layout = read_training(
             X,
             geometry,

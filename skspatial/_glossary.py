@@ -26,6 +26,13 @@ w : W, Graph, matrix, Neighbors, int or str, optional
 row_standardize : bool, default=True
     Whether each row's weights are scaled to sum to one. A row with no neighbours
     then takes the average lag.
+prediction : {"neighbors", "reduced"}, default="neighbors"
+    Whether predictions lag the training rows' observed y, or its expectation.
+precision : array-like of shape (n_samples,), optional
+    Positive weights, proportional to the inverse variance of each row's error.
+passthrough : bool or "all", default=False
+    Whether ``transform`` puts the features before its own columns. "all" gives a
+    GeoDataFrame, so that a spatial model can follow in a pipeline.
 coords : pair of str or int, optional
     The columns of X that hold x and y.
 crs : str or CRS, optional

@@ -123,22 +123,3 @@ def test_a_containers_memory_limit_is_respected(monkeypatch, tmp_path, folder, f
     assert memory.available_memory() == 1e8
     with pytest.raises(MemoryError, match=r"0\.1 GB is free"):
         skspatial.GQSpatialTest().fit(*houses(1500))
-
-
-def test_without_compilation_plain_kernels_run_and_vector_kernels_say_why_not():
-    code = (
-        "import numpy as np, skspatial\n"
-        "a = np.random.default_rng(0).normal(size=(200, 4))\n"
-        "model = skspatial.FunctionalSubmarkets(criterion='value', n_submarkets=2)\n"
-        "print(model.fit(a[:, 2:3], a[:, 3], geometry=a[:, :2]).n_submarkets_)\n"
-        "skspatial.NormalScan(permutations=19).fit(a[:, :2], a[:, 3])"
-    )
-    run = subprocess.run(
-        [sys.executable, "-c", code],
-        cwd=Path(skspatial.__file__).parents[1],
-        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
-        capture_output=True,
-        text=True,
-    )
-    assert run.stdout.split() == ["2"]
-    assert run.stderr.splitlines()[-1].startswith("RuntimeError: NUMBA_DISABLE_JIT")

@@ -5,28 +5,15 @@ An intrinsic is an operation that is written as LLVM instructions, so only compi
 can call it.
 """
 
-from typing import Any, NoReturn
+import operator
+from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import config, extending, types
+from numba import extending, types
+from numba.extending import intrinsic
 
-
-def _refuse_to_interpret(*arguments: Any) -> NoReturn:
-    raise RuntimeError(
-        "NUMBA_DISABLE_JIT is set, and this part of skspatial runs only when compiled, "
-        "since it uses the processor's vector instructions. Remove NUMBA_DISABLE_JIT "
-        "from the environment, or set it to 0, and start Python again."
-    )
-
-
-def intrinsic(definition: Any) -> Any:
-    """Define an intrinsic as ``numba.extending.intrinsic`` does.
-
-    Where numba is told not to compile, calling the result raises an error that says so.
-    """
-    if getattr(config, "DISABLE_JIT", False):
-        return _refuse_to_interpret
-    return extending.intrinsic(definition)
+from skspatial._runtime.kernels import callee
 
 
 class LanesType(types.Type):
@@ -89,3 +76,42 @@ def load_and_store(lanes: LanesType) -> tuple[Any, Any]:
         return types.none(array, row, lanes), generate
 
     return load, store
+
+
+# Eight floats, with the arithmetic of one.
+WIDTH = 8
+FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+floats = LanesType(types.float64, FLOATS)
+load, store = load_and_store(floats)
+
+
+@callee
+def zero_rows(n_rows: int) -> np.ndarray:
+    """Return a row for each vector, with each in one 64-byte cache line."""
+    room = np.zeros((n_rows + 1) * WIDTH)
+    skip = -np.int64(room.ctypes.data) % 64 // 8
+    return room[skip : skip + n_rows * WIDTH].reshape(n_rows, WIDTH)
+
+
+def _define(operation: Any, instruction: str) -> None:
+    """Make a Python operator act on ``floats``, through this LLVM instruction."""
+
+    @intrinsic
+    def apply(typing_context: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(*arguments, flags=["contract"])
+
+        return floats(floats, floats), generate
+
+    def implementation(left: Any, right: Any) -> Any:
+        return apply(left, right)
+
+    @extending.overload(operation)
+    def choose(left: Any, right: Any) -> Any:
+        return implementation if left == right == floats else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

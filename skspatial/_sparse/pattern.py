@@ -4,15 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from skspatial._runtime.memory import check_memory
+from skspatial._runtime.vectors import WIDTH, zero_rows
 from skspatial._runtime.warning import warn
-from skspatial._sparse.kernels.blocks import (
-    FIRST_CORNER,
-    LANES,
-    LEFT,
-    N_CORNERS,
-    RIGHT,
-    zero_blocks,
-)
+from skspatial._sparse.kernels.blocks import FIRST_CORNER, LEFT, N_CORNERS, RIGHT
 from skspatial._sparse.kernels.lu import (
     analyse,
     factor,
@@ -112,15 +106,15 @@ class FixedPattern:
     def _unit_blocks(self) -> np.ndarray:
         """Return the identity matrix, with a block in each slot."""
         size = self.n + 2 * len(self.below)
-        self._check_cost(8.0 * LANES * size)
-        values = zero_blocks(size)
+        self._check_cost(8.0 * WIDTH * size)
+        values = zero_rows(size)
         values[: self.n, [LEFT, RIGHT]] = 1
         return values
 
     def _invert_blocks(self, values: np.ndarray) -> None:
         """Overwrite a matrix of blocks with its inverse on the pattern."""
         largest_panel = np.diff(self.starts[self.panels]).max()
-        room = zero_blocks(2 * largest_panel + 2)
+        room = zero_rows(2 * largest_panel + 2)
         room[-1, [LEFT, RIGHT]] = 1
         factor_blocks(self.starts, self.below, self.panels, values)
         invert_blocks(self.starts, self.below, self.panels, values, room)

@@ -100,9 +100,6 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     n_components : int, optional
         The number of eigenvectors that ``transform`` returns. The default takes those
         whose eigenvalue is at least a quarter of the largest.
-    passthrough : bool or "all", default=False
-        Whether ``transform`` puts the features before the eigenvectors. "all" gives a
-        GeoDataFrame, so that a spatial model can follow in a pipeline.
     row_standardize : bool, default=True
         Whether each row's weights are scaled to sum to one.
     max_rows : int, default=2000

@@ -1,6 +1,5 @@
 """The eigenvectors of symmetrised weights, kept for repeated fits, and their blocks."""
 
-import hashlib
 from functools import lru_cache
 
 import numpy as np
@@ -9,27 +8,12 @@ from scipy import sparse
 LOW, MIDDLE, HIGH = -1, 0, 1
 
 
-class _HashableWeights:
-    """Weights that compare by their content, so that they can key a cache."""
-
-    def __init__(self, w: sparse.csr_array) -> None:
-        self.w = w.sorted_indices()
-        digest = hashlib.sha256()
-        digest.update(self.w.indptr.astype(np.int64).tobytes())
-        digest.update(self.w.indices.astype(np.int64).tobytes())
-        digest.update(self.w.data.tobytes())
-        self.digest = digest.digest()
-
-    def __hash__(self) -> int:
-        return hash(self.digest)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _HashableWeights) and self.digest == other.digest
-
-
 @lru_cache(maxsize=6)
-def _decompose(weights: _HashableWeights) -> tuple[np.ndarray, np.ndarray]:
-    symmetric = (weights.w + weights.w.T) / 2
+def _decompose(*parts: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Take a square matrix's data, indices and indptr, as tuples that key the cache."""
+    n = len(parts[2]) - 1
+    w = sparse.csr_array(parts, (n, n))
+    symmetric = (w + w.T) / 2
     eigenvalues, vectors = np.linalg.eigh(symmetric.toarray())
     # An eigenvector's sign is arbitrary. Take the one that skews it to the right.
     skewed_left = (vectors**3).sum(axis=0) < -1e-9
@@ -42,7 +26,8 @@ def spectrum(w: sparse.csr_array, order: np.ndarray) -> tuple[np.ndarray, np.nda
     The work is done with the rows in ``order``. If that follows from the rows' places,
     so does the arbitrary choice of vectors for a tied eigenvalue.
     """
-    eigenvalues, vectors = _decompose(_HashableWeights(w[order][:, order]))
+    w = w[order][:, order].sorted_indices()
+    eigenvalues, vectors = _decompose(*map(tuple, (w.data, w.indices, w.indptr)))
     return eigenvalues.copy(), vectors[np.argsort(order)]
 
 

@@ -111,8 +111,6 @@ class LagStabilityTest(SpatialEstimator):
         Whether the intercept and the slopes drift with the same terms under the null,
         and each row has a variance of its own. False is the paper's test, which takes
         a change in any of those for one in rho.
-    verbose : bool, default=False
-        Whether to show the progress of fitting the null model.
 
     Attributes
     ----------
@@ -196,22 +194,6 @@ class LagStabilityTest(SpatialEstimator):
             )
         return data
 
-    def _check_terms(self, null_size: int, size: int) -> None:
-        """Refuse an alternative that is no wider than the null."""
-        if size == 1:
-            raise NotEstimableError(
-                f"degree={self.degree} adds no term, since the indicators are "
-                "constant. Change them.",
-                reason="too few sites",
-            )
-        if size == null_size:
-            raise NotEstimableError(
-                f"degree={self.degree} adds no term to null_degree={self.null_degree}: "
-                "the indicators take too few values. Lower null_degree, or change "
-                "them.",
-                reason="too few sites",
-            )
-
     def _check_rows(self, table: Table, null: SpatialRegression, size: int) -> None:
         """Refuse too few rows for the null's design and all ``size`` terms."""
         least = null.design.shape[1] + size + 1
@@ -274,7 +256,12 @@ class LagStabilityTest(SpatialEstimator):
         terms = expand(indicators, recipe)
         size = terms.shape[1]
         null_size = n_terms(recipe, null_degree)
-        self._check_terms(null_size, size)
+        if size == null_size:
+            raise NotEstimableError(
+                f"degree={degree} adds no term to null_degree={null_degree}: the "
+                "indicators are constant, or take too few values.",
+                reason="too few sites",
+            )
         data = data.with_lag(terms[:, :null_size])
         null = null_model(data, terms, trend=trend, robust=robust)
         self._check_rows(table, null, size)
@@ -293,7 +280,6 @@ class LagStabilityTest(SpatialEstimator):
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:
         """Return the training rows with ``rho``, the drift that the score points to."""
-        check_is_fitted(self, "statistic_")
         rows = self._training_rows()
         return rows.to_geodataframe({"rho": self.rho_}, "to_geodataframe")
 

@@ -85,7 +85,7 @@ class CountScan(BaseScan):
         ``PoissonRegressor``. A clone is fitted to the features of X, weighted by any
         exposure. Unless it is linear, it is calibrated and tested out of fold. A frozen
         or a penalised one is tested by its own predictions.
-    {passthrough to random_state}
+    {random_state to random_state}
 
     Attributes
     ----------

@@ -74,9 +74,6 @@ _SHARED_DOC = """
     estimator : regressor, optional
         If given, a clone is fitted to the features of X and its residuals are tested.
         Unless it is linear or one of ours, they are out of fold, over five folds.
-    passthrough : bool or "all", default=False
-        Whether ``transform`` puts the features before the indicators. "all" gives a
-        GeoDataFrame, so that a spatial model can follow in a pipeline.
     random_state : int, RandomState or Generator, optional
         The seed of the permutations. In another order of the rows, a seed gives a
         p-value that differs by its Monte Carlo error.
@@ -194,8 +191,6 @@ class NormalScan(ValueScan):
         y : array-like of shape (n_samples,) or fitted model
             Values, a fitted spreg, statsmodels or skspatial model, or the response of
             ``estimator``. A spreg panel model needs ``time``.
-        precision : array-like of shape (n_samples,), optional
-            Positive weights, proportional to the inverse variance of each value.
         """
         return self._fit(X, y, geometry, precision=precision)
 

@@ -105,12 +105,6 @@ def _spans(scan: ScanResult, when: When) -> np.ndarray:
     return np.column_stack([starts, stops])
 
 
-def map_effects(scan: ScanResult) -> np.ndarray:
-    """Return each cluster's colour: its effect, or the log2 of one that is a ratio."""
-    effects = scan.clusters["effect"].fillna(scan.clusters["contrast"]).to_numpy()
-    return np.log2(effects.clip(1e-9, 1e9)) if scan.statistic.is_ratio else effects
-
-
 def plot_clusters(
     scan: ScanResult, ax: Axes | None, limit: float | None, places: Any
 ) -> Axes:
@@ -120,6 +114,7 @@ def plot_clusters(
     words = scan.statistic.words
     is_raw = scan.kind_of_errors == "values"
     clusters = cluster_frame(scan, "footprint")
+    clusters["effect"] = clusters["effect"].fillna(clusters["contrast"])
     if places is not None:
         clusters["places"] = name_groups(places, scan.rows, scan.members)
     return map_clusters(
@@ -131,7 +126,6 @@ def plot_clusters(
         label=words.colour if is_raw else words.colour_of_errors,
         limit=limit,
         spans=None if scan.when is None else _spans(scan, scan.when),
-        effects=map_effects(scan),
         ax=ax,
     )
 

@@ -63,8 +63,6 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
         Instrument ``w`` by the distance kernel, to which ``bandwidth`` then refers.
         It always uses a cut-off. Whole zones are held out in tuning, and errors are
         clustered by zone.
-    verbose : bool, default=False
-        Whether to show progress while the bandwidth is chosen.
 
     Attributes
     ----------

@@ -91,8 +91,6 @@ class FunctionalSubmarkets(ZonedEstimator):
         Whether ``w`` is instrumented by the distance kernel.
     random_state : int, RandomState or Generator, optional
         The seed of the draws, which affect only the stability.
-    verbose : bool, default=False
-        Whether to show progress through the bandwidths, the folds and the draws.
 
     Attributes
     ----------
@@ -370,14 +368,7 @@ class FunctionalSubmarkets(ZonedEstimator):
         return plot_dendrogram(self.linkage_, labels, list(self.zones_.index), ax)
 
     def summary(self, *, places: Any = None) -> Summary:
-        """Report each submarket's sales, prices, main slopes and stability.
-
-        Parameters
-        ----------
-        places : array-like of shape (n_samples,), optional
-            A label for each row that was fitted, such as its suburb, matched to the
-            rows as y is. Each submarket's commonest go in a column "places".
-        """
+        """Report each submarket's rows, prices, main slopes and stability."""
         check_is_fitted(self, "submarkets_")
         names = None
         if places is not None:

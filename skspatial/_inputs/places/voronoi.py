@@ -12,9 +12,6 @@ from skspatial._inputs.places.links import binary_links, nearest, without_diagon
 from skspatial._inputs.places.locations import Locations, built_once
 from skspatial._runtime.memory import check_memory
 
-# So few points are compared with every triangle sooner than through a tree.
-_FEW_POINTS = 4
-
 
 @dataclass(frozen=True)
 class _Mesh:
@@ -123,10 +120,6 @@ def voronoi_neighbors(locations: Locations, *, queen: bool) -> sparse.csr_array:
 def _in_circumcircles(mesh: _Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the pairs of a point and a triangle whose circumcircle holds it."""
     radii = mesh.radii + mesh.tolerance  # so that a site has its own triangles
-    if len(points) <= _FEW_POINTS:
-        squared_distances = ((points[:, None] - mesh.centres) ** 2).sum(axis=2)
-        rows, triangles = np.nonzero(squared_distances <= radii**2)
-        return rows, triangles
     inside = KDTree(points).query_ball_point(mesh.centres, radii)
     counts = np.fromiter(map(len, inside), dtype=int, count=len(inside))
     rows = np.concatenate([[], *inside]).astype(int)

@@ -112,14 +112,6 @@ def _nearest_eligible(
     return Pairs.join(parts)
 
 
-def _touching(train: Locations, new: Locations | None, kind: str) -> sparse.csr_array:
-    return (
-        contiguity.contiguous(train, kind)
-        if new is None
-        else contiguity.contiguous_to(train, new, kind)
-    )
-
-
 def _choose_pairs(
     rule: Neighbors, train: Locations, new: Locations | None, eligible: Eligibility
 ) -> Pairs:
@@ -128,7 +120,11 @@ def _choose_pairs(
     tree = train.tree()
     points = tree.data if new is None else new.metric()
     if rule.contiguity is not None:
-        rows, columns = _touching(train, new, rule.contiguity).nonzero()
+        if new is None:
+            rows, columns = contiguity.contiguous(train, rule.contiguity).nonzero()
+        else:
+            links = contiguity.contiguous_to(train, new, rule.contiguity)
+            rows, columns = links.nonzero()
         chords = np.linalg.norm(points[rows] - tree.data[columns], axis=1)
         kept = eligible.allows(rows, columns) & (chords <= radius + train.tolerance())
         return Pairs(rows[kept], columns[kept], chords[kept], np.ones(kept.sum()))

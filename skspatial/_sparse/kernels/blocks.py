@@ -1,4 +1,4 @@
-"""A numba type for six 2 by 2 triangular blocks that share their first entry.
+"""Eight floats as six 2 by 2 triangular blocks that share their first entry.
 
 The first is [[a, c], [0, b]], and the others are [[a, c], [0, a]], each with a corner c
 of its own. The lanes are a, b and the six c. Blocks multiply as matrices do, so the
@@ -10,26 +10,15 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba.extending import intrinsic
 
 from skspatial._runtime.kernels import callee
-from skspatial._runtime.vectors import LanesType, intrinsic, load_and_store
+from skspatial._runtime.vectors import FLOATS, WIDTH, floats
 
-LANES = 8
 LEFT = 0  # the lane of a
 RIGHT = 1  # the lane of b
 FIRST_CORNER = 2  # the lane of the first c
-N_CORNERS = LANES - FIRST_CORNER
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-block = LanesType(types.float64, _VECTOR)
-load, store = load_and_store(block)
-
-
-def zero_blocks(count: int) -> np.ndarray:
-    """Return a row for each block, with each in one 64-byte cache line."""
-    room = np.zeros((count + 1) * LANES)
-    skip = -room.ctypes.data % 64 // 8
-    return room[skip : skip + count * LANES].reshape(count, LANES)
+N_CORNERS = WIDTH - FIRST_CORNER
 
 
 def _two_terms(builder: Any, x: Any, y: Any) -> tuple[Any, Any]:
@@ -37,11 +26,11 @@ def _two_terms(builder: Any, x: Any, y: Any) -> tuple[Any, Any]:
 
     def pick(vector: Any, lanes: list[int]) -> Any:
         """Rearrange the lanes. The one after the last is zero."""
-        mask = ir.VectorType(ir.IntType(32), LANES)(lanes)
-        return builder.shuffle_vector(vector, _VECTOR(None), mask)
+        mask = ir.VectorType(ir.IntType(32), WIDTH)(lanes)
+        return builder.shuffle_vector(vector, FLOATS(None), mask)
 
     diagonal = pick(x, [LEFT, RIGHT] + [LEFT] * N_CORNERS)
-    corners = pick(x, [LANES, LANES, *range(FIRST_CORNER, LANES)])
+    corners = pick(x, [WIDTH, WIDTH, *range(FIRST_CORNER, WIDTH)])
     below_corners = pick(y, [LEFT, RIGHT, RIGHT] + [LEFT] * (N_CORNERS - 1))
     return (
         builder.fmul(diagonal, y, flags=["contract"]),
@@ -56,7 +45,7 @@ def product(typing_context: Any, x: Any, y: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fadd(*_two_terms(builder, *arguments), flags=["contract"])
 
-    return block(block, block), generate
+    return floats(floats, floats), generate
 
 
 @intrinsic
@@ -69,7 +58,7 @@ def less_product(typing_context: Any, total: Any, x: Any, y: Any) -> Any:
             rest = builder.fsub(rest, term, flags=["contract"])
         return rest
 
-    return block(block, block, block), generate
+    return floats(floats, floats, floats), generate
 
 
 @callee
@@ -79,5 +68,5 @@ def invert(blocks: np.ndarray, row: int) -> None:
     blocks[row, LEFT] = left
     blocks[row, RIGHT] = right
     blocks[row, FIRST_CORNER] *= -left * right
-    for lane in range(FIRST_CORNER + 1, LANES):
+    for lane in range(FIRST_CORNER + 1, WIDTH):
         blocks[row, lane] *= -left * left

@@ -12,7 +12,8 @@ of a column it is: its ``depth``, which is 1 for the last.
 import numpy as np
 
 from skspatial._runtime.kernels import callee, kernel
-from skspatial._sparse.kernels.blocks import invert, less_product, load, product, store
+from skspatial._runtime.vectors import load, store
+from skspatial._sparse.kernels.blocks import invert, less_product, product
 from skspatial._sparse.kernels.lu import seek
 
 

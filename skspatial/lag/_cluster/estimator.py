@@ -89,8 +89,6 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         model's variances as right, as spreg does.
     max_iter : int, default=100
         The most Newton steps.
-    verbose : bool, default=False
-        Whether to show the progress of the scans and of Newton's steps.
 
     Attributes
     ----------
@@ -280,13 +278,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     def fit(
         self, X: Any, y: Any, *, geometry: Any = None, precision: Any = None
     ) -> Self:
-        """Find any groups, and fit the model.
-
-        Parameters
-        ----------
-        precision : array-like of shape (n_samples,), optional
-            Positive weights, proportional to the inverse variance of each innovation.
-        """
+        """Find any groups, and fit the model."""
         check_option("dependence", self.dependence, list(DEPENDENCES))
         if is_integer(self.regimes) and self.regimes in (0, 1):  # surely meant as flags
             choices.refuse_count(self.regimes, "regimes")

@@ -1,6 +1,6 @@
 """The frame, pictures and summary of a fitted ``ClusterRegression``."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -15,28 +15,11 @@ from skspatial.lag._cluster.tables import LAGS_TEST, bend_test_name
 from skspatial.lag._core import KINDS
 
 _POINTS_ON_CURVE = 200
-
-
-class _Map(NamedTuple):
-    """A kind of map: its column, its words and its neutral value."""
-
-    column: str
-    title: str
-    label: str
-    center: float | None
-
-
+# Each kind of map's column, title and label.
 _MAPS = {
-    "mean": _Map(
-        "group_effect",
-        "What the mean groups add to y",
-        "difference from the average row",
-        0,
-    ),
-    "variance": _Map("std", "Spread of the errors", "standard deviation", None),
-    "residuals": _Map(
-        "residual", "Errors of ClusterRegression", "y less its prediction", 0
-    ),
+    "mean": ("group_effect", "What the mean groups add to y", "against the average"),
+    "variance": ("std", "Spread of the errors", "standard deviation"),
+    "residuals": ("residual", "Errors of ClusterRegression", "y less its prediction"),
 }
 
 
@@ -58,17 +41,15 @@ def plot(frame: gpd.GeoDataFrame, kind: str | None, ax: Axes | None) -> Axes:
     from skspatial.plot import map_values
 
     if kind is None:
-        varying = (name for name in _MAPS if _varies(frame[_MAPS[name].column]))
+        varying = (
+            name for name, (column, *_) in _MAPS.items() if _varies(frame[column])
+        )
         kind = next(varying, "residuals")
     check_option("kind", kind, list(_MAPS))
-    chosen = _MAPS[kind]
+    column, title, label = _MAPS[kind]
+    center = None if kind == "variance" else 0
     return map_values(
-        frame.geometry,
-        frame[chosen.column].to_numpy(),
-        label=chosen.label,
-        title=chosen.title,
-        center=chosen.center,
-        ax=ax,
+        frame.geometry, frame[column], label=label, title=title, center=center, ax=ax
     )
 
 

@@ -87,8 +87,6 @@ class ExpansionSLM(LagRegressor):
     cov_type : {"robust", "classical"}, default="robust"
         Whether every standard error allows for uneven noise, and the tests between
         degrees are the robust ones of ``LagStabilityTest``. "classical" is the paper's.
-    prediction : {"neighbors", "reduced"}, default="neighbors"
-        Whether predictions lag the training rows' observed y, or its expectation.
     max_iter : int, default=100
         The most Newton steps for each degree.
 

@@ -43,8 +43,6 @@ class ZoomSLM(LagRegressor):
     edges : {"keep", "cut"}, default="keep"
         "keep" lags y over the whole sample. "cut", as in the paper, uses the window's
         own re-standardised weights, which biases rho towards zero.
-    prediction : {"neighbors", "reduced"}, default="neighbors"
-        Whether predictions lag the training rows' observed y, or its expectation.
 
     Attributes
     ----------

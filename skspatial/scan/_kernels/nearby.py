@@ -3,25 +3,9 @@
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 
 from skspatial._runtime.kernels import kernel
-from skspatial._runtime.vectors import LanesType, intrinsic, load_and_store
-
-_WIDTH = 8
-_floats = LanesType(types.float64, ir.VectorType(ir.DoubleType(), _WIDTH))
-_load, _store = load_and_store(_floats)
-
-
-@intrinsic
-def _add(typing_context: Any, first: Any, second: Any) -> Any:
-    """Add lane by lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fadd(*arguments)
-
-    return _floats(_floats, _floats), generate
+from skspatial._runtime.vectors import WIDTH, load, store, zero_rows
 
 
 @kernel
@@ -34,9 +18,9 @@ def _fill_means(
 ) -> None:
     """Write the means. ``table`` has a row of lanes for the padding, then each row."""
     n = values.shape[1]
-    sums = np.empty((1, _WIDTH))
-    for first in range(0, len(values), _WIDTH):
-        width = min(_WIDTH, len(values) - first)
+    sums = np.empty((1, WIDTH))
+    for first in range(0, len(values), WIDTH):
+        width = min(WIDTH, len(values) - first)
         for lane in range(width):
             total = 0.0
             for i in range(n):
@@ -44,10 +28,10 @@ def _fill_means(
                 total += values[first + lane, i]
             table[0, lane] = total / n
         for i in range(n):
-            own = _load(table, neighbors[i, 0] + 1)
+            own = load(table, neighbors[i, 0] + 1)
             for j in range(1, count):
-                own = _add(own, _load(table, neighbors[i, np.uint64(j)] + 1))
-            _store(sums, 0, own)
+                own = own + load(table, neighbors[i, np.uint64(j)] + 1)
+            store(sums, 0, own)
             for lane in range(width):
                 means[first + lane, i] = sums[0, lane] / count
 
@@ -57,10 +41,7 @@ def neighbor_means(values: np.ndarray, neighbors: Any, count: int) -> np.ndarray
 
     A missing neighbour, -1, counts as the mean of the whole vector.
     """
-    size = (values.shape[1] + 1) * _WIDTH
-    room = np.zeros(size + _WIDTH)
-    skip = -room.ctypes.data % 64 // 8  # so that each row lies in one cache line
-    table = room[skip : skip + size].reshape(-1, _WIDTH)
+    table = zero_rows(values.shape[1] + 1)
     means = np.empty(values.shape)
     _fill_means(values, neighbors, min(count, neighbors.shape[1]), table, means)
     return means

@@ -7,7 +7,6 @@ early stopping looks at the count.
 
 import math
 from itertools import pairwise
-from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
 import numpy as np
@@ -101,33 +100,16 @@ def even_parts(count: int, most: int, n_workers: int) -> list[slice]:
     return [slice(int(own[0]), min(int(own[-1]) + LANES, count)) for own in parts]
 
 
-def _take_buffer(
-    buffers: SimpleQueue[np.ndarray], count: int, shape: tuple[int, ...]
-) -> np.ndarray:
-    """Return room for so many permutations, from a finished task if there is any."""
-    try:
-        buffer = buffers.get_nowait()
-    except Empty:
-        return np.empty((count, *shape))
-    return buffer if len(buffer) >= count else np.empty((count, *shape))
-
-
 def sweep_tiles(
-    plan: ScanPlan,
-    by_scale: list[list[BinLists]],
-    start: int,
-    floors: np.ndarray,
-    buffers: SimpleQueue[np.ndarray],
+    plan: ScanPlan, by_scale: list[list[BinLists]], start: int, floors: np.ndarray
 ) -> np.ndarray:
     """Return the best score of each permutation from ``start`` on, or its floor.
 
-    There is one permutation for each of the ``floors``. Tasks pass their memory on
-    through ``buffers``, since fresh memory is slow.
+    There is one permutation for each of the ``floors``.
     """
     assert plan.seed is not None
     best = floors.copy()
-    buffer = _take_buffer(buffers, len(best), plan.sample.observed.shape)
-    terms, small_terms = draw(plan.sample, plan.seed, start, len(best), buffer)
+    terms, small_terms = draw(plan.sample, plan.seed, start, len(best))
     scratch = make_scratch(
         n_planes=terms.shape[1],
         n_bins=max(len(lists.columns) for own in by_scale for lists in own),
@@ -149,7 +131,6 @@ def sweep_tiles(
             draws = round_draws(plan.sample, terms, search.bins.sizes, most)
         for lists in own:
             sweep(lists, draws, search.scoring, scratch, best)
-    buffers.put(buffer)
     return best
 
 
@@ -164,11 +145,10 @@ def scan_tiles(
     ready = [prepare_tile(plan, tile) for tile in tiles]
     by_scale = lists_by_scale(ready)
     step = permutations_per_task(plan.sample.observed.shape[1], 0)
-    buffers: SimpleQueue[np.ndarray] = SimpleQueue()
     best = []
     for first in range(start, stop, step):
         floors = np.zeros(min(step, stop - first))
-        best.append(sweep_tiles(plan, by_scale, first, floors, buffers))
+        best.append(sweep_tiles(plan, by_scale, first, floors))
     return [tile.scores for tile in ready], np.concatenate(best)
 
 
@@ -224,9 +204,8 @@ def _sweep_on_threads(
     if most_tasks < n_threads(n_jobs):
         n_jobs = max(1, most_tasks)
 
-    buffers: SimpleQueue[np.ndarray] = SimpleQueue()
     parts = even_parts(len(best), step, n_threads(n_jobs))
-    tasks = [(plan, by_scale, start + own.start, best[own], buffers) for own in parts]
+    tasks = [(plan, by_scale, start + own.start, best[own]) for own in parts]
     results = run_tasks(sweep_tiles, tasks, n_jobs=n_jobs)
     for own, raised in zip(parts, results, strict=True):
         best[own] = raised

@@ -187,7 +187,7 @@ def signed_score(sample: Sample, inside: np.ndarray) -> float:
 
 
 def draw(
-    sample: Sample, seed: int, start: int, count: int, buffer: np.ndarray | None = None
+    sample: Sample, seed: int, start: int, count: int
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Return the terms of permutations as (count, planes, n), and any of ``small``.
 
@@ -195,8 +195,7 @@ def draw(
     """
     planes, n = sample.observed.shape
     generator = np.random.Generator(np.random.PCG64(seed).advance(start * planes * n))
-    terms = np.empty((count, planes, n)) if buffer is None else buffer[:count]
-    generator.random(out=terms)
+    terms = generator.random((count, planes, n))
     small_terms = sample.fill_draws(terms)
     return terms, small_terms
 

@@ -8,7 +8,7 @@ import base64
 import io
 from collections.abc import Callable
 from html import escape
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -58,19 +58,6 @@ _ABOUT_EFFECTS = (
 )
 
 
-class Page(NamedTuple):
-    """What the page shows. Each of ``maps`` draws on the axes that it is given."""
-
-    fault: str
-    tested: str
-    next_step: str
-    maps: list[Callable[[Any], Any]]
-    clusters: dict[str, pd.DataFrame]
-    notes: list[str]
-    outliers: pd.DataFrame
-    tests: pd.DataFrame
-
-
 def _tag(name: str, text: str, kind: str = "") -> str:
     attribute = f' class="{kind}"' if kind else ""
     return f"<{name}{attribute}>{escape(text)}</{name}>"
@@ -112,22 +99,30 @@ def _suspects(outliers: pd.DataFrame) -> list[str]:
     return [*parts, _tag("p", text), _table(table.dropna(axis=1, how="all"))]
 
 
-def write_page(page: Page) -> str:
-    """Return the HTML."""
+def write_page(
+    found: Any,
+    maps: list[Callable[[Any], Any]],
+    clusters: dict[str, pd.DataFrame],
+    notes: list[str],
+    outliers: pd.DataFrame,
+    tests: pd.DataFrame,
+) -> str:
+    """Return the HTML. Each of ``maps`` draws on the axes that it is given."""
+    tested = f"A test of the {found.source}, in {len(found.losh):,} rows."
     parts = [
         _HEAD,
-        _tag("h1", _VERDICTS[page.fault]),
-        _tag("p", page.tested, "aside"),
-        _tag("p", page.next_step),
+        _tag("h1", _VERDICTS[found.fault]),
+        _tag("p", f"{tested} Weights: {found.weights}.", "aside"),
+        _tag("p", found.next_step),
         _tag("h2", "Maps"),
-        *map(_map, page.maps),
+        *map(_map, maps),
     ]
-    for caption, table in page.clusters.items():
+    for caption, table in clusters.items():
         table = table.drop(columns="direction")  # so that it fits a phone
         table = table.rename(columns={"n_obs": "rows"}).reset_index(names="no.")
         parts += [_tag("h2", caption), _table(table)]
-    if page.clusters:
-        parts += [_tag("p", note, "aside") for note in (_ABOUT_EFFECTS, *page.notes)]
-    parts += _suspects(page.outliers)
-    parts += [_tag("h2", "Tests"), _table(page.tests.reset_index())]
+    if clusters:
+        parts += [_tag("p", note, "aside") for note in (_ABOUT_EFFECTS, *notes)]
+    parts += _suspects(outliers)
+    parts += [_tag("h2", "Tests"), _table(tests.reset_index())]
     return "\n".join([*parts, "</body>\n</html>\n"])

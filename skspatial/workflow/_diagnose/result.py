@@ -15,7 +15,7 @@ from skspatial._report.summary import Axes, Summary, make_summary
 from skspatial._stored import Stored
 from skspatial.scan._base import result_of
 from skspatial.scan._summary import effects_table
-from skspatial.workflow._diagnose.page import Page, write_page
+from skspatial.workflow._diagnose.page import write_page
 from skspatial.workflow._diagnose.scans import along, is_at_cap
 from skspatial.workflow._diagnose.table import SLOPE_SCAN
 
@@ -133,18 +133,11 @@ class Diagnosis(Stored):
             rows = result_of(self.mean_scan).rows
             names = name_groups(places, rows, outliers[["position"]].to_numpy())
             outliers = outliers.assign(place=names)
-        page = Page(
-            fault=self.fault,
-            tested=f"A test of the {self.source}, in {len(self.losh):,} rows. "
-            f"Weights: {self.weights}.",
-            next_step=self.next_step,
-            maps=[partial(scan.plot, places=places) for scan in self._scans()],
-            clusters=self._cluster_tables(None, places),
-            notes=self._about_caps(),
-            outliers=outliers,
-            tests=self._applied(),
-        )
-        Path(path).write_text(write_page(page), encoding="utf-8")
+        maps = [partial(scan.plot, places=places) for scan in self._scans()]
+        clusters = self._cluster_tables(None, places)
+        notes = self._about_caps()
+        page = write_page(self, maps, clusters, notes, outliers, self._applied())
+        Path(path).write_text(page, encoding="utf-8")
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -47,8 +47,7 @@ def _read_rows(
     crs = options["crs"]
     if coords is None and estimator is not None:
         coords, inner_crs = inner_locations(estimator, X, geometry)
-        if coords is not None and crs is None:
-            crs = inner_crs
+        crs = inner_crs if crs is None else crs
     extras = rule_columns(w)
     if options.get("time") is not None:
         extras["time"] = options["time"]

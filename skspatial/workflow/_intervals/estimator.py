@@ -23,10 +23,9 @@ from skspatial._inputs import (
     is_integer,
     make_generator,
     random_folds,
-    read_training,
 )
 from skspatial._inputs.models.folds import FoldFitter, take_rows
-from skspatial._inputs.models.inner import inner_locations, inner_rule_columns
+from skspatial._inputs.models.inner import inner_rule_columns
 from skspatial._inputs.models.wrappers import class_names, is_frozen
 from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.warning import silenced
@@ -156,19 +155,6 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     n_jobs: int | None = None
     verbose: bool = False
 
-    def _read_table(self, X: Any, geometry: Any) -> Table:
-        """Read the X of ``fit``, by the estimator's ``coords`` if ours are not set."""
-        coords = self.coords
-        crs = self.crs
-        if coords is None:
-            coords, inner_crs = inner_locations(self.estimator, X, geometry)
-            crs = inner_crs if crs is None else crs
-        table, layout = read_training(
-            X, geometry, owner=type(self).__name__, coords=coords, crs=crs
-        )
-        self._keep_layout(layout)
-        return table
-
     def fit(
         self,
         X: Any,
@@ -196,7 +182,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         estimator = (
             ComparablesRegression() if self.estimator is None else self.estimator
         )
-        table = self._read_table(X, geometry)
+        table = self._read_training(X, geometry)
         xy = table.located("LocalIntervals").xy
         y = table.target(y, takes_copies=True)
         fit_params = read_fit_params(fit_params, groups, estimator, table)

@@ -212,14 +212,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
     def fit(
         self, X: Any, y: Any, *, geometry: Any = None, precision: Any = None
     ) -> Self:
-        """Search.
-
-        Parameters
-        ----------
-        precision : array-like of shape (n_samples,), optional
-            Positive weights, proportional to the inverse variance of each row's error.
-            For a rate, pass the population behind it.
-        """
+        """Search."""
         level = self._level()
         allowed = self._allowed()
         max_steps = check_integer("max_steps", self.max_steps)

@@ -10,8 +10,6 @@ from skspatial._inputs import is_rule
 from skspatial._report.summary import Summary, make_summary
 from skspatial.lag import ClusterRegression
 from skspatial.scan import VarianceScan
-from skspatial.scan._base import result_of
-from skspatial.scan._maps import map_effects
 from skspatial.workflow._diagnose import Diagnosis
 from skspatial.workflow._diagnose.advice import FOR_PREDICTIONS
 from skspatial.workflow._diagnose.table import CURVATURE, DURBIN, SHARED_ERRORS
@@ -139,7 +137,7 @@ def _color_limit(diagnosis: Diagnosis) -> float | None:
     labels = scan.labels_[scan.labels_ >= 0]
     if len(labels) == 0:
         return None
-    effects = np.abs(map_effects(result_of(scan)))[labels]
+    effects = scan.clusters_["effect"].fillna(0).abs().to_numpy()[labels]
     return 1.15 * float(np.quantile(effects, 0.98)) or None
 
 

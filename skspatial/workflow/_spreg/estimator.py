@@ -69,9 +69,6 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
     prediction : {"neighbors", "reduced"}, default="neighbors"
         Whether predictions lag the training rows' observed y and residuals, or use
         only the expectation of y.
-    row_standardize : bool, default=True
-        Whether each row's weights are scaled to sum to one. A row with no neighbours
-        then takes the average lag of y.
     verbose : bool, default=False
         Whether to show when spreg starts, and how long it took. It reports no progress
         in between.

@@ -13,11 +13,12 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from skspatial._runtime.kernels import callee
+from skspatial._runtime.vectors import WIDTH, load, store, zero_rows
 from skspatial.lag._zoom.kernels.block import Links, Pattern, lower_slot
-from skspatial.lag._zoom.kernels.lanes import LANES, load, spread, store, zero_rows
+from skspatial.lag._zoom.kernels.lanes import spread
 
-_NODES = chebyshev.chebpts1(LANES)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, LANES - 1))
+_NODES = chebyshev.chebpts1(WIDTH)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, WIDTH - 1))
 _TO_SLOPE = np.ascontiguousarray(chebyshev.chebder(_TO_SERIES))
 _TO_CURVATURE = np.ascontiguousarray(chebyshev.chebder(_TO_SERIES, 2))
 # Pivots lie between 6e-5 and 2, so a product of this many cannot underflow.
@@ -35,7 +36,7 @@ class Curve(NamedTuple):
 
 @callee
 def log_determinants(links: Links, pattern: Pattern, rhos: np.ndarray) -> np.ndarray:
-    """Return log|A| at ``LANES`` values of rho."""
+    """Return log|A| at ``WIDTH`` values of rho."""
     starts, below, bits, before, slots = pattern
     m = len(bits)
     values = zero_rows(m + 2 * len(below))
@@ -45,15 +46,15 @@ def log_determinants(links: Links, pattern: Pattern, rhos: np.ndarray) -> np.nda
         store(values, slots[link], load(rhos, 0) * spread(-links.weights[link]))
 
     # Eliminate column by column. log|A| is the sum of the pivots' logs.
-    logs = np.zeros(LANES)
-    pivots = np.empty(LANES)
+    logs = np.zeros(WIDTH)
+    pivots = np.empty(WIDTH)
     product = spread(1.0)
     for j in range(m):
         product = product * load(values, j)
         if (j + 1) % _PIVOTS_PER_LOG == 0 or j == m - 1:
             store(pivots, 0, product)
             product = spread(1.0)
-            for lane in range(LANES):
+            for lane in range(WIDTH):
                 logs[lane] += math.log(pivots[lane])
         inverse = spread(1.0) / load(values, j)
         end = starts[j + 1]
@@ -79,7 +80,7 @@ def _to_series(matrix: np.ndarray, logs: np.ndarray) -> np.ndarray:
     series = np.empty(len(matrix))
     for order in range(len(matrix)):
         total = 0.0
-        for lane in range(LANES):
+        for lane in range(WIDTH):
             total += matrix[order, lane] * logs[lane]
         series[order] = total
     return series
@@ -89,12 +90,12 @@ def _to_series(matrix: np.ndarray, logs: np.ndarray) -> np.ndarray:
 def curve_about(links: Links, pattern: Pattern, rho: float, pole: float) -> Curve:
     """Interpolate log|A| on both sides of rho."""
     radius = (pole - abs(rho)) / 16
-    rhos = np.empty(LANES)
-    for lane in range(LANES):
+    rhos = np.empty(WIDTH)
+    for lane in range(WIDTH):
         rhos[lane] = rho + radius * _NODES[lane]
     logs = log_determinants(links, pattern, rhos)
-    level = logs[LANES // 2]  # no derivative needs it, and it would add rounding
-    for lane in range(LANES):
+    level = logs[WIDTH // 2]  # no derivative needs it, and it would add rounding
+    for lane in range(WIDTH):
         logs[lane] -= level
     slope = _to_series(_TO_SLOPE, logs)
     curvature = _to_series(_TO_CURVATURE, logs)

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from skspatial._runtime.kernels import callee
+from skspatial._runtime.vectors import load, store, zero_rows
 from skspatial.lag._zoom.kernels.block import Links, Pattern, lower_slot
-from skspatial.lag._zoom.kernels.lanes import ZERO, load, picker, store, zero_rows
+from skspatial.lag._zoom.kernels.lanes import ZERO, picker
 
 # The lanes of a block.
 _TOP, _TOP2, _BOTTOM, _BOTTOM2, _RIGHT, _LEFT = range(6)
