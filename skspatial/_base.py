@@ -10,20 +10,8 @@ from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from skspatial._inputs import (
-    FittedModel,
-    Layout,
-    Table,
-    check_option,
-    column_names,
-    feature_names,
-    inner_locations,
-    name_weights,
-    read_new,
-    read_training,
-    read_vector,
-    rule_columns,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import FittedModel, Layout, Table
 from skspatial._stored import Stored
 
 
@@ -45,7 +33,7 @@ class SpatialEstimator(Stored, BaseEstimator):
 
     def _extras(self) -> dict[str, Any]:
         """Return the columns that parameters give a role other than a feature's."""
-        roles = rule_columns(getattr(self, "w", None))
+        roles = inputs.rule_columns(getattr(self, "w", None))
         time = getattr(self, "time", None)
         if time is not None:
             roles["time"] = time
@@ -61,9 +49,9 @@ class SpatialEstimator(Stored, BaseEstimator):
         coords, crs = self.coords, self.crs
         inner = getattr(self, "estimator", None)
         if coords is None and inner is not None:
-            coords, inner_crs = inner_locations(inner, X, geometry)
+            coords, inner_crs = inputs.inner_locations(inner, X, geometry)
             crs = inner_crs if crs is None else crs
-        table, layout = read_training(
+        table, layout = inputs.read_training(
             X,
             geometry,
             owner=type(self).__name__,
@@ -88,7 +76,7 @@ class SpatialEstimator(Stored, BaseEstimator):
     ) -> Table:
         """Read new rows, which need these training columns, or else all."""
         check_is_fitted(self)
-        return read_new(X, geometry, self._layout, columns)
+        return inputs.read_new(X, geometry, self._layout, columns)
 
     def _training_rows(self) -> Table:
         """Return the index, the locations and the extras of the rows of ``fit``."""
@@ -99,14 +87,14 @@ class SpatialEstimator(Stored, BaseEstimator):
         """Say which weights a model used, if it has any."""
         if getattr(self, "_links", None) is None:
             return "none"
-        return name_weights(self.get_params()["w"], self._training_rows())
+        return inputs.name_weights(self.get_params()["w"], self._training_rows())
 
     def _names(
         self, labels: list[Any] | None = None, input_features: Any = None
     ) -> list[str]:
         """Name the features that some of the training columns give, or else all."""
         check_is_fitted(self)
-        return feature_names(self._layout, labels, input_features)
+        return inputs.feature_names(self._layout, labels, input_features)
 
     def _numeric_positions(self, labels: list[Any]) -> dict[str, int]:
         """Place these features, less the categories, in a design after its constant."""
@@ -129,7 +117,7 @@ class SpatialTransformerMixin(TransformerMixin):
 
     def _check_passthrough(self) -> None:
         if not isinstance(self.passthrough, bool | np.bool_):
-            check_option(
+            inputs.check_option(
                 "passthrough, unless True or False,", self.passthrough, ["all"]
             )
 
@@ -150,7 +138,7 @@ class SpatialTransformerMixin(TransformerMixin):
         names = self._names(passed if self.passthrough else [], input_features)
         if self.passthrough == "all":
             labels = self._layout["others"] if passed is None else passed
-            names = column_names(self._layout, labels, input_features)
+            names = inputs.column_names(self._layout, labels, input_features)
             added = [*added, "geometry"]
         return np.array([*names, *added], dtype=object)
 
@@ -193,9 +181,9 @@ class SpatialRegressorMixin(RegressorMixin):
         """
         predicted = self.predict(X, geometry=geometry)
         index = X.index if isinstance(X, pd.DataFrame) else None
-        observed = read_vector(y, len(predicted), index)
+        observed = inputs.read_vector(y, len(predicted), index)
         if sample_weight is not None:
-            sample_weight = read_vector(
+            sample_weight = inputs.read_vector(
                 sample_weight, len(predicted), index, "sample_weight"
             )
         return float(r2_score(observed, predicted, sample_weight=sample_weight))

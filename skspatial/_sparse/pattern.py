@@ -6,15 +6,8 @@ from scipy import sparse
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.vectors import WIDTH, zero_rows
 from skspatial._runtime.warning import warn
+from skspatial._sparse.kernels import lu
 from skspatial._sparse.kernels.blocks import FIRST_CORNER, LEFT, N_CORNERS, RIGHT
-from skspatial._sparse.kernels.lu import (
-    analyse,
-    factor,
-    factor_by_columns,
-    find_panels,
-    selected_inverse,
-    solve,
-)
 from skspatial._sparse.kernels.sandwich import factor_blocks, invert_blocks
 from skspatial._sparse.ordering import elimination_rank
 
@@ -59,12 +52,12 @@ class FixedPattern:
             rank = elimination_rank(links, by_subtree=not self.is_small)
         self.rank = rank
         self.rows, self.columns = links.tocoo().coords
-        self.starts, self.below, self.slots = analyse(
+        self.starts, self.below, self.slots = lu.analyse(
             self.n, self.rank[self.rows], self.rank[self.columns]
         )
         self.panels = np.arange(self.n + 1, dtype=np.int64)  # a column each
         if not self.is_small:
-            self.panels = find_panels(self.starts, self.below)
+            self.panels = lu.find_panels(self.starts, self.below)
         # After the diagonal, slots come in pairs that differ in their last bit.
         other_of_pair = self.n + ((self.slots - self.n) ^ 1)
         self.mirrors = np.where(self.slots < self.n, self.slots, other_of_pair)
@@ -92,15 +85,15 @@ class FixedPattern:
         values[: self.n] = diagonal
         values[self.slots] = entries
         if self.is_small:
-            factor_by_columns(self.starts, self.below, values)
+            lu.factor_by_columns(self.starts, self.below, values)
         else:
-            factor(self.starts, self.below, self.panels, values)
+            lu.factor(self.starts, self.below, self.panels, values)
         return values
 
     def transposed_inverse(self, entries: np.ndarray, diagonal: float) -> np.ndarray:
         """Return the inverse at (j, i) for each entry (i, j)."""
         factors = self.factors(entries, diagonal)
-        inverse = selected_inverse(self.starts, self.below, self.panels, factors)
+        inverse = lu.selected_inverse(self.starts, self.below, self.panels, factors)
         return inverse[self.mirrors]
 
     def _unit_blocks(self) -> np.ndarray:
@@ -169,5 +162,5 @@ class FixedPattern:
         """Solve with real ``factors``, for a vector or for each column of a matrix."""
         ordered = np.empty((self.n, sides.size // self.n))
         ordered[self.rank] = sides.reshape(ordered.shape)
-        solve(self.starts, self.below, factors, ordered, transposed)
+        lu.solve(self.starts, self.below, factors, ordered, transposed)
         return ordered[self.rank].reshape(sides.shape)

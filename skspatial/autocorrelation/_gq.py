@@ -11,40 +11,15 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
+from skspatial import _inputs as inputs
 from skspatial._base import SpatialEstimator, SpatialTransformerMixin
-from skspatial._inputs import (
-    Table,
-    check_flag,
-    check_integer,
-    check_number,
-    check_option,
-    examine,
-    frame_or_ids,
-    groups_of,
-    is_rule,
-    link_new_rows,
-    links_of,
-    make_generator,
-    match_training_rows,
-    name_tested_weights,
-    resolve_weights,
-    standardize_rows,
-)
+from skspatial._inputs import Table
 from skspatial._numerics.projection import residuals_on
 from skspatial._report.summary import Axes, Summary, make_summary, written_p
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.warning import warn
-from skspatial.autocorrelation._draws import (
-    N_FLIPS,
-    flipped_signs,
-    shuffles,
-    tails_among,
-)
-from skspatial.autocorrelation._power import (
-    deltas_to_draw,
-    exact_power,
-    invertible_range,
-)
+from skspatial.autocorrelation import _draws, _power
+from skspatial.autocorrelation._draws import N_FLIPS
 from skspatial.autocorrelation._spectrum import blocks, leading_vectors, spectrum
 from skspatial.autocorrelation._statistics import (
     GoldfeldQuandt,
@@ -168,20 +143,20 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
     verbose: bool = False
 
     def _check_parameters(self) -> None:
-        check_option("alternative", self.alternative, list(_SIDES))
-        check_number("drop", self.drop, 0, 1, include_low=True)
-        check_integer("permutations", self.permutations)
+        inputs.check_option("alternative", self.alternative, list(_SIDES))
+        inputs.check_number("drop", self.drop, 0, 1, include_low=True)
+        inputs.check_integer("permutations", self.permutations)
         if self.n_components is not None:
-            check_integer("n_components", self.n_components, 1)
+            inputs.check_integer("n_components", self.n_components, 1)
         for name in ("robust", "center", "row_standardize"):
-            check_flag(name, getattr(self, name))
+            inputs.check_flag(name, getattr(self, name))
         self._check_passthrough()
 
     def _check_size(self, table: Table) -> None:
         table.require_rows(4, "the GQ test")
         n = len(table)
         advice = "Use esda.Moran, or spreg.MoranRes for residuals"
-        if n > check_integer("max_rows", self.max_rows, 1):
+        if n > inputs.check_integer("max_rows", self.max_rows, 1):
             raise ValueError(
                 f"X has {n} rows, more than max_rows={self.max_rows}. {advice}, which "
                 "are accurate at this size, or raise max_rows."
@@ -191,7 +166,11 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         )
 
     def _weights(self) -> sparse.csr_array:
-        return standardize_rows(self._links) if self.row_standardize else self._links
+        return (
+            inputs.standardize_rows(self._links)
+            if self.row_standardize
+            else self._links
+        )
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
         """Test y over the rows of X.
@@ -206,19 +185,21 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             response of ``estimator``.
         """
         self._check_parameters()
-        X = frame_or_ids(X, self.w, y)
-        only_locates = self.estimator is None and is_rule(self.w)
+        X = inputs.frame_or_ids(X, self.w, y)
+        only_locates = self.estimator is None and inputs.is_rule(self.w)
         table = self._read_training(X, geometry, bare_coordinates=only_locates)
         self._check_size(table)
         if self.passthrough:
             table.features()  # refuses, in fit, what transform could not pass on
         seed_of_folds = 0 if self.random_state is None else self.random_state
-        model = examine(X, y, table, self.estimator, make_generator(seed_of_folds))
-        own_links = links_of(model)
+        model = inputs.examine(
+            X, y, table, self.estimator, inputs.make_generator(seed_of_folds)
+        )
+        own_links = inputs.links_of(model)
         if self.w is None and own_links is not None:
             self._links = own_links
         else:
-            self._links = resolve_weights(self.w, table)
+            self._links = inputs.resolve_weights(self.w, table)
         if not self._links.nnz:
             raise NotEstimableError(
                 "w has no links among these rows, so none can be tested.",
@@ -234,10 +215,10 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             vectors = self._fit_spectrum(table, values)
             self._fit_gq(vectors)
             bar.update()
-        self.exact_ = model.exact and "scanned" not in groups_of(model)
+        self.exact_ = model.exact and "scanned" not in inputs.groups_of(model)
         self.estimator_ = model.inner.estimator
         self._source = model.source
-        self._tested_weights = name_tested_weights(self.w, model, table)
+        self._tested_weights = inputs.name_tested_weights(self.w, model, table)
         self._kind_of_errors = model.kind_of_errors
         self._rows = table.remember(features=self._needs_columns(table))
         return self
@@ -249,8 +230,8 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         exact_pvalue = test.exact_tails(statistic).pvalue(side)
         if not self.robust:
             return statistic, exact_pvalue, exact_pvalue
-        draws = flipped_signs(self._residuals, self._basis, self._weights())
-        tails = tails_among(draws, test.statistic, self._residuals)
+        draws = _draws.flipped_signs(self._residuals, self._basis, self._weights())
+        tails = _draws.tails_among(draws, test.statistic, self._residuals)
         return statistic, tails.pvalue(side), exact_pvalue
 
     def _fit_moran(self) -> None:
@@ -293,9 +274,9 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             return
         self.statistic_, self.pvalue_, self.exact_pvalue_ = self._run(test)
         if self.permutations:
-            generator = make_generator(self.random_state)
-            draws = shuffles(self._residuals, int(self.permutations), generator)
-            tails = tails_among(draws, test.statistic, self._residuals)
+            generator = inputs.make_generator(self.random_state)
+            draws = _draws.shuffles(self._residuals, int(self.permutations), generator)
+            tails = _draws.tails_among(draws, test.statistic, self._residuals)
             self.permutation_pvalue_ = tails.pvalue(_SIDES[self.alternative])
 
     def _needs_columns(self, train: Table) -> bool:
@@ -316,15 +297,17 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         check_is_fitted(self, "components_")
         needs_columns = self._needs_columns(self._training_rows())
         columns: list[Any] | None = None if needs_columns else []
-        table = self._read_new(frame_or_ids(X, self.w), geometry, columns)
-        links = link_new_rows(self.w, self._links, self._rows, table)
+        table = self._read_new(inputs.frame_or_ids(X, self.w), geometry, columns)
+        links = inputs.link_new_rows(self.w, self._links, self._rows, table)
         if self.row_standardize:
-            links = standardize_rows(links)
+            links = inputs.standardize_rows(links)
         vectors = self.components_.T
         eigenvalues = self.eigenvalues_[::-1][: len(self.components_)]
         result = links @ vectors / eigenvalues
         # Under asymmetric weights that sum only approximates a training row's own.
-        same_row = standardize_rows(match_training_rows(self._rows, table))
+        same_row = inputs.standardize_rows(
+            inputs.match_training_rows(self._rows, table)
+        )
         seen = same_row.sum(axis=1) > 0
         result[seen] = (same_row @ vectors)[seen]
         return self._passed_on(table, result)
@@ -350,7 +333,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         """
         # The new fit would accept other columns than this one had, so check them.
         columns: list[Any] | None = [] if self.estimator is None else None
-        self._read_new(frame_or_ids(X, self.w, y), geometry, columns)
+        self._read_new(inputs.frame_or_ids(X, self.w, y), geometry, columns)
         test = clone(self).set_params(permutations=0, n_components=None)
         test.fit(X, y, geometry=geometry)
         pvalue = test.moran_["pvalue"] if np.isnan(test.pvalue_) else test.pvalue_
@@ -365,8 +348,8 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
             An autoregressive process or a moving average, as in ``power``.
         """
         check_is_fitted(self, "components_")
-        check_option("process", process, ["sar", "sma"])
-        return invertible_range(self._weights(), self.eigenvalues_, process)
+        inputs.check_option("process", process, ["sar", "sma"])
+        return _power.invertible_range(self._weights(), self.eigenvalues_, process)
 
     def power(
         self, delta: Any, process: str = "sar", *, alpha: float = 0.05, test: str = "gq"
@@ -396,10 +379,12 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         low, high = self.delta_range(process)
         if process == "sma":  # a moving average need not be invertible
             low, high = -np.inf, np.inf
-        check_option("test", test, ["gq", "moran"])
-        alpha = check_number("alpha", alpha, 0, 1)
-        deltas = [check_number("delta", d, low, high) for d in np.ravel(delta).tolist()]
-        power = exact_power(
+        inputs.check_option("test", test, ["gq", "moran"])
+        alpha = inputs.check_number("alpha", alpha, 0, 1)
+        deltas = [
+            inputs.check_number("delta", d, low, high) for d in np.ravel(delta).tolist()
+        ]
+        power = _power.exact_power(
             self._rebuild(test),
             self._weights(),
             np.array(deltas),
@@ -490,7 +475,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
         from skspatial.plot import plot_spectrum
 
         low, high = self.delta_range()
-        deltas = deltas_to_draw(low, high, len(self.filtered_))
+        deltas = _power.deltas_to_draw(low, high, len(self.filtered_))
         curves = {}
         if min(self.df_) > 0:
             curves["GQ"] = self.power(deltas, test="gq")

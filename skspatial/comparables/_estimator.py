@@ -9,16 +9,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skspatial import _inputs as inputs
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
-from skspatial._inputs import (
-    FittedModel,
-    Neighbors,
-    Table,
-    check_flag,
-    check_integer,
-    dates,
-    list_some,
-)
+from skspatial._inputs import FittedModel, Neighbors, Table, dates, list_some
 from skspatial._inputs.models.wrappers import class_names
 from skspatial._inputs.tables.categories import level_codes, warn_of_unseen
 from skspatial._inputs.weights.eligibility import Eligibility, read_eligibility
@@ -122,7 +115,7 @@ class ComparablesRegression(SpatialRegressorMixin, SpatialEstimator):
     verbose: bool = False
 
     def _extras(self) -> dict[str, Any]:
-        past_only = check_flag("past_only", self.past_only)
+        past_only = inputs.check_flag("past_only", self.past_only)
         if self.time is None and (past_only or self.period is not None):
             raise ValueError("period and past_only need time, the column of dates.")
         roles = {"time": self.time, "exclude": self.exclude}
@@ -159,7 +152,7 @@ class ComparablesRegression(SpatialRegressorMixin, SpatialEstimator):
         sample_weight : array-like of shape (n_samples,), optional
             What each sale's own noise variance is divided by. 0 leaves it out.
         """
-        count = check_integer("n_neighbors", self.n_neighbors, 1)
+        count = inputs.check_integer("n_neighbors", self.n_neighbors, 1)
         if count > _MOST_NEIGHBORS:
             raise ValueError(f"n_neighbors must be at most {_MOST_NEIGHBORS}.")
         table = self._read_training(X, geometry)
@@ -251,7 +244,7 @@ class ComparablesRegression(SpatialRegressorMixin, SpatialEstimator):
             ``adjusted_price`` is the y that it would have had with the home's features
             and on the home's date. Its own date and features follow.
         """
-        count = check_integer("n", n, 1)
+        count = inputs.check_integer("n", n, 1)
         table, homes = self._read(X, geometry)
         train = self._training_rows()
         sales = self._features.copy()

@@ -16,20 +16,10 @@ from scipy.spatial import KDTree
 
 from skspatial._inputs.weights.eligibility import Eligibility
 from skspatial._numerics.outliers import typical_size
+from skspatial.comparables import _market
 from skspatial.comparables._index import Timeline, fit_ridge, index_roles
 from skspatial.comparables._kernels.kriging import KIND, LEVEL, TRAITS, WEIGHT
-from skspatial.comparables._market import (
-    Homes,
-    Kriged,
-    Market,
-    as_level,
-    design,
-    in_batches,
-    kernel_columns,
-    krige_homes,
-    mean_y,
-    worth,
-)
+from skspatial.comparables._market import Homes, Kriged, Market
 from skspatial.comparables._neighbors import Finder
 from skspatial.comparables._terms import choose_terms, column_roles
 
@@ -100,7 +90,7 @@ class Fitter:
         market = self.market
         y = (market["y"][rows] - market["intercept"]) / market["scale"]
         return np.column_stack(
-            [design(market, self.homes.take(rows)), np.ones(len(y)), y]
+            [_market.design(market, self.homes.take(rows)), np.ones(len(y)), y]
         )
 
     def _regress(self, products: np.ndarray) -> None:
@@ -114,7 +104,7 @@ class Fitter:
         products = products - np.outer(constant, constant) / constant[-2]
         products = np.delete(np.delete(products, -2, axis=0), -2, axis=1)
         market["ridge"] = fit_ridge(products[None], blocks, priors)._asdict()
-        left = market["y"] - worth(market, self.homes)
+        left = market["y"] - _market.worth(market, self.homes)
         shift = left[market["sound"]].mean()
         market["intercept"] += shift
         market["premiums"] = left - shift
@@ -150,7 +140,7 @@ class Fitter:
             return left.T @ left
 
         used = thinned(np.flatnonzero(np.isin(rows, self.market["sound"])), _MOST_ROWS)
-        self._regress(np.sum(in_batches(products, used, n_jobs=1), axis=0))
+        self._regress(np.sum(_market.in_batches(products, used, n_jobs=1), axis=0))
 
     def _drop_junk(self) -> None:
         market = self.market
@@ -174,7 +164,7 @@ class Fitter:
         market = self.market
         roles = column_roles(market["terms"])
         rows = thinned(market["sound"], _MOST_ROWS)
-        columns = design(market, self.homes.take(rows))[:, : len(roles)]
+        columns = _market.design(market, self.homes.take(rows))[:, : len(roles)]
         coefficients = market["ridge"]["coefficients"][0, : len(roles)]
         kinds, effects = {}, {}
         for label in [*market["terms"]["medians"], *market["terms"]["shares"]]:
@@ -199,16 +189,20 @@ class Fitter:
 
         batches = np.arange(len(rows))
         return np.vstack(
-            in_batches(task, batches, description="Search", **self.options)
+            _market.in_batches(task, batches, description="Search", **self.options)
         )
 
     def _krige(self, rows: np.ndarray, neighbors: np.ndarray, slopes: bool) -> Kriged:
         def task(batch: np.ndarray) -> Kriged:
             homes = self.market["sales"][rows[batch]]
-            return krige_homes(self.market, homes, neighbors[batch], slopes=slopes)
+            return _market.krige_homes(
+                self.market, homes, neighbors[batch], slopes=slopes
+            )
 
         n_jobs = self.options["n_jobs"]
-        return Kriged.join(in_batches(task, np.arange(len(rows)), n_jobs=n_jobs))
+        return Kriged.join(
+            _market.in_batches(task, np.arange(len(rows)), n_jobs=n_jobs)
+        )
 
     def _climb(self, rows: np.ndarray, neighbors: np.ndarray) -> None:
         """Take scoring steps in the covariance's parameters, halving any that loses."""
@@ -248,7 +242,7 @@ class Fitter:
         self._regress_plainly()
         self._choose_kinds()
         sound = market["sound"]
-        sales = market["sales"] = kernel_columns(market, self.homes)
+        sales = market["sales"] = _market.kernel_columns(market, self.homes)
         sales[sound, WEIGHT] = weights[sound] / weights[sound].mean()
         market["parameters"], _ = _prior(sales.shape[1])
 
@@ -257,10 +251,10 @@ class Fitter:
         near[order] = self._search(
             Finder(sales, sound), order, near[:, :0], near.shape[1]
         )
-        means = mean_y(market, near)
+        means = _market.mean_y(market, near)
         known = np.nan_to_num(means[sound], nan=market["y"][sound].mean())
         market["usual_level"] = known.mean(), known.std() + 1e-6 * market["scale"]
-        sales[:, LEVEL] = as_level(market, means)
+        sales[:, LEVEL] = _market.as_level(market, means)
 
         for most in _ROUNDS:
             rows = thinned(sound, most)

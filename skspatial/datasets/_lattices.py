@@ -9,14 +9,8 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from skspatial._inputs import (
-    Locations,
-    Table,
-    check_integer,
-    check_option,
-    make_generator,
-    resolve_weights,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import Locations, Table
 
 # A cell's corners about its centre, in whole steps of a fine grid.
 _SQUARE_CORNERS = [(1, 1), (-1, 1), (-1, -1), (1, -1)]
@@ -25,7 +19,7 @@ _HEXAGON_CORNERS = [(1, 1), (0, 2), (-1, 1), (-1, -1), (0, -2), (1, -1)]
 
 def lattice_side(n: int) -> int:
     """Return the side of a regular lattice of n cells."""
-    side = math.isqrt(check_integer("n", n, 4))
+    side = math.isqrt(inputs.check_integer("n", n, 4))
     if side * side != n:
         raise ValueError(f"A regular lattice needs a square n, such as 100, not {n}.")
     return side
@@ -75,14 +69,14 @@ def make_lattice(
     >>> int(w.sum(axis=1).max())
     6
     """
-    check_option("kind", kind, ["hexagon", "square", "random"])
+    inputs.check_option("kind", kind, ["hexagon", "square", "random"])
     if kind == "random":
-        check_integer("n", n, 5)
-        xy = make_generator(random_state).uniform(size=(n, 2))
+        inputs.check_integer("n", n, 5)
+        xy = inputs.make_generator(random_state).uniform(size=(n, 2))
         shapes = shapely.points(xy)
     else:
         xy, shapes = _regular_cells(n, kind)
     frame = pd.DataFrame(xy, columns=["x", "y"])
     table = Table(frame, labelled=False, locations=Locations(xy, None, shapes))
-    w = resolve_weights(4 if kind == "random" else "rook", table)
+    w = inputs.resolve_weights(4 if kind == "random" else "rook", table)
     return gpd.GeoDataFrame(frame, geometry=shapes), w

@@ -7,14 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from skspatial._inputs import (
-    check_integer,
-    check_option,
-    make_generator,
-    read_vector,
-    read_weights,
-    standardize_rows,
-)
+from skspatial import _inputs as inputs
 from skspatial._runtime.memory import check_memory
 
 
@@ -64,15 +57,17 @@ def make_errors(n: int, law: str = "normal", *, random_state: Any = None) -> np.
     >>> make_errors(4, "binomial", random_state=0).shape
     (4,)
     """
-    check_option("law", law, ERROR_LAWS)
-    return _LAWS[law](make_generator(random_state), check_integer("n", n, 1))
+    inputs.check_option("law", law, ERROR_LAWS)
+    return _LAWS[law](
+        inputs.make_generator(random_state), inputs.check_integer("n", n, 1)
+    )
 
 
 def _per_row(given: Any, n: int, name: str) -> np.ndarray:
     """Read one number for all the rows, or one for each."""
     if np.ndim(given) == 0:
         given = np.full(n, given)
-    return read_vector(given, n, None, name)
+    return inputs.read_vector(given, n, None, name)
 
 
 def make_dependent(
@@ -117,10 +112,10 @@ def make_dependent(
     >>> make_dependent(w, "sem", 0.8, random_state=0).shape
     (100,)
     """
-    check_option("process", process, ["sar", "sem", "sma"])
-    matrix, _ = read_weights(w)
+    inputs.check_option("process", process, ["sar", "sem", "sma"])
+    matrix, _ = inputs.read_weights(w)
     if row_standardize:
-        matrix = standardize_rows(matrix)
+        matrix = inputs.standardize_rows(matrix)
     n = matrix.shape[0]
     if errors is None:
         errors = make_errors(n, random_state=random_state)

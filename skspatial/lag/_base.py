@@ -5,19 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skspatial._base import (
-    SpatialEstimator,
-    SpatialRegressorMixin,
-    SpatialTransformerMixin,
-)
-from skspatial._inputs import (
-    SpatialModel,
-    Table,
-    as_modelled,
-    check_option,
-    lag_new_rows,
-    modelled_rows,
-)
+from skspatial import _base as base
+from skspatial import _inputs as inputs
+from skspatial._inputs import SpatialModel, Table
 from skspatial._numerics.projection import with_constant
 from skspatial._report.summary import Axes
 from skspatial.lag._core import SpatialRegression, lag_of_islands, make_filter
@@ -27,8 +17,8 @@ def lag_regression(
     estimator: Any, links: sparse.csr_array, y: np.ndarray, design: np.ndarray
 ) -> SpatialRegression:
     """Return the lag model with one rho, on an estimator's weights ``links``."""
-    weights = as_modelled(estimator, links)
-    modelled = modelled_rows(estimator.w, links)
+    weights = inputs.as_modelled(estimator, links)
+    modelled = inputs.modelled_rows(estimator.w, links)
     island_lag = 0.0
     if estimator.row_standardize:
         island_lag = lag_of_islands(weights, y, modelled)
@@ -53,7 +43,9 @@ def map_rho(
     )
 
 
-class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstimator):
+class LagRegressor(
+    base.SpatialRegressorMixin, base.SpatialTransformerMixin, base.SpatialEstimator
+):
     """A model that predicts x beta + rho times the lag of the training rows' y.
 
     Its ``fit`` sets ``rho_``, ``residuals_`` and ``_matrix``, the training rows'
@@ -81,7 +73,7 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
 
     def _lag_model(self, design: np.ndarray | None, *, varying: bool) -> SpatialModel:
         """Describe the fit to the tests. Local fits have no one ``design``."""
-        weights = as_modelled(self, self._links)
+        weights = inputs.as_modelled(self, self._links)
         lagged = self._y - self._island_lag
         return SpatialModel(
             type(self).__name__,
@@ -95,17 +87,17 @@ class LagRegressor(SpatialRegressorMixin, SpatialTransformerMixin, SpatialEstima
             weights_name=self._weights_name(),
             lagged=lagged,
             lags=weights @ lagged,
-            modelled=modelled_rows(self.w, self._links),
+            modelled=inputs.modelled_rows(self.w, self._links),
         )
 
     def _check_prediction(self) -> None:
-        check_option("prediction", self.prediction, ["neighbors", "reduced"])
+        inputs.check_option("prediction", self.prediction, ["neighbors", "reduced"])
 
     def _lag(self, table: Table, *, predicting: bool = True) -> np.ndarray:
         """Return new rows' lag of the training rows' y, or of its expectation."""
         self._check_prediction()
         values = self._y if self.prediction == "neighbors" else self._reduced_form
-        return self._island_lag + lag_new_rows(
+        return self._island_lag + inputs.lag_new_rows(
             self.w,
             self._links,
             self._rows,

@@ -9,45 +9,18 @@ from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from skspatial import _inputs as inputs
 from skspatial._base import SpatialEstimator
-from skspatial._inputs import (
-    FittedModel,
-    LinearModel,
-    SpatialModel,
-    Table,
-    check_flag,
-    check_integer,
-    check_regression,
-    column_names,
-    examine,
-    is_model,
-    name_tested_weights,
-    pick_columns,
-    read_links,
-)
+from skspatial._inputs import FittedModel, LinearModel, SpatialModel, Table
 from skspatial._numerics.projection import with_constant
 from skspatial._report.summary import Axes, Summary, make_summary
 from skspatial._runtime.warning import warn
 from skspatial.exceptions import NotEstimableError
+from skspatial.lag import _core as core
 from skspatial.lag._base import lag_regression, map_rho
-from skspatial.lag._core import (
-    Fit,
-    SpatialRegression,
-    check_modelled,
-    lag_of_islands,
-    make_filter,
-    maximize,
-    new_directions,
-    scaled_design,
-)
+from skspatial.lag._core import Fit, SpatialRegression
+from skspatial.lag._expansion import terms as polynomial
 from skspatial.lag._expansion.drift import drifting_slopes, null_model, scores
-from skspatial.lag._expansion.terms import (
-    estimable,
-    expand,
-    indicator_frame,
-    make_recipe,
-    n_terms,
-)
 
 
 class _Variables(NamedTuple):
@@ -62,12 +35,12 @@ class _Variables(NamedTuple):
 def _on_models_weights(model: SpatialModel, design: np.ndarray) -> SpatialRegression:
     """Return the lag model with one rho, on the weights that a fitted model kept."""
     assert model.weights is not None
-    filter_ = make_filter(model.weights)
+    filter_ = core.make_filter(model.weights)
     data = SpatialRegression.plain(model.y, design, filter_, model.modelled).with_lag()
     sums = model.weights.sum(axis=1)
     if not np.allclose(sums[sums > 0], 1):
         return data
-    island_lag = lag_of_islands(model.weights, model.y, data.modelled)
+    island_lag = core.lag_of_islands(model.weights, model.y, data.modelled)
     return replace(data, island_lag=island_lag)
 
 
@@ -157,11 +130,11 @@ class LagStabilityTest(SpatialEstimator):
         self, X: Any, y: Any, table: Table, indicators: list[Any]
     ) -> _Variables:
         """Take the response and features from a fitted model, or else from X and y."""
-        if not is_model(y):
+        if not inputs.is_model(y):
             labels = [label for label in table.columns if label not in indicators]
             features = table.features(labels)
             return _Variables(table.vector(y), features, self._names(labels), None)
-        examined = examine(X, y, table)
+        examined = inputs.examine(X, y, table)
         problem = why_untestable(examined)
         if problem:
             raise ValueError(
@@ -176,17 +149,17 @@ class LagStabilityTest(SpatialEstimator):
             )
         centered = model.exogenous - model.exogenous.mean(axis=0)
         columns = with_constant(centered)
-        features = columns[:, new_directions(columns)[1:]]
+        features = columns[:, core.new_directions(columns)[1:]]
         names = [f"regressor {i}" for i in range(features.shape[1])]
         return _Variables(model.y, features, names, model)
 
     def _lag_model(self, table: Table, variables: _Variables) -> SpatialRegression:
         """Return the model with one rho, on ``w`` or on a fitted model's weights."""
         y, features, _, model = variables
-        design, _ = scaled_design(features)
+        design, _ = core.scaled_design(features)
         if model is not None and model.weights is not None and self.w is None:
             return _on_models_weights(model, design)
-        data = lag_regression(self, read_links(self, table, y), y, design)
+        data = lag_regression(self, inputs.read_links(self, table, y), y, design)
         if model is not None and not model.was_fitted_with(data.known_filter.w):
             raise ValueError(
                 "w is not the weights that the model was fitted with. Pass those, and "
@@ -207,7 +180,7 @@ class LagStabilityTest(SpatialEstimator):
 
     def _fit_null(self, null: SpatialRegression) -> Fit:
         """Fit the null model, and warn if that fails."""
-        fit = maximize(null, progress="Null model" if self.verbose else "")
+        fit = core.maximize(null, progress="Null model" if self.verbose else "")
         if not fit.converged:
             advice = "Reconsider w and the features."
             if self.null_degree > 0:
@@ -229,33 +202,33 @@ class LagStabilityTest(SpatialEstimator):
         y : array-like of shape (n_samples,) or fitted model
             The response. OLS or a lag model brings its own response and features.
         """
-        null_degree = check_integer("null_degree", self.null_degree)
-        degree = check_integer(
+        null_degree = inputs.check_integer("null_degree", self.null_degree)
+        degree = inputs.check_integer(
             "degree, above null_degree,", self.degree, null_degree + 1
         )
-        robust = check_flag("robust", self.robust)
-        trend = check_flag("trend", self.trend)
-        interactions = check_flag("interactions", self.interactions)
+        robust = inputs.check_flag("robust", self.robust)
+        trend = inputs.check_flag("trend", self.trend)
+        interactions = inputs.check_flag("interactions", self.interactions)
 
         # Beside a fitted model, an X of two columns can only be the coordinates.
-        bare = is_model(y) and self.indicators is None
+        bare = inputs.is_model(y) and self.indicators is None
         table = self._read_training(X, geometry, bare_coordinates=bare)
-        labels = pick_columns(self._layout, self.indicators, "indicators")
+        labels = inputs.pick_columns(self._layout, self.indicators, "indicators")
         variables = self._read_variables(X, y, table, labels)
         y, features, names, model = variables
         table.require_rows(features.shape[1] + 4, "the test")
-        check_regression(features, names, y)
-        indicators = indicator_frame(
-            table, labels, column_names(self._layout, labels), None
+        inputs.check_regression(features, names, y)
+        indicators = polynomial.indicator_frame(
+            table, labels, inputs.column_names(self._layout, labels), None
         )
-        recipe = make_recipe(indicators, degree, interactions)
+        recipe = polynomial.make_recipe(indicators, degree, interactions)
 
         data = self._lag_model(table, variables)
-        check_modelled(data.modelled, features, names, y)
-        recipe = estimable(recipe, indicators, data.modelled)
-        terms = expand(indicators, recipe)
+        core.check_modelled(data.modelled, features, names, y)
+        recipe = polynomial.estimable(recipe, indicators, data.modelled)
+        terms = polynomial.expand(indicators, recipe)
         size = terms.shape[1]
-        null_size = n_terms(recipe, null_degree)
+        null_size = polynomial.n_terms(recipe, null_degree)
         if size == null_size:
             raise NotEstimableError(
                 f"degree={degree} adds no term to null_degree={null_degree}: the "
@@ -274,7 +247,7 @@ class LagStabilityTest(SpatialEstimator):
         self.rho_ = fit.rho + info.terms @ info.step()
         self._n_fixed_slopes = int(np.sum(~drifting_slopes(data, size)))
         self._tested = [term["name"] for term in recipe["terms"][null_size:]]
-        self._tested_weights = name_tested_weights(self.w, model, table)
+        self._tested_weights = inputs.name_tested_weights(self.w, model, table)
         self._rows = table.remember(features=False)
         return self
 

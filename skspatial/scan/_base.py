@@ -7,46 +7,22 @@ import geopandas as gpd
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from skspatial import _inputs as inputs
 from skspatial._base import SpatialEstimator, SpatialTransformerMixin
-from skspatial._inputs import (
-    Examined,
-    Locations,
-    Table,
-    check_integer,
-    check_option,
-    dates,
-    frame_or_ids,
-    link_new_rows,
-    make_generator,
-    match_training_rows,
-    name_weights,
-    resolve_weights,
-)
+from skspatial._inputs import Examined, Locations, Table, dates
 from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.warning import refuse_scorer, warn
 from skspatial.exceptions import ScanWarning
+from skspatial.scan import _options as options
+from skspatial.scan import _table
 from skspatial.scan import _timing as timing
 from skspatial.scan._clusters.driver import Findings, find_clusters, membership_shares
 from skspatial.scan._clusters.rules import Cluster
 from skspatial.scan._maps import cluster_frame, plot_clusters, plot_shares
-from skspatial.scan._options import (
-    choose_search,
-    graph_windows,
-    metric_windows,
-    read_settings,
-    scan_points,
-)
 from skspatial.scan._result import ScanResult, When
 from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, Statistic
 from skspatial.scan._summary import summarize
-from skspatial.scan._table import (
-    cluster_table,
-    graph_columns,
-    graph_interior,
-    metric_columns,
-    metric_reach,
-)
 from skspatial.scan._windows import GraphWindows, Windows
 from skspatial.scan._windows.metric import window_distance
 
@@ -127,18 +103,18 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         self, X: Any, y: Any, table: Table, alternative: str, **given: Any
     ) -> Self:
         n = len(table)
-        settings = read_settings(self, n, alternative)
+        settings = options.read_settings(self, n, alternative)
         if self.window == "graph":
-            self._graph = resolve_weights(self.w, table)
+            self._graph = inputs.resolve_weights(self.w, table)
         windows, sites = self._make_windows(table)
         periods = self._periods(table)
         statistic, examined, data = self._examine(X, y, table, periods, **given)
         settings = statistic.limited(settings)
-        self.search_ = choose_search(self, windows, settings.largest(n), n)
+        self.search_ = options.choose_search(self, windows, settings.largest(n), n)
 
         settings = replace(settings, multiscale=self.search_ == "multiscale")
         data = statistic.prepare(data, windows, settings.n_jobs, table.shared)
-        generator = make_generator(self.random_state)
+        generator = inputs.make_generator(self.random_state)
         findings = find_clusters(windows, statistic, data, settings, generator)
 
         self._rows = table.remember(features=self._matches_rows(table.locations))
@@ -148,7 +124,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         where = self._keep_windows(findings.clusters, windows, sites, table)
         if periods is not None:
             where |= self._keep_runs(findings.clusters, periods)
-        self.clusters_ = cluster_table(
+        self.clusters_ = _table.cluster_table(
             statistic, findings.clusters, self.values_, where, alpha=self.alpha
         )
         for caution in self._cautions:
@@ -156,7 +132,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         return self
 
     def _check_window(self) -> None:
-        check_option("window", self.window, ["circle", "ellipse", "graph"])
+        inputs.check_option("window", self.window, ["circle", "ellipse", "graph"])
         describes_ellipses = self.shapes is not None or self.angles is not None
         if describes_ellipses and self.window != "ellipse":
             raise ValueError(
@@ -166,8 +142,10 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
     def _make_windows(self, table: Table) -> tuple[Windows, np.ndarray]:
         """Return the windows, and the centres of metric ones as they were given."""
         if self.window == "graph":
-            return graph_windows(self, self._graph, table.locations), np.empty((0, 2))
-        return metric_windows(self, table.located("A scan"), table.shared)
+            return options.graph_windows(self, self._graph, table.locations), np.empty(
+                (0, 2)
+            )
+        return options.metric_windows(self, table.located("A scan"), table.shared)
 
     def _periods(self, table: Table) -> Periods | None:
         if self._calendar is None:
@@ -203,11 +181,11 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         """Store the windows for ``predict``, and return their columns of the table."""
         significant = clusters[: self.n_clusters_]
         if isinstance(windows, GraphWindows):
-            self._interiors = [graph_interior(c, windows) for c in significant]
-            return graph_columns(clusters, windows, table.locations)
-        self._windows = [metric_reach(c, windows) for c in significant]
+            self._interiors = [_table.graph_interior(c, windows) for c in significant]
+            return _table.graph_columns(clusters, windows, table.locations)
+        self._windows = [_table.metric_reach(c, windows) for c in significant]
         locations = table.located("A scan")
-        return metric_columns(clusters, windows, sites, locations, self.window)
+        return _table.metric_columns(clusters, windows, sites, locations, self.window)
 
     def _keep_runs(self, clusters: list[Cluster], periods: Periods) -> dict[str, Any]:
         """Store the runs for ``predict``, and return their columns of the table."""
@@ -227,20 +205,20 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
     def _read(self, X: Any, geometry: Any, features: bool) -> Table:
         """Read new rows: where and when they are, and their features if needed."""
         needs_columns = self._matches_rows(self._training_rows().locations) or features
-        X = frame_or_ids(X, self.w)
+        X = inputs.frame_or_ids(X, self.w)
         return self._read_new(X, geometry, None if needs_columns else [])
 
     def _inside(self, table: Table) -> list[np.ndarray]:
         """Mark the rows in each significant cluster's window, whatever their date."""
         if self.window != "graph":
             train = self._training_rows().located("A scan")
-            points = scan_points(table.located("A scan"), train, self.window)
+            points = options.scan_points(table.located("A scan"), train, self.window)
             return [
                 window_distance(points, center, shape) <= reach
                 for center, shape, reach in self._windows
             ]
-        links = link_new_rows(self.w, self._graph, self._rows, table)
-        seen, training_rows = match_training_rows(self._rows, table).nonzero()
+        links = inputs.link_new_rows(self.w, self._graph, self._rows, table)
+        seen, training_rows = inputs.match_training_rows(self._rows, table).nonzero()
         areas = self.members_ if self._calendar is None else self._areas
         masks = []
         for label, interior in enumerate(self._interiors):
@@ -308,18 +286,20 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
         ndarray of shape (n_samples,)
         """
         rows = self._training_rows()
-        n_bootstrap = check_integer("n_bootstrap", n_bootstrap, 1)
-        if check_integer("cluster", cluster) >= len(self.clusters_):
+        n_bootstrap = inputs.check_integer("n_bootstrap", n_bootstrap, 1)
+        if inputs.check_integer("cluster", cluster) >= len(self.clusters_):
             raise ValueError(
                 f"There is no cluster {cluster} among the {len(self.clusters_)} found."
             )
         statistic, data = self._scanned(self._periods(rows))
-        settings = read_settings(self, len(rows), self.clusters_["direction"][cluster])
+        settings = options.read_settings(
+            self, len(rows), self.clusters_["direction"][cluster]
+        )
         multiscale = self.search_ == "multiscale"
         settings = replace(statistic.limited(settings), multiscale=multiscale)
         if random_state is None:
             random_state = self.random_state
-        seeds = make_generator(random_state).integers(2**63, size=n_bootstrap)
+        seeds = inputs.make_generator(random_state).integers(2**63, size=n_bootstrap)
         windows, _ = self._make_windows(rows)
         eligible = (self.labels_ < 0) | (self.labels_ >= cluster)
         return membership_shares(windows, statistic, data, settings, eligible, seeds)
@@ -337,7 +317,7 @@ class BaseScan(SpatialTransformerMixin, SpatialEstimator):
             "Search": _SEARCHES[self.search_],
         }
         if self.window == "graph":
-            facts["Weights"] = name_weights(self.w, result.rows)
+            facts["Weights"] = inputs.name_weights(self.w, result.rows)
         if self._calendar is not None:
             kind = "prospective" if self.prospective else "retrospective"
             facts["Time"] = f"{kind}, {timing.span(result.rows, self._calendar)}"

@@ -8,19 +8,8 @@ import numpy as np
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from skspatial._inputs import (
-    CountModel,
-    Examined,
-    Inner,
-    Table,
-    check_flag,
-    dates,
-    examine_counts,
-    frame_or_ids,
-    is_integer,
-    is_model,
-    make_generator,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import CountModel, Examined, Inner, Table, dates
 from skspatial._inputs.models.counts import (
     describe_counts,
     from_fitted_estimator,
@@ -169,9 +158,9 @@ class CountScan(BaseScan):
         trials : array-like of shape (n_samples,), optional
             The trials behind each row's successes.
         """
-        X = frame_or_ids(X, self.w, y)
+        X = inputs.frame_or_ids(X, self.w, y)
         table = self._read_rows(X, geometry)
-        is_raw = self.estimator is None and not is_model(y)
+        is_raw = self.estimator is None and not inputs.is_model(y)
         if isinstance(y, CountModel):
             is_raw = y.name is None
         self._alternative = self.alternative
@@ -224,14 +213,14 @@ class CountScan(BaseScan):
     def _examine(
         self, X: Any, y: Any, table: Table, periods: Periods | None, **given: Any
     ) -> tuple[Statistic, Examined, Data]:
-        generator = make_generator(self.random_state)
-        model = examine_counts(X, y, table, self.estimator, given, generator)
-        overdispersed = check_flag("overdispersion", self.overdispersion)
+        generator = inputs.make_generator(self.random_state)
+        model = inputs.examine_counts(X, y, table, self.estimator, given, generator)
+        overdispersed = inputs.check_flag("overdispersion", self.overdispersion)
         overdispersed &= not self._are_cases
         if overdispersed and periods is not None:
             model = _by_period(model, periods.codes)
         share: float | None = self.max_cluster_size
-        if is_integer(share):
+        if inputs.is_integer(share):
             share = self.max_cluster_size / model.y.sum() if self._are_cases else None
         statistic = (Cases if self._are_cases else Counts)(
             counts=model.y,
@@ -320,14 +309,16 @@ class CountScan(BaseScan):
 
         The level of all the rates is that of y. The arguments are those of ``fit``.
         """
-        X = frame_or_ids(X, self.w, y)
+        X = inputs.frame_or_ids(X, self.w, y)
         table = self._read(X, geometry, features=self.estimator is not None)
         at_risk = {"exposure": exposure, "trials": trials}
         n_rows = len(table)
         if self._are_cases:
             table, _, model = self._count_cases(table)
-        elif self.estimator_ is None or is_model(y):
-            model = examine_counts(X, y, table, None, at_risk, make_generator(0))
+        elif self.estimator_ is None or inputs.is_model(y):
+            model = inputs.examine_counts(
+                X, y, table, None, at_risk, inputs.make_generator(0)
+            )
         else:
             inner = Inner(self.estimator_, self._inner_columns)
             model = from_fitted_estimator(inner, X, y, table, at_risk)

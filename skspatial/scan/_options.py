@@ -8,15 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skspatial._inputs import (
-    Locations,
-    check_flag,
-    check_integer,
-    check_number,
-    check_option,
-    is_integer,
-    read_points,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import Locations
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.shared import Shared
 from skspatial._runtime.warning import warn
@@ -40,27 +33,27 @@ _DIRECTIONS_PER_RATIO = 3
 
 def read_settings(scan: Any, n: int, alternative: str) -> Settings:
     """Validate the parameters that do not concern the windows' geometry."""
-    check_option("alternative", alternative, list(_SIDES))
-    check_option("secondary", scan.secondary, _SECONDARY_RULES)
+    inputs.check_option("alternative", alternative, list(_SIDES))
+    inputs.check_option("secondary", scan.secondary, _SECONDARY_RULES)
     size: float | int
-    if is_integer(scan.max_cluster_size):
-        size = check_integer("max_cluster_size", scan.max_cluster_size, 1)
+    if inputs.is_integer(scan.max_cluster_size):
+        size = inputs.check_integer("max_cluster_size", scan.max_cluster_size, 1)
     else:
-        size = check_number(
+        size = inputs.check_number(
             "max_cluster_size, as a share,", scan.max_cluster_size, 0, 1
         )
     max_clusters = scan.max_clusters
     if max_clusters is not None:
-        max_clusters = check_integer("max_clusters", max_clusters, 1)
+        max_clusters = inputs.check_integer("max_clusters", max_clusters, 1)
     settings = Settings(
-        smallest=check_integer("min_cluster_size", scan.min_cluster_size, 1),
+        smallest=inputs.check_integer("min_cluster_size", scan.min_cluster_size, 1),
         max_size=size,
         side=_SIDES[alternative],
-        permutations=check_integer("permutations", scan.permutations, 1),
-        alpha=check_number("alpha", scan.alpha, 0, 1),
+        permutations=inputs.check_integer("permutations", scan.permutations, 1),
+        alpha=inputs.check_number("alpha", scan.alpha, 0, 1),
         secondary=scan.secondary,
         max_clusters=max_clusters,
-        early_stopping=check_flag("early_stopping", scan.early_stopping),
+        early_stopping=inputs.check_flag("early_stopping", scan.early_stopping),
         n_jobs=scan.n_jobs,
         verbose=bool(scan.verbose),
     )
@@ -104,17 +97,19 @@ def _direction_counts(angles: Any, ratios: list[float]) -> list[int]:
             "Integers in angles count the directions of each of the shapes, and "
             "their numbers differ. For directions in degrees, pass floats."
         )
-    counts = [check_integer("A count in angles", count, 1) for count in counts]
+    counts = [inputs.check_integer("A count in angles", count, 1) for count in counts]
     check_memory(1000.0 * sum(counts), f"{sum(counts)} directions", "Lower angles.")
     return counts
 
 
 def _directions(angles: Any, ratios: list[float]) -> list[np.ndarray]:
     """Return the directions, in degrees, of each ratio above 1."""
-    if np.ndim(angles) == 0 or all(is_integer(count) for count in angles):
+    if np.ndim(angles) == 0 or all(inputs.is_integer(count) for count in angles):
         counts = _direction_counts(angles, ratios)
         return [np.arange(count) * 180 / count for count in counts]
-    degrees = np.array([check_number("Each of angles", angle) for angle in angles])
+    degrees = np.array(
+        [inputs.check_number("Each of angles", angle) for angle in angles]
+    )
     if len(degrees) > 1 and np.abs(degrees).max() <= 2 * np.pi:
         raise ValueError("angles look like radians. Convert them with np.degrees.")
     return [np.unique(degrees % 180) for ratio in ratios if ratio > 1]
@@ -124,7 +119,8 @@ def read_shapes(shapes: Any, angles: Any) -> np.ndarray:
     """Return a row (axis ratio, angle) for each ellipse, the circle first."""
     given = _DEFAULT_RATIOS if shapes is None else np.ravel(shapes).tolist()
     ratios = [
-        check_number("Each of shapes", r, 1, 1000, include_low=True) for r in given
+        inputs.check_number("Each of shapes", r, 1, 1000, include_low=True)
+        for r in given
     ]
     if not ratios:
         raise ValueError("shapes is empty. Pass axis ratios such as (1, 2, 3).")
@@ -144,7 +140,7 @@ def scan_points(locations: Locations, train: Locations, window: str) -> np.ndarr
 def _radius(scan: Any) -> float:
     if scan.max_radius is None:
         return np.inf
-    return check_number("max_radius", scan.max_radius, 0)
+    return inputs.check_number("max_radius", scan.max_radius, 0)
 
 
 def _center_rows(centers: Any, n: int) -> np.ndarray:
@@ -168,7 +164,7 @@ def _center_coordinates(centers: Any, locations: Locations) -> np.ndarray:
     if not are_points:
         return locations.xy[_center_rows(given, len(locations.xy))]
     try:
-        return read_points(centers, locations).xy
+        return inputs.read_points(centers, locations).xy
     except ValueError as error:
         raise ValueError(f"centers cannot be read: {error}") from error
 
@@ -188,7 +184,7 @@ def metric_windows(
         points=scan_points(locations, locations, scan.window),
         centers=scan_points(Locations(sites, locations.crs), locations, scan.window),
         shapes=shapes,
-        penalty=check_number("penalty", scan.penalty, 0, 100, include_low=True),
+        penalty=inputs.check_number("penalty", scan.penalty, 0, 100, include_low=True),
         radius=radius,
         tolerance=locations.tolerance(),
         shared=shared,
@@ -212,7 +208,7 @@ def graph_windows(
 
 def choose_search(scan: Any, windows: Windows, largest: int, n: int) -> str:
     """Resolve "auto", which is exhaustive on small maps and for small windows."""
-    check_option("search", scan.search, ["auto", "exact", "multiscale"])
+    inputs.check_option("search", scan.search, ["auto", "exact", "multiscale"])
     if scan.search == "multiscale":
         return "multiscale"
     if n <= _EXACT_ROWS:

@@ -5,14 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skspatial._inputs import (
-    Table,
-    check_flag,
-    check_integer,
-    check_number,
-    dates,
-    is_integer,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import Table, dates
 from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, Statistic
 from skspatial.scan._windows.kdtree import distinct_points
@@ -47,9 +41,9 @@ def span(table: Table, calendar: dates.Calendar) -> str:
 
 
 def _longest_run(max_duration: Any, count: int) -> int:
-    if is_integer(max_duration):
-        return min(check_integer("max_duration", max_duration, 1), count)
-    share = check_number("max_duration, as a share,", max_duration, 0, 1 + 1e-12)
+    if inputs.is_integer(max_duration):
+        return min(inputs.check_integer("max_duration", max_duration, 1), count)
+    share = inputs.check_number("max_duration, as a share,", max_duration, 0, 1 + 1e-12)
     longest = int(share * count + 1e-9)
     if longest < 1:
         raise ValueError(
@@ -69,7 +63,7 @@ def read_periods(scan: Any, table: Table, calendar: dates.Calendar) -> Periods:
             "shorter period, or leave out time."
         )
     longest = _longest_run(scan.max_duration, count)
-    prospective = check_flag("prospective", scan.prospective)
+    prospective = inputs.check_flag("prospective", scan.prospective)
     n_runs = longest if prospective else longest * (2 * count - longest + 1) // 2
     if n_runs > _MOST_RUNS or count > 100 * _MOST_RUNS:
         raise ValueError(

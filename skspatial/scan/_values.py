@@ -4,19 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from skspatial._inputs import (
-    FittedModel,
-    Inner,
-    PanelModel,
-    Table,
-    check_flag,
-    examine,
-    examine_new,
-    frame_or_ids,
-    make_generator,
-    read_precision,
-    refuse_rates,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import FittedModel, Inner, PanelModel, Table
 from skspatial.scan import _timing as timing
 from skspatial.scan._base import BaseScan
 from skspatial.scan._clusters.driver import Findings
@@ -33,7 +22,7 @@ class ValueScan(BaseScan):
     robust = True
 
     def _fit(self, X: Any, y: Any, geometry: Any, **given: Any) -> Self:
-        X = frame_or_ids(X, self.w, y)
+        X = inputs.frame_or_ids(X, self.w, y)
         table = self._read_rows(X, geometry)
         return self._scan(X, y, table, self.alternative, **given)
 
@@ -49,13 +38,15 @@ class ValueScan(BaseScan):
     def _examine(
         self, X: Any, y: Any, table: Table, periods: Periods | None, **given: Any
     ) -> tuple[Statistic, FittedModel, Data]:
-        generator = make_generator(self.random_state)
-        examined = examine(X, y, table, self.estimator, generator)
+        generator = inputs.make_generator(self.random_state)
+        examined = inputs.examine(X, y, table, self.estimator, generator)
         self._keep_model(examined, table)
-        statistic = self._make_statistic(robust=check_flag("robust", self.robust))
-        self._precision = read_precision(given.get("precision"), table)
+        statistic = self._make_statistic(
+            robust=inputs.check_flag("robust", self.robust)
+        )
+        self._precision = inputs.read_precision(given.get("precision"), table)
         if self.robust:
-            refuse_rates(table, examined.y, self._precision)
+            inputs.refuse_rates(table, examined.y, self._precision)
         units = None
         if isinstance(examined, PanelModel) and periods is not None:
             units = examined.units
@@ -105,10 +96,12 @@ class ValueScan(BaseScan):
         return self._fitted_statistic(), data
 
     def _score(self, X: Any, y: Any, geometry: Any, precision: Any) -> float:
-        X = frame_or_ids(X, self.w, y)
+        X = inputs.frame_or_ids(X, self.w, y)
         table = self._read(X, geometry, features=self.estimator is not None)
-        values = examine_new(X, y, table, Inner(self.estimator_, self._inner_columns))
-        weights = read_precision(precision, table)
+        values = inputs.examine_new(
+            X, y, table, Inner(self.estimator_, self._inner_columns)
+        )
+        weights = inputs.read_precision(precision, table)
         scale = 1 if weights is None else np.sqrt(self._mean_precision / weights)
         log_density = self._fitted_statistic().log_density
         centers, spreads = self._cluster_moments[self._labels(table)].T

@@ -14,15 +14,9 @@ from skspatial._inputs.models.estimates import NUMBERS, list_parameters
 from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.parallel import one_thread
+from skspatial.submarkets import _market
 from skspatial.submarkets._base import ZonedEstimator
-from skspatial.submarkets._market import (
-    Market,
-    apply_models,
-    control_positions,
-    residuals,
-    slope_std_errors,
-    varying_names,
-)
+from skspatial.submarkets._market import Market
 from skspatial.submarkets._report import regression_summary
 from skspatial.submarkets._tables import market_params, zone_sizes_and_centers
 from skspatial.submarkets._zones.shapes import outlines, sites_of
@@ -140,13 +134,13 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
 
         zones = market["zones"]["index"]
         slopes = market["models"][:, 1:]
-        std_errors = slope_std_errors(market)
+        std_errors = _market.slope_std_errors(market)
         varying = market["varying"]
-        names = varying_names(market)
+        names = _market.varying_names(market)
         self.slopes_ = pd.DataFrame(slopes[:, varying], zones, names)
         self.slope_errors_ = pd.DataFrame(std_errors[:, varying], zones, names)
         # A control's slope is the same in every zone, so the first will do.
-        controls = control_positions(market)
+        controls = _market.control_positions(market)
         self.coef_ = slopes[0, controls]
         self.coef_errors_ = std_errors[0, controls]
         self.params_ = market_params(market)
@@ -154,7 +148,7 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
         self.zones_ = zone_sizes_and_centers(market)
         self.zones_.insert(1, "intercept", market["models"][:, 0])
         self.zone_labels_ = zones.to_numpy()[market["codes"]]
-        self.residuals_ = residuals(market)
+        self.residuals_ = _market.residuals(market)
         self.bandwidth_ = market["bandwidth"]
         self.n_components_ = market["n_components"]
         self.cv_results_ = market["scores"]
@@ -192,7 +186,7 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
     def predict(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Predict y. A row in an unseen zone averages the nearest zones' models."""
         _, features, shares = self._read_rows(X, geometry)
-        return apply_models(shares @ self._market["models"], features)
+        return _market.apply_models(shares @ self._market["models"], features)
 
     def transform(self, X: Any, *, geometry: Any = None) -> np.ndarray:
         """Return each row's local slopes, with a column for each varying feature."""

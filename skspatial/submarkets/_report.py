@@ -8,13 +8,8 @@ from scipy import stats
 
 from skspatial._inputs import Table
 from skspatial._report.summary import Summary, make_summary
-from skspatial.submarkets._market import (
-    Market,
-    all_names,
-    residuals,
-    typical_home,
-    varying_names,
-)
+from skspatial.submarkets import _market
+from skspatial.submarkets._market import Market
 
 _MOST_SLOPES = 3
 _MOST_FEATURES_LISTED = 8
@@ -72,7 +67,7 @@ def regression_summary(
         facts["Method"] = method
         facts["Bandwidth"] = market["bandwidth"]
         facts["Components"] = market["n_components"]
-    facts["Residual RMSE"] = float(np.sqrt(np.mean(residuals(market) ** 2)))
+    facts["Residual RMSE"] = float(np.sqrt(np.mean(_market.residuals(market) ** 2)))
     if market["first_stage"] is not None:
         facts["First-stage F"] = market["first_stage"]
 
@@ -117,7 +112,7 @@ def _written_intervals(slopes: pd.Series, std_errors: pd.Series) -> list[str]:
 def _slope_columns(result: SubmarketResult, count: int) -> list[pd.Series]:
     """Write the slopes of the ``count`` varying features that move prices most."""
     market = result.market
-    names = varying_names(market)
+    names = _market.varying_names(market)
     slopes = result.submarkets[[f"slope_{name}" for name in names]].to_numpy()
     deviations = market["features"][:, market["varying"]].std(axis=0)
     effects = np.abs(slopes).mean(axis=0) * deviations
@@ -154,7 +149,7 @@ def _short_table(result: SubmarketResult, places: list[str] | None) -> pd.DataFr
 
 def _table_note(market: Market) -> str:
     """Say how to read the short table."""
-    home = zip(all_names(market), typical_home(market), strict=True)
+    home = zip(_market.all_names(market), _market.typical_home(market), strict=True)
     features = [f"{name} {value:.4g}" for name, value in home]
     if len(features) > _MOST_FEATURES_LISTED:
         features[_MOST_FEATURES_LISTED:] = ["..."]
@@ -235,7 +230,7 @@ def legend_entries(result: SubmarketResult) -> list[str]:
     market = result.market
     table = result.submarkets
     if market["varying"] and result.criterion != "value":
-        name = varying_names(market)[0]
+        name = _market.varying_names(market)[0]
         pairs = zip(table[f"mean_{name}"], table[f"slope_{name}"], strict=True)
         facts = [f"\n{name} {mean:.3g}, slope {slope:.2g}" for mean, slope in pairs]
     else:

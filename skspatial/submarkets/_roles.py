@@ -5,14 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from skspatial._inputs import (
-    Layout,
-    Table,
-    check_gram,
-    is_integer,
-    list_some,
-    pick_columns,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import Layout, Table, list_some
 from skspatial._runtime.warning import warn
 from skspatial.submarkets._slopes.sums import Roles, ZoneData
 
@@ -41,9 +35,9 @@ def _n_variables(table: Table, label: Any) -> int:
 
 def _zone_column(layout: Layout, zones: Any, taken: list[Any]) -> list[Any]:
     """Return the label of the column of zones, or none if they are to be made."""
-    if zones is None or is_integer(zones):
+    if zones is None or inputs.is_integer(zones):
         return []
-    labels = pick_columns(layout, zones, "zones")
+    labels = inputs.pick_columns(layout, zones, "zones")
     if len(labels) != 1 or labels[0] in taken:
         raise ValueError("zones must be a count, or one column with no other role.")
     return labels
@@ -53,8 +47,8 @@ def assign_roles(
     table: Table, layout: Layout, *, zones: Any, varying: Any, instruments: Any
 ) -> ColumnLabels:
     """Read the three parameters that name columns."""
-    instrument_labels = pick_columns(layout, instruments, "instruments")
-    varying_labels = pick_columns(layout, varying, "varying")
+    instrument_labels = inputs.pick_columns(layout, instruments, "instruments")
+    varying_labels = inputs.pick_columns(layout, varying, "varying")
     zone = _zone_column(layout, zones, taken=varying_labels + instrument_labels)
     only_instruments = [c for c in instrument_labels if c not in varying_labels]
     features = [c for c in table.columns if c not in zone + only_instruments]
@@ -106,4 +100,6 @@ def check_variation(data: ZoneData, roles: Roles, names: list[str]) -> None:
         )
     gram = data.products.sum(axis=0)
     for used in (roles.varying + roles.controls, roles.instruments + roles.controls):
-        check_gram(gram[np.ix_(used, used)], [names[j] for j in used], " within zones")
+        inputs.check_gram(
+            gram[np.ix_(used, used)], [names[j] for j in used], " within zones"
+        )

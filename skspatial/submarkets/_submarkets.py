@@ -11,15 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from skspatial._inputs import (
-    Table,
-    check_integer,
-    check_option,
-    list_some,
-    make_generator,
-    resolve_weights,
-    standardize_rows,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import Table, list_some
 from skspatial._report.place_names import name_groups
 from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.parallel import one_thread
@@ -168,10 +161,10 @@ class FunctionalSubmarkets(ZonedEstimator):
 
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
         """Fit the slopes, and cluster the zones."""
-        check_option("criterion", self.criterion, CRITERIA)
+        inputs.check_option("criterion", self.criterion, CRITERIA)
         self._check_passthrough()
-        check_integer("n_bootstrap", self.n_bootstrap)
-        self._n_neighbors = check_integer("n_neighbors", self.n_neighbors, 1)
+        inputs.check_integer("n_bootstrap", self.n_bootstrap)
+        self._n_neighbors = inputs.check_integer("n_neighbors", self.n_neighbors, 1)
         self.__dict__.pop("dependence_", None)  # that of an earlier fit
         with one_thread():
             fit = self._fit_market(X, y, geometry)
@@ -182,7 +175,7 @@ class FunctionalSubmarkets(ZonedEstimator):
                 fit,
                 grouping,
                 count,
-                generator=make_generator(self.random_state),
+                generator=inputs.make_generator(self.random_state),
                 n_draws=self.n_bootstrap,
                 verbose=self.verbose,
             )
@@ -208,7 +201,9 @@ class FunctionalSubmarkets(ZonedEstimator):
         """Check ``n_submarkets`` against the zones, and return None for "auto"."""
         if self.n_submarkets == "auto":
             return None
-        count = check_integer("n_submarkets, unless 'auto',", self.n_submarkets, 1)
+        count = inputs.check_integer(
+            "n_submarkets, unless 'auto',", self.n_submarkets, 1
+        )
         n_zones = len(self._market["models"])
         if count > n_zones:
             raise ValueError(
@@ -278,7 +273,7 @@ class FunctionalSubmarkets(ZonedEstimator):
         if rows.locations is None:
             return None
         rows.require_rows(self._n_neighbors + 1, f"n_neighbors={self._n_neighbors}")
-        w = standardize_rows(resolve_weights(self._n_neighbors, rows))
+        w = inputs.standardize_rows(inputs.resolve_weights(self._n_neighbors, rows))
         predicted = apply_models(self._models[self.labels_], market["features"])
         least_rows = _ROWS_PER_COEFFICIENT * self._models.shape[1]
         usable = np.bincount(self.labels_) >= least_rows
@@ -338,7 +333,7 @@ class FunctionalSubmarkets(ZonedEstimator):
             What a row is. Either way, land that is far from every sale is left blank.
         """
         check_is_fitted(self, "submarkets_")
-        check_option("by", by, ["zone", "submarket"])
+        inputs.check_option("by", by, ["zone", "submarket"])
         if by == "zone":
             return gpd.GeoDataFrame(self.zones_.copy(), geometry=outlines(self._market))
         shapes = outlines(self._market, self.zones_["submarket"].to_numpy())

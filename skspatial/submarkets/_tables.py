@@ -5,21 +5,16 @@ import pandas as pd
 from scipy import stats
 
 from skspatial._inputs import Table
+from skspatial.submarkets import _market
 from skspatial.submarkets._grouping.traits import Traits, difference, standardize
-from skspatial.submarkets._market import (
-    Market,
-    all_names,
-    slope_std_errors,
-    typical_prices,
-    varying_names,
-)
+from skspatial.submarkets._market import Market
 from skspatial.submarkets._zones.making import averaging
 
 
 def _mean_slopes(market: Market, weights: np.ndarray, index: pd.Index) -> pd.DataFrame:
     """Tabulate every feature's mean slope, under each row of weights on the zones."""
     estimate = (weights @ market["models"][:, 1:]).ravel()
-    std_error = slope_std_errors(market, weights).ravel()
+    std_error = _market.slope_std_errors(market, weights).ravel()
     # A sieve's cut-off fixes some slopes at zero, and those have no test.
     z = estimate / np.where(std_error > 0, std_error, np.nan)
     is_varying = np.isin(np.arange(len(market["roots"])), market["varying"])
@@ -36,7 +31,7 @@ def _mean_slopes(market: Market, weights: np.ndarray, index: pd.Index) -> pd.Dat
 def market_params(market: Market) -> pd.DataFrame:
     """Return each feature's mean slope over the rows, with its test."""
     shares = np.bincount(market["codes"]) / len(market["codes"])
-    index = pd.Index(all_names(market), name="feature")
+    index = pd.Index(_market.all_names(market), name="feature")
     return _mean_slopes(market, shares[None, :], index)
 
 
@@ -44,7 +39,7 @@ def submarket_params(market: Market, labels: np.ndarray) -> pd.DataFrame:
     """Return each feature's mean slope over each submarket's zones, with its test."""
     count = labels.max() + 1
     index = pd.MultiIndex.from_product(
-        [range(count), all_names(market)], names=["submarket", "feature"]
+        [range(count), _market.all_names(market)], names=["submarket", "feature"]
     )
     return _mean_slopes(market, averaging(labels, count).toarray(), index)
 
@@ -60,7 +55,7 @@ def zone_sizes_and_centers(market: Market) -> pd.DataFrame:
 
 def _means_and_slopes(market: Market, traits: Traits) -> pd.DataFrame:
     """Return each zone's means and slopes of the varying features."""
-    names = varying_names(market)
+    names = _market.varying_names(market)
     return pd.DataFrame(
         np.hstack([traits.means, traits.slopes[:, market["varying"]]]),
         index=market["zones"]["index"],
@@ -88,7 +83,7 @@ def submarket_table(
     """Describe each submarket by its zones, which count alike, as the paper does."""
     labels = zones["submarket"].to_numpy()
     over_zones = averaging(labels, len(models))
-    names = varying_names(market)
+    names = _market.varying_names(market)
 
     sizes = {
         "n_zones": np.bincount(labels),
@@ -102,11 +97,11 @@ def submarket_table(
         columns=[f"difference_{name}" for name in names],
     )
     std_errors = pd.DataFrame(
-        slope_std_errors(market, over_zones)[:, market["varying"]],
+        _market.slope_std_errors(market, over_zones)[:, market["varying"]],
         columns=[f"slope_{name}_error" for name in names],
     )
     prices = {
-        "typical_price": typical_prices(market, models),
+        "typical_price": _market.typical_prices(market, models),
         "median_y": median_y(market, labels),
     }
     parts = [

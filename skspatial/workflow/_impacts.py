@@ -5,12 +5,8 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial._inputs import Estimates, Role
-from skspatial.lag._core import (
-    Impacts,
-    SlopePart,
-    constant_rho_multipliers,
-    make_filter,
-)
+from skspatial.lag import _core as core
+from skspatial.lag._core import Impacts, SlopePart
 
 
 def impacts_of(
@@ -26,7 +22,9 @@ def impacts_of(
         if parameter[:2] == ("rho", Role.DEPENDENCE)
     ]
     rho = values[positions[0]] if positions else None
-    if rho is not None and not make_filter(weights).admissible(np.full(n_rows, rho)):
+    if rho is not None and not core.make_filter(weights).admissible(
+        np.full(n_rows, rho)
+    ):
         return None
     slopes = [
         (name, [SlopePart(position, lag) for lag, position in enumerate(own)])
@@ -35,7 +33,7 @@ def impacts_of(
     n_lags = max((len(own) - 1 for own in estimates.slopes.values()), default=0)
     impacts = Impacts(
         slopes=slopes,
-        multipliers=constant_rho_multipliers(n_rows, weights, rho, n_lags),
+        multipliers=core.constant_rho_multipliers(n_rows, weights, rho, n_lags),
         total="sent",
         estimates=values,
         covariance=estimates.covariance,

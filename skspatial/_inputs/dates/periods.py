@@ -8,15 +8,10 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
+from skspatial._inputs.dates import suspects
 from skspatial._inputs.dates.clocks import check_same_kind, wall_clock, zone_of
 from skspatial._inputs.dates.reading import is_numeric, read_dates
-from skspatial._inputs.dates.suspects import (
-    CONVERSION_HINT,
-    check_measures_time,
-    describe_stray_dates,
-    find_stray_dates,
-    warn_of_stray_dates,
-)
+from skspatial._inputs.dates.suspects import CONVERSION_HINT
 from skspatial._inputs.parameters import check_number
 
 _DAY = pd.Timedelta(1, "D")
@@ -160,7 +155,7 @@ def _calendar_of_dates(dates: pd.Series, period: Any) -> Calendar:
 
 
 def _choose_calendar(dates: pd.Series, period: Any) -> Calendar:
-    check_measures_time(dates)
+    suspects.check_measures_time(dates)
     if is_numeric(dates):
         return _calendar_of_numbers(dates, period)
     return _calendar_of_dates(dates, period)
@@ -169,13 +164,15 @@ def _choose_calendar(dates: pd.Series, period: Any) -> Calendar:
 def make_calendar(dates: pd.Series, period: Any) -> Calendar:
     """Choose the periods of the training dates. The first holds the earliest date."""
     calendar = _choose_calendar(dates, period)
-    warn_of_stray_dates(dates, "The empty periods between count towards max_duration.")
+    suspects.warn_of_stray_dates(
+        dates, "The empty periods between count towards max_duration."
+    )
     return calendar
 
 
 def check_last_period(dates: pd.Series, period: Any) -> None:
     """Refuse stray dates that would be all that a prospective scan looks at."""
-    stray = find_stray_dates(dates)
+    stray = suspects.find_stray_dates(dates)
     if not stray.any():
         return
     codes = period_codes(dates, _choose_calendar(dates, period))
@@ -184,7 +181,7 @@ def check_last_period(dates: pd.Series, period: Any) -> None:
         consequence = (
             "Every run of a prospective scan would have to end in their period."
         )
-        raise ValueError(describe_stray_dates(dates, late, consequence))
+        raise ValueError(suspects.describe_stray_dates(dates, late, consequence))
 
 
 def period_codes(dates: pd.Series, calendar: Calendar) -> np.ndarray:

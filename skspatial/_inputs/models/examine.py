@@ -5,11 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
-from skspatial._inputs.models.counts import (
-    from_count_estimator,
-    from_counts,
-    models_counts,
-)
+from skspatial._inputs.models import counts
 from skspatial._inputs.models.estimates import Estimates
 from skspatial._inputs.models.fitted import CountModel, FittedModel, PanelModel
 from skspatial._inputs.models.from_glm import law_of
@@ -154,7 +150,7 @@ def examine(
         if estimator is None or np.ptp(response) == 0:
             model = FittedModel(None, response, response, exact=True)
         else:
-            if models_counts(estimator) and not is_classifier(estimator):
+            if counts.models_counts(estimator) and not is_classifier(estimator):
                 raise ValueError(
                     "The residuals of a model of counts are far from exchangeable, and "
                     "throw up false clusters. Give CountScan the counts and their "
@@ -209,12 +205,12 @@ def examine_counts(
     if y is None:
         table.vector(y)  # which refuses it as scikit-learn does
     if estimator is None:
-        return from_counts(y, table, **at_risk)
-    return from_count_estimator(estimator, X, y, table, at_risk, held_out)
+        return counts.from_counts(y, table, **at_risk)
+    return counts.from_count_estimator(estimator, X, y, table, at_risk, held_out)
 
 
 def is_of_counts(y: Any, estimator: Any) -> bool:
     """Tell whether y is a model of counts or classes, or the response of one."""
     if is_model(y):
         return law_of(y) is not None
-    return models_counts(estimator)
+    return counts.models_counts(estimator)

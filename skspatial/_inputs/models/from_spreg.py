@@ -11,18 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse, stats
 
-from skspatial._inputs.models.estimates import (
-    Estimates,
-    Role,
-    lag_name,
-    list_parameters,
-)
-from skspatial._inputs.models.fitted import (
-    FittedModel,
-    PanelModel,
-    SpatialModel,
-    within_units,
-)
+from skspatial._inputs.models import estimates, fitted
+from skspatial._inputs.models.estimates import Estimates, Role
+from skspatial._inputs.models.fitted import FittedModel, PanelModel, SpatialModel
 from skspatial._inputs.models.listed import Kind, ancestry, kind_of
 from skspatial._numerics.projection import column_basis, is_least_squares, project_on
 
@@ -175,10 +166,10 @@ def _names(model: Any, regressors: np.ndarray | None) -> tuple[str, ...]:
 def _with_lags(features: list[str], rest: list[str]) -> dict[str, list[int]] | None:
     """Give each feature its columns, if the rest are the lags of some, by order."""
     slopes = {name: [1 + j] for j, name in enumerate(features)}
-    lagged = [name for name in features if lag_name(name, 1) in rest]
+    lagged = [name for name in features if estimates.lag_name(name, 1) in rest]
     n_orders = len(rest) // max(len(lagged), 1)
     lags = [(name, order) for order in range(1, n_orders + 1) for name in lagged]
-    if [lag_name(name, order) for name, order in lags] != rest:
+    if [estimates.lag_name(name, order) for name, order in lags] != rest:
         return None
     for position, (name, _) in enumerate(lags, start=1 + len(features)):
         slopes[name].append(position)
@@ -217,7 +208,7 @@ def _from_panel(model: Any) -> PanelModel:
     unit's mean is taken out for all.
     """
     n_periods = model.t
-    innovations = within_units(_innovations(model), n_periods)
+    innovations = fitted.within_units(_innovations(model), n_periods)
     n_units = len(innovations) // n_periods
     regressors = _dense(model.x)
     design = regressors
@@ -351,7 +342,7 @@ def spreg_estimates(model: Any) -> Estimates:
                 slopes[names[position]] = [position]
 
     return Estimates(
-        list_parameters(names, roles, *numbers),
+        estimates.list_parameters(names, roles, *numbers),
         robust=has_robust_errors(model),
         loglik=_loglik(model),
         slopes=slopes,

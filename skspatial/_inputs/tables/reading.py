@@ -9,17 +9,8 @@ import numpy as np
 import pandas as pd
 import pyproj
 
+from skspatial._inputs.places import reading
 from skspatial._inputs.places.locations import Locations
-from skspatial._inputs.places.reading import (
-    from_columns,
-    from_shapes_or_pairs,
-    in_crs,
-    in_degrees_if_named_so,
-    may_be_degrees,
-    read_crs,
-    warn_if_far_from_fit,
-    warn_of_far_rows,
-)
 from skspatial._inputs.rows.identity import align_rows
 from skspatial._inputs.tables.categories import (
     hold_at_last_level,
@@ -128,13 +119,19 @@ def _training_locations(
 ) -> Locations | None:
     """Read ``geometry=``, or else the coordinate columns, or else X's geometry."""
     if given.geometry is not None:
-        locations = from_shapes_or_pairs(given.geometry, crs)
+        locations = reading.from_shapes_or_pairs(given.geometry, crs)
     elif coord_columns:
         columns = pd.DataFrame(given.frame[coord_columns])
-        locations = from_columns(columns, crs or _crs_of_columns(columns, given))
+        locations = reading.from_columns(
+            columns, crs or _crs_of_columns(columns, given)
+        )
     elif given.shape_columns:
-        locations = from_shapes_or_pairs(_geometry_column(given), crs)
-        if given.was_array and given.frame.shape[1] > 1 and may_be_degrees(locations):
+        locations = reading.from_shapes_or_pairs(_geometry_column(given), crs)
+        if (
+            given.was_array
+            and given.frame.shape[1] > 1
+            and reading.may_be_degrees(locations)
+        ):
             raise ValueError(
                 "The geometry came in a plain array, which has lost its CRS, and may "
                 "be longitude and latitude. Pass crs=, or keep X a frame, as with "
@@ -144,14 +141,14 @@ def _training_locations(
         return None
     has_own_columns = isinstance(given.geometry, pd.DataFrame)
     named = given.geometry if has_own_columns else given.frame
-    locations = in_degrees_if_named_so(locations, named)
+    locations = reading.in_degrees_if_named_so(locations, named)
     found = locations.crs
     if crs and found and not crs.equals(found, ignore_axis_order=True):
         raise ValueError(
             f"crs= is {crs.to_string()}, but the geometry is in {found.to_string()}. "
             "Drop crs=, or convert with to_crs."
         )
-    warn_of_far_rows(locations, given.frame.index)
+    reading.warn_of_far_rows(locations, given.frame.index)
     return locations
 
 
@@ -193,7 +190,7 @@ def read_training(
     elif bare_coordinates and not has_geometry and len(without_role) == 2:
         coord_columns = without_role
     if handed is None:
-        locations = _training_locations(given, coord_columns, read_crs(crs))
+        locations = _training_locations(given, coord_columns, reading.read_crs(crs))
     else:
         locations = handed.locations
 
@@ -263,20 +260,20 @@ def _new_locations(
     """Read new rows' locations in the fit's CRS; ``coordinates`` may be empty."""
     crs = layout["crs"]
     if coordinates.shape[1]:
-        locations = from_columns(
+        locations = reading.from_columns(
             coordinates, _crs_of_columns(coordinates, given) or crs
         )
     elif given.geometry is not None:
-        locations = from_shapes_or_pairs(given.geometry, crs)
+        locations = reading.from_shapes_or_pairs(given.geometry, crs)
     elif given.shape_columns:
-        locations = from_shapes_or_pairs(_geometry_column(given), crs)
+        locations = reading.from_shapes_or_pairs(_geometry_column(given), crs)
     else:
         raise ValueError(
             f"{layout['owner']} was fitted with locations, and these rows have none. "
             f"{how_to_locate(given.frame)} Note that scikit-learn does not carry "
             "geometry= to predict under scoring= or cross_val_predict."
         )
-    return in_crs(locations, crs)
+    return reading.in_crs(locations, crs)
 
 
 def read_new(
@@ -299,10 +296,10 @@ def read_new(
 
     locations = None
     if handed is not None and handed.locations is not None:
-        locations = in_crs(handed.locations, layout["crs"])
+        locations = reading.in_crs(handed.locations, layout["crs"])
     elif layout["bounds"] is not None:
         locations = _new_locations(given, pd.DataFrame(frame[coord_columns]), layout)
-        warn_if_far_from_fit(locations, layout["bounds"])
+        reading.warn_if_far_from_fit(locations, layout["bounds"])
     features = pd.DataFrame(frame[others]).copy(deep=False)
     # An outer estimator has warned of later levels already.
     with nullcontext() if handed is None else silenced(UserWarning):

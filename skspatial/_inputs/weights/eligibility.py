@@ -7,13 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from skspatial._inputs.dates import suspects
 from skspatial._inputs.dates.clocks import Times, on_one_scale
 from skspatial._inputs.dates.reading import is_numeric, read_dates
-from skspatial._inputs.dates.suspects import (
-    CONVERSION_HINT,
-    check_measures_time,
-    warn_of_stray_dates,
-)
 from skspatial._inputs.parameters import check_integer, check_number
 from skspatial._inputs.rows.crowds import deal_teams
 from skspatial._inputs.rows.own_sales import find_own_sales
@@ -93,14 +89,14 @@ class Eligibility:
 
 def _read_max_age(rule: Neighbors, dates: pd.Series) -> float:
     """Return the greatest age: a plain number, or else microseconds."""
-    check_measures_time(dates)
+    suspects.check_measures_time(dates)
     is_duration = isinstance(rule.max_age, _DURATION)
     if is_numeric(dates):
         if is_duration:
             raise ValueError(
                 f"max_age={rule.max_age!r} is for dates, but column {dates.name!r} of "
                 "X holds numbers. Give max_age as a number, or give dates. "
-                + CONVERSION_HINT
+                + suspects.CONVERSION_HINT
             )
         return check_number("max_age, since before holds numbers,", rule.max_age, 0)
     age = pd.NaT
@@ -147,7 +143,7 @@ def read_eligibility(rule: Neighbors, train: Table, new: Table | None) -> Eligib
     dates = read_dates(train.extras["before"])
     max_age = np.inf if rule.max_age is None else _read_max_age(rule, dates)
     if new is None:
-        warn_of_stray_dates(dates, "They decide which rows count as earlier.")
+        suspects.warn_of_stray_dates(dates, "They decide which rows count as earlier.")
     new_column = None if new is None else new.extras["before"]
     train_times, new_times = on_one_scale(dates, new_column)
     return Eligibility(new_ids, train_ids, new_times, train_times, max_age)

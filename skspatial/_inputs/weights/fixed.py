@@ -6,13 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skspatial._inputs.rows import evidence
-from skspatial._inputs.rows.identity import (
-    align_rows,
-    has_real_labels,
-    odd_ones,
-    rows_by_label,
-)
+from skspatial._inputs.rows import evidence, identity
+from skspatial._inputs.rows.identity import odd_ones
 from skspatial._inputs.tables.labels import as_index, list_some
 from skspatial._inputs.tables.table import Table
 
@@ -31,7 +26,7 @@ def _matrix_and_ids(w: Any) -> tuple[Any, Any]:
         return w, range(w.shape[0])
     if isinstance(w, pd.DataFrame):
         if w.shape[0] == w.shape[1]:
-            w = align_rows(w.T, len(w), w.index, "w's columns").T
+            w = identity.align_rows(w.T, len(w), w.index, "w's columns").T
         return w.to_numpy(), w.index
     if isinstance(w, np.ndarray | list) and np.ndim(w) == 2:
         return np.asarray(w), range(len(w))
@@ -89,7 +84,7 @@ def _pair_by_position(
     links_are_long = table.locations is not None and evidence.links_ignore_locations(
         matrix, table.locations, strict=True
     )
-    if has_real_labels(ids) and has_real_labels(table.labels):
+    if identity.has_real_labels(ids) and identity.has_real_labels(table.labels):
         partly_match = by_label is not None and (by_label >= 0).any()
         # Only the locations can vouch for rows whose labels all differ.
         if partly_match or links_are_long or table.locations is None:
@@ -107,13 +102,13 @@ def match_ids(
     ``matrix`` and ``ids`` are ``read_weights(w)``. Row numbers count as labels, as
     they must for a fold, unless the locations speak against that.
     """
-    order = rows_by_label(ids, table.labels, "w")
+    order = identity.rows_by_label(ids, table.labels, "w")
     has_all_rows = len(table) == len(ids)
     is_bare = sparse.issparse(w) or isinstance(w, np.ndarray | list)
     if order is None or (order < 0).any() or (is_bare and has_all_rows):
         return _pair_by_position(matrix, ids, table, order)
-    x_is_numbered = not has_real_labels(table.labels)
-    if has_real_labels(ids) and not x_is_numbered:
+    x_is_numbered = not identity.has_real_labels(table.labels)
+    if identity.has_real_labels(ids) and not x_is_numbered:
         return order
 
     locations = table.locations

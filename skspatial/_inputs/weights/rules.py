@@ -8,22 +8,14 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from skspatial._inputs.parameters import (
-    check_integer,
-    check_number,
-    check_option,
-    is_integer,
-)
+from skspatial._inputs import parameters
 from skspatial._inputs.places import contiguity
 from skspatial._inputs.places.links import Pairs, nearest, nearest_pairs
 from skspatial._inputs.places.locations import Locations
 from skspatial._inputs.rule import Neighbors, as_neighbors
 from skspatial._inputs.tables.table import Table
-from skspatial._inputs.weights.eligibility import (
-    Eligibility,
-    read_eligibility,
-    separate_groups,
-)
+from skspatial._inputs.weights import eligibility
+from skspatial._inputs.weights.eligibility import Eligibility
 from skspatial._inputs.weights.shared_sites import warn_of_crowds
 from skspatial._runtime.memory import check_memory
 
@@ -33,7 +25,7 @@ _LEAST_BATCH = 64
 
 def is_rule(w: Any) -> bool:
     """Tell a rule, which is rebuilt for each fit, from fixed weights."""
-    return w is None or is_integer(w) or isinstance(w, str | Neighbors)
+    return w is None or parameters.is_integer(w) or isinstance(w, str | Neighbors)
 
 
 def or_default(w: Any, rows: Table) -> Any:
@@ -46,7 +38,7 @@ def or_default(w: Any, rows: Table) -> Any:
 def name_weights(w: Any, rows: Table) -> str:
     """Say which weights a parameter ``w`` gave these rows."""
     w = or_default(w, rows)
-    if is_integer(w):
+    if parameters.is_integer(w):
         return f"{w} nearest rows"
     if isinstance(w, str):
         return f"{w} contiguity"
@@ -57,16 +49,16 @@ def _read_limits(rule: Neighbors, train: Locations) -> tuple[float, float]:
     """Return the most neighbours and the longest chord, either of them infinite."""
     radius = np.inf
     if rule.radius is not None:
-        radius = float(train.chord(check_number("radius", rule.radius, 0)))
+        radius = float(train.chord(parameters.check_number("radius", rule.radius, 0)))
     if rule.contiguity is not None:
-        check_option("contiguity", rule.contiguity, contiguity.CONTIGUITIES)
+        parameters.check_option("contiguity", rule.contiguity, contiguity.CONTIGUITIES)
         if rule.k is not None:
             raise ValueError(
                 "k and contiguity are two ways to choose neighbours. Set one of them."
             )
         return np.inf, radius
     if rule.k is not None:
-        return check_integer("k", rule.k, 1), radius
+        return parameters.check_integer("k", rule.k, 1), radius
     if rule.radius is None:
         return 5, radius
     return np.inf, radius
@@ -144,7 +136,7 @@ def _choose_pairs_within(
 ) -> Pairs:
     """Choose the links of each group as if it were the whole map."""
     parts = []
-    for new_rows, train_rows in separate_groups(rule, train, new):
+    for new_rows, train_rows in eligibility.separate_groups(rule, train, new):
         pairs = _choose_pairs(
             rule,
             train.located("Neighbors").take(train_rows),
@@ -170,8 +162,8 @@ def _link_by_neighbors(
     rule: Neighbors, train: Table, new: Table | None
 ) -> sparse.csr_array:
     locations = train.located("Neighbors")
-    power = check_number("power", rule.power, 0, 20, include_low=True)
-    eligible = read_eligibility(rule, train, new)
+    power = parameters.check_number("power", rule.power, 0, 20, include_low=True)
+    eligible = eligibility.read_eligibility(rule, train, new)
     if rule.within is not None or rule.max_per_site is not None:
         pairs = _choose_pairs_within(rule, train, new, eligible)
     else:
@@ -191,11 +183,11 @@ def _link(rule: Any, train: Table) -> sparse.csr_array:
     if isinstance(rule, Neighbors):
         return _link_by_neighbors(rule, train, None)
     locations = train.located(f"The rule w={rule!r}")
-    if is_integer(rule):
-        k = check_integer("w", rule, 1)
+    if parameters.is_integer(rule):
+        k = parameters.check_integer("w", rule, 1)
         train.require_rows(k + 1, f"w={k} (nearest neighbours)")
         return nearest(locations, k)
-    check_option("A rule for w", rule, contiguity.CONTIGUITIES)
+    parameters.check_option("A rule for w", rule, contiguity.CONTIGUITIES)
     return contiguity.contiguous(locations, rule)
 
 

@@ -5,14 +5,10 @@ import pandas as pd
 from scipy import sparse, stats
 
 from skspatial._numerics.curves import bend_values
+from skspatial.lag import _core as core
 from skspatial.lag._cluster.design import of_kind, slope_parts
 from skspatial.lag._cluster.result import ClusterResult
-from skspatial.lag._core import (
-    KINDS,
-    Impacts,
-    constant_rho_multipliers,
-    standard_errors,
-)
+from skspatial.lag._core import Impacts
 
 BAND_LEVEL = 0.95
 
@@ -30,7 +26,7 @@ def impacts(
             (name, slope_parts(regressors, result.added, feature))
             for feature, name in enumerate(regressors.names)
         ],
-        multipliers=constant_rho_multipliers(
+        multipliers=core.constant_rho_multipliers(
             len(result.exogenous), weights, result.rho, n_lags
         ),
         total="sent",
@@ -42,7 +38,7 @@ def impacts(
 
 def with_errors_of(searched: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """Give impacts the errors that allow for a search. A group's are no smaller."""
-    errors = searched[[f"{kind}_std_error" for kind in KINDS]]
+    errors = searched[[f"{kind}_std_error" for kind in core.KINDS]]
     if table.index.nlevels > 1:
         errors = np.fmax(errors.reindex(table.index, level=0), table[errors.columns])
     return table.assign(**errors)
@@ -51,7 +47,7 @@ def with_errors_of(searched: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
 def with_pvalues(table: pd.DataFrame) -> pd.DataFrame:
     """Append two-sided normal tests to impacts. One that is zero by design has none."""
     table = table.copy()
-    for kind in KINDS:
+    for kind in core.KINDS:
         std_errors = table[f"{kind}_std_error"]
         z = table[kind] / std_errors.where(std_errors > 0)
         table[f"{kind}_pvalue"] = 2 * stats.norm.sf(z.abs())
@@ -77,7 +73,7 @@ def curve_with_band(
     columns = columns - result.exogenous[:, positions].mean(axis=0)
 
     effect = columns @ result.params["estimate"].to_numpy()[positions]
-    std_errors = standard_errors(
+    std_errors = core.standard_errors(
         columns, result.covariance[np.ix_(positions, positions)]
     )
     n_modelled = result.n_modelled

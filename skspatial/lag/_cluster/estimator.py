@@ -10,39 +10,20 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from skspatial import _inputs as inputs
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
-from skspatial._inputs import (
-    Estimates,
-    FittedModel,
-    Table,
-    as_modelled,
-    check_flag,
-    check_option,
-    check_regression,
-    is_integer,
-    lag_new_rows,
-    modelled_rows,
-    pick_columns,
-    read_links,
-    read_precision,
-)
+from skspatial._inputs import Estimates, FittedModel, Table
 from skspatial._numerics.curves import within_range
 from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.warning import warn
+from skspatial.lag import _core as core
 from skspatial.lag._cluster import choices, durbin, effects, groups, report
 from skspatial.lag._cluster.design import Regressors, build_design, of_kind
 from skspatial.lag._cluster.joint import JointTests
 from skspatial.lag._cluster.result import ClusterResult
 from skspatial.lag._cluster.stages import DEPENDENCES, Stage, Stages, describe_fit
 from skspatial.lag._cluster.tables import estimate_parameters, list_estimates
-from skspatial.lag._core import (
-    ROBUST_NOTE,
-    Method,
-    check_modelled,
-    explain_status,
-    lag_of_islands,
-    make_filter,
-)
+from skspatial.lag._core import Method
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -183,7 +164,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         if groups.is_scan(source):
             groups.check_scan(source, subject)
             return source
-        chosen = pick_columns(self._layout, source, f"{subject}_groups")
+        chosen = inputs.pick_columns(self._layout, source, f"{subject}_groups")
         if len(chosen) != 1:
             raise ValueError(
                 f"{subject}_groups must be one column or a scan, not {source!r}."
@@ -205,7 +186,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
 
     def _weights(self) -> sparse.csr_array | None:
         """Return W as it is modelled, if the model has dependence or lags."""
-        return None if self._links is None else as_modelled(self, self._links)
+        return None if self._links is None else inputs.as_modelled(self, self._links)
 
     def _lag_features(
         self, features: np.ndarray, lagged: list[int], modelled: np.ndarray
@@ -215,7 +196,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self._lag_origins = np.empty(0)
         if not lagged:
             return {}
-        weights = as_modelled(self, self._links)
+        weights = inputs.as_modelled(self, self._links)
         columns = features[:, lagged]
         if not self.row_standardize:
             names = [self._names(self._features)[feature] for feature in lagged]
@@ -239,21 +220,23 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         )
         y = table.target(y)
         table.require_rows(len(names) + 3, "a regression on these features")
-        check_regression(features, names, y)
+        inputs.check_regression(features, names, y)
 
         dependence = DEPENDENCES[self.dependence]
         self._links = None
         filter_ = None
         modelled = np.ones(len(y), dtype=bool)
         if self.dependence is not None or lagged:
-            self._links = read_links(self, table, y if dependence.has_lag else None)
-            modelled = modelled_rows(self.w, self._links)
-            check_modelled(modelled, features, names, y)
+            self._links = inputs.read_links(
+                self, table, y if dependence.has_lag else None
+            )
+            modelled = inputs.modelled_rows(self.w, self._links)
+            core.check_modelled(modelled, features, names, y)
         if self.dependence is not None:
-            filter_ = make_filter(self._weights(), table.shared)
+            filter_ = core.make_filter(self._weights(), table.shared)
         self._island_lag = 0.0
         if dependence.has_lag and self.row_standardize:
-            self._island_lag = lag_of_islands(self._weights(), y, modelled)
+            self._island_lag = core.lag_of_islands(self._weights(), y, modelled)
         lags = self._lag_features(features, sorted(lagged), modelled)
         self._curves = choices.choose_curves(
             self._layout, self._features, self.curves, features, modelled
@@ -279,13 +262,16 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self, X: Any, y: Any, *, geometry: Any = None, precision: Any = None
     ) -> Self:
         """Find any groups, and fit the model."""
-        check_option("dependence", self.dependence, list(DEPENDENCES))
-        if is_integer(self.regimes) and self.regimes in (0, 1):  # surely meant as flags
+        inputs.check_option("dependence", self.dependence, list(DEPENDENCES))
+        if inputs.is_integer(self.regimes) and self.regimes in (
+            0,
+            1,
+        ):  # surely meant as flags
             choices.refuse_count(self.regimes, "regimes")
         choices.refuse_count(self.durbin, "durbin")
         choices.refuse_count(self.curves, "curves")
         table = self._read_training(X, geometry).sharing()
-        precision = read_precision(precision, table)
+        precision = inputs.read_precision(precision, table)
         mean_sources = [
             self._read_source(s, "mean") for s in self._listed_mean_groups()
         ]
@@ -316,7 +302,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         self._keep_estimates(stages, last)
         self._rows = replace(table, columns=table.columns[self._needed]).remember()
         if not self.converged_:
-            warn(explain_status(self._status), ConvergenceWarning)
+            warn(core.explain_status(self._status), ConvergenceWarning)
         return self
 
     def _keep_groups(
@@ -363,7 +349,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
     def _modelled(self) -> np.ndarray:
         if self._links is None:
             return np.ones(len(self._y), dtype=bool)
-        return modelled_rows(self.w, self._links)
+        return inputs.modelled_rows(self.w, self._links)
 
     def _training_features(self) -> np.ndarray:
         return self._exogenous[:, 1 : 1 + len(self.coef_)]
@@ -406,7 +392,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         y = self._y - self._island_lag
         passed_on = self.rho_ * y + self.lambda_ * self._disturbances
         features = self._training_features()[:, self._lagged] - self._lag_origins
-        lags = lag_new_rows(
+        lags = inputs.lag_new_rows(
             self.w,
             self._links,
             self._rows,
@@ -484,7 +470,7 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
             Whether to append ``direct_std_error``, ``indirect_std_error`` and
             ``total_std_error``, by the delta method, and then the three p-values.
         """
-        std_errors = check_flag("std_errors", std_errors)
+        std_errors = inputs.check_flag("std_errors", std_errors)
         found = effects.impacts(self._result(), self._weights(), std_errors=std_errors)
         table = found.by_group(self.mean_labels_) if by_group else found.averages()
         if not std_errors:
@@ -548,9 +534,9 @@ class ClusterRegression(SpatialRegressorMixin, SpatialEstimator):
         variances = pd.DataFrame({"rows": sizes, "variance": self.variances_})
         notes = []
         if not self.converged_:
-            notes.append(explain_status(self._status))
+            notes.append(core.explain_status(self._status))
         if self.cov_type == "robust":
-            notes.append(ROBUST_NOTE)
+            notes.append(core.ROBUST_NOTE)
         if self._search_note:
             notes.append(self._search_note)
         return report.summarize(result, facts, variances, self.impacts(), notes)

@@ -6,14 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skspatial._inputs import (
-    FittedModel,
-    Table,
-    as_labels,
-    list_some,
-    read_levels,
-    rule_columns,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import FittedModel, Table, list_some
 from skspatial._inputs.tables.categories import level_codes, warn_of_unseen
 from skspatial._runtime.warning import warn
 from skspatial.exceptions import NotEstimableError
@@ -55,7 +49,7 @@ def scan_columns(scans: list[Any]) -> dict[str, Any]:
         time = getattr(scan, "time", None)
         if time is not None and roles.setdefault("time", time) != time:
             raise ValueError("The scans name different columns in time. Use one.")
-        for parameter, column in rule_columns(getattr(scan, "w", None)).items():
+        for parameter, column in inputs.rule_columns(getattr(scan, "w", None)).items():
             roles[_rule_role(parameter, number)] = column
     return roles
 
@@ -72,7 +66,7 @@ def from_column(
     Every group needs ``least`` modelled rows for the ``purpose`` that errors name.
     """
     order = column.cat.categories if column.dtype == "category" else None
-    codes, levels = read_levels(column, order)
+    codes, levels = inputs.read_levels(column, order)
     too_small = np.bincount(codes, modelled) < least
     if too_small.any():
         problem = f"{purpose} needs at least {least}"
@@ -108,7 +102,7 @@ def for_sites(scan: Any, number: int, table: Table) -> Any:
     scan = clone(scan).set_params(coords=None, crs=None, estimator=None)
     if scan.time is not None:
         scan.set_params(time=table.extras["time"].name)
-    for parameter in rule_columns(scan.w):
+    for parameter in inputs.rule_columns(scan.w):
         column = table.extras[_rule_role(parameter, number)]
         scan.w.set_params(**{parameter: column.name})
     return scan
@@ -189,7 +183,7 @@ def place_rows(grouping: RowGrouping, table: Table) -> np.ndarray:
     if grouping["scan"] is not None:
         return grouping["scan"].predict(table.hand_on_sites("A scan for groups")) + 1
     column = table.columns[grouping["column"]]
-    as_labels(column)  # refuses gaps
+    inputs.as_labels(column)  # refuses gaps
     codes = level_codes(column, grouping["levels"])
     warn_of_unseen(column, codes)
     return codes

@@ -10,17 +10,9 @@ from sklearn.frozen import FrozenEstimator
 
 from skspatial._inputs import FittedModel, Layout, Table, column_names, pick_columns
 from skspatial.exceptions import NotEstimableError
+from skspatial.lag import _core as core
 from skspatial.lag._cluster import groups
 from skspatial.lag._cluster.design import Regressors, build_design, choose_added
-from skspatial.lag._core import (
-    ConstantDependence,
-    Filter,
-    Fit,
-    Method,
-    SpatialRegression,
-    maximize,
-    scaled_design,
-)
 
 # A scan can always find a few rows with tiny errors, which would then rule the fit.
 _LEAST_SCANNED_VARIANCE_ROWS = 10
@@ -60,8 +52,8 @@ class Stage:
     coefficients of those.
     """
 
-    data: SpatialRegression
-    fit: Fit
+    data: core.SpatialRegression
+    fit: core.Fit
     exogenous: np.ndarray
     to_user_units: np.ndarray
     added: pd.DataFrame
@@ -79,7 +71,7 @@ def describe_fit(
     weights: sparse.csr_array | None,
     modelled: np.ndarray,
     island_lag: float,
-) -> ConstantDependence:
+) -> core.ConstantDependence:
     """Describe a fit to the tests, with its residuals brought to one variance."""
     has_one_variance = bool(np.ptp(std) <= 1e-12 * std.max())
     relative_std = None
@@ -87,7 +79,7 @@ def describe_fit(
         relative_std = std / np.sqrt(np.mean(std**2))
         residuals = residuals / relative_std
     is_least_squares = bool(modelled.all()) and not dependence.term_names()
-    model = ConstantDependence(
+    model = core.ConstantDependence(
         "ClusterRegression",
         residuals,
         y,
@@ -123,15 +115,15 @@ class Stages:
     regime_features: list[int]
     precision: np.ndarray
     dependence: Dependence
-    filter: Filter | None
+    filter: core.Filter | None
     modelled: np.ndarray
     island_lag: float
-    method: Method
+    method: core.Method
     verbose: bool
 
-    def _maximize(self, data: SpatialRegression, caption: str) -> Fit:
+    def _maximize(self, data: core.SpatialRegression, caption: str) -> core.Fit:
         progress = caption if self.verbose else ""
-        peak = maximize(data, max_iter=self.method.max_iter, progress=progress)
+        peak = core.maximize(data, max_iter=self.method.max_iter, progress=progress)
         return self.method.estimate(data, peak)
 
     def _check_rows(self, n_coefficients: int) -> None:
@@ -156,8 +148,8 @@ class Stages:
         )
         exogenous = build_design(self.regressors, added)
         self._check_rows(exogenous.shape[1])
-        design, to_user_units = scaled_design(exogenous[:, 1:])
-        data = SpatialRegression.plain(
+        design, to_user_units = core.scaled_design(exogenous[:, 1:])
+        data = core.SpatialRegression.plain(
             self.y, design, self.filter, self.modelled, self.island_lag
         )
         data = replace(

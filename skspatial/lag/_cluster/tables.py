@@ -6,18 +6,11 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import Estimates, Role, from_params
+from skspatial.lag import _core as core
 from skspatial.lag._cluster.design import NO_FEATURE, Regressors, of_kind
 from skspatial.lag._cluster.groups import RowGrouping
 from skspatial.lag._cluster.stages import Dependence, Stage
-from skspatial.lag._core import (
-    Fit,
-    Method,
-    SpatialRegression,
-    covariance,
-    orthonormal,
-    parameter_names,
-    parameter_table,
-)
+from skspatial.lag._core import Fit, Method, SpatialRegression, covariance
 
 # A scan picks a cluster's two coordinates, its radius and its variance.
 _CHOICES_PER_CLUSTER = 4
@@ -40,7 +33,7 @@ def chosen_variances_inflation(
     its leverage over m, unless by ``reml``. Its weight is noisy too, which adds
     4 s (1 - s) / m for each parameter behind it (Kackar and Harville, 1984).
     """
-    basis = orthonormal(data.design * (data.modelled / fit.std)[:, None])
+    basis = core.orthonormal(data.design * (data.modelled / fit.std)[:, None])
     leverage = np.bincount(data.variance_groups, (basis**2).sum(axis=1))
     share = leverage / leverage.sum()
     understated = 0 if reml else share * leverage
@@ -75,7 +68,9 @@ def estimate_parameters(
     values = np.append(
         stage.to_user_units @ fit.beta, [spatial[name] for name in spatial_names]
     )
-    names = parameter_names(regressors.names, [*stage.added["name"], *spatial_names])
+    names = core.parameter_names(
+        regressors.names, [*stage.added["name"], *spatial_names]
+    )
     convert = np.eye(len(values))
     convert[: len(fit.beta), : len(fit.beta)] = stage.to_user_units
 
@@ -83,7 +78,7 @@ def estimate_parameters(
     of_estimates = convert @ covariance(data, info) @ convert.T
     if variances_were_scanned and len(fit.variances) > 1:
         of_estimates *= chosen_variances_inflation(data, fit, reml=method.reml)
-    params = parameter_table(names, values, of_estimates)
+    params = core.parameter_table(names, values, of_estimates)
     _lend_scans_pvalues(params, stage.added, regressors.groupings)
     return Estimated(params, of_estimates)
 

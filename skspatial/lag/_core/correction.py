@@ -19,13 +19,8 @@ covariance between squared residuals; ``tests.simulations.reml`` checks the cove
 
 import numpy as np
 
-from skspatial.lag._core.information import (
-    Information,
-    Traces,
-    assemble,
-    design_basis,
-    exact_traces,
-)
+from skspatial.lag._core import information
+from skspatial.lag._core.information import Information, Traces
 from skspatial.lag._core.likelihood import Fit
 from skspatial.lag._core.regression import SpatialRegression, unit_terms
 
@@ -80,9 +75,11 @@ def corrected_information(
 ) -> Information:
     """Return the corrected score and information, at a fit with REML's variances."""
     terms = unit_terms(data.terms)
-    basis, to_beta = design_basis(data, fit)
-    plain = exact_traces(data, fit, terms)
+    basis, to_beta = information.design_basis(data, fit)
+    plain = information.exact_traces(data, fit, terms)
     lost_products, lost_diagonals = lost_to_design(data, fit, basis, terms)
     traces = Traces(plain.products - lost_products, plain.diagonals - lost_diagonals)
     freedom = data.modelled - (basis**2).sum(axis=1)
-    return assemble(data, fit, terms, traces, (basis, to_beta), freedom, robust=robust)
+    return information.assemble(
+        data, fit, terms, traces, (basis, to_beta), freedom, robust=robust
+    )

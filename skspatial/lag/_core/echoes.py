@@ -23,13 +23,9 @@ from dataclasses import replace
 import numpy as np
 
 from skspatial._numerics.projection import residuals_on
+from skspatial.lag._core import information
 from skspatial.lag._core.correction import spread_once
-from skspatial.lag._core.information import (
-    Information,
-    design_basis,
-    own_variances,
-    standardized_residuals,
-)
+from skspatial.lag._core.information import Information
 from skspatial.lag._core.likelihood import Fit, Profile
 from skspatial.lag._core.newton import MOST_HALVINGS
 from skspatial.lag._core.regression import SpatialRegression, unit_terms
@@ -52,10 +48,10 @@ def information_without_echoes(
 ) -> Information:
     """Return the scores of some terms of rho, in a model with no error term."""
     terms = unit_terms(terms)
-    basis, to_beta = design_basis(data, fit)
+    basis, to_beta = information.design_basis(data, fit)
     freedom = data.modelled - (basis**2).sum(axis=1)
-    residuals = residuals_on(standardized_residuals(data, fit), basis)
-    variances = own_variances(fit, freedom) * data.modelled
+    residuals = residuals_on(information.standardized_residuals(data, fit), basis)
+    variances = information.own_variances(fit, freedom) * data.modelled
     weighted = terms * variances[:, None]
     diagonal, echoes, slopes = _echoes(data, fit, basis, weighted)
 

@@ -10,15 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from skspatial._numerics.projection import column_basis
-from skspatial.lag._core import (
-    Fit,
-    Information,
-    SpatialRegression,
-    information,
-    information_without_echoes,
-    new_directions,
-    orthonormal,
-)
+from skspatial.lag import _core as core
+from skspatial.lag._core import Fit, Information, SpatialRegression
 
 # More dummies than these mark districts or periods, and not kinds of home.
 _MOST_DRIFTING_DUMMIES = 10
@@ -30,7 +23,7 @@ def with_trend(
 ) -> tuple[SpatialRegression, list[int]]:
     """Add to the design the terms that it does not span, and say which they are."""
     rows = data.modelled
-    added = new_directions(terms[rows], orthonormal(data.design[rows]))
+    added = core.new_directions(terms[rows], core.orthonormal(data.design[rows]))
     return replace(data, design=np.hstack([data.design, terms[:, added]])), added
 
 
@@ -69,5 +62,5 @@ def scores(
 ) -> Information:
     """Return the scores of all the terms, at the fit of a ``null_model``."""
     if robust:
-        return information_without_echoes(null, fit, terms)
-    return information(null, fit, terms)
+        return core.information_without_echoes(null, fit, terms)
+    return core.information(null, fit, terms)

@@ -9,49 +9,20 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from skspatial._inputs import (
-    Estimates,
-    FittedModel,
-    Role,
-    Table,
-    as_modelled,
-    check_flag,
-    check_integer,
-    check_number,
-    check_regression,
-    column_names,
-    from_params,
-    pick_columns,
-    read_links,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import Estimates, FittedModel, Role, Table
 from skspatial._numerics.projection import with_constant
 from skspatial._report.summary import Axes, Summary, make_summary
 from skspatial._runtime.warning import warn
+from skspatial.lag import _core as core
 from skspatial.lag._base import LagRegressor, lag_regression, map_rho
-from skspatial.lag._core import (
-    ROBUST_NOTE,
-    ConstantDependence,
-    Method,
-    check_modelled,
-    covariance,
-    parameter_names,
-    parameter_table,
-    scaled_design,
-)
+from skspatial.lag._core import ConstantDependence, Method
 from skspatial.lag._expansion import report
+from skspatial.lag._expansion import terms as polynomial
 from skspatial.lag._expansion.degrees import NestedFits
 from skspatial.lag._expansion.drift import with_trend
 from skspatial.lag._expansion.intervals import impact_intervals
-from skspatial.lag._expansion.terms import (
-    Recipe,
-    estimable,
-    expand,
-    indicator_frame,
-    make_recipe,
-    n_terms,
-    term_units,
-    with_terms,
-)
+from skspatial.lag._expansion.terms import Recipe
 
 # The paper tests every model against the degrees up to this, and "auto" stops here.
 _PAPERS_HIGHEST = 2
@@ -161,8 +132,10 @@ class ExpansionSLM(LagRegressor):
         """Return the indicators of some rows. Degree 0 can do without any."""
         if self.degree == 0 and not self._indicators and train.locations is None:
             return table.columns[[]]
-        names = column_names(self._layout, self._indicators)
-        return indicator_frame(table, self._indicators, names, train.locations)
+        names = inputs.column_names(self._layout, self._indicators)
+        return polynomial.indicator_frame(
+            table, self._indicators, names, train.locations
+        )
 
     def _rows_needed(self, size: int) -> int:
         """Return the fewest rows that can fit a rho of this many terms."""
@@ -172,12 +145,12 @@ class ExpansionSLM(LagRegressor):
 
     def _sizes(self, recipe: Recipe, highest: int, n_rows: int) -> list[int]:
         """Count the terms up to each degree, for the degrees that the rows can fit."""
-        sizes = [n_terms(recipe, degree) for degree in range(highest + 1)]
+        sizes = [polynomial.n_terms(recipe, degree) for degree in range(highest + 1)]
         return [size for size in sizes if self._rows_needed(size) <= n_rows]
 
     def _check_degree(self, recipe: Recipe, degree: int, table: Table) -> None:
         """Refuse a degree that the indicators or the count of rows cannot support."""
-        size = n_terms(recipe, degree)
+        size = polynomial.n_terms(recipe, degree)
         if degree > 0 and size == 1:
             raise ValueError(
                 "The indicators are constant, so rho cannot vary with them."
@@ -189,15 +162,17 @@ class ExpansionSLM(LagRegressor):
         is_auto = self.degree == "auto"
         degree = _PAPERS_HIGHEST
         if not is_auto:
-            degree = check_integer("degree, unless 'auto',", self.degree)
-        alpha = check_number("alpha", self.alpha, 0, 1)
+            degree = inputs.check_integer("degree, unless 'auto',", self.degree)
+        alpha = inputs.check_number("alpha", self.alpha, 0, 1)
         method = Method.of(self)
-        trend = check_flag("trend", self.trend)
-        interactions = check_flag("interactions", self.interactions)
+        trend = inputs.check_flag("trend", self.trend)
+        interactions = inputs.check_flag("interactions", self.interactions)
         self._check_prediction()
 
         table = self._read_training(X, geometry)
-        self._indicators = pick_columns(self._layout, self.indicators, "indicators")
+        self._indicators = inputs.pick_columns(
+            self._layout, self.indicators, "indicators"
+        )
         self._features = [c for c in table.columns if c not in self._indicators]
         features = table.features(self._features)
         names = self._names(self._features)
@@ -206,28 +181,30 @@ class ExpansionSLM(LagRegressor):
         indicators = self._indicator_frame(table, table)
         # Each robust test needs a fit of its own, so fewer are run.
         highest = max(degree, 1 if method.robust else _PAPERS_HIGHEST)
-        recipe = make_recipe(indicators, highest, interactions)
+        recipe = polynomial.make_recipe(indicators, highest, interactions)
         if not is_auto:
             self._check_degree(recipe, degree, table)
-        check_regression(features, names, y)
+        inputs.check_regression(features, names, y)
 
-        links = read_links(self, table, y)
-        design, to_user_units = scaled_design(features)
+        links = inputs.read_links(self, table, y)
+        design, to_user_units = core.scaled_design(features)
         data = lag_regression(self, links, y, design)
-        check_modelled(data.modelled, features, names, y)
-        recipe = estimable(recipe, indicators, data.modelled)
+        core.check_modelled(data.modelled, features, names, y)
+        recipe = polynomial.estimable(recipe, indicators, data.modelled)
         sizes = self._sizes(recipe, highest, data.modelled.sum())
         if not is_auto and degree >= len(sizes):
             raise ValueError(
                 f"Too few rows for degree={degree}: only {data.modelled.sum()} have an "
                 "earlier neighbour. Lower degree, or widen the rule in w."
             )
-        terms = expand(indicators, recipe)[:, : sizes[-1]]
+        terms = polynomial.expand(indicators, recipe)[:, : sizes[-1]]
         fits = NestedFits(data, terms, sizes, trend, method, self.verbose)
 
         self.degree_ = fits.choose_degree(alpha) if is_auto else degree
         self.tests_ = fits.tests(self.degree_)
-        self._recipe = with_terms(recipe, recipe["terms"][: sizes[self.degree_]])
+        self._recipe = polynomial.with_terms(
+            recipe, recipe["terms"][: sizes[self.degree_]]
+        )
         self._keep_estimates(fits, to_user_units)
         self._matrix = np.hstack([features, terms[:, self._trend]])
         self._keep_training(table, links, data)
@@ -245,17 +222,17 @@ class ExpansionSLM(LagRegressor):
         fit = fits.method.estimate(data, fits.fit(self.degree_, self.degree_))
         info = fits.method.information(data, fit)
 
-        units = term_units(self._recipe)
+        units = polynomial.term_units(self._recipe)
         k = len(to_user_units)  # the intercept and the slopes
         convert = np.diag(np.r_[np.ones(k), 1 / units[self._trend], 1 / units])
         convert[:k, :k] = to_user_units
         estimates = convert @ np.append(fit.beta, data.gamma_of(fit.rho))
-        self.covariance_ = convert @ covariance(data, info) @ convert.T
+        self.covariance_ = convert @ core.covariance(data, info) @ convert.T
         term_names = [term["name"] for term in self._recipe["terms"]]
         others = [f"trend_{term_names[position]}" for position in self._trend]
         others += [f"gamma_{name}" for name in term_names]
-        names = parameter_names(self._names(self._features), others)
-        self.params_ = parameter_table(names, estimates, self.covariance_)
+        names = core.parameter_names(self._names(self._features), others)
+        self.params_ = core.parameter_table(names, estimates, self.covariance_)
 
         self.intercept_ = float(estimates[0])
         self.coef_ = estimates[1:k]
@@ -287,7 +264,9 @@ class ExpansionSLM(LagRegressor):
         terms = np.ones((len(table), 1))
         if self.degree_ > 0:
             indicators = self._indicator_frame(table, self._training_rows())
-            terms = expand(indicators, self._recipe) * term_units(self._recipe)
+            terms = polynomial.expand(indicators, self._recipe) * polynomial.term_units(
+                self._recipe
+            )
         rho = terms @ self.gamma_
         held_rho = np.clip(rho, self.rho_.min(), self.rho_.max())
         intercept = self.intercept_ + terms[:, self._trend] @ self.trend_coef_
@@ -324,9 +303,9 @@ class ExpansionSLM(LagRegressor):
             features=self._names(self._features),
             params=self.params_,
             covariance=self.covariance_,
-            weights=as_modelled(self, self._links),
+            weights=inputs.as_modelled(self, self._links),
             terms=self._terms,
-            units=term_units(self._recipe),
+            units=polynomial.term_units(self._recipe),
             rho=self.rho_,
             multipliers=self._multipliers,
         )
@@ -351,7 +330,7 @@ class ExpansionSLM(LagRegressor):
             ``total_std_error``, by the delta method. For intervals use
             ``impact_intervals``.
         """
-        std_errors = check_flag("std_errors", std_errors)
+        std_errors = inputs.check_flag("std_errors", std_errors)
         found = report.impacts(self._result(), std_errors=std_errors)
         if per_row:
             return found.per_row(self._training_rows().index)
@@ -367,7 +346,7 @@ class ExpansionSLM(LagRegressor):
         roles = [Role.OTHER] * len(self.trend_coef_)
         roles += [Role.DEPENDENCE] * len(self.gamma_)
         others = list(zip(names, roles, strict=True))
-        parameters = from_params(self.params_, features, others)
+        parameters = inputs.from_params(self.params_, features, others)
         return Estimates(parameters, self.loglik_, robust=self.cov_type == "robust")
 
     def impact_intervals(self, coverage: float = 0.95) -> pd.DataFrame:
@@ -388,14 +367,14 @@ class ExpansionSLM(LagRegressor):
             ``direct_lower``, ``direct_upper``, and the same for indirect and total.
         """
         check_is_fitted(self, "params_")
-        coverage = check_number("coverage", coverage, 0, 1)
+        coverage = inputs.check_number("coverage", coverage, 0, 1)
         if not self.converged_:
             reason = report.explain_failure(self._status, self.degree_)
             raise ValueError(f"There are no intervals. {reason}")
         if np.isnan(self._terms).any():
             raise ValueError("This model did not keep its indicators. Fit it again.")
-        terms = self._terms / term_units(self._recipe)
-        design, to_user_units = scaled_design(self._matrix)
+        terms = self._terms / polynomial.term_units(self._recipe)
+        design, to_user_units = core.scaled_design(self._matrix)
         data = lag_regression(self, self._links, self._y, design).with_lag(terms)
         features = 1 + np.arange(len(self._names(self._features)))
         ends = impact_intervals(data, self.rho_, Method.of(self), features, coverage)
@@ -450,7 +429,7 @@ class ExpansionSLM(LagRegressor):
         if self.reml:
             notes.append("The estimates are REML's, and the log-likelihood is ML's.")
         if self.cov_type == "robust":
-            notes.append(ROBUST_NOTE)
+            notes.append(core.ROBUST_NOTE)
             if self._drift() > self.alpha:
                 notes.append(
                     "No test rejects a constant rho, so its drift here may be chance, "

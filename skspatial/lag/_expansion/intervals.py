@@ -18,15 +18,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from skspatial.lag._core import (
-    KINDS,
-    Method,
-    Profile,
-    SpatialRegression,
-    covariance,
-    scoring_step,
-    varying_rho_multipliers,
-)
+from skspatial.lag import _core as core
+from skspatial.lag._core import Method, Profile, SpatialRegression
 
 
 def _less_biased(
@@ -37,9 +30,9 @@ def _less_biased(
     profile = Profile(data, restricted=True)
     fit = profile.fit_at(rho)
     if not method.reml:
-        fit = scoring_step(profile, fit, restricted.information(data, fit))
+        fit = core.scoring_step(profile, fit, restricted.information(data, fit))
     info = restricted.information(data, fit)
-    return np.append(fit.beta, data.gamma_of(fit.rho)), covariance(data, info)
+    return np.append(fit.beta, data.gamma_of(fit.rho)), core.covariance(data, info)
 
 
 def _average_impact(
@@ -83,12 +76,12 @@ def impact_intervals(
     """Return the ends of each kind of impact, for these columns of the design."""
     estimates, of_estimates = _less_biased(data, rho, method)
     gamma = np.arange(data.design.shape[1], len(estimates))
-    multipliers = varying_rho_multipliers(
+    multipliers = core.varying_rho_multipliers(
         data.known_filter, data.terms @ estimates[gamma], data.terms
     )
     z = stats.norm.isf((1 - coverage) / 2)
     columns = {}
-    for kind in KINDS:
+    for kind in core.KINDS:
         multiplier, by_gamma = multipliers.of_kind(kind)
         ends = np.empty((len(features), 2))
         for row, feature in enumerate(features):

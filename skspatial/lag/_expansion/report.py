@@ -8,15 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from skspatial._inputs import Table
-from skspatial.lag._core import (
-    Impacts,
-    Multipliers,
-    SlopePart,
-    explain_status,
-    make_filter,
-    standard_errors,
-    varying_rho_multipliers,
-)
+from skspatial.lag import _core as core
+from skspatial.lag._core import Impacts, Multipliers, SlopePart, explain_status
 
 
 def explain_failure(status: str, degree: int) -> str:
@@ -51,8 +44,8 @@ def impacts(result: ExpansionResult, *, std_errors: bool) -> Impacts:
     multipliers = Multipliers.without_gradients(*result.multipliers.T)
     if std_errors:
         units = result.units
-        filter_ = make_filter(result.weights)
-        scaled = varying_rho_multipliers(filter_, result.rho, result.terms / units)
+        filter_ = core.make_filter(result.weights)
+        scaled = core.varying_rho_multipliers(filter_, result.rho, result.terms / units)
         multipliers = multipliers._replace(
             direct_gradient=scaled.direct_gradient * units,
             total_gradient=scaled.total_gradient * units,
@@ -75,7 +68,9 @@ def row_frame(
 ) -> gpd.GeoDataFrame:
     """Return each training row's rho with its standard error, residual and impacts."""
     gamma = result.gamma_positions()
-    std_errors = standard_errors(result.terms, result.covariance[np.ix_(gamma, gamma)])
+    std_errors = core.standard_errors(
+        result.terms, result.covariance[np.ix_(gamma, gamma)]
+    )
     columns = {"rho": result.rho, "error_rho": std_errors, "residual": residuals}
     per_row = impacts(result, std_errors=False).per_row(rows.index)
     for (kind, name), values in per_row.items():

@@ -9,15 +9,8 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 import pandas as pd
 
-from skspatial._inputs import (
-    Locations,
-    Table,
-    as_labels,
-    as_matrix,
-    find_labels,
-    list_some,
-    read_levels,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import Locations, Table, list_some
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.warning import warn
 from skspatial.lag._core import new_directions
@@ -79,8 +72,8 @@ def _levels(column: pd.Series) -> list[Any] | None:
     if isinstance(column.dtype, pd.CategoricalDtype):
         order = column.cat.categories
     else:
-        order = sorted(set(as_labels(column)), key=str)
-    _, present = read_levels(column, order)
+        order = sorted(set(inputs.as_labels(column)), key=str)
+    _, present = inputs.read_levels(column, order)
     if len(present) > max(2, len(column) // 4):
         raise ValueError(
             f"The indicator {column.name!r} has {len(present)} categories in "
@@ -91,7 +84,9 @@ def _levels(column: pd.Series) -> list[Any] | None:
 
 def _codes(column: pd.Series, levels: list[Any]) -> np.ndarray:
     """Return each row's position among the levels, or -1."""
-    return find_labels(levels, as_labels(column), f"the indicator {column.name!r}")
+    return inputs.find_labels(
+        levels, inputs.as_labels(column), f"the indicator {column.name!r}"
+    )
 
 
 def _products(names: list[str], degree: int, interactions: bool) -> list[Term]:
@@ -131,7 +126,7 @@ def make_recipe(frame: pd.DataFrame, degree: int, interactions: bool) -> Recipe:
     levels = {name: _levels(column) for name, column in frame.items()}
     numeric = [name for name in frame if levels[name] is None]
     ranges = {}
-    for name, values in zip(numeric, as_matrix(frame[numeric]).T, strict=True):
+    for name, values in zip(numeric, inputs.as_matrix(frame[numeric]).T, strict=True):
         spread = np.abs(values - values.mean()).max()
         if spread == 0:
             spread = 1.0
@@ -183,7 +178,7 @@ def expand(frame: pd.DataFrame, recipe: Recipe) -> np.ndarray:
     """
     scaled = {}
     for name, (low, high, mean, spread) in recipe["ranges"].items():
-        values = as_matrix(frame[name].to_frame())[:, 0]
+        values = inputs.as_matrix(frame[name].to_frame())[:, 0]
         scaled[name] = (np.clip(values, low, high) - mean) / spread
     codes = {}
     for name, levels in recipe["levels"].items():

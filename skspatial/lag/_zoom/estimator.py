@@ -8,16 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skspatial._inputs import (
-    FittedModel,
-    Table,
-    check_integer,
-    check_number,
-    check_option,
-    check_regression,
-    is_past_only,
-    read_links,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import FittedModel, Table
 from skspatial._numerics.projection import with_constant
 from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.memory import check_memory
@@ -97,8 +89,8 @@ class ZoomSLM(LagRegressor):
         return text if self.verbose else ""
 
     def _check_options(self) -> None:
-        check_option("edges", self.edges, ["keep", "cut"])
-        if self.edges == "cut" and is_past_only(self.w):
+        inputs.check_option("edges", self.edges, ["keep", "cut"])
+        if self.edges == "cut" and inputs.is_past_only(self.w):
             raise ValueError(
                 "edges='cut' would leave each window's earliest sales with no "
                 "neighbours. Use edges='keep' with neighbours from the past."
@@ -107,7 +99,7 @@ class ZoomSLM(LagRegressor):
 
     def _given_zoom(self, n_features: int, n_rows: int) -> int:
         """Return the zoom that was asked for, up to the count of modelled rows."""
-        zoom = check_integer("zoom, unless 'auto',", self.zoom, n_features + 3)
+        zoom = inputs.check_integer("zoom, unless 'auto',", self.zoom, n_features + 3)
         zoom = min(zoom, n_rows)
         check_memory(16.0 * zoom**2, f"zoom={zoom}", "Lower zoom.")
         return zoom
@@ -132,8 +124,8 @@ class ZoomSLM(LagRegressor):
         names = self._names()
         y = table.target(y)
         table.require_rows(len(names) + 3, "a lag model with these features")
-        check_regression(features, names, y)
-        links = read_links(self, table, y)
+        inputs.check_regression(features, names, y)
+        links = inputs.read_links(self, table, y)
         design, to_user_units = scaled_design(features)
         data = lag_regression(self, links, y, design)
         check_modelled(data.modelled, features, names, y)
@@ -269,7 +261,9 @@ class ZoomSLM(LagRegressor):
         alpha : float, default=0.05
             The false discovery rate of each ``differs_`` column.
         """
-        return report.row_frame(self._result(), check_number("alpha", alpha, 0, 1))
+        return report.row_frame(
+            self._result(), inputs.check_number("alpha", alpha, 0, 1)
+        )
 
     def _feature_name(self, feature: Any) -> str:
         """Read a feature's name, or the label of a numeric column of X."""
@@ -277,7 +271,7 @@ class ZoomSLM(LagRegressor):
             names = self._names([feature])
             if len(names) == 1:
                 return names[0]
-        check_option("feature", feature, self._names())
+        inputs.check_option("feature", feature, self._names())
         return feature
 
     def plot(
@@ -299,7 +293,7 @@ class ZoomSLM(LagRegressor):
         """
         check_is_fitted(self, "rho_")
         name = None if feature is None else self._feature_name(feature)
-        rate = None if alpha is None else check_number("alpha", alpha, 0, 1)
+        rate = None if alpha is None else inputs.check_number("alpha", alpha, 0, 1)
         return report.plot(self._result(), name, rate, ax)
 
     def summary(self) -> Summary:

@@ -12,13 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skspatial.scan._kernels.scores import TIE
-from skspatial.scan._search.outcome import (
-    Outcome,
-    Window,
-    gumbel_pvalue,
-    is_significant,
-    permutation_pvalue,
-)
+from skspatial.scan._search import outcome as outcomes
+from skspatial.scan._search.outcome import Outcome, Window, gumbel_pvalue
 from skspatial.scan._search.samples import Sample, signed_score
 from skspatial.scan._search.scanner import Scanner
 from skspatial.scan._search.settings import overlap
@@ -102,7 +97,7 @@ def _describe(
         window=window,
         tested=tested,
         bars=read_bars(null, scanner.settings.alpha),
-        pvalue=permutation_pvalue(tested, null, scanner.settings),
+        pvalue=outcomes.permutation_pvalue(tested, null, scanner.settings),
         gumbel_pvalue=gumbel_pvalue(tested, null),
         members=members,
         area=area,
@@ -129,7 +124,7 @@ def hierarchical(scanner: Scanner, data: Data, first: Round) -> Iterator[Cluster
         if rank == 0:
             window = scanner.polish(first.outcome)
         else:
-            if not is_significant(candidate.score, null, scanner.settings):
+            if not outcomes.is_significant(candidate.score, null, scanner.settings):
                 return
             nearest_row, _ = scanner.members(candidate._replace(size=1))
             if is_taken(nearest_row, candidate.run):
@@ -168,7 +163,7 @@ def _best_window(
 ) -> tuple[Window, float] | None:
     """Return the best window and the score that was tested, if it is significant."""
     tested = float(outcome.scores.max())
-    if tested <= TIE or not is_significant(tested, null, scanner.settings):
+    if tested <= TIE or not outcomes.is_significant(tested, null, scanner.settings):
         return None
     window = scanner.settle(outcome.best())
     if window.size == 0:
@@ -209,7 +204,7 @@ def _next_on_baseline(scanner: Scanner, data: Data, first: Round) -> Cluster | N
         return None
     window, tested = best
     among_the_rest = _second_opinion(scanner, window, on_baseline, refitted)
-    if is_significant(among_the_rest, null, settings):
+    if outcomes.is_significant(among_the_rest, null, settings):
         return _describe(scanner, data, first, window, tested)
 
     best_of_rest = _best_window(scanner, scanner.rescore(refitted), null)
@@ -218,7 +213,7 @@ def _next_on_baseline(scanner: Scanner, data: Data, first: Round) -> Cluster | N
     # A window that stands out in both ways is surely no echo.
     rival, _ = best_of_rest
     rival_score = _second_opinion(scanner, rival, refitted, on_baseline)
-    if is_significant(rival_score, null, settings):
+    if outcomes.is_significant(rival_score, null, settings):
         window = rival._replace(score=rival_score)
         tested = rival_score
     elif rival.size < _FEWEST_UNEVEN:

@@ -5,15 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from skspatial._runtime.parallel import n_threads
+from skspatial.scan._search import scale_search
 from skspatial.scan._search.polish import CONTENDING_SHARE
 from skspatial.scan._search.samples import Sample, make_scoring
-from skspatial.scan._search.scale_search import (
-    Bins,
-    ScaleSearch,
-    ScaleTile,
-    cell_bins,
-    row_bins,
-)
+from skspatial.scan._search.scale_search import Bins, ScaleSearch, ScaleTile
 from skspatial.scan._search.settings import SMALL_SIZES, Periods, Settings
 from skspatial.scan._windows import Windows
 from skspatial.scan._windows.multiscale import Scale, make_scales
@@ -146,7 +141,7 @@ class Planner:
             largest = min(settings.largest(n), self._largest)
         else:
             largest = min(settings.largest(len(rows)), self._largest)
-        single_rows = row_bins(rows, n, self._periods)
+        single_rows = scale_search.row_bins(rows, n, self._periods)
 
         searches: list[ScaleSearch] = []
         observed = []
@@ -232,7 +227,9 @@ class Planner:
         assert scale.cells is not None
         assert scale.cell_of is not None
         n_cells = len(scale.cells.points)
-        bins = cell_bins(scale.cell_of[rows], n_cells, single_rows.periods, below)
+        bins = scale_search.cell_bins(
+            scale.cell_of[rows], n_cells, single_rows.periods, below
+        )
         cells = np.arange(n_cells) if self._fixed else np.flatnonzero(bins.alive)
         return bins, scale.cells.among(cells)
 

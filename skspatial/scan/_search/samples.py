@@ -14,15 +14,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from skspatial.scan._kernels import permute
 from skspatial.scan._kernels.lanes import LANES
-from skspatial.scan._kernels.permute import (
-    ERROR,
-    ROOM,
-    SCALE,
-    Draws,
-    greatest_deviation,
-    round_block,
-)
+from skspatial.scan._kernels.permute import Draws
 from skspatial.scan._kernels.scores import FIRST_LEVEL, LEVEL_RATIO, N_LEVELS, Scoring
 from skspatial.scan._search.settings import SMALL_SIZES, Settings
 
@@ -220,17 +214,19 @@ def round_draws(
     for plane in range(n_planes):
         is_weights = plane == 1  # which average 1
         expected = sizes if is_weights else sizes * sample.ratio.expected_term
-        peak = greatest_deviation(distinct, plane, expected)
+        peak = permute.greatest_deviation(distinct, plane, expected)
         # Make room for all but the rarest sums, and beyond it for one more value, so
         # that no step jumps from one limit round to the other.
         room = peak + 5 * sample.spreads[plane] * math.sqrt(k * (n - k) / n)
         scale = 32000 / max(room + peak, 1e-6)
-        rounding[:, plane, SCALE] = scale
-        rounding[:, plane, ROOM] = room * scale
+        rounding[:, plane, permute.SCALE] = scale
+        rounding[:, plane, permute.ROOM] = room * scale
         for block in range(n_blocks):
             own = terms[block * LANES : (block + 1) * LANES]
-            error = round_block(own, plane, expected, scale, blocks[block, plane])
-            rounding[block, plane, ERROR] = error
+            error = permute.round_block(
+                own, plane, expected, scale, blocks[block, plane]
+            )
+            rounding[block, plane, permute.ERROR] = error
     return Draws(terms, blocks, rounding)
 
 

@@ -2,13 +2,9 @@
 
 import numpy as np
 
+from skspatial.scan._search import outcome as outcomes
 from skspatial.scan._search import polish
-from skspatial.scan._search.outcome import (
-    Outcome,
-    Window,
-    best_per_center,
-    leaders_only,
-)
+from skspatial.scan._search.outcome import Outcome, Window
 from skspatial.scan._search.plan import Planner, ScanPlan
 from skspatial.scan._search.runner import Runner, list_budget, prepare_tile
 from skspatial.scan._search.samples import Sample
@@ -80,13 +76,15 @@ class Scanner:
         """Scan the rows that remain, and permutations of them."""
         plan = self._plan(sample, seed)
         scores, null = self._runner.scan(plan, self.settings, label)
-        return best_per_center(plan.tiles, scores, len(self.windows.centers), null)
+        return outcomes.best_per_center(
+            plan.tiles, scores, len(self.windows.centers), null
+        )
 
     def observe(self, sample: Sample) -> Outcome:
         """Scan without permutations, in this thread, and keep no lists."""
         plan = self._plan(sample)
         scores = [prepare_tile(plan, tile).scores for tile in plan.tiles]
-        return best_per_center(plan.tiles, scores, len(self.windows.centers))
+        return outcomes.best_per_center(plan.tiles, scores, len(self.windows.centers))
 
     def rescore(self, sample: Sample, *, same_values: bool = False) -> Outcome:
         """Scan without permutations, with the lists that earlier scans have kept.
@@ -100,7 +98,7 @@ class Scanner:
             scores = self._runner.score_again(plan, self.settings.n_jobs)
         else:
             scores = self._runner.score(plan, plan.tiles, self.settings.n_jobs)
-        return leaders_only(plan.tiles, scores, len(self.windows.centers))
+        return outcomes.leaders_only(plan.tiles, scores, len(self.windows.centers))
 
     def _or_small(self, true: Window, found: Window) -> Window:
         """Return a true window, or a better small one where the search found one."""

@@ -28,16 +28,8 @@ from skspatial.scan._kernels.scores import (
     count_score,
     tabulate_counts,
 )
-from skspatial.scan._search.samples import (
-    LEVELS,
-    LOWER,
-    STEP,
-    UPPER,
-    Exposure,
-    Ratio,
-    Sample,
-    tighter,
-)
+from skspatial.scan._search import samples
+from skspatial.scan._search.samples import Exposure, Ratio, Sample
 from skspatial.scan._search.settings import Settings
 from skspatial.scan._statistics.base import Data, Statistic, Words
 from skspatial.scan._statistics.effects import Bars, corrected_z
@@ -46,7 +38,7 @@ from skspatial.scan._statistics.robust import Projection
 # Segments grow by the first ratio up to the weight of so many rows, and then by the
 # second. Short ones take longer to sweep, and long ones leave more in doubt.
 _GROWTH = 1.4, 1.08
-_LIGHT = 2 * STEP
+_LIGHT = 2 * samples.STEP
 # Windows that expect fewer cases than this share one segment.
 _FEW_EXPECTED = 0.02
 # The score is tabulated at these shares of the farthest that a sum can go.
@@ -79,7 +71,7 @@ class CountRatio(Ratio):
             if edge * _GROWTH[0] < _LIGHT:
                 edge *= _GROWTH[0]
             else:  # in whole steps of the sweep, should the rows weigh alike
-                edge = STEP * math.ceil(edge * _GROWTH[1] / STEP)
+                edge = samples.STEP * math.ceil(edge * _GROWTH[1] / samples.STEP)
         edges += list(n - n / 2 / 1.3 ** np.arange(1, 12))
         # At these weights a window's highest and lowest scores stop rising.
         share = self.cases / (self.cases + self.others)
@@ -104,13 +96,13 @@ class CountRatio(Ratio):
         """
         n = self._n
         weights = self.weight_edges.clip(self._lightest, n * (1 - 1e-6))
-        farthest = {LOWER: -weights, UPPER: n - weights}
+        farthest = {samples.LOWER: -weights, samples.UPPER: n - weights}
         if self.others:  # nor can the other trials fall below zero, inside or outside
             odds = self.others / self.cases
-            farthest[LOWER] = -np.minimum(weights, (n - weights) * odds)
-            farthest[UPPER] = np.minimum(n - weights, weights * odds)
+            farthest[samples.LOWER] = -np.minimum(weights, (n - weights) * odds)
+            farthest[samples.UPPER] = np.minimum(n - weights, weights * odds)
 
-        first = np.empty((len(LEVELS), len(weights) - 1, 2))
+        first = np.empty((len(samples.LEVELS), len(weights) - 1, 2))
         last = np.empty(first.shape)
         for end, sums in farthest.items():
             sums = np.outer(sums, _SHARES)
@@ -118,20 +110,20 @@ class CountRatio(Ratio):
             tabulate_counts(scores, weights, n, self.cases, self.others)
             scores = np.maximum.accumulate(scores, axis=1)  # against rounding
             pairs = zip(scores, sums, strict=True)
-            at_edges = np.array([np.interp(LEVELS, *pair) for pair in pairs]).T
+            at_edges = np.array([np.interp(samples.LEVELS, *pair) for pair in pairs]).T
             at_edges[0] = 0
             highest = np.maximum(scores[:-1, -1], scores[1:, -1])
-            is_beyond_reach = LEVELS[:, None] > highest
-            never = np.inf if end == UPPER else -np.inf
+            is_beyond_reach = samples.LEVELS[:, None] > highest
+            never = np.inf if end == samples.UPPER else -np.inf
             first[..., end] = np.where(is_beyond_reach, never, at_edges[:, :-1])
             last[..., end] = np.where(is_beyond_reach, never, at_edges[:, 1:])
         return first, last
 
     def limits(self, sample: Sample, edges: np.ndarray, side: int) -> np.ndarray:
         """Bound the excess. One case alone is never a cluster."""
-        limits = tighter(*self._limits_at_ends, side)
+        limits = samples.tighter(*self._limits_at_ends, side)
         too_few = FEWEST_CASES / self.cases - self.weight_edges[1:]
-        limits[..., UPPER] = np.maximum(limits[..., UPPER], too_few)
+        limits[..., samples.UPPER] = np.maximum(limits[..., samples.UPPER], too_few)
         return limits[None]
 
 

@@ -13,12 +13,8 @@ from skspatial._numerics.projection import column_basis, project_on, residuals_o
 from skspatial.scan._kernels.permute import refit, shuffle, shuffle_within, standardize
 from skspatial.scan._kernels.scores import TIE
 from skspatial.scan._search.samples import Ratio, Sample
-from skspatial.scan._statistics.base import (
-    CONSTANT,
-    Data,
-    Statistic,
-    inside_and_outside,
-)
+from skspatial.scan._statistics import base
+from skspatial.scan._statistics.base import Data, Statistic
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,8 +122,8 @@ def moment_columns(
     values: np.ndarray, members: list[np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Return the mean and the deviation in each cluster, and in all other rows."""
-    means = inside_and_outside("mean", np.mean, values, members)
-    deviations = inside_and_outside("std", np.std, values, members)
+    means = base.inside_and_outside("mean", np.mean, values, members)
+    deviations = base.inside_and_outside("std", np.std, values, members)
     return means | deviations
 
 
@@ -155,12 +151,14 @@ class Plain(Statistic):
             # A unit's lasting level is its own, whether the model fixed it or drew it.
             values = _less_unit_means(values, own.units)
             changes = _less_unit_means(design, own.units)
-            varies = np.ptp(changes, axis=0) > CONSTANT * np.abs(design).max(axis=0)
+            varies = np.ptp(changes, axis=0) > base.CONSTANT * np.abs(design).max(
+                axis=0
+            )
             design = changes[:, varies]
         basis = design_basis(design, len(rows))
         if refit and design is not None:
             values = residuals_on(values, basis.T)
-        if np.ptp(values) <= CONSTANT * np.ptp(data.values):
+        if np.ptp(values) <= base.CONSTANT * np.ptp(data.values):
             return None
 
         if not drawn:

@@ -20,14 +20,9 @@ from skspatial._numerics.projection import with_constant
 from skspatial._runtime.shared import Shared
 from skspatial.scan._kernels.nearby import neighbor_means
 from skspatial.scan._search.settings import Settings
+from skspatial.scan._statistics import robust
 from skspatial.scan._statistics.base import CONSTANT, Data, Words, inside_and_outside
-from skspatial.scan._statistics.robust import (
-    AROUND,
-    SHARE_OF_ALL,
-    RobustMean,
-    RobustSample,
-    evened,
-)
+from skspatial.scan._statistics.robust import RobustMean, RobustSample
 from skspatial.scan._windows import Windows
 
 _NEAR = 20
@@ -78,8 +73,8 @@ class Slope(RobustMean):
         """Find the neighbours, and the levers among them."""
         data = super().prepare(data, windows, n_jobs, shared)
         gaps = _less_local_mean(self.x[None] / self.x.std(), data.neighbors)
-        squares = neighbor_means(gaps**2, data.neighbors, AROUND)
-        squares += SHARE_OF_ALL * np.mean(gaps**2) + CONSTANT
+        squares = neighbor_means(gaps**2, data.neighbors, robust.AROUND)
+        squares += robust.SHARE_OF_ALL * np.mean(gaps**2) + CONSTANT
         (levers,) = _less_local_mean(np.tanh(gaps / np.sqrt(squares)), data.neighbors)
         return replace(data, levers=levers)
 
@@ -91,7 +86,7 @@ class Slope(RobustMean):
         shared = neighbor_means(scores, sample.neighbors, _NEAREST) - level
         slopes = np.vecdot(gaps, shared) / (np.vecdot(shared, shared) + CONSTANT)
         gaps -= slopes[:, None] * shared
-        return evened(gaps * sample.levers, sample)
+        return robust.evened(gaps * sample.levers, sample)
 
     def contrast(self, sample: Any, inside: np.ndarray) -> float:
         """Return the slope whose removal would give a window the others' scores."""

@@ -9,15 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from skspatial.scan._kernels.scores import N_LEVELS, VARIANCE, variance_score
-from skspatial.scan._search.samples import (
-    LEVELS,
-    LOWER,
-    STEP,
-    UPPER,
-    Ratio,
-    Sample,
-    tighter,
-)
+from skspatial.scan._search import samples
+from skspatial.scan._search.samples import Ratio, Sample
 from skspatial.scan._statistics.base import Data, Words
 from skspatial.scan._statistics.plain import Plain, PlainSample
 
@@ -33,14 +26,16 @@ def _sums_at_levels(sizes: np.ndarray, n: int) -> np.ndarray:
     limits = np.empty((N_LEVELS, len(sizes), 2))
     log_ratios = np.append(0.0, np.geomspace(1e-3, 25, 160))
     k = sizes[:, None]
-    for end, sign in ((LOWER, -1), (UPPER, 1)):
+    for end, sign in ((samples.LOWER, -1), (samples.UPPER, 1)):
         odds = k / (n - k) * np.exp(sign * log_ratios)
         inside = n * odds / (1 + odds)
         outside = n / (1 + odds)
         scores = (k * np.log(k / inside) + (n - k) * np.log((n - k) / outside)) / 2
         scores[:, 0] = 0
         for position, excess in enumerate(inside - k):
-            limits[:, position, end] = np.interp(LEVELS, scores[position], excess)
+            limits[:, position, end] = np.interp(
+                samples.LEVELS, scores[position], excess
+            )
     return limits
 
 
@@ -48,7 +43,9 @@ def _sums_at_levels(sizes: np.ndarray, n: int) -> np.ndarray:
 def _limits(n: int, edges: tuple[int, ...], side: int) -> np.ndarray:
     first = np.array(edges[:-1]) + 1
     last = np.array(edges[1:])
-    return tighter(_sums_at_levels(first, n), _sums_at_levels(last, n), side)[None]
+    return samples.tighter(_sums_at_levels(first, n), _sums_at_levels(last, n), side)[
+        None
+    ]
 
 
 class VarianceRatio(Ratio):
@@ -64,12 +61,12 @@ class VarianceRatio(Ratio):
 
     def segment_length(self, size: int) -> int:
         """Keep segments short, since the lower limit moves by nearly 1 with a row."""
-        if size < 4 * STEP:
+        if size < 4 * samples.STEP:
             length = max(1, size // 4)
         else:
-            length = STEP * max(1, int(size**0.5) // 8)
-        if size + length > 3.5 * STEP:
-            length += -(size + length) % STEP  # up to the next multiple
+            length = samples.STEP * max(1, int(size**0.5) // 8)
+        if size + length > 3.5 * samples.STEP:
+            length += -(size + length) % samples.STEP  # up to the next multiple
         return length
 
     def limits(self, sample: Sample, edges: np.ndarray, side: int) -> np.ndarray:

@@ -9,12 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from skspatial.scan._kernels.hops import order_by_hops
-from skspatial.scan._windows.neighbor_lists import (
-    SHALLOW,
-    NeighborLists,
-    Tile,
-    lists_per_tile,
-)
+from skspatial.scan._windows import neighbor_lists
+from skspatial.scan._windows.neighbor_lists import NeighborLists, Tile
 
 _ONLY_SHAPE = np.zeros(1, dtype=int)
 
@@ -56,9 +52,9 @@ class GraphWindows:
 
     def most_rows(self, largest: int) -> int:
         """Return a bound on a window's rows: ``largest``, or less within a radius."""
-        if self.radius == np.inf or largest <= SHALLOW:
+        if self.radius == np.inf or largest <= neighbor_lists.SHALLOW:
             return largest
-        most = SHALLOW
+        most = neighbor_lists.SHALLOW
         whole = self._among_all()
         for tile in self.tiles(np.arange(len(self.centers)), most, 1):
             while whole.neighbor_lists(tile, most).lengths.max() == most:
@@ -79,7 +75,9 @@ class GraphWindows:
 
     def tiles(self, centers: np.ndarray, depth: int, runs_per_row: float) -> list[Tile]:
         """Cut these centres into tiles, for lists of this depth."""
-        n_tiles = math.ceil(len(centers) / lists_per_tile(depth, runs_per_row))
+        n_tiles = math.ceil(
+            len(centers) / neighbor_lists.lists_per_tile(depth, runs_per_row)
+        )
         return [Tile(group, _ONLY_SHAPE) for group in np.array_split(centers, n_tiles)]
 
     def neighbor_lists(self, tile: Tile, depth: int) -> NeighborLists:

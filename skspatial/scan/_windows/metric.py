@@ -11,13 +11,9 @@ from scipy.spatial import KDTree
 
 from skspatial._runtime.shared import Shared, built_or_shared
 from skspatial.scan._kernels.distance import order_by_distance
+from skspatial.scan._windows import neighbor_lists
 from skspatial.scan._windows.kdtree import map_codes
-from skspatial.scan._windows.neighbor_lists import (
-    SHALLOW,
-    NeighborLists,
-    Tile,
-    lists_per_tile,
-)
+from skspatial.scan._windows.neighbor_lists import NeighborLists, Tile
 
 # Up to so many rows, a tile takes them all. Up to the second number, it measures them
 # all to find the near ones. Beyond that, a tree is quicker.
@@ -133,7 +129,7 @@ class MetricWindows:
 
     def most_rows(self, largest: int) -> int:
         """Return a bound on a window's rows: ``largest``, or less within a radius."""
-        if self.radius == np.inf or largest <= SHALLOW:
+        if self.radius == np.inf or largest <= neighbor_lists.SHALLOW:
             return largest
         tree = KDTree(self.points)
         reach = self.radius + 10 * self.tolerance
@@ -142,7 +138,7 @@ class MetricWindows:
             most = tree.query_ball_point(centers, reach, return_length=True).max()
             if most >= largest:
                 return largest
-        return max(int(most), SHALLOW)
+        return max(int(most), neighbor_lists.SHALLOW)
 
     def centers_near(self, center: int, count: int) -> np.ndarray:
         """Return the nearest centres to one, from near to far and then by number."""
@@ -166,7 +162,7 @@ class MetricWindows:
 
     def tiles(self, centers: np.ndarray, depth: int, runs_per_row: float) -> list[Tile]:
         """Cut these centres and all the shapes into tiles, for lists of this depth."""
-        n_lists = lists_per_tile(depth, runs_per_row)
+        n_lists = neighbor_lists.lists_per_tile(depth, runs_per_row)
         groups = self._group_centers(centers, n_lists)
         shapes_per_tile = max(1, n_lists // len(groups[0]))
         shape_groups = np.array_split(

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from skspatial._inputs import Table
+from skspatial.submarkets._slopes import surface, tuning
 from skspatial.submarkets._slopes.components import (
     fit_components,
     kernel_components,
@@ -19,17 +20,7 @@ from skspatial.submarkets._slopes.smoothers import (
     gaussian_kernel,
 )
 from skspatial.submarkets._slopes.sums import Basis, Roles, ZoneData
-from skspatial.submarkets._slopes.surface import (
-    SIGNIFICANCE,
-    Smoothing,
-    Solution,
-    Surface,
-)
-from skspatial.submarkets._slopes.tuning import (
-    best_setting,
-    cross_validate,
-    instrumented_cut_off,
-)
+from skspatial.submarkets._slopes.surface import Smoothing, Solution, Surface
 from skspatial.submarkets._zones.making import zone_weights
 
 # Endogenous weights may keep so many more components than the distance kernel does.
@@ -42,7 +33,7 @@ def _components_matter(data: ZoneData, basis: Basis, solution: Solution) -> bool
     tested = basis.levels > 0
     root = solution.root[tested] * data.widening[basis.variables[tested], None]
     z = np.linalg.lstsq(root, solution.coefficients[tested])[0]
-    return bool(stats.chi2.sf(z @ z, tested.sum()) < SIGNIFICANCE)
+    return bool(stats.chi2.sf(z @ z, tested.sum()) < surface.SIGNIFICANCE)
 
 
 def _kernel(zones: Table, smoothing: Smoothing) -> tuple[Smoother, np.ndarray]:
@@ -118,7 +109,7 @@ def _instrumented_components(
     if smoothing.n_components is None:
         most = min(most, exogenous[0].shape[1])
         candidates = kernel_components(data, roles, one_step, most)
-        cut_off = instrumented_cut_off(data, roles, candidates, exogenous)
+        cut_off = tuning.instrumented_cut_off(data, roles, candidates, exogenous)
     return kernel_components(data, roles, one_step, cut_off), exogenous
 
 
@@ -128,8 +119,8 @@ def fit_kernel(
     """Follow section 4.3 of Bhattacharjee et al. (2016)."""
     kernel, bandwidths = _kernel(zones, smoothing)
     if smoothing.n_components is None or len(bandwidths) > 1:
-        cv_results = cross_validate(data, roles, kernel, bandwidths, smoothing)
-        bandwidth, cut_off = best_setting(cv_results)
+        cv_results = tuning.cross_validate(data, roles, kernel, bandwidths, smoothing)
+        bandwidth, cut_off = tuning.best_setting(cv_results)
     else:
         cv_results = None
         bandwidth = float(bandwidths[0])

@@ -8,13 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skspatial.submarkets._slopes.sums import (
-    Basis,
-    ZoneData,
-    cross_products,
-    products_with_y,
-    sum_of_squares,
-)
+from skspatial.submarkets._slopes import sums
+from skspatial.submarkets._slopes.sums import Basis, ZoneData
 from skspatial.submarkets._slopes.surface import Solution
 
 _ROWS_AT_A_TIME = 4096
@@ -28,7 +23,7 @@ def _orthonormalizer(basis: Basis, products: np.ndarray) -> np.ndarray:
 
     A regressor that earlier ones span gets a column of zeros.
     """
-    gram = cross_products(basis, basis, products)
+    gram = sums.cross_products(basis, basis, products)
     lower = np.zeros_like(gram)
     for j in range(len(gram)):
         loadings = lower[:j, :j] @ gram[j, :j]
@@ -67,7 +62,7 @@ def _rows_and_regressors(
 def leave_one_out(data: ZoneData, basis: Basis, cut_offs: np.ndarray) -> np.ndarray:
     """Return the exact leave-one-row-out mean squared error at each cut-off."""
     directions = _orthonormalizer(basis, data.products)
-    effects = directions.T @ products_with_y(basis, data.products)
+    effects = directions.T @ sums.products_with_y(basis, data.products)
     included = (basis.levels[:, None] <= cut_offs).astype(float)
     fits = included * effects[:, None]
     total = np.zeros(len(cut_offs))
@@ -90,12 +85,12 @@ def leave_zones_out(data: ZoneData, basis: Basis, cut_offs: np.ndarray) -> np.nd
         held_out = data.products * is_held_out[:, None, None]
         training = data.products - held_out
         directions = _orthonormalizer(basis, training)
-        effects = directions.T @ products_with_y(basis, training)
+        effects = directions.T @ sums.products_with_y(basis, training)
         fits = directions @ (included * effects[:, None])
         # Zone by zone, since a wild fit's cross products would cancel to nonsense.
         for position, coefficients in enumerate(fits.T):
             contrasts = basis.contrasts(coefficients, data.n_variables)
-            total[position] += sum_of_squares(contrasts, held_out)
+            total[position] += sums.sum_of_squares(contrasts, held_out)
     return total / data.n_rows
 
 
@@ -127,14 +122,14 @@ def _hc2_covariance(
     data: ZoneData, instruments: Basis, directions: np.ndarray, contrasts: np.ndarray
 ) -> np.ndarray:
     """Return the covariance of the effects, for errors of uneven variance."""
-    mean_square = sum_of_squares(contrasts, data.products) / data.n_rows
+    mean_square = sums.sum_of_squares(contrasts, data.products) / data.n_rows
     weighted_products = np.zeros_like(data.products)
     for zone, rows, regressors in _rows_and_regressors(data, instruments, directions):
         room = 1 - 1 / data.counts[zone] - (regressors**2).sum(axis=1)
         variances = (rows @ contrasts[zone]) ** 2 / np.maximum(room, _LEAST_ROOM)
         variances = np.where(room > _LEAST_ROOM, variances, mean_square)
         weighted_products[zone] += rows.T @ (rows * variances[:, None])
-    middle = cross_products(instruments, instruments, weighted_products)
+    middle = sums.cross_products(instruments, instruments, weighted_products)
     return directions.T @ middle @ directions
 
 
@@ -160,14 +155,14 @@ def solve(
         first_stage = None
     else:
         of_instruments = _independent_directions(instruments, data.products)
-        products = cross_products(instruments, basis, data.products)
+        products = sums.cross_products(instruments, basis, data.products)
         correlations = of_instruments.T @ products @ of_basis
         df = data.n_rows - data.n_zones - len(correlations)
         first_stage = _cragg_donald(correlations, n_controls, df)
         left, singular, right = np.linalg.svd(correlations, full_matrices=False)
         directions = of_instruments @ left
         to_coefficients = of_basis @ right.T / np.maximum(singular, 1e-12)
-    effects = directions.T @ products_with_y(instruments, data.products)
+    effects = directions.T @ sums.products_with_y(instruments, data.products)
     coefficients = to_coefficients @ effects
 
     contrasts = basis.contrasts(coefficients, data.n_variables)

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import linalg, stats
 from tqdm import tqdm
 
+from skspatial.submarkets._slopes import fields, sums
 from skspatial.submarkets._slopes.components import fit_components, no_components
 from skspatial.submarkets._slopes.equations import (
     Equations,
@@ -16,22 +17,9 @@ from skspatial.submarkets._slopes.equations import (
     widened,
     zone_equations,
 )
-from skspatial.submarkets._slopes.fields import (
-    FieldFit,
-    Readings,
-    centered,
-    fit_variances,
-)
+from skspatial.submarkets._slopes.fields import FieldFit, Readings
 from skspatial.submarkets._slopes.smoothers import Smoother
-from skspatial.submarkets._slopes.sums import (
-    Basis,
-    Roles,
-    Terms,
-    ZoneData,
-    add_to_diagonal,
-    cross_products,
-    pooled_term,
-)
+from skspatial.submarkets._slopes.sums import Basis, Roles, Terms, ZoneData
 from skspatial.submarkets._slopes.surface import SIGNIFICANCE, Solution, Surface
 
 # Ranges whose log posteriors lie within this of the best are as good as it.
@@ -48,10 +36,10 @@ def posterior(
     both the noise and the bias of smoothing.
     """
     has_prior = basis.levels > 0
-    system = cross_products(basis, basis, equations.design)
-    add_to_diagonal(system, has_prior)
+    system = sums.cross_products(basis, basis, equations.design)
+    sums.add_to_diagonal(system, has_prior)
     # A rare category may be missing from a fold, which leaves its slope free.
-    add_to_diagonal(system, 1e-9 + 1e-13 * system.diagonal())
+    sums.add_to_diagonal(system, 1e-9 + 1e-13 * system.diagonal())
     # LAPACK can overwrite a transpose, and would copy the matrix itself.
     factors = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
     scores = (basis.profiles * equations.scores[:, basis.variables]).sum(axis=0)
@@ -60,9 +48,9 @@ def posterior(
     if not with_root:
         return coefficients, np.empty((len(coefficients), 0))
 
-    noise = cross_products(basis, basis, equations.noise)
-    add_to_diagonal(noise, has_prior)
-    add_to_diagonal(noise, 1e-10 * noise.diagonal())  # y may be fitted exactly
+    noise = sums.cross_products(basis, basis, equations.noise)
+    sums.add_to_diagonal(noise, has_prior)
+    sums.add_to_diagonal(noise, 1e-10 * noise.diagonal())  # y may be fitted exactly
     root = linalg.cholesky(noise.T, lower=True, overwrite_a=True, check_finite=False)
     return coefficients, linalg.lu_solve(factors, root, trans=1, overwrite_b=True)
 
@@ -72,7 +60,7 @@ def _prior_root(fit: FieldFit, correlation: np.ndarray, rank: np.ndarray) -> np.
     field_variance, own_variance = fit.variances
     order = np.argsort(rank)
     covariance = field_variance * correlation[order][:, order]
-    add_to_diagonal(covariance, own_variance + 1e-7 * field_variance)
+    sums.add_to_diagonal(covariance, own_variance + 1e-7 * field_variance)
     return np.linalg.cholesky(covariance)[rank]
 
 
@@ -86,7 +74,7 @@ def _least_shrunk(prior_root: np.ndarray, readings: Readings, count: int) -> np.
 
 def _basis(roles: Roles, profiles: list[np.ndarray], n_zones: int) -> Basis:
     """Join every feature's pooled slope, in order, and the varying ones' profiles."""
-    parts = [pooled_term(feature, n_zones) for feature in range(roles.n_features)]
+    parts = [sums.pooled_term(feature, n_zones) for feature in range(roles.n_features)]
     for feature, own in zip(roles.varying, profiles, strict=True):
         parts.append(Terms(own, feature, levels=np.ones(own.shape[1])))
     return Basis.stack(parts, n_zones)
@@ -99,9 +87,9 @@ def _fit_each_range(
     fits_by_range = []
     starts: list[np.ndarray | None] = [None] * len(readings)
     for bandwidth in tqdm(ranges, desc="Bandwidths", disable=not verbose):
-        field = centered(correlation(bandwidth))
+        field = fields.centered(correlation(bandwidth))
         fits = [
-            fit_variances(own, field, start)
+            fields.fit_variances(own, field, start)
             for own, start in zip(readings, starts, strict=True)
         ]
         fits_by_range.append(fits)
@@ -111,7 +99,7 @@ def _fit_each_range(
 
 def _slopes_vary(readings: list[Readings], field: np.ndarray) -> bool:
     """Apply the likelihood ratio test to the two variances of every slope."""
-    statistic = 2 * sum(fit_variances(own, field).gain for own in readings)
+    statistic = 2 * sum(fields.fit_variances(own, field).gain for own in readings)
     return bool(statistic > stats.chi2.isf(SIGNIFICANCE, 2 * max(len(readings), 1)))
 
 
@@ -138,7 +126,7 @@ def shrink(
     best = np.flatnonzero(totals > totals.max() - _TIE)[-1]  # the smoothest of equals
     fits = fits_by_range[best]
 
-    field = centered(correlation(ranges[best]))
+    field = fields.centered(correlation(ranges[best]))
     prior_roots = [_prior_root(fit, field, data.rank) for fit in fits]
     basis = _basis(roles, prior_roots, data.n_zones)
     coefficients, root = posterior(equations, basis, with_root=True)

@@ -9,15 +9,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from sklearn.cluster import KMeans
 
-from skspatial._inputs import (
-    Locations,
-    Table,
-    as_index,
-    check_integer,
-    read_levels,
-    resolve_weights,
-    standardize_rows,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import Locations, Table
 
 _MOST_DEFAULT_ZONES = 400
 _LEAST_DEFAULT_ROWS = 10
@@ -34,7 +27,7 @@ def membership(codes: np.ndarray, n_groups: int) -> sparse.csr_array:
 
 def averaging(codes: np.ndarray, n_groups: int) -> sparse.csr_array:
     """Return the matrix that takes the mean of each group's rows."""
-    return standardize_rows(membership(codes, n_groups))
+    return inputs.standardize_rows(membership(codes, n_groups))
 
 
 def nearest_center(centers: Locations, locations: Locations) -> np.ndarray:
@@ -95,14 +88,14 @@ def find_zones(table: Table, column: list[Any], count: Any) -> tuple[Table, np.n
     """
     centers = None
     if column:
-        codes, levels = read_levels(table.columns[column[0]])
-        labels = as_index(levels)
+        codes, levels = inputs.read_levels(table.columns[column[0]])
+        labels = inputs.as_index(levels)
         if table.locations is not None:
             means = averaging(codes, len(labels)) @ table.locations.metric()
             centers = Locations.from_metric(means, table.locations.crs)
     else:
         if count is not None:
-            count = check_integer("zones", count, 1)
+            count = inputs.check_integer("zones", count, 1)
         centers, codes = _make_zones(table.located("Making zones"), count)
         labels = pd.RangeIndex(len(centers.xy))
     return zone_table(labels.rename("zone"), centers), codes
@@ -125,7 +118,7 @@ def zone_weights(w: Any, zones: Table, parameter: str = "w") -> sparse.csr_array
     if len(zones) == 1:
         return sparse.csr_array((1, 1))
     try:
-        return resolve_weights(w, zones, keep_diagonal=True)
+        return inputs.resolve_weights(w, zones, keep_diagonal=True)
     except ValueError as error:
         raise ValueError(
             f"{parameter} must link the {len(zones)} zones, which take the place of "

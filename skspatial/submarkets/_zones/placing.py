@@ -7,16 +7,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from skspatial._inputs import (
-    Locations,
-    Table,
-    as_labels,
-    find_labels,
-    list_some,
-    nearest,
-    read_weights,
-    standardize_rows,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import Locations, Table, list_some
 from skspatial._runtime.warning import warn
 from skspatial.submarkets._market import Market
 from skspatial.submarkets._zones.making import membership, nearest_center
@@ -53,20 +45,20 @@ def _warn_if_renamed(market: Market, new: Locations, labels: np.ndarray) -> None
 
 def _shares_by_distance(centers: Locations, new: Locations) -> sparse.csr_array:
     """Weigh the nearest fitted zones by inverse squared distance."""
-    links = nearest(centers, min(_N_NEAREST_ZONES, len(centers.xy)), new)
+    links = inputs.nearest(centers, min(_N_NEAREST_ZONES, len(centers.xy)), new)
     rows, zones = links.tocoo().coords
     squares = ((new.metric()[rows] - centers.metric()[zones]) ** 2).sum(axis=1)
     links.data /= (
         squares + centers.tolerance() ** 2 + 1e-100
     )  # A row may be at a centre.
-    return standardize_rows(links)
+    return inputs.standardize_rows(links)
 
 
 def _shares_by_links(w: Any, labels: np.ndarray, fitted: pd.Index) -> sparse.csr_array:
     """Weigh the fitted zones by their links from unseen ones."""
-    matrix, ids = read_weights(w)
-    rows = find_labels(ids, labels, "the zones and w")
-    columns = find_labels(ids, fitted, "the zones and w")
+    matrix, ids = inputs.read_weights(w)
+    rows = inputs.find_labels(ids, labels, "the zones and w")
+    columns = inputs.find_labels(ids, fitted, "the zones and w")
     links = matrix[rows][:, columns]
     unlinked = (rows < 0) | (columns < 0).any() | (links.sum(axis=1) == 0)
     if unlinked.any():
@@ -74,7 +66,7 @@ def _shares_by_links(w: Any, labels: np.ndarray, fitted: pd.Index) -> sparse.csr
             f"The zones {list_some(pd.unique(labels[unlinked]))} were not in the fit, "
             "and w links them to none that were. Link them in w, or give locations."
         )
-    return standardize_rows(links)
+    return inputs.standardize_rows(links)
 
 
 def zone_shares(market: Market, table: Table, w: Any) -> sparse.csr_array:
@@ -88,8 +80,8 @@ def zone_shares(market: Market, table: Table, w: Any) -> sparse.csr_array:
         codes = nearest_center(zones.located("A zone"), table.located("A zone"))
         return sparse.csr_array(membership(codes, len(zones)).T)
 
-    labels = as_labels(table.columns[market["zone_column"][0]])
-    codes = find_labels(zones.index, labels, "the zones")
+    labels = inputs.as_labels(table.columns[market["zone_column"][0]])
+    codes = inputs.find_labels(zones.index, labels, "the zones")
     unseen = codes < 0
     own_shares = membership(codes[~unseen], len(zones)).T
     if not unseen.any():

@@ -7,22 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skspatial._inputs import (
-    CountModel,
-    Estimates,
-    FittedModel,
-    LinearModel,
-    Locations,
-    PanelModel,
-    Role,
-    SpatialModel,
-    Table,
-    describe_model,
-    read_estimates,
-    read_weights,
-    resolve_weights,
-    standardize_rows,
-)
+from skspatial import _inputs as inputs
 from skspatial._inputs.models.wrappers import last_step
 from skspatial._inputs.places.links import without_diagonal
 from skspatial.workflow._impacts import impacts_of
@@ -32,8 +17,8 @@ class Model(NamedTuple):
     """A fitted model, with what its adapter makes of its rows and its parameters."""
 
     source: Any
-    described: FittedModel
-    estimates: Estimates
+    described: inputs.FittedModel
+    estimates: inputs.Estimates
     fitted: np.ndarray
     is_of_counts: bool = False
 
@@ -41,22 +26,24 @@ class Model(NamedTuple):
     def weights(self) -> sparse.csr_array | None:
         """Its own weights, if it kept them."""
         described = self.described
-        return described.weights if isinstance(described, SpatialModel) else None
+        return described.weights if isinstance(described, inputs.SpatialModel) else None
 
     @property
     def spills_over(self) -> bool:
         """Whether it has a lag of y, or of a feature."""
-        return "lag" in self.described.terms or self.estimates.has(Role.LAG_OF_FEATURE)
+        return "lag" in self.described.terms or self.estimates.has(
+            inputs.Role.LAG_OF_FEATURE
+        )
 
 
 def _read_model(model: Any) -> Model:
-    estimates = read_estimates(model)
-    described = describe_model(last_step(model))
-    if isinstance(described, CountModel):
-        plain = FittedModel(described.name, described.innovations, described.y)
+    estimates = inputs.read_estimates(model)
+    described = inputs.describe_model(last_step(model))
+    if isinstance(described, inputs.CountModel):
+        plain = inputs.FittedModel(described.name, described.innovations, described.y)
         return Model(model, plain, estimates, described.expected, is_of_counts=True)
     errors = described.innovations
-    if isinstance(described, LinearModel) and described.weighted:
+    if isinstance(described, inputs.LinearModel) and described.weighted:
         errors = errors * (np.nan if described.std is None else described.std)
     return Model(last_step(model), described, estimates, described.y - errors)
 
@@ -81,7 +68,7 @@ def read_models(models: Any) -> dict[Any, Model]:
 def _agrees_with(model: Model, weights: sparse.csr_array) -> bool:
     """Tell whether nothing in a model speaks against its having used these weights."""
     described = model.described
-    if not isinstance(described, SpatialModel):
+    if not isinstance(described, inputs.SpatialModel):
         return True
     for own in (model.estimates.slopes or {}).values():
         if len(own) > 1:
@@ -97,19 +84,23 @@ def _agrees_with(model: Model, weights: sparse.csr_array) -> bool:
     return described.was_fitted_with(weights)
 
 
-def _in_order_of(model: FittedModel, w: Any) -> list[sparse.csr_array]:
+def _in_order_of(model: inputs.FittedModel, w: Any) -> list[sparse.csr_array]:
     """Return the ways to read the user's weights for a model's rows, the best first."""
     readings = []
-    matrix, ids = read_weights(w)
+    matrix, ids = inputs.read_weights(w)
     by_position = model.labels is None and model.xy is None and len(ids) == len(model.y)
     if by_position:  # as spreg pairs them, whatever their ids
         readings.append(without_diagonal(matrix))
     if not by_position or set(ids) == set(range(len(ids))):
         index = pd.RangeIndex(len(model.y)) if model.labels is None else model.labels
-        locations = None if model.xy is None else Locations(model.xy)
-        rows = Table(pd.DataFrame(index=index), labelled=True, locations=locations)
-        readings.append(resolve_weights(w, rows))
-    return [form for links in readings for form in (standardize_rows(links), links)]
+        locations = None if model.xy is None else inputs.Locations(model.xy)
+        rows = inputs.Table(
+            pd.DataFrame(index=index), labelled=True, locations=locations
+        )
+        readings.append(inputs.resolve_weights(w, rows))
+    return [
+        form for links in readings for form in (inputs.standardize_rows(links), links)
+    ]
 
 
 def find_weights(model: Model, others: list[Model], w: Any) -> sparse.csr_array | None:
@@ -117,8 +108,8 @@ def find_weights(model: Model, others: list[Model], w: Any) -> sparse.csr_array 
     described = model.described
     if model.weights is not None:
         return model.weights
-    if w is not None and isinstance(described, PanelModel):
-        matrix, _ = read_weights(w)
+    if w is not None and isinstance(described, inputs.PanelModel):
+        matrix, _ = inputs.read_weights(w)
         return matrix if matrix.shape[0] == described.units.max() + 1 else None
     if w is not None:
         readings = _in_order_of(described, w)

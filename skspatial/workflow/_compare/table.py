@@ -7,16 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skspatial._inputs import (
-    Estimates,
-    FittedModel,
-    LinearModel,
-    PanelModel,
-    Role,
-    check_flag,
-    is_rule,
-    list_some,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import list_some
 from skspatial._runtime.warning import warn
 from skspatial.lag._cluster.effects import with_pvalues
 from skspatial.lag._core import KINDS
@@ -51,14 +43,14 @@ _TESTS = [
 ]
 
 
-def _explained(model: FittedModel) -> np.ndarray:
+def _explained(model: inputs.FittedModel) -> np.ndarray:
     """Return the y of the rows that are in the likelihood, in ascending order."""
-    if isinstance(model, LinearModel) and model.modelled is not None:
+    if isinstance(model, inputs.LinearModel) and model.modelled is not None:
         return np.sort(model.y[model.modelled])
     return np.sort(model.y)
 
 
-def _difference(first: FittedModel, second: FittedModel) -> str:
+def _difference(first: inputs.FittedModel, second: inputs.FittedModel) -> str:
     """Say how two models differ in what they explain, if they do."""
     ours, theirs = _explained(first), _explained(second)
     if len(ours) != len(theirs):
@@ -84,20 +76,20 @@ def _check_likelihoods(models: dict[Any, Model]) -> None:
             )
 
 
-def _parameters(estimates: Estimates) -> Column:
+def _parameters(estimates: inputs.Estimates) -> Column:
     """A feature that bears another coefficient's name, such as W_x, is marked."""
     taken = {
         parameter.name
         for parameter in estimates.parameters
-        if parameter.role not in (Role.SLOPE, Role.DEPENDENCE)
+        if parameter.role not in (inputs.Role.SLOPE, inputs.Role.DEPENDENCE)
     }
     column: Column = {}
     for name, role, estimate, std_error, pvalue in estimates.parameters:
-        if role is Role.BEND:
+        if role is inputs.Role.BEND:
             continue
-        if role is Role.SLOPE and name in taken:
+        if role is inputs.Role.SLOPE and name in taken:
             name += " (feature)"
-        section = "Dependence" if role is Role.DEPENDENCE else "Coefficients"
+        section = "Dependence" if role is inputs.Role.DEPENDENCE else "Coefficients"
         column[section, name, "estimate"] = estimate
         column[section, name, "std_error"] = std_error
         column[section, name, "pvalue"] = pvalue
@@ -140,7 +132,9 @@ def _fit(model: Model, likelihoods: bool) -> Column:
     return column
 
 
-def _residual_tests(model: FittedModel, weights: sparse.csr_array | None) -> Column:
+def _residual_tests(
+    model: inputs.FittedModel, weights: sparse.csr_array | None
+) -> Column:
     rows = classical_tests(model)
     if weights is not None:
         rows |= dependence_tests(model, weights)
@@ -227,12 +221,12 @@ def compare(
     array([373.3, 375.5])
     """
     estimates = read_models(models)
-    if w is not None and is_rule(w):
+    if w is not None and inputs.is_rule(w):
         raise ValueError(
             f"w={w!r} is a rule, and compare has no locations to apply it to. Pass the "
             "W or Graph that the models were fitted with."
         )
-    if check_flag("likelihoods", likelihoods):
+    if inputs.check_flag("likelihoods", likelihoods):
         _check_likelihoods(estimates)
     has_impacts = any(
         model.spills_over or model.estimates.bends for model in estimates.values()
@@ -244,7 +238,9 @@ def compare(
     for name, model in estimates.items():
         weights = find_weights(model, list(estimates.values()), w)
         # The tests take the errors to be continuous, and of one cross-section.
-        is_tested = not (model.is_of_counts or isinstance(model.described, PanelModel))
+        is_tested = not (
+            model.is_of_counts or isinstance(model.described, inputs.PanelModel)
+        )
         if weights is None and (is_tested or model.spills_over):
             without_weights.append(name)
         column = _parameters(model.estimates)

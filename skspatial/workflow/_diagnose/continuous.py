@@ -6,13 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skspatial._inputs import (
-    AlreadyRead,
-    FittedModel,
-    SpatialModel,
-    Table,
-    standardize_rows,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import AlreadyRead, FittedModel, SpatialModel, Table
 from skspatial._runtime.parallel import side_by_side
 from skspatial._runtime.warning import silenced
 from skspatial.exceptions import ScanWarning
@@ -38,7 +33,7 @@ def _with_its_weights(model: FittedModel, links: sparse.csr_array) -> FittedMode
     if not isinstance(model, SpatialModel) or model.weights is not None:
         return model
     if model.lags is not None:
-        for weights in (standardize_rows(links), links):
+        for weights in (inputs.standardize_rows(links), links):
             if model.was_fitted_with(weights):
                 return ConstantDependence(**model.parts() | {"weights": weights})
     return model

@@ -10,14 +10,8 @@ import pandas as pd
 from scipy import sparse, stats
 
 from skspatial._inputs import AlreadyRead, CountModel, Table, standardize_rows
-from skspatial._numerics.count_fits import (
-    CountFit,
-    Terms,
-    dispersion_loss,
-    fit_means,
-    fit_overdispersed,
-    variance_ratio,
-)
+from skspatial._numerics import count_fits
+from skspatial._numerics.count_fits import CountFit, Terms
 from skspatial._numerics.counts import CountLaw, mostly_succeed
 from skspatial._numerics.projection import column_basis, residuals_on, with_constant
 from skspatial._runtime.warning import silenced
@@ -77,7 +71,7 @@ def _related_errors(
 def _dispersion(counts: np.ndarray, fit: CountFit, terms: Terms, allowed: float) -> Row:
     """Test the dispersion against that which the model's standard errors allow for."""
     law = fit.law
-    ratio, is_too_even = variance_ratio(counts, law, terms)
+    ratio, is_too_even = count_fits.variance_ratio(counts, law, terms)
     if np.isnan(ratio):
         return skipped("cannot show with one trial a site")
     name = "alpha" if law.trials is None else "correlation"
@@ -88,9 +82,11 @@ def _dispersion(counts: np.ndarray, fit: CountFit, terms: Terms, allowed: float)
         return Row(np.nan, np.nan, f"{note}; the model allows for it")
     if law.dispersion <= allowed:
         return Row(0.0, 1.0, note)
-    best = fit_means(fit.usual, law, terms)
-    own = fit_means(fit.usual, law._replace(dispersion=allowed), terms)
-    losses = [dispersion_loss(fit.usual, each, terms) for each in (own, best)]
+    best = count_fits.fit_means(fit.usual, law, terms)
+    own = count_fits.fit_means(fit.usual, law._replace(dispersion=allowed), terms)
+    losses = [
+        count_fits.dispersion_loss(fit.usual, each, terms) for each in (own, best)
+    ]
     statistic = max(2 * (losses[0] - losses[1]), 0)
     # The null lies on the edge of the range that is tested.
     return Row(statistic, stats.chi2.sf(statistic, 1) / 2, note)
@@ -191,7 +187,9 @@ def diagnose_counts(
     counts = counts[order]
     terms = Terms.of(len(table), ordered.design)
     law = CountLaw(expected[order], ordered.trials)
-    fit = fit_overdispersed(counts, law, terms, locations.site_codes()[order])
+    fit = count_fits.fit_overdispersed(
+        counts, law, terms, locations.site_codes()[order]
+    )
     related = _related_errors(
         counts, fit, terms, links[order][:, order], model.held_out
     )

@@ -13,21 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from skspatial._inputs import (
-    FittedModel,
-    LinearModel,
-    Locations,
-    SpatialModel,
-    list_some,
-    standardize_rows,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import list_some
+from skspatial._numerics import projection
 from skspatial._numerics.curves import bend_values, make_curve
-from skspatial._numerics.projection import (
-    column_basis,
-    residuals_on,
-    slope_basis,
-    with_constant,
-)
 from skspatial.lag._cluster.durbin import lag_origins, training_lags
 from skspatial.workflow._diagnose.related import Errors
 from skspatial.workflow._diagnose.table import CURVATURE, DURBIN, Row, skipped
@@ -83,9 +72,9 @@ class ScoreTests:
         drawn: np.ndarray | None = None,
     ) -> None:
         n, k = known.shape
-        errors = residuals_on(errors, known)
+        errors = projection.residuals_on(errors, known)
         errors /= np.sqrt(errors @ errors / (n - k))
-        beyond = residuals_on(added, known)
+        beyond = projection.residuals_on(added, known)
         lengths = np.linalg.norm(beyond, axis=0)
         is_new = lengths > _LEAST_NEW_SHARE * np.linalg.norm(added, axis=0)
         beyond /= np.where(is_new, lengths, np.inf)
@@ -166,10 +155,10 @@ class FeatureTest:
         return Row(self.joint.statistic, self.joint.pvalue, note)
 
 
-def _why_untestable(model: FittedModel) -> str:
-    if not isinstance(model, LinearModel) or model.design is None:
+def _why_untestable(model: inputs.FittedModel) -> str:
+    if not isinstance(model, inputs.LinearModel) or model.design is None:
         return "only for linear models"
-    model = SpatialModel.of(model)
+    model = inputs.SpatialModel.of(model)
     has_other_rho = "lag" in model.terms and model.rho is None
     if model.instruments is not None or has_other_rho:
         return "not with instruments, or with a rho that varies"
@@ -196,15 +185,15 @@ class FeatureTests:
     """
 
     def __init__(
-        self, model: FittedModel, links: sparse.csr_array, errors: Errors
+        self, model: inputs.FittedModel, links: sparse.csr_array, errors: Errors
     ) -> None:
         self.found: dict[str, FeatureTest] = {}
         self._reasons = dict.fromkeys([DURBIN, CURVATURE], _why_untestable(model))
         self.left_out: list[str] = []
         if _why_untestable(model):
             return
-        self._weights = standardize_rows(links)
-        model = SpatialModel.of(model)
+        self._weights = inputs.standardize_rows(links)
+        model = inputs.SpatialModel.of(model)
         if model.weights is None:  # the tests' own are the best guess
             model = replace(model, weights=self._weights)
         self._model = model
@@ -212,7 +201,7 @@ class FeatureTests:
         self._rows = np.ones(len(model.y), dtype=bool)
         if model.modelled is not None:
             self._rows = model.modelled
-        self._known = column_basis(self._as_innovations(model.exogenous))
+        self._known = projection.column_basis(self._as_innovations(model.exogenous))
 
         # If there are too many, dummies are the first to be left out.
         features = sorted(
@@ -295,27 +284,31 @@ class FeatureTests:
         return Overlap(tests.test(is_bend), tests.test(~is_bend), tests.test())
 
 
-def quadratic_trend(place: Locations) -> np.ndarray:
+def quadratic_trend(place: inputs.Locations) -> np.ndarray:
     """Return a basis of the polynomials of degree two in the coordinates."""
     centered = place.planar() - place.planar().mean(axis=0)
     spreads = centered.std(axis=0)
     x, y = (centered / np.where(spreads > 0, spreads, 1)).T
-    return slope_basis(np.column_stack([x, y, x * x, x * y, y * y]))
+    return projection.slope_basis(np.column_stack([x, y, x * x, x * y, y * y]))
 
 
-def slope_drift(model: FittedModel, place: Locations, errors: np.ndarray) -> Row:
+def slope_drift(
+    model: inputs.FittedModel, place: inputs.Locations, errors: np.ndarray
+) -> Row:
     """Test for slopes that are quadratic in the coordinates."""
-    if not isinstance(model, LinearModel) or model.design is None:
+    if not isinstance(model, inputs.LinearModel) or model.design is None:
         return skipped("only for linear models")
     n = len(model.y)
     trend = quadratic_trend(place)
     not_dummies = [len(pd.unique(column)) > 2 for column in model.exogenous.T]
-    features = slope_basis(model.exogenous[:, not_dummies])
+    features = projection.slope_basis(model.exogenous[:, not_dummies])
     note = "robust, degree 2"
     if features.shape[1] > _MOST_SLOPES:
         note += f", only the features' {_MOST_SLOPES} leading components"
         features = features[:, :_MOST_SLOPES]
-    known = column_basis(with_constant(np.hstack([model.design, trend])))
+    known = projection.column_basis(
+        projection.with_constant(np.hstack([model.design, trend]))
+    )
     drifts = (features[:, :, None] * trend[:, None]).reshape(n, -1)
     if drifts.shape[1] == 0 or n < 3 * (known.shape[1] + drifts.shape[1]):
         return skipped("too few rows or features")

@@ -11,22 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, stats
 
-from skspatial._inputs import (
-    FittedModel,
-    LinearModel,
-    Locations,
-    SpatialModel,
-    standardize_rows,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import FittedModel, LinearModel, Locations, SpatialModel
 from skspatial._numerics.projection import project_on
-from skspatial.scan._statistics import Data
-from skspatial.scan._statistics.robust import (
-    Projection,
-    cut_off,
-    estimate_errors,
-    make_projection,
-    without_gross_junk,
-)
+from skspatial.scan._statistics import Data, robust
+from skspatial.scan._statistics.robust import Projection
 from skspatial.workflow._diagnose.table import (
     DRIFT,
     SHARED_ERRORS,
@@ -75,15 +64,15 @@ class Errors(NamedTuple):
 def draw_errors(model: FittedModel, place: Locations) -> Errors:
     """Prepare the innovations, and draws of them that no order of the rows changes."""
     n = len(model.y)
-    projection = make_projection(Data(model.innovations, design=model.design))
-    values = without_gross_junk(model).innovations
+    projection = robust.make_projection(Data(model.innovations, design=model.design))
+    values = robust.without_gross_junk(model).innovations
     unit = np.ptp(values)
     (residuals,) = projection.residuals(values[None] / unit)
-    errors = estimate_errors(residuals, projection.basis)
-    (observed,) = projection.residuals(cut_off(errors[None], residuals))
+    errors = robust.estimate_errors(residuals, projection.basis)
+    (observed,) = projection.residuals(robust.cut_off(errors[None], residuals))
     if model.terms:  # each draw gets an error in rho or lambda of its own
-        with_rates = make_projection(Data(errors, design=model.tested_design()))
-        errors = estimate_errors(residuals, with_rates.basis)
+        with_rates = robust.make_projection(Data(errors, design=model.tested_design()))
+        errors = robust.estimate_errors(residuals, with_rates.basis)
 
     map_order = np.lexsort([model.y, *place.xy.T])
     generator = np.random.default_rng(0)
@@ -95,7 +84,7 @@ def draw_errors(model: FittedModel, place: Locations) -> Errors:
         in_order = np.broadcast_to(errors[map_order], batch.shape)
         permuted[:, map_order] = generator.permuted(in_order, axis=1)
         permuted = model.reestimate(permuted)
-        refitted = projection.residuals(cut_off(permuted, residuals))
+        refitted = projection.residuals(robust.cut_off(permuted, residuals))
         batch[:] = refitted / refitted.std(axis=1, keepdims=True)
     spread = observed.std()
     return Errors(observed / spread, drawn, unit * spread, projection)
@@ -143,7 +132,7 @@ def plain_statistic(errors: Errors, links: sparse.csr_array) -> float:
 
     Unlike the tests on scores, it can be set against what other remedies would gain.
     """
-    lag = standardize_rows(links)
+    lag = inputs.standardize_rows(links)
     both_ways = sparse.csr_array(lag + lag.T)
     values = errors.observed
     usual = _usual_products(both_ways, errors.projection.basis.T)
@@ -223,7 +212,7 @@ def related_errors(
 
     The first two statistics are z-values.
     """
-    lag = standardize_rows(links)
+    lag = inputs.standardize_rows(links)
     both_ways = sparse.csr_array(lag + lag.T)
     statistics = _Statistics(
         both_ways=both_ways,

@@ -5,32 +5,7 @@ from typing import Any
 
 from scipy import sparse, stats
 
-from skspatial._inputs import (
-    CountModel,
-    Examined,
-    FittedModel,
-    LinearModel,
-    PanelModel,
-    SpatialModel,
-    Table,
-    examine,
-    examine_counts,
-    inner_locations,
-    is_of_counts,
-    is_past_only,
-    links_of,
-    make_generator,
-    modelled_rows,
-    name_tested_weights,
-    or_default,
-    read_training,
-    refuse_rates,
-    resolve_weights,
-    rule_columns,
-    standardize_rows,
-    warn_islands,
-    with_teams,
-)
+from skspatial import _inputs as inputs
 from skspatial._runtime.parallel import one_thread
 from skspatial._runtime.warning import warn
 from skspatial.workflow._diagnose.continuous import diagnose_values
@@ -41,17 +16,17 @@ from skspatial.workflow._diagnose.scans import scan_options
 
 def _read_rows(
     X: Any, geometry: Any, w: Any, estimator: Any, options: dict[str, Any]
-) -> tuple[Table, dict[str, Any]]:
+) -> tuple[inputs.Table, dict[str, Any]]:
     """Read X. Also return the ``coords`` and the ``crs`` that it was read with."""
     coords = options["coords"]
     crs = options["crs"]
     if coords is None and estimator is not None:
-        coords, inner_crs = inner_locations(estimator, X, geometry)
+        coords, inner_crs = inputs.inner_locations(estimator, X, geometry)
         crs = inner_crs if crs is None else crs
-    extras = rule_columns(w)
+    extras = inputs.rule_columns(w)
     if options.get("time") is not None:
         extras["time"] = options["time"]
-    table, _ = read_training(
+    table, _ = inputs.read_training(
         X,
         geometry,
         owner="diagnose",
@@ -63,28 +38,30 @@ def _read_rows(
     return table.sharing(), {"coords": coords, "crs": crs}
 
 
-def _links(w: Any, model: Examined, table: Table) -> tuple[sparse.csr_array, str]:
+def _links(
+    w: Any, model: inputs.Examined, table: inputs.Table
+) -> tuple[sparse.csr_array, str]:
     """Return and name the weights asked for, or the model's own, or the default."""
-    own = links_of(model)
+    own = inputs.links_of(model)
     if w is None and own is not None:
-        return own, name_tested_weights(w, model, table)
+        return own, inputs.name_tested_weights(w, model, table)
     # The scans' dates do not make it right for these links to span a unit's periods.
     undated = {role: column for role, column in table.extras.items() if role != "time"}
     table = replace(table, extras=undated)
-    asked = or_default(w, table)
+    asked = inputs.or_default(w, table)
     if w is None and asked != "queen":
-        asked = with_teams(asked, table)
+        asked = inputs.with_teams(asked, table)
         # X may have no features, and then y keeps the deal free of the rows' order.
         table = replace(table, kept={"y": stats.rankdata(model.y)})
-    links = resolve_weights(asked, table)
+    links = inputs.resolve_weights(asked, table)
     if not links.nnz:
         raise ValueError("w has no links among these rows.")
-    if not is_past_only(w):
-        warn_islands(links, table.index)
-    name = name_tested_weights(asked, model, table)
-    if w is not None or not isinstance(model, SpatialModel):
+    if not inputs.is_past_only(w):
+        inputs.warn_islands(links, table.index)
+    name = inputs.name_tested_weights(asked, model, table)
+    if w is not None or not isinstance(model, inputs.SpatialModel):
         return links, name
-    if not model.was_fitted_with(standardize_rows(links)):
+    if not model.was_fitted_with(inputs.standardize_rows(links)):
         warn(
             f"{model.name} was not fitted with {name}, which the tests use by default. "
             "spreg does not keep its weights, so pass them as w."
@@ -170,21 +147,27 @@ def diagnose(
     reading = {"coords": coords, "crs": crs} | (scan_params or {})
     table, where = _read_rows(locations, geometry, w, estimator, reading)
     table.located("diagnose")
-    generator = make_generator(random_state)
-    fitted: FittedModel | CountModel
-    if is_of_counts(model, estimator) or exposure is not None or trials is not None:
+    generator = inputs.make_generator(random_state)
+    fitted: inputs.FittedModel | inputs.CountModel
+    if (
+        inputs.is_of_counts(model, estimator)
+        or exposure is not None
+        or trials is not None
+    ):
         at_risk = {"exposure": exposure, "trials": trials}
-        fitted = examine_counts(locations, model, table, estimator, at_risk, generator)
+        fitted = inputs.examine_counts(
+            locations, model, table, estimator, at_risk, generator
+        )
     else:
-        fitted = examine(locations, model, table, estimator, generator)
-    if isinstance(fitted, PanelModel):
+        fitted = inputs.examine(locations, model, table, estimator, generator)
+    if isinstance(fitted, inputs.PanelModel):
         raise ValueError("diagnose is for cross-sections. Scan a panel directly.")
     links, weights = _links(w, fitted, table)
     precision = None
-    if isinstance(fitted, LinearModel):
+    if isinstance(fitted, inputs.LinearModel):
         precision = None if fitted.std is None else fitted.std**-2
-        if is_past_only(w):
-            fitted = replace(fitted, modelled=modelled_rows(w, links))
+        if inputs.is_past_only(w):
+            fitted = replace(fitted, modelled=inputs.modelled_rows(w, links))
 
     options = scan_options(
         len(table),
@@ -196,13 +179,13 @@ def diagnose(
     options = {"verbose": verbose} | options | where
     sites = table.hand_on(locations)
     # The scans know neither of a separate geometry, nor of the columns of a rule.
-    if geometry is not None or (rule_columns(w) and where["coords"] is None):
+    if geometry is not None or (inputs.rule_columns(w) and where["coords"] is None):
         sites = table.hand_on_sites("diagnose")
         options["coords"] = None
 
-    if isinstance(fitted, CountModel):
+    if isinstance(fitted, inputs.CountModel):
         found = diagnose_counts(fitted, table, sites, links, options)
     else:
-        refuse_rates(table, fitted.y, precision)
+        inputs.refuse_rates(table, fitted.y, precision)
         found = diagnose_values(fitted, table, sites, links, options)
     return replace(found, weights=weights)

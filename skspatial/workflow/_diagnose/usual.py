@@ -10,13 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from skspatial._inputs import (
-    FittedModel,
-    LinearModel,
-    Locations,
-    SpatialModel,
-    standardize_rows,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import FittedModel, LinearModel, Locations, SpatialModel
 from skspatial._numerics.projection import (
     column_basis,
     residuals_on,
@@ -142,7 +137,7 @@ def _anselin_kelejian(model: SpatialModel, w: Any) -> Row:
 
 def morans_i(values: np.ndarray, links: sparse.csr_array) -> float:
     """Return Moran's I alone, under the row-standardised links."""
-    weights = standardize_rows(links)
+    weights = inputs.standardize_rows(links)
     z = values - values.mean()
     return float(len(z) / weights.sum() * z @ (weights @ z) / (z @ z))
 
@@ -152,7 +147,7 @@ def _moran_of_residuals(model: FittedModel, links: sparse.csr_array) -> Row:
     assert model.design is not None
     basis = column_basis(model.design)
     n, k = basis.shape
-    weights = standardize_rows(links)
+    weights = inputs.standardize_rows(links)
     symmetric = (weights + weights.T) * (n / weights.sum() / 2)
     lagged = symmetric @ basis
     within = basis.T @ lagged
@@ -185,7 +180,7 @@ def dependence_tests(model: FittedModel, links: sparse.csr_array) -> dict[str, R
     from libpysal.weights import WSP
 
     # A W holds Python lists, which on a city take longer to make than the tests.
-    w = WSP(sparse.csr_matrix(standardize_rows(links)))
+    w = WSP(sparse.csr_matrix(inputs.standardize_rows(links)))
     rows = dict.fromkeys(LM_TESTS | LM_WX_TESTS, skipped("only for OLS"))
     if is_ols(model):
         rows = _lm_tests(model, w)
@@ -259,7 +254,7 @@ def rho_drift(model: FittedModel, links: sparse.csr_array, place: Locations) -> 
     if model.weighted:
         note += ", without the rows' weights"
 
-    weights = standardize_rows(links) if model.weights is None else model.weights
+    weights = inputs.standardize_rows(links) if model.weights is None else model.weights
     model = replace(model, weights=weights, labels=None)
     if one_way_order(weights) is not None:
         row = _drift_of_earlier_y(model, place, degree)
@@ -288,6 +283,6 @@ def local_variance(values: np.ndarray, links: sparse.csr_array) -> np.ndarray:
 
     islands = links.sum(axis=1) == 0
     self_links = sparse.diags_array(islands.astype(float))
-    graph = Graph.from_sparse(standardize_rows(links + self_links))
+    graph = Graph.from_sparse(inputs.standardize_rows(links + self_links))
     losh = esda.LOSH(connectivity=graph).fit(values).Hi
     return np.where(islands, np.nan, losh)

@@ -14,42 +14,29 @@ from scipy import sparse, stats
 from skspatial._inputs import FittedModel, Locations
 from skspatial.scan import NormalScan
 from skspatial.scan._base import BaseScan
+from skspatial.workflow._diagnose import related
+from skspatial.workflow._diagnose import table as names
 from skspatial.workflow._diagnose.features import (
     FeatureTests,
     quadratic_trend,
     slope_drift,
 )
-from skspatial.workflow._diagnose.related import (
-    draw_errors,
-    plain_statistic,
-    related_errors,
-)
 from skspatial.workflow._diagnose.scans import Scans
-from skspatial.workflow._diagnose.table import (
-    BIAS,
-    CURVATURE,
-    DRIFT,
-    DURBIN,
-    SHARED_ERRORS,
-    SLOPE_SCAN,
-    SPILLOVER,
-    TIME_TREND,
-    Row,
-)
+from skspatial.workflow._diagnose.table import Row
 
 # The tests that can name a fault, and their shares of alpha. DRIFT is only tried after
 # a lag model, where the one before it does not apply.
 SHARES_OF_ALPHA = {
     "Variance scan": 1.0,
-    BIAS: 0.025,
-    TIME_TREND: 0.025,
+    names.BIAS: 0.025,
+    names.TIME_TREND: 0.025,
     "Mean scan": 0.3,
-    SLOPE_SCAN: 0.2,
-    CURVATURE: 0.075,
-    DURBIN: 0.075,
-    SHARED_ERRORS: 0.15,
-    SPILLOVER: 0.15,
-    DRIFT: 0.15,
+    names.SLOPE_SCAN: 0.2,
+    names.CURVATURE: 0.075,
+    names.DURBIN: 0.075,
+    names.SHARED_ERRORS: 0.15,
+    names.SPILLOVER: 0.15,
+    names.DRIFT: 0.15,
 }
 DECIDING_TESTS = list(SHARES_OF_ALPHA)
 
@@ -72,12 +59,14 @@ def robust_tests(
 ) -> RobustTests:
     """Test for dependence, drift and omitted terms, whatever the errors' law."""
     model = model.unbiased
-    errors = draw_errors(model, place)
-    rows = related_errors(model, errors, links, quadratic_trend(place))
+    errors = related.draw_errors(model, place)
+    rows = related.related_errors(model, errors, links, quadratic_trend(place))
     rows["Slope stability"] = slope_drift(model, place, errors.observed)
     features = FeatureTests(model, links, errors)
     rows |= features.rows(alpha)
-    return RobustTests(rows, errors.observed, plain_statistic(errors, links), features)
+    return RobustTests(
+        rows, errors.observed, related.plain_statistic(errors, links), features
+    )
 
 
 class Suspect(NamedTuple):
@@ -105,7 +94,7 @@ def _as_chi2(pvalue: float) -> float:
 
 def _dependence(table: pd.DataFrame, model: FittedModel, strength: float) -> Suspect:
     """Name the term that the model lacks, given that neighbours' errors are related."""
-    of_errors, of_lag = table["statistic"][[SHARED_ERRORS, SPILLOVER]] ** 2
+    of_errors, of_lag = table["statistic"][[names.SHARED_ERRORS, names.SPILLOVER]] ** 2
     if of_lag > of_errors:
         return Suspect("lag", strength + of_lag - of_errors)
     missing = {"lag", "error"} - set(model.terms)
@@ -117,7 +106,7 @@ def _dependence(table: pd.DataFrame, model: FittedModel, strength: float) -> Sus
 
 def _curvature(features: FeatureTests, mean: NormalScan) -> Suspect | None:
     """Suspect a bend, unless the mean clusters would explain more than it does."""
-    test = features.found[CURVATURE]
+    test = features.found[names.CURVATURE]
     beyond_chance = test.joint.plain - test.joint.df
     if mean.n_clusters_:
         overlap = features.overlap(test.named(mean.alpha), mean.labels_)
@@ -141,23 +130,23 @@ def name_fault(
     mean, _, slope = scans
     features = tests.features
     rejected = convincing(table, mean)
-    if rejected & {BIAS, TIME_TREND}:
+    if rejected & {names.BIAS, names.TIME_TREND}:
         return "bias"
     found: list[Suspect | None] = []
-    if rejected & {SHARED_ERRORS, SPILLOVER}:
+    if rejected & {names.SHARED_ERRORS, names.SPILLOVER}:
         found.append(_dependence(table, model, tests.dependence))
     # Only the slow test tells a drift in rho from one in the slopes or the variance.
     stability = table["pvalue"]["Lag stability"]
-    if DRIFT in rejected and stability <= mean.alpha:
+    if names.DRIFT in rejected and stability <= mean.alpha:
         found.append(Suspect("varying rho", _as_chi2(stability)))
-    if DURBIN in rejected:
-        joint = features.found[DURBIN].joint
+    if names.DURBIN in rejected:
+        joint = features.found[names.DURBIN].joint
         found.append(Suspect("durbin", joint.plain - joint.df + 1))
-    if CURVATURE in rejected:
+    if names.CURVATURE in rejected:
         found.append(_curvature(features, mean))
     if "Mean scan" in rejected:
         found.append(Suspect("regimes", _gain(tests.errors, mean.labels_ == 0, mean)))
-    if SLOPE_SCAN in rejected and slope is not None and slope.n_clusters_:
+    if names.SLOPE_SCAN in rejected and slope is not None and slope.n_clusters_:
         inside = slope.labels_ == 0
         tilt = inside * (slope.x_ - slope.x_[inside].mean())
         found.append(Suspect("slopes", _gain(tests.errors, tilt, slope)))

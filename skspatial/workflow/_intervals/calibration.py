@@ -13,24 +13,13 @@ import pandas as pd
 from skspatial._inputs import Locations, list_some, nearest, standardize_rows
 from skspatial._inputs.models.folds import Fold, Split
 from skspatial._runtime.warning import warn
+from skspatial.workflow._intervals import scales as scaling
 from skspatial.workflow._intervals.features import (
     Feature,
     are_categories,
     find_unfamiliar,
 )
-from skspatial.workflow._intervals.scales import (
-    N_NEAREST,
-    Predictors,
-    Scales,
-    cap_junk,
-    conformal_quantile,
-    fit_scales,
-    least_scale,
-    predict_scales,
-    score_limits,
-    to_residuals,
-    to_scores,
-)
+from skspatial.workflow._intervals.scales import Predictors, Scales
 
 _MOST_STEPS = 5
 _LEAST_ROWS_PER_STEP = 50
@@ -61,7 +50,7 @@ class Growth(TypedDict):
 
 def _distance_to(known: Locations, new: Locations) -> np.ndarray:
     """Return the distance of rows that are not among the known ones."""
-    count = min(N_NEAREST, len(known.xy) - 1)
+    count = min(scaling.N_NEAREST, len(known.xy) - 1)
     chords, _ = known.tree().query(new.metric(), range(1, count + 1))
     return known.distance(chords).mean(axis=1)
 
@@ -108,7 +97,7 @@ def widening(scores: np.ndarray, limits: tuple[float, float], coverage: float) -
         return 1.0
     excess = np.abs(2 * scores - low - high) / (high - low)
     coverage = min(coverage, len(scores) / (len(scores) + 1))
-    return max(1.0, conformal_quantile(np.sort(excess), coverage))
+    return max(1.0, scaling.conformal_quantile(np.sort(excess), coverage))
 
 
 def step_widenings(
@@ -170,7 +159,7 @@ def _place_scale(
     for some in np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)):
         links = nearest(known, n_neighbors, new.take(some))
         means.append(standardize_rows(links) @ sizes)
-    return np.maximum(np.concatenate(means)[sites], least_scale(sizes))
+    return np.maximum(np.concatenate(means)[sites], scaling.least_scale(sizes))
 
 
 def _has_new_level(codes: np.ndarray, known_codes: np.ndarray) -> np.ndarray:
@@ -196,9 +185,9 @@ def calibrate(
     """
     is_category = are_categories(features)
     held_predictors = predictors.take(held)
-    scales = fit_scales(held_predictors, residuals[held], is_category)
+    scales = scaling.fit_scales(held_predictors, residuals[held], is_category)
     sizes = np.full(len(residuals), np.nan)
-    sizes[held] = cap_junk(np.abs(residuals[held]))
+    sizes[held] = scaling.cap_junk(np.abs(residuals[held]))
     y = predictors.predicted + np.nan_to_num(residuals)
     codes = predictors.values[:, is_category]
 
@@ -222,9 +211,9 @@ def calibrate(
             place_scale=_place_scale(known, sizes[known_rows], new, n_neighbors),
             distance=_distance_to(known, new),
         )
-        sides = predict_scales(scales, as_if_new)
+        sides = scaling.predict_scales(scales, as_if_new)
         distances.append(as_if_new.distance)
-        scores.append(to_scores(outcome.residuals[is_held], sides))
+        scores.append(scaling.to_scores(outcome.residuals[is_held], sides))
         has_new_level.append(_has_new_level(codes[rows], codes[train]))
 
     growth = fit_growth(
@@ -237,7 +226,9 @@ def calibrate(
         features=features,
         scales=scales,
         growth=growth,
-        scores=to_scores(residuals[held], predict_scales(scales, held_predictors)),
+        scores=scaling.to_scores(
+            residuals[held], scaling.predict_scales(scales, held_predictors)
+        ),
         n_failed=sum(isinstance(fold.outcome, Exception) for fold in block_folds),
     )
 
@@ -246,7 +237,7 @@ def find_spread(calibration: Calibration, predictors: Predictors) -> Spread:
     """Return what these rows' bounds depend on."""
     codes = predictors.values[:, are_categories(calibration["features"])]
     return Spread(
-        sides=predict_scales(calibration["scales"], predictors),
+        sides=scaling.predict_scales(calibration["scales"], predictors),
         distance=predictors.distance,
         has_new_level=np.count_nonzero(codes < 0, axis=1) > 0,
     )
@@ -256,7 +247,7 @@ def bound_residuals(
     calibration: Calibration, spread: Spread, coverage: float
 ) -> np.ndarray:
     """Return the least and the greatest residual of each row's interval."""
-    limits = score_limits(calibration["scores"], coverage)
+    limits = scaling.score_limits(calibration["scores"], coverage)
     growth = calibration["growth"]
     steps = step_widenings(growth, limits, coverage)
     factor = np.interp(spread["distance"], growth["distances"], steps)
@@ -267,8 +258,8 @@ def bound_residuals(
     added = (factor - 1) * (high - low) / 2
     return np.column_stack(
         [
-            to_residuals(low - added, spread["sides"]),
-            to_residuals(high + added, spread["sides"]),
+            scaling.to_residuals(low - added, spread["sides"]),
+            scaling.to_residuals(high + added, spread["sides"]),
         ]
     )
 

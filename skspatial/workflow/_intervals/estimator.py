@@ -10,20 +10,9 @@ from scipy import stats
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from skspatial import _inputs as inputs
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
-from skspatial._inputs import (
-    FittedModel,
-    Inner,
-    Table,
-    check_integer,
-    check_number,
-    check_option,
-    find_own_sales,
-    fit_clone,
-    is_integer,
-    make_generator,
-    random_folds,
-)
+from skspatial._inputs import FittedModel, Inner, Table
 from skspatial._inputs.models.folds import FoldFitter, take_rows
 from skspatial._inputs.models.inner import inner_rule_columns
 from skspatial._inputs.models.wrappers import class_names, is_frozen
@@ -31,30 +20,15 @@ from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.warning import silenced
 from skspatial.comparables import ComparablesRegression
 from skspatial.exceptions import LocationWarning
+from skspatial.workflow._intervals import calibration as conformal
+from skspatial.workflow._intervals import folds as splitting
 from skspatial.workflow._intervals import report
-from skspatial.workflow._intervals.calibration import (
-    BlockFold,
-    Calibration,
-    Spread,
-    bound_residuals,
-    calibrate,
-    find_beyond,
-    find_spread,
-    reasons_by_row,
-    warn_if_beyond,
-)
+from skspatial.workflow._intervals.calibration import BlockFold, Calibration, Spread
 from skspatial.workflow._intervals.features import (
     Feature,
     describe_features,
     encode_features,
     set_margins,
-)
-from skspatial.workflow._intervals.folds import (
-    block_splits,
-    group_splits,
-    make_splits,
-    read_companions,
-    read_fit_params,
 )
 from skspatial.workflow._intervals.scales import (
     LEAST_ROWS,
@@ -177,22 +151,22 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             or a pipeline's ``step__sample_weight``. Those with a value for each row
             follow their rows into the folds. The coverage counts all rows alike.
         """
-        check_option("scale", self.scale, ["auto", "place"])
-        n_neighbors = check_integer("n_neighbors", self.n_neighbors, 1)
+        inputs.check_option("scale", self.scale, ["auto", "place"])
+        n_neighbors = inputs.check_integer("n_neighbors", self.n_neighbors, 1)
         estimator = (
             ComparablesRegression() if self.estimator is None else self.estimator
         )
         table = self._read_training(X, geometry)
         xy = table.located("LocalIntervals").xy
         y = table.target(y, takes_copies=True)
-        fit_params = read_fit_params(fit_params, groups, estimator, table)
-        homes, together = read_companions(groups, estimator, table, y)
-        splits = make_splits(
+        fit_params = splitting.read_fit_params(fit_params, groups, estimator, table)
+        homes, together = splitting.read_companions(groups, estimator, table, y)
+        splits = splitting.make_splits(
             self.cv, estimator, X, y, groups, together, table, self.random_state
         )
         # The estimator may be another library's, so it reads the rows again.
         with silenced(LocationWarning):
-            inner, inner_X = fit_clone(estimator, X, y, table, fit_params)
+            inner, inner_X = inputs.fit_clone(estimator, X, y, table, fit_params)
         self.estimator_, self._inner_columns = inner
         fitter = FoldFitter(
             estimator, inner_X, y, fit_params, self.n_jobs, self.verbose
@@ -200,7 +174,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         quick = fitter
         if self._has_own_model() and len(y) >= _STEADY_ROWS:
             quick = replace(fitter, whole=self.estimator_)
-        is_random = is_integer(self.cv)
+        is_random = inputs.is_integer(self.cv)
         self.residuals_, clones = (quick if is_random else fitter).out_of_fold(splits)
         self._y = y
         self._floor = 0.0 if y.min() >= 0 else -np.inf
@@ -210,7 +184,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         if is_frozen(estimator) or self._has_own_model():
             splits, clones = [], []
         elif groups is not None or not is_random:
-            splits = group_splits(table, y, homes, N_FOLDS, self.random_state)
+            splits = splitting.group_splits(table, y, homes, N_FOLDS, self.random_state)
             _, clones = fitter.out_of_fold(splits)
         self._clones = clones
         self._clone_of_sale = np.full(len(y), -1)
@@ -275,9 +249,11 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
 
     def _deal_folds(self, held: np.ndarray, together: np.ndarray) -> np.ndarray:
         """Deal the held-out rows into the folds of the scales. The others get -1."""
-        generator = make_generator(self.random_state)
+        generator = inputs.make_generator(self.random_state)
         rows = Table.recall(self._held_rows)
-        dealt = random_folds(rows, self._y[held], generator, N_FOLDS, together[held])
+        dealt = inputs.random_folds(
+            rows, self._y[held], generator, N_FOLDS, together[held]
+        )
         self._folds = dealt.test_fold
         folds = np.full(len(self._y), -1)
         folds[held] = self._folds
@@ -297,9 +273,9 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         block_folds = []
         # A frozen estimator cannot be fitted without a block.
         if len(held) >= LEAST_ROWS and not is_frozen(self.estimator_):
-            splits = block_splits(locations.planar(), together)
+            splits = splitting.block_splits(locations.planar(), together)
             block_folds = list(map(BlockFold, splits, fitter.attempt(splits, "Blocks")))
-        self._calibration = calibrate(
+        self._calibration = conformal.calibrate(
             features,
             predictors,
             locations,
@@ -308,7 +284,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             block_folds,
             self._n_neighbors,
         )
-        self._spread = find_spread(self._calibration, predictors)
+        self._spread = conformal.find_spread(self._calibration, predictors)
         self.scale_ = self._spread["sides"].mean(axis=1)
         self.scores_ = np.sort(np.abs(self._calibration["scores"]))
 
@@ -321,7 +297,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         sales = Table.recall(rows)
         parcels = inner_rule_columns(self.estimator_).get("exclude")
         if parcels not in sales.comparable():
-            return find_own_sales(sales, table).one_each()
+            return inputs.find_own_sales(sales, table).one_each()
         known = pd.Series(range(len(sales)), sales.comparable()[parcels])
         known = known[~known.index.duplicated()]
         return known.reindex(table.comparable()[parcels], fill_value=-1).to_numpy()
@@ -344,7 +320,9 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         if self._calibration is None or self._spread is None:
             bounds = self._symmetric_bounds(self.scale_, coverage)
         else:
-            bounds = bound_residuals(self._calibration, self._spread, coverage)
+            bounds = conformal.bound_residuals(
+                self._calibration, self._spread, coverage
+            )
         predicted = self._y - self.residuals_
         return np.fmax(bounds, (self._floor - predicted)[:, None])
 
@@ -360,7 +338,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
 
     def _read_coverage(self, coverage: float) -> float:
         check_is_fitted(self, "scores_")
-        coverage = check_number("coverage", coverage, 0, 1)
+        coverage = inputs.check_number("coverage", coverage, 0, 1)
         conformal_quantile(self.scores_, coverage)  # refuses what the rows cannot give
         return coverage
 
@@ -417,7 +395,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         coverage = self._read_coverage(coverage)
         table = self._read_new(X, geometry)
         _, bounds, reasons = self._value(X, table, coverage)
-        warn_if_beyond(reasons, table.index)
+        conformal.warn_if_beyond(reasons, table.index)
         return bounds
 
     def _value(
@@ -433,9 +411,11 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         else:
             predictors = self._new_predictors(table, calibration["features"], predicted)
             geographic = table.located("LocalIntervals").geographic
-            reasons = find_beyond(calibration, predictors, geographic=geographic)
-            spread = find_spread(calibration, predictors)
-            reaches = bound_residuals(calibration, spread, coverage)
+            reasons = conformal.find_beyond(
+                calibration, predictors, geographic=geographic
+            )
+            spread = conformal.find_spread(calibration, predictors)
+            reaches = conformal.bound_residuals(calibration, spread, coverage)
         if self._has_own_model():
             trend = self.estimator_.trend_std(self._inner_X(X, table))
             added = stats.norm.ppf((1 + coverage) / 2) * trend
@@ -473,7 +453,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
             "lower": bounds[:, 0],
             "upper": bounds[:, 1],
             "width": bounds[:, 1] - bounds[:, 0],
-            "beyond": reasons_by_row(reasons, len(table)),
+            "beyond": conformal.reasons_by_row(reasons, len(table)),
         }
         return table.to_geodataframe(columns, "A map")
 

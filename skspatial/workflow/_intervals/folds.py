@@ -11,15 +11,8 @@ from sklearn.cluster import KMeans
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import PredefinedSplit, check_cv
 
-from skspatial._inputs import (
-    Table,
-    align_rows,
-    check_integer,
-    check_option,
-    make_generator,
-    number_homes,
-    read_levels,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import Table
 from skspatial._inputs.models.folds import Split, random_folds
 from skspatial._inputs.models.inner import inner_rule_columns
 from skspatial._inputs.models.wrappers import is_frozen, names_for_groups, parts
@@ -74,7 +67,7 @@ def _read_groups(groups: Any, table: Table) -> Any:
         )
     if np.shape(groups)[1:] == (1,):
         groups = groups.iloc[:, 0] if hasattr(groups, "iloc") else np.ravel(groups)
-    return align_rows(groups, len(table), table.labels, "groups")
+    return inputs.align_rows(groups, len(table), table.labels, "groups")
 
 
 def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -94,9 +87,9 @@ def read_companions(
     """
     parcels = inner_rule_columns(estimator).get("exclude")
     if parcels in table.columns:
-        homes, _ = read_levels(table.columns[parcels])
+        homes, _ = inputs.read_levels(table.columns[parcels])
     else:
-        homes = number_homes(table)
+        homes = inputs.number_homes(table)
     if groups is None:
         return homes, homes
     labels = np.asarray(_read_groups(groups, table), dtype=object)
@@ -114,7 +107,7 @@ def group_splits(
         raise NotEstimableError(
             "All the rows are of one home or one group, so none can be held out."
         )
-    generator = make_generator(random_state)
+    generator = inputs.make_generator(random_state)
     return list(random_folds(table, y, generator, count, groups).split())
 
 
@@ -190,11 +183,11 @@ def make_splits(
     ``groups`` is the user's, and ``together`` numbers the rows that share a fold.
     """
     if isinstance(cv, str):
-        check_option("cv, if it is text,", cv, ["prefit"])
+        inputs.check_option("cv, if it is text,", cv, ["prefit"])
         return _all_rows_at_once(estimator, len(table))
     _check_refits(estimator)
     if isinstance(cv, Integral):
-        count = check_integer("cv", cv, 2)
+        count = inputs.check_integer("cv", cv, 2)
         table.require_rows(count + 1, f"cv={count}")
         return group_splits(table, y, together, count, random_state)
     splitter = check_cv(cv)
@@ -218,7 +211,7 @@ def read_fit_params(
         if is_weight and value is not None and not np.isscalar(value):
             aligned[name] = table.vector(value, name)
         elif isinstance(value, pd.Series) and len(value) == len(table):
-            aligned[name] = align_rows(value, len(table), table.labels, name)
+            aligned[name] = inputs.align_rows(value, len(table), table.labels, name)
     if groups is not None:
         for name in names_for_groups(estimator):
             aligned.setdefault(name, np.asarray(_read_groups(groups, table)))

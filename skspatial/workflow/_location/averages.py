@@ -12,15 +12,8 @@ import pandas as pd
 from scipy import sparse
 from sklearn.base import clone
 
-from skspatial._inputs import (
-    Neighbors,
-    Table,
-    check_integer,
-    is_integer,
-    is_past_only,
-    rule_columns,
-    standardize_rows,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import Neighbors, Table
 from skspatial._inputs.weights.rules import link_by_rule
 from skspatial._runtime.parallel import guard_threads, run_tasks
 
@@ -32,7 +25,9 @@ def read_rules(n_neighbors: Any) -> list[Neighbors]:
     scales = n_neighbors
     if not isinstance(scales, list | tuple | range | np.ndarray):
         scales = [scales]
-    usable = [is_integer(scale) or isinstance(scale, Neighbors) for scale in scales]
+    usable = [
+        inputs.is_integer(scale) or isinstance(scale, Neighbors) for scale in scales
+    ]
     if not usable or not all(usable):
         raise ValueError(
             "n_neighbors must be a count, a Neighbors rule or a list of them, such as "
@@ -40,8 +35,8 @@ def read_rules(n_neighbors: Any) -> list[Neighbors]:
         )
     rules = []
     for scale in scales:
-        if is_integer(scale):
-            scale = Neighbors(check_integer("n_neighbors", scale, 1), power=1)
+        if inputs.is_integer(scale):
+            scale = Neighbors(inputs.check_integer("n_neighbors", scale, 1), power=1)
         rules.append(clone(scale))
     return rules
 
@@ -50,13 +45,13 @@ def columns_of_rules(rules: list[Neighbors]) -> dict[str, Any]:
     """Return the column that the rules name for each role, such as "before"."""
     roles: dict[str, Any] = {}
     for rule in rules:
-        for role, column in rule_columns(rule).items():
+        for role, column in inputs.rule_columns(rule).items():
             if roles.setdefault(role, column) != column:
                 raise ValueError(
                     f"The rules of n_neighbors name both {roles[role]!r} and "
                     f"{column!r} in {role}=. Name the same column in all of them."
                 )
-    if "before" in roles and not all(map(is_past_only, rules)):
+    if "before" in roles and not all(map(inputs.is_past_only, rules)):
         raise ValueError(
             "Only some scales of n_neighbors are limited to earlier sales, so later "
             "sales would enter the others. Write each as "
@@ -91,7 +86,7 @@ def robust_weights(
     weights = links.copy()
     if limit > 0:
         weights.data *= (limit / np.maximum(2 * departures, limit)) ** 2
-    return standardize_rows(weights)
+    return inputs.standardize_rows(weights)
 
 
 class Sales(NamedTuple):

@@ -9,15 +9,9 @@ import pandas as pd
 from narwhals.dependencies import is_into_dataframe
 from sklearn.utils.validation import check_is_fitted
 
+from skspatial import _inputs as inputs
 from skspatial._base import SpatialEstimator, SpatialTransformerMixin
-from skspatial._inputs import (
-    AlreadyRead,
-    Table,
-    check_flag,
-    column_names,
-    is_past_only,
-    list_some,
-)
+from skspatial._inputs import AlreadyRead, Table, list_some
 from skspatial._inputs.models.inner import note_columns, respell_columns
 from skspatial._numerics.outliers import outlier_limit
 from skspatial._report.summary import Axes, Summary, make_summary
@@ -25,12 +19,8 @@ from skspatial._runtime.warning import warn
 from skspatial.comparables import ComparablesRegression
 from skspatial.comparables._estimator import read_sample_weight
 from skspatial.comparables._report import map_locations
-from skspatial.workflow._location.averages import (
-    Sales,
-    columns_of_rules,
-    for_each_row,
-    read_rules,
-)
+from skspatial.workflow._location import averages
+from skspatial.workflow._location.averages import Sales
 from skspatial.workflow._location.own_sales import group_sales, own_groups, with_groups
 
 _GROUP = "group of own sales"
@@ -107,7 +97,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     verbose: bool = False
 
     def _extras(self) -> dict[str, Any]:
-        roles = columns_of_rules(read_rules(self.n_neighbors))
+        roles = averages.columns_of_rules(averages.read_rules(self.n_neighbors))
         own = {"time": self.time, "exclude": self.exclude}
         return roles | {role: name for role, name in own.items() if name is not None}
 
@@ -133,7 +123,9 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
 
     def _for_each_row(self, task: Any, table: Table, own: np.ndarray) -> np.ndarray:
         rows = with_groups(table, own)
-        return for_each_row(task, rows, n_jobs=self.n_jobs, verbose=self.verbose)
+        return averages.for_each_row(
+            task, rows, n_jobs=self.n_jobs, verbose=self.verbose
+        )
 
     def _read_rows(self, X: Any, geometry: Any) -> tuple[Table, np.ndarray]:
         """Read new rows, and which sales are their own."""
@@ -151,7 +143,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         return table.hand_on(frame)
 
     def _feature_names(self) -> list[str]:
-        return column_names(self._layout, self._layout["others"])
+        return inputs.column_names(self._layout, self._layout["others"])
 
     def _warn_of_islands(self, islands: np.ndarray, table: Table) -> None:
         if islands.any():
@@ -163,8 +155,8 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
             )
 
     def _fit(self, X: Any, y: Any, geometry: Any, sample_weight: Any) -> Table:
-        self._rules = read_rules(self.n_neighbors)
-        check_flag("include_prediction", self.include_prediction)
+        self._rules = averages.read_rules(self.n_neighbors)
+        inputs.check_flag("include_prediction", self.include_prediction)
         table = self._read_training(X, geometry)
         table.located("LocationValue")
         taken = [name for name in self._added_names() if name in table.columns]
@@ -196,7 +188,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         values = self._for_each_row(self._sales().values, table, self._groups)
         islands = np.isnan(values).any(axis=1)
         # Under a rule for the past, the earliest sales never have neighbours.
-        if islands.all() or not any(map(is_past_only, self._rules)):
+        if islands.all() or not any(map(inputs.is_past_only, self._rules)):
             self._warn_of_islands(islands, table)
         self.values_ = np.nan_to_num(values)
         return table
@@ -260,7 +252,7 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
         table, own = self._read_rows(X, geometry)
         values = self._for_each_row(self._sales().values, table, own)
         islands = np.isnan(values).any(axis=1)
-        if islands.any() and any(map(is_past_only, self._rules)):
+        if islands.any() and any(map(inputs.is_past_only, self._rules)):
             # The earliest training rows are expected to have none.
             islands &= own < 0
         self._warn_of_islands(islands, table)
@@ -280,7 +272,9 @@ class LocationValue(SpatialTransformerMixin, SpatialEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns that ``transform`` gives."""
         check_is_fitted(self, "values_")
-        names = column_names(self._layout, self._layout["others"], input_features)
+        names = inputs.column_names(
+            self._layout, self._layout["others"], input_features
+        )
         return np.array([*names, *self._added_names()], dtype=object)
 
     def _location_values(self) -> np.ndarray:

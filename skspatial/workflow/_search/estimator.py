@@ -10,21 +10,9 @@ from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
+from skspatial import _inputs as inputs
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
-from skspatial._inputs import (
-    FittedModel,
-    Neighbors,
-    Table,
-    check_integer,
-    check_number,
-    check_option,
-    is_of_counts,
-    or_default,
-    read_precision,
-    refuse_rates,
-    rule_columns,
-    with_teams,
-)
+from skspatial._inputs import FittedModel, Neighbors, Table
 from skspatial._report.summary import Summary
 from skspatial._runtime.parallel import one_thread
 from skspatial._runtime.warning import warn
@@ -56,7 +44,10 @@ def given_weights(w: Any) -> list[Any]:
         raise ValueError("w is an empty list. Pass weights, or a rule such as w=5.")
     if len(weights) > 1 and any(map(is_auto, weights)):
         raise ValueError("w='auto' cannot be one of a list. List rules or weights.")
-    if any(rule_columns(other) != rule_columns(weights[0]) for other in weights):
+    if any(
+        inputs.rule_columns(other) != inputs.rule_columns(weights[0])
+        for other in weights
+    ):
         raise ValueError(
             "The weights in w differ in before or exclude, so their likelihoods "
             "cannot be compared. Give them all the same, or compare by "
@@ -164,7 +155,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         if isinstance(names, str) or not np.iterable(names):
             names = [names]
         for name in names:
-            check_option("Each of remedies", name, REMEDIES)
+            inputs.check_option("Each of remedies", name, REMEDIES)
         return set(names)
 
     def _extras(self) -> dict[str, Any]:
@@ -173,18 +164,20 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             raise ValueError(
                 "The search scans space alone. Leave time out of scan_params."
             )
-        return rule_columns(given_weights(self.w)[0])
+        return inputs.rule_columns(given_weights(self.w)[0])
 
     def _level(self) -> float:
         """Return the level at which a feature is chosen, or a term is kept."""
         alpha = (self.scan_params or {}).get("alpha", self.alpha)
-        return check_number("alpha", alpha, 0, 1) / 2
+        return inputs.check_number("alpha", alpha, 0, 1) / 2
 
     def _weights(self, table: Table) -> list[Any]:
         weights = given_weights(self.w)
         if is_auto(weights[0]):
-            weights = [with_teams(w, table) for w in automatic_weights(len(table))]
-            if or_default(None, table) == "queen":
+            weights = [
+                inputs.with_teams(w, table) for w in automatic_weights(len(table))
+            ]
+            if inputs.or_default(None, table) == "queen":
                 weights.insert(0, "queen")
         return weights
 
@@ -196,7 +189,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             X=table.hand_on(X),
             geometry=geometry,
             table=table,
-            precision=read_precision(precision, table),
+            precision=inputs.read_precision(precision, table),
             labels=dict(zip(self._names(numeric), numeric, strict=True)),
             where={"coords": self.coords, "crs": self.crs},
             weights=self._weights(table),
@@ -215,16 +208,16 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
         """Search."""
         level = self._level()
         allowed = self._allowed()
-        max_steps = check_integer("max_steps", self.max_steps)
+        max_steps = inputs.check_integer("max_steps", self.max_steps)
         fitter = self._make_fitter(X, geometry, precision)
         table = fitter.table
-        if is_of_counts(y, None):
+        if inputs.is_of_counts(y, None):
             raise ValueError(
                 "The search fits linear models, and y is a model of counts or classes. "
                 "Test it with CountScan or diagnose."
             )
         y = table.target(y)
-        refuse_rates(table, y, fitter.precision)
+        inputs.refuse_rates(table, y, fitter.precision)
         n_features = table.features().shape[1]
         table.require_rows(n_features + 5, "a search with these features")
 
@@ -300,7 +293,7 @@ class SpecificationSearch(SpatialRegressorMixin, SpatialEstimator):
             indirect and total.
         """
         check_is_fitted(self, "best_estimator_")
-        coverage = check_number("coverage", coverage, 0, 1)
+        coverage = inputs.check_number("coverage", coverage, 0, 1)
         df = len(self.residuals_) - len(self.params_)
         return hull(self._impacts, stats.t.isf((1 - coverage) / 2, df))
 

@@ -9,14 +9,8 @@ import pandas as pd
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
-from skspatial._inputs import (
-    SpatialModel,
-    Table,
-    is_past_only,
-    modelled_rows,
-    name_weights,
-    resolve_weights,
-)
+from skspatial import _inputs as inputs
+from skspatial._inputs import SpatialModel, Table
 from skspatial._numerics.outliers import excess
 from skspatial._runtime.warning import silenced, warn
 from skspatial.exceptions import DroppedTermWarning, NotEstimableError
@@ -83,14 +77,17 @@ class Fitter:
     @cached_property
     def first_links(self) -> sparse.csr_array:
         """The links of the first weights."""
-        return resolve_weights(self.weights[0], self.table)
+        return inputs.resolve_weights(self.weights[0], self.table)
 
     @cached_property
     def rows(self) -> np.ndarray | None:
         """The rows that all the weights model, if they are from the past."""
-        if not is_past_only(self.weights[0]):
+        if not inputs.is_past_only(self.weights[0]):
             return None
-        each = [modelled_rows(w, resolve_weights(w, self.table)) for w in self.weights]
+        each = [
+            inputs.modelled_rows(w, inputs.resolve_weights(w, self.table))
+            for w in self.weights
+        ]
         return np.all(each, axis=0)
 
     def _groups(self, wanted: Specification) -> dict[str, Any]:
@@ -148,7 +145,7 @@ class Fitter:
         found = diagnose_step(
             model, self.table, self.first_links, self.rows, self.scans
         )
-        return replace(found, weights=name_weights(model.w, self.table))
+        return replace(found, weights=inputs.name_weights(model.w, self.table))
 
     def is_dependent(self, model: ClusterRegression) -> bool:
         """Run the verdict's tests of dependence on all the weights, at one level."""
@@ -157,7 +154,7 @@ class Fitter:
         level = SHARES_OF_ALPHA[SHARED_ERRORS] * self.scans["alpha"] / len(self.weights)
         no_trend = np.empty((len(self.table), 0))
         for w in self.weights:
-            links = resolve_weights(w, self.table)
+            links = inputs.resolve_weights(w, self.table)
             rows = related_errors(described, errors, links, no_trend)
             if any(row.pvalue <= level for row in rows.values()):
                 return True

@@ -9,15 +9,9 @@ import numpy as np
 
 from skspatial._runtime.parallel import side_by_side
 from skspatial.workflow._diagnose import Diagnosis
+from skspatial.workflow._search import remedies as proposing
 from skspatial.workflow._search.fitting import Fitter
-from skspatial.workflow._search.remedies import (
-    Proposal,
-    reason_for_no_fault,
-    reason_for_step,
-    remedies,
-    simplifications,
-    without_idle_columns,
-)
+from skspatial.workflow._search.remedies import Proposal
 from skspatial.workflow._search.specification import (
     Candidate,
     Specification,
@@ -108,14 +102,14 @@ class Stepper:
             # An error term imitates a lag with Durbin terms, and the other way round.
             other = replace(after, dependence=_OTHER_TERM[after.dependence])
             best = self._best_of([other], best)
-        return self._best_of(without_idle_columns(best), best)
+        return self._best_of(proposing.without_idle_columns(best), best)
 
     def _propose(self, now: Candidate, diagnosis: Diagnosis) -> list[Proposal]:
         has_several = len(self.fitter.weights) > 1 and not self.has_auto_weights
         is_dependent = False
         if has_several and now.specification.dependence is None:
             is_dependent = self.fitter.is_dependent(now.model)
-        return remedies(
+        return proposing.remedies(
             now.specification, diagnosis, self.level, is_dependent=is_dependent
         )
 
@@ -123,18 +117,18 @@ class Stepper:
         self, now: Candidate, diagnosis: Diagnosis
     ) -> tuple[Candidate | None, str]:
         """Return a simpler model or the first remedy that pays, and the reason."""
-        simpler = self._best_of(simplifications(now, self.level), now)
+        simpler = self._best_of(proposing.simplifications(now, self.level), now)
         if simpler is not now:
             evidence = "An earlier term is no longer needed"
-            return simpler, reason_for_step(evidence, now, simpler)
+            return simpler, proposing.reason_for_step(evidence, now, simpler)
         proposals = self._propose(now, diagnosis)
         for evidence, wanted in proposals:
             best = self._follow(now, wanted)
             if best.criterion < now.criterion:
-                return best, reason_for_step(evidence, now, best)
+                return best, proposing.reason_for_step(evidence, now, best)
 
         if diagnosis.fault == "none":
-            return None, reason_for_no_fault(diagnosis)
+            return None, proposing.reason_for_no_fault(diagnosis)
         left = f"A fault is left ({diagnosis.fault})"
         first = proposals[0].specifications if proposals else []
         if first and not any(each.remedies() <= self.allowed for each in first):

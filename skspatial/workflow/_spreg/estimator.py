@@ -10,21 +10,9 @@ from scipy import sparse, stats
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
+from skspatial import _inputs as inputs
 from skspatial._base import SpatialEstimator, SpatialRegressorMixin
-from skspatial._inputs import (
-    Estimates,
-    FittedModel,
-    as_modelled,
-    check_flag,
-    check_integer,
-    check_option,
-    check_regression,
-    from_spreg,
-    is_spreg_model,
-    lag_new_rows,
-    modelled_rows,
-    read_links,
-)
+from skspatial._inputs import Estimates, FittedModel
 from skspatial._numerics.projection import column_basis, with_constant
 from skspatial._report.summary import Axes, Summary
 from skspatial._runtime.memory import check_memory
@@ -122,14 +110,14 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
 
     def _read_model(self) -> tuple[str, dict[str, Any]]:
         """Return the name of the spreg class, and a copy of its arguments."""
-        if is_spreg_model(self.model):
+        if inputs.is_spreg_model(self.model):
             raise ValueError(
                 "model must be a class such as spreg.ML_Lag, not a fit of it."
             )
         name = "OLS"
         if self.model is not None:
             name = getattr(self.model, "__name__", self.model)
-        check_option("model", name, _MODELS)
+        inputs.check_option("model", name, _MODELS)
         options = dict(self.model_params or {})
         refused = sorted(_ROW_PARAMETERS & set(options))
         if refused:
@@ -141,7 +129,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
 
     def _weights(self) -> sparse.csr_array | None:
         """Return W as it is modelled, if the model uses it."""
-        return None if self._links is None else as_modelled(self, self._links)
+        return None if self._links is None else inputs.as_modelled(self, self._links)
 
     def _with_earliest(self, features: np.ndarray) -> np.ndarray:
         """Give rows with no earlier neighbour an intercept, in place of their lag.
@@ -149,7 +137,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         spreg cannot leave them out of its fit. Features such as dummies for the periods
         may give them one already.
         """
-        earliest = ~modelled_rows(self.w, self._links)
+        earliest = ~inputs.modelled_rows(self.w, self._links)
         if not earliest.any():
             return features
         wider = np.column_stack([features, earliest])
@@ -160,8 +148,8 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
     def fit(self, X: Any, y: Any, *, geometry: Any = None) -> Self:
         """Fit the spreg model."""
         name, options = self._read_model()
-        check_option("prediction", self.prediction, _PREDICTIONS)
-        n_lags = check_integer("slx_lags", options.get("slx_lags", 0))
+        inputs.check_option("prediction", self.prediction, _PREDICTIONS)
+        n_lags = inputs.check_integer("slx_lags", options.get("slx_lags", 0))
         lags_y = has_lag(name, options)
 
         table = self._read_training(X, geometry)
@@ -169,7 +157,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         y = table.target(y)
         n_rows, n_features = features.shape
         table.require_rows(n_features * (1 + n_lags) + 3, f"{name} with these features")
-        check_regression(features, self._names(), y)
+        inputs.check_regression(features, self._names(), y)
         if name.startswith("ML_"):
             check_memory(
                 48.0 * n_rows**2,
@@ -183,13 +171,13 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
 
         self._links = None
         if name != "OLS" or n_lags or options.get("spat_diag") or options.get("moran"):
-            self._links = read_links(self, table, y if lags_y else None)
+            self._links = inputs.read_links(self, table, y if lags_y else None)
         w = self._weights()
         if n_lags or lags_y:
             features = self._with_earliest(features)
         self._island_lag = 0.0
         if lags_y and self.row_standardize:
-            modelled = modelled_rows(self.w, self._links)
+            modelled = inputs.modelled_rows(self.w, self._links)
             self._island_lag = lag_of_islands(w, y, modelled)
         self._slx = [features]  # X, WX, WWX, ...
         for _ in range(n_lags):
@@ -214,7 +202,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         self.slx_coef_ = self._slopes()[1:, :n_features]
         self.rho_ = float(np.ravel(model.rho)[0]) if hasattr(model, "rho") else 0.0
         self.lambda_ = float(betas[-1]) if hasattr(model, "e_filtered") else 0.0
-        self.residuals_ = from_spreg(model).innovations
+        self.residuals_ = inputs.from_spreg(model).innovations
 
     @property
     def params_(self) -> pd.DataFrame:
@@ -262,7 +250,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
 
     def _lagged_part(self, prediction: str) -> np.ndarray:
         """Return the values, per training row, whose lag is added to x beta."""
-        check_option("prediction", prediction, _PREDICTIONS)
+        inputs.check_option("prediction", prediction, _PREDICTIONS)
         model = self.model_
         part = np.full(len(self.residuals_), -self.rho_ * self._island_lag)
         # The slopes of each lag of X multiply the lag of the order before it.
@@ -294,7 +282,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             )
 
     def _describe_model(self) -> FittedModel:
-        parts = from_spreg(self.model_).parts()
+        parts = inputs.from_spreg(self.model_).parts()
         parts.update(links=self._links, weights=self._weights())
         if self._links is not None:
             parts["weights_name"] = self._weights_name()
@@ -315,7 +303,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
         values = self._lagged_part(self.prediction)
         if self._links is None or not values.any():
             return mean
-        return mean + lag_new_rows(
+        return mean + inputs.lag_new_rows(
             self.w,
             self._links,
             self._rows,
@@ -340,7 +328,7 @@ class SpregRegressor(SpatialRegressorMixin, SpatialEstimator):
             ``total_std_error``, by the delta method from spreg's covariance.
         """
         estimates = self.__skspatial_estimates__()
-        if not check_flag("std_errors", std_errors):
+        if not inputs.check_flag("std_errors", std_errors):
             estimates = replace(estimates, covariance=None)
         impacts = impacts_of(estimates, self._weights())
         if impacts is None:
