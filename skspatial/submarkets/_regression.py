@@ -245,6 +245,7 @@ class FunctionalRegression(SpatialRegressorMixin, ZonedEstimator):
         check_is_fitted(self, "zones_")
         return regression_summary(
             self._market,
+            self.w,
             self.slopes_,
             self.slope_errors_,
             self.params_,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial._inputs import Table
+from skspatial._inputs import Table, name_weights
 from skspatial._report.summary import Summary, make_summary
 from skspatial.submarkets import _market
 from skspatial.submarkets._market import Market
@@ -48,8 +48,17 @@ def _notes_on_errors(market: Market) -> list[str]:
     ]
 
 
+def _zone_facts(market: Market, w: Any) -> dict[str, Any]:
+    facts: dict[str, Any] = {"Rows": len(market["y"]), "Zones": len(market["models"])}
+    if w is not None:
+        name = name_weights(w, Table.recall(market["zones"]))
+        facts["Weights"] = name.replace("rows", "zones")
+    return facts
+
+
 def regression_summary(
     market: Market,
+    w: Any,
     slopes: pd.DataFrame,
     slope_errors: pd.DataFrame,
     params: pd.DataFrame,
@@ -58,7 +67,7 @@ def regression_summary(
     slopes_were_free: bool,
 ) -> Summary:
     """Report the spread of the slopes over the zones, and the controls."""
-    facts: dict[str, Any] = {"Rows": len(market["y"]), "Zones": len(slopes)}
+    facts = _zone_facts(market, w)
     if market["shrunk"]:
         facts["Method"] = "shrinkage"
         facts["Range"] = market["bandwidth"]
@@ -204,12 +213,12 @@ def _submarket_notes(result: SubmarketResult) -> list[str]:
     return notes
 
 
-def submarket_summary(result: SubmarketResult, places: list[str] | None) -> Summary:
+def submarket_summary(
+    result: SubmarketResult, w: Any, places: list[str] | None
+) -> Summary:
     """Report each submarket, with the names of its ``places`` if there are any."""
     count = len(result.submarkets)
-    facts = {
-        "Rows": len(result.market["y"]),
-        "Zones": len(result.market["models"]),
+    facts = _zone_facts(result.market, w) | {
         "Submarkets": count,
         "Criterion": result.criterion,
         "Contiguous": result.is_contiguous,

@@ -370,4 +370,4 @@ class FunctionalSubmarkets(ZonedEstimator):
             labels = range(self.n_submarkets_)
             groups = [np.flatnonzero(self.labels_ == label) for label in labels]
             names = name_groups(places, Table.recall(self._market["rows"]), groups)
-        return _report.submarket_summary(self._result(), names)
+        return _report.submarket_summary(self._result(), self.w, names)

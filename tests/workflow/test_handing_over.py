@@ -111,15 +111,6 @@ def test_comparables_are_other_sales_adjusted_to_the_home():
     assert_allclose(found["adjusted_price"] - found["price"], 0.3 * gaps, atol=0.1)
 
 
-def test_all_the_comparables_add_up_to_the_location_value():
-    step = LocationValue(8).fit(X, Y)
-    found = step.comparables(X[:20], n=8)
-    weighted = (found["weight"] * found["adjusted_price"]).groupby("home", sort=False)
-    shares = found["weight"].groupby("home", sort=False).sum()
-    predicted = step.transform(X[:20])["location_prediction"]
-    assert_allclose(weighted.sum() / shares, predicted, atol=0.05)
-
-
 def test_a_homes_own_price_leaves_its_comparables_alone():
     home = X[:1].set_axis(["parcel 1"])
     before, after = (

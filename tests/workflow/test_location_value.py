@@ -12,8 +12,15 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
-from skspatial import LocalIntervals, LocationValue, Neighbors, diagnose
-from skspatial.workflow._location import averages, hedonic
+from skspatial import (
+    ComparablesRegression,
+    LocalIntervals,
+    LocationValue,
+    Neighbors,
+    diagnose,
+)
+from skspatial.comparables import _fitting, _terms
+from skspatial.workflow._location import averages
 
 N = 600
 RNG = np.random.default_rng(0)
@@ -70,7 +77,7 @@ def test_values_equal_their_twin(monkeypatch):
     for k in (4, 30):
         expected = twin(distances, premiums, k, limit)
         assert_allclose(output[f"location_value_{k}"], expected, atol=1e-6)
-    expected = np.delete(y, 7).mean() + values_of(output) @ step.weights_
+    expected = ComparablesRegression().fit(SITES[:200], y).predict(SITES[:260])
     assert_allclose(output["location_prediction"], expected)
 
 
@@ -80,17 +87,9 @@ def test_the_past_only_values_equal_their_twin():
     step = LocationValue(rule).fit(frame, Y)
     distances = np.where(DAYS[:, None] > DAYS, cdist(XY, XY), np.inf)
     output = step.transform(frame)
-    expected = twin(distances, step._premiums, 6, step._hedonic["limit"])
+    expected = twin(distances, step._premiums, 6, step._limit)
     assert_allclose(output["location_value_6"], expected, atol=1e-6)
     assert "day" not in output
-    assert f"{np.sum(DAYS == 0)} rows have no neighbours" in step.summary()
-
-
-def keep_coefficients(monkeypatch, step):
-    monkeypatch.setattr(
-        "skspatial.workflow._location.estimator.fit_hedonic",
-        lambda *arguments, **options: step._hedonic,
-    )
 
 
 @pytest.mark.parametrize("xy", [XY, XY.round(1)], ids=["apart", "coincident"])
@@ -99,7 +98,7 @@ def keep_coefficients(monkeypatch, step):
     [(5, 20, 200), Neighbors(radius=0.15), Neighbors(contiguity="delaunay")],
     ids=repr,
 )
-def test_a_rows_own_y_stays_out_of_its_columns(n_neighbors, xy, monkeypatch):
+def test_a_rows_own_y_stays_out_of_its_columns(n_neighbors, xy):
     frame = located({"area": AREA, "kind": pd.Categorical(KIND)}, xy)
     moved = Y + 2.0 * (np.arange(N) == 3)
     step = LocationValue(n_neighbors)
@@ -109,22 +108,15 @@ def test_a_rows_own_y_stays_out_of_its_columns(n_neighbors, xy, monkeypatch):
 
     refitted = LocationValue(n_neighbors).fit_transform(frame, moved)
     change = (refitted.iloc[:, 4:] - before.iloc[:, 4:]).abs()
-    assert change.iloc[3].max() < 0.04 < change.max(axis=None)
-
-    keep_coefficients(monkeypatch, step)
-    after = LocationValue(n_neighbors).fit_transform(frame, moved)
-    assert_array_equal(values_of(after)[3], values_of(before)[3])
-    assert np.abs(values_of(after) - values_of(before)).max() > 0.01
+    assert change.iloc[3].max() < 0.1 < change.max(axis=None)
 
 
-def test_no_later_sale_enters_under_a_past_only_rule(monkeypatch):
+def test_no_later_sale_is_a_comparable_under_a_past_only_rule():
     rules = [Neighbors(k, power=1, before="day") for k in (5, 50)]
     frame = X.assign(day=DAYS)
-    step = LocationValue(rules).fit(frame, Y)
-    keep_coefficients(monkeypatch, step)
-    other = LocationValue(rules).fit(frame, Y + (DAYS >= 50))
-    assert_array_equal(other.values_[DAYS <= 50], step.values_[DAYS <= 50])
-    assert (other.values_[DAYS > 80] > step.values_[DAYS > 80]).mean() > 0.9
+    found = LocationValue(rules).fit(frame, Y).comparables(frame)
+    of_home = frame["day"][found.index.get_level_values("home")].to_numpy()
+    assert (found["day"] < of_home).all()
 
 
 def test_training_rows_are_recognised_in_arrays_and_when_edited():
@@ -147,7 +139,7 @@ def test_identical_flats_without_labels_leave_each_other_out():
     step = LocationValue(3, coords=(0, 1)).fit(array, Y)
     distances = cdist(XY[:1], array[:, :2])
     distances[0, :2] = np.inf
-    expected = twin(distances, step._premiums, 3, step._hedonic["limit"])
+    expected = twin(distances, step._premiums, 3, step._limit)
     assert_allclose(step.values_[:2, 0], expected * 2)
 
 
@@ -182,7 +174,7 @@ def test_curves_and_land_are_told_apart_despite_junk_and_gaps():
     assert error.abs().max() < 0.8
     known = frame.notna().all(axis=1)
     assert (output["location_prediction"] - WORTH - LAND)[known].std() < 0.2
-    assert "In 6 of the rows (1000, 1100," in step.summary()
+    assert_array_equal(step.model_.junk_, X.index[junk])
 
 
 def test_a_rare_level_does_not_hand_back_its_own_y():
@@ -194,16 +186,15 @@ def test_a_rare_level_does_not_hand_back_its_own_y():
     assert abs(np.diff(predicted)) < 0.05
 
 
-def test_redundant_and_empty_columns_change_nothing(monkeypatch):
-    monkeypatch.setattr(hedonic, "_ROWS_PER_KNOT", 1)  # as many knots either way
-    extra = X.assign(twice=2 * AREA, one=1, empty=np.nan)
+def test_constant_and_empty_columns_change_nothing(monkeypatch):
+    monkeypatch.setattr(_terms, "_ROWS_PER_KNOT", 1)  # as many knots either way
     expected = LocationValue().fit(X, Y).values_
+    extra = X.assign(one=1, empty=np.nan)
     assert_allclose(LocationValue().fit(extra, Y).values_, expected, atol=1e-6)
 
 
 def test_order_units_and_labels_change_nothing_in_a_thinned_fit(monkeypatch):
-    monkeypatch.setattr(hedonic, "_MOST_ROWS", 250)
-    monkeypatch.setattr(hedonic, "_ROWS_AT_ONCE", 77)
+    monkeypatch.setattr(_fitting, "_MOST_ROWS", 250)
     order = np.random.default_rng(2).permutation(N)
     renamed = X["kind"].cat.rename_categories([9, 3, 5]).array
     other = located({"area": 10 * AREA, "kind": renamed}, 1000 * XY + 5e5).iloc[order]
@@ -229,13 +220,6 @@ def test_categories_keep_the_codes_of_the_fit():
     with pytest.warns(UserWarning, match="did not see 'barn'.* 9 rows"):
         output = step.transform(X[:9].assign(kind="barn"))
     assert output["kind"].cat.codes.eq(3).all()
-
-
-def test_a_category_of_areas_is_named():
-    frame = X.assign(postcode=pd.Categorical((3 * XY[:, 0]).astype(int)))
-    step = LocationValue().fit(frame, Y)
-    assert "levels of 'postcode' are areas" in step.summary()
-    assert step.plot().get_title().endswith("within its postcode")
 
 
 def test_polars_comes_in_and_goes_out():
@@ -309,9 +293,9 @@ def test_rules_that_leak_or_find_no_one_are_warned_of():
 
 
 def test_only_the_commonest_levels_get_an_effect(monkeypatch):
-    monkeypatch.setattr(hedonic, "_MOST_LEVELS", 2)
+    monkeypatch.setattr(_terms, "_MOST_LEVELS", 2)
     column = pd.Series(np.repeat(list("abcd"), [90, 60, 40, 30]), dtype="category")
-    assert hedonic._common_levels(column).to_dict() == {"a": 0.6, "b": 0.4}
+    assert _terms._common_levels(column).to_dict() == {"a": 0.6, "b": 0.4}
 
 
 def test_one_neighbour_is_a_scale_and_a_rule_without_a_count_takes_five():

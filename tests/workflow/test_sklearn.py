@@ -193,7 +193,9 @@ def test_routed_geometry_reaches_score_but_not_a_named_scorer():
 )
 def test_each_regressor_serves_as_the_estimator_of_a_test(estimator):
     scan = VarianceScan(estimator=estimator).fit(X, Y)
-    assert_allclose(scan.values_, clone(estimator).fit(X, Y).residuals_)
+    fitted = clone(estimator).fit(X, Y)
+    std = getattr(fitted, "std_", np.ones(len(Y)))
+    assert_allclose(scan.values_, fitted.residuals_ * std.mean() / std)
     assert scan.score(X, Y) > 0
 
 
