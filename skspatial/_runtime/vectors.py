@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.extending import intrinsic
 
 from skspatial._runtime.kernels import callee
+
+# Callers leave out an intrinsic's first argument, which its own type does not show.
+intrinsic: Any = extending.intrinsic
 
 
 class LanesType(types.Type):

@@ -66,9 +66,9 @@ def choose_terms(features: pd.DataFrame) -> Terms:
             continue
         values = present.to_numpy()
         values = values[~are_stray(values)]
-        low, high = values.min(), values.max()
-        if low == high:
+        if np.sum(values != np.median(values)) < _LEAST_ROWS:
             continue
+        low, high = values.min(), values.max()
         margin = _MARGIN * (high - low)
         terms["ranges"][label] = low - margin, high + margin
         terms["medians"][label] = float(np.median(values))

@@ -40,16 +40,16 @@ def twin_scores(y, x, xy):
     left -= np.median(left)
     scores = least_squares(design, np.tanh(left / np.sqrt(np.mean(left**2))))
     shared = local(scores, 5) - local(scores, 20)
-    terms = lever * least_squares(shared[:, None], scores - local(scores, 20))
-    squares = (terms - local(terms, 10)) ** 2
-    return terms / np.sqrt(local(squares, 50) + 0.1 * squares.mean())
+    gaps = least_squares(shared[:, None], scores - local(scores, 20))
+    squares = (gaps - local(gaps, 10)) ** 2
+    return lever * np.tanh(gaps / np.sqrt(local(squares, 50) + squares.mean() / 10) / 2)
 
 
 def test_the_statistic_equals_its_twin():
     xy, x = XY[:120], 1.0 * (AREA[:120] > 0)
     y = NOISE[:120] + 2 * x * DISTRICT[:120]
     scan = SlopeScan(feature=2, coords=(0, 1), **QUICK).fit(np.c_[xy, x], y)
-    masks = np.vstack([naive.windows(own, 20, 60) for own in cdist(xy, xy)])
+    masks = np.array(list(naive.windows(cdist(xy, xy), 20, 60)))
     statistic, rows = naive.scan(naive.mean_score, twin_scores(y, x, xy), masks)
     assert scan.statistic_ == pytest.approx(statistic)
     assert_array_equal(scan.members_[0], rows)

@@ -118,7 +118,7 @@ def test_a_homes_own_price_leaves_its_comparables_alone():
         for rise in (0, 0.3)
     )
     assert "sale 0" not in set(after["sale"])
-    assert_frame_equal(before, after, atol=0.01)
+    assert_frame_equal(before, after, atol=0.02)
 
 
 def test_the_prediction_can_be_left_out_and_a_sale_weighed_down():

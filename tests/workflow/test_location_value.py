@@ -108,7 +108,7 @@ def test_a_rows_own_y_stays_out_of_its_columns(n_neighbors, xy):
 
     refitted = LocationValue(n_neighbors).fit_transform(frame, moved)
     change = (refitted.iloc[:, 4:] - before.iloc[:, 4:]).abs()
-    assert change.iloc[3].max() < 0.1 < change.max(axis=None)
+    assert change.iloc[3].max() < 0.04 < change.max(axis=None)
 
 
 def test_no_later_sale_is_a_comparable_under_a_past_only_rule():

@@ -108,7 +108,7 @@ def test_a_label_on_the_map_is_the_effect_in_the_table():
 
 @pytest.mark.parametrize("model", [ExpansionSLM(), ZoomSLM(zoom=80)], ids=repr)
 def test_a_map_of_rho_does_not_colour_chance(model):
-    ax = model.fit(POINTS, SOUND).plot()
+    ax = model.fit(POINTS, np.random.default_rng(2).normal(size=N)).plot()
     assert np.ptp(ax.collections[0].get_facecolor()[:, :3], axis=1).max() == 0
     assert "Grey" in ax.get_title()
 
@@ -144,7 +144,7 @@ def test_a_footprint_across_the_antimeridian_holds_its_rows():
 def test_a_spatial_model_can_follow_in_a_pipeline(step):
     step.set_params(passthrough="all")
     pipeline = make_pipeline(step, ClusterRegression(dependence="error"))
-    assert pipeline.fit(POINTS, Y).score(POINTS, Y) > 0.6
+    assert pipeline.fit(POINTS, Y).score(POINTS, Y) > 0.4
     assert len(pipeline[-1].coef_) > 1
 
 

@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
 
 from skspatial._runtime.kernels import callee
-from skspatial._runtime.vectors import FLOATS, WIDTH, floats
+from skspatial._runtime.vectors import FLOATS, WIDTH, floats, intrinsic
 
 LEFT = 0  # the lane of a
 RIGHT = 1  # the lane of b

@@ -9,9 +9,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from skspatial._runtime.vectors import LanesType, load_and_store
+from skspatial._runtime.vectors import LanesType, intrinsic, load_and_store
 
 LANES = 32
 _VECTOR = ir.VectorType(ir.IntType(16), LANES)

@@ -86,7 +86,8 @@ class Slope(RobustMean):
         shared = neighbor_means(scores, sample.neighbors, _NEAREST) - level
         slopes = np.vecdot(gaps, shared) / (np.vecdot(shared, shared) + CONSTANT)
         gaps -= slopes[:, None] * shared
-        return robust.evened(gaps * sample.levers, sample)
+        # Where a level steps, a few gaps are far larger than the noise about them.
+        return np.tanh(robust.evened(gaps, sample) / 2) * sample.levers
 
     def contrast(self, sample: Any, inside: np.ndarray) -> float:
         """Return the slope whose removal would give a window the others' scores."""

@@ -6,7 +6,7 @@ request besides.
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
@@ -101,7 +101,7 @@ def _suspects(outliers: pd.DataFrame) -> list[str]:
 
 def write_page(
     found: Any,
-    maps: list[Callable[[Any], Any]],
+    maps: Sequence[Callable[[Any], Any]],
     clusters: dict[str, pd.DataFrame],
     notes: list[str],
     outliers: pd.DataFrame,

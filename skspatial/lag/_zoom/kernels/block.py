@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
 from skspatial._runtime.kernels import callee
+from skspatial._runtime.vectors import intrinsic
 
 _ONE = np.uint64(1)
 

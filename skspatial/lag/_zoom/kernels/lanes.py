@@ -8,9 +8,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from skspatial._runtime.vectors import FLOATS, WIDTH, floats
+from skspatial._runtime.vectors import FLOATS, WIDTH, floats, intrinsic
 
 # For ``picker``, the lane after the last holds zero.
 ZERO = WIDTH
