@@ -20,6 +20,7 @@ CONTENTS = {
     "Find the fault": [
         "docs/workflow",
         "docs/scans",
+        "docs/slopes",
         "docs/counts",
         "docs/time",
         "docs/gq",

@@ -1,4 +1,4 @@
-"""Run SaTScan's normal, Poisson and Bernoulli models."""
+"""Run SaTScan's normal, Poisson, Bernoulli and space-time permutation models."""
 
 import os
 import re
@@ -81,6 +81,13 @@ def run_counts(binary, xy, counts, exposure=None):
         files["people"] = [f"{i} 2000 {size:.4f}" for i, size in enumerate(exposure)]
     model = int(exposure is None)
     return _run(binary, xy, files, model=model, permutations=999, ellipse=0, **SPATIAL)
+
+
+def run_cases(binary, xy, dates):
+    """Run the space-time permutation model, on a row for each case."""
+    cases = [f"{i} 1 {date:%Y/%m}" for i, date in enumerate(dates)]
+    settings = monthly(dates) | {"permutations": 999, "ellipse": 0}
+    return _run(binary, xy, {"cases": cases}, model=2, **settings)
 
 
 def _run(binary, xy, files, **settings):

@@ -10,7 +10,14 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 
-from skspatial import ClusterRegression, CountScan, NormalScan, VarianceScan, diagnose
+from skspatial import (
+    ClusterRegression,
+    CountScan,
+    NormalScan,
+    SlopeScan,
+    VarianceScan,
+    diagnose,
+)
 from tests import reference_data
 from tests.benchmarks import satscan
 from tests.benchmarks.tools import (
@@ -44,42 +51,64 @@ def check_agreement(statistic, scan):
 def circles(binary):
     """Ours are timed on both sides of SaTScan's run, as the machine's speed drifts."""
     xy, values = lucas()
-    scans = [NormalScan(**SATSCAN), VarianceScan(**SATSCAN)]
-    ours = [[fit_seconds(scan, xy, values) for scan in scans]]
+    X, y = reference_data.sales("lucas", ROWS)
+    ols = ClusterRegression().fit(X, y)
+    plain = NormalScan(**SATSCAN)
+    fits = {
+        "NormalScan() of an OLS": partial(NormalScan().fit, X, ols),
+        "VarianceScan() of an OLS": partial(VarianceScan().fit, X, ols),
+        "SlopeScan() of an OLS": partial(SlopeScan().fit, X, ols),
+        "SaTScan's settings": partial(plain.fit, xy, values),
+    }
+    ours = [[warm_seconds(fit) for fit in fits.values()]]
     if binary:
         peer, statistic = satscan.run(binary, xy, values)
-        check_agreement(statistic, scans[0])
-        ours.append([fit_seconds(scan, xy, values) for scan in scans])
+        check_agreement(statistic, plain)
+        ours.append([warm_seconds(fit) for fit in fits.values()])
         print(f"SaTScan, circles, {ROWS} rows: {peer:.1f} s")
-    for scan, taken in zip(scans, np.mean(ours, axis=0), strict=True):
+    for name, taken in zip(fits, np.mean(ours, axis=0), strict=True):
         ratio = f", {peer / taken:.0f} times faster" if binary else ""
-        print(f"{type(scan).__name__}, exhaustive: {taken:.2f} s{ratio}")
-
-
-def _many_counts(n):
-    rng = np.random.default_rng(0)
-    xy, people = rng.uniform(size=(n, 2)), rng.lognormal(size=n)
-    cases, scan = rng.poisson(people), CountScan(search="multiscale", random_state=0)
-    scan.fit(xy[:5000], cases[:5000], exposure=people[:5000])
-    return seconds(lambda: scan.fit(xy, cases, exposure=people))
+        print(f"{name}: {taken:.2f} s{ratio}", flush=True)
 
 
 def counts(binary):
     """The counties' homicides under the Poisson model, and binary rows of Lucas."""
-    scan = CountScan(overdispersion=False, alternative="two-sided", secondary=None)
+    plain = CountScan(overdispersion=False, alternative="two-sided", secondary=None)
+    default = CountScan(alternative="two-sided")
     for name in ("counties90", "lucas"):
         xy, cases, at_risk = count_data.load(name)
         given = {} if name == "lucas" else {"exposure": at_risk}
         with warnings.catch_warnings(action="ignore"):
-            fit = partial(scan.fit, xy, cases, **given)
-            ours = warm_seconds(fit, 9)
-        print(f"CountScan, {name}: {ours:.2f} s", flush=True)
+            fits = [partial(scan.fit, xy, cases, **given) for scan in (default, plain)]
+            ours = np.array([warm_seconds(fit) for fit in fits])
+        print(f"{name}, by default and with SaTScan's settings: {ours.round(2)} s")
         if binary:
             peer, statistic = satscan.run_counts(binary, xy, cases, **given)
-            check_agreement(statistic, scan)
-            print(f"  SaTScan: {peer:.1f} s, {peer / ours:.0f} times as long")
-    taken, peak = in_fresh_process(_many_counts, 100_000)
-    print(f"CountScan, 100,000 rows: {taken:.1f} s, {peak:.2f} GB")
+            check_agreement(statistic, plain)
+            print(f"  SaTScan: {peer:.1f} s, {(peer / ours).round()} times as long")
+
+
+def cases_alone(binary, rows=1000):
+    """King's sales as cases, by month."""
+    dates = reference_data.king(rows)["date"]
+    xy = reference_data.sales("king", rows)[0].to_crs(32610).get_coordinates().round(4)
+    scan = CountScan(time="date", period="M", alternative="two-sided")
+    ours = warm_seconds(partial(scan.fit, xy.assign(date=dates)), 3)
+    print(f"Cases alone, {rows} by month: {ours:.2f} s", flush=True)
+    if binary:
+        peer, statistic = satscan.run_cases(binary, xy.to_numpy(), dates)
+        check_agreement(statistic, scan)
+        print(f"  SaTScan: {peer:.1f} s, {peer / ours:.0f} times as long")
+
+
+def rare(_, rows=30_000):
+    rng = np.random.default_rng(0)
+    xy = rng.uniform(size=(rows, 2))
+    for side, count in product(("high", "two-sided"), (5, 3000)):
+        fit = partial(
+            CountScan(alternative=side).fit, xy, rng.permutation(rows) < count
+        )
+        print(f"{count} cases among {rows}, {side}: {warm_seconds(fit, 1):.1f} s")
 
 
 def extrapolate_satscan(binary, scan, ours, xy, values, counts=(10, 50), **options):
@@ -223,6 +252,8 @@ def scaling(_):
 PARTS = [
     circles,
     counts,
+    cases_alone,
+    rare,
     ellipses,
     space_time,
     king_by_month,

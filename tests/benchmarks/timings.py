@@ -1,10 +1,8 @@
-"""What ``beside`` times. It uses only public names, so earlier releases can run it.
+"""Time whole cities: python -m tests.benchmarks.timings PART
 
-It reads the pickled cities from standard input, and prints one part's seconds as JSON.
+It uses only public names, so it runs with an earlier release first on the path too.
 """
 
-import json
-import pickle
 import sys
 import time
 import warnings
@@ -24,6 +22,7 @@ from skspatial import (
     ZoomSLM,
     diagnose,
 )
+from tests import reference_data
 
 OF_OLS = {"estimator": LinearRegression(), "random_state": 0}
 FIRST_FITS = {
@@ -61,7 +60,7 @@ def diagnosis(cities):
 def search(cities):
     X, y = cities["king"]
     model = SpecificationSearch(random_state=0).fit(X[:3000], y[:3000])
-    return {"king": seconds(model.fit, X, y)}
+    return {"king": seconds(lambda: model.fit(X, y).path_)}
 
 
 def estimators(cities):
@@ -87,4 +86,6 @@ def first_fits(cities):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print(json.dumps(globals()[sys.argv[1]](pickle.load(sys.stdin.buffer))))
+    cities = {name: reference_data.sales(name) for name in reference_data.LOADERS}
+    for name, taken in globals()[sys.argv[1]](cities).items():
+        print(f"{name}: {taken:.1f} s")

@@ -15,7 +15,7 @@ from skspatial import ClusterRegression, ComparablesRegression, SlopeScan, diagn
 from skspatial.datasets import make_dependent
 from tests.simulations.errors import draw_errors, sales
 from tests.simulations.robust import QUICK, circle
-from tests.simulations.tools import generator, least_squares, main, tabulate
+from tests.simulations.tools import generator, least_squares, main, markdown, tabulate
 
 NUISANCES = [
     "none",
@@ -149,7 +149,28 @@ def named(law, draws):
     return pd.Series(faults).value_counts(normalize=True).to_dict()
 
 
-def size(draws=400):
+def halves():
+    """Scan boosting's errors in half of King, and measure the slopes in the other."""
+    X, y = reference_data.sales("king")
+    X = X.join(X.get_coordinates())
+    one, other = np.array_split(generator("halves").permutation(len(y)), 2)
+    boosting = HistGradientBoostingRegressor(random_state=0)
+    scan = SlopeScan(estimator=boosting, random_state=0).fit(X.iloc[one], y[one])
+    predicted = scan.estimator_.predict(X.iloc[other].drop(columns="geometry"))
+    errors = y[other].to_numpy() - predicted
+    labels = scan.predict(X.iloc[other])
+    table = scan.clusters_[
+        ["n_obs", "pvalue", "effect", "effect_lower", "effect_upper"]
+    ].copy()
+    for label in range(scan.n_clusters_):
+        rows = labels == label
+        own, rest = (np.polyfit(predicted[m], errors[m], 1)[0] for m in (rows, ~rows))
+        table.loc[label, "other half"] = own - rest
+    print(markdown(table))
+    return scan
+
+
+def size(draws=300):
     tabulate(false_alarms, [(each,) for each in NUISANCES], draws, ["beside"])
 
 
@@ -168,4 +189,4 @@ def diagnosis(draws=100):
 
 
 if __name__ == "__main__":
-    main(__doc__, size, power, predictions, diagnosis)
+    main(__doc__, size, power, predictions, diagnosis, halves)
