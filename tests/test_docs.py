@@ -6,6 +6,7 @@ import pytest
 
 import skspatial
 from docs.examples import NOTEBOOKS, PAGES, ROOT, run_examples
+from skspatial import exceptions
 
 WITH_CODE = [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")]
 
@@ -29,7 +30,7 @@ def test_links_lead_somewhere(page):
 def test_the_api_page_lists_every_public_name():
     page = (ROOT / "docs/api.rst").read_text(encoding="utf-8")
     names = [*skspatial.__all__, *(f"datasets.{n}" for n in skspatial.datasets.__all__)]
-    names += [f"exceptions.{name}" for name in skspatial.exceptions.__all__]
+    names += [f"exceptions.{name}" for name in dir(exceptions) if name[0] != "_"]
     listed = re.findall(r"^   ([\w.]+)$", page, re.MULTILINE)
     assert set(listed) == set(names) - {"datasets", "datasets.ERROR_LAWS", "exceptions"}
 

@@ -9,7 +9,7 @@ import skspatial
 ROOT = Path(skspatial.__file__).parent
 # A package imports only from those on earlier lines.
 LAYERS = [
-    {"exceptions", "_stored"},
+    {"exceptions", "_stored", "_glossary"},
     {"_runtime"},
     {"_numerics", "_sparse"},
     {"_inputs"},

@@ -14,7 +14,7 @@ EVERY_ROW = [np.arange(12)]
     [
         (["Redmond"] * 8 + ["Kent"] * 4, "Redmond"),
         (["Redmond"] * 5 + ["Kirkland"] * 4 + ["Kent"] * 3, "Redmond, Kirkland"),
-        (list("ZYXWVUZYXWVU"), "U, V, W, ..."),
+        (list("ZYXWVUZYXWVU"), "Z, Y, X, ..."),
         ([98052.0] * 3 + [np.nan] * 9, "98052"),
         ([None] * 12, ""),
     ],

@@ -71,8 +71,9 @@ def _users_line() -> _Line | None:
 
 def refuse_scorer(estimator: object) -> None:
     """Refuse to hand labels to a scorer such as "r2", which takes them for y."""
-    frame = inspect.currentframe()
-    while frame is not None and _package(frame) in _GO_BETWEENS:
+    frame: Any = inspect.currentframe()
+    frame = frame.f_back.f_back  # the caller of predict
+    while frame is not None and _package(frame) == "sklearn":
         if frame.f_globals["__name__"].startswith("sklearn.metrics"):
             raise ValueError(
                 f"{type(estimator).__name__} predicts labels, which scoring= would "

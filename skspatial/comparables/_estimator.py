@@ -301,6 +301,7 @@ class ComparablesRegression(SpatialRegressorMixin, SpatialEstimator):
             held_out=True,
             steps=class_names(self),
             predicted=y - self.residuals_,
+            own_part=self.to_geodataframe()["worth"].to_numpy(),
         )
 
     def to_geodataframe(self) -> gpd.GeoDataFrame:

@@ -65,7 +65,7 @@ class SlopeScan(ValueScan):
     feature: Any = None
 
     def _make_statistic(self, *, robust: bool) -> Slope:
-        return Slope(self.x_)
+        return Slope(self.x_, self._own_part)
 
     def _column(self, table: Table) -> np.ndarray:
         (label,) = pick_columns(self._layout, [self.feature], "feature")
@@ -78,6 +78,9 @@ class SlopeScan(ValueScan):
             self.x_ = model.features()[self.feature]
         else:
             self.x_ = self._column(table)
+        self._own_part = self.x_
+        if self.feature is None and model.own_part is not None:
+            self._own_part = model.own_part
         size = np.abs(model.y if self.feature is None else self.x_).max()
         if np.ptp(self.x_) <= 1e-12 * size:
             raise NotEstimableError(

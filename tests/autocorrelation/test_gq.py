@@ -142,7 +142,7 @@ def test_weights_mean_what_they_mean_in_diagnose_and_spreg(kind):
     areas = load_columbus()
     queen = Graph.build_contiguity(areas, rook=False)
     w = {"default": None, "count": 5, "W": queen.to_W(), "Graph": queen}[kind]
-    graph = queen if kind in ("W", "Graph") else Graph.build_knn(areas.centroid, 5)
+    graph = Graph.build_knn(areas.centroid, 5) if kind == "count" else queen
     ols = spreg.OLS(areas[["CRIME"]], areas[["INC", "HOVAL"]])
     moran = GQSpatialTest(w=w).fit(areas, ols).moran_["statistic"]
     assert moran == pytest.approx(spreg.MoranRes(ols, graph.transform("r").to_W()).I)

@@ -101,7 +101,7 @@ def test_both_lag_models_agree_with_spregs_multipliers_and_with_draws():
 def test_an_explosive_rho_has_no_impacts():
     model = SpregRegressor("GM_Lag").fit(X, Y)
     assert "total_std_error" in model.summary()
-    model.rho_ = 1.2
+    model.params_.loc["rho", "estimate"] = model.rho_ = 1.2
     with pytest.raises(ValueError, match="grow without limit"):
         model.impacts()
     assert "impacts" not in model.summary()
@@ -110,7 +110,7 @@ def test_an_explosive_rho_has_no_impacts():
 def test_the_spreg_summary_gives_two_sided_pvalues():
     model = SpregRegressor("ML_Lag").fit(X, Y)
     for line in str(model.summary()).split("Parameters\n")[1].splitlines()[1:5]:
-        estimate, error, pvalue = map(float, line.split()[1:])
+        estimate, error, pvalue = map(float, line.replace("<", "").split()[1:])
         assert pvalue == pytest.approx(2 * stats.norm.sf(abs(estimate / error)), 0.05)
 
 

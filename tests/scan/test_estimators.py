@@ -100,7 +100,7 @@ def test_numpy_integers_are_integers():
     ("options", "message"),
     [
         ({"window": "square"}, "window must be one of"),
-        ({"window": "graph"}, "w must be"),
+        ({"window": "graph", "w": "nearest"}, "w must be"),
         ({"shapes": [2]}, "window='ellipse'"),
         ({"window": "ellipse", "shapes": [0.5]}, "shapes"),
         ({"window": "ellipse", "angles": [0.0, 1.57]}, "radians"),

@@ -106,7 +106,9 @@ def test_long_lists_in_many_tiles_equal_the_twin(cls):
     rng = np.random.default_rng(2)
     xy, y = rng.normal(size=(2500, 2)), rng.standard_t(4, 2500)
     scan = cls(centers=np.arange(12), permutations=64, secondary=None, random_state=0)
-    with mock.patch("skspatial.scan._windows.metric.lists_per_tile", lambda *_: 4):
+    with mock.patch(
+        "skspatial.scan._windows.neighbor_lists.lists_per_tile", lambda *_: 4
+    ):
         terms = fit_and_record(scan, xy, y)
     ranks = np.array([np.hypot(*(xy - c).T).argsort().argsort() for c in xy[:12]])
     masks = (ranks[:, None] < np.arange(2, 1251)[:, None]).reshape(-1, 2500)

@@ -166,7 +166,9 @@ def test_the_baseline_rule_skips_only_tiles_whose_scores_stand(coarse, cls):
     scan = cls(secondary="baseline", max_cluster_size=0.03, **QUICK)
     settings = _options.read_settings(scan, len(y), scan.alternative)
     settings = replace(settings, multiscale=True)
-    with mock.patch("skspatial.scan._windows.metric.lists_per_tile", lambda *_: 100):
+    with mock.patch(
+        "skspatial.scan._windows.neighbor_lists.lists_per_tile", lambda *_: 100
+    ):
         scanner = Scanner(metric_windows(scan, Locations(xy))[0], y, settings)
     first_rows = scanner.rows
     first = statistic.sample(Data(y), first_rows)

@@ -123,7 +123,7 @@ def test_score_plot_membership_and_the_note_on_lasting_clusters():
     assert scan.plot().child_axes[0].get_xlabel() == "when"
     shares = scan.membership(10)
     assert shares[SPOT & THEN].mean() > 0.8 > 0.05 > shares[SPOT & ~THEN].mean()
-    assert "merely lasting" in scan.fit(X, Y + 9 * SPOT).summary()
+    assert "Merely lasting" in scan.fit(X, Y + 9 * SPOT).summary()
 
 
 def test_lasting_looks_at_the_level_of_means_and_the_spread_of_variances():

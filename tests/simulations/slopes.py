@@ -13,6 +13,7 @@ from sklearn.linear_model import LinearRegression
 
 from skspatial import ClusterRegression, ComparablesRegression, SlopeScan, diagnose
 from skspatial.datasets import make_dependent
+from tests import reference_data
 from tests.simulations.errors import draw_errors, sales
 from tests.simulations.robust import QUICK, circle
 from tests.simulations.tools import generator, least_squares, main, markdown, tabulate

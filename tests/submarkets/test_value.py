@@ -135,7 +135,7 @@ def test_draws_of_the_prices_have_the_error_of_a_mean():
 def test_the_summary_shows_the_slopes_that_move_prices_most():
     idle = np.random.default_rng(0).normal(size=len(X))
     model = by_value(n_submarkets=3).fit(X.assign(idle=idle), Y)
-    header = next(row for row in model.summary().splitlines() if "sales" in row)
+    header = next(row for row in model.summary().splitlines() if "log_area" in row)
     assert header.split()[2:4] == ["log_area", "quality"]
     assert "idle" not in header
 

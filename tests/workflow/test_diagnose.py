@@ -53,12 +53,14 @@ def test_table_holds_spregs_and_esdas_figures_and_leaves_w_alone():
     assert figures.loc["LOSH", "statistic"] == found.losh.max()
     gq = GQSpatialTest(row_standardize=True).fit(X, ols)
     assert_allclose(figures.loc["GQ"], [gq.statistic_, gq.pvalue_])
-    assert (
-        figures.drop(["LOSH", "Condition number", "Drift of dependence"])
-        .notna()
-        .all()
-        .all()
-    )
+    untested = figures.index[figures.isna().any(axis=1)]
+    assert set(untested) == {
+        "LOSH",
+        "Condition number",
+        "Drift of dependence",
+        "Overall bias",
+        "Trend over time",
+    }
     classical = {"Jarque-Bera": ols.jarque_bera, "Koenker-Bassett": ols.koenker_bassett}
     for name, peer in classical.items():
         assert_allclose(

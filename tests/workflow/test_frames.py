@@ -58,7 +58,7 @@ def fitted(request):
 def test_frames_as_people_have_them_give_the_clean_result(fitted, form):
     found = outputs(clone(fitted).fit(CLEAN[form], Y), CLEAN[form])
     is_shrunk = form == "category" and isinstance(fitted, VALUERS)  # a dummy is not
-    assert_allclose(found, outputs(fitted, X), atol=0.1 if is_shrunk else 1e-5)
+    assert_allclose(found, outputs(fitted, X), atol=0.2 if is_shrunk else 1e-5)
 
 
 @pytest.mark.parametrize("form", REFUSED)

@@ -57,7 +57,7 @@ def test_the_report_stands_alone_and_ends_with_the_tests(tmp_path):
     found.to_html(tmp_path / "report.html", places=PLACES)
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     sources = [value for key, value in page.attributes if key in ("src", "href")]
-    assert len(sources) == 2
+    assert len(sources) == 2 + bool(found.slope_scan.n_clusters_)
     assert all(source.startswith("data:image/png") for source in sources)
     effect = f"{found.mean_scan.clusters_.loc[0, 'effect']:.3g}"
     parts = [found.next_step, "Hillside", effect, "Suspect rows", "Jarque-Bera"]

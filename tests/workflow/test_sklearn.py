@@ -63,7 +63,7 @@ CHECKED = [
     skspatial.LocalIntervals(**WHERE),
     skspatial.LocationValue(**WHERE),
     skspatial.ComparablesRegression(**WHERE),
-    skspatial.SlopeScan(estimator=LinearRegression(), permutations=19, **WHERE),
+    skspatial.SlopeScan(feature=0, permutations=19, **WHERE),
 ]
 # The checks' data are tiny, tied or degenerate, and the estimators say so.
 ODD_DATA = pytest.mark.filterwarnings(

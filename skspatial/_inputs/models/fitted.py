@@ -161,12 +161,15 @@ class FittedModel(Examined):
         The classes that an estimator is made of, so that advice can pass over those.
     predicted : ndarray of shape (n,) or None
         The predictions, if they are not y less the innovations.
+    own_part : ndarray of shape (n,) or None
+        What a row's own features make of a prediction that may lean on its neighbours.
     """
 
     exact: bool = False
     terms: frozenset[str] = frozenset()
     steps: frozenset[str] = frozenset()
     predicted: np.ndarray | None = None
+    own_part: np.ndarray | None = None
 
     @property
     def kind_of_errors(self) -> str:

@@ -30,7 +30,7 @@ from skspatial._inputs.models.wrappers import (
 )
 from skspatial._inputs.rows.crowds import rows_at_site
 from skspatial._inputs.tables.table import Table
-from skspatial._numerics.projection import is_least_squares, with_constant
+from skspatial._numerics import projection
 
 
 def linear_design(
@@ -52,7 +52,11 @@ def linear_design(
     linear = design @ np.ravel(step.coef_) + step.intercept_
     if not np.allclose(linear, predicted, atol=1e-4 * np.abs(predicted).max()):
         return None
-    return with_constant(design) if getattr(step, "fit_intercept", True) else design
+    return (
+        projection.with_constant(design)
+        if getattr(step, "fit_intercept", True)
+        else design
+    )
 
 
 def _feature_positions(
@@ -144,7 +148,7 @@ def from_estimator(
     plain = FittedModel(name, residuals, y, inner=inner, steps=class_names(fitted))
     design = linear_design(fitted, features, predicted)
     if design is not None:
-        least_squares = is_least_squares(residuals, y, design)
+        least_squares = projection.is_least_squares(residuals, y, design)
         listed = kind_of(step, "sklearn") is Kind.LEAST_SQUARES
         learners = _steps_that_saw_y(fitted)
         exact = listed and least_squares and not learners
@@ -155,6 +159,8 @@ def from_estimator(
             short_of_least_squares=not least_squares,
             feature_positions=_feature_positions(fitted, features, table, design),
         )
+    basis = projection.slope_basis(table.numbers().to_numpy())
+    plain = replace(plain, own_part=projection.project_on(predicted, basis))
     if held_out is None or frozen:
         return plain
     splits = list(random_folds(table, y, held_out).split())

@@ -120,6 +120,9 @@ def voronoi_neighbors(locations: Locations, *, queen: bool) -> sparse.csr_array:
 def _in_circumcircles(mesh: _Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the pairs of a point and a triangle whose circumcircle holds it."""
     radii = mesh.radii + mesh.tolerance  # so that a site has its own triangles
+    if len(points) == 1:  # sooner than through a tree
+        holds = ((points - mesh.centres) ** 2).sum(axis=1) <= radii**2
+        return np.zeros(holds.sum(), dtype=int), np.flatnonzero(holds)
     inside = KDTree(points).query_ball_point(mesh.centres, radii)
     counts = np.fromiter(map(len, inside), dtype=int, count=len(inside))
     rows = np.concatenate([[], *inside]).astype(int)

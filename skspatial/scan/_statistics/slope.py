@@ -36,9 +36,13 @@ def _less_local_mean(values: np.ndarray, neighbors: Any) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Slope(RobustMean):
-    """Where do the values rise with ``x`` more steeply than elsewhere, or less?"""
+    """Where do the values rise with ``x`` more steeply than elsewhere, or less?
+
+    The levers come from ``own_part``, since neighbours' y in them would count twice.
+    """
 
     x: np.ndarray
+    own_part: np.ndarray
 
     subject = "slope"
     bounds = (np.tanh,)
@@ -72,7 +76,7 @@ class Slope(RobustMean):
     ) -> Data:
         """Find the neighbours, and the levers among them."""
         data = super().prepare(data, windows, n_jobs, shared)
-        gaps = _less_local_mean(self.x[None] / self.x.std(), data.neighbors)
+        gaps = _less_local_mean(self.own_part[None] / self.x.std(), data.neighbors)
         squares = neighbor_means(gaps**2, data.neighbors, robust.AROUND)
         squares += robust.SHARE_OF_ALL * np.mean(gaps**2) + CONSTANT
         (levers,) = _less_local_mean(np.tanh(gaps / np.sqrt(squares)), data.neighbors)

@@ -19,6 +19,7 @@ from skspatial.workflow._diagnose.outliers import about_far_features, find_suspe
 from skspatial.workflow._diagnose.result import Diagnosis
 from skspatial.workflow._diagnose.scans import (
     Scans,
+    fit_slope,
     scan_row,
     slope_scans,
     surest_slope,
@@ -63,13 +64,14 @@ def diagnose_values(
         partial(NormalScan(**options).fit, sites, model),
         partial(VarianceScan(**options).fit, sites, model),
     ]
-    jobs += [partial(scan.fit, sites, model) for scan in slope_scans(model, options)]
+    for scan in slope_scans(model, options):
+        jobs.append(partial(fit_slope, scan, sites, model))
     with silenced(ScanWarning):  # the advice says so if a scan could test nothing
         results = side_by_side(jobs, n_rows=len(table), n_jobs=options["n_jobs"])
     stability, robust, usual, losh, mean, variance, *slopes = results
 
     rows = robust.rows | usual | bias_tests(model, table)
-    slope, rows[SLOPE_SCAN] = surest_slope(slopes)
+    slope, rows[SLOPE_SCAN] = surest_slope([scan for scan in slopes if scan])
     rows["Lag stability"] = stability
     rows["Mean scan"] = scan_row(mean)
     rows["Variance scan"] = scan_row(variance)

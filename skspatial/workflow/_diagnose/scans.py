@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skspatial._inputs import FittedModel, is_integer, make_generator
+from skspatial.exceptions import NotEstimableError
 from skspatial.scan import NormalScan, SlopeScan, VarianceScan
 from skspatial.scan._base import BaseScan
 from skspatial.scan._summary import tested_nothing
@@ -105,13 +106,21 @@ def slope_scans(model: FittedModel, options: dict[str, Any]) -> list[SlopeScan]:
     return [SlopeScan(feature=name, **shared) for name in names]
 
 
+def fit_slope(scan: SlopeScan, sites: Any, model: FittedModel) -> SlopeScan | None:
+    """Fit a scan, unless no window is wide enough for a slope."""
+    try:
+        return scan.fit(sites, model)
+    except NotEstimableError:
+        return None
+
+
 def surest_slope(scans: list[SlopeScan]) -> tuple[SlopeScan | None, Row]:
     """Return the fitted scan with the least p-value, and a row that allows for all.
 
     Beyond all of a scan's permutations, its p-value is Gumbel's.
     """
     if not scans:
-        return None, skipped("needs a prediction that varies")
+        return None, skipped("needs wide windows, and a prediction that varies")
     pvalues = []
     for scan in scans:
         is_beyond = scan.statistic_ > scan.null_distribution_.max()

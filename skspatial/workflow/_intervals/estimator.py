@@ -345,7 +345,10 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
     def _describe_model(self) -> FittedModel:
         name = type(self.estimator_).__name__
         steps = class_names(self.estimator_) | {"LocalIntervals"}
-        return FittedModel(name, self.residuals_, self._y, held_out=True, steps=steps)
+        model = FittedModel(name, self.residuals_, self._y, held_out=True, steps=steps)
+        if not isinstance(self.estimator_, ComparablesRegression):
+            return model
+        return replace(model, own_part=self.estimator_.__skspatial_model__().own_part)
 
     def _inner_X(self, X: Any, table: Table) -> Any:
         return Inner(self.estimator_, self._inner_columns).arguments(X, table)

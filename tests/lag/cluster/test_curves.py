@@ -182,7 +182,7 @@ def test_the_summary_has_one_line_for_a_curve_and_the_map_ignores_it():
     model = ClusterRegression(curves=["area"], durbin=["age"]).fit(X, Y)
     lines = model.summary().split("Average impacts")[0].splitlines()
     (line,) = [line for line in lines if "area" in line]
-    assert line.endswith(f"{model.tests_.loc['Bend of area', 'pvalue']:.5g}")
+    assert line.endswith(f"{model.tests_.loc['Bend of area', 'pvalue']:.3g}")
     assert not model.to_geodataframe()["group_effect"].any()
     values, effect, _, _ = band(model, "age")
     assert_allclose(effect, model.coef_[1] * (values - X["age"].mean()))

@@ -217,7 +217,7 @@ def test_one_step_for_a_draw_is_nearly_a_new_fit(dependence):
     maker = np.eye(600) - described.design @ np.linalg.pinv(described.design)
     draws = np.random.default_rng(1).normal(size=(6, 600))
     gaps = []
-    for errors, stepped in zip(draws, described.reestimated(draws), strict=True):
+    for errors, stepped in zip(draws, described.reestimate(draws), strict=True):
         new = spread @ (mean + errors) if model.rho_ else mean + spread @ errors
         refitted = (
             maker @ ClusterRegression(**model.get_params()).fit(X, new).residuals_
