@@ -101,7 +101,7 @@ def test_both_lag_models_agree_with_spregs_multipliers_and_with_draws():
 def test_an_explosive_rho_has_no_impacts():
     model = SpregRegressor("GM_Lag").fit(X, Y)
     assert "total_std_error" in model.summary()
-    model.params_.loc["rho", "estimate"] = model.rho_ = 1.2
+    model.rho_ = model.model_.betas[-1] = 1.2
     with pytest.raises(ValueError, match="grow without limit"):
         model.impacts()
     assert "impacts" not in model.summary()

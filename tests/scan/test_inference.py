@@ -52,7 +52,7 @@ def test_iterating_deletes_rows_keeps_centers_and_refits(window, regress):
         rows = np.delete(rows, inside)
 
 
-def test_iterating_orders_the_rows_once():
+def test_later_clusters_on_one_baseline_order_the_rows_once():
     xy, y = two_spots()
     with mock.patch.object(
         MetricWindows,
@@ -60,7 +60,8 @@ def test_iterating_orders_the_rows_once():
         autospec=True,
         side_effect=MetricWindows.neighbor_lists,
     ) as spy:
-        assert PlainMeanScan(random_state=0).fit(xy, y).n_clusters_ >= 2
+        scan = PlainMeanScan(secondary="baseline", random_state=0).fit(xy, y)
+    assert scan.n_clusters_ >= 2
     assert spy.call_count == 1
 
 

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.frozen import FrozenEstimator
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import Matern
 from sklearn.linear_model import LinearRegression
 
 from skspatial import ClusterRegression, SlopeScan, SpecificationSearch, diagnose
@@ -88,6 +90,17 @@ def test_boosting_is_scanned_along_its_prediction():
 def test_other_faults_are_no_slope_clusters(y):
     scan = SlopeScan(feature="area", estimator=LinearRegression(), **QUICK)
     assert scan.fit(X, y).n_clusters_ == 0
+
+
+def test_a_prediction_made_of_neighbours_makes_no_slope_clusters():
+    sites = X[:200].assign(east=XY[:200, 0], north=XY[:200, 1])
+    sites = sites.drop(columns=["area", "age"])
+    kernel = Matern(0.3, nu=0.5)
+    kriging = GaussianProcessRegressor(kernel, alpha=0.09, optimizer=None)
+    root = np.linalg.cholesky(kernel(XY[:200]) + 0.09 * np.eye(200))
+    scan = SlopeScan(estimator=kriging, secondary=None, **QUICK)
+    fields = np.random.default_rng(1).normal(size=(40, 200)) @ root.T
+    assert sum(scan.fit(sites, y).pvalue_ <= 0.05 for y in fields) <= 6
 
 
 def test_a_constant_has_no_slope():

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression
+from sklearn.neighbors import KNeighborsRegressor
 
 from skspatial import ClusterRegression, ComparablesRegression, SlopeScan, diagnose
 from skspatial.datasets import make_dependent
@@ -125,7 +126,10 @@ def noisy_predictions(name, draws):
     """False alarms along a prediction that is out of fold, or made of neighbours."""
     rng = generator("slope of a prediction", name)
     X = sales()[0]
+    if name == "nearest sales":
+        X = X[["geometry"]].join(X.get_coordinates())
     nuisance, estimator = {
+        "nearest sales": ("error process", KNeighborsRegressor()),
         "boosting": ("bend", HistGradientBoostingRegressor(max_iter=40)),
         "error model": ("error process", ClusterRegression(dependence="error")),
         "comparables": ("error process", ComparablesRegression(n_jobs=1)),
@@ -181,7 +185,7 @@ def power(draws=200):
 
 
 def predictions(draws=200):
-    cells = [("boosting",), ("error model",), ("comparables",)]
+    cells = [("boosting",), ("error model",), ("comparables",), ("nearest sales",)]
     tabulate(noisy_predictions, cells, draws, ["model"])
 
 

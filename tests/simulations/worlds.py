@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 
 from skspatial import ClusterRegression, SlopeScan, SpecificationSearch, diagnose
 from skspatial.datasets import make_dependent
+from skspatial.workflow._diagnose.scans import fit_slope
 from tests import reference_data
 from tests.simulations.tools import main, markdown
 
@@ -152,9 +153,9 @@ def alarms(seed, **fixed):
             options["time"] = "year"
         found = diagnose(model, X, scan_params=options, n_jobs=1, random_state=seed)
         slopes = SlopeScan(secondary=None, n_jobs=1, random_state=seed, **options)
-        slopes.fit(X, model)
+        slopes = fit_slope(slopes, X, model)  # towers may have no window so wide
     return names | {
-        "slope scan": slopes.pvalue_ <= 0.05,
+        "slope scan": slopes is not None and slopes.pvalue_ <= 0.05,
         "mean scan": found.mean_scan.pvalue_ <= 0.05,
         "variance scan": found.variance_scan.pvalue_ <= 0.05,
         "fault in the mean": found.fault not in ("none", "variance"),

@@ -67,7 +67,7 @@ def test_table_holds_spregs_and_esdas_figures_and_leaves_w_alone():
             figures.loc[name], [peer.get("jb", peer.get("kb")), peer["pvalue"]]
         )
     assert figures.loc["Condition number", "statistic"] == pytest.approx(ols.mulColli)
-    assert found.next_step.split()[-1] == repr(found).split()[-1]
+    assert found.next_step in " ".join(repr(found).split())
     assert "LOSH" in found.plot()[1].figure.axes[-1].get_ylabel()
 
 

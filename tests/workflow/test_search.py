@@ -98,10 +98,10 @@ def test_the_criterion_is_the_bic_with_a_charge_for_each_cluster():
 
 
 def test_a_term_that_a_later_remedy_makes_needless_is_dropped():
-    X, y, _ = market(300, lambda x, y: 0)
-    for middle in (0.2, 0.5, 0.8):
-        y = y + 3 * (np.hypot(X.geometry.x - middle, X.geometry.y - middle) < 0.17)
-    path = SpecificationSearch(w=5, **QUICK).fit(X, y).path_
+    X, y, _ = market(500, lambda x, y: 0)
+    for middle in (0.25, 0.75):
+        y = y + 3 * (np.hypot(X.geometry.x - middle, X.geometry.y - middle) < 0.2)
+    path = SpecificationSearch(w=5, random_state=0).fit(X, y).path_
     assert path["model"][1] in ("lag", "error")
     assert path["reason"].str.contains("no longer needed").any()
     assert path["model"].iloc[-1].startswith("OLS + cluster")

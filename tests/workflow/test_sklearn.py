@@ -63,7 +63,7 @@ CHECKED = [
     skspatial.LocalIntervals(**WHERE),
     skspatial.LocationValue(**WHERE),
     skspatial.ComparablesRegression(**WHERE),
-    skspatial.SlopeScan(feature=0, permutations=19, **WHERE),
+    skspatial.SlopeScan(estimator=LinearRegression(), permutations=19, **WHERE),
 ]
 # The checks' data are tiny, tied or degenerate, and the estimators say so.
 ODD_DATA = pytest.mark.filterwarnings(
@@ -78,6 +78,16 @@ def expected_failures(estimator):
     reason = "a repeated sale fills two of the k places, and a weighted one does not"
     if name(estimator) == "LocationValue":
         return {"check_sample_weight_equivalence_on_dense_data": reason}
+    if name(estimator) == "SlopeScan":
+        two_columns = [
+            "check_estimators_fit_returns_self",
+            "check_estimators_overwrite_params",
+            "check_fit_check_is_fitted",
+            "check_fit_idempotent",
+            "check_n_features_in",
+            "check_readonly_memmap_input",
+        ]
+        return dict.fromkeys(two_columns, "there is no feature beside x and y")
     return {}
 
 

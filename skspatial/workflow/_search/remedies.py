@@ -31,6 +31,7 @@ _SUBJECTS = {
     DURBIN: "the neighbours' features",
     "Mean scan": "clusters in the mean",
     "Variance scan": "clusters in the variance",
+    SLOPE_SCAN: "clusters in a slope",
 }
 
 
