@@ -16,7 +16,7 @@ from tqdm import tqdm
 from skspatial._runtime.memory import affordable
 from skspatial._runtime.parallel import n_threads, run_tasks, shares_memory
 from skspatial.scan._kernels.lanes import LANES
-from skspatial.scan._kernels.scores import BinLists
+from skspatial.scan._kernels.scores import COUNT, FIRST_LEVEL, LEVEL_RATIO, BinLists
 from skspatial.scan._kernels.sweep import make_scratch, sweep
 from skspatial.scan._search.outcome import exceeds
 from skspatial.scan._search.plan import ScanPlan
@@ -109,6 +109,10 @@ def sweep_tiles(
     """
     assert plan.seed is not None
     best = floors.copy()
+    scoring = plan.scales[0].scoring
+    if plan.true_windows is not None and scoring.kind == COUNT and scoring.side <= 0:
+        # Nearly all small windows of a rare outcome are empty, and tie near 0.
+        best = np.maximum(best, LEVEL_RATIO * FIRST_LEVEL)
     terms, small_terms = draw(plan.sample, plan.seed, start, len(best))
     scratch = make_scratch(
         n_planes=terms.shape[1],

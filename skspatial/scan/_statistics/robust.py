@@ -60,7 +60,7 @@ AROUND = 50
 # A local variance gains this share of the overall one, so that none is zero.
 SHARE_OF_ALL = 0.1
 # So many values are scored at a time, and stay in the cache.
-_VALUES_AT_ONCE = 200_000
+_VALUES_AT_ONCE = 50_000
 # Series are of about one length within this ratio, so that gaps do not isolate each.
 _LIKE_LENGTHS = 1.25
 _STUDENTS_DF = 4
