@@ -18,5 +18,3 @@ side
 """
 
 from skspatial.autocorrelation._gq import GQSpatialTest
-
-__all__ = ["GQSpatialTest"]

@@ -18,5 +18,3 @@ level
 """
 
 from skspatial.comparables._estimator import ComparablesRegression
-
-__all__ = ["ComparablesRegression"]

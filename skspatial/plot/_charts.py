@@ -89,8 +89,6 @@ def plot_dendrogram(
         Each zone's submarket.
     names : sequence of length n
         The zones' names.
-    ax : Axes, optional
-        Where to draw. The default is a new figure.
     """
     ax = new_axes(ax, (10, 4.5))
     colors = category_colors(labels.max() + 1)

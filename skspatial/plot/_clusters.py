@@ -150,8 +150,6 @@ def map_clusters(
         The start and stop of the calendar and then of each cluster, for a time chart.
     effects : ndarray of shape (n_clusters,), optional
         What the colours show. The default is ``effect``, or its log2 for a ratio.
-    ax : Axes, optional
-        Where to draw. The default is a new figure.
     """
     ax = new_axes(ax, (8.5, 7.5 if spans is None else 8.5))
     significant = clusters["significant"].to_numpy()

@@ -30,8 +30,6 @@ def plot_curve(
         The feature's name, and the caption.
     level : float
         The band's confidence level, for the legend.
-    ax : Axes, optional
-        Where to draw. The default is a new figure.
     """
     ax = new_axes(ax, (7, 4.5))
     (line,) = ax.plot(curve.index, curve["effect"], label="estimate")

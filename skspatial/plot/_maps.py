@@ -120,14 +120,10 @@ def map_values(
 
     Parameters
     ----------
-    geometry : GeoSeries of length n
-        The rows' points or shapes.
     values : array-like of shape (n,)
         The number for each.
     label : str
         The caption of the colour bar.
-    title : str
-        The caption above the map.
     center : float, optional
         The middle of a diverging scale. Without it the scale is sequential.
     limits : pair of float, optional
@@ -136,8 +132,6 @@ def map_values(
         Whether the scale is logarithmic, for ratios.
     sites : GeoSeries, optional
         The points behind shapes such as zones. The map then frames most of those.
-    ax : Axes, optional
-        Where to draw. The default is a new figure.
     """
     ax = new_axes(ax)
     values = np.ma.masked_invalid(np.asarray(values, dtype=float))
@@ -173,18 +167,12 @@ def map_categories(
 
     Parameters
     ----------
-    geometry : GeoSeries of length n
-        The rows' points or shapes.
     codes : array-like of shape (n,)
         Positions in ``names``, or -1 for grey.
     names : sequence of str
         The legend's entries.
     colors : sequence of colours, optional
         One for each name. The default is distinct colours.
-    title : str
-        The caption above the map.
-    ax : Axes, optional
-        Where to draw. The default is a new figure.
     """
     ax = new_axes(ax)
     colors = category_colors(len(names)) if colors is None else colors
@@ -215,10 +203,6 @@ def map_districts(
         Whether the areas are in falling order, which the colours then follow.
     sites : GeoSeries, optional
         The points behind the areas. The map then frames most of those.
-    title : str
-        The caption above the map.
-    ax : Axes, optional
-        Where to draw. The default is a new figure.
     """
     count = len(geometry)
     colors: list[Any] = category_colors(count)

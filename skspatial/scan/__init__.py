@@ -26,5 +26,3 @@ Data flow down these layers, and results flow back up:
 from skspatial.scan._counts import CountScan
 from skspatial.scan._estimators import NormalScan, VarianceScan
 from skspatial.scan._slopes import SlopeScan
-
-__all__ = ["CountScan", "NormalScan", "SlopeScan", "VarianceScan"]

@@ -26,5 +26,3 @@ the paper
 
 from skspatial.submarkets._regression import FunctionalRegression
 from skspatial.submarkets._submarkets import FunctionalSubmarkets
-
-__all__ = ["FunctionalRegression", "FunctionalSubmarkets"]

@@ -6,13 +6,3 @@ from skspatial.workflow._intervals import LocalIntervals
 from skspatial.workflow._location import LocationValue
 from skspatial.workflow._search import SpecificationSearch
 from skspatial.workflow._spreg import SpregRegressor
-
-__all__ = [
-    "Diagnosis",
-    "LocalIntervals",
-    "LocationValue",
-    "SpecificationSearch",
-    "SpregRegressor",
-    "compare",
-    "diagnose",
-]

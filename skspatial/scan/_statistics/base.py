@@ -113,13 +113,10 @@ class Statistic(ABC):
     ----------
     subject : {"mean", "variance", "slope", "rate"}
     words : Words
-    is_ratio : bool
-        Whether a contrast is a ratio, and not a difference.
     """
 
     subject: ClassVar[str]
     words: ClassVar[Words]
-    is_ratio: ClassVar[bool] = False
 
     # The test
 

@@ -225,7 +225,6 @@ class Counts(Statistic):
     sites: np.ndarray | None
 
     subject = "rate"
-    is_ratio = True
     words = Words(
         tested="",
         contrast="relative risk",

@@ -78,7 +78,6 @@ class Variance(Plain):
     """Where are the values too noisy or too quiet?"""
 
     subject = "variance"
-    is_ratio = True
     words = Words(
         tested="",
         contrast="ratio of standard deviations",
