@@ -236,7 +236,7 @@ class GQSpatialTest(SpatialTransformerMixin, SpatialEstimator):
 
     def _fit_moran(self) -> None:
         moran = Moran.build(self._weights(), self._basis)
-        if not moran.can_vary():
+        if len(moran.eigenvalues) == 0 or np.ptp(moran.eigenvalues) < 1e-10:
             raise NotEstimableError(
                 "There are no degrees of freedom: given the design, every y has the "
                 "same Moran's I. Use sparser weights, or fewer regressors.",

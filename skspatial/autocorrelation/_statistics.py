@@ -130,10 +130,6 @@ class Moran:
         numerator = (w + w.T) * n / (2 * w.sum())
         return cls(basis, numerator, np.linalg.eigvalsh(free.T @ (numerator @ free)))
 
-    def can_vary(self) -> bool:
-        """Tell whether the statistic depends on y at all."""
-        return len(self.eigenvalues) > 0 and bool(np.ptp(self.eigenvalues) >= 1e-10)
-
     def statistic(self, values: np.ndarray) -> np.ndarray:
         """Return I for each row of values, or 0 if the design explains it wholly."""
         e = residuals_on(values.T, self.basis)

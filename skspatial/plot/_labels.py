@@ -41,10 +41,6 @@ def _offsets(half: np.ndarray) -> np.ndarray:
     return np.vstack([[0, 0], *rings])
 
 
-def _boxes(middles: np.ndarray, half: np.ndarray) -> np.ndarray:
-    return shapely.box(*(middles - half).T, *(middles + half).T)
-
-
 def place_labels(shapes: gpd.GeoSeries, texts: list[str], ax: Axes) -> None:
     """Put each label where it hides the least of any shape, and skip what has no room.
 
@@ -75,7 +71,7 @@ def place_labels(shapes: gpd.GeoSeries, texts: list[str], ax: Axes) -> None:
         anchor = label_point(shape)
         start = in_points(anchor)
         offsets = _offsets(half)
-        boxes = _boxes(start + offsets, half)
+        boxes = shapely.box(*(start + offsets - half).T, *(start + offsets + half).T)
         is_free = shapely.contains(frame, boxes)
         is_free &= ~shapely.intersects(boxes[:, None], taken).any(axis=1)
         if not is_free.any():

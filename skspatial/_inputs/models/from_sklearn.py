@@ -87,10 +87,6 @@ def _steps_that_saw_y(fitted: Any) -> list[Any]:
     return [part for part in parts(fitted) if part is not step and _learns_from_y(part)]
 
 
-def _is_spatial(part: Any) -> bool:
-    return type(part).__module__.startswith("skspatial.")
-
-
 def _own_description(
     step: Any, y: np.ndarray, residuals: np.ndarray, table: Table
 ) -> FittedModel | None:
@@ -151,11 +147,12 @@ def from_estimator(
         least_squares = projection.is_least_squares(residuals, y, design)
         listed = kind_of(step, "sklearn") is Kind.LEAST_SQUARES
         learners = _steps_that_saw_y(fitted)
+        modules = [type(part).__module__ for part in learners]
         exact = listed and least_squares and not learners
         return LinearModel(
             **replace(plain, design=design, exact=exact).parts(),
             exogenous=design,
-            design_from_neighbors=any(map(_is_spatial, learners)),
+            design_from_neighbors=any(own.startswith("skspatial.") for own in modules),
             short_of_least_squares=not least_squares,
             feature_positions=_feature_positions(fitted, features, table, design),
         )

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from skspatial._inputs.places.links import binary_links
-from skspatial._inputs.places.locations import Locations, built_once
+from skspatial._inputs.places.locations import Locations
 from skspatial._inputs.rows.identity import has_real_labels
 from skspatial._inputs.tables.labels import find_labels, match_levels
 from skspatial._inputs.tables.table import Table
@@ -82,18 +82,18 @@ def _is_float32(xy: np.ndarray) -> np.ndarray:
     return (xy.astype(np.float32) == xy).all(axis=1)
 
 
-@built_once
-def _site_radius(train: Locations) -> float:
-    return train.tolerance() + _SAME_SITE * np.ptp(train.metric(), axis=0).max()
-
-
 def _sites_of(new: Locations, train: Locations) -> np.ndarray:
     """Return the training site at each new row. Either may have been in float32."""
-    distances, closest = train.tree().query(new.metric())
+    # A query passes every row at its site, so each site asks once.
+    codes = new.site_codes()
+    _, firsts, sites = np.unique(codes, return_index=True, return_inverse=True)
+    distances, closest = train.tree().query(new.metric()[firsts])
+    distances, closest = distances[sites], closest[sites]
     there = train.xy[closest]
     rounded_alike = (there.astype(np.float32) == new.xy.astype(np.float32)).all(axis=1)
     was_rounded = _is_float32(there) | _is_float32(new.xy)
-    is_there = (distances <= _site_radius(train)) | (was_rounded & rounded_alike)
+    radius = train.tolerance() + _SAME_SITE * np.ptp(train.metric(), axis=0).max()
+    is_there = (distances <= radius) | (was_rounded & rounded_alike)
     return np.where(is_there, train.site_codes()[closest], -1)
 
 

@@ -11,10 +11,7 @@ from skspatial._inputs.rows.identity import odd_ones
 from skspatial._inputs.tables.labels import as_index, list_some
 from skspatial._inputs.tables.table import Table
 
-
 # libpysal's classes are known by their attributes, so that it need not be imported.
-def _is_graph(w: Any) -> bool:
-    return hasattr(w, "unique_ids")
 
 
 def _is_w(w: Any) -> bool:
@@ -30,7 +27,7 @@ def _matrix_and_ids(w: Any) -> tuple[Any, Any]:
         return w.to_numpy(), w.index
     if isinstance(w, np.ndarray | list) and np.ndim(w) == 2:
         return np.asarray(w), range(len(w))
-    if _is_graph(w):
+    if hasattr(w, "unique_ids"):  # a Graph
         return w.sparse, w.unique_ids
     if _is_w(w):
         return w.sparse, w.id_order or range(w.n)

@@ -62,10 +62,6 @@ class Bins:
         """The bins of an average place: with dates, a cell has one for each period."""
         return len(self.periods) / max(1, int(np.count_nonzero(self.counts)))
 
-    def sizes_of(self, numbers: np.ndarray) -> np.ndarray:
-        """Return the ``sizes`` of some bins."""
-        return _SINGLE_ROWS if self.are_rows else self.sizes[numbers]
-
     def place_totals(self, values: np.ndarray) -> np.ndarray:
         """Add up, for each place, a value of each bin."""
         before = np.append(0, np.cumsum(values))
@@ -292,7 +288,7 @@ class ScaleSearch:
         columns: np.ndarray,
     ) -> BinLists:
         """Find how many entries of each list there are up to each segment's end."""
-        sizes = self.bins.sizes_of(columns)
+        sizes = _SINGLE_ROWS if self.bins.are_rows else self.bins.sizes[columns]
         if self.exposure is not None:
             weights = self.exposure.weights[columns]
             stops = _stops(entries, lengths, weights, self.exposure.edges)

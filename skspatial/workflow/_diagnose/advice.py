@@ -7,39 +7,28 @@ import pandas as pd
 from skspatial._inputs import FittedModel, LinearModel, groups_of, list_some
 from skspatial.scan import NormalScan, SlopeScan
 from skspatial.scan._summary import NOTHING_TO_TEST
+from skspatial.workflow._diagnose import table as row
 from skspatial.workflow._diagnose.features import FeatureTests
 from skspatial.workflow._diagnose.related import learns_from_neighbors
 from skspatial.workflow._diagnose.scans import Scans, along
-from skspatial.workflow._diagnose.table import (
-    BIAS,
-    CURVATURE,
-    DEPENDENCE_TESTS,
-    DRIFT,
-    DURBIN,
-    LM_WX_TESTS,
-    SHARED_ERRORS,
-    SLOPE_SCAN,
-    SPILLOVER,
-    TIME_TREND,
-)
 from skspatial.workflow._diagnose.verdict import DECIDING_TESTS, convincing
 
 _ROWS_OF_A_CITY = 2000
 FOR_PREDICTIONS = (
     "If predictions are the aim, ComparablesRegression learns the neighbours."
 )
-_OF_DEPENDENCE = [*DEPENDENCE_TESTS, SHARED_ERRORS, SPILLOVER]
+_OF_DEPENDENCE = [*row.DEPENDENCE_TESTS, row.SHARED_ERRORS, row.SPILLOVER]
 # The tests that each fault accounts for.
 _TESTS_OF_FAULT = {
-    "bias": [BIAS, TIME_TREND],
+    "bias": [row.BIAS, row.TIME_TREND],
     "regimes": ["Mean scan"],
-    "slopes": [SLOPE_SCAN, "Slope stability"],
+    "slopes": [row.SLOPE_SCAN, "Slope stability"],
     "lag": _OF_DEPENDENCE,
-    "durbin": [DURBIN, *LM_WX_TESTS],
-    "curvature": [CURVATURE],
+    "durbin": [row.DURBIN, *row.LM_WX_TESTS],
+    "curvature": [row.CURVATURE],
     "error": _OF_DEPENDENCE,
     "dependence": _OF_DEPENDENCE,
-    "varying rho": ["Lag stability", DRIFT],
+    "varying rho": ["Lag stability", row.DRIFT],
     "variance": ["Variance scan"],
     "none": [],
 }
@@ -92,13 +81,13 @@ def _location_remedy(model: FittedModel) -> str:
 
 
 def _about_bias(table: pd.DataFrame, rejected: set[str]) -> str:
-    if BIAS not in rejected:
+    if row.BIAS not in rejected:
         return (
-            f"y less the model changes by {table['statistic'][TIME_TREND]:+.2g} from "
+            f"y less the model moves by {table['statistic'][row.TIME_TREND]:+.2g} from "
             "the first date to the last, which can pass for dependence. Give the model "
             "the dates, as ComparablesRegression(time=) takes them, and diagnose again."
         )
-    bias = table["statistic"][BIAS]
+    bias = table["statistic"][row.BIAS]
     return (
         f"The model is too {'low' if bias > 0 else 'high'} on the whole: y less the "
         f"model has a median of {bias:+.2g}. Clusters are measured from that, and not "
@@ -179,13 +168,13 @@ def _finding(
     if fault in ("lag", "error") and _is_flexible(model):
         fault = "dependence"
     if fault == "curvature":
-        bent = features.found[CURVATURE].named(alpha)
+        bent = features.found[row.CURVATURE].named(alpha)
         return (
             f"The effect of {list_some(bent)} is not a straight line. Give "
             f"ClusterRegression curves={bent}, and diagnose again."
         )
     if fault == "durbin":
-        lagged = features.found[DURBIN].named(alpha)
+        lagged = features.found[row.DURBIN].named(alpha)
         return (
             f"The neighbours' {list_some(lagged)} matters, beside a row's own. Add the "
             "features' lags (ClusterRegression with durbin=, or spreg's slx_lags) and "
@@ -227,7 +216,7 @@ def _finding(
 
 def _bend_or_clusters(fault: str, features: FeatureTests, mean: NormalScan) -> str:
     """Say whether a bend imitates the clusters, or they the bend, or both are real."""
-    bent = features.found[CURVATURE].named(mean.alpha)
+    bent = features.found[row.CURVATURE].named(mean.alpha)
     names = list_some(bent)
     overlap = features.overlap(bent, mean.labels_)
     if fault != "curvature" and overlap.pvalue_of_bends() > mean.alpha:
@@ -279,7 +268,7 @@ def _about_gaps(
     sentences = []
     if is_missing["Mean scan"]:
         sentences.append(NOTHING_TO_TEST)
-    for name in ("Variance scan", SHARED_ERRORS):
+    for name in ("Variance scan", row.SHARED_ERRORS):
         if is_missing[name]:
             sentences.append(f"{name} could not be tested: {table['note'][name]}.")
     if fault == "none" and not features.found and model.features():
@@ -304,23 +293,23 @@ def next_step(
     rejected = table.index[table["pvalue"] <= mean.alpha]
     accounted_for = [*_TESTS_OF_FAULT[fault], *_ASIDES]
     remarks = []
-    if fault != "none" and CURVATURE in rejected and mean.n_clusters_:
+    if fault != "none" and row.CURVATURE in rejected and mean.n_clusters_:
         remarks.append(_bend_or_clusters(fault, features, mean))
-        accounted_for.append("Mean scan" if fault == "curvature" else CURVATURE)
+        accounted_for.append("Mean scan" if fault == "curvature" else row.CURVATURE)
     is_negative = "Moran's I" in rejected and table["statistic"]["Moran's I"] < 0
     if is_negative and learns_from_neighbors(model) and not model.terms:
         remarks.append(
             "Neighbours' errors are negatively related, as they are for any model that "
             "predicts from nearby rows. That is no fault."
         )
-        accounted_for += DEPENDENCE_TESTS
+        accounted_for += row.DEPENDENCE_TESTS
     others = [name for name in rejected if name not in accounted_for]
     remarks += _about_others(fault, others)
     remarks += _about_gaps(fault, table, model, features)
     remarks += [aside for name, aside in _ASIDES.items() if name in rejected]
 
     # In a city, dependence seldom goes away, and a predictor is better off learning it.
-    is_dependent = SHARED_ERRORS in rejected and not _is_flexible(model)
+    is_dependent = row.SHARED_ERRORS in rejected and not _is_flexible(model)
     if is_dependent and model.name is not None and len(model.y) >= _ROWS_OF_A_CITY:
         remarks.append(FOR_PREDICTIONS)
 

@@ -88,10 +88,6 @@ def convincing(table: pd.DataFrame, mean: NormalScan) -> set[str]:
     return set(levels.index[table["pvalue"][levels.index] <= levels * (1 + 1e-9)])
 
 
-def _as_chi2(pvalue: float) -> float:
-    return float(stats.chi2.isf(max(pvalue, 1e-300), 1))
-
-
 def _dependence(table: pd.DataFrame, model: FittedModel, strength: float) -> Suspect:
     """Name the term that the model lacks, given that neighbours' errors are related."""
     of_errors, of_lag = table["statistic"][[names.SHARED_ERRORS, names.SPILLOVER]] ** 2
@@ -138,7 +134,8 @@ def name_fault(
     # Only the slow test tells a drift in rho from one in the slopes or the variance.
     stability = table["pvalue"]["Lag stability"]
     if names.DRIFT in rejected and stability <= mean.alpha:
-        found.append(Suspect("varying rho", _as_chi2(stability)))
+        strength = stats.chi2.isf(max(stability, 1e-300), 1)
+        found.append(Suspect("varying rho", strength))
     if names.DURBIN in rejected:
         joint = features.found[names.DURBIN].joint
         found.append(Suspect("durbin", joint.plain - joint.df + 1))

@@ -10,13 +10,7 @@ from skspatial._inputs import list_some
 from skspatial._report.summary import written_p
 from skspatial.lag._cluster.tables import LAGS_TEST, bend_test_name
 from skspatial.workflow._diagnose import Diagnosis
-from skspatial.workflow._diagnose.table import (
-    CURVATURE,
-    DURBIN,
-    SHARED_ERRORS,
-    SLOPE_SCAN,
-    SPILLOVER,
-)
+from skspatial.workflow._diagnose import table as row
 from skspatial.workflow._diagnose.verdict import convincing
 from skspatial.workflow._search.specification import (
     Candidate,
@@ -26,12 +20,12 @@ from skspatial.workflow._search.specification import (
 
 # What each row of a diagnosis tests for.
 _SUBJECTS = {
-    SHARED_ERRORS: "dependence",
-    CURVATURE: "curvature",
-    DURBIN: "the neighbours' features",
+    row.SHARED_ERRORS: "dependence",
+    row.CURVATURE: "curvature",
+    row.DURBIN: "the neighbours' features",
     "Mean scan": "clusters in the mean",
     "Variance scan": "clusters in the variance",
-    SLOPE_SCAN: "clusters in a slope",
+    row.SLOPE_SCAN: "clusters in a slope",
 }
 
 
@@ -209,7 +203,7 @@ def _for_omitted_lags(
     """Propose the lags of all features, as is usual, and then of those at fault."""
     at_fault = _features_at_fault(diagnosis, "durbin", level)
     everything = list(diagnosis.feature_tests["durbin"].dropna().index)
-    score, pvalue = diagnosis.table.loc[DURBIN, ["statistic", "pvalue"]]
+    score, pvalue = diagnosis.table.loc[row.DURBIN, ["statistic", "pvalue"]]
     evidence = (
         f"The neighbours' features matter (robust LM = {score:,.1f}, "
         f"{written_p(pvalue)})"
@@ -232,7 +226,7 @@ def _for_mean_clusters(present: Specification, diagnosis: Diagnosis) -> list[Pro
         return []
     evidence = "The model is too high or too low in places"
     kinds = ["dummies"]
-    of_slopes = diagnosis.table["pvalue"][[SLOPE_SCAN, "Slope stability"]]
+    of_slopes = diagnosis.table["pvalue"][[row.SLOPE_SCAN, "Slope stability"]]
     if of_slopes.min() <= diagnosis.mean_scan.alpha:
         kinds.append("regimes")
     return [Proposal(evidence, [replace(present, mean=kind) for kind in kinds])]
@@ -261,15 +255,15 @@ def remedies(
     """
     rejected = convincing(diagnosis.table, diagnosis.mean_scan)
     by_fault = {}
-    if is_dependent or rejected & {SHARED_ERRORS, SPILLOVER}:
+    if is_dependent or rejected & {row.SHARED_ERRORS, row.SPILLOVER}:
         by_fault["dependence"] = _for_dependence(present, diagnosis)
-    if CURVATURE in rejected:
+    if row.CURVATURE in rejected:
         by_fault["curvature"] = _for_curvature(present, diagnosis, level)
-    if DURBIN in rejected:
+    if row.DURBIN in rejected:
         by_fault["durbin"] = _for_omitted_lags(present, diagnosis, level)
     if "Mean scan" in rejected:
         by_fault["regimes"] = _for_mean_clusters(present, diagnosis)
-    if SLOPE_SCAN in rejected:
+    if row.SLOPE_SCAN in rejected:
         by_fault["slopes"] = _for_slope_clusters(present, diagnosis)
     if "Variance scan" in rejected:
         by_fault["variance"] = _for_variance_clusters(present)
