@@ -1,6 +1,8 @@
 """How much memory is free, on the machine and within any limit on this process."""
 
+import time
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -80,9 +82,15 @@ def available_memory() -> int:
     return min([free, *_room_under_limits(), *_room_under_ulimits()])
 
 
+@lru_cache(maxsize=1)
+def _recently_available(second: int) -> int:
+    """Measure once a ``second``, or each small fit would read a dozen files."""
+    return available_memory()
+
+
 def affordable(wanted: int, share: float) -> int:
     """Return the bytes wanted for a buffer, or a share of what is free if less."""
-    return min(wanted, int(share * available_memory()))
+    return min(wanted, int(share * _recently_available(int(time.monotonic()))))
 
 
 def check_memory(n_bytes: float, what: str, fix: str) -> None:

@@ -10,11 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skspatial import _inputs as inputs
 from skspatial._inputs import CountModel, Examined, Inner, Table, dates
-from skspatial._inputs.models.counts import (
-    describe_counts,
-    from_fitted_estimator,
-    with_expected,
-)
+from skspatial._inputs.models import counts as counting
 from skspatial._numerics.count_fits import Terms, fit_means, variance_ratio
 from skspatial._numerics.counts import CountLaw
 from skspatial.scan import _timing as timing
@@ -34,7 +30,7 @@ def _by_period(model: CountModel, periods: np.ndarray) -> CountModel:
     """Give each period its own level, so that a rise everywhere is expected."""
     law = CountLaw(model.expected, model.trials)
     terms = Terms.of(len(periods), periods=periods)
-    return with_expected(model, fit_means(model.y, law, terms).expected)
+    return counting.with_expected(model, fit_means(model.y, law, terms).expected)
 
 
 @with_shared_doc
@@ -185,7 +181,9 @@ class CountScan(BaseScan):
         )
         sites = grid.located("A scan").site_codes()
         expected = expected_from_margins(counts, sites, periods)
-        model = describe_counts(None, counts, expected, grid.index, bounded=False)
+        model = counting.describe_counts(
+            None, counts, expected, grid.index, bounded=False
+        )
         return grid, cells, model
 
     def _fit_cases(self, X: Any, cases: Table) -> Self:
@@ -321,7 +319,7 @@ class CountScan(BaseScan):
             )
         else:
             inner = Inner(self.estimator_, self._inner_columns)
-            model = from_fitted_estimator(inner, X, y, table, at_risk)
+            model = counting.from_fitted_estimator(inner, X, y, table, at_risk)
         if not self.n_clusters_:
             return 0.0
         fitted = self._fitted_statistic()

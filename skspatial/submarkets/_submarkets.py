@@ -19,12 +19,9 @@ from skspatial._runtime.parallel import one_thread
 from skspatial._runtime.warning import refuse_scorer, warn
 from skspatial.submarkets import _report, _tables
 from skspatial.submarkets._base import ZonedEstimator
+from skspatial.submarkets._grouping import partition as partitions
 from skspatial.submarkets._grouping.dependence import error_dependence
-from skspatial.submarkets._grouping.partition import (
-    Grouping,
-    Partition,
-    find_submarkets,
-)
+from skspatial.submarkets._grouping.partition import Grouping, Partition
 from skspatial.submarkets._grouping.traits import CRITERIA
 from skspatial.submarkets._market import apply_models
 from skspatial.submarkets._regression import as_regression
@@ -171,7 +168,7 @@ class FunctionalSubmarkets(ZonedEstimator):
             self._market = fit.market
             count = self._count()
             grouping = self._grouping(count)
-            partition = find_submarkets(
+            partition = partitions.find_submarkets(
                 fit,
                 grouping,
                 count,

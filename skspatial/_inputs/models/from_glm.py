@@ -7,11 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skspatial._inputs.models.counts import (
-    describe_counts,
-    if_fitted_freely,
-    with_expected,
-)
+from skspatial._inputs.models import counts as counting
 from skspatial._inputs.models.fitted import CountModel
 from skspatial._inputs.models.listed import ancestry
 
@@ -117,21 +113,23 @@ def from_glm(results: Any) -> CountModel:
     multiples = _multiples(model, law)
 
     labels = model.data.row_labels
-    raw = describe_counts(
+    raw = counting.describe_counts(
         f"{law} GLM" if _is_glm(model) else type(model).__name__,
         np.asarray(model.endog) * multiples,
         multiples if bounded else multiples * np.exp(_log_exposure(model)),
         pd.RangeIndex(len(means)) if labels is None else labels,
         bounded=bounded,
     )
-    described = with_expected(raw, means * multiples)
+    described = counting.with_expected(raw, means * multiples)
     n_missing = len(getattr(model.data, "missing_row_idx", []))
     exog_names = model.exog_names[: model.exog.shape[1]]
     # A formula turns labels into two columns, and the first is the success.
     has_labels = isinstance(model.endog_names, list) and "[" in model.endog_names[0]
     return replace(
         described,
-        design=if_fitted_freely(described, design) if is_held_back(results) else design,
+        design=counting.if_fitted_freely(described, design)
+        if is_held_back(results)
+        else design,
         covariates=np.asarray(model.exog, dtype=float),
         labels=labels,
         names=("the counts", *map(str, exog_names)),

@@ -6,14 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skspatial._inputs.tables.labels import (
-    as_index,
-    as_labels,
-    find_labels,
-    list_some,
-    read_levels,
-    spelling,
-)
+from skspatial._inputs.tables import labels as labelling
+from skspatial._inputs.tables.labels import list_some
 from skspatial._runtime.memory import check_memory
 from skspatial._runtime.warning import silenced, warn
 
@@ -28,7 +22,7 @@ def is_category(column: pd.Series) -> bool:
 
 def level_shares(column: pd.Series) -> pd.Series:
     """Return the share of rows at each level that occurs, in the declared order."""
-    codes, levels = read_levels(column, column.cat.categories)
+    codes, levels = labelling.read_levels(column, column.cat.categories)
     index = pd.Index(levels, dtype=object, tupleize_cols=False)
     return pd.Series(np.bincount(codes) / len(codes), index)
 
@@ -41,7 +35,7 @@ def indicator_names(name: str, shares: pd.Series) -> list[str]:
 def level_codes(column: pd.Series, levels: Any) -> np.ndarray:
     """Return each row's position among the levels, ``UNSEEN`` or ``GAP``."""
     codes, labels = pd.factorize(column.astype(object))
-    found = find_labels(levels, labels, f"column {column.name!r} of X")
+    found = labelling.find_labels(levels, labels, f"column {column.name!r} of X")
     return np.append(found, GAP)[codes]  # pandas gives a gap the code -1
 
 
@@ -70,7 +64,7 @@ def encode(column: pd.Series, shares: pd.Series) -> np.ndarray:
         f"Encoding the {len(shares)} levels of column {column.name!r} of X",
         "Merge them, or drop the column.",
     )
-    as_labels(column)  # refuses gaps
+    labelling.as_labels(column)  # refuses gaps
     codes = level_codes(column, shares.index)
     warn_of_unseen(column, codes)
     return indicators(codes, shares)[:, 1:]
@@ -90,20 +84,22 @@ def _are_later(labels: pd.Index, column: pd.Series, last: pd.Series) -> np.ndarr
     unplaced = np.ones(len(labels), dtype=bool)
     for order in orders:
         with silenced(UserWarning):  # look-alikes are warned of when they are encoded
-            end, *ranks = find_labels(order, [last.iloc[0], *labels], "X")
+            end, *ranks = labelling.find_labels(order, [last.iloc[0], *labels], "X")
         if end >= 0:
             later |= unplaced & (np.array(ranks) > end)
             unplaced &= np.array(ranks) < 0
     if unplaced.any() and last.cat.categories.is_monotonic_increasing:
-        end = spelling(last.iloc[0])
+        end = labelling.spelling(last.iloc[0])
         with suppress(TypeError):  # they cannot be compared
-            later[unplaced] = [spelling(label) > end for label in labels[unplaced]]
+            later[unplaced] = [
+                labelling.spelling(label) > end for label in labels[unplaced]
+            ]
     return later
 
 
 def hold_at_last_level(column: pd.Series, last: pd.Series) -> pd.Series:
     """Give the levels after the fit's ``last_level``, such as a new month, that one."""
-    labels = as_index(column.dropna().unique())
+    labels = labelling.as_index(column.dropna().unique())
     later = labels[_are_later(labels, column, last)]
     if later.empty:
         return column

@@ -220,7 +220,8 @@ class Filter:
             return -terms.T @ diagonal, -products
         parabola = self._parabola(rho, room)
         term = terms[0]
-        gradient = term * parabola.slope_at(rho[0])
+        gap = rho[0] - parabola.rho
+        gradient = term * (parabola.slope + parabola.curvature * gap)
         hessian = np.outer(term, term) * parabola.curvature
         return gradient, hessian
 

@@ -27,10 +27,6 @@ class Parabola(NamedTuple):
         gap = rho - self.rho
         return self.value + self.slope * gap + self.curvature * gap**2 / 2
 
-    def slope_at(self, rho: float) -> float:
-        """Return the derivative at a rho within reach."""
-        return self.slope + self.curvature * (rho - self.rho)
-
 
 def is_constant(values: np.ndarray) -> bool:
     """Tell whether values are all the same, but for rounding."""

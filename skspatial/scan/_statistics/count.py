@@ -21,13 +21,8 @@ import pandas as pd
 
 from skspatial._numerics.count_fits import CountFit, Terms, fit_means, fit_overdispersed
 from skspatial._numerics.counts import CountLaw, even_law, mostly_succeed
+from skspatial.scan._kernels import scores as scoring
 from skspatial.scan._kernels.permute import shuffle
-from skspatial.scan._kernels.scores import (
-    COUNT,
-    FEWEST_CASES,
-    count_score,
-    tabulate_counts,
-)
 from skspatial.scan._search import samples
 from skspatial.scan._search.samples import Exposure, Ratio, Sample
 from skspatial.scan._search.settings import Settings
@@ -49,7 +44,7 @@ _SLACK = 1 + 1e-9
 class CountRatio(Ratio):
     """The likelihood ratio of two rates against one, for rows of these weights."""
 
-    kind = COUNT
+    kind = scoring.COUNT
     expected_term = 0.0
     scores_by_limits = True
 
@@ -79,9 +74,9 @@ class CountRatio(Ratio):
 
     def signed_score(self, total: float, weight: float, n: int) -> float:
         """Score a window by its cases beyond those expected."""
-        if total > 0 and self.cases * (weight + total) < FEWEST_CASES:
+        if total > 0 and self.cases * (weight + total) < scoring.FEWEST_CASES:
             return 0.0
-        score = count_score(total, weight, n, self.cases, self.others)
+        score = scoring.count_score(total, weight, n, self.cases, self.others)
         return math.copysign(score, total)
 
     def edges(self, largest: int, smallest: int, *, coarse: bool) -> np.ndarray:
@@ -107,7 +102,7 @@ class CountRatio(Ratio):
         for end, sums in farthest.items():
             sums = np.outer(sums, _SHARES)
             scores = sums.copy()
-            tabulate_counts(scores, weights, n, self.cases, self.others)
+            scoring.tabulate_counts(scores, weights, n, self.cases, self.others)
             scores = np.maximum.accumulate(scores, axis=1)  # against rounding
             pairs = zip(scores, sums, strict=True)
             at_edges = np.array([np.interp(samples.LEVELS, *pair) for pair in pairs]).T
@@ -122,7 +117,7 @@ class CountRatio(Ratio):
     def limits(self, sample: Sample, edges: np.ndarray, side: int) -> np.ndarray:
         """Bound the excess. One case alone is never a cluster."""
         limits = samples.tighter(*self._limits_at_ends, side)
-        too_few = FEWEST_CASES / self.cases - self.weight_edges[1:]
+        too_few = scoring.FEWEST_CASES / self.cases - self.weight_edges[1:]
         limits[..., samples.UPPER] = np.maximum(limits[..., samples.UPPER], too_few)
         return limits[None]
 

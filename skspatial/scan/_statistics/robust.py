@@ -27,13 +27,8 @@ import numpy as np
 from scipy import optimize, sparse, stats
 
 from skspatial._inputs import FittedModel, PanelModel
+from skspatial._numerics import projection as projecting
 from skspatial._numerics.outliers import medians, outlier_limit, typical_size
-from skspatial._numerics.projection import (
-    column_basis,
-    project_on,
-    residuals_on,
-    with_constant,
-)
 from skspatial._runtime.parallel import n_threads
 from skspatial._runtime.shared import Shared
 from skspatial.scan._kernels.nearby import neighbor_means
@@ -80,7 +75,7 @@ def estimate_errors(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
     for _ in range(_MOST_HUBER_STEPS):
         last_limit = _HUBER_SIZES * typical_size(errors)
         limit = max(_LOWERING * limit, last_limit)
-        step = project_on(np.clip(errors, -limit, limit), basis.T)
+        step = projecting.project_on(np.clip(errors, -limit, limit), basis.T)
         errors -= step
         errors -= medians(errors)
         if limit == last_limit and np.ptp(step) <= _SETTLED * limit:
@@ -147,17 +142,19 @@ def make_projection(data: Data) -> Projection:
     roots = np.ones(n) if data.precision is None else np.sqrt(data.precision)
     design = np.ones((n, 1)) if data.design is None else data.design
     if np.ptp(roots) > 0:
-        design = column_basis(with_constant(design)) * roots[:, None]
-    design = with_constant(design)
+        design = (
+            projecting.column_basis(projecting.with_constant(design)) * roots[:, None]
+        )
+    design = projecting.with_constant(design)
     if data.units is None:
-        return Projection(np.ascontiguousarray(column_basis(design).T))
+        return Projection(np.ascontiguousarray(projecting.column_basis(design).T))
 
     _, units = np.unique(data.units, return_inverse=True)
     entries = roots / np.sqrt(np.bincount(units, roots**2))[units]
     of_units = sparse.csr_array((entries, (units, np.arange(n))))
-    changes = residuals_on(design, of_units.T)
+    changes = projecting.residuals_on(design, of_units.T)
     varies = np.abs(changes).max(axis=0) > CONSTANT * np.abs(design).max(axis=0)
-    basis = column_basis(changes[:, varies])
+    basis = projecting.column_basis(changes[:, varies])
     return Projection(np.ascontiguousarray(basis.T), of_units)
 
 

@@ -12,13 +12,9 @@ from skspatial._inputs import list_some
 from skspatial._runtime.warning import warn
 from skspatial.lag._cluster.effects import with_pvalues
 from skspatial.lag._core import KINDS
+from skspatial.workflow._compare import models as compared
 from skspatial.workflow._compare.comparison import Comparison
-from skspatial.workflow._compare.models import (
-    Model,
-    average_impacts,
-    find_weights,
-    read_models,
-)
+from skspatial.workflow._compare.models import Model
 from skspatial.workflow._diagnose.usual import classical_tests, dependence_tests
 
 # A column, by (section, term, statistic).
@@ -101,7 +97,7 @@ def _parameters(estimates: inputs.Estimates) -> Column:
 
 def _impacts(model: Model, weights: sparse.csr_array | None) -> Column:
     column: Column = {}
-    impacts = average_impacts(model, weights)
+    impacts = compared.average_impacts(model, weights)
     if impacts is None:
         return column
     impacts = with_pvalues(impacts)
@@ -220,7 +216,7 @@ def compare(
     >>> compare(models).loc["Fit"].round(1).to_numpy()[-1]
     array([373.3, 375.5])
     """
-    estimates = read_models(models)
+    estimates = compared.read_models(models)
     if w is not None and inputs.is_rule(w):
         raise ValueError(
             f"w={w!r} is a rule, and compare has no locations to apply it to. Pass the "
@@ -236,7 +232,7 @@ def compare(
     notes: dict[str, list[str]] = {"Standard errors": [], "Weights": []}
     without_weights = []
     for name, model in estimates.items():
-        weights = find_weights(model, list(estimates.values()), w)
+        weights = compared.find_weights(model, list(estimates.values()), w)
         # The tests take the errors to be continuous, and of one cross-section.
         is_tested = not (
             model.is_of_counts or isinstance(model.described, inputs.PanelModel)

@@ -13,17 +13,12 @@ from skspatial._runtime.warning import silenced
 from skspatial.exceptions import ScanWarning
 from skspatial.lag._core import ConstantDependence
 from skspatial.scan import NormalScan, VarianceScan
+from skspatial.workflow._diagnose import scans as scanning
 from skspatial.workflow._diagnose.advice import about_outliers, next_step
 from skspatial.workflow._diagnose.bias import bias_tests
 from skspatial.workflow._diagnose.outliers import about_far_features, find_suspects
 from skspatial.workflow._diagnose.result import Diagnosis
-from skspatial.workflow._diagnose.scans import (
-    Scans,
-    fit_slope,
-    scan_row,
-    slope_scans,
-    surest_slope,
-)
+from skspatial.workflow._diagnose.scans import Scans
 from skspatial.workflow._diagnose.table import SLOPE_SCAN, Row, as_table
 from skspatial.workflow._diagnose.usual import local_variance, rho_drift, usual_tests
 from skspatial.workflow._diagnose.verdict import name_fault, robust_tests
@@ -64,17 +59,17 @@ def diagnose_values(
         partial(NormalScan(**options).fit, sites, model),
         partial(VarianceScan(**options).fit, sites, model),
     ]
-    for scan in slope_scans(model, options):
-        jobs.append(partial(fit_slope, scan, sites, model))
+    for scan in scanning.slope_scans(model, options):
+        jobs.append(partial(scanning.fit_slope, scan, sites, model))
     with silenced(ScanWarning):  # the advice says so if a scan could test nothing
         results = side_by_side(jobs, n_rows=len(table), n_jobs=options["n_jobs"])
     stability, robust, usual, losh, mean, variance, *slopes = results
 
     rows = robust.rows | usual | bias_tests(model, table)
-    slope, rows[SLOPE_SCAN] = surest_slope([scan for scan in slopes if scan])
+    slope, rows[SLOPE_SCAN] = scanning.surest_slope([scan for scan in slopes if scan])
     rows["Lag stability"] = stability
-    rows["Mean scan"] = scan_row(mean)
-    rows["Variance scan"] = scan_row(variance)
+    rows["Mean scan"] = scanning.scan_row(mean)
+    rows["Variance scan"] = scanning.scan_row(variance)
     rows["LOSH"] = Row(np.nanmax(losh), np.nan, "the largest; see plot()")
     tests = as_table(rows)
     scans = Scans(mean, variance, slope)

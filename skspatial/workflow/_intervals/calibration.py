@@ -13,12 +13,9 @@ import pandas as pd
 from skspatial._inputs import Locations, list_some, nearest, standardize_rows
 from skspatial._inputs.models.folds import Fold, Split
 from skspatial._runtime.warning import warn
+from skspatial.workflow._intervals import features as describing
 from skspatial.workflow._intervals import scales as scaling
-from skspatial.workflow._intervals.features import (
-    Feature,
-    are_categories,
-    find_unfamiliar,
-)
+from skspatial.workflow._intervals.features import Feature
 from skspatial.workflow._intervals.scales import Predictors, Scales
 
 _MOST_STEPS = 5
@@ -183,7 +180,7 @@ def calibrate(
 
     ``predictors``, ``locations`` and ``residuals`` are those of all the training rows.
     """
-    is_category = are_categories(features)
+    is_category = describing.are_categories(features)
     held_predictors = predictors.take(held)
     scales = scaling.fit_scales(held_predictors, residuals[held], is_category)
     sizes = np.full(len(residuals), np.nan)
@@ -235,7 +232,7 @@ def calibrate(
 
 def find_spread(calibration: Calibration, predictors: Predictors) -> Spread:
     """Return what these rows' bounds depend on."""
-    codes = predictors.values[:, are_categories(calibration["features"])]
+    codes = predictors.values[:, describing.are_categories(calibration["features"])]
     return Spread(
         sides=scaling.predict_scales(calibration["scales"], predictors),
         distance=predictors.distance,
@@ -274,7 +271,7 @@ def find_beyond(
     far = (predictors.distance > farthest) & (predictors.fold < 0)
     distance = f"{farthest:,.0f}" if farthest >= 100 else f"{farthest:.3g}"
     reasons = {f"lie more than {distance}{unit} from the nearest held-out rows": far}
-    unfamiliar = find_unfamiliar(features, predictors.values)
+    unfamiliar = describing.find_unfamiliar(features, predictors.values)
     for feature, marks in zip(features, unfamiliar.T, strict=True):
         reasons[f"have a value of {feature['label']!r} unlike any in the folds"] = marks
     return {reason: marks for reason, marks in reasons.items() if marks.any()}

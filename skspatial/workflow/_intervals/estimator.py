@@ -21,15 +21,11 @@ from skspatial._runtime.warning import silenced
 from skspatial.comparables import ComparablesRegression
 from skspatial.exceptions import LocationWarning
 from skspatial.workflow._intervals import calibration as conformal
+from skspatial.workflow._intervals import features as describing
 from skspatial.workflow._intervals import folds as splitting
 from skspatial.workflow._intervals import report
 from skspatial.workflow._intervals.calibration import BlockFold, Calibration, Spread
-from skspatial.workflow._intervals.features import (
-    Feature,
-    describe_features,
-    encode_features,
-    set_margins,
-)
+from skspatial.workflow._intervals.features import Feature
 from skspatial.workflow._intervals.scales import (
     LEAST_ROWS,
     N_FOLDS,
@@ -198,9 +194,11 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         ignored = inner_rule_columns(estimator)
         if not self._has_own_model():  # any other may freeze at the last date
             ignored.pop("time", None)
-        features = describe_features(table, in_order, list(ignored.values()))
-        values = encode_features(features, table)
-        set_margins(features, values[in_order], y[in_order], self.residuals_[in_order])
+        features = describing.describe_features(table, in_order, list(ignored.values()))
+        values = describing.encode_features(features, table)
+        describing.set_margins(
+            features, values[in_order], y[in_order], self.residuals_[in_order]
+        )
         self._slices = report.slice_features(features, values[held])
         self._calibration: Calibration | None = None
         self._spread: Spread | None = None
@@ -308,7 +306,7 @@ class LocalIntervals(SpatialRegressorMixin, SpatialEstimator):
         """Describe new rows. A home that was sold keeps its sale's fold."""
         own_sales = self._own_sales(self._held_rows, table)
         folds = np.append(self._folds, -1)[own_sales]
-        values = encode_features(features, table)
+        values = describing.encode_features(features, table)
         return Predictors(values, predicted, *self._surroundings(table), folds)
 
     def _symmetric_bounds(self, scale: np.ndarray, coverage: float) -> np.ndarray:
