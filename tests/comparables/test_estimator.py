@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
+from sklearn.model_selection import cross_val_predict
 
 from skspatial import ClusterRegression, ComparablesRegression, LocalIntervals, diagnose
 
@@ -150,6 +151,23 @@ def test_local_intervals_take_it_by_default_with_its_comparables(model):
     low, high = valuer.predict_interval(X[700:]).T
     assert 0.84 < np.mean((low < Y[700:]) & (Y[700:] < high)) < 0.96
     assert not hasattr(LocalIntervals(ClusterRegression()), "comparables")
+
+
+def test_one_fit_to_many_sales_gives_the_errors_of_a_fit_for_each_fold():
+    rng = np.random.default_rng(1)
+    sales = pd.DataFrame(rng.uniform(size=(4000, 3)), columns=["x", "y", "area"])
+    y = sales["area"] + np.sin(9 * sales["x"]) + rng.normal(0, 0.1, 4000)
+    model = ComparablesRegression(coords=("x", "y"))
+    valuer = LocalIntervals(model, coords=("x", "y"), random_state=0)
+    valuer.fit(sales[:3000], y[:3000])
+    refitted = y[:3000] - cross_val_predict(model, sales[:3000], y[:3000])
+    assert valuer.residuals_.std() == pytest.approx(refitted.std(), rel=0.02)
+    low, high = valuer.predict_interval(sales[3000:]).T
+    assert 0.87 < y[3000:].between(low, high).mean() < 0.93
+
+
+def test_the_summary_of_dated_sales_tells_of_the_market(dated):
+    assert "XXX" in str(dated.summary())
 
 
 def test_diagnose_finds_no_fault_in_it(model):

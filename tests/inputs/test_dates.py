@@ -156,7 +156,17 @@ SPELLINGS = {
 }
 
 
-@pytest.mark.parametrize("spelling", ["%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y %H:%M"])
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%m/%d/%Y",
+        "%d/%m/%Y",
+        "%d.%m.%Y %H:%M",
+        "%A %d/%m/%Y",
+        "%I:%M %p, %d-%m-%Y",
+        "%c",
+    ],
+)
 def test_one_day_past_the_twelfth_settles_the_order_of_a_column(spelling):
     days = pd.Series(pd.to_datetime(["2024-01-02", "2024-03-04", "2024-05-13"]))
     assert read(days.dt.strftime(spelling)).tolist() == days.tolist()
@@ -184,6 +194,7 @@ def test_quarters_weeks_and_a_spreadsheets_mixture():
     ("text", "message"),
     [
         ("01/07/2023", "ambiguous"),
+        ("Sat 01/07/2023", "ambiguous"),
         ("23-07-01", "ambiguous"),
         ("45108", "text that is none"),
         ("2023-07-01 or so", "text that is none"),

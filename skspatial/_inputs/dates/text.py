@@ -6,15 +6,16 @@ import pandas as pd
 
 # Eight digits are a day, as in 20230701.
 _NUMBER = r"(?!\d{8}$)[-+]?\d+(\.\d+)?"
-_TWO_NUMBERS_FIRST = r"^(\d\d?)([-/. ]+)(\d\d?)(?=[-/. ])"
+# A day and a month, in either order, after any weekday or time of day.
+_DAY_AND_MONTH = r"^(\D*(?:\d+:[\d:.]+\D+)?)(\d\d?)([-/. ]+)(\d\d?)(?=[-/. ])"
 _FIX = "Convert it with pd.to_datetime(column, format=), such as format='%d/%m/%Y'."
 
 
 def _month_first(texts: pd.Series, name: str) -> pd.Series:
     """Put the month before the day, given that some day is past the twelfth."""
-    parts = texts.str.extract(_TWO_NUMBERS_FIRST).dropna()
-    first = parts[0].astype(int)
-    second = parts[2].astype(int)
+    parts = texts.str.extract(_DAY_AND_MONTH).dropna()
+    first = parts[1].astype(int)
+    second = parts[3].astype(int)
     is_day_first = (first > 12).any()
     is_month_first = (second > 12).any()
     doubtful = texts[parts.index[first != second]]
@@ -24,7 +25,7 @@ def _month_first(texts: pd.Series, name: str) -> pd.Series:
             f"either the day or the month may come first. {_FIX}"
         )
     if is_day_first:
-        return texts.str.replace(_TWO_NUMBERS_FIRST, r"\3\2\1", regex=True)
+        return texts.str.replace(_DAY_AND_MONTH, r"\1\4\3\2", regex=True)
     return texts
 
 
