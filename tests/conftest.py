@@ -3,8 +3,10 @@ from pathlib import Path
 
 import matplotlib
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from hypothesis import settings
+from sklearn.utils import check_random_state
 from threadpoolctl import threadpool_limits
 
 matplotlib.use("Agg")
@@ -27,6 +29,19 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.nodeid.partition("[")[0] in slow:
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(autouse=True)
+def same_chance_in_every_run(monkeypatch):
+    """Seed what ``random_state=None`` draws from. Two calls in a test still differ."""
+    default_rng = np.random.default_rng
+    source = default_rng(0)
+
+    def seeded(seed=None):
+        return default_rng(source.integers(2**63) if seed is None else seed)
+
+    monkeypatch.setattr(np.random, "default_rng", seeded)
+    check_random_state(None).seed(0)
 
 
 @pytest.fixture(autouse=True)

@@ -167,7 +167,7 @@ def test_one_fit_to_many_sales_gives_the_errors_of_a_fit_for_each_fold():
 
 
 def test_the_summary_of_dated_sales_tells_of_the_market(dated):
-    assert "XXX" in str(dated.summary())
+    assert "Index at the last sale      +0.1" in str(dated.summary())
 
 
 def test_diagnose_finds_no_fault_in_it(model):

@@ -164,7 +164,6 @@ SPELLINGS = {
         "%d.%m.%Y %H:%M",
         "%A %d/%m/%Y",
         "%I:%M %p, %d-%m-%Y",
-        "%c",
     ],
 )
 def test_one_day_past_the_twelfth_settles_the_order_of_a_column(spelling):

@@ -58,7 +58,8 @@ def test_no_fault_is_claimed_only_of_what_was_tested():
     assert "no test" not in reason
     dummy = X[["geometry"]].assign(large=(X["area"] > 0).astype(float))
     y = dummy["large"] + np.random.default_rng(0).normal(size=400)
-    assert "There was no test of curvature" in search().fit(dummy, y).summary()
+    reason = search().fit(dummy, y).path_["reason"].iloc[-1]
+    assert "There was no test of curvature" in reason
 
 
 @pytest.mark.parametrize("truth", [5, Neighbors(20, power=1)], ids=str)
