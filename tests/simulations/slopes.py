@@ -154,25 +154,40 @@ def named(law, draws):
     return pd.Series(faults).value_counts(normalize=True).to_dict()
 
 
-def halves():
+def slope_gap(x, errors, rows):
+    own, rest = (np.polyfit(x[part], errors[part], 1)[0] for part in (rows, ~rows))
+    return own - rest
+
+
+def on_other_half(split):
     """Scan boosting's errors in half of King, and measure the slopes in the other."""
     X, y = reference_data.sales("king")
     X = X.join(X.get_coordinates())
-    one, other = np.array_split(generator("halves").permutation(len(y)), 2)
+    one, other = np.array_split(generator("halves", split).permutation(len(y)), 2)
     boosting = HistGradientBoostingRegressor(random_state=0)
     scan = SlopeScan(estimator=boosting, random_state=0).fit(X.iloc[one], y[one])
-    predicted = scan.estimator_.predict(X.iloc[other].drop(columns="geometry"))
+    unseen = X.iloc[other]
+    predicted = scan.estimator_.predict(unseen.drop(columns="geometry"))
     errors = y[other].to_numpy() - predicted
-    labels = scan.predict(X.iloc[other])
-    table = scan.clusters_[
-        ["n_obs", "pvalue", "effect", "effect_lower", "effect_upper"]
-    ].copy()
-    for label in range(scan.n_clusters_):
-        rows = labels == label
-        own, rest = (np.polyfit(predicted[m], errors[m], 1)[0] for m in (rows, ~rows))
-        table.loc[label, "other half"] = own - rest
+    xy = unseen.to_crs(32610).get_coordinates()
+    near = KDTree(xy).query(xy, 20)[1]
+    local = [values - values[near].mean(axis=1) for values in (predicted, errors)]
+    labels = scan.predict(unseen)
+    table = scan.clusters_.loc[: scan.n_clusters_ - 1, ["n_obs", "contrast", "effect"]]
+    for label in table.index:
+        table.loc[label, "other half"] = slope_gap(predicted, errors, labels == label)
+        table.loc[label, "among neighbours"] = slope_gap(*local, labels == label)
+    return table
+
+
+def halves(draws=12):
+    """Give each cluster, and the means with each turned so that it is high."""
+    found = pd.concat([on_other_half(split) for split in range(draws)])
+    print(markdown(found))
+    turned = found.drop(columns="n_obs").mul(np.sign(found["contrast"]), axis=0)
+    table = turned.agg(["mean", "sem"])
+    table.loc["same sign"] = (turned > 0).mean()
     print(markdown(table))
-    return scan
 
 
 def size(draws=300):
