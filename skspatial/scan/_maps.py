@@ -117,12 +117,16 @@ def plot_clusters(
     clusters["effect"] = clusters["effect"].fillna(clusters["contrast"])
     if places is not None:
         clusters["places"] = name_groups(places, scan.rows, scan.members)
+    title = f"Clusters in the {scan.statistic.subject} of the {scan.source}"
+    if "feature" in scan.parameters:
+        feature = scan.parameters["feature"]
+        title += ", along " + ("the prediction" if feature is None else repr(feature))
     return map_clusters(
         scan.rows.located("A map").geometry(scan.rows.index),
         scan.labels,
         clusters,
         subject=scan.statistic.subject,
-        title=f"Clusters in the {scan.statistic.subject} of the {scan.source}",
+        title=title,
         label=words.colour if is_raw else words.colour_of_errors,
         limit=limit,
         spans=None if scan.when is None else _spans(scan, scan.when),

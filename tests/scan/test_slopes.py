@@ -75,6 +75,7 @@ def test_boosting_is_scanned_along_its_prediction():
     scan = SlopeScan(estimator=boosting, **QUICK).fit(X, TILTED)
     assert np.mean((scan.labels_ == 0) == DISTRICT) > 0.9
     assert "the prediction" in scan.summary()
+    assert scan.plot().get_title().split()[-3:] == ["along", "the", "prediction"]
 
 
 @pytest.mark.parametrize(
