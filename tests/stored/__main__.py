@@ -8,23 +8,32 @@ import pickle
 from importlib.metadata import version
 from pathlib import Path
 
-from skspatial import ClusterRegression, CountScan, NormalScan, VarianceScan
+from skspatial import (
+    ClusterRegression,
+    ComparablesRegression,
+    CountScan,
+    LocalIntervals,
+    NormalScan,
+    VarianceScan,
+)
 from skspatial._stored import FORMAT_VERSION
 from tests.catalog import estimators, houses, outputs
 
 DEPENDENCIES = ["numpy", "pandas", "pyproj", "scikit-learn", "scipy", "spreg"]
-ROBUST = {
-    "robust": True,
-    "secondary": "baseline",
+PLAIN = {
+    "robust": False,
+    "secondary": "iterative",
     "permutations": 99,
     "random_state": 0,
 }
 # These store what the catalog's estimators do not.
 OTHERS = [
-    NormalScan(**ROBUST),
-    VarianceScan(**ROBUST),
+    NormalScan(**PLAIN),
+    VarianceScan(**PLAIN),
     ClusterRegression(dependence="lag", durbin=True, curves=["area"]),
-    ClusterRegression(dependence="error", reml=True),
+    ClusterRegression(dependence="error", reml=False),
+    ComparablesRegression(n_neighbors=20, time="area"),  # whole numbers are periods
+    LocalIntervals(),
 ]
 
 if __name__ == "__main__":

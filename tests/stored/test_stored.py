@@ -1,6 +1,7 @@
 from importlib import import_module
 
 import geopandas as gpd
+import matplotlib.pyplot as plt
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
@@ -10,7 +11,7 @@ from skspatial._migration import OLD_HOMES
 from tests.catalog import assert_drawn, outputs
 from tests.stored.reading import read_stored, stored_estimators
 
-RELEASED_FORMATS = [1, 2, 3, 4]
+RELEASED_FORMATS = [1, 2, 3, 4, 5]
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -33,6 +34,7 @@ def test_stored_estimators_open_whole_and_predict_the_same(number):
             assert_allclose(found, estimator.predict(frames[0]), atol=1e-6)
         assert "Rows" in estimator.summary()
         assert_drawn(estimator.plot())
+        plt.close("all")
 
 
 @pytest.mark.parametrize(("name", "module"), OLD_HOMES.items())
