@@ -82,6 +82,22 @@ def test_failed_geocodes_and_copied_rows_are_told_of(estimator):
             clone(estimator).fit(X.iloc[rows], Y[rows])
 
 
+def test_like_flats_at_round_prices_on_one_centroid_are_no_copies():
+    rng = np.random.default_rng(0)
+    sites = rng.integers(10, size=600)
+    area = rng.integers(5, 12, size=600)
+    flats = gpd.GeoDataFrame({"area": area}, geometry=X.geometry.array[sites])
+    price = np.round(3 * area + rng.normal(size=600))
+    assert flats.assign(price=price).duplicated().mean() > 0.1
+    model = skspatial.ClusterRegression()
+    assert model.fit(flats, price).coef_ == pytest.approx([3], abs=0.1)
+
+    measured = flats.assign(area=area + rng.uniform(size=600))
+    rows = np.r_[:600, :20]
+    with pytest.raises(ValueError, match=r"20 of 620 rows.*exact copies"):
+        model.fit(measured.iloc[rows], price[rows])
+
+
 @pytest.mark.parametrize(
     "estimator",
     [

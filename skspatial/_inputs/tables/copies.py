@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+# Locations with so many rows each, such as postcodes' centroids, tell no homes apart.
+_ROWS_OF_A_CENTROID = 10
+
 
 def _count_pairs(frame: pd.DataFrame) -> float:
     """Count the pairs of equal rows."""
@@ -52,7 +55,7 @@ def find_copies(
     chance_of_same_y = _count_pairs(rows[["y"]]) / (len(y) * (len(y) - 1) / 2)
     expected = chance_of_same_y * _count_pairs(rows[["rest"]])
     pairs = _count_pairs(rows)
-    if xy is None:
+    if xy is None or len(np.unique(xy, axis=0)) * _ROWS_OF_A_CENTROID <= len(y):
         # Equal features make equal y likely, so only nearly all such pairs tell.
         beyond_chance = pairs > max(5 * expected, 0.5 * _count_pairs(rows[["rest"]]))
     else:
