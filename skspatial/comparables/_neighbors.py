@@ -10,7 +10,11 @@ from skspatial.comparables._kernels.kriging import DATE, KIND, LIKENESS
 _TIE_BREAK = 1e-5
 # In many dimensions an exact search is slow, and a sale nearly as alike serves as well.
 _SLACK = 1.0
+# Where sites have so many sales each, the search by place is one by kind too, and the
+# five sales most like a home count as its own.
+_CROWD = 100
 _SPARE = 2
+_SPARE_IN_A_CROWD = 8
 
 
 class Finder:
@@ -24,7 +28,10 @@ class Finder:
     ) -> None:
         self._sound = sound
         self._scales = np.append(1, np.full(sales.shape[1] - KIND, _TIE_BREAK))
-        self._slack = 0.0
+        n_sites = len(np.unique(sales[:, 0] + 1j * sales[:, 1]))
+        self._slack, self._spare = 0.0, _SPARE
+        if len(sales) > _CROWD * n_sites:
+            self._slack, self._spare = _SLACK, _SPARE_IN_A_CROWD
         if parameters is not None:
             self._scales = np.exp(parameters[LIKENESS:][: len(self._scales)]).round(6)
             self._slack = _SLACK
@@ -45,7 +52,7 @@ class Finder:
         wanted = count - taken.shape[1]
         found = np.full((len(points), wanted), -1, dtype=np.int32)
         short = np.arange(len(points) if wanted else 0)
-        depth = count + _SPARE
+        depth = count + self._spare
         while len(short):
             depth = min(depth, self._tree.n)
             _, nearest = self._tree.query(points[short], depth, eps=self._slack)

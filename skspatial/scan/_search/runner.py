@@ -6,6 +6,8 @@ early stopping looks at the count.
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -38,8 +40,6 @@ PERMUTATION_BUDGET = 2_000_000_000
 _SHARE_OF_MEMORY = 0.4
 # Neighbour lists are kept beside their lists of bins if those leave so much to spare.
 _SPARE_FOR_COPIES = 0.4
-# Fewer bytes of kept lists are scored sooner than joblib starts and joins its threads.
-_WORTH_THREADS = 20_000_000
 
 
 class ReadyTile(NamedTuple):
@@ -258,12 +258,11 @@ class Runner:
         """List and score some tiles, and keep their lists if all of the plan's fit."""
         spare = 1 - plan.tile_bytes(plan.tiles).sum() / max(self._budget, 1)
         keep_copies = spare > _SPARE_FOR_COPIES
-        tasks = [
-            (plan, tile, self._kept.pop(tile.key, None), keep_copies) for tile in tiles
-        ]
-        if not shares_memory():  # the lists are needed here
-            n_jobs = 1
-        ready = list(run_tasks(prepare_tile, tasks, n_jobs=n_jobs))
+        kept = [self._kept.pop(tile.key, None) for tile in tiles]
+        prepare = partial(prepare_tile, plan, keep=keep_copies)
+        # The lists are needed in this process, and joblib polls too slowly for them.
+        with ThreadPoolExecutor(n_threads(n_jobs)) as pool:
+            ready = list(pool.map(prepare, tiles, kept))
         if spare < 0 or not plan.scales[0].fixed:
             self._kept = {}
             return ready
@@ -279,8 +278,6 @@ class Runner:
         self, plan: ScanPlan, tiles: list[ScaleTile], n_jobs: int | None
     ) -> list[TileScores]:
         """Return the observed scores of some tiles."""
-        if plan.tile_bytes(tiles).sum() < _WORTH_THREADS:
-            n_jobs = 1
         scores = []
         for chunk in _chunks(plan, tiles, self._budget):
             scores += [ready.scores for ready in self._prepare(plan, chunk, n_jobs)]
