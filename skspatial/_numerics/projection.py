@@ -20,7 +20,7 @@ def _orthonormalized(columns: np.ndarray) -> np.ndarray:
 def _varies(design: np.ndarray) -> np.ndarray:
     """Mark the columns that vary by more than their rounding."""
     rounding = 8 * np.finfo(float).eps * np.abs(design[0])
-    return np.ptp(design, axis=0) > rounding
+    return np.ptp(np.asfortranarray(design), axis=0) > rounding  # faster by columns
 
 
 def _useful_columns(design: np.ndarray) -> np.ndarray:

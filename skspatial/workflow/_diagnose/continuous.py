@@ -56,17 +56,16 @@ def diagnose_values(
         partial(robust_tests, model, links, place, options["alpha"]),
         partial(usual_tests, model, links, place),
         partial(local_variance, model.innovations, links),
+        partial(scanning.strongest_slope, model, sites, options),
         partial(NormalScan(**options).fit, sites, model),
         partial(VarianceScan(**options).fit, sites, model),
     ]
-    for scan in scanning.slope_scans(model, options):
-        jobs.append(partial(scanning.fit_slope, scan, sites, model))
     with silenced(ScanWarning):  # the advice says so if a scan could test nothing
         results = side_by_side(jobs, n_rows=len(table), n_jobs=options["n_jobs"])
-    stability, robust, usual, losh, mean, variance, *slopes = results
+    stability, robust, usual, losh, (slope, slope_row), mean, variance = results
 
     rows = robust.rows | usual | bias_tests(model, table)
-    slope, rows[SLOPE_SCAN] = scanning.surest_slope([scan for scan in slopes if scan])
+    rows[SLOPE_SCAN] = slope_row
     rows["Lag stability"] = stability
     rows["Mean scan"] = scanning.scan_row(mean)
     rows["Variance scan"] = scanning.scan_row(variance)

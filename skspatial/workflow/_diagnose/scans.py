@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from skspatial._inputs import FittedModel, is_integer, make_generator
 from skspatial.exceptions import NotEstimableError
@@ -114,22 +115,28 @@ def fit_slope(scan: SlopeScan, sites: Any, model: FittedModel) -> SlopeScan | No
         return None
 
 
-def surest_slope(scans: list[SlopeScan]) -> tuple[SlopeScan | None, Row]:
-    """Return the fitted scan with the least p-value, and a row that allows for all.
+def strongest_slope(
+    model: FittedModel, sites: Any, options: dict[str, Any]
+) -> tuple[SlopeScan | None, Row]:
+    """Return the scan with the highest score, and a row that allows for all of them.
 
-    Beyond all of a scan's permutations, its p-value is Gumbel's.
+    Their nulls are much alike, so only that one is permuted. Beyond all of its
+    permutations, its p-value is Gumbel's.
     """
-    if not scans:
-        return None, skipped("needs wide windows, and a prediction that varies")
-    pvalues = []
+    scans = slope_scans(model, options)
+    scores = {}
     for scan in scans:
-        is_beyond = scan.statistic_ > scan.null_distribution_.max()
-        pvalues.append(
-            min(scan.pvalue_, scan.gumbel_pvalue_) if is_beyond else scan.pvalue_
-        )
-    best = scans[int(np.argmin(pvalues))]
-    note = f"along {along(best)}, of {len(scans)} tried"
-    return best, Row(best.statistic_, min(len(scans) * min(pvalues), 1), note)
+        untested = clone(scan).set_params(permutations=1, secondary=None)
+        if fit_slope(untested, sites, model):
+            scores[scan] = untested.statistic_
+    if not scores:
+        return None, skipped("needs wide windows, and a prediction that varies")
+    best = max(scores, key=lambda scan: scores[scan]).fit(sites, model)
+    pvalue = best.pvalue_
+    if best.statistic_ > best.null_distribution_.max():
+        pvalue = min(pvalue, best.gumbel_pvalue_)
+    note = f"along {along(best)}, of {len(scores)} tried"
+    return best, Row(best.statistic_, min(len(scores) * pvalue, 1), note)
 
 
 def along(scan: SlopeScan) -> str:
