@@ -191,3 +191,14 @@ def test_bad_settings_are_named(options, message):
 def test_there_is_no_index_without_dates(model):
     with pytest.raises(ValueError, match="Fit with time="):
         model.price_index()
+
+
+def test_on_crowded_sites_the_comparables_are_like_homes_of_the_same_site():
+    sites = np.arange(N) % 5
+    crowded = X.set_geometry(X.geometry.array[sites])
+    y = WORTH + sites + NOISE
+    model = ComparablesRegression().fit(crowded, y)
+    found = model.comparables(crowded[:50], n=3)
+    assert found["distance"].max() == 0
+    assert np.abs(found["area"].to_numpy() - AREA[:50].repeat(3)).mean() < 0.15
+    assert model.residuals_.std() < 1.1 * NOISE.std()

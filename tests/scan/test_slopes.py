@@ -119,6 +119,15 @@ def test_diagnose_names_the_fault_and_the_search_mends_it():
     assert search.residuals_.std() < 1.05
 
 
+def test_diagnose_picks_the_feature_that_tilts_and_allows_for_the_choice():
+    y = AREA + AGE + NOISE + 1.5 * DISTRICT * AGE
+    found = diagnose(ClusterRegression().fit(X, y), X, **DIAGNOSE)
+    scan, row = found.slope_scan, found.table.loc["Slope scan"]
+    assert (scan.feature, len(scan.null_distribution_)) == ("age", 199)
+    assert row["note"] == "along 'age', of 3 tried"
+    assert row["pvalue"] / scan.gumbel_pvalue_ == pytest.approx(3)
+
+
 def test_a_regression_takes_its_groups_with_slopes_of_their_own():
     model = ClusterRegression(mean_groups=SlopeScan(feature="area", **QUICK))
     estimates = model.fit(X, TILTED).params_["estimate"]
