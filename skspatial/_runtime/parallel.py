@@ -173,9 +173,8 @@ def _on_workers(
 
 def run_tasks(
     function: Callable[..., Result],
-    tasks: Iterable[tuple[Any, ...]],
+    tasks: Sequence[tuple[Any, ...]],
     *,
-    n_tasks: int | None = None,
     n_jobs: int | None,
     verbose: bool = False,
     description: str = "",
@@ -184,21 +183,17 @@ def run_tasks(
 
     Tasks run on threads unless ``joblib.parallel_config`` names another backend, so
     they must return their results and not write to their arguments. Ctrl-C takes
-    effect between tasks: keep each under a second. Give ``n_tasks`` to have the tasks
-    read only as they are needed. If they call scikit-learn or pandas, collect their
-    results within ``guard_threads``.
+    effect between tasks: keep each under a second. If they call scikit-learn or pandas,
+    collect their results within ``guard_threads``.
     """
     _check_n_jobs(n_jobs)
-    if n_tasks is None:
-        tasks = list(tasks)
-        n_tasks = len(tasks)
-    if n_tasks == 1 and shares_memory():
+    if len(tasks) == 1 and shares_memory():
         # Starting a pool takes longer than a small fit.
         results: Iterable[Result] = (function(*task) for task in tasks)
     else:
         results = _on_workers(function, tasks, n_jobs)
     if verbose:
-        results = tqdm(results, total=n_tasks, desc=description, unit="task")
+        results = tqdm(results, total=len(tasks), desc=description, unit="task")
     yield from results
 
 

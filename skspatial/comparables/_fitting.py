@@ -145,13 +145,10 @@ class Fitter:
     def _drop_junk(self) -> None:
         market = self.market
         sound = market["sound"]
-        places = ((self.homes.places[sound] - market["origin"]) / market["unit"]).round(
-            6
-        )
+        places = (self.homes.places[sound] - market["origin"]) / market["unit"]
         # The rows of one site are scattered a little, by the golden ratio.
-        places = np.column_stack(
-            [places, 1e-7 * (0.618034 * np.arange(len(sound)) % 1)]
-        )
+        scatter = 1e-7 * (0.618034 * np.arange(len(sound)) % 1)
+        places = np.column_stack([places.round(6), scatter])
         count = min(_CLOSE + 1, len(sound))
         _, close = KDTree(places).query(places, range(2, count + 1))
         errors = market["premiums"][sound]

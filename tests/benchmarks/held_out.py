@@ -3,9 +3,11 @@
 import sys
 from itertools import product
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from sklearn.cluster import KMeans
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.model_selection import (
     KFold,
@@ -16,6 +18,7 @@ from sklearn.model_selection import (
 
 from skspatial import (
     ClusterRegression,
+    ComparablesRegression,
     ExpansionSLM,
     Neighbors,
     SpecificationSearch,
@@ -50,6 +53,25 @@ def errors():
         found["gradient boosting with coordinates"] = boosted
         found["its average with ZoomSLM()"] = (boosted + found["ZoomSLM()"]) / 2
         table[name] = {k: np.sqrt(np.mean((y - p) ** 2)) for k, p in found.items()}
+    print(markdown(pd.DataFrame(table).rename_axis("RMSE of log price")))
+
+
+def centroids(rows=3000):
+    """Move some sales to 30 k-means centres, as a file with only postcodes has them."""
+    table = {}
+    for name in reference_data.LOADERS:
+        X, y = reference_data.sales(name)
+        chosen = np.random.default_rng(0).choice(len(y), rows, replace=False)
+        X, y = X.iloc[chosen], y.iloc[chosen]
+        areas = KMeans(30, random_state=0).fit(X.get_coordinates())
+        centers = gpd.points_from_xy(*areas.cluster_centers_[areas.labels_].T)
+        moved = X.set_geometry(centers, crs=X.crs)
+        models = {key: MODELS[key] for key in ("OLS", "lag", "error")}
+        models["ComparablesRegression()"] = ComparablesRegression()
+        table[name] = {
+            key: valuation.rmse(y, cross_val_predict(model, moved, y, cv=FOLDS))
+            for key, model in models.items()
+        }
     print(markdown(pd.DataFrame(table).rename_axis("RMSE of log price")))
 
 
@@ -118,6 +140,6 @@ def in_time():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (errors, search, in_time)}
+    parts = {part.__name__: part for part in (errors, centroids, search, in_time)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

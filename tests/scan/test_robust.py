@@ -21,11 +21,8 @@ from skspatial.scan._options import metric_windows
 from skspatial.scan._search.samples import draw
 from skspatial.scan._search.settings import Periods
 from skspatial.scan._statistics import Data, RobustMean, RobustVariance
-from skspatial.scan._statistics.robust import (
-    estimate_errors,
-    make_series,
-    without_gross_junk,
-)
+from skspatial.scan._statistics.fitting import estimate_errors, without_gross_junk
+from skspatial.scan._statistics.robust import make_series
 from tests.scan import naive
 from tests.scan.test_kernels import SIDES, circles, fit_and_record
 from tests.simulations import reml, worlds

@@ -28,7 +28,7 @@ from skspatial.scan._search.samples import Exposure, Ratio, Sample
 from skspatial.scan._search.settings import Settings
 from skspatial.scan._statistics.base import Data, Statistic, Words
 from skspatial.scan._statistics.effects import Bars, corrected_z
-from skspatial.scan._statistics.robust import Projection
+from skspatial.scan._statistics.fitting import Projection
 
 # Segments grow by the first ratio up to the weight of so many rows, and then by the
 # second. Short ones take longer to sweep, and long ones leave more in doubt.

@@ -20,7 +20,7 @@ from skspatial._numerics.projection import with_constant
 from skspatial._runtime.shared import Shared
 from skspatial.scan._kernels.nearby import neighbor_means
 from skspatial.scan._search.settings import Settings
-from skspatial.scan._statistics import robust
+from skspatial.scan._statistics import fitting, robust
 from skspatial.scan._statistics.base import CONSTANT, Data, Words, inside_and_outside
 from skspatial.scan._statistics.robust import RobustMean, RobustSample
 from skspatial.scan._windows import Windows
@@ -78,7 +78,7 @@ class Slope(RobustMean):
         data = super().prepare(data, windows, n_jobs, shared)
         gaps = _less_local_mean(self.own_part[None] / self.x.std(), data.neighbors)
         squares = neighbor_means(gaps**2, data.neighbors, robust.AROUND)
-        squares += robust.SHARE_OF_ALL * np.mean(gaps**2) + CONSTANT
+        squares += fitting.SHARE_OF_ALL * np.mean(gaps**2) + CONSTANT
         (levers,) = _less_local_mean(np.tanh(gaps / np.sqrt(squares)), data.neighbors)
         return replace(data, levers=levers)
 

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 
 from skspatial._inputs import FittedModel, Table, dates
-from skspatial.scan._statistics.robust import cut_off
+from skspatial.scan._statistics.fitting import cut_off
 from skspatial.workflow._diagnose.table import BIAS, TIME_TREND, Row, skipped
 
 # Neighbours' errors may be related, so the tests go by so many blocks each way.

@@ -14,8 +14,7 @@ from scipy import sparse, stats
 from skspatial import _inputs as inputs
 from skspatial._inputs import FittedModel, LinearModel, Locations, SpatialModel
 from skspatial._numerics.projection import project_on
-from skspatial.scan._statistics import Data, robust
-from skspatial.scan._statistics.robust import Projection
+from skspatial.scan._statistics import Data, fitting
 from skspatial.workflow._diagnose.table import (
     DRIFT,
     SHARED_ERRORS,
@@ -51,7 +50,7 @@ class Errors(NamedTuple):
     observed: np.ndarray
     drawn: np.ndarray
     spread: float
-    projection: Projection
+    projection: fitting.Projection
 
     def scores(self, residuals: np.ndarray) -> np.ndarray:
         """Return the bounded scores of each row of a matrix, as a robust scan does."""
@@ -64,15 +63,15 @@ class Errors(NamedTuple):
 def draw_errors(model: FittedModel, place: Locations) -> Errors:
     """Prepare the innovations, and draws of them that no order of the rows changes."""
     n = len(model.y)
-    projection = robust.make_projection(Data(model.innovations, design=model.design))
-    values = robust.without_gross_junk(model).innovations
+    projection = fitting.make_projection(Data(model.innovations, design=model.design))
+    values = fitting.without_gross_junk(model).innovations
     unit = np.ptp(values)
     (residuals,) = projection.residuals(values[None] / unit)
-    errors = robust.estimate_errors(residuals, projection.basis)
-    (observed,) = projection.residuals(robust.cut_off(errors[None], residuals))
+    errors = fitting.estimate_errors(residuals, projection.basis)
+    (observed,) = projection.residuals(fitting.cut_off(errors[None], residuals))
     if model.terms:  # each draw gets an error in rho or lambda of its own
-        with_rates = robust.make_projection(Data(errors, design=model.tested_design()))
-        errors = robust.estimate_errors(residuals, with_rates.basis)
+        with_rates = fitting.make_projection(Data(errors, design=model.tested_design()))
+        errors = fitting.estimate_errors(residuals, with_rates.basis)
 
     map_order = np.lexsort([model.y, *place.xy.T])
     generator = np.random.default_rng(0)
@@ -84,7 +83,7 @@ def draw_errors(model: FittedModel, place: Locations) -> Errors:
         in_order = np.broadcast_to(errors[map_order], batch.shape)
         permuted[:, map_order] = generator.permuted(in_order, axis=1)
         permuted = model.reestimate(permuted)
-        refitted = projection.residuals(robust.cut_off(permuted, residuals))
+        refitted = projection.residuals(fitting.cut_off(permuted, residuals))
         batch[:] = refitted / refitted.std(axis=1, keepdims=True)
     spread = observed.std()
     return Errors(observed / spread, drawn, unit * spread, projection)

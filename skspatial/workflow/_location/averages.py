@@ -146,13 +146,9 @@ def for_each_row(
     order = order[stand_ins[order] == order]
     batches = np.split(order, range(_ROWS_PER_TASK, len(order), _ROWS_PER_TASK))
     with guard_threads(n_jobs):
+        tasks = [(new.take(rows),) for rows in batches]
         results = run_tasks(
-            task,
-            ((new.take(rows),) for rows in batches),
-            n_tasks=len(batches),
-            n_jobs=n_jobs,
-            verbose=verbose,
-            description="Neighbours",
+            task, tasks, n_jobs=n_jobs, verbose=verbose, description="Neighbours"
         )
         joined = np.concatenate(list(results))
     positions = np.empty(len(new), dtype=int)
